@@ -1,0 +1,1 @@
+//! The channel emulator: fading, noise, oscillator error and the power amplifier.

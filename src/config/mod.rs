@@ -1,0 +1,1 @@
+//! TOML files and flags, turned into checked settings.

@@ -1,0 +1,1 @@
+//! Channel coding: from a transport block to QAM labels, and from soft bits back.

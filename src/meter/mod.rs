@@ -1,0 +1,1 @@
+//! Measures a signal as its power amplifier sees it.

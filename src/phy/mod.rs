@@ -1,0 +1,1 @@
+//! The air interface: from payload to samples, and back.

@@ -1,0 +1,108 @@
+//! What the streaming runtime needs from any device.
+
+use crate::dsp::Sample;
+use crate::error::Result;
+
+/// A run of samples on every channel, so that antennas cannot slip apart.
+#[derive(Debug, Clone, Default)]
+pub struct Block {
+    /// One vector for each channel, all of one length.
+    pub channels: Vec<Vec<Sample>>,
+    /// The first sample's index in the stream. Lost samples of known number advance it.
+    pub index: u64,
+    /// Samples were lost just before this block.
+    pub gap: bool,
+    /// Nothing follows this block.
+    pub end: bool,
+}
+
+impl Block {
+    /// An empty block that can hold `capacity` samples on each channel without allocating.
+    pub fn new(channels: usize, capacity: usize) -> Self {
+        Self {
+            channels: (0..channels)
+                .map(|_| Vec::with_capacity(capacity))
+                .collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Samples on each channel.
+    pub fn len(&self) -> usize {
+        self.channels.first().map_or(0, Vec::len)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Sets every channel's length, filling any new room with zeros.
+    pub fn resize(&mut self, len: usize) {
+        for channel in &mut self.channels {
+            channel.resize(len, Sample::ZERO);
+        }
+    }
+}
+
+/// The shape of a stream.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct StreamInfo {
+    /// In Hz; a raw file does not say.
+    pub sample_rate: Option<f64>,
+    pub channels: usize,
+    /// Whether samples run on a clock, and are lost if they are not moved in time.
+    pub paced: bool,
+    /// The I or Q value at which the converter or the integer format saturates, if one does.
+    pub saturation: Option<f32>,
+}
+
+/// What a device has lost so far. `None` means that it cannot tell.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Faults {
+    /// Times that the transmitter ran dry.
+    pub underruns: Option<u64>,
+    /// Bursts that reached the radio after their time.
+    pub late: Option<u64>,
+    /// Times that received samples were lost.
+    pub overflows: Option<u64>,
+    /// Received samples lost on each channel, where their number is known.
+    pub lost_samples: u64,
+    /// Transmit samples that were clamped to the converter's range.
+    pub clamped_samples: u64,
+    /// NaNs and infinities that were read as zero.
+    pub invalid_samples: u64,
+}
+
+/// The outcome of one read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Read {
+    /// The block holds at least one sample.
+    Samples,
+    /// Nothing came in about 100 ms; the caller may check its stop flag and try again.
+    Waiting,
+    /// The stream has ended.
+    End,
+}
+
+/// Where received samples come from.
+pub trait Source: Send {
+    fn info(&self) -> StreamInfo;
+    /// Replaces the contents of `block` with at most `most` samples on each channel.
+    fn read(&mut self, block: &mut Block, most: usize) -> Result<Read>;
+    fn faults(&self) -> Faults;
+}
+
+/// Where transmitted samples go.
+pub trait Sink: Send {
+    /// Whether samples run on a clock.
+    fn paced(&self) -> bool;
+    /// Whether a receiver is listening, as far as the device can tell.
+    fn has_reader(&mut self) -> bool {
+        true
+    }
+    /// Sends the whole block, waiting for room. A transmitter's block is one subframe.
+    fn write(&mut self, block: &Block) -> Result<()>;
+    /// Sends what is buffered and ends the stream. Call it once, after an error too.
+    fn finish(&mut self) -> Result<()>;
+    fn faults(&self) -> Faults;
+}

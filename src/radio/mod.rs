@@ -1,0 +1,5 @@
+//! Devices that samples go to and come from: recordings, the loop file and real radios.
+
+mod device;
+
+pub use device::{Block, Faults, Read, Sink, Source, StreamInfo};

@@ -1,0 +1,1 @@
+//! The streaming runtime: threads, rings, payloads and counters.
