@@ -1,0 +1,204 @@
+//! Numbers as people type them: with prefixes, units, quotes and either decimal mark.
+
+use super::{excerpt, fold, unquote};
+
+/// Reads a finite number in `unit`, which may be empty.
+///
+/// With the unit `Hz`, "915M" and "915 MHz" both give 915e6; with `MHz`, both give 915.
+/// Times (`s`, `ms`, `us`) convert likewise. The error is a phrase that gives the cause.
+pub fn number(text: &str, unit: &str) -> Result<f64, String> {
+    let text = unquote(text).replace(['\u{2212}', '\u{2013}'], "-");
+    if let Some(hex) = text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+        let value = u64::from_str_radix(hex, 16).map_err(|_| not_a_number(unit))?;
+        return Ok(value as f64);
+    }
+    let (digits, rest) = split_while(&text, |c| {
+        c.is_ascii_digit() || c.is_whitespace() || "+-.,_'’".contains(c)
+    });
+    if !digits.contains(|c: char| c.is_ascii_digit()) {
+        return Err(not_a_number(unit));
+    }
+    let (exponent, suffix) = split_exponent(rest);
+    let (power, factor) = scale(suffix.trim(), unit).ok_or_else(|| match unit {
+        "" => not_a_number(unit),
+        _ => format!(
+            "has the unit \"{}\"; give it in {unit}",
+            excerpt(suffix.trim())
+        ),
+    })?;
+    // Scaling in the exponent keeps 7.68M exact.
+    let exponent = exponent.saturating_add(power);
+    let plain = format!("{}e{exponent}", plain_digits(digits.trim())?);
+    match plain.parse::<f64>().map(|value| value * factor) {
+        Ok(value) if value.is_finite() => Ok(value),
+        Ok(_) => Err("is too large a number".into()),
+        Err(_) => Err(not_a_number(unit)),
+    }
+}
+
+/// Reads a whole number such as "70", "70.0", "0x46" or "10k", exact over all 64 bits.
+pub fn integer(text: &str, unit: &str) -> Result<i128, String> {
+    if let Ok(exact) = unquote(text).parse() {
+        return Ok(exact);
+    }
+    let value = number(text, unit)?;
+    if value.fract() != 0.0 {
+        let nearest = value.round();
+        return Err(format!("must be a whole number, such as {nearest}"));
+    }
+    Ok(value as i128)
+}
+
+/// Reads true or false, yes or no, on or off, 1 or 0, in any letter case.
+pub fn boolean(text: &str) -> Result<bool, String> {
+    match fold(text).as_str() {
+        "true" | "yes" | "y" | "on" | "1" => Ok(true),
+        "false" | "no" | "n" | "off" | "0" => Ok(false),
+        _ => Err("must be true or false".into()),
+    }
+}
+
+fn not_a_number(unit: &str) -> String {
+    match unit {
+        "" => "is not a number".into(),
+        _ => format!("is not a number in {unit}"),
+    }
+}
+
+fn split_while(text: &str, keep: impl Fn(char) -> bool) -> (&str, &str) {
+    text.split_at(text.find(|c| !keep(c)).unwrap_or(text.len()))
+}
+
+fn split_exponent(text: &str) -> (i32, &str) {
+    let exponent = text.strip_prefix(['e', 'E']).and_then(|rest| {
+        let (digits, suffix) = split_while(rest, |c| c.is_ascii_digit() || "+-".contains(c));
+        Some((digits.parse().ok()?, suffix))
+    });
+    exponent.unwrap_or((0, text))
+}
+
+/// Drops thousands separators and makes the decimal mark a point.
+fn plain_digits(text: &str) -> Result<String, String> {
+    let is_mark = |c| c == '.' || c == ',';
+    let mark = text.rfind(is_mark).filter(|&at| {
+        // A mark that occurs twice groups thousands.
+        !text[..at].contains(&text[at..=at])
+    });
+    let (whole, fraction) = mark.map_or((text, ""), |at| (&text[..at], &text[at + 1..]));
+    let unsigned = whole.trim_start_matches(['+', '-']);
+    let sign = &whole[..whole.len() - unsigned.len()];
+    let unsigned = unsigned.trim_start().replace('_', "");
+    let groups: Vec<&str> = unsigned.split(|c: char| !c.is_ascii_digit()).collect();
+    let could_lead = (1..=3).contains(&groups[0].len()) && !groups[0].starts_with('0');
+    let in_threes = could_lead && groups[1..].iter().all(|group| group.len() == 3);
+    if groups.len() > 1 && (!in_threes || unsigned.contains(['+', '-'])) {
+        return Err(not_a_number(""));
+    }
+    let comma = mark.is_some_and(|at| text[at..].starts_with(','));
+    if comma && groups.len() == 1 && could_lead && fraction.len() == 3 {
+        return Err(format!(
+            "is ambiguous: write {whole}.{fraction} or {whole}{fraction}"
+        ));
+    }
+    Ok(format!(
+        "{sign}{}.{}",
+        groups.concat(),
+        fraction.replace('_', "")
+    ))
+}
+
+/// The power of ten and the factor that turn a value in `given` into one in `wanted`.
+fn scale(given: &str, wanted: &str) -> Option<(i32, f64)> {
+    let (given, wanted) = (given.to_lowercase(), wanted.to_lowercase());
+    if given.is_empty() || given == wanted {
+        return Some((0, 1.0));
+    }
+    if let Some((to, to_factor)) = seconds(&wanted) {
+        return seconds(&given).map(|(from, factor)| (from - to, factor / to_factor));
+    }
+    if !wanted.is_empty()
+        && let Some(to) = hertz(&wanted)
+    {
+        return hertz(&given).map(|from| (from - to, 1.0));
+    }
+    match (wanted.as_str(), given.as_str()) {
+        ("db" | "dbfs" | "dbm", "db") | ("db", "dbc") | ("%", "percent") => Some((0, 1.0)),
+        ("", "%") => Some((-2, 1.0)),
+        ("", _) => prefix(&given).map(|power| (power, 1.0)),
+        _ => None,
+    }
+}
+
+/// No setting is in millihertz, so `m` is mega in either case.
+fn prefix(letter: &str) -> Option<i32> {
+    let position = ["", "k", "m", "g"].iter().position(|&p| p == letter)?;
+    Some(3 * position as i32)
+}
+
+fn hertz(unit: &str) -> Option<i32> {
+    let names = ["hz", "samples/s", "sa/s", "s/s", "sps"];
+    let letter = names.iter().find_map(|name| unit.strip_suffix(name));
+    prefix(letter.unwrap_or(unit).trim())
+}
+
+fn seconds(unit: &str) -> Option<(i32, f64)> {
+    Some(match unit {
+        "ns" => (-9, 1.0),
+        "us" | "µs" | "μs" => (-6, 1.0),
+        "ms" => (-3, 1.0),
+        "s" | "sec" | "secs" | "second" | "seconds" => (0, 1.0),
+        "m" | "min" | "mins" | "minute" | "minutes" => (0, 60.0),
+        "h" | "hour" | "hours" => (0, 3600.0),
+        _ => return None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_numbers_as_typed() {
+        for (text, unit, value) in [
+            ("915M", "Hz", 915e6),
+            ("“2,45 GHz”", "Hz", 2.45e9),
+            ("7.68 MS/s", "Hz", 7_680_000.0),
+            ("30.72 mhz", "S/s", 30_720_000.0),
+            ("1400 kHz", "MHz", 1.4),
+            ("5M", "MHz", 5.0),
+            ("1,4", "MHz", 1.4),
+            ("\u{2212}6\u{a0}dB", "dBFS", -6.0),
+            ("0,125", "", 0.125),
+            ("7,680,000", "Hz", 7.68e6),
+            ("7.680.000,5", "Hz", 7_680_000.5),
+            ("7 680 000", "Hz", 7.68e6),
+            ("1_000", "", 1e3),
+            ("1E-4", "", 1e-4),
+            ("+.5", "", 0.5),
+            ("1 %", "", 0.01),
+            ("12.5%", "%", 12.5),
+            ("2 min", "s", 120.0),
+            ("0.1 s", "ms", 100.0),
+            ("0x46", "", 70.0),
+        ] {
+            assert_eq!(number(text, unit), Ok(value), "{text}");
+        }
+    }
+
+    #[test]
+    fn refuses_what_it_would_have_to_guess() {
+        for text in [
+            "", "nan", "inf", "1e999", "1 2", "1,2,3", "1-200", "--1", "5 dB", "1.2.3", ".",
+        ] {
+            assert!(number(text, "Hz").is_err(), "{text}");
+        }
+        assert!(number("1,500", "").unwrap_err().contains("1.500 or 1500"));
+    }
+
+    #[test]
+    fn whole_numbers_are_exact() {
+        assert_eq!(integer("18446744073709551615", ""), Ok(u64::MAX.into()));
+        assert_eq!(integer("10k", ""), Ok(10_000));
+        assert!(integer("2.5", "").is_err());
+    }
+}

@@ -1,0 +1,125 @@
+//! Writing files without losing what is there.
+
+use std::borrow::Cow;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use super::cause;
+use crate::error::{Error, Result};
+
+/// Checks, before any work is done, that `path` can be written and that nothing would be lost.
+///
+/// Pipes and devices such as `/dev/null` hold nothing to lose, so they need no `force`.
+pub fn refuse_existing(path: &Path, force: bool) -> Result<()> {
+    let name = path.display();
+    match fs::metadata(path) {
+        Ok(found) if found.is_dir() => Err(Error::Input(format!(
+            "{name} is a folder; give the name of a file"
+        ))),
+        Ok(found) if !found.is_file() => Ok(()),
+        Ok(_) if !force => Err(Error::Input(format!(
+            "{name} already exists; choose another name, or add --force to overwrite it"
+        ))),
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::Input(format!(
+            "cannot write {name}: {}",
+            cause(&error)
+        ))),
+        _ if !folder_of(path).is_dir() => Err(Error::Input(format!(
+            "cannot write {name}: the folder {} does not exist",
+            folder_of(path).display()
+        ))),
+        _ => temporary_beside(&follow_links(path))
+            .map(drop)
+            .map_err(|error| Error::Input(format!("cannot write {name}: {}", cause(&error)))),
+    }
+}
+
+/// Replaces `path` by rename, so that it is either whole or as it was before.
+pub fn write_atomic(path: &Path, bytes: &[u8]) -> Result<()> {
+    let write = || {
+        // Renaming over a pipe or a device would destroy it.
+        if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+            return File::options().write(true).open(path)?.write_all(bytes);
+        }
+        let target = follow_links(path);
+        let mut file = temporary_beside(&target)?;
+        file.as_file_mut().write_all(bytes)?;
+        file.persist(target)
+            .map(drop)
+            .map_err(|failed| failed.error)
+    };
+    write().map_err(|error| write_failed(path.display(), &error))
+}
+
+/// The error for a write that failed after the run had started.
+pub fn write_failed(name: impl std::fmt::Display, error: &io::Error) -> Error {
+    let why = match error.kind() {
+        io::ErrorKind::StorageFull => "the disk is full (no space left on device)".into(),
+        io::ErrorKind::BrokenPipe => "the pipe was closed by the program reading it".into(),
+        _ => cause(error),
+    };
+    Error::Run(format!("cannot write {name}: {why}"))
+}
+
+/// A new hidden file in the folder of `path`, removed unless it is persisted.
+pub fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
+    // Opened by us, so that it gets the user's usual permissions rather than private ones.
+    let create = |path: &Path| File::create_new(path);
+    tempfile::Builder::new()
+        .prefix(".lowcrest-")
+        .make_in(folder_of(path), create)
+}
+
+/// The folder that holds `path`.
+pub fn folder_of(path: &Path) -> &Path {
+    let parent = path
+        .parent()
+        .filter(|parent| !parent.as_os_str().is_empty());
+    parent.unwrap_or(Path::new("."))
+}
+
+fn follow_links(path: &Path) -> PathBuf {
+    fs::canonicalize(path).unwrap_or_else(|_| path.into())
+}
+
+/// A user's text as a CSV cell that a spreadsheet will not run. The CSV writer does the quoting.
+pub fn csv_text(cell: &str) -> Cow<'_, str> {
+    let is_formula =
+        cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
+    if is_formula && !cell.parse::<f64>().is_ok_and(f64::is_finite) {
+        format!("'{cell}").into()
+    } else {
+        cell.into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_force_overwrites_and_nothing_is_left_behind() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("report.json");
+        refuse_existing(&path, false).unwrap();
+        write_atomic(&path, b"one").unwrap();
+        let refusal = refuse_existing(&path, false).unwrap_err();
+        assert!(refusal.to_string().contains("--force"));
+        refuse_existing(&path, true).unwrap();
+        write_atomic(&path, b"two").unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"two");
+        assert!(refuse_existing(folder.path(), true).is_err());
+        assert!(refuse_existing(&folder.path().join("no/such"), true).is_err());
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn formulas_become_text_and_numbers_stay() {
+        assert_eq!(csv_text("=1+1"), "'=1+1");
+        assert_eq!(csv_text("-4.5"), "-4.5");
+        assert_eq!(csv_text("sfbc"), "sfbc");
+    }
+}
