@@ -1,0 +1,62 @@
+//! Bit strings packed into bytes, the first bit in the highest place.
+
+/// The most bits that one access moves: a word, less a byte for the alignment.
+pub const CHUNK: usize = 56;
+
+/// A zeroed string of `bits`, with the spare word that [`read`] and [`Writer`] need at its end.
+pub fn buffer(bits: usize) -> Vec<u8> {
+    vec![0; bits.div_ceil(8) + 8]
+}
+
+/// At least [`CHUNK`] bits from position `at`, at the top of a word.
+#[inline(always)]
+pub fn read(bytes: &[u8], at: usize) -> u64 {
+    let mut word = [0; 8];
+    word.copy_from_slice(&bytes[at / 8..at / 8 + 8]);
+    u64::from_be_bytes(word) << (at % 8)
+}
+
+/// The eight bits of a byte, one to a byte.
+#[inline(always)]
+pub fn unpack(byte: u8) -> [u8; 8] {
+    // The product's copies of the byte lie nine places apart, so each gives the next bit.
+    (u64::from(byte).wrapping_mul(0x8040_2010_0804_0201) >> 7 & 0x0101_0101_0101_0101).to_le_bytes()
+}
+
+/// Writes a string from its start. It zeroes up to a word beyond the last bit.
+pub struct Writer<'a> {
+    bytes: &'a mut [u8],
+    len: usize,
+    /// The unfinished byte, at the top.
+    pending: u64,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(bytes: &'a mut [u8]) -> Self {
+        Self {
+            bytes,
+            len: 0,
+            pending: 0,
+        }
+    }
+
+    /// Appends the top `count` bits of `word`, at most [`CHUNK`].
+    #[inline(always)]
+    pub fn push(&mut self, word: u64, count: usize) {
+        let (byte, used) = (self.len / 8, self.len % 8);
+        let joined = self.pending | (word & !(u64::MAX >> count)) >> used;
+        self.bytes[byte..byte + 8].copy_from_slice(&joined.to_be_bytes());
+        self.pending = joined << ((used + count) & !7);
+        self.len += count;
+    }
+
+    /// Appends `count` bits of `source`, from position `at`.
+    #[inline(always)]
+    pub fn copy(&mut self, source: &[u8], at: usize, count: usize) {
+        let mut done = 0;
+        while done < count {
+            self.push(read(source, at + done), CHUNK.min(count - done));
+            done += CHUNK;
+        }
+    }
+}

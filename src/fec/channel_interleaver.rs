@@ -1,0 +1,130 @@
+//! The PUSCH channel interleaver without control bits, TS 36.212 §5.2.2.8.
+//!
+//! The codeword's QAM symbols fill a matrix row by row, and each column is one data symbol.
+
+use super::{Format, bits};
+
+/// Cuts a packed codeword into QAM labels, in time order.
+pub fn interleave(format: &Format, codeword: &[u8], labels: &mut [u8]) {
+    match format.bits_per_qam {
+        2 => cut::<2>(format, codeword, labels),
+        4 => cut::<4>(format, codeword, labels),
+        6 => cut::<6>(format, codeword, labels),
+        other => panic!("{other} bits to a QAM symbol"),
+    }
+}
+
+fn cut<const WIDTH: usize>(format: &Format, codeword: &[u8], labels: &mut [u8]) {
+    let row_bits = format.symbols * WIDTH;
+    for (symbol, column) in labels.chunks_exact_mut(format.symbol_len).enumerate() {
+        // Four rows are whole bytes, so a label's place in its byte repeats every four.
+        let (fours, rest) = column.as_chunks_mut::<4>();
+        let places: [usize; 4] = std::array::from_fn(|row| row * row_bits + symbol * WIDTH);
+        let mut start = 0;
+        for four in fours {
+            for (label, place) in four.iter_mut().zip(places) {
+                *label = (bits::read(codeword, 8 * start + place) >> (64 - WIDTH)) as u8;
+            }
+            start += row_bits / 2;
+        }
+        for (label, place) in rest.iter_mut().zip(places) {
+            *label = (bits::read(codeword, 8 * start + place) >> (64 - WIDTH)) as u8;
+        }
+    }
+}
+
+/// Where the bit at `position` in the codeword lies among the bits as sent.
+pub fn sent_position(format: &Format, position: usize) -> usize {
+    let (qam, bit) = (
+        position / format.bits_per_qam,
+        position % format.bits_per_qam,
+    );
+    (qam % format.symbols * format.symbol_len + qam / format.symbols) * format.bits_per_qam + bit
+}
+
+/// Two soft bits that stay together.
+type Pair = [i16; 2];
+
+/// Moves soft bits between the demapper's bit-pair planes and the codeword's order.
+pub struct SoftInterleaver {
+    rows: usize,
+    /// For each pair of a row, where its column starts in the planes.
+    columns: Vec<usize>,
+}
+
+impl SoftInterleaver {
+    pub fn new(format: &Format) -> Self {
+        let planes = format.bits_per_qam / 2;
+        let start = |pair| pair % planes * format.qam_symbols() + pair / planes * format.symbol_len;
+        Self {
+            rows: format.symbol_len,
+            columns: (0..format.symbols * planes).map(start).collect(),
+        }
+    }
+
+    pub fn to_codeword(&self, planes: &[i16], codeword: &mut [i16]) {
+        let (planes, codeword): (&[Pair], &mut [Pair]) =
+            (planes.as_chunks().0, codeword.as_chunks_mut().0);
+        #[cfg(target_arch = "x86_64")]
+        if self.rows >= 8 && self.columns.len() >= 8 && crate::dsp::simd::has_avx2() {
+            // SAFETY: the processor has AVX2.
+            return unsafe { self.to_codeword_avx2(planes, codeword) };
+        }
+        let rows = codeword.chunks_exact_mut(self.columns.len());
+        for (row, pairs) in rows.take(self.rows).enumerate() {
+            for (pair, column) in pairs.iter_mut().zip(&self.columns) {
+                *pair = planes[column + row];
+            }
+        }
+    }
+
+    pub fn to_planes(&self, codeword: &[i16], planes: &mut [i16]) {
+        let (planes, codeword): (&mut [Pair], &[Pair]) =
+            (planes.as_chunks_mut().0, codeword.as_chunks().0);
+        let rows = codeword.chunks_exact(self.columns.len());
+        for (row, pairs) in rows.take(self.rows).enumerate() {
+            for (pair, column) in pairs.iter().zip(&self.columns) {
+                planes[column + row] = *pair;
+            }
+        }
+    }
+
+    /// Transposes tiles of 8 × 8 pairs. The last tile each way overlaps the one before.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    fn to_codeword_avx2(&self, planes: &[Pair], codeword: &mut [Pair]) {
+        use bytemuck::{bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
+        use std::arch::x86_64::*;
+
+        let width = self.columns.len();
+        for row in (0..self.rows).step_by(8) {
+            let row = row.min(self.rows - 8);
+            for first in (0..width).step_by(8) {
+                let first = first.min(width - 8);
+                let mut tile = [_mm256_setzero_si256(); 8];
+                for (vector, column) in tile.iter_mut().zip(&self.columns[first..first + 8]) {
+                    *vector = pod_read_unaligned(cast_slice(&planes[column + row..][..8]));
+                }
+                let mut halves = tile;
+                for i in [0, 4] {
+                    let low01 = _mm256_unpacklo_epi32(tile[i], tile[i + 1]);
+                    let high01 = _mm256_unpackhi_epi32(tile[i], tile[i + 1]);
+                    let low23 = _mm256_unpacklo_epi32(tile[i + 2], tile[i + 3]);
+                    let high23 = _mm256_unpackhi_epi32(tile[i + 2], tile[i + 3]);
+                    halves[i] = _mm256_unpacklo_epi64(low01, low23);
+                    halves[i + 1] = _mm256_unpackhi_epi64(low01, low23);
+                    halves[i + 2] = _mm256_unpacklo_epi64(high01, high23);
+                    halves[i + 3] = _mm256_unpackhi_epi64(high01, high23);
+                }
+                for i in 0..4 {
+                    tile[i] = _mm256_permute2x128_si256::<0x20>(halves[i], halves[i + 4]);
+                    tile[i + 4] = _mm256_permute2x128_si256::<0x31>(halves[i], halves[i + 4]);
+                }
+                for (i, vector) in tile.iter().enumerate() {
+                    let pairs = &mut codeword[(row + i) * width + first..][..8];
+                    cast_slice_mut(pairs).copy_from_slice(bytes_of(vector));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! The Gold sequence of TS 36.211 §7.2 and PUSCH scrambling, §5.3.1.
+
+use super::Format;
+use super::bits::{self, Writer};
+use crate::dsp::simd::vectorised;
+
+const SUBFRAMES: usize = 10;
+
+/// The first `bits` of the Gold sequence, one to a byte.
+pub fn gold_sequence(c_init: u32, bits: usize) -> Vec<u8> {
+    let packed = packed_gold_sequence(c_init, bits);
+    packed
+        .into_iter()
+        .flat_map(bits::unpack)
+        .take(bits)
+        .collect()
+}
+
+/// The same as a packed string.
+pub fn packed_gold_sequence(c_init: u32, len: usize) -> Vec<u8> {
+    const SKIPPED_BITS: usize = 1600;
+    // No tap is within 16 places of the register's input, so it can take 16 steps at once.
+    let (mut x1, mut x2) = (1u32, c_init & 0x7fff_ffff);
+    let next_bytes = || {
+        let output = (x1 ^ x2) as u16;
+        x1 = x1 >> 16 | ((x1 ^ x1 >> 3) & 0xffff) << 15;
+        x2 = x2 >> 16 | ((x2 ^ x2 >> 1 ^ x2 >> 2 ^ x2 >> 3) & 0xffff) << 15;
+        output.reverse_bits().to_be_bytes()
+    };
+    let mut packed = bits::buffer(len);
+    let sequence = std::iter::repeat_with(next_bytes).flatten();
+    for (byte, value) in packed.iter_mut().zip(sequence.skip(SKIPPED_BITS / 8)) {
+        *byte = value;
+    }
+    packed
+}
+
+/// The ten subframes' sequences, moved ahead of the channel interleaver so that they apply to
+/// the codeword in its own order.
+pub struct Scrambler {
+    sequences: [Vec<u8>; SUBFRAMES],
+}
+
+impl Scrambler {
+    pub fn new(format: &Format) -> Self {
+        let width = format.bits_per_qam;
+        let sequences = std::array::from_fn(|number| {
+            let c_init =
+                (u32::from(format.rnti) << 14) + ((number as u32) << 9) + u32::from(format.cell_id);
+            let as_sent = packed_gold_sequence(c_init, format.coded_bits());
+            let mut sequence = bits::buffer(format.coded_bits());
+            let mut writer = Writer::new(&mut sequence);
+            for row in 0..format.symbol_len {
+                for symbol in 0..format.symbols {
+                    let qam = symbol * format.symbol_len + row;
+                    writer.push(bits::read(&as_sent, qam * width), width);
+                }
+            }
+            sequence
+        });
+        Self { sequences }
+    }
+
+    /// Scrambles a packed codeword.
+    pub fn scramble(&self, subframe_number: usize, codeword: &mut [u8]) {
+        for (byte, mask) in codeword.iter_mut().zip(&self.sequences[subframe_number]) {
+            *byte ^= mask;
+        }
+    }
+
+    /// Negates the soft bits that scrambling inverts, and holds them within ±`limit`.
+    /// There must be a multiple of [`Self::GROUP`].
+    pub fn flip(&self, subframe_number: usize, soft: &mut [i16], limit: i16) {
+        let masks = self.sequences[subframe_number].as_chunks().0;
+        let groups = soft.as_chunks_mut::<{ Self::GROUP }>().0;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (group, &mask) in groups.iter_mut().zip(masks) {
+                    *group = flipped(*group, u16::from_le_bytes(mask), limit);
+                }
+            },
+        );
+    }
+
+    pub const GROUP: usize = 16;
+}
+
+#[inline(always)]
+fn flipped(mut group: [i16; Scrambler::GROUP], mask: u16, limit: i16) -> [i16; Scrambler::GROUP] {
+    for (i, value) in group.iter_mut().enumerate() {
+        let sign = -i16::from(mask & 1 << (i ^ 7) != 0);
+        *value = ((*value).min(limit).max(limit.wrapping_neg()) ^ sign).wrapping_sub(sign);
+    }
+    group
+}

@@ -1,0 +1,291 @@
+//! Decodes a transport block's code blocks in turn, combining repeated and retransmitted bits.
+
+use std::ops::Range;
+
+use super::bcjr::LOG_MAP_SCALE;
+use super::block_decoder::{BlockDecoder, Setup};
+use super::block_encoder::{BlockEncoder, EncoderPlan};
+use super::lanes::Row;
+use super::rate_matching::CircularBuffer;
+use super::segmentation::{Segment, Segmentation, Shape};
+use super::windows::Windows;
+use crate::dsp::simd::vectorised;
+use crate::fec::bits::{self, Writer};
+use crate::fec::crc::{CODE_BLOCK, Crc, TRANSPORT_BLOCK};
+use crate::fec::decoder::CodeDecoder;
+use crate::fec::soft::{CERTAIN, Reception, SOFT_LIMIT, fitting_scale, quantise};
+use crate::fec::{DecoderOptions, Format};
+
+/// The tables for blocks of one shape.
+struct Plan {
+    encoder: EncoderPlan,
+    windows: Windows,
+    /// Where each bit of the circular buffer goes among the block's soft bits.
+    slots: Vec<u16>,
+}
+
+impl Plan {
+    fn new(shape: Shape) -> Self {
+        let (encoder, windows) = (EncoderPlan::new(shape), Windows::new(shape.bits));
+        let slots = encoder
+            .buffer
+            .bits()
+            .map(|(stream, place)| windows.slot(stream, place))
+            .collect();
+        Self {
+            encoder,
+            windows,
+            slots,
+        }
+    }
+
+    fn buffer(&self) -> &CircularBuffer {
+        &self.encoder.buffer
+    }
+
+    /// Adds the bits `sent` of a transmission to a circular buffer in nats.
+    #[inline(always)]
+    fn accumulate(&self, reception: &Reception, sent: &Range<usize>, nats: &mut [f32]) {
+        let nats_per_count = reception.per_nat.recip();
+        for (held, sent) in self.buffer().laps(reception.rv, sent.clone()) {
+            for (sum, &soft) in nats[held].iter_mut().zip(&reception.bits[sent]) {
+                *sum += f32::from(soft) * nats_per_count;
+            }
+        }
+    }
+}
+
+/// What is known of one code block.
+struct Block {
+    segment: Segment,
+    /// The circular buffer of earlier transmissions, in nats; empty if there were none.
+    kept: Vec<f32>,
+    bytes: Vec<u8>,
+    passed: bool,
+    /// Where the iterations stood when they failed.
+    progress: Vec<Row>,
+}
+
+/// Gathers a block's soft bits for the block decoder.
+struct Loader {
+    log_map: bool,
+    nats: Vec<f32>,
+    counts: Vec<i16>,
+}
+
+impl Loader {
+    /// Returns the counts to a nat that it used.
+    fn load(
+        &mut self,
+        plan: &Plan,
+        block: &Block,
+        reception: &Reception,
+        decoder: &mut BlockDecoder,
+    ) -> f32 {
+        let sent = &block.segment.sent;
+        let channel = decoder.erased(&plan.windows);
+        // Zeros fed to an encoder at rest give zero parity too.
+        for place in 0..plan.encoder.shape.filler_bits {
+            for stream in 0..2 {
+                channel[usize::from(plan.windows.slot(stream, place))] = SOFT_LIMIT;
+            }
+        }
+        let mut scatter = |slots: &[u16], soft: &[i16]| {
+            for (&slot, &soft) in slots.iter().zip(soft) {
+                channel[usize::from(slot)] = soft;
+            }
+        };
+        if block.kept.is_empty() && sent.len() <= plan.slots.len() && !self.log_map {
+            for (held, sent) in plan.buffer().laps(reception.rv, sent.clone()) {
+                scatter(&plan.slots[held], &reception.bits[sent]);
+            }
+            return reception.per_nat;
+        }
+        let per_nat = vectorised(
+            #[inline(always)]
+            || {
+                self.sum(plan, block, reception);
+                let per_nat = if self.log_map {
+                    LOG_MAP_SCALE
+                } else {
+                    fitting_scale(&self.nats)
+                };
+                for (count, nats) in self.counts.iter_mut().zip(&self.nats) {
+                    *count = quantise(nats * per_nat, SOFT_LIMIT);
+                }
+                per_nat
+            },
+        );
+        scatter(&plan.slots, &self.counts);
+        per_nat
+    }
+
+    /// Adds up every copy of each bit of the circular buffer.
+    #[inline(always)]
+    fn sum(&mut self, plan: &Plan, block: &Block, reception: &Reception) {
+        self.nats.clear();
+        self.nats.extend_from_slice(&block.kept);
+        self.nats.resize(plan.slots.len(), 0.0);
+        plan.accumulate(reception, &block.segment.sent, &mut self.nats);
+    }
+}
+
+pub struct Decoder {
+    options: DecoderOptions,
+    crc: &'static Crc,
+    /// One for each shape.
+    plans: Vec<Plan>,
+    blocks: Vec<Block>,
+    loader: Loader,
+    block_decoder: BlockDecoder,
+    block_encoder: BlockEncoder,
+    codeword: Vec<u8>,
+    extrinsic: Vec<Row>,
+}
+
+impl Decoder {
+    pub fn new(format: &Format, options: DecoderOptions) -> Self {
+        let segmentation = Segmentation::new(format);
+        let crc = if segmentation.has_block_crcs() {
+            &CODE_BLOCK
+        } else {
+            &TRANSPORT_BLOCK
+        };
+        let plans: Vec<_> = segmentation.shapes.into_iter().map(Plan::new).collect();
+        let largest = |size: fn(&Plan) -> usize| plans.iter().map(size).max().unwrap_or(0);
+        let block = |segment: Segment| {
+            let plan = &plans[segment.shape];
+            Block {
+                segment,
+                kept: Vec::with_capacity(plan.slots.len()),
+                bytes: vec![0; plan.encoder.shape.bits / 8],
+                passed: false,
+                progress: vec![Row::default(); plan.windows.steps],
+            }
+        };
+        let buffer_len = largest(|plan| plan.buffer().len());
+        Self {
+            options,
+            crc,
+            blocks: segmentation.segments.into_iter().map(block).collect(),
+            loader: Loader {
+                log_map: options.log_map,
+                nats: Vec::with_capacity(buffer_len),
+                counts: vec![0; buffer_len],
+            },
+            block_decoder: BlockDecoder::new(largest(|plan| plan.windows.steps)),
+            block_encoder: BlockEncoder::new(),
+            codeword: bits::buffer(format.coded_bits()),
+            extrinsic: vec![Row::default(); largest(|plan| plan.windows.rows())],
+            plans,
+        }
+    }
+}
+
+/// The fewer parity bits a block has, the further a window must look to learn its state.
+fn setup<'a>(plan: &'a Plan, block: &Block, log_map: bool) -> Setup<'a> {
+    let bits = plan.encoder.shape.bits;
+    let parity_bits = block
+        .segment
+        .sent
+        .len()
+        .saturating_sub(bits * 15 / 16)
+        .max(1);
+    Setup {
+        windows: &plan.windows,
+        warm_up: (16 * bits / parity_bits).clamp(16, 128),
+        log_map,
+    }
+}
+
+impl CodeDecoder for Decoder {
+    fn forget(&mut self) {
+        for block in &mut self.blocks {
+            block.kept.clear();
+            block.passed = false;
+        }
+    }
+
+    fn keep(&mut self, reception: &Reception) {
+        for block in &mut self.blocks {
+            let plan = &self.plans[block.segment.shape];
+            block.kept.resize(plan.slots.len(), 0.0);
+            plan.accumulate(reception, &block.segment.sent, &mut block.kept);
+        }
+    }
+
+    fn decode(&mut self, reception: &Reception, transport_block: &mut [u8]) {
+        // If all have passed and the caller still asks, one of them may have passed by chance.
+        let redo_all = self.blocks.iter().all(|block| block.passed);
+        let decoder = &mut self.block_decoder;
+        for block in self
+            .blocks
+            .iter_mut()
+            .filter(|block| redo_all || !block.passed)
+        {
+            let plan = &self.plans[block.segment.shape];
+            let setup = setup(plan, block, self.options.log_map);
+            let filler = plan.encoder.shape.filler_bits / 8;
+            self.loader.load(plan, block, reception, decoder);
+            decoder.start(&plan.windows, None);
+            block.passed = (0..2 * self.options.iterations.max(1)).any(|half| {
+                decoder.half_iteration(setup, half % 2);
+                self.crc.passes(&decoder.block(&plan.windows)[filler..])
+            });
+            if !block.passed {
+                block
+                    .progress
+                    .copy_from_slice(&decoder.progress()[..plan.windows.steps]);
+            }
+            block.bytes[filler..].copy_from_slice(&decoder.block(&plan.windows)[filler..]);
+            let data = &mut transport_block[block.segment.data.clone()];
+            data.copy_from_slice(&block.bytes[filler..filler + data.len()]);
+        }
+    }
+
+    fn extrinsic(&mut self, reception: &Reception, extrinsic: &mut [i16]) {
+        for block in &self.blocks {
+            let (plan, sent) = (&self.plans[block.segment.shape], &block.segment.sent);
+            if block.passed {
+                let mut writer = Writer::new(&mut self.codeword);
+                self.block_encoder.encode(
+                    &plan.encoder,
+                    &block.bytes,
+                    reception.rv,
+                    sent.len(),
+                    &mut writer,
+                );
+                for (eight, &byte) in extrinsic[sent.clone()].chunks_mut(8).zip(&self.codeword) {
+                    for (value, bit) in eight.iter_mut().zip(bits::unpack(byte)) {
+                        *value = if bit == 0 { CERTAIN } else { -CERTAIN };
+                    }
+                }
+                continue;
+            }
+            let per_nat = self
+                .loader
+                .load(plan, block, reception, &mut self.block_decoder);
+            self.block_decoder
+                .start(&plan.windows, Some(&block.progress));
+            self.block_decoder.extrinsic(
+                setup(plan, block, self.options.log_map),
+                &mut self.extrinsic,
+            );
+
+            // A bit's other copies are extrinsic to it as well.
+            self.loader.sum(plan, block, reception);
+            let (found, nats_per_count): (&[i16], _) =
+                (bytemuck::cast_slice(&self.extrinsic), per_nat.recip());
+            for (held, sent) in plan.buffer().laps(reception.rv, sent.clone()) {
+                let known = plan.slots[held.clone()].iter().zip(&self.loader.nats[held]);
+                let bits = extrinsic[sent.clone()]
+                    .iter_mut()
+                    .zip(&reception.bits[sent]);
+                for ((value, &own), (&slot, copies)) in bits.zip(known) {
+                    let nats = f32::from(found[usize::from(slot)]) * nats_per_count + copies;
+                    *value = quantise(nats * reception.per_nat - f32::from(own), CERTAIN);
+                }
+            }
+        }
+    }
+}

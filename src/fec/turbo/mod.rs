@@ -1,0 +1,23 @@
+//! LTE's turbo code with its segmentation and rate matching, TS 36.212 §5.1.2 to §5.1.5.
+
+mod bcjr;
+mod block_decoder;
+mod block_encoder;
+mod decoder;
+mod encoder;
+mod lanes;
+pub(super) mod qpp;
+mod rate_matching;
+mod segmentation;
+mod windows;
+
+pub use decoder::Decoder;
+pub use encoder::Encoder;
+pub use segmentation::block_count;
+
+/// The largest code block, Z.
+const MAX_BLOCK_BITS: usize = 6144;
+/// The encoder's outputs: systematic bits and two streams of parity.
+const STREAMS: usize = 3;
+/// Bits that end each stream, after the block's own.
+const TAIL_BITS: usize = 4;

@@ -1,0 +1,87 @@
+//! Code block segmentation, TS 36.212 §5.1.2, and each block's share of the codeword, §5.1.4.1.2.
+
+use std::ops::Range;
+
+use super::{MAX_BLOCK_BITS, qpp};
+use crate::fec::Format;
+use crate::fec::crc::CRC_BITS;
+
+/// The number of code blocks, C.
+pub fn block_count(payload_bytes: usize) -> usize {
+    let bits = 8 * payload_bytes + CRC_BITS;
+    if bits <= MAX_BLOCK_BITS {
+        1
+    } else {
+        bits.div_ceil(MAX_BLOCK_BITS - CRC_BITS)
+    }
+}
+
+/// What the tables of a code block depend on. Both are whole bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shape {
+    /// K, counting filler and CRC.
+    pub bits: usize,
+    /// F: zeros at the start, which are not sent.
+    pub filler_bits: usize,
+}
+
+/// One code block.
+pub struct Segment {
+    /// An index into [`Segmentation::shapes`].
+    pub shape: usize,
+    /// The bytes of the transport block that follow its filler.
+    pub data: Range<usize>,
+    /// Its E bits of the codeword.
+    pub sent: Range<usize>,
+}
+
+pub struct Segmentation {
+    /// At most three: the first block's, K− and K+.
+    pub shapes: Vec<Shape>,
+    pub segments: Vec<Segment>,
+}
+
+impl Segmentation {
+    pub fn new(format: &Format) -> Self {
+        let count = block_count(format.payload_bytes);
+        let check_bits = if count > 1 { CRC_BITS } else { 0 };
+        let total = 8 * format.payload_bytes + CRC_BITS + count * check_bits;
+        let larger = qpp::block_sizes()
+            .find(|size| count * size >= total)
+            .unwrap_or(MAX_BLOCK_BITS);
+        let smaller = qpp::block_sizes().rfind(|&size| size < larger).unwrap_or(0);
+        let spare = count * larger - total;
+        let (smaller_count, filler_bits) = (spare / (larger - smaller), spare % (larger - smaller));
+
+        let (share, longer_count) = (format.qam_symbols() / count, format.qam_symbols() % count);
+        let (mut shapes, mut segments) = (Vec::new(), Vec::new());
+        let (mut data, mut sent) = (0..0, 0..0);
+        for index in 0..count {
+            let shape = Shape {
+                bits: if index < smaller_count {
+                    smaller
+                } else {
+                    larger
+                },
+                filler_bits: if index == 0 { filler_bits } else { 0 },
+            };
+            if shapes.last() != Some(&shape) {
+                shapes.push(shape);
+            }
+            let qam_symbols = share + usize::from(index >= count - longer_count);
+            data = data.end..data.end + (shape.bits - shape.filler_bits - check_bits) / 8;
+            sent = sent.end..sent.end + qam_symbols * format.bits_per_qam;
+            segments.push(Segment {
+                shape: shapes.len() - 1,
+                data: data.clone(),
+                sent: sent.clone(),
+            });
+        }
+        Self { shapes, segments }
+    }
+
+    /// Whether each block ends in a CRC of its own.
+    pub fn has_block_crcs(&self) -> bool {
+        self.segments.len() > 1
+    }
+}

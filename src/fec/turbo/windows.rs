@@ -1,0 +1,85 @@
+//! Cuts a code block into equal windows that are decoded side by side, one to a lane.
+//!
+//! Bit k lies in lane k ÷ L of row k mod L. The interleaver is free of contention: the bits of one
+//! row stay together, so it comes down to a new row and a shuffle of its lanes.
+
+use super::lanes::{LANES, Shuffle};
+use super::{STREAMS, qpp};
+
+/// Where a row goes in the other constituent code's order.
+#[derive(Clone, Copy, Default)]
+pub struct Move {
+    pub row: u16,
+    /// An index into [`Windows::shuffles`].
+    pub shuffle: u16,
+}
+
+pub struct Windows {
+    /// Lanes in use: 16, or 8 for the short blocks that 16 does not divide.
+    pub count: usize,
+    /// Trellis steps in each, L.
+    pub steps: usize,
+    /// The moves from the first code to the second, and back.
+    pub moves: [Vec<Move>; 2],
+    pub shuffles: Vec<Shuffle>,
+}
+
+impl Windows {
+    pub fn new(block_bits: usize) -> Self {
+        let count = if block_bits.is_multiple_of(LANES) {
+            LANES
+        } else {
+            LANES / 2
+        };
+        let steps = block_bits / count;
+        let permutation = qpp::permutation(block_bits);
+        let mut shuffles = Vec::new();
+        let mut index_of = |sources| {
+            let shuffle = Shuffle::new(sources);
+            shuffles
+                .iter()
+                .position(|known| *known == shuffle)
+                .unwrap_or_else(|| {
+                    shuffles.push(shuffle);
+                    shuffles.len() - 1
+                }) as u16
+        };
+        let mut moves = [vec![Move::default(); steps], vec![Move::default(); steps]];
+        for step in 0..steps {
+            let [mut onward, mut back] = [std::array::from_fn(|lane| lane); 2];
+            for lane in 0..count {
+                let source = usize::from(permutation[lane * steps + step]) / steps;
+                (onward[lane], back[source]) = (source, lane);
+            }
+            let row = usize::from(permutation[step]) % steps;
+            moves[0][row] = Move {
+                row: step as u16,
+                shuffle: index_of(onward),
+            };
+            moves[1][step] = Move {
+                row: row as u16,
+                shuffle: index_of(back),
+            };
+        }
+        Self {
+            count,
+            steps,
+            moves,
+            shuffles,
+        }
+    }
+
+    /// Rows of a block's soft bits: L for each stream, then one for the tails.
+    pub fn rows(&self) -> usize {
+        STREAMS * self.steps + 1
+    }
+
+    /// Where the bit at `place` in a stream lies among those rows' values.
+    pub fn slot(&self, stream: usize, place: usize) -> u16 {
+        let slot = match place.checked_sub(self.count * self.steps) {
+            None => (stream * self.steps + place % self.steps) * LANES + place / self.steps,
+            Some(tail) => STREAMS * self.steps * LANES + STREAMS * tail + stream,
+        };
+        slot as u16
+    }
+}

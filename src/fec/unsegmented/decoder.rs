@@ -1,0 +1,112 @@
+//! Decodes a convolutional code, or none, combining repeated and retransmitted bits.
+
+use super::bcjr::Bcjr;
+use super::mapping;
+use super::trellis::{OUTPUTS, Step, Trellis};
+use super::viterbi::Viterbi;
+use crate::fec::Format;
+use crate::fec::bits::{self, Writer};
+use crate::fec::crc::CRC_BITS;
+use crate::fec::decoder::CodeDecoder;
+use crate::fec::soft::{CERTAIN, Reception, SOFT_LIMIT, fitting_scale, quantise};
+
+pub struct Decoder {
+    sources: Vec<u32>,
+    /// Each coded bit in nats, from the earlier transmissions.
+    kept: Vec<f32>,
+    /// The same with the latest transmission.
+    nats: Vec<f32>,
+    code: Option<Convolutional>,
+}
+
+struct Convolutional {
+    trellis: Trellis,
+    viterbi: Viterbi,
+    bcjr: Bcjr,
+    soft: Vec<Step>,
+    /// Counts of `soft` to a nat.
+    per_nat: f32,
+    input: Vec<u8>,
+    extrinsic: Vec<[i32; OUTPUTS]>,
+}
+
+impl Decoder {
+    pub fn new(format: &Format) -> Self {
+        let (trellis, bits) = (
+            Trellis::of(format.code),
+            8 * format.payload_bytes + CRC_BITS,
+        );
+        let steps = trellis.as_ref().map_or(bits, |trellis| trellis.steps(bits));
+        let coded_bits = if trellis.is_some() {
+            OUTPUTS * steps
+        } else {
+            steps
+        };
+        Self {
+            sources: mapping::sources(format, steps),
+            kept: vec![0.0; coded_bits],
+            nats: vec![0.0; coded_bits],
+            code: trellis.map(|trellis| Convolutional {
+                trellis,
+                viterbi: Viterbi::new(steps),
+                bcjr: Bcjr::new(),
+                soft: vec![[0; OUTPUTS]; steps],
+                per_nat: 1.0,
+                input: bits::buffer(steps),
+                extrinsic: vec![[0; OUTPUTS]; steps],
+            }),
+        }
+    }
+}
+
+fn accumulate(sources: &[u32], reception: &Reception, nats: &mut [f32]) {
+    let nats_per_count = reception.per_nat.recip();
+    for (&source, &soft) in sources.iter().zip(&reception.bits) {
+        nats[source as usize] += f32::from(soft) * nats_per_count;
+    }
+}
+
+impl CodeDecoder for Decoder {
+    fn forget(&mut self) {
+        self.kept.fill(0.0);
+    }
+
+    fn keep(&mut self, reception: &Reception) {
+        accumulate(&self.sources, reception, &mut self.kept);
+    }
+
+    fn decode(&mut self, reception: &Reception, transport_block: &mut [u8]) {
+        self.nats.copy_from_slice(&self.kept);
+        accumulate(&self.sources, reception, &mut self.nats);
+        let Some(code) = &mut self.code else {
+            for (byte, eight) in transport_block.iter_mut().zip(self.nats.as_chunks::<8>().0) {
+                *byte = eight
+                    .iter()
+                    .fold(0, |byte, &nats| byte << 1 | u8::from(nats <= 0.0));
+            }
+            return;
+        };
+        code.per_nat = fitting_scale(&self.nats);
+        for (soft, nats) in code.soft.as_flattened_mut().iter_mut().zip(&self.nats) {
+            *soft = quantise(nats * code.per_nat, SOFT_LIMIT);
+        }
+        code.viterbi
+            .decode(&code.trellis, &code.soft, Writer::new(&mut code.input));
+        transport_block.copy_from_slice(&code.input[..transport_block.len()]);
+    }
+
+    fn extrinsic(&mut self, reception: &Reception, extrinsic: &mut [i16]) {
+        let Some(code) = &mut self.code else {
+            return extrinsic.fill(0);
+        };
+        code.bcjr
+            .extrinsic(&code.trellis, &code.soft, &mut code.extrinsic);
+        let (found, nats_per_count) = (code.extrinsic.as_flattened(), code.per_nat.recip());
+        for ((value, &own), &source) in extrinsic.iter_mut().zip(&reception.bits).zip(&self.sources)
+        {
+            // A bit's other copies are extrinsic to it as well.
+            let nats = found[source as usize] as f32 * nats_per_count + self.nats[source as usize];
+            *value = quantise(nats * reception.per_nat - f32::from(own), CERTAIN);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Encodes a transport block with a convolutional code, or with none.
+
+use super::mapping;
+use super::trellis::{MEMORY, OUTPUTS, STATES, Trellis};
+use crate::fec::Format;
+use crate::fec::bits::{self, Writer};
+use crate::fec::crc::CRC_BITS;
+use crate::fec::encoder::CodeEncoder;
+
+pub struct Encoder {
+    trellis: Option<Trellis>,
+    sources: Vec<u32>,
+    /// One bit to a byte.
+    coded: Vec<u8>,
+}
+
+impl Encoder {
+    pub fn new(format: &Format) -> Self {
+        let (trellis, bits) = (
+            Trellis::of(format.code),
+            8 * format.payload_bytes + CRC_BITS,
+        );
+        let steps = trellis.as_ref().map_or(bits, |trellis| trellis.steps(bits));
+        Self {
+            sources: mapping::sources(format, steps),
+            coded: vec![
+                0;
+                if trellis.is_some() {
+                    OUTPUTS * steps
+                } else {
+                    steps
+                }
+            ],
+            trellis,
+        }
+    }
+}
+
+impl CodeEncoder for Encoder {
+    fn encode(&mut self, transport_block: &[u8], _rv: u8, mut codeword: Writer) {
+        if let Some(trellis) = &self.trellis {
+            let last = transport_block[transport_block.len() - 1];
+            let mut register = if trellis.tail_biting {
+                usize::from(last)
+            } else {
+                0
+            };
+            let input = transport_block.iter().flat_map(|&byte| bits::unpack(byte));
+            for (outputs, bit) in self
+                .coded
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(input.chain([0; MEMORY]))
+            {
+                register = (register << 1 | usize::from(bit)) % (2 * STATES);
+                *outputs = trellis.outputs[register];
+            }
+        } else {
+            for (eight, &byte) in self.coded.as_chunks_mut().0.iter_mut().zip(transport_block) {
+                *eight = bits::unpack(byte);
+            }
+        }
+        for sources in self.sources.chunks(bits::CHUNK) {
+            let word = sources.iter().fold(0, |word, &source| {
+                word << 1 | u64::from(self.coded[source as usize])
+            });
+            codeword.push(word << (64 - sources.len()), sources.len());
+        }
+    }
+}

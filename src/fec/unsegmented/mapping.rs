@@ -1,0 +1,93 @@
+//! Rate matching and interleaving, as one table: which coded bit each place of the codeword sends.
+
+use super::trellis::OUTPUTS;
+use crate::fec::channel_interleaver::sent_position;
+use crate::fec::scrambling::packed_gold_sequence;
+use crate::fec::{Code, Format};
+
+/// Output i of step n is coded bit 3n + i. With no code, the bits are the transport block's.
+pub fn sources(format: &Format, steps: usize) -> Vec<u32> {
+    let count = format.coded_bits();
+    match format.code {
+        Code::TailBiting => circular_buffer(steps)
+            .into_iter()
+            .cycle()
+            .take(count)
+            .collect(),
+        Code::Wimax => wimax_interleaved(format, &matched_from_half_rate(steps, count)),
+        Code::Convolutional => shuffled(matched_from_half_rate(steps, count)),
+        Code::None | Code::Turbo => (0..steps as u32).cycle().take(count).collect(),
+    }
+}
+
+/// TS 36.212 §5.1.4.2: each output through its sub-block interleaver, one after the other.
+fn circular_buffer(steps: usize) -> Vec<u32> {
+    const COLUMNS: usize = 32;
+    let padded = steps.next_multiple_of(COLUMNS);
+    let mut buffer = Vec::with_capacity(OUTPUTS * steps);
+    for output in 0..OUTPUTS {
+        // Table 5.1.4-2 is the bit reversal, with the odd columns first.
+        for column in (0..COLUMNS as u8).map(|i| usize::from(i.reverse_bits() >> 3 ^ 1)) {
+            let kept = (column..padded)
+                .step_by(COLUMNS)
+                .filter_map(|i| i.checked_sub(padded - steps));
+            buffer.extend(kept.map(|step| (OUTPUTS * step + output) as u32));
+        }
+    }
+    buffer
+}
+
+/// Spreads `count` bits evenly over the steps of a code with outputs X and Y.
+///
+/// Steps that send one bit send Y, X, Y and so on after each that sends both. That gives the
+/// patterns of IEEE 802.16 at rates 2/3, 3/4 and 5/6, and carries over to any other rate.
+fn matched_from_half_rate(steps: usize, count: usize) -> Vec<u32> {
+    let mut sources = Vec::with_capacity(count);
+    let mut output = 0;
+    for step in 0..steps {
+        let sent_by_now = ((step as u64 + 1) * count as u64).div_ceil(steps as u64) as usize;
+        let (share, x) = (sent_by_now - sources.len(), (OUTPUTS * step) as u32);
+        if share == 2 {
+            sources.extend([x, x + 1]);
+            output = 1;
+            continue;
+        }
+        for _ in 0..share {
+            sources.push(x + output);
+            output ^= 1;
+        }
+    }
+    sources
+}
+
+/// IEEE 802.16's two permutations over each data symbol, with the paper's 18 columns. They take the
+/// place of the PUSCH channel interleaver, so the table undoes that.
+fn wimax_interleaved(format: &Format, coded: &[u32]) -> Vec<u32> {
+    const COLUMNS: usize = 18;
+    let symbol_bits = format.symbol_len * format.bits_per_qam;
+    // Neighbours go to distant subcarriers. Where 18 does not divide the bits, the last row is short.
+    let mut order: Vec<usize> = (0..COLUMNS)
+        .flat_map(|column| (column..symbol_bits).step_by(COLUMNS))
+        .collect();
+    // Then they take turns at the stronger and weaker bits of the constellation.
+    for group in order.chunks_exact_mut(format.bits_per_qam / 2) {
+        group.rotate_left(group[0] % COLUMNS % group.len());
+    }
+    let source = |position| {
+        let sent = sent_position(format, position);
+        let place = sent % symbol_bits;
+        coded[sent - place + order[place]]
+    };
+    (0..coded.len()).map(source).collect()
+}
+
+/// A Fisher–Yates shuffle. It draws on the Gold sequence, which no library update can change.
+fn shuffled(mut sources: Vec<u32>) -> Vec<u32> {
+    const SEED: u32 = 171_133;
+    let random = packed_gold_sequence(SEED, 32 * sources.len());
+    for (last, &draw) in (0..sources.len()).rev().zip(random.as_chunks().0) {
+        let other = (u64::from(u32::from_be_bytes(draw)) * (last as u64 + 1)) >> 32;
+        sources.swap(last, other as usize);
+    }
+    sources
+}
