@@ -1,5 +1,7 @@
 //! Small kernels that every other module may use.
 
+pub mod gain_curve;
+pub mod interpolate;
 pub mod simd;
 
 /// One complex baseband sample. Full scale is a magnitude of 1.

@@ -1,0 +1,159 @@
+//! Error vector magnitude on the data symbols' allocated subcarriers, after one complex gain.
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+
+use super::{Frame, SymbolKind};
+use crate::dsp::simd::vectorised;
+use crate::dsp::{Sample, phasor};
+
+/// Compares a signal with its reference, with the FFT window at the prefix's end.
+pub struct Evm {
+    frame: Frame,
+    factor: usize,
+    measured: Window,
+    reference: Window,
+    fit: Fit,
+}
+
+impl Evm {
+    /// The measured signal has `factor` samples for each of the reference's.
+    pub fn new(frame: &Frame, factor: usize) -> Self {
+        let mut planner = FftPlanner::new();
+        Self {
+            frame: frame.clone(),
+            factor,
+            measured: Window::new(&mut planner, frame, factor),
+            reference: Window::new(&mut planner, frame, 1),
+            fit: Fit::default(),
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.fit = Fit::default();
+    }
+
+    /// The next samples do not follow the last.
+    pub fn restart(&mut self) {
+        self.measured.held.clear();
+        self.reference.held.clear();
+    }
+
+    /// Takes samples that start `index` samples after some subframe's start.
+    pub fn process(&mut self, index: u64, measured: &[Sample], reference: &[Sample]) {
+        let mut at = 0;
+        while at < reference.len() {
+            let place = self.frame.place(index + at as u64);
+            let end = reference.len().min(at + place.left);
+            let start = end.min(at + place.symbol.prefix_len.saturating_sub(place.before));
+            if place.symbol.kind == SymbolKind::Data {
+                let points = start * self.factor..end * self.factor;
+                self.measured.held.extend_from_slice(&measured[points]);
+                self.reference.held.extend(&reference[start..end]);
+            }
+            if end == at + place.left {
+                if self.reference.held.len() == self.frame.fft_size {
+                    vectorised(
+                        #[inline(always)]
+                        || self.add_symbol(),
+                    );
+                }
+                self.restart();
+            }
+            at = end;
+        }
+    }
+
+    #[inline(always)]
+    fn add_symbol(&mut self) {
+        let untouched = self.measured.held == self.reference.held;
+        self.reference.transform();
+        let reference = self.reference.subcarriers();
+        if untouched {
+            self.fit.add(reference.map(|r| (r, r)));
+        } else {
+            self.measured.transform();
+            self.fit.add(self.measured.subcarriers().zip(reference));
+        }
+    }
+
+    /// `None` until a data symbol with some power has been compared.
+    pub fn percent(&self) -> Option<f64> {
+        self.fit.evm_percent()
+    }
+}
+
+/// The least-squares gain from a reference to a measured signal, and the error that it leaves.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Fit {
+    /// Sums of |reference|², of |difference|², and of difference × conjugate reference.
+    reference_power: f64,
+    error_power: f64,
+    correlation: Complex64,
+}
+
+impl Fit {
+    /// Adds pairs of (measured, reference): a few thousand at most, in single precision.
+    #[inline(always)]
+    pub fn add(&mut self, pairs: impl Iterator<Item = (Sample, Sample)>) {
+        let (mut power, mut error_power, mut correlation) = (0.0, 0.0, Sample::ZERO);
+        for (y, r) in pairs {
+            power += r.norm_sqr();
+            error_power += (y - r).norm_sqr();
+            correlation += (y - r) * r.conj();
+        }
+        self.reference_power += f64::from(power);
+        self.error_power += f64::from(error_power);
+        self.correlation += Complex64::new(correlation.re.into(), correlation.im.into());
+    }
+
+    pub fn evm_percent(&self) -> Option<f64> {
+        let gain_error = self.correlation / self.reference_power;
+        let error = self.error_power / self.reference_power - gain_error.norm_sqr();
+        let evm = error.max(0.0).sqrt() / (gain_error + 1.0).norm();
+        evm.is_finite().then_some(100.0 * evm)
+    }
+}
+
+/// One symbol's samples, and the transform that turns them into subcarriers.
+struct Window {
+    held: Vec<Sample>,
+    /// Takes out the subcarriers' fraction of a bin, and the oversampling's gain.
+    shift: Vec<Sample>,
+    bins: Vec<usize>,
+    fft: Arc<dyn Fft<f32>>,
+    scratch: Vec<Sample>,
+}
+
+impl Window {
+    fn new(planner: &mut FftPlanner<f32>, frame: &Frame, factor: usize) -> Self {
+        let len = frame.fft_size * factor;
+        let fraction = frame.subcarriers.first().map_or(0.0, |k| k - k.round());
+        let shift = |n: usize| phasor(-fraction * n as f64 / len as f64) / factor as f32;
+        let bin = |k: &f64| (k - fraction).round().rem_euclid(len as f64) as usize;
+        let fft = planner.plan_fft_forward(len);
+        Self {
+            held: Vec::with_capacity(len),
+            shift: (0..len).map(shift).collect(),
+            bins: frame.subcarriers.iter().map(bin).collect(),
+            scratch: vec![Sample::ZERO; fft.get_inplace_scratch_len()],
+            fft,
+        }
+    }
+
+    #[inline(always)]
+    fn transform(&mut self) {
+        for (x, shift) in self.held.iter_mut().zip(&self.shift) {
+            *x *= shift;
+        }
+        self.fft
+            .process_with_scratch(&mut self.held, &mut self.scratch);
+    }
+
+    #[inline(always)]
+    fn subcarriers(&self) -> impl Iterator<Item = Sample> {
+        self.bins.iter().map(|&bin| self.held[bin])
+    }
+}

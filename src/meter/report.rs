@@ -1,0 +1,87 @@
+//! What a meter reads. A figure that could not be measured is `None`.
+
+use serde::ser::{Serialize, Serializer};
+
+use super::{Ccdf, Spectrum};
+
+/// One antenna's figures. Levels in dB are over its mean power.
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct AntennaReport {
+    /// The mean power of the samples that passed the gate.
+    pub mean_dbfs: Option<f64>,
+    /// The highest power after interpolation.
+    pub peak_db: Option<f64>,
+    /// The levels that given shares of the interpolated samples exceed.
+    pub sample_ccdf_db: CcdfLevels,
+    /// The levels that given shares of the symbols' peaks exceed.
+    pub symbol_ccdf_db: CcdfLevels,
+    /// Against the reference signal, after one complex gain.
+    pub evm_percent: Option<f64>,
+    /// The worse side's adjacent channel leakage ratio.
+    pub aclr_db: Option<f64>,
+    /// The ratio for the channel below.
+    pub aclr_lower_db: Option<f64>,
+    /// The ratio for the channel above.
+    pub aclr_upper_db: Option<f64>,
+    /// With a slope of 1.56, and not rounded.
+    pub cubic_metric_db: Option<f64>,
+    /// Samples whose I or Q reached the converter's or the format's limit.
+    pub saturated: u64,
+    /// The share of the samples that passed the gate.
+    pub active_fraction: Option<f64>,
+    /// The level under which the gate left samples out, unless it left out only silence.
+    pub gate_dbfs: Option<f64>,
+    /// Samples that passed the gate, before interpolation.
+    pub samples: u64,
+    /// The mean power, given a power offset.
+    pub mean_dbm: Option<f64>,
+    /// The highest power, given a power offset.
+    pub peak_dbm: Option<f64>,
+    /// The levels after the amplifier model.
+    pub amplifier_output: Option<OutputReport>,
+}
+
+/// The levels at an amplifier model's output.
+#[derive(Debug, Clone, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct OutputReport {
+    /// The mean power.
+    pub mean_dbfs: f64,
+    /// How far the mean power lies under saturation.
+    pub backoff_db: f64,
+    /// The highest power over the mean.
+    pub peak_db: Option<f64>,
+    /// The levels that given shares of the samples exceed.
+    pub sample_ccdf_db: CcdfLevels,
+}
+
+/// The levels in dB at shares of 1e-1, 1e-2 and so on to 1e-6.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct CcdfLevels(pub [Option<f64>; 6]);
+
+impl CcdfLevels {
+    /// Each share as the reports write it.
+    pub const NAMES: [&str; 6] = ["1e-1", "1e-2", "1e-3", "1e-4", "1e-5", "1e-6"];
+
+    pub(super) fn of(ccdf: &Ccdf) -> Self {
+        Self([1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6].map(|share| ccdf.level_db(share)))
+    }
+}
+
+impl Serialize for CcdfLevels {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(Self::NAMES.iter().zip(&self.0))
+    }
+}
+
+/// One antenna's distributions in full.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Curves {
+    /// Of the interpolated samples.
+    pub sample: Ccdf,
+    /// Of each symbol's peak.
+    pub symbol: Ccdf,
+    /// After the amplifier model, if there is one.
+    pub spectrum: Spectrum,
+}

@@ -1,0 +1,102 @@
+//! What a meter is told about its signal.
+
+use super::Frame;
+use crate::dsp::gain_curve::GainCurve;
+use crate::dsp::interpolate::Interpolator;
+
+/// The largest interpolation factor.
+pub const MAX_OVERSAMPLE: usize = 16;
+
+/// How to measure one antenna.
+#[derive(Debug, Clone)]
+pub struct MeterSettings {
+    /// The interpolation factor, from 1 to [`MAX_OVERSAMPLE`].
+    pub oversample: usize,
+    pub gate: Gate,
+    /// The symbols that count towards levels and CCDFs. It needs a `frame`.
+    pub symbols: Symbols,
+    /// In Hz.
+    pub sample_rate: Option<f64>,
+    /// The channel for ACLR, which also needs the `sample_rate`.
+    pub channel: Option<RfChannel>,
+    /// The samples are what a converter will be given, so nothing lies outside their band, and
+    /// ACLR is known even where the neighbouring channel does.
+    pub generated: bool,
+    /// Where the symbols lie, for the symbol CCDF and EVM.
+    pub frame: Option<Frame>,
+    /// The I or Q value at which a sample counts as saturated.
+    pub saturation: Option<f32>,
+    /// The power in dBm of a signal at 0 dBFS.
+    pub power_offset: Option<f64>,
+    /// Levels are then those at its input; spectrum, ACLR and EVM are those at its output.
+    pub amplifier: Option<GainCurve>,
+}
+
+impl Default for MeterSettings {
+    fn default() -> Self {
+        Self {
+            oversample: 4,
+            gate: Gate::Auto,
+            symbols: Symbols::All,
+            sample_rate: None,
+            channel: None,
+            generated: false,
+            frame: None,
+            saturation: None,
+            power_offset: None,
+            amplifier: None,
+        }
+    }
+}
+
+impl MeterSettings {
+    /// The short filter serves only a signal known to keep clear of the band's edges.
+    pub(super) fn interpolator(&self, factor: usize) -> Interpolator {
+        let clear = |frame: &Frame| frame.occupancy() <= 0.8;
+        let reach = match self.generated && self.frame.as_ref().is_some_and(clear) {
+            true => Interpolator::SHORT,
+            false => Interpolator::LONG,
+        };
+        Interpolator::new(factor, reach)
+    }
+}
+
+/// Which stretches of a signal count as idle, and are left out.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub enum Gate {
+    /// Silence, and any separate floor well under the signal.
+    #[default]
+    Auto,
+    /// None.
+    Off,
+    /// Those under this level in dBFS.
+    Level(f64),
+}
+
+/// Which symbols of a subframe are measured.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Symbols {
+    #[default]
+    All,
+    Data,
+    Dmrs,
+}
+
+/// A channel centred on 0 Hz, with a neighbour on each side.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct RfChannel {
+    /// From its centre to a neighbour's.
+    pub spacing_hz: f64,
+    /// The width of the rectangular filter on each.
+    pub measure_hz: f64,
+}
+
+impl RfChannel {
+    /// An LTE channel (TS 36.101 §6.6.2.3), or one of another width with the same 90% filter.
+    pub fn of_bandwidth(mhz: f64) -> Self {
+        Self {
+            spacing_hz: mhz * 1e6,
+            measure_hz: if mhz == 1.4 { 1.08e6 } else { mhz * 0.9e6 },
+        }
+    }
+}
