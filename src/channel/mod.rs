@@ -1,5 +1,25 @@
 //! The channel emulator: fading, noise, oscillator error and the power amplifier.
 
 mod amplifier;
+mod block;
+mod clock;
+mod correlation;
+mod echoes;
+mod emulator;
+mod fading;
+mod front_end;
+mod profile;
+mod propagation;
+mod random;
+mod settings;
+mod sinc;
+#[cfg(test)]
+mod tests;
 
 pub use amplifier::{Amplifier, AmplifierStage};
+pub use block::BlockChannel;
+pub use correlation::Correlation;
+pub use emulator::Emulator;
+pub use profile::Profile;
+pub use random::derive_seed;
+pub use settings::{ChannelSettings, Signal};

@@ -1,0 +1,189 @@
+//! The channel for a simulator: one short buffer at a time, with its true response.
+
+use super::clock::Clock;
+use super::echoes::weighted_sum;
+use super::fading::Average;
+use super::front_end::FrontEnd;
+use super::propagation::Propagation;
+use super::random::derive_seed;
+use super::{AmplifierStage, ChannelSettings, Signal};
+use crate::dsp::Sample;
+use crate::error::Result;
+use std::ops::Range;
+
+/// Samples on each side of a span that let the amplifier's filters settle.
+const AMPLIFIER_MARGIN: usize = 64;
+/// How many instants' gains are remembered for [`BlockChannel::response`].
+const INSTANTS: usize = 32;
+
+/// The same impairments as the [`Emulator`](super::Emulator), on chosen spans of a buffer.
+pub struct BlockChannel {
+    signal: Signal,
+    amplifier: Option<AmplifierStage>,
+    amplified: Vec<Vec<Sample>>,
+    amplifier_output: Vec<Sample>,
+    propagation: Propagation,
+    clock: Option<Clock>,
+    /// The faded buffer between `padding` zeros, when it must be resampled.
+    faded: Vec<Vec<Sample>>,
+    padding: usize,
+    /// The place in the buffer at which the oscillator errors have yet had no effect.
+    origin: usize,
+    front_end: FrontEnd,
+    noise_seed: u64,
+    /// The buffer's first index in the fading process and the noise.
+    start: u64,
+    frequencies: Vec<f64>,
+    /// Each tap's response at `frequencies`.
+    tap_responses: Vec<Sample>,
+    instants: Vec<u64>,
+    /// The gains at each of `instants`.
+    gains: Vec<Sample>,
+}
+
+impl BlockChannel {
+    /// For buffers of `len` samples, whose carrier phase and timing are right at `origin`.
+    pub fn new(
+        settings: &ChannelSettings,
+        signal: &Signal,
+        len: usize,
+        origin: usize,
+    ) -> Result<Self> {
+        settings.check(signal)?;
+        let propagation = Propagation::new(settings, signal, Average::OverSeeds);
+        let clock = Clock::new(settings.ppm, signal);
+        let padding = clock.as_ref().map_or(0, |c| c.half_width() + len / 999 + 2);
+        let amplifier = settings.amplifier.as_ref().map(AmplifierStage::new);
+        let buffers = |wanted: bool, antennas, len| {
+            vec![vec![Sample::ZERO; len]; usize::from(wanted) * antennas]
+        };
+        Ok(Self {
+            signal: *signal,
+            amplified: buffers(amplifier.is_some(), signal.tx, len),
+            amplifier_output: Vec::with_capacity(len),
+            amplifier,
+            faded: buffers(clock.is_some(), signal.rx, len + 2 * padding),
+            clock,
+            padding,
+            origin,
+            front_end: FrontEnd::new(settings, signal),
+            noise_seed: 0,
+            start: 0,
+            frequencies: Vec::new(),
+            tap_responses: Vec::new(),
+            instants: Vec::with_capacity(INSTANTS),
+            gains: vec![Sample::ZERO; INSTANTS * propagation.gain_count()],
+            propagation,
+        })
+    }
+
+    /// Starts a new fading process and new noise.
+    pub fn draw(&mut self, seed: u64) {
+        self.propagation.draw(derive_seed(seed, 0));
+        self.noise_seed = derive_seed(seed, 1);
+        self.instants.clear();
+    }
+
+    /// Writes the `spans` of `received`, for a buffer sent at sample index `start`.
+    pub fn apply(
+        &mut self,
+        sent: &[Vec<Sample>],
+        start: u64,
+        spans: &[Range<usize>],
+        received: &mut [Vec<Sample>],
+    ) {
+        self.start = start;
+        for span in spans {
+            self.fade(sent, span, received);
+            let offset = span.start as i64 - self.origin as i64;
+            for (antenna, out) in received.iter_mut().enumerate() {
+                let out = &mut out[span.clone()];
+                if let Some(clock) = &self.clock {
+                    let first = -((self.origin + self.padding) as i64);
+                    clock.resample(&self.faded[antenna], first, out, offset);
+                }
+                self.front_end.rotate(out, offset);
+                let index = start + span.start as u64;
+                self.front_end
+                    .add_noise(out, self.noise_seed, antenna, index);
+            }
+        }
+    }
+
+    /// Amplifies and fades one span, into `received` unless it must still be resampled.
+    fn fade(&mut self, sent: &[Vec<Sample>], span: &Range<usize>, received: &mut [Vec<Sample>]) {
+        let widened = |by: usize| span.start.saturating_sub(by)..sent[0].len().min(span.end + by);
+        let mut input = sent;
+        if let Some(amplifier) = &mut self.amplifier {
+            let needed = widened(self.padding + self.propagation.reach().0 + AMPLIFIER_MARGIN);
+            for (sent, amplified) in sent.iter().zip(&mut self.amplified) {
+                self.amplifier_output.clear();
+                amplifier.process(&sent[needed.clone()], &mut self.amplifier_output);
+                amplifier.flush(&mut self.amplifier_output);
+                amplified[needed.clone()].copy_from_slice(&self.amplifier_output);
+            }
+            input = &self.amplified;
+        }
+        let out = if self.clock.is_some() {
+            &mut self.faded
+        } else {
+            received
+        };
+        let Range { start: mut at, end } = widened(self.padding);
+        while at < end {
+            let index = self.start + at as u64;
+            let len = self.propagation.block_len(index).min(end - at);
+            self.propagation
+                .apply(index, len, (input, at), (out, at + self.padding));
+            at += len;
+        }
+    }
+
+    /// The noise power in each received sample.
+    pub fn noise_power(&self) -> f32 {
+        self.front_end.noise_power()
+    }
+
+    /// One path's response at a place in the last buffer, without amplifier or oscillator errors.
+    ///
+    /// Asking for other frequencies than the last call did is slow, and may allocate.
+    pub fn response(&mut self, rx: usize, tx: usize, sample: f64, hz: &[f64], out: &mut [Sample]) {
+        let paths = self.signal.rx * self.signal.tx;
+        let count = self.propagation.gain_count();
+        if self.frequencies != hz {
+            hz.clone_into(&mut self.frequencies);
+            self.tap_responses.clear();
+            for tap in 0..count / paths {
+                let response = |hz: &f64| {
+                    self.propagation
+                        .tap_response(tap, hz / self.signal.sample_rate)
+                };
+                self.tap_responses.extend(hz.iter().map(response));
+            }
+        }
+        let moves = self.propagation.moves();
+        let index = if moves {
+            self.start + sample.round() as u64
+        } else {
+            0
+        };
+        let slot = self
+            .instants
+            .iter()
+            .position(|&known| known == index)
+            .unwrap_or_else(|| {
+                if self.instants.len() == INSTANTS {
+                    self.instants.clear();
+                }
+                let slot = self.instants.len();
+                self.propagation
+                    .gains_at(index, &mut self.gains[slot * count..][..count]);
+                self.instants.push(index);
+                slot
+            });
+        let gains = self.gains[slot * count + rx * self.signal.tx + tx..]
+            .iter()
+            .step_by(paths);
+        weighted_sum(&self.tap_responses, gains, out);
+    }
+}
