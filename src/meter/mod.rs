@@ -3,6 +3,7 @@
 //! A [`Meter`] takes one antenna's samples in blocks of any size, and keeps its statistics in
 //! bounded memory. Only making one and reading it allocate.
 
+mod align;
 mod backoff;
 mod ccdf;
 mod evm;
@@ -13,6 +14,9 @@ mod levels;
 mod report;
 mod settings;
 mod spectrum;
+#[cfg(test)]
+mod tests;
+mod transfer;
 
 pub use backoff::{BackoffLimits, OperatingPoint, least_backoff};
 pub use ccdf::{Ccdf, gaussian_ccdf};
@@ -21,3 +25,4 @@ pub use instrument::Meter;
 pub use report::{AntennaReport, CcdfLevels, Curves, OutputReport};
 pub use settings::{Gate, MAX_OVERSAMPLE, MeterSettings, RfChannel, Symbols};
 pub use spectrum::Spectrum;
+pub use transfer::{Transfer, TransferPoint};

@@ -1,0 +1,212 @@
+//! Finds the delay and the carrier offset between a signal and the reference that it came from.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+
+use crate::dsp::{Sample, phasor};
+
+/// Samples left out at each end, where a fractional delay needs samples that we lack.
+const EDGE: usize = 32;
+const MOST_STEPS: usize = 8;
+/// The reference must explain this share of the power, and this many samples' worth of it.
+const LEAST_MATCH: f64 = 0.1;
+const LEAST_MATCHED_SAMPLES: f64 = 50.0;
+
+/// The stretch that two signals share, lined up sample for sample.
+pub struct Aligned {
+    /// With the carrier offset taken out.
+    pub measured: Vec<Sample>,
+    /// Delayed by the fraction of a sample.
+    pub reference: Vec<Sample>,
+    /// Where that stretch starts in the reference.
+    pub reference_start: usize,
+    /// How much later the measured signal is, in samples.
+    pub delay: f64,
+    /// In cycles a sample.
+    pub frequency: f64,
+}
+
+/// `None` if the signals are not alike at any delay. They must share a sample clock.
+pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
+    let transform = Transform::new(measured.len() + reference.len());
+    // A carrier offset spoils the first way, and a constant envelope the second.
+    let lags = [
+        transform.best_lag(measured.iter().copied(), reference.iter().copied()),
+        transform.best_lag(envelope(measured), envelope(reference)),
+    ];
+    let candidates = lags.map(|lag| {
+        let shared = shared_span(measured.len(), reference.len(), lag);
+        let start = shared.start.saturating_add_signed(lag).min(measured.len());
+        let measured = &measured[start..][..shared.len()];
+        let (frequency, strength) = transform.best_frequency(measured, &reference[shared.clone()]);
+        (strength, lag, frequency, measured, shared)
+    });
+    let [first, second] = candidates;
+    let (strength, lag, frequency, measured, shared) = match second.0 > first.0 {
+        true => second,
+        false => first,
+    };
+    let known = &reference[shared.clone()];
+    let matched = strength / (dot(measured, measured).re * dot(known, known).re);
+    if !(matched >= LEAST_MATCH && matched * shared.len() as f64 >= LEAST_MATCHED_SAMPLES) {
+        return None;
+    }
+    let mut aligned = refine(measured, reference, shared, frequency);
+    aligned.delay += lag as f64;
+    Some(aligned)
+}
+
+/// The part of the reference that is also in the measured signal, at this lag.
+fn shared_span(measured: usize, reference: usize, lag: isize) -> Range<usize> {
+    let start = (-lag).max(0) as usize + EDGE;
+    let end = reference.min(measured.saturating_add_signed(-lag));
+    start.min(reference)..end.saturating_sub(EDGE).max(start.min(reference))
+}
+
+fn envelope(samples: &[Sample]) -> impl ExactSizeIterator<Item = Sample> {
+    let sum: f64 = samples.iter().map(|x| f64::from(x.norm())).sum();
+    let mean = (sum / samples.len() as f64) as f32;
+    samples.iter().map(move |x| Sample::from(x.norm() - mean))
+}
+
+fn wide(x: &Sample) -> Complex64 {
+    Complex64::new(x.re.into(), x.im.into())
+}
+
+/// The sum of a × conjugate b.
+pub fn dot(a: &[Sample], b: &[Sample]) -> Complex64 {
+    a.iter().zip(b).map(|(a, b)| wide(a) * wide(b).conj()).sum()
+}
+
+/// Gauss–Newton steps on the fraction of the delay and on the frequency.
+fn refine(
+    measured: &[Sample],
+    reference: &[Sample],
+    shared: Range<usize>,
+    mut frequency: f64,
+) -> Aligned {
+    const CONTEXT: usize = 4096;
+    let from = shared.start.saturating_sub(CONTEXT);
+    let context = &reference[from..reference.len().min(shared.end + CONTEXT)];
+    let transform = Transform::new(context.len());
+    let spectrum = transform.forward(context.iter().copied());
+    let filtered = |response: &dyn Fn(f64) -> Sample| {
+        transform.filtered(&spectrum, response)[shared.start - from..][..shared.len()].to_vec()
+    };
+    let middle = shared.len() as f64 / 2.0;
+    let mut delay = 0.0;
+    let mut steps = 0;
+    loop {
+        steps += 1;
+        let turned = |(y, n): (&Sample, u32)| y * phasor(-frequency * f64::from(n));
+        let measured: Vec<_> = measured.iter().zip(0..).map(turned).collect();
+        let delayed = filtered(&|f| phasor(-f * delay));
+        let gain = dot(&measured, &delayed) / dot(&delayed, &delayed).re;
+        // How far to go along a direction, once the gain has taken its share of that direction.
+        let distance = |direction: Vec<Sample>| {
+            let along = dot(&direction, &delayed);
+            let energy = dot(&delayed, &delayed).re;
+            let pull = dot(&measured, &direction) / gain - along.conj();
+            let size = dot(&direction, &direction).re;
+            let free = size - along.norm_sqr() / energy;
+            // A tone's delay cannot be told from its phase.
+            if free > 1e-4 * size {
+                pull.re / free
+            } else {
+                0.0
+            }
+        };
+        let slope = filtered(&|f| phasor(-f * delay) * Sample::new(0.0, (-TAU * f) as f32));
+        let turn = |(r, n): (&Sample, u32)| r * Sample::new(0.0, (f64::from(n) - middle) as f32);
+        let more_delay = distance(slope);
+        let more_frequency = distance(delayed.iter().zip(0..).map(turn).collect()) / TAU;
+        let settled = more_delay.abs() < 1e-4 && (more_frequency * middle).abs() < 1e-5;
+        if settled || steps == MOST_STEPS {
+            return Aligned {
+                measured,
+                reference: delayed,
+                reference_start: shared.start,
+                delay,
+                frequency,
+            };
+        }
+        delay += more_delay;
+        frequency += more_frequency;
+    }
+}
+
+/// Transforms of one length, which pad their input with zeros.
+struct Transform {
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+}
+
+impl Transform {
+    fn new(least_len: usize) -> Self {
+        let mut planner = FftPlanner::new();
+        let len = least_len.next_power_of_two();
+        Self {
+            forward: planner.plan_fft_forward(len),
+            inverse: planner.plan_fft_inverse(len),
+        }
+    }
+
+    fn forward(&self, samples: impl Iterator<Item = Sample>) -> Vec<Sample> {
+        let padded = samples.chain(std::iter::repeat(Sample::ZERO));
+        let mut spectrum: Vec<_> = padded.take(self.forward.len()).collect();
+        self.forward.process(&mut spectrum);
+        spectrum
+    }
+
+    /// A bin's frequency in cycles a sample.
+    fn frequency(&self, bin: usize) -> f64 {
+        let turns = bin as f64 / self.forward.len() as f64;
+        turns - turns.round()
+    }
+
+    fn filtered(&self, spectrum: &[Sample], response: &dyn Fn(f64) -> Sample) -> Vec<Sample> {
+        let scale = (spectrum.len() as f32).recip();
+        let weigh = |(bin, x): (usize, &Sample)| x * response(self.frequency(bin)) * scale;
+        let mut samples: Vec<_> = spectrum.iter().enumerate().map(weigh).collect();
+        self.inverse.process(&mut samples);
+        samples
+    }
+
+    /// The lag of the cross-correlation's peak.
+    fn best_lag(
+        &self,
+        measured: impl ExactSizeIterator<Item = Sample>,
+        reference: impl Iterator<Item = Sample>,
+    ) -> isize {
+        let latest = measured.len();
+        let mut cross = self.forward(measured);
+        let scale = (cross.len() as f32).recip();
+        for (y, r) in cross.iter_mut().zip(self.forward(reference)) {
+            *y *= r.conj() * scale;
+        }
+        self.inverse.process(&mut cross);
+        match strongest(&cross).0 {
+            lag if lag < latest => lag as isize,
+            lag => lag as isize - cross.len() as isize,
+        }
+    }
+
+    /// The carrier offset that makes the two most alike, and their squared correlation there.
+    fn best_frequency(&self, measured: &[Sample], reference: &[Sample]) -> (f64, f64) {
+        let beat = self.forward(measured.iter().zip(reference).map(|(y, r)| y * r.conj()));
+        let (bin, strength) = strongest(&beat);
+        (self.frequency(bin), strength)
+    }
+}
+
+fn strongest(values: &[Sample]) -> (usize, f64) {
+    let powers = values.iter().map(|x| wide(x).norm_sqr()).enumerate();
+    powers.fold(
+        (0, 0.0),
+        |best, next| if next.1 > best.1 { next } else { best },
+    )
+}
