@@ -1,14 +1,15 @@
-//! Real radios through SoapySDR. The driver code is behind the `soapy` feature.
+//! Real radios through SoapySDR. The code that needs the library is behind the `soapy` feature.
 
+#[cfg(feature = "soapy")]
+mod driver;
 mod settings;
+mod survey;
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-
+pub use driver::{open, survey};
 pub use settings::{RadioSettings, RxChannels};
+pub use survey::{Description, Side, Survey};
 
 use super::{Sink, Source};
-use crate::error::{Error, Result};
 
 /// One radio, or several joined, ready to stream. Streaming starts at the first read or write.
 pub struct Radio {
@@ -20,8 +21,30 @@ pub struct Radio {
     pub handle: Box<dyn Send>,
 }
 
-/// Opens and tunes the radios. Setting `stop` cuts short any wait for them.
-pub fn open(settings: &RadioSettings, _stop: Arc<AtomicBool>) -> Result<Radio> {
-    settings.check()?;
-    Err(Error::Input("this build has no radio support".into()))
+/// What a build without the `soapy` feature does instead.
+#[cfg(not(feature = "soapy"))]
+mod driver {
+    use std::sync::Arc;
+    use std::sync::atomic::AtomicBool;
+
+    use super::{Radio, RadioSettings, Survey};
+    use crate::error::{Error, Result};
+
+    pub fn open(settings: &RadioSettings, _stop: Arc<AtomicBool>) -> Result<Radio> {
+        settings.check()?;
+        Err(not_built())
+    }
+
+    pub fn survey(_settings: &RadioSettings) -> Result<Vec<Survey>> {
+        Err(not_built())
+    }
+
+    fn not_built() -> Error {
+        Error::Input(
+            "this build has no radio support. Install SoapySDR (on Debian: apt install \
+             --no-install-recommends libsoapysdr-dev pkg-config) and your radio's driver \
+             module, then build again with `--features soapy`"
+                .into(),
+        )
+    }
 }

@@ -25,6 +25,10 @@ pub enum RxChannels {
 
 /// Everything needed to open and tune a radio.
 #[derive(Debug, Clone, Default)]
+#[cfg_attr(
+    not(feature = "soapy"),
+    expect(dead_code, reason = "only the driver reads some")
+)]
 pub struct RadioSettings {
     /// Each radio's arguments, without `soapy:`. Antennas fill the radios in this order.
     pub devices: Vec<String>,

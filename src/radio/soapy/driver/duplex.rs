@@ -1,0 +1,80 @@
+//! What the two directions of one radio tell each other, so that the receiver hears the whole burst.
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::AtomicU64;
+use std::time::{Duration, Instant};
+
+use super::clock::Clock;
+
+/// How far a receiver in step stays behind the last sample written.
+const MARGIN: u64 = 256;
+
+/// Where the transmission ends, in the receiver's sample indices.
+#[derive(Debug, Clone, Copy)]
+pub struct Ending {
+    /// The receiver has heard all the signal here, as far as can be known.
+    pub signal: u64,
+    /// It need not listen past here.
+    pub listening: u64,
+}
+
+/// Positions are the receiver's sample indices.
+pub struct Duplex {
+    /// The radio's time passes only as samples are read, so reading ahead of the
+    /// transmitter would make it late.
+    in_step: bool,
+    /// Set once the receiver is active: the time of its index 0, if the radio keeps time.
+    pub rx_start_ns: OnceLock<Option<i64>>,
+    pub received: AtomicU64,
+    pub sent: AtomicU64,
+    /// Writes of which the radio took nothing.
+    pub refused_writes: AtomicU64,
+    pub ending: OnceLock<Ending>,
+}
+
+impl Duplex {
+    pub fn new(clock: &Clock, fast: bool) -> Self {
+        Self {
+            // A real bladeRF's time stands still too, so an untimed radio needs `fast`.
+            in_step: (clock.timed || fast) && !clock.runs_by_itself(),
+            rx_start_ns: OnceLock::new(),
+            received: AtomicU64::new(0),
+            sent: AtomicU64::new(0),
+            refused_writes: AtomicU64::new(0),
+            ending: OnceLock::new(),
+        }
+    }
+
+    /// Waits a while for the receiver to start, and returns its start time.
+    pub fn wait_for_receiver(&self) -> Option<i64> {
+        poll(Duration::from_secs(5), || self.rx_start_ns.get().copied()).flatten()
+    }
+
+    /// How many samples may be read from `index` on; none, if that stays so for a while.
+    pub fn wait_for_room(&self, index: u64) -> u64 {
+        let refused = self.refused_writes.load(Relaxed);
+        let room = || {
+            if !self.in_step || self.ending.get().is_some() {
+                return Some(u64::MAX);
+            }
+            match self.sent.load(Relaxed).saturating_sub(index + MARGIN) {
+                // A radio that takes nothing more is waiting for its time to pass.
+                0 => (self.refused_writes.load(Relaxed) > refused).then_some(u64::MAX),
+                room => Some(room),
+            }
+        };
+        poll(Duration::from_millis(150), room).unwrap_or(0)
+    }
+}
+
+fn poll<T>(patience: Duration, look: impl Fn() -> Option<T>) -> Option<T> {
+    let start = Instant::now();
+    loop {
+        let found = look();
+        if found.is_some() || start.elapsed() > patience {
+            return found;
+        }
+        std::thread::sleep(Duration::from_micros(200));
+    }
+}

@@ -1,0 +1,251 @@
+//! One radio's receive stream: starting it, reading it, and restarting it when it stalls.
+
+use std::time::{Duration, Instant};
+
+use soapysdr::ErrorCode;
+
+use super::CALL_TIMEOUT_US;
+use super::clock::{Clock, START_LEAD_MS};
+use super::timeline::{Step, Timeline};
+use super::unit::{DriverResult, Family, Held, Unit, describe};
+use crate::dsp::Sample;
+use crate::error::{Error, Result};
+use crate::radio::soapy::settings::MOST_CHANNELS;
+
+/// Samples asked for in one call: two of a B210's packets, or one of a bladeRF's buffers.
+const CHUNK: usize = 4080;
+/// The silence after which a stream is restarted, and a restarted one given up.
+const STALL: Duration = Duration::from_secs(2);
+/// A USRP that resumes by itself after an overflow does so within 50 ms.
+const STALL_AFTER_OVERFLOW: Duration = Duration::from_millis(500);
+/// Restarts after errors, with no samples between them, before giving up.
+const MOST_RESTARTS: u32 = 3;
+/// Overflows in a row, each after less than `SCRAP` samples, that show broken metadata.
+const STORM: u32 = 16;
+const SCRAP: u64 = 1024;
+
+const BLADERF_ADVICE: &str = "Two channels need SoapyBladeRF version 0.4.2 or later: 0.4.1, as in \
+    Debian 12, overflows and stalls. Check with `SoapySDRUtil --info`, then upgrade it, or use \
+    --scheme siso --rx-antennas 1";
+
+pub struct RxStream {
+    unit: Unit,
+    stream: Held<soapysdr::RxStream<Sample>>,
+    clock: Clock,
+    joined: bool,
+    timeline: Timeline,
+    /// The last read, of which `taken..filled` is still to be passed on.
+    buffers: Vec<Vec<Sample>>,
+    taken: usize,
+    filled: usize,
+    /// Samples were lost before those that are next to be passed on.
+    pub gap: bool,
+    overflows: u64,
+    since_overflow: u64,
+    storm: u32,
+    /// Time spent in reads that gave nothing, since samples came or the stream was restarted.
+    pub silence: Duration,
+    restarts: u32,
+}
+
+impl RxStream {
+    pub fn new(unit: &Unit, clock: &Clock, joined: bool) -> Result<Self> {
+        let channels: Vec<usize> = (0..unit.rx.channels).collect();
+        let stream = unit.call(
+            "creating the receive stream",
+            unit.device.rx_stream(&channels),
+        )?;
+        Ok(Self {
+            unit: unit.clone(),
+            stream: unit.hold(stream),
+            clock: clock.clone(),
+            joined,
+            timeline: Timeline::new(clock.rate, None),
+            buffers: vec![vec![Sample::ZERO; CHUNK]; channels.len()],
+            taken: 0,
+            filled: 0,
+            gap: false,
+            overflows: 0,
+            since_overflow: 0,
+            storm: 0,
+            silence: Duration::ZERO,
+            restarts: 0,
+        })
+    }
+
+    pub fn antennas(&self) -> usize {
+        self.unit.rx.antennas.len()
+    }
+
+    /// Starts the stream, at a set time if the radio keeps time.
+    pub fn start(&mut self, at_ns: Option<i64>) -> Result<()> {
+        if self.clock.is_exact() || self.joined {
+            self.timeline = Timeline::new(self.clock.rate, at_ns);
+        }
+        self.activate(at_ns)
+            .or_else(|error| self.restart_after("starting to receive", &error))
+    }
+
+    fn activate(&mut self, at_ns: Option<i64>) -> DriverResult<()> {
+        match self.stream.get().activate(at_ns) {
+            Err(error) if error.code == ErrorCode::NotSupported && !self.joined => {
+                self.stream.get().activate(None)
+            }
+            result => result,
+        }
+    }
+
+    /// The index of the next sample to be passed on.
+    pub fn index(&self) -> u64 {
+        self.timeline.next() - self.len() as u64
+    }
+
+    /// Samples that have been read but not passed on.
+    pub fn len(&self) -> usize {
+        self.filled - self.taken
+    }
+
+    /// Passes on `count` samples of each antenna.
+    pub fn take(&mut self, count: usize) -> impl Iterator<Item = &[Sample]> {
+        let range = self.taken..self.taken + count;
+        self.taken += count;
+        let antennas = &self.buffers[..self.antennas()];
+        antennas.iter().map(move |buffer| &buffer[range.clone()])
+    }
+
+    /// Discards the samples before `index`.
+    pub fn skip_to(&mut self, index: u64) {
+        self.taken += (index - self.index()).min(self.len() as u64) as usize;
+    }
+
+    /// `None` if the driver neither reports overflows nor shows them in its timestamps.
+    pub fn overflows(&self) -> Option<u64> {
+        let blind = self.unit.family == Family::BladeRf && !self.timeline.is_trusted();
+        (!blind || self.overflows > 0).then_some(self.overflows)
+    }
+
+    /// Reads at most `most` samples into the empty buffers. They stay empty if none came.
+    pub fn fill(&mut self, most: u64) -> Result<()> {
+        let len = most.min(CHUNK as u64) as usize;
+        let mut slices: [&mut [Sample]; MOST_CHANNELS] = Default::default();
+        for (slice, buffer) in slices.iter_mut().zip(&mut self.buffers) {
+            *slice = &mut buffer[..len];
+        }
+        let slices = &mut slices[..self.unit.rx.channels];
+        let called = Instant::now();
+        match self.stream.get().read(slices, CALL_TIMEOUT_US) {
+            Ok(count @ 1..) => return self.accept(count.min(len)),
+            Err(error) if matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption) => {
+                self.note_overflow()?;
+            }
+            Err(error) if error.code != ErrorCode::Timeout => {
+                return self.restart_after("receiving", &error);
+            }
+            // Some drivers time out at once.
+            _ => std::thread::sleep(Duration::from_micros(100)),
+        }
+        self.silence += called.elapsed();
+        self.restart_if_stalled()
+    }
+
+    fn accept(&mut self, count: usize) -> Result<()> {
+        let first = self.timeline.next() == 0;
+        let (_, step) = self.timeline.place(self.stream.get().time_ns(), count);
+        if step == Step::Wild && self.joined {
+            let problem = "its time jumped, so the radios are no longer aligned; check the \
+                           10 MHz reference and the PPS";
+            return Err(self.unit.refuse(problem));
+        }
+        // UHD can lose samples without returning an error.
+        if step != Step::Follows && !first {
+            self.note_loss();
+        }
+        (self.taken, self.filled) = (0, count);
+        self.since_overflow += count as u64;
+        (self.silence, self.restarts) = (Duration::ZERO, 0);
+        Ok(())
+    }
+
+    /// Counts one loss, however many signs of it come.
+    fn note_loss(&mut self) {
+        self.overflows += u64::from(!self.gap);
+        self.gap = true;
+    }
+
+    fn note_overflow(&mut self) -> Result<()> {
+        self.note_loss();
+        let scrap = std::mem::take(&mut self.since_overflow) < SCRAP;
+        self.storm = if scrap { self.storm + 1 } else { 0 };
+        if self.storm >= STORM && self.may_be_old_bladerf() {
+            return Err(self.give_up("nearly every read overflows"));
+        }
+        Ok(())
+    }
+
+    fn restart_if_stalled(&mut self) -> Result<()> {
+        let after_overflow = self.gap && self.restarts == 0;
+        if self.silence
+            < if after_overflow {
+                STALL_AFTER_OVERFLOW
+            } else {
+                STALL
+            }
+        {
+            return Ok(());
+        }
+        // Restarting does not mend a bladeRF's broken metadata.
+        let hopeless = self.storm > 1 && self.may_be_old_bladerf();
+        if self.restarts > 0 || hopeless || self.restart().is_err() {
+            return Err(self.give_up("receiving timed out: the radio has stopped sending samples"));
+        }
+        Ok(())
+    }
+
+    /// An error with no message is most often a start time that had already passed.
+    fn restart_after(&mut self, doing: &str, error: &soapysdr::Error) -> Result<()> {
+        while self.restarts < MOST_RESTARTS {
+            if self.restart().is_ok() {
+                return Ok(());
+            }
+        }
+        let doing = if self.timeline.next() == 0 {
+            "starting to receive"
+        } else {
+            doing
+        };
+        Err(self.give_up(&format!("{doing} failed: {}", describe(error))))
+    }
+
+    fn restart(&mut self) -> Result<()> {
+        self.restarts += 1;
+        self.silence = Duration::ZERO;
+        if self.timeline.next() > 0 {
+            self.note_loss();
+        }
+        if self.stream.get().active() {
+            self.unit
+                .call("stopping the receiver", self.stream.get().deactivate(None))?;
+        }
+        let lead_ms = START_LEAD_MS * i64::from(self.restarts);
+        let at_ns = self
+            .clock
+            .timed
+            .then(|| self.clock.ahead_ns(lead_ms))
+            .transpose()?;
+        self.activate(at_ns)
+            .map_err(|error| self.unit.refuse(describe(&error)))
+    }
+
+    fn may_be_old_bladerf(&self) -> bool {
+        self.unit.family == Family::BladeRf && self.unit.rx.channels == 2
+    }
+
+    fn give_up(&self, problem: &str) -> Error {
+        let advice = if self.may_be_old_bladerf() && self.storm > 0 {
+            BLADERF_ADVICE
+        } else {
+            "Was the radio unplugged? Check its cable and power, then try again"
+        };
+        self.unit.fail(format_args!("{problem}. {advice}"))
+    }
+}

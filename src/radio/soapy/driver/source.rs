@@ -1,0 +1,182 @@
+//! The receive streams of all radios as one aligned stream.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use super::clock::{Clock, START_LEAD_MS};
+use super::duplex::Duplex;
+use super::rx_stream::RxStream;
+use super::tx_stream::FULL_SCALE;
+use crate::error::{Error, Result};
+use crate::radio::{Block, Faults, Read, Source, StreamInfo};
+
+/// The silence that ends a duplex reception which has heard all the signal.
+const FINAL_SILENCE: Duration = Duration::from_millis(300);
+
+pub struct RadioSource {
+    streams: Vec<RxStream>,
+    clock: Clock,
+    duplex: Option<Arc<Duplex>>,
+    paced: bool,
+    started: Option<Instant>,
+    /// The streams' index of the first sample passed on, which blocks call 0.
+    first: Option<u64>,
+    /// The streams' index after the last sample passed on.
+    next: u64,
+    delivered: u64,
+    /// An error that waits until the samples before it have been passed on.
+    error: Option<Error>,
+}
+
+impl RadioSource {
+    pub fn new(
+        streams: Vec<RxStream>,
+        clock: &Clock,
+        duplex: Option<Arc<Duplex>>,
+        paced: bool,
+    ) -> Self {
+        Self {
+            streams,
+            clock: clock.clone(),
+            duplex,
+            paced,
+            started: None,
+            first: None,
+            next: 0,
+            delivered: 0,
+            error: None,
+        }
+    }
+
+    fn start(&mut self) -> Result<Instant> {
+        let started = Instant::now();
+        let at_ns = self
+            .clock
+            .timed
+            .then(|| self.clock.ahead_ns(START_LEAD_MS))
+            .transpose()?;
+        self.streams.iter_mut().try_for_each(|s| s.start(at_ns))?;
+        if let Some(duplex) = &self.duplex {
+            duplex.rx_start_ns.get_or_init(|| at_ns);
+        }
+        Ok(*self.started.insert(started))
+    }
+
+    /// Holds a simulated radio to real time. A real one is never 0.1% fast.
+    fn keep_to_real_time(&self, started: Instant) {
+        let due = Duration::from_secs_f64(0.999 * self.delivered as f64 / self.clock.rate.hz());
+        if let Some(early) = due.checked_sub(started.elapsed()) {
+            std::thread::sleep(early);
+        }
+    }
+
+    /// Reads until every stream holds samples from one index on, and returns that index.
+    fn align(&mut self) -> Result<Option<u64>> {
+        loop {
+            let mut waiting = false;
+            for stream in self.streams.iter_mut().filter(|s| s.len() == 0) {
+                let room = self
+                    .duplex
+                    .as_ref()
+                    .map_or(u64::MAX, |d| d.wait_for_room(stream.index()));
+                if room > 0 {
+                    stream.fill(room)?;
+                }
+                waiting |= stream.len() == 0;
+            }
+            if waiting {
+                return Ok(None);
+            }
+            let index = self.streams.iter().map(RxStream::index).max().unwrap_or(0);
+            self.streams.iter_mut().for_each(|s| s.skip_to(index));
+            if self.streams.iter().all(|s| s.len() > 0) {
+                return Ok(Some(index));
+            }
+        }
+    }
+
+    /// Adds samples to the block until it is full, a gap comes or the radio has none.
+    fn gather(&mut self, block: &mut Block, most: usize) -> Result<()> {
+        while block.len() < most && !self.has_ended() {
+            let Some(index) = self.align()? else { break };
+            let gap =
+                self.first.is_some() && (index != self.next || self.streams.iter().any(|s| s.gap));
+            if block.is_empty() {
+                block.index = index - *self.first.get_or_insert(index);
+                block.gap = gap;
+            } else if gap {
+                break;
+            }
+            let room = (most - block.len()).min(self.left_from(index));
+            let count = self
+                .streams
+                .iter()
+                .map(RxStream::len)
+                .fold(room, usize::min);
+            let mut channels = block.channels.iter_mut();
+            for stream in &mut self.streams {
+                stream.gap = false;
+                for (samples, channel) in stream.take(count).zip(&mut channels) {
+                    channel.extend_from_slice(samples);
+                }
+            }
+            self.next = index + count as u64;
+            self.delivered += count as u64;
+        }
+        Ok(())
+    }
+
+    /// How many samples from `index` on are worth hearing.
+    fn left_from(&self, index: u64) -> usize {
+        let ending = self.duplex.as_ref().and_then(|d| d.ending.get());
+        ending.map_or(usize::MAX, |e| e.listening.saturating_sub(index) as usize)
+    }
+
+    fn has_ended(&self) -> bool {
+        let silent = || self.streams.iter().any(|s| s.silence > FINAL_SILENCE);
+        let ending = self.duplex.as_ref().and_then(|d| d.ending.get());
+        ending.is_some_and(|e| self.next >= e.listening || (self.next >= e.signal && silent()))
+    }
+}
+
+impl Source for RadioSource {
+    fn info(&self) -> StreamInfo {
+        StreamInfo {
+            sample_rate: Some(self.clock.rate.hz()),
+            channels: self.streams.iter().map(RxStream::antennas).sum(),
+            paced: self.paced,
+            saturation: Some(FULL_SCALE),
+        }
+    }
+
+    fn read(&mut self, block: &mut Block, most: usize) -> Result<Read> {
+        block.channels.resize_with(self.info().channels, Vec::new);
+        block.resize(0);
+        block.end = false;
+        if self.error.is_none() {
+            let started = self.started.map_or_else(|| self.start(), Ok)?;
+            if self.paced {
+                self.keep_to_real_time(started);
+            }
+            self.error = self.gather(block, most).err();
+        }
+        if let Some(duplex) = &self.duplex {
+            duplex.received.store(self.next, Relaxed);
+        }
+        match &self.error {
+            _ if !block.is_empty() => Ok(Read::Samples),
+            Some(error) => Err(error.clone()),
+            None if self.has_ended() => Ok(Read::End),
+            None => Ok(Read::Waiting),
+        }
+    }
+
+    fn faults(&self) -> Faults {
+        Faults {
+            overflows: self.streams.iter().map(RxStream::overflows).sum(),
+            lost_samples: self.next - self.first.unwrap_or(0) - self.delivered,
+            ..Faults::default()
+        }
+    }
+}

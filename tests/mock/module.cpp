@@ -1,0 +1,62 @@
+// Registers the mock radios with SoapySDR, as driver `mock` and under the real drivers' names.
+#include "radio.hpp"
+
+#include <SoapySDR/Registry.hpp>
+
+#include <cstdlib>
+
+namespace {
+
+using SoapySDR::Kwargs;
+using SoapySDR::KwargsList;
+
+// The radios that agree with every argument that they know.
+KwargsList matching(const Kwargs &args, const KwargsList &radios) {
+    KwargsList found;
+    for (const Kwargs &radio : radios)
+        if (std::all_of(radio.begin(), radio.end(), [&](const auto &item) {
+                return args.count(item.first) == 0 || args.at(item.first) == item.second;
+            }))
+            found.push_back(radio);
+    return found;
+}
+
+// It exists only when named. Equal serial numbers make one shared instance.
+KwargsList findMock(const Kwargs &args) {
+    const Options options(args);
+    if (options.text("driver") != "mock") return {};
+    return {Kwargs{{"serial", options.text("serial", "MOCK")}}};
+}
+
+KwargsList findUhd(const Kwargs &args) {
+    return matching(args, {{{"type", "b200"}, {"serial", "B210B"}},
+                           {{"type", "b200"}, {"serial", "B210A"}},
+                           {{"type", "n3xx"}, {"serial", "N310A"}}});
+}
+
+KwargsList findBladeRf(const Kwargs &args) { return matching(args, {Kwargs{{"serial", "BLADE"}}}); }
+
+// MOCK_RADIO_ARGS reaches radios that a profile names.
+SoapySDR::Device *makeMock(const Kwargs &given) {
+    Kwargs args = given;
+    if (const char *more = std::getenv("MOCK_RADIO_ARGS")) args.merge(SoapySDR::KwargsFromString(more));
+    return new Radio(args);
+}
+
+SoapySDR::Device *makeAs(const char *personality, const KwargsList &found, Kwargs args) {
+    if (found.empty()) throw std::runtime_error("No devices found");
+    args["personality"] = personality;
+    return makeMock(args);
+}
+
+SoapySDR::Device *makeUhd(const Kwargs &args) {
+    return makeAs(Options(args).text("type") == "n3xx" ? "n310" : "b210", findUhd(args), args);
+}
+
+SoapySDR::Device *makeBladeRf(const Kwargs &args) { return makeAs("bladerf", findBladeRf(args), args); }
+
+const SoapySDR::Registry mock("mock", findMock, makeMock, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry uhd("uhd", findUhd, makeUhd, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry bladeRf("bladerf", findBladeRf, makeBladeRf, SOAPY_SDR_ABI_VERSION);
+
+} // namespace
