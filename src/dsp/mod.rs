@@ -2,6 +2,7 @@
 
 pub mod gain_curve;
 pub mod interpolate;
+pub mod resample;
 pub mod simd;
 
 /// One complex baseband sample. Full scale is a magnitude of 1.

@@ -1,10 +1,10 @@
 //! Turns saved bytes into text: UTF-8, UTF-16 or Windows-1252, with any line ending.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 
-use super::cause;
+use super::unreadable;
 use crate::error::{Error, Result};
 
 /// Bytes 0x80 to 0x9f of Windows-1252; the others are their own code points.
@@ -67,25 +67,33 @@ impl Encoding {
 /// Reads a text file of at most `limit_bytes`. Lines end in `\n`, however they were saved.
 pub fn read(path: &Path, limit_bytes: u64) -> Result<String> {
     let name = path.display().to_string();
-    let failed = |error: io::Error| Error::Input(format!("cannot read {name}: {}", cause(&error)));
-    let too_large = || {
-        let limit = indicatif::BinaryBytes(limit_bytes);
-        Error::Input(format!(
-            "{name} is too large: the limit for such a file is {limit}; is it the right file?"
-        ))
-    };
-    let file = File::open(path).map_err(failed)?;
-    if file.metadata().map_err(failed)?.len() > limit_bytes {
-        return Err(too_large());
-    }
-    // A pipe or a device has no length to check beforehand.
+    let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
+    let length = file.metadata().ok().map(|found| found.len());
+    read_from(file, length, &name, limit_bytes)
+}
+
+/// As [`read`], from the open input `name`. If its `length` is over the limit, none of it is read.
+pub fn read_from(
+    input: impl Read,
+    length: Option<u64>,
+    name: &str,
+    limit_bytes: u64,
+) -> Result<String> {
     let mut bytes = Vec::new();
-    let mut limited = file.take(limit_bytes.saturating_add(1));
-    limited.read_to_end(&mut bytes).map_err(failed)?;
-    if bytes.len() as u64 > limit_bytes {
-        return Err(too_large());
+    let fits = length.is_none_or(|length| length <= limit_bytes);
+    if fits {
+        let mut limited = input.take(limit_bytes.saturating_add(1));
+        limited
+            .read_to_end(&mut bytes)
+            .map_err(|error| unreadable(name, &error))?;
     }
-    decode(&bytes, &name)
+    if !fits || bytes.len() as u64 > limit_bytes {
+        let limit = indicatif::BinaryBytes(limit_bytes);
+        return Err(Error::Input(format!(
+            "{name} is too large: the limit for such a file is {limit}; is it the right file?"
+        )));
+    }
+    decode(&bytes, name)
 }
 
 /// Decodes the bytes of the text file `name`. Lines end in `\n`, however they were saved.

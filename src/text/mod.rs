@@ -6,7 +6,7 @@ pub mod output;
 pub mod table;
 pub mod toml;
 
-pub use encoding::{decode, read};
+pub use encoding::{decode, read, read_from};
 pub use number::{boolean, integer, number};
 
 /// The valid word that `word` is most likely a slip for, if any is close.
@@ -50,6 +50,11 @@ pub fn cause(error: &std::io::Error) -> String {
     let mut letters = words.chars();
     let first = letters.next().into_iter().flat_map(char::to_lowercase);
     first.chain(letters).collect()
+}
+
+/// The error for an input that cannot be read.
+pub fn unreadable(name: impl std::fmt::Display, error: &std::io::Error) -> crate::error::Error {
+    crate::error::Error::Input(format!("cannot read {name}: {}", cause(error)))
 }
 
 /// Drops the spaces and the straight or curly quotes around a value.

@@ -37,6 +37,25 @@ pub fn refuse_existing(path: &Path, force: bool) -> Result<()> {
     }
 }
 
+/// Opens `path` for a stream of output. A file that `force` replaces is unlinked, not emptied, so
+/// that whoever is reading it keeps it whole.
+pub fn create(path: &Path, force: bool) -> Result<File> {
+    refuse_existing(path, force)?;
+    let target = follow_links(path);
+    let open = || match fs::metadata(path) {
+        Ok(found) if !found.is_file() => File::options().write(true).open(path),
+        Ok(_) if force => fs::remove_file(&target).and_then(|()| File::create_new(&target)),
+        _ => File::create_new(&target),
+    };
+    open().map_err(|error| {
+        Error::Input(format!(
+            "cannot write {}: {}",
+            path.display(),
+            cause(&error)
+        ))
+    })
+}
+
 /// Replaces `path` by rename, so that it is either whole or as it was before.
 pub fn write_atomic(path: &Path, bytes: &[u8]) -> Result<()> {
     let write = || {
@@ -67,7 +86,13 @@ pub fn write_failed(name: impl std::fmt::Display, error: &io::Error) -> Error {
 /// A new hidden file in the folder of `path`, removed unless it is persisted.
 pub fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     // Opened by us, so that it gets the user's usual permissions rather than private ones.
-    let create = |path: &Path| File::create_new(path);
+    let create = |path: &Path| {
+        File::options()
+            .read(true)
+            .write(true)
+            .create_new(true)
+            .open(path)
+    };
     tempfile::Builder::new()
         .prefix(".lowcrest-")
         .make_in(folder_of(path), create)

@@ -10,7 +10,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::{cause, excerpt, number, unquote};
+use super::{cause, excerpt, number, unquote, unreadable};
 use crate::error::{Error, Result};
 use lines::Lines;
 
@@ -35,8 +35,7 @@ pub struct Rows<R> {
 impl Rows<File> {
     pub fn open(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
-        let file = File::open(path)
-            .map_err(|error| Error::Input(format!("cannot read {name}: {}", cause(&error))))?;
+        let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
         Self::new(file, &name)
     }
 }
@@ -44,8 +43,7 @@ impl Rows<File> {
 impl<R: Read> Rows<R> {
     /// Reads up to the first row of numbers of the file `name`.
     pub fn new(input: R, name: &str) -> Result<Self> {
-        let lines = Lines::new(input)
-            .map_err(|error| Error::Input(format!("cannot read {name}: {}", cause(&error))))?;
+        let lines = Lines::new(input).map_err(|error| unreadable(name, &error))?;
         let mut rows = Self {
             lines,
             name: name.into(),

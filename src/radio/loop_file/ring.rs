@@ -1,0 +1,250 @@
+//! The file's layout, and the only code that touches its mapping.
+//!
+//! | Bytes | Contents |
+//! |---|---|
+//! | 0 | `LOWCLOOP`, then the version and the description's length as little-endian `u32`s |
+//! | 128 | [`Shared`] |
+//! | 4096 | [`Description`], as JSON |
+//! | next multiple of 4096 | one ring of samples for each channel |
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::atomic::AtomicU64;
+
+use memmap2::MmapRaw;
+use serde::{Deserialize, Serialize};
+
+use crate::dsp::Sample;
+use crate::radio::recording::{MOST_CHANNELS, Settings};
+
+const MAGIC: &[u8; 8] = b"LOWCLOOP";
+const VERSION: u32 = 1;
+const SHARED_AT: usize = 128;
+const PAGE: usize = 4096;
+const LONGEST_DESCRIPTION: usize = 4 << 20;
+/// The most bytes of samples in a loop file.
+pub const LARGEST_RING: usize = 4 << 30;
+
+/// What stays the same through a run.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Description {
+    pub run_id: u64,
+    pub sample_rate: f64,
+    pub channels: usize,
+    /// Samples in each channel's ring.
+    pub capacity: usize,
+    /// The most samples that the writer adds before it moves its index.
+    pub step: usize,
+    pub paced: bool,
+    pub settings: Settings,
+}
+
+/// What one end tells the other, on cache lines of its own.
+#[repr(C, align(128))]
+pub struct End {
+    /// Samples written, or read, so far.
+    pub index: AtomicU64,
+    pub heartbeat: AtomicU64,
+    /// One of [`state`].
+    pub state: AtomicU64,
+    /// Counts the readers that have claimed the file, so that one can tell it was replaced.
+    pub claim: AtomicU64,
+}
+
+pub mod state {
+    /// No reader has begun to read.
+    pub const ABSENT: u64 = 0;
+    pub const RUNNING: u64 = 1;
+    /// The writer has sent its last sample, or the reader has left.
+    pub const ENDED: u64 = 2;
+    /// The writer gave up without ending its stream.
+    pub const FAILED: u64 = 3;
+}
+
+#[repr(C)]
+pub struct Shared {
+    pub writer: End,
+    pub reader: End,
+}
+
+pub struct Ring {
+    map: MmapRaw,
+    samples_at: usize,
+    pub description: Description,
+}
+
+/// What lies at a path.
+pub enum Found {
+    /// No file, or an empty one.
+    Nothing,
+    /// A loop file whose writer has gone.
+    Stale,
+    /// A loop file that its writer still holds locked.
+    Live(File),
+    Other,
+}
+
+pub fn inspect(path: &Path) -> io::Result<Found> {
+    match path.metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Found::Nothing),
+        Err(error) => return Err(error),
+        Ok(found) if !found.is_file() => return Ok(Found::Other),
+        Ok(found) if found.len() == 0 => return Ok(Found::Nothing),
+        Ok(_) => {}
+    }
+    let mut file = match File::options().read(true).write(true).open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Found::Nothing),
+        opened => opened?,
+    };
+    let mut magic = [0; 8];
+    Ok(
+        match file.read_exact(&mut magic).is_ok() && magic == *MAGIC {
+            false => Found::Other,
+            true if is_held(&file) => Found::Live(file),
+            true => Found::Stale,
+        },
+    )
+}
+
+/// Whether a writer holds the file. The system drops its lock however it dies.
+pub fn is_held(file: &File) -> bool {
+    let free = file.try_lock_shared().is_ok();
+    if free {
+        let _ = file.unlock();
+    }
+    !free
+}
+
+impl Ring {
+    /// Lays out a new, empty file.
+    pub fn create(mut file: &File, description: Description) -> io::Result<Self> {
+        let text = serde_json::to_vec(&description)?;
+        let samples_at = (PAGE + text.len()).next_multiple_of(PAGE);
+        let length = samples_at + description.channels * description.capacity * size_of::<Sample>();
+        // Real zeros, not a hole: a full disk must fail here, not as a bus error in mid-run.
+        let zeros = vec![0; 1 << 18];
+        for at in (0..length).step_by(zeros.len()) {
+            file.write_all(&zeros[..zeros.len().min(length - at)])?;
+        }
+        let head = [
+            &MAGIC[..],
+            &VERSION.to_le_bytes(),
+            &(text.len() as u32).to_le_bytes(),
+        ]
+        .concat();
+        file.write_all_at(&head, 0)?;
+        file.write_all_at(&text, PAGE as u64)?;
+        let ring = Self {
+            map: MmapRaw::map_raw(file)?,
+            samples_at,
+            description,
+        };
+        // Takes the page faults now rather than on the clock; older kernels decline.
+        #[cfg(target_os = "linux")]
+        let _ = ring.map.advise(memmap2::Advice::PopulateWrite);
+        Ok(ring)
+    }
+
+    /// Maps an existing file, trusting nothing in it.
+    pub fn open(file: &File) -> io::Result<Self> {
+        let (description, samples_at) = Self::describe(file)?;
+        let map = MmapRaw::map_raw(file)?;
+        let Description {
+            channels,
+            capacity,
+            step,
+            sample_rate,
+            ..
+        } = description;
+        let sound = (1..=MOST_CHANNELS).contains(&channels)
+            && capacity <= LARGEST_RING
+            && (1..=capacity / 2).contains(&step)
+            && (1.0..=1e12).contains(&sample_rate)
+            && samples_at + channels * capacity * size_of::<Sample>() == map.len();
+        if !sound {
+            return Err(damaged());
+        }
+        #[cfg(target_os = "linux")]
+        let _ = map.advise(memmap2::Advice::PopulateRead);
+        Ok(Self {
+            map,
+            samples_at,
+            description,
+        })
+    }
+
+    /// A file's description, and where its samples start.
+    pub fn describe(file: &File) -> io::Result<(Description, usize)> {
+        let mut head = [[0; 4]; 4];
+        file.read_exact_at(head.as_flattened_mut(), 0)
+            .map_err(|_| damaged())?;
+        let (version, length) = (
+            u32::from_le_bytes(head[2]),
+            u32::from_le_bytes(head[3]) as usize,
+        );
+        if version > VERSION {
+            return Err(io::Error::other(format!(
+                "it is of version {version}, from a newer lowcrest; this one reads version {VERSION}"
+            )));
+        }
+        let mut text = vec![0; length.min(LONGEST_DESCRIPTION)];
+        file.read_exact_at(&mut text, PAGE as u64)
+            .map_err(|_| damaged())?;
+        let description = serde_json::from_slice(&text).map_err(|_| damaged())?;
+        Ok((description, (PAGE + length).next_multiple_of(PAGE)))
+    }
+
+    pub fn shared(&self) -> &Shared {
+        // SAFETY: the mapping is page-aligned, longer than a page, and lives as long as `self`.
+        // `Shared` is all atomics, so any bytes are valid and another process may change them.
+        unsafe { &*self.map.as_ptr().add(SHARED_AT).cast() }
+    }
+
+    /// Stores `samples` on one channel from stream index `index` on.
+    pub fn store(&self, channel: usize, index: u64, samples: &[Sample]) {
+        let mut from = samples.as_ptr();
+        for (to, count) in self.spans(channel, index, samples.len()) {
+            // SAFETY: the spans lie inside the mapping, and their counts add up to `samples.len()`.
+            unsafe {
+                to.copy_from_nonoverlapping(from, count);
+                from = from.add(count);
+            }
+        }
+    }
+
+    /// Loads one channel from stream index `index` on. The writer may overtake the copy, so the
+    /// caller checks the write index afterwards.
+    pub fn load(&self, channel: usize, index: u64, samples: &mut [Sample]) {
+        let mut to = samples.as_mut_ptr();
+        for (from, count) in self.spans(channel, index, samples.len()) {
+            // SAFETY: as in `store`. No reference into the ring is made, and any bytes are floats.
+            unsafe {
+                to.copy_from_nonoverlapping(from, count);
+                to = to.add(count);
+            }
+        }
+    }
+
+    /// The stretch up to the ring's end, and the one that wraps round.
+    fn spans(&self, channel: usize, index: u64, count: usize) -> [(*mut Sample, usize); 2] {
+        let Description {
+            channels, capacity, ..
+        } = self.description;
+        assert!(channel < channels && count <= capacity);
+        let samples = self
+            .map
+            .as_mut_ptr()
+            .wrapping_add(self.samples_at)
+            .cast::<Sample>();
+        let ring = samples.wrapping_add(channel * capacity);
+        let at = (index % capacity as u64) as usize;
+        let first = count.min(capacity - at);
+        [(ring.wrapping_add(at), first), (ring, count - first)]
+    }
+}
+
+fn damaged() -> io::Error {
+    io::Error::other("its header is damaged; delete it and start the transmitter again")
+}

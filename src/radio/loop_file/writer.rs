@@ -1,0 +1,288 @@
+//! The transmitting end of a loop file.
+
+use std::fs::{self, File};
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, fence};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use super::heartbeat::{Heartbeat, Side, patience};
+use super::ring::{self, Description, Found, LARGEST_RING, Ring, state};
+use crate::dsp::Sample;
+use crate::error::{Error, Result, check_range};
+use crate::radio::recording::Settings;
+use crate::radio::{Block, Faults, Sink};
+use crate::text::cause;
+use crate::text::output::{refuse_existing, temporary_beside, write_failed};
+
+/// The default depth is the longest in this range that fits in `DEFAULT_BYTES`.
+const DEFAULT_DEPTH_MS: (f64, f64) = (120.0, 200.0);
+const DEFAULT_BYTES: f64 = 125e6;
+/// Without a clock the ring only has to cover the ends' naps, and a short one stays in the cache.
+const FAST_CAPACITY: usize = 1 << 19;
+/// An underrun leaves one radio frame of silence, which keeps the subframe numbers in step.
+const UNDERRUN_MS: usize = 10;
+const NAP: Duration = Duration::from_micros(200);
+/// How long a paced run that no reader has joined stays on offer after its last sample.
+const LINGER: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Clone, Default)]
+pub struct LoopOptions {
+    /// In Hz.
+    pub sample_rate: f64,
+    pub channels: usize,
+    pub settings: Settings,
+    /// No clock, and no sample lost.
+    pub fast: bool,
+    /// How late either end may be. By default 200 ms, or down to 120 ms for the widest streams.
+    pub depth_ms: Option<f64>,
+    pub force: bool,
+}
+
+impl LoopOptions {
+    fn checked_depth_ms(&self) -> Result<f64> {
+        let bytes_per_ms = self.sample_rate / 1e3 * (self.channels * size_of::<Sample>()) as f64;
+        let (least, most) = DEFAULT_DEPTH_MS;
+        let depth = self
+            .depth_ms
+            .unwrap_or((DEFAULT_BYTES / bytes_per_ms).clamp(least, most));
+        let deepest = (LARGEST_RING as f64 / bytes_per_ms - 8.0)
+            .floor()
+            .min(10_000.0);
+        check_range("buffer", depth, 1.0, deepest)?;
+        Ok(depth)
+    }
+}
+
+pub struct Writer {
+    pub(super) path: PathBuf,
+    pub(super) ring: Arc<Ring>,
+    /// Holds the lock that tells a live file from a stale one.
+    _file: File,
+    heartbeat: Heartbeat,
+    stop: Arc<AtomicBool>,
+    depth: Duration,
+    /// When the clock last started, and the index that was due then.
+    clock: Option<(Instant, u64)>,
+    index: u64,
+    underruns: u64,
+    silence: Vec<Vec<Sample>>,
+    failed: bool,
+}
+
+impl Writer {
+    /// Creates the file by rename, replacing a stale one. It is removed when the writer is dropped.
+    pub fn create(path: &Path, options: LoopOptions, stop: Arc<AtomicBool>) -> Result<Self> {
+        let depth_ms = options.checked_depth_ms()?;
+        check_replaceable(path, options.force)?;
+        let step = (options.sample_rate / 1e3).ceil() as usize;
+        let description = Description {
+            run_id: RandomState::new().hash_one(std::process::id()),
+            sample_rate: options.sample_rate,
+            channels: options.channels,
+            capacity: match options.fast {
+                true => FAST_CAPACITY.max(16 * step),
+                // Room for the block being written, the one being read, and the reader's nap.
+                false => (depth_ms.ceil() as usize + 4) * step,
+            },
+            step,
+            paced: !options.fast,
+            settings: options.settings,
+        };
+        let create = || -> io::Result<_> {
+            let temporary = temporary_beside(path)?;
+            temporary.as_file().lock()?;
+            let ring = Arc::new(Ring::create(temporary.as_file(), description)?);
+            ring.shared().writer.state.store(state::RUNNING, Release);
+            let heartbeat = Heartbeat::start(ring.clone(), Side::Writer)?;
+            Ok((temporary.persist(path)?, ring, heartbeat))
+        };
+        let (file, ring, heartbeat) =
+            create().map_err(|error| write_failed(path.display(), &error))?;
+        Ok(Self {
+            path: path.into(),
+            ring,
+            _file: file,
+            heartbeat,
+            stop,
+            depth: Duration::from_secs_f64(depth_ms / 1e3),
+            clock: None,
+            index: 0,
+            underruns: 0,
+            silence: vec![vec![Sample::ZERO; step]; options.channels],
+            failed: false,
+        })
+    }
+
+    /// Adds `count` samples from `from` on, and publishes them.
+    fn push(&mut self, channels: &[Vec<Sample>], from: usize, count: usize) {
+        for (number, channel) in channels.iter().enumerate() {
+            self.ring
+                .store(number, self.index, &channel[from..from + count]);
+        }
+        self.index += count as u64;
+        self.ring.shared().writer.index.store(self.index, Release);
+        // The next samples must not be seen before this index, or a torn read would pass.
+        fence(Release);
+    }
+
+    /// Sleeps until the next sample is due, and returns how late it already is.
+    fn wait_for_clock(&mut self) -> Duration {
+        let now = Instant::now();
+        let (start, first) = *self.clock.get_or_insert((now, self.index));
+        let seconds = (self.index - first) as f64 / self.ring.description.sample_rate;
+        let due = start + Duration::from_secs_f64(seconds);
+        sleep(due.saturating_duration_since(now));
+        due.elapsed()
+    }
+
+    fn keep_time(&mut self) {
+        if self.wait_for_clock() <= self.depth {
+            return;
+        }
+        self.underruns += 1;
+        self.clock = None;
+        let silence = std::mem::take(&mut self.silence);
+        for _ in 0..UNDERRUN_MS {
+            self.wait_for_clock();
+            self.push(&silence, 0, self.ring.description.step);
+        }
+        self.silence = silence;
+    }
+
+    /// Waits until the reader is within `slack` samples. False if it leaves or we are stopped.
+    fn wait_for_reader(&self, slack: u64) -> Result<bool> {
+        let reader = &self.ring.shared().reader;
+        while self.index.saturating_sub(reader.index.load(Acquire)) > slack {
+            self.check_reader()?;
+            let state = reader.state.load(Acquire);
+            if state == state::ENDED || self.stop.load(Relaxed) {
+                return Ok(false);
+            }
+            sleep(if state == state::ABSENT {
+                25 * NAP
+            } else {
+                NAP
+            });
+        }
+        Ok(true)
+    }
+
+    fn check_reader(&self) -> Result<()> {
+        if self.heartbeat.peer_lost() {
+            return Err(Error::Run(format!(
+                "the receiver on the loop file {} has not responded for {:?}; it was killed or stopped",
+                self.path.display(),
+                patience()
+            )));
+        }
+        Ok(())
+    }
+
+    fn reader_state(&self) -> u64 {
+        self.ring.shared().reader.state.load(Acquire)
+    }
+
+    fn send(&mut self, block: &Block) -> Result<()> {
+        let Description {
+            capacity,
+            step,
+            paced,
+            ..
+        } = self.ring.description;
+        for from in (0..block.len()).step_by(step) {
+            let count = step.min(block.len() - from);
+            if paced {
+                self.check_reader()?;
+                self.keep_time();
+            } else if !self.wait_for_reader((capacity - count) as u64)? {
+                if self.stop.load(Relaxed) {
+                    return Ok(());
+                }
+                let name = self.path.display();
+                return Err(Error::Run(format!(
+                    "the receiver left the loop file {name} before the end"
+                )));
+            }
+            self.push(&block.channels, from, count);
+        }
+        Ok(())
+    }
+}
+
+impl Sink for Writer {
+    fn paced(&self) -> bool {
+        self.ring.description.paced
+    }
+
+    fn has_reader(&mut self) -> bool {
+        self.reader_state() == state::RUNNING
+    }
+
+    fn write(&mut self, block: &Block) -> Result<()> {
+        self.send(block).inspect_err(|_| self.failed = true)
+    }
+
+    /// Marks the end, and stays until the reader has every sample.
+    fn finish(&mut self) -> Result<()> {
+        self.ring.shared().writer.state.store(state::ENDED, Release);
+        if self.failed {
+            return Ok(());
+        }
+        let ended = Instant::now();
+        while self.paced() && self.reader_state() == state::ABSENT {
+            if ended.elapsed() > LINGER || self.stop.load(Relaxed) {
+                return Ok(());
+            }
+            sleep(25 * NAP);
+        }
+        self.wait_for_reader(0).map(drop)
+    }
+
+    fn faults(&self) -> Faults {
+        Faults {
+            underruns: Some(self.underruns),
+            ..Faults::default()
+        }
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        let own = &self.ring.shared().writer;
+        let _ = own
+            .state
+            .compare_exchange(state::RUNNING, state::FAILED, Release, Relaxed);
+        // A reader keeps its mapping. With `force` another writer may own the name by now.
+        let found = File::open(&self.path).and_then(|file| Ring::describe(&file));
+        if found.is_ok_and(|(found, _)| found.run_id == self.ring.description.run_id) {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+fn check_replaceable(path: &Path, force: bool) -> Result<()> {
+    let name = path.display();
+    let found = ring::inspect(path).map_err(|error| {
+        Error::Input(format!(
+            "cannot use the loop file {name}: {}",
+            cause(&error)
+        ))
+    })?;
+    match found {
+        Found::Live(_) if !force => Err(Error::Input(format!(
+            "another transmitter is using the loop file {name}; stop it, or choose another name"
+        ))),
+        Found::Other if !path.is_file() => Err(Error::Input(format!(
+            "{name} is a folder, a pipe or a device; give the loop file a name of its own"
+        ))),
+        Found::Other if !force => Err(Error::Input(format!(
+            "{name} already exists and is not a loop file; choose another name, or add --force to overwrite it"
+        ))),
+        _ => refuse_existing(path, true),
+    }
+}

@@ -1,0 +1,294 @@
+//! How samples are stored: SigMF's datatypes, and other tools' names for them.
+
+use std::fmt;
+
+use crate::dsp::simd::vectorised;
+use crate::error::{Error, Result};
+use crate::text::{fold, nearest};
+
+/// No real signal is this large, and its powers would overflow.
+const LARGEST_VALUE: f32 = 1e12;
+
+/// The type of one I or Q value.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Component {
+    F32,
+    F64,
+    I32,
+    I24,
+    I16,
+    I8,
+    U32,
+    U16,
+    U8,
+}
+
+const COMPONENTS: [(&str, Component); 8] = [
+    ("f32", Component::F32),
+    ("f64", Component::F64),
+    ("i32", Component::I32),
+    ("i16", Component::I16),
+    ("i8", Component::I8),
+    ("u32", Component::U32),
+    ("u16", Component::U16),
+    ("u8", Component::U8),
+];
+
+/// GNU Radio's, UHD's and SoapySDR's names, which are also file extensions.
+const ALIASES: [(&str, &str); 10] = [
+    ("cfile", "cf32"),
+    ("fc32", "cf32"),
+    ("complex64", "cf32"),
+    ("fc64", "cf64"),
+    ("sc32", "ci32"),
+    ("cs32", "ci32"),
+    ("sc16", "ci16"),
+    ("cs16", "ci16"),
+    ("sc8", "ci8"),
+    ("cs8", "ci8"),
+];
+
+/// A sample format.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Format {
+    pub(super) complex: bool,
+    component: Component,
+    big_endian: bool,
+    /// The distance from `zero` that reads as 1.
+    pub(super) full_scale: f32,
+    /// The stored value that reads as 0.
+    pub(super) zero: f32,
+}
+
+impl Default for Format {
+    fn default() -> Self {
+        Self::new(Component::F32)
+    }
+}
+
+impl Format {
+    /// The little-endian complex format of this component, at its natural scale.
+    pub(super) fn new(component: Component) -> Self {
+        let half_range = 2f32.powi(8 * component.bytes() as i32 - 1);
+        let (full_scale, zero) = match component {
+            Component::F32 | Component::F64 => (1.0, 0.0),
+            Component::U32 | Component::U16 | Component::U8 => (half_range, half_range - 0.5),
+            _ => (half_range, 0.0),
+        };
+        Self {
+            complex: true,
+            component,
+            big_endian: false,
+            full_scale,
+            zero,
+        }
+    }
+
+    /// Reads the value of `--format`.
+    pub fn parse(name: &str) -> Result<Self> {
+        Self::named(name).ok_or_else(|| Error::setting("format", name, Self::advice(name)))
+    }
+
+    pub(super) fn named(name: &str) -> Option<Self> {
+        let name = fold(name).replace('-', "");
+        if name == "sc16q11" || name == "bladerf" {
+            return Some(Self::new(Component::I16).scaled(Some(2048.0)));
+        }
+        let big_endian = name.ends_with("be");
+        let bare = name.strip_suffix("le").or(name.strip_suffix("be"));
+        let alias = |name: &str| ALIASES.iter().find(|(alias, _)| *alias == name);
+        let bare = bare.unwrap_or(&name);
+        let datatype = alias(&name).or(alias(bare)).map_or(bare, |found| found.1);
+        let (kind, component) = datatype.split_at_checked(1)?;
+        let (_, component) = COMPONENTS.iter().find(|(name, _)| *name == component)?;
+        let complex = kind == "c";
+        (complex || kind == "r").then(|| Self {
+            complex,
+            big_endian,
+            ..Self::new(*component)
+        })
+    }
+
+    /// What to say of a name that is not a format.
+    pub(super) fn advice(name: &str) -> String {
+        let common = [
+            "cf32_le", "ci16_le", "ci8", "cu8", "cf64_le", "ci32_le", "sc16q11",
+        ];
+        let closest = nearest(name, common).unwrap_or(common[0]);
+        format!(
+            "is not a sample format; the nearest is {closest} (SigMF's datatypes, such as \
+             cf32_le, ci16_le, ci8 and cu8, are valid, and sc16q11 for the bladeRF)"
+        )
+    }
+
+    /// The same format with another full scale, if one is given.
+    pub(super) fn scaled(self, full_scale: Option<f64>) -> Self {
+        let full_scale = full_scale.map_or(self.full_scale, |scale| scale as f32);
+        Self { full_scale, ..self }
+    }
+
+    /// Whether the full scale is the one that the SigMF datatype alone implies.
+    pub(super) fn has_natural_scale(self) -> bool {
+        self.full_scale == Self::new(self.component).full_scale
+    }
+
+    /// Bytes in one I or Q value.
+    pub(super) fn value_bytes(self) -> usize {
+        self.component.bytes()
+    }
+
+    /// Values in one sample of one channel.
+    pub(super) fn values(self) -> usize {
+        1 + usize::from(self.complex)
+    }
+
+    /// Whether the stored bytes are already this machine's `f32`s.
+    pub(super) fn is_native(self) -> bool {
+        self.component == Component::F32
+            && self.big_endian == cfg!(target_endian = "big")
+            && self.full_scale == 1.0
+    }
+
+    /// The largest I or Q value of an integer format.
+    pub(super) fn saturation(self) -> Option<f32> {
+        if matches!(self.component, Component::F32 | Component::F64) {
+            return None;
+        }
+        // A smaller full scale means a narrower converter, as in 12 bits stored in 16. A tiny
+        // one only asks for plain counts.
+        let natural = Self::new(self.component).full_scale;
+        let range = if self.full_scale < 8.0 {
+            natural
+        } else {
+            self.full_scale.min(natural)
+        };
+        Some((range - 1.0 + self.zero.fract()) * self.full_scale.recip())
+    }
+
+    /// Turns stored values into numbers, full scale being 1.
+    pub(super) fn decode(self, bytes: &[u8], values: &mut [f32]) {
+        macro_rules! each {
+            ($convert:expr) => {
+                self.decode_with(bytes, values, $convert)
+            };
+        }
+        match self.component {
+            Component::F32 => each!(f32::from_le_bytes),
+            Component::F64 => each!(|b| f64::from_le_bytes(b) as f32),
+            Component::I32 => each!(|b| i32::from_le_bytes(b) as f32),
+            Component::I24 => each!(|[a, b, c]| (i32::from_le_bytes([0, a, b, c]) >> 8) as f32),
+            Component::I16 => each!(|b| i16::from_le_bytes(b).into()),
+            Component::I8 => each!(|b| i8::from_le_bytes(b).into()),
+            Component::U32 => each!(|b| u32::from_le_bytes(b) as f32),
+            Component::U16 => each!(|b| u16::from_le_bytes(b).into()),
+            Component::U8 => each!(|b| u8::from_le_bytes(b).into()),
+        }
+    }
+
+    fn decode_with<const N: usize>(
+        self,
+        bytes: &[u8],
+        values: &mut [f32],
+        convert: impl Fn([u8; N]) -> f32,
+    ) {
+        let (zero, scale) = (self.zero, self.full_scale.recip());
+        vectorised(
+            #[inline(always)]
+            || {
+                for (value, &(mut stored)) in values.iter_mut().zip(bytes.as_chunks::<N>().0) {
+                    if self.big_endian {
+                        stored.reverse();
+                    }
+                    *value = (convert(stored) - zero) * scale;
+                }
+            },
+        );
+    }
+
+    /// Stores numbers, rounding and clamping them for an integer format.
+    pub(super) fn encode(self, values: &[f32], bytes: &mut [u8]) {
+        macro_rules! each {
+            ($convert:expr) => {
+                self.encode_with(values, bytes, $convert)
+            };
+        }
+        let round = f32::round_ties_even;
+        match self.component {
+            Component::F32 => each!(f32::to_le_bytes),
+            Component::F64 => each!(|x| f64::from(x).to_le_bytes()),
+            Component::I32 => each!(|x| (round(x) as i32).to_le_bytes()),
+            Component::I24 => unreachable!("only WAV files hold 24 bits, and we write none"),
+            Component::I16 => each!(|x| (round(x) as i16).to_le_bytes()),
+            Component::I8 => each!(|x| (round(x) as i8).to_le_bytes()),
+            Component::U32 => each!(|x| (round(x) as u32).to_le_bytes()),
+            Component::U16 => each!(|x| (round(x) as u16).to_le_bytes()),
+            Component::U8 => each!(|x| (round(x) as u8).to_le_bytes()),
+        }
+    }
+
+    fn encode_with<const N: usize>(
+        self,
+        values: &[f32],
+        bytes: &mut [u8],
+        convert: impl Fn(f32) -> [u8; N],
+    ) {
+        let limit = self.saturation().unwrap_or(f32::INFINITY);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (stored, value) in bytes.as_chunks_mut().0.iter_mut().zip(values) {
+                    *stored = convert(value.clamp(-limit, limit) * self.full_scale + self.zero);
+                    if self.big_endian {
+                        stored.reverse();
+                    }
+                }
+            },
+        );
+    }
+}
+
+impl Component {
+    fn bytes(self) -> usize {
+        match self {
+            Self::F64 => 8,
+            Self::F32 | Self::I32 | Self::U32 => 4,
+            Self::I24 => 3,
+            Self::I16 | Self::U16 => 2,
+            Self::I8 | Self::U8 => 1,
+        }
+    }
+}
+
+/// The SigMF datatype.
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let kind = if self.complex { "c" } else { "r" };
+        let component = format!("{:?}", self.component).to_lowercase();
+        let order = match (self.value_bytes(), self.big_endian) {
+            (1, _) => "",
+            (_, true) => "_be",
+            (_, false) => "_le",
+        };
+        write!(f, "{kind}{component}{order}")
+    }
+}
+
+/// Zeroes each sample of `width` values that holds a NaN or an absurd value, and counts them.
+pub(super) fn zero_invalid(values: &mut [f32], width: usize) -> u64 {
+    let valid = |value: &f32| value.abs() <= LARGEST_VALUE;
+    let all_valid = vectorised(
+        #[inline(always)]
+        || values.iter().fold(true, |all, value| all & valid(value)),
+    );
+    if all_valid {
+        return 0;
+    }
+    let mut count = 0;
+    for sample in values.chunks_mut(width) {
+        if !sample.iter().all(valid) {
+            sample.fill(0.0);
+            count += 1;
+        }
+    }
+    count
+}

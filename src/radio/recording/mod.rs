@@ -1,0 +1,54 @@
+//! Recordings: SigMF, raw samples and pipes both ways, and WAV and CSV for reading.
+
+mod container;
+mod csv;
+mod dataset;
+mod format;
+mod metadata;
+mod pipe;
+mod reader;
+mod sigmf;
+#[cfg(test)]
+mod tests;
+mod wav;
+mod writer;
+
+use std::path::{Path, PathBuf};
+
+pub use format::Format;
+pub use reader::{RawOptions, Reader, Warnings, open};
+pub use writer::{Writer, WriterOptions};
+
+use crate::text::unreadable;
+
+/// Link settings as a recording stores them: flat, from TOML key to value.
+pub type Settings = serde_json::Map<String, serde_json::Value>;
+
+/// The most channels in a recording.
+pub const MOST_CHANNELS: usize = 32;
+/// The highest sample rate, in Hz; it is SigMF's own limit.
+const HIGHEST_RATE: f64 = 1e12;
+
+/// A break in a recording.
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Gap {
+    /// Samples in the file before the break.
+    at: u64,
+    /// Samples lost in it; 0 if their number is not known.
+    lost: u64,
+}
+
+/// The extension in lower case, or an empty string.
+fn extension(path: &Path) -> String {
+    let extension = path.extension().unwrap_or_default();
+    extension.to_string_lossy().to_lowercase()
+}
+
+/// One of the files of the SigMF recording that `path` names, with or without its extension.
+fn sigmf_file(path: &Path, suffix: &str) -> PathBuf {
+    match extension(path).as_str() {
+        own if own == suffix => path.into(),
+        "sigmf" | "sigmf-meta" | "sigmf-data" => path.with_extension(suffix),
+        _ => path.with_added_extension(suffix),
+    }
+}

@@ -1,0 +1,151 @@
+//! Finds the samples of a SigMF recording, collection or archive.
+
+use std::path::{Path, PathBuf};
+
+use super::container::Container;
+use super::dataset::Dataset;
+use super::metadata::{self, Metadata};
+use super::reader::{Body, Description, RawOptions};
+use super::{MOST_CHANNELS, extension, sigmf_file};
+use crate::error::{Error, Result};
+use crate::text::excerpt;
+
+/// Opens a recording by either of its files or by its bare name.
+pub fn open(path: &Path, options: &RawOptions) -> Result<(Body, Description)> {
+    side_by_side(
+        &Container::Folder,
+        &[sigmf_file(path, "sigmf-meta")],
+        options,
+    )
+}
+
+pub fn open_collection(path: &Path, options: &RawOptions) -> Result<(Body, Description)> {
+    let container = Container::Folder;
+    side_by_side(&container, &streams(&container, path)?, options)
+}
+
+/// Opens `x.sigmf`, or the recording in it that `x.sigmf/NAME` names.
+pub fn open_archive(path: &Path, options: &RawOptions) -> Result<(Body, Description)> {
+    let archive = path.ancestors().find(|path| path.is_file()).unwrap_or(path);
+    let container = Container::archive(archive)?;
+    let mut recordings = container.files("sigmf-meta");
+    if let Some(wanted) = path.strip_prefix(archive).ok().filter(|rest| *rest != "") {
+        recordings.retain(|file| file.ends_with(sigmf_file(wanted, "sigmf-meta")));
+    } else if let Some(collection) = container.files("sigmf-collection").first() {
+        return side_by_side(&container, &streams(&container, collection)?, options);
+    }
+    let Some((&first, others)) = recordings.split_first() else {
+        return Err(Error::Input(format!(
+            "{}: the archive holds no such recording (no .sigmf-meta file)",
+            path.display()
+        )));
+    };
+    let (body, mut description) = side_by_side(&container, &[first.into()], options)?;
+    if let Some(second) = others.first() {
+        description.notes.push(format!(
+            "only this first of {} recordings in the archive is read; name another as {}",
+            recordings.len(),
+            container.name(second)
+        ));
+    }
+    Ok((body, description))
+}
+
+/// The metadata files of a collection's recordings.
+fn streams(container: &Container, collection: &Path) -> Result<Vec<PathBuf>> {
+    let names = metadata::stream_names(&container.text(collection)?, &container.name(collection))?;
+    let in_archive = container.files("sigmf-meta");
+    let locate = |name: &String| {
+        let file = match extension(Path::new(name)).as_str() {
+            "sigmf-meta" => PathBuf::from(name),
+            _ => PathBuf::from(format!("{name}.sigmf-meta")),
+        };
+        let bare = Path::new(file.file_name().unwrap_or_default());
+        // An archive may have any layout, and the name may hold a folder of the machine that
+        // made the collection.
+        let member = [&file, bare]
+            .into_iter()
+            .find_map(|tail| in_archive.iter().find(|path| path.ends_with(tail)));
+        let listed = collection.with_file_name("").join(&file);
+        match member {
+            Some(member) => member.into(),
+            None if file.is_relative() && listed.is_file() => listed,
+            None => collection.with_file_name(bare),
+        }
+    };
+    Ok(names.iter().map(locate).collect())
+}
+
+/// Joins recordings as the channels of one.
+fn side_by_side(
+    container: &Container,
+    files: &[PathBuf],
+    options: &RawOptions,
+) -> Result<(Body, Description)> {
+    let (first, mut description) = recording(container, &files[0], options)?;
+    let mut datasets = vec![first];
+    for file in &files[1..] {
+        let (dataset, own) = recording(container, file, options)?;
+        let (name, first) = (container.name(file), container.name(&files[0]));
+        if own.sample_rate != description.sample_rate || own.gaps != description.gaps {
+            return Err(Error::Input(format!(
+                "{name} and {first} differ in sample rate or gaps, so they cannot be the \
+                 channels of one recording; open them one at a time"
+            )));
+        }
+        if dataset.frames_left() != datasets[0].frames_left() {
+            let note = format!("{name} and {first} differ in length; the shorter sets the end");
+            description.notes.push(note);
+        }
+        datasets.push(dataset);
+    }
+    let channels = datasets.iter().map(|dataset| dataset.channels).sum();
+    if channels > MOST_CHANNELS {
+        let name = container.name(&files[0]);
+        return Err(Error::Input(format!(
+            "the collection of {name} has {channels} channels; the limit is {MOST_CHANNELS}"
+        )));
+    }
+    description
+        .notes
+        .extend(options.overruled(datasets[0].format, channels));
+    Ok((Body::Binary(datasets), description))
+}
+
+fn recording(
+    container: &Container,
+    file: &Path,
+    options: &RawOptions,
+) -> Result<(Dataset, Description)> {
+    let name = container.name(file);
+    let metadata = Metadata::parse(&container.text(file)?, &name)?;
+    let data = match &metadata.dataset {
+        None => file.with_extension("sigmf-data"),
+        Some(dataset) if Path::new(dataset).file_name() == Some(dataset.as_ref()) => {
+            file.with_file_name(dataset)
+        }
+        Some(dataset) => {
+            return Err(Error::Input(format!(
+                "{name}: core:dataset = {}: must name a file beside the metadata, with no path",
+                excerpt(dataset)
+            )));
+        }
+    };
+    let mut input = container
+        .open(&data)
+        .map_err(|error| match metadata.metadata_only {
+            true => Error::Input(format!("{name} comes without samples (core:metadata_only)")),
+            false => error,
+        })?;
+    if let Some(left) = input.left {
+        input.limit(left.saturating_sub(metadata.trailing_bytes));
+    }
+    // A format such as sc16q11 gives the scale that SigMF leaves open.
+    let named = options.format.filter(|format| !format.has_natural_scale());
+    let full_scale = options
+        .full_scale
+        .or(named.map(|format| format.full_scale.into()));
+    let format = metadata.format.scaled(full_scale);
+    let dataset = Dataset::new(input, format, metadata.channels, metadata.headers);
+    Ok((dataset, metadata.description))
+}
