@@ -297,6 +297,7 @@ fn quote_bare_value(line: &str) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::testing::{damaged, property_config};
 
     fn failure(text: &str) -> String {
         let check = |file: Table| {
@@ -338,6 +339,25 @@ mod tests {
         for depth in [20, 100_000] {
             let nested = format!("list = {}1{}", "[".repeat(depth), "]".repeat(depth));
             assert!(failure(&nested).starts_with("a.toml, line 1: list"));
+        }
+    }
+
+    proptest::proptest! {
+        #![proptest_config(property_config(2000))]
+
+        #[test]
+        fn any_bytes_give_a_table_or_an_error_that_names_the_file(
+            bytes in damaged(b"a = 915 MHz\nb = [1, 'x']\nc = 1,5e3\n[[t]]\nd = {e = 0x1f}\n".to_vec())
+        ) {
+            let read_all = |text: String| {
+                for entry in Document::parse(&text, "a.toml")?.entries {
+                    assert!(entry.number("Hz").ok().is_none_or(f64::is_finite));
+                }
+                Ok(())
+            };
+            if let Err(error) = crate::text::decode(&bytes, "a.toml").and_then(read_all) {
+                assert!(error.to_string().starts_with("a.toml"), "{error}");
+            }
         }
     }
 }

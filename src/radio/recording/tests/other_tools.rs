@@ -1,0 +1,183 @@
+use std::os::fd::AsRawFd;
+
+use super::*;
+
+#[test]
+fn other_peoples_recordings_have_their_published_levels() {
+    for (name, levels) in [
+        ("otp4lte_harq_rv023.sc16", &[(-23.05, 12.42)][..]),
+        ("opendpd_apa200_input.csv", &[(-10.05, 9.29)]),
+        ("opendpd_apa200_output.csv", &[(-8.71, 8.32)]),
+        ("sigmf_logo.sigmf-meta", &[(-15.69, 6.10), (-15.70, 6.50)]),
+    ] {
+        let Some(path) = shared(&format!("recordings/{name}")) else {
+            return;
+        };
+        let channels = replay(&path).channels;
+        assert_eq!(channels.len(), levels.len());
+        for (samples, (mean_dbfs, peak_db)) in channels.iter().zip(levels) {
+            let powers = samples.iter().map(|x| f64::from(x.norm_sqr()));
+            let mean = powers.clone().sum::<f64>() / samples.len() as f64;
+            assert!((to_db(mean) - mean_dbfs).abs() < 0.006, "{name}");
+            assert!(
+                (to_db(powers.fold(0.0, f64::max) / mean) - peak_db).abs() < 0.006,
+                "{name}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_raw_format_comes_from_the_extension_or_the_user_never_a_guess() {
+    let folder = Folder::new();
+    let sample = |name, bytes: &[u8]| replay(&folder.file(name, bytes)).channels[0][0];
+    assert_eq!(sample("x.SC16", b"\0\x40\0\xe0"), Sample::new(0.5, -0.25));
+    assert_eq!(sample("x.cs8", b"\x40\xe0"), Sample::new(0.5, -0.25));
+    assert_eq!(
+        sample("x.cfile", b"\0\0\0\x3f\0\0\x80\xbe"),
+        Sample::new(0.5, -0.25)
+    );
+    assert_eq!(
+        sample("x.cu8", b"\xff\0"),
+        Sample::new(127.5, -127.5) / 128.0
+    );
+    for name in ["x.dat", "x.bin", "x.iq", "x", "y.sigmf-data"] {
+        assert!(
+            refusal(&folder.file(name, [0; 16])).contains("--format"),
+            "{name}"
+        );
+    }
+    assert!(refusal(&folder.file("x.cf32", [])).contains("holds no samples"));
+
+    let path = folder.file("x.bin", b"HHH\0\x04\0\xfe\0\0\xff\x07");
+    let format = Some(Format::parse("SC16_Q11").unwrap());
+    let options = RawOptions {
+        format,
+        channels: Some(2),
+        skip_bytes: 3,
+        swap_iq: true,
+        ..RawOptions::default()
+    };
+    let top = 2047.0 / 2048.0;
+    assert_eq!(
+        replay_with(&path, &options).unwrap().channels,
+        [[Sample::new(-0.25, 0.5)], [Sample::new(top, 0.0)]]
+    );
+    assert_eq!(open(&path, &options).unwrap().info().saturation, Some(top));
+}
+
+#[test]
+fn nans_and_a_cut_sample_are_counted() {
+    let values = [1.5, 0.0, f32::NAN, 1.0, 0.0, f32::INFINITY, 3e38, 0.0, 1.0];
+    let replay = replay(&Folder::new().file("x.cf32", values.map(f32::to_le_bytes).concat()));
+    assert_eq!(replay.channels, [[1.5, 0.0, 0.0, 0.0].map(Sample::from)]);
+    assert!(
+        replay.warnings.contains("x.cf32: 3 samples with NaN"),
+        "{}",
+        replay.warnings
+    );
+    assert!(replay.warnings.contains("cut off; 4 trailing bytes"));
+}
+
+#[test]
+fn a_pipe_may_split_a_sample_and_pause() {
+    let (output, mut input) = std::io::pipe().unwrap();
+    let path = PathBuf::from(format!("/dev/fd/{}", output.as_raw_fd()));
+    let options = RawOptions {
+        format: Format::named("ci8"),
+        channels: Some(2),
+        ..RawOptions::default()
+    };
+    let (mut reader, mut block) = (open(&path, &options).unwrap(), Block::default());
+    input.write_all(&[1, 2, 3]).unwrap();
+    assert_eq!(reader.read(&mut block, 9), Ok(Read::Waiting));
+    assert_eq!(reader.read(&mut block, 9), Ok(Read::Waiting));
+    input.write_all(&[4, 5, 6, 7, 8]).unwrap();
+    drop(input);
+    let channels = drain(&mut reader, 9).unwrap().channels;
+    assert_eq!(
+        channels,
+        [eighths(&[(1, 2), (5, 6)]), eighths(&[(3, 4), (7, 8)])]
+    );
+}
+
+#[test]
+fn wav_files_of_every_width_give_the_same_sample() {
+    let folder = Folder::new();
+    let mut long = wav_of(1, 16, u32::MAX, b"\0\x40\0\xe0LIST\0\0\0\0");
+    let sizes = [0, 4, 1].map(u64::to_le_bytes).concat();
+    long.splice(
+        ..12,
+        [&b"RF64\xff\xff\xff\xffWAVEds64\x18\0\0\0"[..], &sizes].concat(),
+    );
+    for bytes in [
+        wav_of(1, 8, 2, b"\xc0\x60"),
+        wav_of(1, 16, 4, b"\0\x40\0\xe0LIST\0\0\0\0"),
+        wav_of(1, 16, 0, b"\0\x40\0\xe0"),
+        wav_of(1, 24, 6, b"\0\0\x40\0\0\xe0"),
+        wav_of(1, 32, u32::MAX, b"\0\0\0\x40\0\0\0\xe0"),
+        wav_of(3, 32, 8, b"\0\0\0\x3f\0\0\x80\xbe"),
+        long,
+    ] {
+        let path = folder.file("x.wav", bytes);
+        assert_eq!(replay(&path).channels, [[Sample::new(0.5, -0.25)]]);
+        assert_eq!(
+            open(&path, &RawOptions::default())
+                .unwrap()
+                .info()
+                .sample_rate,
+            Some(48e3)
+        );
+    }
+    let cut = replay(&folder.file("x.wav", wav_of(1, 16, 400, &[0; 8])));
+    assert!(cut.warnings.contains("392 bytes"));
+    assert!(refusal(&folder.file("x.wav", wav_of(7, 8, 2, &[0; 2]))).contains("PCM"));
+}
+
+#[test]
+fn csv_columns_are_found_by_heading_or_position() {
+    let folder = Folder::new();
+    let wanted = [Sample::new(0.5, -0.25), Sample::new(0.0, 0.125)];
+    for text in [
+        "0.5,-0.25\n0,0.125\n",
+        "Q (V);I (V);marker\n-0,25;0,5;0\n0,125;0;1\n",
+        ",real,imag\n0,0.5,-0.25\n1,0,0.125\n",
+        "1e-6 0.5 -0.25\n2e-6 0 0.125\n",
+        "1024, -512\n0, 256\n",
+        "16384,-8192\n0,4096\n",
+    ] {
+        assert_eq!(
+            replay(&folder.file("x.csv", text)).channels,
+            [wanted],
+            "{text}"
+        );
+    }
+    let two = replay(&folder.file("x.csv", "1024, -512, 0, 256\n"));
+    assert_eq!(two.channels, wanted.map(|sample| [sample]));
+    assert!(two.warnings.contains("--full-scale"));
+    assert!(refusal(&folder.file("x.csv", "mag,phase\n1,2\n")).contains("polar"));
+    assert!(refusal(&folder.file("x.csv", "3,2,1\n1,2,3\n")).contains("head them I and Q"));
+}
+
+#[test]
+fn a_resampled_recording_keeps_its_timing_across_a_gap() {
+    let indices = (0..3000).chain(5001..8000);
+    let tone = |index: u64, rate: f64| phasor(3e6 * index as f64 / rate);
+    let samples: Vec<Sample> = indices.map(|index| tone(index, 20e6)).collect();
+    let global = json!({ "core:datatype": "cf32_le", "core:sample_rate": 20e6 });
+    let captures = json!([{ "core:sample_start": 0 }, { "core:sample_start": 3000, "core:global_index": 5001 }]);
+    let folder = Folder::new();
+    let path = folder.sigmf("x", global, captures, bytemuck::cast_slice(&samples));
+    let reader = open(&path, &RawOptions::default()).unwrap();
+    let replay = drain(
+        &mut Resampled::new(Box::new(reader), 30.72e6).unwrap(),
+        1000,
+    )
+    .unwrap();
+    // 3000 and 5001 samples at 20 MS/s last as long as 4608 and 7681.5 at 30.72 MS/s.
+    assert_eq!(replay.gaps, [(4608, 7682)]);
+    assert_eq!(replay.channels[0].len(), 4608 + 12288 - 7682);
+    for (at, index) in [(1000, 1000), (4608 + 1000, 7682 + 1000)] {
+        assert!((replay.channels[0][at] - tone(index, 30.72e6)).norm() < 1e-3);
+    }
+}
