@@ -1,14 +1,16 @@
 //! Band-limited interpolation by a whole factor, with a Kaiser-windowed sinc.
 
+use std::array::from_fn;
 use std::f64::consts::PI;
 
 use super::Sample;
-use super::simd::{has_avx2, vectorised};
 
 /// Puts the images 85 dB down.
 const KAISER_BETA: f64 = 8.5;
-/// Floats computed at once: four AVX2 vectors for each of three sums.
-const LANES: usize = 32;
+/// Input samples interpolated at once. More would spill the sums from AVX2's registers.
+const BLOCK: usize = 8;
+/// The largest factor.
+pub const MOST_FACTOR: usize = 16;
 
 /// Keeps every input sample, and puts `factor - 1` more after each.
 #[derive(Debug, Clone)]
@@ -34,8 +36,9 @@ impl Interpolator {
     /// Flat within 0.01 dB over the middle 96% of the sampled band.
     pub const LONG: usize = 64;
 
-    /// The filter reads `reach` samples on each side.
+    /// The filter reads `reach` samples on each side, `LONG` at most.
     pub fn new(factor: usize, reach: usize) -> Self {
+        assert!((1..=MOST_FACTOR).contains(&factor) && reach <= Self::LONG);
         let pair = |phase: usize| {
             let t = phase as f64 / factor as f64;
             let fold = |k: usize| {
@@ -49,11 +52,10 @@ impl Interpolator {
             };
             (0..reach).map(fold).collect()
         };
-        let pair_count = ((factor - 1) / 2).max(factor.min(2) - 1);
         Self {
             factor,
             reach,
-            pairs: (1..=pair_count).map(pair).collect(),
+            pairs: (1..=pair_count(factor)).map(pair).collect(),
         }
     }
 
@@ -70,73 +72,125 @@ impl Interpolator {
     /// Panics unless `output` holds `factor` samples for each of those.
     pub fn process(&self, input: &[Sample], output: &mut [Sample]) {
         assert_eq!(output.len(), (input.len() - 2 * self.reach) * self.factor);
-        if has_avx2() {
-            vectorised(
-                #[inline(always)]
-                || self.filter(input, output, f32::mul_add),
-            );
-        } else {
-            self.filter(input, output, |a, b, c| a * b + c);
+        #[cfg(target_arch = "x86_64")]
+        if super::simd::has_avx2() {
+            // SAFETY: `has_avx2` has just found these features.
+            return unsafe { avx2::filter(self, input, output) };
         }
+        self.filter(input, output, self.factor, sums);
     }
 
     #[inline(always)]
-    fn filter(
-        &self,
-        input: &[Sample],
-        output: &mut [Sample],
-        mul_add: impl Fn(f32, f32, f32) -> f32 + Copy,
-    ) {
-        let floats: &[f32] = bytemuck::cast_slice(input);
-        let whole = output.len() / self.factor / (LANES / 2) * (LANES / 2);
-        let (blocks, tail) = output.split_at_mut(whole * self.factor);
-        for (i, out) in blocks.chunks_mut(LANES / 2 * self.factor).enumerate() {
-            self.block::<LANES>(&floats[i * LANES..], out, mul_add);
+    fn filter(&self, input: &[Sample], output: &mut [Sample], factor: usize, sums: impl Sums) {
+        let span = 2 * self.reach + BLOCK;
+        let mut blocks = output.chunks_exact_mut(BLOCK * factor);
+        let done = blocks.len() * BLOCK;
+        for (n, block) in (&mut blocks).enumerate() {
+            self.block(&input[n * BLOCK..][..span], block, factor, sums);
         }
-        for (i, out) in tail.chunks_mut(self.factor).enumerate() {
-            self.block::<2>(&floats[2 * (whole + i)..], out, mul_add);
+        let rest = blocks.into_remainder();
+        if !rest.is_empty() {
+            let mut padded = [Sample::ZERO; 2 * Self::LONG + BLOCK];
+            let mut block = [Sample::ZERO; MOST_FACTOR * BLOCK];
+            padded[..input.len() - done].copy_from_slice(&input[done..]);
+            self.block(&padded[..span], &mut block, factor, sums);
+            rest.copy_from_slice(&block[..rest.len()]);
         }
     }
 
-    /// Interpolates the `N / 2` samples that start `reach` samples into `input`.
+    /// Interpolates the `BLOCK` samples in the middle of `input`.
     #[inline(always)]
-    fn block<const N: usize>(
-        &self,
-        input: &[f32],
-        output: &mut [Sample],
-        mul_add: impl Fn(f32, f32, f32) -> f32,
-    ) {
-        let factor = self.factor;
-        let centre = 2 * self.reach;
-        let mut put = |phase: usize, values: &[f32]| {
-            for (n, value) in values.as_chunks::<2>().0.iter().enumerate() {
-                output[n * factor + phase] = Sample::new(value[0], value[1]);
-            }
-        };
-        put(0, &input[centre..centre + N]);
-        for (pair, taps) in self.pairs.iter().enumerate() {
-            let (mut even, mut odd, mut middle) = ([0.0; N], [0.0; N], [0.0; N]);
-            for (k, tap) in taps.iter().enumerate() {
-                let before = &input[centre - 2 * k..][..N];
-                let after = &input[centre + 2 * k + 2..][..N];
-                for i in 0..N {
-                    let sum = before[i] + after[i];
-                    even[i] = mul_add(sum, tap.even, even[i]);
-                    odd[i] = mul_add(before[i] - after[i], tap.odd, odd[i]);
-                    middle[i] = mul_add(sum, tap.middle, middle[i]);
-                }
-            }
-            let (mut early, mut late) = ([0.0; N], [0.0; N]);
-            for i in 0..N {
-                early[i] = even[i] + odd[i];
-                late[i] = even[i] - odd[i];
-            }
-            put(pair + 1, &early);
-            put(factor - pair - 1, &late);
+    fn block(&self, input: &[Sample], output: &mut [Sample], factor: usize, sums: impl Sums) {
+        put(&input[self.reach..][..BLOCK], output, 0, factor);
+        for (pair, taps) in self.pairs[..pair_count(factor)].iter().enumerate() {
+            let [early, late, middle] = sums(input, taps);
+            put(&early, output, pair + 1, factor);
+            put(&late, output, factor - pair - 1, factor);
             if factor.is_multiple_of(2) {
-                put(factor / 2, &middle);
+                put(&middle, output, factor / 2, factor);
             }
         }
+    }
+}
+
+/// Gives a block's early, late and middle phases from its input and one pair's taps.
+trait Sums: Fn(&[Sample], &[Tap]) -> [[Sample; BLOCK]; 3] + Copy {}
+impl<F: Fn(&[Sample], &[Tap]) -> [[Sample; BLOCK]; 3] + Copy> Sums for F {}
+
+fn sums(input: &[Sample], taps: &[Tap]) -> [[Sample; BLOCK]; 3] {
+    let [mut even, mut odd, mut middle] = [[Sample::ZERO; BLOCK]; 3];
+    for (k, tap) in taps.iter().enumerate() {
+        let before = &input[taps.len() - k..][..BLOCK];
+        let after = &input[taps.len() + k + 1..][..BLOCK];
+        for n in 0..BLOCK {
+            even[n] += (before[n] + after[n]) * tap.even;
+            odd[n] += (before[n] - after[n]) * tap.odd;
+            middle[n] += (before[n] + after[n]) * tap.middle;
+        }
+    }
+    let early = from_fn(|n| even[n] + odd[n]);
+    [early, from_fn(|n| even[n] - odd[n]), middle]
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use std::arch::x86_64::*;
+
+    use super::{BLOCK, Interpolator, Sample, Tap};
+
+    const VECTORS: usize = BLOCK / 4;
+
+    #[target_feature(enable = "avx2,fma")]
+    pub fn filter(interpolator: &Interpolator, input: &[Sample], output: &mut [Sample]) {
+        let sums = |input: &[Sample], taps: &[Tap]| sums(input, taps);
+        match interpolator.factor {
+            // A constant lets the compiler unroll the usual case.
+            4 => interpolator.filter(input, output, 4, sums),
+            factor => interpolator.filter(input, output, factor, sums),
+        }
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx2,fma")]
+    fn sums(input: &[Sample], taps: &[Tap]) -> [[Sample; BLOCK]; 3] {
+        assert_eq!(input.len(), 2 * taps.len() + BLOCK);
+        let [mut even, mut odd, mut middle] = [[_mm256_setzero_ps(); VECTORS]; 3];
+        for (k, tap) in taps.iter().enumerate() {
+            for v in 0..VECTORS {
+                // SAFETY: k < taps.len() and 4v + 4 ≤ BLOCK, so by the assertion above the four
+                // samples of each load lie inside `input`.
+                let (before, after) = unsafe {
+                    let centre = input.as_ptr().add(taps.len() + 4 * v);
+                    let load = |from: *const Sample| _mm256_loadu_ps(from.cast());
+                    (load(centre.sub(k)), load(centre.add(k + 1)))
+                };
+                let (sum, difference) =
+                    (_mm256_add_ps(before, after), _mm256_sub_ps(before, after));
+                even[v] = _mm256_fmadd_ps(sum, _mm256_set1_ps(tap.even), even[v]);
+                odd[v] = _mm256_fmadd_ps(difference, _mm256_set1_ps(tap.odd), odd[v]);
+                middle[v] = _mm256_fmadd_ps(sum, _mm256_set1_ps(tap.middle), middle[v]);
+            }
+        }
+        let (mut early, mut late) = (even, even);
+        for v in 0..VECTORS {
+            early[v] = _mm256_add_ps(even[v], odd[v]);
+            late[v] = _mm256_sub_ps(even[v], odd[v]);
+        }
+        bytemuck::cast([early, late, middle])
+    }
+}
+
+/// A factor of 2 has only the phase half way, which still takes a pair's taps.
+#[inline(always)]
+fn pair_count(factor: usize) -> usize {
+    ((factor - 1) / 2).max(factor.min(2) - 1)
+}
+
+/// Writes one phase of the output.
+#[inline(always)]
+fn put(values: &[Sample], output: &mut [Sample], phase: usize, factor: usize) {
+    for (n, &value) in values.iter().enumerate() {
+        output[n * factor + phase] = value;
     }
 }
 

@@ -7,10 +7,7 @@ use super::evm::Evm;
 use super::gate::{Classifier, MARGIN, SEGMENT};
 use super::levels::Levels;
 use super::spectrum::{BINS, Welch};
-use super::{
-    AntennaReport, CcdfLevels, Curves, Gate, MAX_OVERSAMPLE, MeterSettings, OutputReport,
-    SymbolKind,
-};
+use super::{AntennaReport, CcdfLevels, Curves, Gate, MeterSettings, OutputReport, SymbolKind};
 use crate::dsp::gain_curve::GainCurve;
 use crate::dsp::interpolate::Interpolator;
 use crate::dsp::simd::vectorised;
@@ -51,7 +48,6 @@ pub struct Meter {
 impl Meter {
     /// Panics unless `oversample` is in range.
     pub fn new(settings: &MeterSettings) -> Self {
-        assert!((1..=MAX_OVERSAMPLE).contains(&settings.oversample));
         let probe = |factor| Probe::new(settings.interpolator(factor));
         let amplifier = settings.amplifier.clone();
         let output_factor = amplifier.as_ref().map_or(1, |_| AMPLIFIER_FACTOR);

@@ -2,10 +2,10 @@
 
 use super::Frame;
 use crate::dsp::gain_curve::GainCurve;
-use crate::dsp::interpolate::Interpolator;
+use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
 
 /// The largest interpolation factor.
-pub const MAX_OVERSAMPLE: usize = 16;
+pub const MAX_OVERSAMPLE: usize = MOST_FACTOR;
 
 /// How to measure one antenna.
 #[derive(Debug, Clone)]
