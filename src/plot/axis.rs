@@ -13,6 +13,8 @@ pub struct Axis {
     high: f64,
     step: f64,
     log: bool,
+    /// The ticks are rows, whose names the caller writes.
+    rows: bool,
 }
 
 impl Axis {
@@ -37,6 +39,18 @@ impl Axis {
             high: (high / step - 1e-9).ceil() * step,
             step,
             log,
+            rows: false,
+        }
+    }
+
+    /// Rows 0 to `count - 1`, from the top down.
+    pub fn of_rows(count: usize) -> Self {
+        Self {
+            low: -0.5,
+            high: count as f64 - 0.5,
+            step: 1.0,
+            log: false,
+            rows: true,
         }
     }
 
@@ -62,12 +76,16 @@ impl Ranged for Axis {
     type ValueType = f64;
 
     fn map(&self, at: &f64, (from, to): (i32, i32)) -> i32 {
+        let (from, to) = if self.rows { (to, from) } else { (from, to) };
         from + (f64::from(to - from) * (at - self.low) / (self.high - self.low)).round() as i32
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
         let steps = ((self.high - self.low) / self.step).round() as u32;
         let ticks = (0..=steps).map(|n| self.low + f64::from(n) * self.step);
+        if self.rows {
+            return (0..steps).map(f64::from).collect();
+        }
         if !hint.weight().allow_light_points() {
             return ticks.collect();
         }

@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use plotters::coord::Shift;
+use plotters::coord::ranged1d::ValueFormatter;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -57,11 +58,19 @@ fn panel_width(chart: &Chart) -> i32 {
     let len = |text: &str, most: usize| text.chars().count().min(most) as i32;
     let labels = chart.series.iter().map(|s| len(&s.label, LONGEST_LABEL));
     let beside = LEGEND_KEY + (labels.max().unwrap_or(0) * 15 / 2 + 16) * PX;
-    (PLOT_WIDTH + beside).max((len(&chart.title, LONGEST_TITLE) * 17 / 2 + 90) * PX)
+    names_width(chart)
+        + (PLOT_WIDTH + beside).max((len(&chart.title, LONGEST_TITLE) * 17 / 2 + 90) * PX)
+}
+
+/// The room that the rows' names need, beyond that for numbers.
+fn names_width(chart: &Chart) -> i32 {
+    let longest = chart.y_names.iter().map(|name| name.chars().count()).max();
+    (longest.unwrap_or(0).min(LONGEST_LABEL) as i32 * 7 - 30).max(0) * PX
 }
 
 fn panel_height(chart: &Chart) -> i32 {
-    PANEL_HEIGHT.max(TITLE_HEIGHT + LEGEND_ROW * (chart.series.len() as i32 + 1))
+    let rows = (chart.series.len() + 1).max(chart.y_names.len() + 3);
+    PANEL_HEIGHT.max(TITLE_HEIGHT + LEGEND_ROW * rows as i32)
 }
 
 fn draw_panels(mut rest: Area, charts: &[Chart]) -> Drawn {
@@ -76,20 +85,30 @@ fn draw_panels(mut rest: Area, charts: &[Chart]) -> Drawn {
 
 fn draw_panel(panel: &Area, chart: &Chart) -> Drawn {
     let title = printable(&chart.title, LONGEST_TITLE);
-    panel.draw_text(&title, &font(19), (72 * PX, TITLE_HEIGHT / 2))?;
+    panel.draw_text(
+        &title,
+        &font(19),
+        (72 * PX + names_width(chart), TITLE_HEIGHT / 2),
+    )?;
     let (x_axis, y_axis) = axes(chart);
-    let (left, _) = panel.split_horizontally(PLOT_WIDTH);
+    let legend_left = PLOT_WIDTH + names_width(chart);
+    let (left, _) = panel.split_horizontally(legend_left);
+    let y_tick = |at: &f64| match chart.y_names.get(*at as usize) {
+        Some(name) => printable(name, LONGEST_LABEL),
+        None => y_axis.format_ext(at),
+    };
     let mut plot = ChartBuilder::on(&left)
         .margin_top(TITLE_HEIGHT)
         .margin_right(16 * PX)
         .margin_left(8 * PX)
         .margin_bottom(10 * PX)
         .x_label_area_size(44 * PX)
-        .y_label_area_size(64 * PX)
+        .y_label_area_size(64 * PX + names_width(chart))
         .build_cartesian_2d(x_axis, y_axis)?;
     plot.configure_mesh()
         .x_desc(printable(&chart.x_label, LONGEST_TITLE))
         .y_desc(printable(&chart.y_label, LONGEST_LABEL))
+        .y_label_formatter(&y_tick)
         .label_style(font(16))
         .axis_desc_style(font(17))
         .set_all_tick_mark_size(4 * PX)
@@ -117,7 +136,13 @@ fn draw_panel(panel: &Area, chart: &Chart) -> Drawn {
                 pen.error_bar([low, high].map(|y| spot(x, y_axis.place_within(y))))?;
             }
         }
-        pen.legend(series, TITLE_HEIGHT + LEGEND_ROW * row + LEGEND_ROW / 2)?;
+        pen.legend(
+            series,
+            (
+                legend_left,
+                TITLE_HEIGHT + LEGEND_ROW * row + LEGEND_ROW / 2,
+            ),
+        )?;
     }
     Ok(())
 }
@@ -126,6 +151,7 @@ fn axes(chart: &Chart) -> (Axis, Axis) {
     let data = chart.series.iter().filter(|s| s.style != Style::Guide);
     let points = data.flat_map(|series| series.points.iter().copied());
     let y_axis = match chart.y_range {
+        _ if !chart.y_names.is_empty() => Axis::of_rows(chart.y_names.len()),
         Some((low, high)) => Axis::around([low, high].into_iter(), chart.log_y),
         None => Axis::around(points.clone().map(|(_, y)| y), chart.log_y),
     };
@@ -151,6 +177,7 @@ fn printable(text: &str, longest: usize) -> String {
 struct Pen<'a, 'b> {
     area: &'a Area<'b>,
     colour: RGBColor,
+    joins: bool,
     dash: Option<(i32, i32)>,
     marker: Option<(u32, f64)>,
 }
@@ -160,13 +187,15 @@ impl<'a, 'b> Pen<'a, 'b> {
         let round = index / COLOURS.len() % DASHES.len();
         let (colour, dash) = match style {
             Style::Guide => (GUIDE, Some((5, 4))),
-            Style::Line | Style::Marked => (COLOURS[index % COLOURS.len()], DASHES[round]),
+            _ => (COLOURS[index % COLOURS.len()], DASHES[round]),
         };
         Self {
             area,
             colour,
+            joins: style != Style::Dots,
             dash,
-            marker: (style == Style::Marked).then_some(MARKERS[index % MARKERS.len()]),
+            marker: matches!(style, Style::Marked | Style::Dots)
+                .then_some(MARKERS[index % MARKERS.len()]),
         }
     }
 
@@ -179,7 +208,7 @@ impl<'a, 'b> Pen<'a, 'b> {
     fn line(&self, spots: Vec<Spot>) -> Drawn {
         let stroke = self.colour.stroke_width(PX as u32 * 7 / 4);
         match self.dash {
-            _ if spots.len() < 2 => Ok(()),
+            _ if !self.joins || spots.len() < 2 => Ok(()),
             Some((on, off)) => {
                 let dashed = DashedPathElement::new(spots, on * PX, off * PX, stroke);
                 self.area.draw(&dashed)
@@ -209,12 +238,11 @@ impl<'a, 'b> Pen<'a, 'b> {
             .try_for_each(|ends| self.area.draw(&PathElement::new(ends, stroke)))
     }
 
-    fn legend(&self, series: &Series, y: i32) -> Drawn {
-        let (from, to) = (PLOT_WIDTH + 6 * PX, PLOT_WIDTH + LEGEND_KEY - 8 * PX);
+    fn legend(&self, series: &Series, (x, y): Spot) -> Drawn {
+        let (from, to) = (x + 6 * PX, x + LEGEND_KEY - 8 * PX);
         self.line(vec![(from, y), (to, y)])?;
         self.mark(((from + to) / 2, y))?;
         let label = printable(&series.label, LONGEST_LABEL);
-        self.area
-            .draw_text(&label, &font(16), (PLOT_WIDTH + LEGEND_KEY, y))
+        self.area.draw_text(&label, &font(16), (x + LEGEND_KEY, y))
     }
 }

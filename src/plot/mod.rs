@@ -15,6 +15,8 @@ pub struct Chart {
     pub log_y: bool,
     /// The least and the most y to show; by default, those of the data.
     pub y_range: Option<(f64, f64)>,
+    /// If there are any, y = 0, 1, 2… are rows with these names, from the top down.
+    pub y_names: Vec<String>,
     pub series: Vec<Series>,
 }
 
@@ -37,6 +39,8 @@ pub enum Style {
     Line,
     /// A line with a marker on each point.
     Marked,
+    /// A marker on each point, and no line.
+    Dots,
     /// Dashed and grey, for a curve known in advance. It does not widen the axes.
     Guide,
 }

@@ -133,6 +133,7 @@ fn ccdf_chart(traces: &[Trace], of: &str, ccdf: impl Fn(&Curves) -> &Ccdf) -> Ch
         log_y: true,
         y_range: Some(((most.unwrap_or(0).max(10) as f64).recip().max(1e-6), 1.0)),
         series: lines(traces, |trace| ccdf(&trace.curves).curve()),
+        ..Chart::default()
     }
 }
 
@@ -173,7 +174,7 @@ fn transfer_charts(traces: &[Trace]) -> [Chart; 3] {
             y_label: y_label.into(),
             y_range: spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))),
             series,
-            log_y: false,
+            ..Chart::default()
         }
     };
     let mut am_am = chart("AM/AM", "Output power (dBFS)", |point| point.output_dbfs);
