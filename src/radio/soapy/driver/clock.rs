@@ -9,7 +9,7 @@ pub const MILLISECOND_NS: i64 = 1_000_000;
 const SECOND_NS: i128 = 1_000_000_000;
 
 /// How far ahead a stream is told to start, in milliseconds. A USRP needs 100.
-pub const START_LEAD_MS: i64 = 150;
+pub const START_LEAD_MS: i64 = 120;
 
 /// A sample rate in whole hertz, so that times come from counts with one rounding.
 #[derive(Debug, Clone, Copy)]

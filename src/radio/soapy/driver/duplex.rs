@@ -46,16 +46,21 @@ impl Duplex {
         }
     }
 
-    /// Waits a while for the receiver to start, and returns its start time.
+    /// Waits a while for the receiver's first samples, since a start can fail and be tried
+    /// again. Returns the time of its index 0.
     pub fn wait_for_receiver(&self) -> Option<i64> {
-        poll(Duration::from_secs(5), || self.rx_start_ns.get().copied()).flatten()
+        let start_ns = poll(Duration::from_secs(5), || self.rx_start_ns.get().copied())?;
+        poll(Duration::from_secs(1), || {
+            (self.received.load(Relaxed) > 0).then_some(())
+        });
+        start_ns
     }
 
     /// How many samples may be read from `index` on; none, if that stays so for a while.
     pub fn wait_for_room(&self, index: u64) -> u64 {
         let refused = self.refused_writes.load(Relaxed);
         let room = || {
-            if !self.in_step || self.ending.get().is_some() {
+            if !self.in_step || index == 0 || self.ending.get().is_some() {
                 return Some(u64::MAX);
             }
             match self.sent.load(Relaxed).saturating_sub(index + MARGIN) {

@@ -219,9 +219,6 @@ impl RxStream {
     fn restart(&mut self) -> Result<()> {
         self.restarts += 1;
         self.silence = Duration::ZERO;
-        if self.timeline.next() > 0 {
-            self.note_loss();
-        }
         if self.stream.get().active() {
             self.unit
                 .call("stopping the receiver", self.stream.get().deactivate(None))?;
@@ -233,7 +230,11 @@ impl RxStream {
             .then(|| self.clock.ahead_ns(lead_ms))
             .transpose()?;
         self.activate(at_ns)
-            .map_err(|error| self.unit.refuse(describe(&error)))
+            .map_err(|error| self.unit.refuse(describe(&error)))?;
+        if self.timeline.next() > 0 {
+            self.note_loss();
+        }
+        Ok(())
     }
 
     fn may_be_old_bladerf(&self) -> bool {

@@ -90,16 +90,16 @@ impl RadioSink {
         self.clock.rate.time_of(self.start_ns, position)
     }
 
-    /// In duplex the burst starts just after the receiver does.
+    /// In duplex the burst starts once the receiver is running.
     fn start(&mut self) -> Result<()> {
         let rx_start_ns = self.duplex.as_ref().and_then(|d| d.wait_for_receiver());
         self.streams.iter_mut().try_for_each(TxStream::start)?;
-        if let Some(rx_start_ns) = rx_start_ns {
-            let earliest = self.clock.ahead_ns(START_LEAD_MS / 2)?;
-            self.start_ns = earliest.max(rx_start_ns.saturating_add(MILLISECOND_NS));
-            self.rx_offset = self.clock.rate.samples_between(rx_start_ns, self.start_ns) as u64;
-        } else if self.clock.timed {
+        if self.clock.timed {
             self.start_ns = self.clock.ahead_ns(START_LEAD_MS)?;
+        }
+        if let Some(rx_start_ns) = rx_start_ns {
+            self.start_ns = self.start_ns.max(rx_start_ns + MILLISECOND_NS);
+            self.rx_offset = self.clock.rate.samples_between(rx_start_ns, self.start_ns) as u64;
         } else if let Some(duplex) = &self.duplex {
             self.rx_offset = duplex.received.load(Relaxed);
         }

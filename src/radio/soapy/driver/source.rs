@@ -123,6 +123,9 @@ impl RadioSource {
             }
             self.next = index + count as u64;
             self.delivered += count as u64;
+            if let Some(duplex) = &self.duplex {
+                duplex.received.store(self.next, Relaxed);
+            }
         }
         Ok(())
     }
@@ -160,9 +163,6 @@ impl Source for RadioSource {
                 self.keep_to_real_time(started);
             }
             self.error = self.gather(block, most).err();
-        }
-        if let Some(duplex) = &self.duplex {
-            duplex.received.store(self.next, Relaxed);
         }
         match &self.error {
             _ if !block.is_empty() => Ok(Read::Samples),

@@ -2,8 +2,7 @@
 
 use std::fmt::Display;
 use std::ops::Range;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use soapysdr::{Args, Device, Direction, ErrorCode};
 
@@ -41,7 +40,7 @@ pub struct Unit {
     pub family: Family,
     pub tx: Share,
     pub rx: Share,
-    failed: Arc<AtomicBool>,
+    failure: Arc<OnceLock<Error>>,
 }
 
 impl Unit {
@@ -67,7 +66,7 @@ impl Unit {
             family,
             tx: Share::default(),
             rx: Share::default(),
-            failed: Arc::default(),
+            failure: Arc::default(),
         })
     }
 
@@ -99,24 +98,25 @@ impl Unit {
         Error::Run(format!("{}: {problem}", self.name()))
     }
 
-    /// The error for a radio that stopped working. It is never released, since UHD aborts
-    /// the process on releasing one that was unplugged.
+    /// The error for a radio that stopped working. The first one stands for any that follow.
+    /// The radio is never released, since UHD aborts the process on releasing one that was unplugged.
     pub fn fail(&self, problem: impl Display) -> Error {
-        if !self.failed.swap(true, Ordering::SeqCst) {
+        let first = self.failure.get_or_init(|| {
             std::mem::forget(self.device.clone());
-        }
-        self.refuse(problem)
+            self.refuse(problem)
+        });
+        first.clone()
     }
 
     pub fn has_failed(&self) -> bool {
-        self.failed.load(Ordering::SeqCst)
+        self.failure.get().is_some()
     }
 
     /// Ties a stream to this radio's fate.
     pub fn hold<T>(&self, stream: T) -> Held<T> {
         Held {
             stream: Some(stream),
-            failed: self.failed.clone(),
+            failure: self.failure.clone(),
         }
     }
 }
@@ -124,7 +124,7 @@ impl Unit {
 /// A driver's stream, which is closed when dropped unless its radio has failed.
 pub struct Held<T> {
     stream: Option<T>,
-    failed: Arc<AtomicBool>,
+    failure: Arc<OnceLock<Error>>,
 }
 
 impl<T> Held<T> {
@@ -135,7 +135,7 @@ impl<T> Held<T> {
 
 impl<T> Drop for Held<T> {
     fn drop(&mut self) {
-        if self.failed.load(Ordering::SeqCst) {
+        if self.failure.get().is_some() {
             std::mem::forget(self.stream.take());
         }
     }
