@@ -3,34 +3,37 @@
 //! The codeword's QAM symbols fill a matrix row by row, and each column is one data symbol.
 
 use super::{Format, bits};
+use crate::dsp::simd::vectorised;
 
 /// Cuts a packed codeword into QAM labels, in time order.
 pub fn interleave(format: &Format, codeword: &[u8], labels: &mut [u8]) {
-    match format.bits_per_qam {
-        2 => cut::<2>(format, codeword, labels),
-        4 => cut::<4>(format, codeword, labels),
-        6 => cut::<6>(format, codeword, labels),
-        other => panic!("{other} bits to a QAM symbol"),
-    }
-}
-
-fn cut<const WIDTH: usize>(format: &Format, codeword: &[u8], labels: &mut [u8]) {
-    let row_bits = format.symbols * WIDTH;
-    for (symbol, column) in labels.chunks_exact_mut(format.symbol_len).enumerate() {
-        // Four rows are whole bytes, so a label's place in its byte repeats every four.
-        let (fours, rest) = column.as_chunks_mut::<4>();
-        let places: [usize; 4] = std::array::from_fn(|row| row * row_bits + symbol * WIDTH);
-        let mut start = 0;
-        for four in fours {
-            for (label, place) in four.iter_mut().zip(places) {
-                *label = (bits::read(codeword, 8 * start + place) >> (64 - WIDTH)) as u8;
+    // A word holds one row's labels for four symbols, and each is then shifted out of many rows at once.
+    const SYMBOLS: usize = 4;
+    const ROWS: usize = 128;
+    let (width, rows) = (format.bits_per_qam, format.symbol_len);
+    let (row_bits, mask) = (format.symbols * width, !(u8::MAX << width));
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut words = [0; ROWS];
+            for (group, columns) in labels.chunks_mut(SYMBOLS * rows).enumerate() {
+                for first_row in (0..rows).step_by(ROWS) {
+                    let words = &mut words[..ROWS.min(rows - first_row)];
+                    let mut at = first_row * row_bits + group * SYMBOLS * width;
+                    for word in words.iter_mut() {
+                        *word = (bits::read(codeword, at) >> 32) as u32;
+                        at += row_bits;
+                    }
+                    for (symbol, column) in columns.chunks_exact_mut(rows).enumerate() {
+                        let shift = 32 - (symbol + 1) * width;
+                        for (label, word) in column[first_row..].iter_mut().zip(&*words) {
+                            *label = (word >> shift) as u8 & mask;
+                        }
+                    }
+                }
             }
-            start += row_bits / 2;
-        }
-        for (label, place) in rest.iter_mut().zip(places) {
-            *label = (bits::read(codeword, 8 * start + place) >> (64 - WIDTH)) as u8;
-        }
-    }
+        },
+    );
 }
 
 /// Where the bit at `position` in the codeword lies among the bits as sent.

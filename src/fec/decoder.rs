@@ -2,6 +2,7 @@
 
 use super::channel_interleaver::SoftInterleaver;
 use super::crc::{CRC_BYTES, TRANSPORT_BLOCK};
+use super::lanes::LANES;
 use super::scrambling::Scrambler;
 use super::soft::{CERTAIN, Reception, SOFT_LIMIT, Soft};
 use super::{Code, Format, turbo, unsegmented};
@@ -54,7 +55,7 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new(format: &Format, options: DecoderOptions) -> Self {
-        let padded = format.coded_bits().next_multiple_of(Scrambler::GROUP);
+        let padded = format.coded_bits().next_multiple_of(LANES);
         Self {
             format: *format,
             code: match format.code {

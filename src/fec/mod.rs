@@ -6,8 +6,11 @@ mod crc;
 mod decoder;
 mod encoder;
 mod format;
+mod lanes;
 mod scrambling;
 mod soft;
+#[cfg(test)]
+mod tests;
 mod turbo;
 mod unsegmented;
 

@@ -2,7 +2,7 @@
 
 use super::Format;
 use super::bits::{self, Writer};
-use crate::dsp::simd::vectorised;
+use super::lanes::{Kernel, LANES, Lanes, Row, dispatch};
 
 const SUBFRAMES: usize = 10;
 
@@ -69,28 +69,37 @@ impl Scrambler {
     }
 
     /// Negates the soft bits that scrambling inverts, and holds them within ±`limit`.
-    /// There must be a multiple of [`Self::GROUP`].
+    /// There must be a multiple of [`LANES`].
     pub fn flip(&self, subframe_number: usize, soft: &mut [i16], limit: i16) {
-        let masks = self.sequences[subframe_number].as_chunks().0;
-        let groups = soft.as_chunks_mut::<{ Self::GROUP }>().0;
-        vectorised(
-            #[inline(always)]
-            || {
-                for (group, &mask) in groups.iter_mut().zip(masks) {
-                    *group = flipped(*group, u16::from_le_bytes(mask), limit);
-                }
-            },
-        );
+        dispatch(Flip {
+            masks: self.sequences[subframe_number].as_chunks().0,
+            soft: soft.as_chunks_mut().0,
+            limit,
+        });
     }
-
-    pub const GROUP: usize = 16;
 }
 
-#[inline(always)]
-fn flipped(mut group: [i16; Scrambler::GROUP], mask: u16, limit: i16) -> [i16; Scrambler::GROUP] {
-    for (i, value) in group.iter_mut().enumerate() {
-        let sign = -i16::from(mask & 1 << (i ^ 7) != 0);
-        *value = ((*value).min(limit).max(limit.wrapping_neg()) ^ sign).wrapping_sub(sign);
+struct Flip<'a> {
+    masks: &'a [[u8; 2]],
+    soft: &'a mut [[i16; LANES]],
+    limit: i16,
+}
+
+impl Kernel for Flip<'_> {
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        let own_bit = V::load(&Row(std::array::from_fn(|lane| 1 << (lane ^ 7))));
+        let (highest, lowest) = (V::splat(self.limit), V::splat(-self.limit));
+        for (soft, &mask) in self.soft.iter_mut().zip(self.masks) {
+            let bits = V::splat(i16::from_le_bytes(mask)).and(own_bit);
+            let negate = bits.equals(own_bit);
+            *soft = V::load(&Row(*soft))
+                .min(highest)
+                .max(lowest)
+                .xor(negate)
+                .sub(negate)
+                .row()
+                .0;
+        }
     }
-    group
 }

@@ -7,7 +7,7 @@
 //! at most 3G, and both recursions are normalised at every eighth step. So a forward metric, a
 //! branch and a backward metric sum to at most 14G, which fits in 16 bits.
 
-use super::lanes::{LANES, Lanes, Row};
+use crate::fec::lanes::{LANES, Lanes, Row};
 use crate::fec::soft::SOFT_LIMIT;
 
 pub const STATES: usize = 8;
@@ -46,7 +46,7 @@ pub struct Edges {
 /// One constituent code's share of a block.
 pub struct Constituent<'a> {
     /// Systematic soft bits plus the other code's extrinsic values.
-    pub input: &'a mut [Row],
+    pub input: &'a [Row],
     pub parity: &'a [Row],
     /// x, z, x, z, x, z.
     pub tail: &'a [i16],
@@ -56,23 +56,18 @@ pub struct Constituent<'a> {
     pub edges: &'a mut Edges,
 }
 
-/// Takes the results of each step, from the last to the first.
-pub trait Output<V> {
-    /// Whether to work out `parity` too.
-    const PARITY: bool = false;
-    /// `input` has been used and may be overwritten. The other two are extrinsic values.
-    fn put(&mut self, step: usize, input: &mut Row, systematic: V, parity: V);
-}
-
-/// Decodes one constituent code. `forward` is scratch space with an entry for each step.
+/// Decodes one constituent code into the extrinsic values of its input bits, and with `PARITY` of
+/// its parity bits too. `forward` is scratch space. Each has an entry for every step.
 #[inline(always)]
-pub fn decode<V: Lanes, O: Output<V>, const LOG_MAP: bool>(
+pub fn decode<V: Lanes, const LOG_MAP: bool, const PARITY: bool>(
     code: Constituent,
     forward: &mut [Metrics],
-    mut output: O,
+    found: &mut [Row],
+    found_parity: &mut [Row],
 ) {
     let steps = code.input.len();
-    let (input, parity, forward) = (code.input, &code.parity[..steps], &mut forward[..steps]);
+    let (input, parity) = (code.input, &code.parity[..steps]);
+    let (forward, found) = (&mut forward[..steps], &mut found[..steps]);
     let span = code.warm_up.min(steps);
     let rounds = code.warm_up.div_ceil(steps).min(code.windows);
 
@@ -96,8 +91,7 @@ pub fn decode<V: Lanes, O: Output<V>, const LOG_MAP: bool>(
     for _ in 0..rounds {
         beta = normalised(beta);
         for step in (0..span).rev() {
-            let branches = Branches::new(&input[step], &parity[step]);
-            beta = retreat::<V, LOG_MAP>(beta, step, &branches, &forward[step]).0;
+            beta = retreat::<V, LOG_MAP>(beta, step, &Branches::new(&input[step], &parity[step]));
         }
         beta = handed_back(beta, code.windows, end);
     }
@@ -105,22 +99,14 @@ pub fn decode<V: Lanes, O: Output<V>, const LOG_MAP: bool>(
     for part in [span..steps, 0..span] {
         code.edges.backward = store(beta);
         for step in part.rev() {
-            let branches = Branches::new(&input[step], &parity[step]);
-            let (earlier, [[p00, p01], [p10, p11]]) =
-                retreat::<V, LOG_MAP>(beta, step, &branches, &forward[step]);
-            beta = earlier;
-            let systematic = either::<V, LOG_MAP>(p00, p01).sub(either::<V, LOG_MAP>(p10, p11));
-            let parity = if O::PARITY {
-                either::<V, LOG_MAP>(p00, p10).sub(either::<V, LOG_MAP>(p01, p11))
-            } else {
-                branches.parity
-            };
-            output.put(
-                step,
-                &mut input[step],
-                systematic.sub(branches.input),
-                parity.sub(branches.parity),
-            );
+            let branches = Branches::<V>::new(&input[step], &parity[step]);
+            let [[p00, p01], [p10, p11]] = paths::<V, LOG_MAP>(&forward[step], beta);
+            found[step] = ratio::<V, LOG_MAP>([p00, p01], [p10, p11], branches.parity).row();
+            if PARITY {
+                found_parity[step] =
+                    ratio::<V, LOG_MAP>([p00, p10], [p01, p11], branches.input).row();
+            }
+            beta = retreat::<V, LOG_MAP>(beta, step, &branches);
         }
     }
 }
@@ -196,39 +182,56 @@ fn advance<V: Lanes, const LOG_MAP: bool>(
     }
 }
 
-/// The backward metrics before a step, and the likelihood of each input and parity bit in it.
+/// The backward metrics before a step.
 #[inline(always)]
 fn retreat<V: Lanes, const LOG_MAP: bool>(
     beta: [V; STATES],
     step: usize,
     branches: &Branches<V>,
-    alpha: &Metrics,
-) -> ([V; STATES], [[V; 2]; 2]) {
+) -> [V; STATES] {
     let mut earlier = beta;
+    for (state, metric) in earlier.iter_mut().enumerate() {
+        *metric = either::<V, LOG_MAP>(
+            branches.extend(beta[state / 2], branch_bits(state, 0)),
+            branches.extend(beta[4 + state / 2], branch_bits(state, 1)),
+        );
+    }
+    if step.is_multiple_of(NORMALISE_EVERY) {
+        normalised(earlier)
+    } else {
+        earlier
+    }
+}
+
+/// The likelihood of each input and parity bit of a step, from all the other steps.
+#[inline(always)]
+fn paths<V: Lanes, const LOG_MAP: bool>(alpha: &Metrics, beta: [V; STATES]) -> [[V; 2]; 2] {
     let mut paths = [[beta[0]; 2]; 2];
-    for state in 0..STATES {
-        let mut onward = [beta[state / 2], beta[4 + state / 2]];
-        for (fed, onward) in onward.iter_mut().enumerate() {
-            let (input, parity) = branch_bits(state, fed);
-            *onward = branches.extend(*onward, (input, parity));
-            let path = onward.add(V::load(&alpha[state]));
-            // States 0 and 2 are the first to have their branches' bits.
-            paths[input][parity] = if state == 0 || state == 2 {
-                path
+    for half in 0..STATES / 2 {
+        let (even, odd) = (V::load(&alpha[2 * half]), V::load(&alpha[2 * half + 1]));
+        for fed in 0..2 {
+            // The odd state sends the same bits when it is fed the opposite.
+            let (input, parity) = branch_bits(2 * half, fed);
+            let both = either::<V, LOG_MAP>(
+                even.add(beta[4 * fed + half]),
+                odd.add(beta[4 * (1 - fed) + half]),
+            );
+            paths[input][parity] = if half < 2 {
+                both
             } else {
-                either::<V, LOG_MAP>(paths[input][parity], path)
+                either::<V, LOG_MAP>(paths[input][parity], both)
             };
         }
-        earlier[state] = either::<V, LOG_MAP>(onward[0], onward[1]);
     }
-    (
-        if step.is_multiple_of(NORMALISE_EVERY) {
-            normalised(earlier)
-        } else {
-            earlier
-        },
-        paths,
-    )
+    paths
+}
+
+/// One bit's extrinsic value, from the paths on which it is 0 and 1. Each pair differs in the
+/// step's other bit, whose soft value is `other`.
+#[inline(always)]
+fn ratio<V: Lanes, const LOG_MAP: bool>(zero: [V; 2], one: [V; 2], other: V) -> V {
+    either::<V, LOG_MAP>(zero[0].add(other), zero[1])
+        .sub(either::<V, LOG_MAP>(one[0].add(other), one[1]))
 }
 
 /// The backward metrics at the end of the block: the tail leads each state to 0 by feeding zeros.

@@ -1,13 +1,19 @@
 //! Iterates between the two constituent codes of one block.
 
-use super::bcjr::{self, Constituent, EXTRINSIC_LIMIT, Edges, Metrics, Output};
-use super::lanes::{Kernel, LANES, Lanes, Row, Shuffle, dispatch};
-use super::windows::{Move, Windows};
+use super::bcjr::{self, Constituent, EXTRINSIC_LIMIT, Edges, Metrics};
+use super::windows::Windows;
+use crate::dsp::simd::vectorised;
 use crate::fec::bits::{self, Writer};
+use crate::fec::lanes::{Kernel, LANES, Lanes, Row, dispatch};
 
-/// Max-log overrates its extrinsic values, so they are scaled by 0.75. One count under it, no
-/// product ends in a half, and rounding favours neither sign.
-const MAX_LOG_SCALE: i16 = 24_575;
+/// Max-log overrates its extrinsic values, most of all at first. These are the shares of 2¹⁵ that are
+/// trusted in each half iteration, 0.58 rising to 0.82; they halve the errors of a constant 0.75.
+/// They are odd, so no product ends in a half and rounding favours neither sign.
+const TRUST: [i16; 7] = [19_005, 20_479, 21_953, 23_429, 24_903, 26_377, 26_869];
+/// The share for soft output, 0.75.
+const OUTPUT_TRUST: i16 = 24_575;
+/// Shorter blocks wander too much for a stall to mean anything.
+const SHORTEST_TO_GIVE_UP: usize = 2048;
 /// Any 16-bit slot is in bounds, which spares the checks.
 pub const SLOTS: usize = 1 << 16;
 /// Decisions to a 16-bit word.
@@ -29,7 +35,8 @@ pub struct BlockDecoder {
     inputs: [Vec<Row>; 2],
     edges: [Edges; 2],
     forward: Vec<Metrics>,
-    posterior: Vec<Row>,
+    /// The extrinsic values of the latest half iteration, in its code's order.
+    found: Vec<Row>,
     /// Sixteen steps' decisions to a row.
     decisions: Vec<Row>,
     bytes: Vec<u8>,
@@ -44,8 +51,8 @@ impl BlockDecoder {
             inputs: [rows(steps), rows(steps)],
             edges: Default::default(),
             forward: vec![Metrics::default(); steps],
-            posterior: rows(steps.next_multiple_of(WORD)),
-            decisions: rows(steps.div_ceil(WORD)),
+            found: rows(steps),
+            decisions: rows(steps.div_ceil(WORD).next_multiple_of(bits::CHUNK / WORD)),
             bytes: bits::buffer(steps * LANES),
         }
     }
@@ -70,14 +77,60 @@ impl BlockDecoder {
         &self.inputs[0]
     }
 
-    /// Decodes constituent code 0 or 1, and decides the block.
-    pub fn half_iteration(&mut self, setup: Setup, code: usize) {
-        self.run::<false>(setup, code, &mut []);
+    /// Iterates until the decisions satisfy `passes`, which is asked after every half iteration.
+    /// Stops early, and fails, if the block is far from decoding.
+    pub fn iterate(
+        &mut self,
+        setup: Setup,
+        iterations: usize,
+        passes: impl Fn(&[u8]) -> bool,
+    ) -> bool {
+        let may_give_up = setup.windows.count * setup.windows.steps >= SHORTEST_TO_GIVE_UP;
+        let mut first_confidence = 0.0;
+        for iteration in 1..=iterations.max(1) {
+            let mut confidence = 0.0;
+            for half in 2 * iteration - 2..2 * iteration {
+                self.half_iteration(setup, half);
+                if passes(&self.bytes) {
+                    return true;
+                }
+                confidence += self.confidence(setup.windows) as f32;
+            }
+            // Blocks that go on to decode gain 14% or more in the second iteration, and keep gaining.
+            // The bar rises to 24%, more slowly when more iterations were asked for.
+            let needed =
+                1.0 + 0.24 * (iteration as f32 / (0.75 * iterations.max(8) as f32)).min(1.0);
+            if iteration == 1 {
+                first_confidence = confidence;
+            } else if may_give_up && confidence <= needed * first_confidence {
+                break;
+            }
+        }
+        false
     }
 
-    /// The latest decisions.
-    pub fn block(&self, windows: &Windows) -> &[u8] {
-        &self.bytes[..windows.count * windows.steps / 8]
+    /// Decodes one constituent code and decides the block. `half` counts from 0.
+    pub fn half_iteration(&mut self, setup: Setup, half: usize) {
+        self.run::<false>(setup, half % 2, TRUST[half.min(TRUST.len() - 1)], &mut []);
+    }
+
+    /// The summed magnitude of the latest half iteration's extrinsic values.
+    fn confidence(&self, windows: &Windows) -> u32 {
+        let found: &[i16] = bytemuck::cast_slice(&self.found[..windows.steps]);
+        vectorised(
+            #[inline(always)]
+            || {
+                found
+                    .iter()
+                    .map(|value| u32::from(value.unsigned_abs()))
+                    .fold(0, u32::wrapping_add)
+            },
+        )
+    }
+
+    /// The latest decisions, with room to spare.
+    pub fn block(&self) -> &[u8] {
+        &self.bytes
     }
 
     /// Runs one more iteration for the extrinsic value of every bit but the tails, laid out as the
@@ -85,14 +138,21 @@ impl BlockDecoder {
     pub fn extrinsic(&mut self, setup: Setup, extrinsic: &mut [Row]) {
         extrinsic[..setup.windows.rows()].fill(Row::default());
         for code in 0..2 {
-            self.run::<true>(setup, code, extrinsic);
+            self.run::<true>(setup, code, OUTPUT_TRUST, extrinsic);
         }
     }
 
-    fn run<const SOFT: bool>(&mut self, setup: Setup, code: usize, extrinsic: &mut [Row]) {
+    fn run<const SOFT: bool>(
+        &mut self,
+        setup: Setup,
+        code: usize,
+        trust: i16,
+        extrinsic: &mut [Row],
+    ) {
         let pass = Pass {
             decoder: self,
             setup,
+            trust,
             extrinsic,
         };
         match (code, setup.log_map) {
@@ -103,29 +163,21 @@ impl BlockDecoder {
         }
     }
 
+    /// Gathers each window's decisions into the block.
     #[inline(always)]
-    fn decide<V: Lanes>(&mut self, windows: &Windows) {
-        let decisions = &mut self.decisions[..windows.steps.div_ceil(WORD)];
-        for (word, steps) in decisions
-            .iter_mut()
-            .zip(self.posterior.as_chunks::<WORD>().0)
-        {
-            let mut bits = V::splat(0);
-            for posterior in steps {
-                bits = bits.add(bits).sub(V::splat(1).exceeds(V::load(posterior)));
-            }
-            *word = bits.row();
-        }
+    fn pack(&mut self, windows: &Windows) {
+        const WORDS: usize = bits::CHUNK / WORD;
+        let groups = &self.decisions.as_chunks::<WORDS>().0[..windows.steps.div_ceil(WORDS * WORD)];
         let mut writer = Writer::new(&mut self.bytes);
         for lane in 0..windows.count.min(LANES) {
-            let mut left = windows.steps;
-            for words in decisions.chunks(bits::CHUNK / WORD) {
-                let joined = words
-                    .iter()
-                    .fold(0, |all, word| all << WORD | u64::from(word.0[lane] as u16));
-                let count = left.min(WORD * words.len());
-                writer.push(joined << (64 - WORD * words.len()), count);
-                left -= count;
+            for (index, words) in groups.iter().enumerate() {
+                let joined = words.iter().fold(0, |all, word| {
+                    (all | u64::from(word.0[lane] as u16)) << WORD
+                });
+                writer.push(
+                    joined,
+                    (WORDS * WORD).min(windows.steps - index * WORDS * WORD),
+                );
             }
         }
     }
@@ -134,6 +186,7 @@ impl BlockDecoder {
 struct Pass<'a> {
     decoder: &'a mut BlockDecoder,
     setup: Setup<'a>,
+    trust: i16,
     extrinsic: &'a mut [Row],
 }
 
@@ -148,90 +201,76 @@ impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Kernel
         let Pass {
             decoder,
             setup,
+            trust,
             extrinsic,
         } = self.0;
         let (windows, steps) = (setup.windows, setup.windows.steps);
-        let [first, second] = &mut decoder.inputs;
-        let (own, other) = if CODE == 0 {
-            (first, second)
-        } else {
-            (second, first)
-        };
         let code = Constituent {
-            input: &mut own[..steps],
+            input: &decoder.inputs[CODE][..steps],
             parity: &decoder.channel[(1 + CODE) * steps..],
             tail: &decoder.channel[3 * steps].0[6 * CODE..][..6],
             windows: windows.count,
             warm_up: setup.warm_up,
             edges: &mut decoder.edges[CODE],
         };
-        let exchange = Exchange::<CODE, LOG_MAP, SOFT> {
-            moves: &windows.moves[CODE][..steps],
-            shuffles: &windows.shuffles,
-            systematic: &decoder.channel[..steps],
-            other: &mut other[..steps],
-            posterior: &mut decoder.posterior[..steps],
-            extrinsic,
-        };
-        bcjr::decode::<V, _, LOG_MAP>(code, &mut decoder.forward, exchange);
-        if !SOFT {
-            decoder.decide::<V>(windows);
-        }
-    }
-}
-
-/// Carries one code's results through the interleaver to the other.
-struct Exchange<'a, const CODE: usize, const LOG_MAP: bool, const SOFT: bool> {
-    moves: &'a [Move],
-    shuffles: &'a [Shuffle],
-    systematic: &'a [Row],
-    other: &'a mut [Row],
-    posterior: &'a mut [Row],
-    extrinsic: &'a mut [Row],
-}
-
-impl<V: Lanes, const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Output<V>
-    for Exchange<'_, CODE, LOG_MAP, SOFT>
-{
-    const PARITY: bool = SOFT;
-
-    #[inline(always)]
-    fn put(&mut self, step: usize, input: &mut Row, found: V, parity: V) {
-        let Move { row, shuffle } = self.moves[step];
-        let (row, shuffle) = (usize::from(row), &self.shuffles[usize::from(shuffle)]);
-        // Sums are formed in the first code's order, where the systematic bits are. Its input keeps
-        // a copy of what the second code was given.
-        let (place, found) = if CODE == 0 {
-            (step, found)
+        let found_parity = if SOFT {
+            &mut extrinsic[(1 + CODE) * steps..][..steps]
         } else {
-            (row, found.shuffle(shuffle))
+            &mut []
         };
-        let given = if CODE == 0 {
-            input
-        } else {
-            &mut self.other[row]
-        };
-        let trusted = trusted::<V, LOG_MAP>(found);
-        let passed_on = trusted.add(V::load(&self.systematic[place]));
-        self.posterior[place] = found.add(V::load(given)).row();
-        *given = passed_on.row();
-        if CODE == 0 {
-            self.other[row] = passed_on.shuffle(shuffle).row();
+        bcjr::decode::<V, LOG_MAP, SOFT>(
+            code,
+            &mut decoder.forward,
+            &mut decoder.found,
+            found_parity,
+        );
+        for row in found_parity {
+            *row = trusted::<V, LOG_MAP>(V::load(row), trust).row();
         }
-        if SOFT {
-            self.extrinsic[place] = trusted.add(V::load(&self.extrinsic[place])).row();
-            self.extrinsic[(1 + CODE) * self.moves.len() + step] =
-                self::trusted::<V, LOG_MAP>(parity).row();
+
+        // The exchange is in the first code's order, where the systematic bits are. While the second
+        // code runs, the first one's input holds a copy of what the second was given.
+        let [first, second] = &mut decoder.inputs;
+        let (first, second) = (&mut first[..steps], &mut second[..steps]);
+        let (systematic, found) = (&decoder.channel[..steps], &decoder.found[..steps]);
+        let (moves, shuffles) = (&windows.moves[..steps], &windows.shuffles[..]);
+        for (start, word) in (0..steps).step_by(WORD).zip(&mut decoder.decisions) {
+            let mut decisions = V::splat(0);
+            for step in start..steps.min(start + WORD) {
+                let row = usize::from(moves[step].row);
+                let found = match CODE {
+                    0 => V::load(&found[step]),
+                    _ => V::load(&found[row]).shuffle(&shuffles[usize::from(moves[step].back)]),
+                };
+                let is_one = V::splat(1).exceeds(found.add(V::load(&first[step])));
+                decisions = decisions.add(decisions).sub(is_one);
+                let trusted = trusted::<V, LOG_MAP>(found, trust);
+                let passed_on = trusted.add(V::load(&systematic[step]));
+                first[step] = passed_on.row();
+                if CODE == 0 {
+                    second[row] = passed_on
+                        .shuffle(&shuffles[usize::from(moves[step].onward)])
+                        .row();
+                }
+                if SOFT {
+                    extrinsic[step] = trusted.add(V::load(&extrinsic[step])).row();
+                }
+            }
+            for _ in steps..start + WORD {
+                decisions = decisions.add(decisions);
+            }
+            *word = decisions.row();
         }
+        decoder.pack(windows);
     }
 }
 
 #[inline(always)]
-fn trusted<V: Lanes, const LOG_MAP: bool>(extrinsic: V) -> V {
+fn trusted<V: Lanes, const LOG_MAP: bool>(extrinsic: V, trust: i16) -> V {
     let scaled = if LOG_MAP {
         extrinsic
     } else {
-        extrinsic.scale(V::splat(MAX_LOG_SCALE))
+        extrinsic.scale(V::splat(trust))
     };
     scaled
         .min(V::splat(EXTRINSIC_LIMIT))

@@ -85,11 +85,8 @@ impl BlockEncoder {
             *eight = bits::unpack(byte);
         }
         for (byte, places) in second.iter_mut().zip(plan.permutation.as_chunks::<8>().0) {
-            let add = |byte: u8, &place| {
-                byte.wrapping_add(byte)
-                    .wrapping_add(unpacked[usize::from(place)])
-            };
-            *byte = places.iter().fold(0, add);
+            let add = |sum: u32, &place| 2 * sum + u32::from(unpacked[usize::from(place)]);
+            *byte = places.iter().fold(0, add) as u8;
         }
 
         // §5.1.3.2.2 deals the twelve tail bits out to the streams in turn.
@@ -105,13 +102,15 @@ impl BlockEncoder {
 
     #[inline(always)]
     fn fill_columns(&mut self, buffer: &CircularBuffer) {
-        for row in 0..buffer.rows() {
-            let (stream, start) = buffer.row_start(row);
-            let word = bits::read(
-                &self.streams[stream],
-                (8 * LEAD_BYTES).wrapping_add_signed(start),
-            );
-            self.columns[row % 32][row / 32] = (word >> 32) as u32;
+        let rows = buffer.stream_rows;
+        for (first, stride) in [(0, 1), (rows, 2), (rows + 1, 2)] {
+            let (stream, start) = buffer.row_start(first);
+            let start = (8 * LEAD_BYTES).wrapping_add_signed(start);
+            let words = self.streams[stream][start / 8..].windows(8).step_by(4);
+            for (index, word) in words.take(rows).enumerate() {
+                let row = first + stride * index;
+                self.columns[row % 32][row / 32] = (bits::read(word, start % 8) >> 32) as u32;
+            }
         }
         // Transposes every square of 32 × 32 bits at once, by swapping ever smaller corners.
         swap_corners::<16>(&mut self.columns, 0x0000_ffff);

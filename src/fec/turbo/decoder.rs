@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::TAIL_BITS;
 use super::bcjr::LOG_MAP_SCALE;
 use super::block_decoder::{BlockDecoder, Setup};
 use super::block_encoder::{BlockEncoder, EncoderPlan};
-use super::lanes::Row;
+use super::clean;
 use super::rate_matching::CircularBuffer;
 use super::segmentation::{Segment, Segmentation, Shape};
 use super::windows::Windows;
@@ -13,6 +14,7 @@ use crate::dsp::simd::vectorised;
 use crate::fec::bits::{self, Writer};
 use crate::fec::crc::{CODE_BLOCK, Crc, TRANSPORT_BLOCK};
 use crate::fec::decoder::CodeDecoder;
+use crate::fec::lanes::Row;
 use crate::fec::soft::{CERTAIN, Reception, SOFT_LIMIT, fitting_scale, quantise};
 use crate::fec::{DecoderOptions, Format};
 
@@ -60,6 +62,7 @@ struct Block {
     segment: Segment,
     /// The circular buffer of earlier transmissions, in nats; empty if there were none.
     kept: Vec<f32>,
+    /// The decisions, with room to spare.
     bytes: Vec<u8>,
     passed: bool,
     /// Where the iterations stood when they failed.
@@ -158,7 +161,7 @@ impl Decoder {
             Block {
                 segment,
                 kept: Vec::with_capacity(plan.slots.len()),
-                bytes: vec![0; plan.encoder.shape.bits / 8],
+                bytes: bits::buffer(plan.encoder.shape.bits + TAIL_BITS),
                 passed: false,
                 progress: vec![Row::default(); plan.windows.steps],
             }
@@ -193,7 +196,7 @@ fn setup<'a>(plan: &'a Plan, block: &Block, log_map: bool) -> Setup<'a> {
         .max(1);
     Setup {
         windows: &plan.windows,
-        warm_up: (16 * bits / parity_bits).clamp(16, 128),
+        warm_up: (12 * bits / parity_bits).clamp(24, 96),
         log_map,
     }
 }
@@ -224,22 +227,32 @@ impl CodeDecoder for Decoder {
             .filter(|block| redo_all || !block.passed)
         {
             let plan = &self.plans[block.segment.shape];
-            let setup = setup(plan, block, self.options.log_map);
-            let filler = plan.encoder.shape.filler_bits / 8;
-            self.loader.load(plan, block, reception, decoder);
-            decoder.start(&plan.windows, None);
-            block.passed = (0..2 * self.options.iterations.max(1)).any(|half| {
-                decoder.half_iteration(setup, half % 2);
-                self.crc.passes(&decoder.block(&plan.windows)[filler..])
-            });
+            let checked = plan.encoder.shape.filler_bits / 8..plan.encoder.shape.bits / 8;
+            let soft = &reception.bits[block.segment.sent.clone()];
+            block.passed = reception.rv == 0
+                && clean::read(
+                    plan.buffer(),
+                    soft,
+                    reception.per_nat,
+                    Writer::new(&mut block.bytes),
+                )
+                && self.crc.passes(&block.bytes[checked.clone()]);
+            if !block.passed {
+                let setup = setup(plan, block, self.options.log_map);
+                self.loader.load(plan, block, reception, decoder);
+                decoder.start(&plan.windows, None);
+                block.passed = decoder.iterate(setup, self.options.iterations, |bytes| {
+                    self.crc.passes(&bytes[checked.clone()])
+                });
+                block.bytes[checked.clone()].copy_from_slice(&decoder.block()[checked.clone()]);
+            }
             if !block.passed {
                 block
                     .progress
                     .copy_from_slice(&decoder.progress()[..plan.windows.steps]);
             }
-            block.bytes[filler..].copy_from_slice(&decoder.block(&plan.windows)[filler..]);
             let data = &mut transport_block[block.segment.data.clone()];
-            data.copy_from_slice(&block.bytes[filler..filler + data.len()]);
+            data.copy_from_slice(&block.bytes[checked][..data.len()]);
         }
     }
 
@@ -250,15 +263,17 @@ impl CodeDecoder for Decoder {
                 let mut writer = Writer::new(&mut self.codeword);
                 self.block_encoder.encode(
                     &plan.encoder,
-                    &block.bytes,
+                    &block.bytes[..plan.encoder.shape.bits / 8],
                     reception.rv,
                     sent.len(),
                     &mut writer,
                 );
-                for (eight, &byte) in extrinsic[sent.clone()].chunks_mut(8).zip(&self.codeword) {
-                    for (value, bit) in eight.iter_mut().zip(bits::unpack(byte)) {
-                        *value = if bit == 0 { CERTAIN } else { -CERTAIN };
-                    }
+                let certain =
+                    |byte| bits::unpack(byte).map(|bit| CERTAIN - 2 * CERTAIN * i16::from(bit));
+                let (eights, rest) = extrinsic[sent.clone()].as_chunks_mut();
+                rest.copy_from_slice(&certain(self.codeword[eights.len()])[..rest.len()]);
+                for (eight, &byte) in eights.iter_mut().zip(&self.codeword) {
+                    *eight = certain(byte);
                 }
                 continue;
             }

@@ -3,9 +3,9 @@
 mod bcjr;
 mod block_decoder;
 mod block_encoder;
+mod clean;
 mod decoder;
 mod encoder;
-mod lanes;
 pub(super) mod qpp;
 mod rate_matching;
 mod segmentation;

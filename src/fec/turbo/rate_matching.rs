@@ -21,7 +21,7 @@ pub struct Run {
 pub struct CircularBuffer {
     shape: Shape,
     /// R.
-    stream_rows: usize,
+    pub stream_rows: usize,
     runs: Vec<Run>,
     len: usize,
     /// Where each redundancy version starts.
@@ -66,11 +66,6 @@ impl CircularBuffer {
             }),
         }
         self.len += 1;
-    }
-
-    /// Rows of the whole matrix.
-    pub fn rows(&self) -> usize {
-        3 * self.stream_rows
     }
 
     /// The stream that a row holds, and the place in it of the row's first bit. That is negative

@@ -3,15 +3,16 @@
 //! Bit k lies in lane k ÷ L of row k mod L. The interleaver is free of contention: the bits of one
 //! row stay together, so it comes down to a new row and a shuffle of its lanes.
 
-use super::lanes::{LANES, Shuffle};
 use super::{STREAMS, qpp};
+use crate::fec::lanes::{LANES, Shuffle};
 
-/// Where a row goes in the other constituent code's order.
+/// Where a row of the first code goes in the second code's order.
 #[derive(Clone, Copy, Default)]
 pub struct Move {
     pub row: u16,
-    /// An index into [`Windows::shuffles`].
-    pub shuffle: u16,
+    /// Indices into [`Windows::shuffles`], for the way there and the way back.
+    pub onward: u8,
+    pub back: u8,
 }
 
 pub struct Windows {
@@ -19,8 +20,8 @@ pub struct Windows {
     pub count: usize,
     /// Trellis steps in each, L.
     pub steps: usize,
-    /// The moves from the first code to the second, and back.
-    pub moves: [Vec<Move>; 2],
+    pub moves: Vec<Move>,
+    /// The distinct shuffles, which are few.
     pub shuffles: Vec<Shuffle>,
 }
 
@@ -42,9 +43,9 @@ impl Windows {
                 .unwrap_or_else(|| {
                     shuffles.push(shuffle);
                     shuffles.len() - 1
-                }) as u16
+                }) as u8
         };
-        let mut moves = [vec![Move::default(); steps], vec![Move::default(); steps]];
+        let mut moves = vec![Move::default(); steps];
         for step in 0..steps {
             let [mut onward, mut back] = [std::array::from_fn(|lane| lane); 2];
             for lane in 0..count {
@@ -52,13 +53,10 @@ impl Windows {
                 (onward[lane], back[source]) = (source, lane);
             }
             let row = usize::from(permutation[step]) % steps;
-            moves[0][row] = Move {
+            moves[row] = Move {
                 row: step as u16,
-                shuffle: index_of(onward),
-            };
-            moves[1][step] = Move {
-                row: row as u16,
-                shuffle: index_of(back),
+                onward: index_of(onward),
+                back: index_of(back),
             };
         }
         Self {

@@ -1,7 +1,7 @@
 //! Encodes a transport block with a convolutional code, or with none.
 
 use super::mapping;
-use super::trellis::{MEMORY, OUTPUTS, STATES, Trellis};
+use super::trellis::{OUTPUTS, STATES, Trellis};
 use crate::fec::Format;
 use crate::fec::bits::{self, Writer};
 use crate::fec::crc::CRC_BITS;
@@ -45,16 +45,13 @@ impl CodeEncoder for Encoder {
             } else {
                 0
             };
-            let input = transport_block.iter().flat_map(|&byte| bits::unpack(byte));
-            for (outputs, bit) in self
-                .coded
-                .as_chunks_mut()
-                .0
-                .iter_mut()
-                .zip(input.chain([0; MEMORY]))
-            {
-                register = (register << 1 | usize::from(bit)) % (2 * STATES);
-                *outputs = trellis.outputs[register];
+            let steps = self.coded.as_chunks_mut().0.chunks_mut(8);
+            // The extra byte's zeros are the tail, if the code has one.
+            for (steps, &byte) in steps.zip(transport_block.iter().chain(&[0])) {
+                register = register << 8 | usize::from(byte);
+                for (step, outputs) in steps.iter_mut().enumerate() {
+                    *outputs = trellis.outputs[(register >> (7 - step)) % (2 * STATES)];
+                }
             }
         } else {
             for (eight, &byte) in self.coded.as_chunks_mut().0.iter_mut().zip(transport_block) {

@@ -39,22 +39,34 @@ fn circular_buffer(steps: usize) -> Vec<u32> {
 
 /// Spreads `count` bits evenly over the steps of a code with outputs X and Y.
 ///
-/// Steps that send one bit send Y, X, Y and so on after each that sends both. That gives the
-/// patterns of IEEE 802.16 at rates 2/3, 3/4 and 5/6, and carries over to any other rate.
+/// A step with room for one bit sends Y, which alone determines the input. Sending X instead makes
+/// the code catastrophic at many rates, so it is kept to those that need it: IEEE 802.16's patterns
+/// at 3/4 and 5/6, and 9/10, whose period divides that of Y's generator.
 fn matched_from_half_rate(steps: usize, count: usize) -> Vec<u32> {
+    let coded_bit = |step: usize, output: usize| (OUTPUTS * step + output) as u32;
+    if count >= 2 * steps {
+        let repeated = (0..count as u64).map(|i| (i * 2 * steps as u64 / count as u64) as usize);
+        return repeated.map(|bit| coded_bit(bit / 2, bit % 2)).collect();
+    }
+    let period = steps as f64 / (count as f64 - steps as f64);
+    let x_every = [(3.0, 2), (5.0, 2), (9.0, 4)]
+        .into_iter()
+        .find(|(special, _)| (period - special).abs() < 0.1)
+        .map_or(usize::MAX, |(_, every)| every);
     let mut sources = Vec::with_capacity(count);
-    let mut output = 0;
+    let mut singles = 0;
     for step in 0..steps {
         let sent_by_now = ((step as u64 + 1) * count as u64).div_ceil(steps as u64) as usize;
-        let (share, x) = (sent_by_now - sources.len(), (OUTPUTS * step) as u32);
-        if share == 2 {
-            sources.extend([x, x + 1]);
-            output = 1;
-            continue;
-        }
-        for _ in 0..share {
-            sources.push(x + output);
-            output ^= 1;
+        match sent_by_now - sources.len() {
+            0 => {}
+            1 => {
+                singles += 1;
+                sources.push(coded_bit(step, usize::from(singles % x_every != 0)));
+            }
+            _ => {
+                singles = 0;
+                sources.extend([coded_bit(step, 0), coded_bit(step, 1)]);
+            }
         }
     }
     sources

@@ -106,13 +106,10 @@ fn trial(trellis: &Trellis, soft: &[Step], start: Metrics, tags: &mut [[u8; STAT
                     let branches = trellis.branches(step.map(|soft| i32::from(soft) << MEMORY));
                     metrics = trellis::advance(&metrics, &branches);
                 }
-                let best = metrics
-                    .iter()
-                    .fold(i32::MIN, |best, &metric| best.max(metric))
-                    & !TAG;
+                let reference = metrics[0] & !TAG;
                 for (metric, tag) in metrics.iter_mut().zip(tags) {
                     *tag = (*metric & TAG) as u8;
-                    *metric = (*metric & !TAG).wrapping_sub(best);
+                    *metric = (*metric & !TAG).wrapping_sub(reference);
                 }
             }
             metrics

@@ -38,8 +38,12 @@ pub trait Lanes: Copy {
     fn sub(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn min(self, other: Self) -> Self;
+    fn and(self, other: Self) -> Self;
+    fn xor(self, other: Self) -> Self;
     /// −1 where `self` is the greater, and 0 elsewhere.
     fn exceeds(self, other: Self) -> Self;
+    /// −1 where the two are equal, and 0 elsewhere.
+    fn equals(self, other: Self) -> Self;
     /// The product with `factor` ÷ 2¹⁵, rounded.
     fn scale(self, factor: Self) -> Self;
     fn shuffle(self, shuffle: &Shuffle) -> Self;
@@ -100,8 +104,20 @@ impl Lanes for Row {
         self.zip(other, i16::min)
     }
     #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        self.zip(other, |a, b| a & b)
+    }
+    #[inline(always)]
+    fn xor(self, other: Self) -> Self {
+        self.zip(other, |a, b| a ^ b)
+    }
+    #[inline(always)]
     fn exceeds(self, other: Self) -> Self {
         self.zip(other, |a, b| if a > b { -1 } else { 0 })
+    }
+    #[inline(always)]
+    fn equals(self, other: Self) -> Self {
+        self.zip(other, |a, b| if a == b { -1 } else { 0 })
     }
     #[inline(always)]
     fn scale(self, factor: Self) -> Self {
@@ -149,7 +165,10 @@ mod avx2 {
             sub: _mm256_sub_epi16,
             max: _mm256_max_epi16,
             min: _mm256_min_epi16,
+            and: _mm256_and_si256,
+            xor: _mm256_xor_si256,
             exceeds: _mm256_cmpgt_epi16,
+            equals: _mm256_cmpeq_epi16,
             scale: _mm256_mulhrs_epi16
         );
 
