@@ -4,6 +4,7 @@ pub mod gain_curve;
 pub mod interpolate;
 pub mod resample;
 pub mod simd;
+pub mod vector;
 
 /// One complex baseband sample. Full scale is a magnitude of 1.
 pub type Sample = num_complex::Complex32;

@@ -1,0 +1,187 @@
+//! The receiver for the simulator, which knows where each subframe starts.
+
+use std::ops::Range;
+
+use super::demodulator::{Demodulator, Harq};
+use super::estimate::{Interpolator, PilotEstimator, Pilots, Statistics};
+use super::front_end::{Alignment, Cutter, Demultiplexer, Samples, row_len};
+use super::numerology::{DMRS_SYMBOLS, SYMBOLS};
+use super::subframe::{Decoded, Subframe};
+use super::{Estimator, Link, ReceiverSettings};
+use crate::dsp::Sample;
+use crate::dsp::vector::{C8, energy, pack};
+
+/// The true channel, for the ideal estimators.
+pub trait Truth {
+    /// In each sample.
+    fn noise_power(&self) -> f32;
+    /// One path's response at the frequencies `hz`, at the time of a `sample` in the three subframes.
+    fn response(&mut self, rx: usize, tx: usize, sample: f64, hz: &[f64], out: &mut [Sample]);
+}
+
+impl Samples for &[Vec<Sample>] {
+    fn get(&self, antenna: usize, start: i64, len: usize) -> &[Sample] {
+        &self[antenna][start as usize..][..len]
+    }
+}
+
+pub struct AlignedReceiver {
+    link: Link,
+    estimator: Estimator,
+    pilot_estimator: PilotEstimator,
+    interpolator: Interpolator,
+    /// Of the subframe before, the one wanted and the one after.
+    pilots: [Pilots; 3],
+    cutter: Cutter,
+    job: Subframe,
+    demodulator: Demodulator,
+    oracle: Oracle,
+}
+
+impl AlignedReceiver {
+    pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
+        Self {
+            link: link.clone(),
+            estimator: settings.estimator,
+            pilot_estimator: PilotEstimator::new(link, settings),
+            interpolator: Interpolator::new(link, settings.estimator),
+            pilots: [(); 3].map(|()| Pilots::new(link, settings.antennas)),
+            cutter: Cutter::new(link),
+            job: Subframe::new(link, settings),
+            demodulator: Demodulator::new(link, settings),
+            oracle: Oracle {
+                link: link.clone(),
+                receive_antennas: settings.antennas,
+                noise_gain: Demultiplexer::new(link).noise_gain(),
+                hz: (0..link.subcarriers())
+                    .map(|k| link.subcarrier_hz(k))
+                    .collect(),
+                response: vec![Sample::ZERO; link.subcarriers()],
+            },
+        }
+    }
+
+    /// Whether the neighbouring subframes' DMRS must be sent.
+    pub fn needs_neighbours(&self) -> bool {
+        !self.estimator.is_ideal()
+    }
+
+    /// The samples of the three subframes that are read.
+    pub fn needed_spans(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (len, numerology) = (self.link.subframe_len(), *self.link.numerology());
+        let windows = |subframe: usize| {
+            let starts = DMRS_SYMBOLS.map(|symbol| subframe * len + numerology.body_start(symbol));
+            starts
+                .map(|start| start..start + numerology.fft_size)
+                .into_iter()
+                .take(if self.needs_neighbours() { 2 } else { 0 })
+        };
+        windows(0)
+            .chain(std::iter::once(len..2 * len))
+            .chain(windows(2))
+    }
+
+    /// Decodes the middle one of three subframes. Panics if an ideal estimator has no `truth`.
+    pub fn receive(
+        &mut self,
+        samples: &[Vec<Sample>],
+        number: usize,
+        harq: Harq,
+        truth: Option<&mut dyn Truth>,
+    ) -> &Decoded {
+        let own = Alignment {
+            start: self.link.subframe_len() as i64,
+            number,
+            ..Alignment::default()
+        };
+        let alignments = [-1, 0, 1].map(|step| own.moved(self.link.numerology(), step, 0));
+        let mut truth = self
+            .estimator
+            .is_ideal()
+            .then(|| truth.expect("an ideal estimator needs the true channel"));
+        for (index, (pilots, at)) in self.pilots.iter_mut().zip(&alignments).enumerate() {
+            match &mut truth {
+                None => self.pilot_estimator.measure(&samples, at, 0.0, pilots),
+                Some(_) if self.estimator == Estimator::Ideal && index != 1 => {}
+                Some(truth) => self.oracle.pilots(*truth, at, pilots),
+            }
+        }
+        let [before, own, after] = &self.pilots;
+        self.job.load(&samples, own, true, &mut self.cutter);
+        let channel = &mut self.job.channel;
+        match truth.filter(|_| self.estimator == Estimator::Ideal) {
+            Some(truth) => {
+                (channel.antennas, channel.terms) = (own.antennas, SYMBOLS);
+                (channel.signal, channel.noise) = (own.statistics.signal, own.statistics.noise);
+                for symbol in 0..SYMBOLS {
+                    channel.weights[symbol][symbol] = 1.0;
+                    self.oracle.rows(
+                        truth,
+                        &own.alignment,
+                        symbol,
+                        own.antennas,
+                        channel.term_mut(symbol),
+                    );
+                }
+            }
+            None => self
+                .interpolator
+                .process(Some(before), own, Some(after), channel),
+        }
+        self.demodulator.demodulate_as(&mut self.job, harq);
+        self.job.decoded()
+    }
+}
+
+/// Reads the true channel in the estimators' layout.
+struct Oracle {
+    link: Link,
+    receive_antennas: usize,
+    noise_gain: f32,
+    hz: Vec<f64>,
+    response: Vec<Sample>,
+}
+
+impl Oracle {
+    /// Every path in the middle of a symbol's window. Gives each receive antenna's signal power.
+    fn rows(
+        &mut self,
+        truth: &mut dyn Truth,
+        at: &Alignment,
+        symbol: usize,
+        antennas: usize,
+        rows: &mut [C8],
+    ) -> [f32; 4] {
+        let middle = at.start as f64
+            + self.link.numerology().body_start(symbol) as f64
+            + (self.link.fft_size() - 1) as f64 / 2.0;
+        let mut signal = [0.0; 4];
+        for (path, row) in rows.chunks_exact_mut(row_len(self.hz.len())).enumerate() {
+            let (rx, tx) = (path / antennas, path % antennas);
+            if self.link.settings().mute.contains(&(tx + 1)) {
+                self.response.fill(Sample::ZERO);
+            } else {
+                truth.response(rx, tx, middle, &self.hz, &mut self.response);
+            }
+            signal[rx] += energy(&self.response) / (antennas * self.hz.len()) as f32;
+            pack(&self.response, row);
+        }
+        signal
+    }
+
+    fn pilots(&mut self, truth: &mut dyn Truth, at: &Alignment, pilots: &mut Pilots) {
+        let antennas = self.link.schemes()[self.link.scheme_index(at.number)].antennas();
+        (pilots.alignment, pilots.antennas) = (*at, antennas);
+        pilots.statistics = Statistics {
+            present: true,
+            ..Statistics::default()
+        };
+        // With no noise at all the equaliser's weights would be infinite.
+        pilots.statistics.noise[..self.receive_antennas]
+            .fill((truth.noise_power() * self.noise_gain).max(1e-6));
+        for (slot, symbol) in DMRS_SYMBOLS.into_iter().enumerate() {
+            pilots.statistics.signal =
+                self.rows(truth, at, symbol, antennas, pilots.slot_mut(slot));
+        }
+    }
+}

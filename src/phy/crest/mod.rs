@@ -1,0 +1,82 @@
+//! Crest reduction: lowers each symbol's peaks without leaving the allocation.
+
+mod clipper;
+mod plan;
+
+pub use plan::CrestPlan;
+
+use super::mapper::Grid;
+use super::numerology::FFT_STEP;
+use super::{Crest, Link};
+use crate::dsp::vector::energy;
+use crate::dsp::{Sample, from_db};
+use clipper::Clipper;
+
+/// Hard symbol edges ring when the converter interpolates them, which would undo the tuned method.
+pub fn least_tuned_taper(fft_size: usize) -> usize {
+    (fft_size / FFT_STEP).max(2)
+}
+
+/// DMRS peaks do not vary, so they may lie at the level that data symbols rarely pass.
+const DMRS_MARGIN_DB: f64 = 0.25;
+const DMRS_PASSES: usize = 12;
+
+/// Crest reduction for one scheme of a link.
+pub struct CrestReducer {
+    plan: CrestPlan,
+    clipper: Clipper,
+    /// Each antenna's nominal power in a [`Grid`], summed over the subcarriers.
+    nominal: Vec<f32>,
+    symbols: usize,
+}
+
+impl CrestReducer {
+    pub fn new(link: &Link, scheme: usize) -> Self {
+        Self::with_plan(link, scheme, link.crest(scheme).clone())
+    }
+
+    fn with_plan(link: &Link, scheme: usize, plan: CrestPlan) -> Self {
+        let mapping = link.layout(scheme).main();
+        Self {
+            clipper: Clipper::new(link.numerology(), plan.method),
+            nominal: (0..mapping.antennas())
+                .map(|antenna| mapping.power(antenna) * link.subcarriers() as f32)
+                .collect(),
+            symbols: link.numerology().data_symbols().len(),
+            plan,
+        }
+    }
+
+    pub fn process(&mut self, grid: &mut Grid) {
+        let limit = from_db(self.plan.limit_db) as f32;
+        for antenna in self.plan.antennas.iter().map(|antenna| antenna - 1) {
+            let ceiling = limit * self.nominal[antenna];
+            for symbol in 0..self.symbols {
+                let symbol = grid.symbol_mut(antenna, symbol);
+                let before = energy(symbol);
+                self.clipper.process(symbol, ceiling, self.plan.passes);
+                match self.plan.method {
+                    Crest::Tuned => symbol
+                        .iter_mut()
+                        .for_each(|x| *x *= self.plan.make_up[antenna]),
+                    _ => set_energy(symbol, before),
+                }
+            }
+        }
+    }
+
+    /// Only the tuned method treats DMRS.
+    pub fn process_dmrs(&mut self, antenna: usize, symbol: &mut [Sample]) {
+        if self.plan.method == Crest::Tuned && self.plan.antennas.contains(&(antenna + 1)) {
+            let before = energy(symbol);
+            let ceiling = from_db(self.plan.limit_db + DMRS_MARGIN_DB) as f32 * before;
+            self.clipper.process(symbol, ceiling, DMRS_PASSES);
+            set_energy(symbol, before);
+        }
+    }
+}
+
+fn set_energy(symbol: &mut [Sample], target: f32) {
+    let gain = (target / energy(symbol).max(f32::MIN_POSITIVE)).sqrt();
+    symbol.iter_mut().for_each(|x| *x *= gain);
+}

@@ -1,0 +1,187 @@
+//! Settles the crest settings that the user left open.
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::CrestReducer;
+use crate::dsp::Sample;
+use crate::phy::mapper::{Grid, Mapper};
+use crate::phy::numerology::MAX_ANTENNAS;
+use crate::phy::{Crest, CrestOn, Link, Modulation};
+
+const PAPER_LIMIT_DB: f64 = 4.0;
+const TUNED_PASSES: usize = 3;
+/// Resource elements in the trial signal: enough to know its EVM within a fortieth.
+const TRIAL_ELEMENTS: usize = 60_000;
+
+/// The EVM that the tuned method spends by default: about half of LTE's limit.
+fn evm_budget(modulation: Modulation) -> f64 {
+    match modulation {
+        Modulation::Qpsk => 0.10,
+        Modulation::Qam16 => 0.062,
+        Modulation::Qam64 => 0.035,
+    }
+}
+
+/// The crest reduction in force for one scheme.
+#[derive(Debug, Clone, PartialEq)]
+pub struct CrestPlan {
+    pub method: Crest,
+    /// Over an antenna's nominal power.
+    pub limit_db: f64,
+    pub passes: usize,
+    /// Those treated, counted from 1.
+    pub antennas: Vec<usize>,
+    /// The fixed gain with which the tuned method restores each antenna's mean power.
+    pub(super) make_up: [f32; MAX_ANTENNAS],
+    /// The error's power over the signal's, all antennas together.
+    pub(in crate::phy) distortion: f32,
+}
+
+impl CrestPlan {
+    pub fn new(link: &Link, index: usize) -> Self {
+        let (settings, scheme) = (link.settings(), &link.schemes()[index]);
+        let method = settings.cf.unwrap_or(if scheme.clips_by_default() {
+            Crest::Paper
+        } else {
+            Crest::Off
+        });
+        let treats = |antenna: &usize| match (method, &settings.cf_on) {
+            (Crest::Off, _) => false,
+            (_, Some(CrestOn::Antennas(list))) => list.contains(antenna),
+            (_, Some(CrestOn::All)) | (Crest::Tuned, None) => true,
+            (_, Some(CrestOn::Coded) | None) => scheme.raises_peaks(antenna - 1),
+        };
+        let plan = Self {
+            method,
+            limit_db: settings.cf_limit.unwrap_or(PAPER_LIMIT_DB),
+            passes: settings.cf_passes.unwrap_or(if method == Crest::Tuned {
+                TUNED_PASSES
+            } else {
+                1
+            }),
+            antennas: (1..=scheme.antennas()).filter(treats).collect(),
+            make_up: [1.0; MAX_ANTENNAS],
+            distortion: 0.0,
+        };
+        if plan.antennas.is_empty() {
+            return plan;
+        }
+        let mut trial = Trial::new(link, index, plan);
+        if method == Crest::Tuned && settings.cf_limit.is_none() {
+            trial.spend(evm_budget(link.modulation()));
+        }
+        trial.calibrated()
+    }
+}
+
+/// Seeded random subframes, on which a plan's effect is measured.
+struct Trial {
+    clean: Vec<Grid>,
+    clipped: Grid,
+    reducer: CrestReducer,
+}
+
+/// One antenna's sums over a trial.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    clean: f64,
+    clipped: f64,
+    cross: f64,
+}
+
+impl Sums {
+    /// The error's energy after one gain.
+    fn error(&self) -> f64 {
+        (self.clipped - self.cross * self.cross / self.clean).max(0.0)
+    }
+}
+
+impl Trial {
+    fn new(link: &Link, scheme: usize, plan: CrestPlan) -> Self {
+        let mut mapper = Mapper::new(link.layout(scheme), link.settings().waveform);
+        let format = link.format(scheme);
+        let mut labels = vec![0; format.symbols * format.symbol_len];
+        let points = link.modulation().constellation();
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+        let subframes = if plan.method == Crest::Tuned {
+            TRIAL_ELEMENTS.div_ceil(labels.len())
+        } else {
+            2
+        };
+        let subframe = |_| {
+            let mut grid = mapper.grid();
+            random.fill_bytes(&mut labels);
+            mapper.process(
+                &labels,
+                |label| points[usize::from(label) % (1 << format.bits_per_qam)],
+                &mut grid,
+            );
+            grid
+        };
+        let clean = (0..subframes).map(subframe).collect();
+        Self {
+            clean,
+            clipped: mapper.grid(),
+            reducer: CrestReducer::with_plan(link, scheme, plan),
+        }
+    }
+
+    fn run(&mut self) -> Vec<Sums> {
+        let mut sums = vec![Sums::default(); self.reducer.nominal.len()];
+        for clean in &self.clean {
+            self.clipped
+                .elements_mut()
+                .copy_from_slice(clean.elements());
+            self.reducer.process(&mut self.clipped);
+            let len = clean.elements().len() / sums.len();
+            let antennas = clean
+                .elements()
+                .chunks(len)
+                .zip(self.clipped.elements().chunks(len));
+            for (sums, (clean, clipped)) in sums.iter_mut().zip(antennas) {
+                let dot = |a: &[Sample], b: &[Sample]| {
+                    a.iter()
+                        .zip(b)
+                        .map(|(a, b)| f64::from((a.conj() * b).re))
+                        .sum::<f64>()
+                };
+                sums.clean += dot(clean, clean);
+                sums.clipped += dot(clipped, clipped);
+                sums.cross += dot(clean, clipped);
+            }
+        }
+        sums
+    }
+
+    /// Sets the limit at which the worst antenna's EVM is `budget`.
+    fn spend(&mut self, budget: f64) {
+        // Near the budget the EVM falls by about this many nepers for each decibel of limit.
+        const SLOPE: f64 = 0.6;
+        self.reducer.plan.limit_db = 4.5;
+        for _ in 0..6 {
+            let worst = self
+                .run()
+                .iter()
+                .map(|sums| sums.error() / sums.clipped)
+                .fold(1e-6, f64::max);
+            let step = ((worst.sqrt() / budget).ln() / SLOPE).clamp(-1.5, 1.5);
+            let limit = &mut self.reducer.plan.limit_db;
+            *limit = ((*limit + step).max(0.5) * 100.0).round() / 100.0;
+            if step.abs() < 0.03 {
+                break;
+            }
+        }
+    }
+
+    fn calibrated(mut self) -> CrestPlan {
+        let sums = self.run();
+        let mut plan = self.reducer.plan;
+        for (gain, sums) in plan.make_up.iter_mut().zip(&sums) {
+            *gain = (sums.clean / sums.clipped).sqrt() as f32;
+        }
+        let total = |part: fn(&Sums) -> f64| sums.iter().map(part).sum::<f64>();
+        plan.distortion = (total(Sums::error) / total(|sums| sums.clipped)) as f32;
+        plan
+    }
+}

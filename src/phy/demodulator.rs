@@ -1,0 +1,267 @@
+//! From a synchronised subframe to its payload. It keeps nothing from one subframe to the next,
+//! so any number can work side by side.
+
+use super::detect::{Equaliser, Estimates, Feedback, Prior, Received};
+use super::front_end::{Demultiplexer, row_len};
+use super::subframe::{Decoded, Subframe};
+use super::{Detector, Link, Modulation, ReceiverSettings, qam};
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{C8, sum};
+use crate::fec::{Code, Decoder, DecoderOptions, Soft};
+
+/// The size of a typical soft bit: fine steps, with room for strong bits and for sums.
+const TYPICAL_SOFT_BIT: f32 = 40.0;
+const MOST_COUNTS_PER_NAT: f32 = 32.0;
+const ROUNDS: usize = 4;
+/// Inter-carrier interference under this share of the signal is not worth cancelling.
+const NEGLIGIBLE_LEAKAGE: f32 = 2e-4;
+
+/// How a subframe relates to earlier transmissions of its block.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Harq {
+    pub rv: u8,
+    /// Add its soft bits to those of the subframes before.
+    pub combine: bool,
+}
+
+/// From estimates to a payload.
+struct SoftDecoder {
+    decoder: Decoder,
+    modulation: Modulation,
+    soft: Vec<i16>,
+    per_nat: f32,
+    /// With no code, every symbol gets this precision, so that no decision rounds to zero.
+    uniform: Option<Vec<f32>>,
+}
+
+impl SoftDecoder {
+    fn demap(&mut self, estimates: &Estimates) {
+        let precision = self.uniform.as_ref().unwrap_or(&estimates.precision);
+        let mean = vectorised(
+            #[inline(always)]
+            || sum(precision),
+        ) / precision.len() as f32;
+        let nats = 4.0 * self.modulation.unit().powi(2) * mean;
+        self.per_nat = (TYPICAL_SOFT_BIT / nats).min(MOST_COUNTS_PER_NAT);
+        qam::soft_bits(
+            self.modulation,
+            &estimates.symbols,
+            precision,
+            self.per_nat,
+            &mut self.soft,
+        );
+    }
+
+    fn decode(&mut self, harq: Harq, decoded: &mut Decoded) -> bool {
+        let soft = Soft {
+            bits: &self.soft,
+            per_nat: self.per_nat,
+        };
+        decoded.rv = harq.rv;
+        decoded.crc_ok = self.decoder.decode(
+            soft,
+            decoded.number,
+            harq.rv,
+            harq.combine,
+            &mut decoded.payload,
+        );
+        decoded.crc_ok
+    }
+
+    /// Decodes the same transmission again, from better estimates.
+    fn retry(&mut self, estimates: &Estimates, decoded: &mut Decoded) -> bool {
+        self.demap(estimates);
+        decoded.crc_ok = self.decoder.retry(
+            Soft {
+                bits: &self.soft,
+                per_nat: self.per_nat,
+            },
+            &mut decoded.payload,
+        );
+        decoded.crc_ok
+    }
+}
+
+/// The stages that differ between the schemes of a list.
+struct Chain {
+    equaliser: Equaliser,
+    estimates: Estimates,
+    feedback: Option<Feedback>,
+    decoder: SoftDecoder,
+}
+
+impl Chain {
+    fn iterate(&mut self, received: &Received, decoded: &mut Decoded) {
+        let Some(feedback) = &mut self.feedback else {
+            return;
+        };
+        // Only the Wiener estimator says how fast the channel moves; the others leave it at zero.
+        let moving =
+            received.channel.leakage == 0.0 || received.channel.leakage > NEGLIGIBLE_LEAKAGE;
+        for _ in 0..ROUNDS {
+            let SoftDecoder {
+                decoder,
+                soft,
+                per_nat,
+                ..
+            } = &mut self.decoder;
+            decoder.feedback(soft);
+            let prior = feedback.decisions(&self.estimates, (soft, *per_nat), moving);
+            self.equaliser
+                .process(received, &prior, &mut self.estimates);
+            if self.decoder.retry(&self.estimates, decoded) {
+                break;
+            }
+        }
+    }
+}
+
+pub struct Demodulator {
+    link: Link,
+    settings: ReceiverSettings,
+    hurry: bool,
+    demultiplexer: Demultiplexer,
+    /// Indexed `[data symbol][receive antenna][lanes]`.
+    rows: Vec<C8>,
+    chains: Vec<Chain>,
+}
+
+impl Demodulator {
+    pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
+        let options = DecoderOptions {
+            iterations: settings.iterations,
+            log_map: settings.log_map,
+        };
+        let feeds_back = matches!(settings.detector, Detector::Ici | Detector::Iterative);
+        let chain = |scheme: usize| {
+            let equaliser = Equaliser::new(link, scheme, settings);
+            let estimates = equaliser.estimates();
+            let decoder = SoftDecoder {
+                decoder: Decoder::new(link.format(scheme), options),
+                modulation: link.modulation(),
+                soft: vec![0; estimates.symbols.len() * link.modulation().bits()],
+                per_nat: 1.0,
+                uniform: (link.settings().code == Code::None)
+                    .then(|| vec![1e3; estimates.precision.len()]),
+            };
+            Chain {
+                equaliser,
+                estimates,
+                feedback: feeds_back.then(|| Feedback::new(link, scheme)),
+                decoder,
+            }
+        };
+        let symbols = link.numerology().data_symbols().len();
+        Self {
+            link: link.clone(),
+            settings: settings.clone(),
+            hurry: false,
+            demultiplexer: Demultiplexer::new(link),
+            rows: vec![C8::ZERO; symbols * settings.antennas * row_len(link.subcarriers())],
+            chains: (0..link.schemes().len()).map(chain).collect(),
+        }
+    }
+
+    /// In a hurry, the iterative detector leaves a failed subframe as it is.
+    pub fn set_hurry(&mut self, hurry: bool) {
+        self.hurry = hurry;
+    }
+
+    pub fn demodulate(&mut self, job: &mut Subframe) {
+        self.demodulate_as(
+            job,
+            Harq {
+                rv: self.link.settings().rv,
+                combine: false,
+            },
+        );
+    }
+
+    pub(super) fn demodulate_as(&mut self, job: &mut Subframe, harq: Harq) {
+        if !job.wanted {
+            return;
+        }
+        self.transform(job);
+        let scheme = self.link.scheme_index(job.decoded.number);
+        let (chain, decoded) = (&mut self.chains[scheme], &mut job.decoded);
+        let received = Received {
+            rows: &self.rows,
+            channel: &job.channel,
+            delay: job.delay,
+        };
+        let iterative = self.settings.detector == Detector::Iterative;
+        chain
+            .equaliser
+            .process(&received, &Prior::default(), &mut chain.estimates);
+        if let Some(feedback) = chain.feedback.as_mut().filter(|_| !iterative) {
+            chain.equaliser.process(
+                &received,
+                &feedback.linear(&chain.estimates),
+                &mut chain.estimates,
+            );
+        }
+        chain.decoder.demap(&chain.estimates);
+        // The version asked for comes last, so that a failure leaves its decisions.
+        let others = [0, 2, 3, 1]
+            .into_iter()
+            .filter(|&rv| self.settings.any_rv && rv != harq.rv);
+        let first = self.settings.any_rv.then_some(harq.rv);
+        let passed = first
+            .into_iter()
+            .chain(others)
+            .chain([harq.rv])
+            .any(|rv| chain.decoder.decode(Harq { rv, ..harq }, decoded));
+        if !passed && iterative && !self.hurry {
+            let distortion = self.link.crest(scheme).distortion;
+            chain
+                .estimates
+                .precision
+                .iter_mut()
+                .for_each(|precision| *precision /= 1.0 + *precision * distortion);
+            chain.iterate(&received, decoded);
+        }
+        describe(&chain.estimates, self.link.modulation(), decoded);
+    }
+
+    fn transform(&mut self, job: &mut Subframe) {
+        let symbols = self.link.numerology().data_symbols();
+        let rows = self.rows.chunks_exact_mut(row_len(self.link.subcarriers()));
+        for (index, (window, row)) in job
+            .windows
+            .chunks_exact_mut(self.link.fft_size())
+            .zip(rows)
+            .enumerate()
+        {
+            self.demultiplexer.process(
+                window,
+                &job.alignment,
+                symbols[index / self.settings.antennas],
+                row,
+            );
+        }
+    }
+}
+
+fn describe(estimates: &Estimates, modulation: Modulation, decoded: &mut Decoded) {
+    let stride = (estimates.symbols.len() / decoded.constellation.len()).max(1);
+    let (mut expected, mut count) = (0.0, 0.0);
+    for (point, q) in decoded
+        .constellation
+        .iter_mut()
+        .zip((0..estimates.symbols.len()).step_by(stride))
+    {
+        *point = estimates.symbols[q];
+        expected += estimates.precision[2 * q].recip().min(1.0);
+        count += 1.0;
+    }
+    let (measured, expected) = (
+        qam::decision_error(modulation, &estimates.symbols),
+        expected / count,
+    );
+    // Once decisions go wrong, the distance to the nearest point understates the error.
+    decoded.evm = if expected > 0.4 * modulation.unit().powi(2) {
+        measured.max(expected)
+    } else {
+        measured
+    };
+}

@@ -1,0 +1,325 @@
+//! The linear detectors. With a prior, the same steps are one round of the iterative detector.
+
+use std::ops::Range;
+
+use super::general::GeneralSolver;
+use super::interference::{Canceller, leakage_left};
+use super::matched::Matched;
+use super::pair::PairSolver;
+use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{Buffer, C8, F8, LANES};
+use crate::phy::estimate::{Channel, CombTracker};
+use crate::phy::front_end::row_len;
+use crate::phy::mapper::Grid;
+use crate::phy::numerology::{DATA_SYMBOLS, MAX_ANTENNAS};
+use crate::phy::scheme::Mapping;
+use crate::phy::spreader::Spreader;
+use crate::phy::{Detector, Link, ReceiverSettings, Waveform};
+
+/// Keeps zero forcing finite where the channel vanishes.
+const ZERO_FORCING_RIDGE: f32 = 1e-6;
+const LEAST_GAIN: f32 = 1e-4;
+
+/// A subframe after the FFT.
+pub struct Received<'a> {
+    /// Indexed `[data symbol][receive antenna][lanes]`.
+    pub rows: &'a [C8],
+    pub channel: &'a Channel,
+    pub delay: f32,
+}
+
+/// What is already believed of a subframe.
+#[derive(Default, Clone, Copy)]
+pub struct Prior<'a> {
+    /// The symbols' means, each DFT's variance about them, and what the antennas send for them.
+    pub symbols: Option<(&'a [Sample], &'a [f32], &'a Grid)>,
+    /// What the antennas sent, and how many neighbours' leakage to remove on each side.
+    pub leakage: Option<(&'a Grid, usize)>,
+    /// The transmitter's own error that is left, over the signal power.
+    pub distortion: f32,
+}
+
+/// Unbiased estimates of a subframe's QAM symbols.
+pub struct Estimates {
+    pub symbols: Buffer,
+    /// The inverse of a symbol's error variance, once for each of its reals.
+    pub precision: Vec<f32>,
+}
+
+enum Solver {
+    /// One antenna sends each input as it is.
+    Direct,
+    Pair(PairSolver),
+    General(GeneralSolver),
+}
+
+impl Solver {
+    fn new(mapping: &Mapping, dft_size: usize, matched: &Matched) -> Self {
+        if mapping.groups[0].cells == [[crate::phy::scheme::Cell::symbol(1)]] {
+            return Self::Direct;
+        }
+        PairSolver::new(mapping, dft_size, matched).map_or_else(
+            || Self::General(GeneralSolver::new(mapping, dft_size, matched)),
+            Self::Pair,
+        )
+    }
+
+    fn solve(
+        &mut self,
+        matched: &Matched,
+        ridges: [f32; 2],
+        values: &mut [Sample],
+        errors: &mut [f32],
+    ) {
+        vectorised(
+            #[inline(always)]
+            || match self {
+                Self::Direct => {
+                    let outputs = values
+                        .chunks_exact_mut(LANES)
+                        .zip(errors.chunks_exact_mut(LANES));
+                    for ((&output, power), (values, errors)) in
+                        matched.row(0).iter().zip(matched.row(1)).zip(outputs)
+                    {
+                        let error = F8::splat(1.0) / (power.re + F8::splat(ridges[0]));
+                        (output * error).store(values);
+                        errors.copy_from_slice(&error.0);
+                    }
+                }
+                Self::Pair(solver) => solver.solve(matched, ridges, values, errors),
+                Self::General(solver) => solver.solve(matched, ridges, values, errors),
+            },
+        );
+    }
+}
+
+/// The equaliser for one scheme of a link.
+pub struct Equaliser {
+    link: Link,
+    scheme: usize,
+    detector: Detector,
+    receive_antennas: usize,
+    row_len: usize,
+    comb: Option<CombTracker>,
+    canceller: Canceller,
+    matched: Matched,
+    /// One for each mapping.
+    solvers: Vec<Solver>,
+    spreader: Spreader,
+    /// Indexed `[symbol of the span][receive antenna][transmit antenna][lanes]`.
+    paths: Vec<C8>,
+    slopes: Vec<C8>,
+    residual: Vec<C8>,
+    /// The solution for each of a span's inputs, and its error variance.
+    values: Buffer,
+    errors: Vec<f32>,
+}
+
+impl Equaliser {
+    pub fn new(link: &Link, scheme: usize, settings: &ReceiverSettings) -> Self {
+        let layout = link.layout(scheme);
+        let (main, row_len) = (layout.main(), row_len(link.subcarriers()));
+        let spreader = Spreader::new(main, link.settings().waveform);
+        let matched = Matched::new(main, row_len);
+        let paths_len = settings.antennas * main.antennas() * row_len;
+        Self {
+            link: link.clone(),
+            scheme,
+            detector: settings.detector,
+            receive_antennas: settings.antennas,
+            row_len,
+            comb: CombTracker::new(main)
+                .filter(|_| settings.estimator != crate::phy::Estimator::Ideal),
+            canceller: Canceller::new(main.antennas(), row_len),
+            solvers: layout
+                .mappings
+                .iter()
+                .map(|mapping| Solver::new(mapping, spreader.dft_size(), &matched))
+                .collect(),
+            matched,
+            spreader,
+            paths: vec![C8::ZERO; main.symbols * paths_len],
+            slopes: vec![C8::ZERO; paths_len],
+            residual: vec![C8::ZERO; settings.antennas * row_len],
+            values: Buffer::new(main.symbols * row_len * LANES),
+            errors: vec![0.0; main.symbols * row_len * LANES],
+        }
+    }
+
+    pub fn estimates(&self) -> Estimates {
+        let format = self.link.format(self.scheme);
+        let len = format.symbols * format.symbol_len;
+        Estimates {
+            symbols: Buffer::new(len),
+            precision: vec![0.0; 2 * len],
+        }
+    }
+
+    pub fn process(&mut self, received: &Received, prior: &Prior, out: &mut Estimates) {
+        let dfts = self.link.layout(self.scheme).main().dfts;
+        for span in 0..self.link.layout(self.scheme).spans.len() {
+            let (mapping, symbols) = self.link.layout(self.scheme).spans[span].clone();
+            self.find_paths(received, symbols.clone());
+            if self.detector == Detector::Mrc {
+                self.hold_over_groups(mapping);
+            }
+            for (place, symbol) in symbols.clone().enumerate() {
+                self.combine(received, prior, place, symbol);
+            }
+            let blocks = symbols.start * dfts..symbols.end * dfts;
+            let ridges =
+                [blocks.start, blocks.end - 1].map(|block| match (self.detector, prior.symbols) {
+                    (Detector::Mrc | Detector::Zf, _) => ZERO_FORCING_RIDGE,
+                    (_, Some((_, variances, _))) => variances[block].recip(),
+                    (_, None) => 1.0,
+                });
+            self.solvers[mapping].solve(&self.matched, ridges, &mut self.values, &mut self.errors);
+            for (place, symbol) in symbols.enumerate() {
+                self.despread(place, &ridges[place * dfts..][..dfts], prior, symbol, out);
+            }
+        }
+    }
+
+    fn rows<'a>(&self, received: &Received<'a>, symbol: usize) -> &'a [C8] {
+        &received.rows[symbol * self.residual.len()..][..self.residual.len()]
+    }
+
+    fn find_paths(&mut self, received: &Received, symbols: Range<usize>) {
+        let (channel, len) = (received.channel, self.slopes.len());
+        for (place, symbol) in symbols.enumerate() {
+            let rows = self.rows(received, symbol).chunks_exact(self.row_len);
+            let paths = &mut self.paths[place * len..][..len];
+            channel.at(DATA_SYMBOLS[symbol], paths);
+            if let Some(comb) = &mut self.comb {
+                for (rx, (row, paths)) in rows
+                    .zip(paths.chunks_exact_mut(2 * self.row_len))
+                    .enumerate()
+                {
+                    comb.process(
+                        row,
+                        channel.noise[rx] + channel.signal[rx] * channel.leakage,
+                        received.delay,
+                        paths,
+                    );
+                }
+            }
+        }
+    }
+
+    /// The papers' combiner takes each group's channel from its first element.
+    fn hold_over_groups(&mut self, mapping: usize) {
+        let (m, len) = (self.link.subcarriers(), self.slopes.len());
+        for group in &self.link.layout(self.scheme).mappings[mapping].groups {
+            for path in (0..len).step_by(self.row_len) {
+                let place = |element: usize| {
+                    (
+                        element / m * len + path + element % m / LANES,
+                        element % m % LANES,
+                    )
+                };
+                let (from, lane) = place(group.elements[0]);
+                let held = self.paths[from].get(lane);
+                for (to, lane) in group.elements[1..].iter().map(|&element| place(element)) {
+                    self.paths[to].set(lane, held);
+                }
+            }
+        }
+    }
+
+    /// Matches one symbol, the span's `place`-th, to its channel.
+    fn combine(&mut self, received: &Received, prior: &Prior, place: usize, symbol: usize) {
+        let (channel, mut rows) = (received.channel, self.rows(received, symbol));
+        let leakage = channel.leakage * leakage_left(prior.leakage.map_or(0, |leakage| leakage.1));
+        let unknown = channel.error[DATA_SYMBOLS[symbol]] + leakage;
+        let weights: [f32; MAX_ANTENNAS] =
+            std::array::from_fn(|rx| (channel.noise[rx] + channel.signal[rx] * unknown).recip());
+        let paths = &self.paths[place * self.slopes.len()..][..self.slopes.len()];
+        if prior.symbols.is_some() || prior.leakage.is_some() {
+            self.residual.copy_from_slice(rows);
+            vectorised(
+                #[inline(always)]
+                || {
+                    if let Some((_, _, grid)) = prior.symbols {
+                        self.canceller.load(grid, symbol);
+                        self.canceller.subtract(paths, &mut self.residual);
+                    }
+                    if let Some((grid, neighbours)) = prior.leakage {
+                        channel.slope(DATA_SYMBOLS[symbol], &mut self.slopes);
+                        self.canceller.load(grid, symbol);
+                        self.canceller.subtract_leakage(
+                            &self.slopes,
+                            neighbours,
+                            &mut self.residual,
+                        );
+                    }
+                },
+            );
+            rows = &self.residual;
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                self.matched
+                    .combine(place, paths, rows, &weights[..self.receive_antennas])
+            },
+        );
+    }
+
+    /// Removes the bias from one symbol's solution, whose DFTs had `ridges`, and undoes the spreading.
+    fn despread(
+        &mut self,
+        place: usize,
+        ridges: &[f32],
+        prior: &Prior,
+        symbol: usize,
+        out: &mut Estimates,
+    ) {
+        let (size, scale) = (self.spreader.dft_size(), self.spreader.scale());
+        let (dfts, len) = (ridges.len(), ridges.len() * size);
+        let symbols = &mut out.symbols[symbol * len..][..len];
+        let (precision, _) = out.precision[2 * symbol * len..][..2 * len].as_chunks_mut::<2>();
+        let spread = self.link.settings().waveform == Waveform::ScFdma;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (dft, &ridge) in ridges.iter().enumerate() {
+                    let block = (place * dfts + dft) * size..(place * dfts + dft + 1) * size;
+                    let (values, errors) = (&self.values[block.clone()], &self.errors[block]);
+                    let unbias = |error: f32| {
+                        let gain = (1.0 - error * ridge).max(LEAST_GAIN);
+                        (scale / gain, (error / gain + prior.distortion).recip())
+                    };
+                    let outputs = symbols[dft * size..].iter_mut().zip(values);
+                    if spread {
+                        // The inverse DFT shares every subcarrier's error among all the symbols.
+                        let (gain, common) = unbias(crate::dsp::vector::sum(errors) / size as f32);
+                        outputs.for_each(|(y, x)| *y = x * gain);
+                        match dfts {
+                            1 => precision.fill([common; 2]),
+                            _ => precision[dft..]
+                                .iter_mut()
+                                .step_by(dfts)
+                                .for_each(|own| *own = [common; 2]),
+                        }
+                    } else {
+                        for (((y, x), &error), precision) in outputs
+                            .zip(errors)
+                            .zip(precision[dft..].iter_mut().step_by(dfts))
+                        {
+                            let (gain, own) = unbias(error);
+                            (*y, *precision) = (x * gain, [own; 2]);
+                        }
+                    }
+                }
+                self.spreader.despread(symbols);
+                if let Some((means, _, _)) = prior.symbols {
+                    symbols
+                        .iter_mut()
+                        .zip(&means[symbol * len..])
+                        .for_each(|(y, mean)| *y += mean);
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,107 @@
+//! A subframe's channel estimate: a few rows for each path, which each symbol mixes.
+
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{C8, F8};
+use crate::phy::front_end::row_len;
+use crate::phy::numerology::{MAX_ANTENNAS, SYMBOLS};
+use crate::phy::{Estimator, Link, ReceiverSettings};
+
+/// The terms of a polynomial in time that follows the fading at 850 Hz.
+pub const MOST_TERMS: usize = 5;
+
+pub struct Channel {
+    /// Transmit antennas.
+    pub antennas: usize,
+    pub terms: usize,
+    /// Each symbol's share of each term.
+    pub weights: [[f32; SYMBOLS]; SYMBOLS],
+    /// For each receive antenna.
+    pub signal: [f32; MAX_ANTENNAS],
+    pub noise: [f32; MAX_ANTENNAS],
+    /// Each symbol's expected estimation error, over the signal power.
+    pub error: [f32; SYMBOLS],
+    /// The expected inter-carrier interference, over the signal power.
+    pub leakage: f32,
+    /// Indexed `[term][receive antenna][transmit antenna][lanes]`.
+    rows: Vec<C8>,
+    /// Of one transmit antenna's rows in a term.
+    antenna_len: usize,
+}
+
+impl Channel {
+    pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
+        let antenna_len = settings.antennas * row_len(link.subcarriers());
+        let terms = if settings.estimator == Estimator::Ideal {
+            SYMBOLS
+        } else {
+            MOST_TERMS
+        };
+        Self {
+            antennas: link.tx_antennas(),
+            terms: 0,
+            weights: [[0.0; SYMBOLS]; SYMBOLS],
+            signal: [0.0; MAX_ANTENNAS],
+            noise: [1.0; MAX_ANTENNAS],
+            error: [0.0; SYMBOLS],
+            leakage: 0.0,
+            rows: vec![C8::ZERO; terms * link.tx_antennas() * antenna_len],
+            antenna_len,
+        }
+    }
+
+    pub fn term_mut(&mut self, term: usize) -> &mut [C8] {
+        let len = self.antennas * self.antenna_len;
+        &mut self.rows[term * len..][..len]
+    }
+
+    /// Every path's row in one symbol.
+    pub fn at(&self, symbol: usize, out: &mut [C8]) {
+        self.mix(&self.weights[symbol], out);
+    }
+
+    /// How much each path changes across a symbol's FFT window.
+    pub fn slope(&self, symbol: usize, out: &mut [C8]) {
+        let (before, after) = (symbol.saturating_sub(1), (symbol + 1).min(SYMBOLS - 1));
+        let windows = (after - before) as f32 * 15.0 / SYMBOLS as f32;
+        self.mix(
+            &std::array::from_fn(|term| {
+                (self.weights[after][term] - self.weights[before][term]) / windows
+            }),
+            out,
+        );
+    }
+
+    fn mix(&self, weights: &[f32; SYMBOLS], out: &mut [C8]) {
+        let terms = self
+            .rows
+            .chunks_exact(self.antennas * self.antenna_len)
+            .take(self.terms);
+        weighted_sum(terms.zip(weights.iter().copied()), out);
+    }
+}
+
+pub fn weighted_sum<'a>(parts: impl Iterator<Item = (&'a [C8], f32)>, out: &mut [C8]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut empty = true;
+            for (part, weight) in parts.filter(|part| part.1 != 0.0) {
+                let weight = F8::splat(weight);
+                if std::mem::take(&mut empty) {
+                    out.iter_mut().zip(part).for_each(
+                        #[inline(always)]
+                        |(y, &x)| *y = x * weight,
+                    );
+                } else {
+                    out.iter_mut().zip(part).for_each(
+                        #[inline(always)]
+                        |(y, &x)| *y += x * weight,
+                    );
+                }
+            }
+            if empty {
+                out.fill(C8::ZERO);
+            }
+        },
+    );
+}

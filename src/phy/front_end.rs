@@ -1,0 +1,148 @@
+//! From samples to subcarriers: DC and frequency correction, the half shift and the FFT.
+
+use super::Link;
+use super::numerology::{MAX_ANTENNAS, Numerology, SUBFRAMES_PER_FRAME};
+use super::transform::Transform;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{Buffer, C8, LANES, pack, tone};
+use crate::dsp::{Sample, phasor};
+
+/// The channel smoother works on this many subcarriers at a time.
+pub const ROW_STEP: usize = 3 * LANES;
+
+/// The length in lanes of a row that holds `subcarriers`. What lies past them stays zero.
+pub fn row_len(subcarriers: usize) -> usize {
+    subcarriers.next_multiple_of(ROW_STEP) / LANES
+}
+
+/// Received samples, by their index in the stream.
+pub trait Samples {
+    /// `len` is at most a symbol with its prefix.
+    fn get(&self, antenna: usize, start: i64, len: usize) -> &[Sample];
+}
+
+/// Where a subframe lies in time and frequency.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Alignment {
+    /// The sample from which the FFT windows are placed, each at the end of its prefix.
+    pub start: i64,
+    pub number: usize,
+    pub hz: f64,
+    /// The carrier's phase at `start`, in turns.
+    pub phase: f64,
+    pub dc: [Sample; MAX_ANTENNAS],
+}
+
+impl Alignment {
+    /// Moved by whole `subframes` and a `slip` in samples, with the carrier's phase unbroken.
+    pub fn moved(&self, numerology: &Numerology, subframes: i64, slip: i64) -> Self {
+        let samples = subframes * numerology.subframe_len() as i64 + slip;
+        Self {
+            start: self.start + samples,
+            number: (self.number as i64 + subframes).rem_euclid(SUBFRAMES_PER_FRAME as i64)
+                as usize,
+            phase: (self.phase + self.hz * samples as f64 / numerology.sample_rate()).fract(),
+            ..*self
+        }
+    }
+}
+
+/// Cuts FFT windows out of the stream.
+pub struct Cutter {
+    numerology: Numerology,
+    /// Undoes the half shift and a carrier offset of `hz`, from the start of a window.
+    rotation: Buffer,
+    hz: f64,
+}
+
+impl Cutter {
+    pub fn new(link: &Link) -> Self {
+        Self {
+            numerology: *link.numerology(),
+            rotation: Buffer::new(link.fft_size()),
+            hz: f64::NAN,
+        }
+    }
+
+    pub fn cut(
+        &mut self,
+        samples: &impl Samples,
+        at: &Alignment,
+        antenna: usize,
+        symbol: usize,
+        window: &mut [Sample],
+    ) {
+        let numerology = &self.numerology;
+        if self.hz != at.hz {
+            self.hz = at.hz;
+            let step =
+                numerology.shift() / numerology.fft_size as f64 + at.hz / numerology.sample_rate();
+            tone(0.0, -step, &mut self.rotation);
+        }
+        let samples = samples.get(
+            antenna,
+            at.start + numerology.body_start(symbol) as i64,
+            window.len(),
+        );
+        let dc = at.dc[antenna];
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((y, x), turn) in window.iter_mut().zip(samples).zip(self.rotation.iter()) {
+                    *y = (x - dc) * turn;
+                }
+            },
+        );
+    }
+}
+
+/// Turns a window into its row of subcarriers, scaled so that a plain cable has a gain of 1.
+pub struct Demultiplexer {
+    numerology: Numerology,
+    forward: Transform,
+    subcarriers: Buffer,
+    gain: f32,
+}
+
+impl Demultiplexer {
+    pub fn new(link: &Link) -> Self {
+        let sent = (link.nominal_power() / link.subcarriers() as f64).sqrt();
+        Self {
+            numerology: *link.numerology(),
+            forward: Transform::forward(link.fft_size()),
+            subcarriers: Buffer::new(link.subcarriers()),
+            gain: (sent * link.fft_size() as f64).recip() as f32,
+        }
+    }
+
+    /// The power on a subcarrier of white noise that has a power of 1 in time.
+    pub fn noise_gain(&self) -> f32 {
+        self.gain * self.gain * self.numerology.fft_size as f32
+    }
+
+    /// Overwrites `window`.
+    pub fn process(
+        &mut self,
+        window: &mut [Sample],
+        at: &Alignment,
+        symbol: usize,
+        row: &mut [C8],
+    ) {
+        self.forward.process(window);
+        for (subcarriers, bins) in self.numerology.runs(window.len()) {
+            self.subcarriers[subcarriers].copy_from_slice(&window[bins]);
+        }
+        let seconds = self.numerology.body_start(symbol) as f64 / self.numerology.sample_rate();
+        let gain = C8::splat(phasor(-at.phase - at.hz * seconds) * self.gain);
+        vectorised(
+            #[inline(always)]
+            || {
+                pack(&self.subcarriers, row);
+                row.iter_mut().for_each(
+                    #[inline(always)]
+                    |x| *x = *x * gain,
+                );
+            },
+        );
+    }
+}

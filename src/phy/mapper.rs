@@ -1,0 +1,166 @@
+//! From QAM symbols to each antenna's subcarriers: spreading, then the diversity code.
+
+use std::ops::Range;
+
+use super::Waveform;
+use super::scheme::{Layout, Mapping};
+use super::spreader::Spreader;
+use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::Buffer;
+
+/// One antenna's part of a mapping.
+enum Feed {
+    /// The inputs in order, times one gain.
+    Plain(f32),
+    /// For each element, an input and what its real and imaginary parts are multiplied by.
+    Coded {
+        taps: Vec<(u32, [Sample; 2])>,
+        pilots: Vec<(usize, Sample)>,
+    },
+}
+
+impl Feed {
+    fn new(mapping: &Mapping, antenna: usize, scale: f32) -> Self {
+        let mut taps = vec![(0, [Sample::ZERO; 2]); mapping.symbols * mapping.subcarriers];
+        for group in &mapping.groups {
+            for (cell, &element) in group.cells[antenna].iter().zip(&group.elements) {
+                let gain = cell.gain * scale;
+                taps[element] = (
+                    group.inputs[cell.input] as u32,
+                    [gain, gain * Sample::I * cell.imaginary_sign()],
+                );
+            }
+        }
+        let gain = taps[0].1[0].re;
+        if taps
+            .iter()
+            .zip(0..)
+            .all(|(tap, k)| *tap == (k, [Sample::ONE * gain, Sample::I * gain]))
+        {
+            return Self::Plain(gain);
+        }
+        let pilots = mapping
+            .pilots
+            .iter()
+            .enumerate()
+            .map(|(i, &(k, _))| (k, mapping.pilot(i, antenna)));
+        Self::Coded {
+            taps,
+            pilots: pilots.collect(),
+        }
+    }
+
+    #[inline(always)]
+    fn process(&self, inputs: &[Sample], elements: &mut [Sample]) {
+        match self {
+            Self::Plain(gain) => elements
+                .iter_mut()
+                .zip(inputs)
+                .for_each(|(y, x)| *y = x * gain),
+            Self::Coded { taps, pilots } => {
+                for (y, &(input, [real, imaginary])) in elements.iter_mut().zip(taps) {
+                    let x = inputs[input as usize];
+                    *y = real * x.re + imaginary * x.im;
+                }
+                pilots.iter().for_each(|&(k, pilot)| elements[k] = pilot);
+            }
+        }
+    }
+}
+
+/// The data symbols of every antenna, at a power of 1 on each subcarrier over all antennas.
+pub struct Grid {
+    elements: Buffer,
+    subcarriers: usize,
+    symbols: usize,
+}
+
+impl Grid {
+    pub fn new(antennas: usize, symbols: usize, subcarriers: usize) -> Self {
+        Self {
+            elements: Buffer::new(antennas * symbols * subcarriers),
+            subcarriers,
+            symbols,
+        }
+    }
+
+    fn range(&self, antenna: usize, symbols: Range<usize>) -> Range<usize> {
+        let at = |symbol| (antenna * self.symbols + symbol) * self.subcarriers;
+        at(symbols.start)..at(symbols.end)
+    }
+
+    pub fn symbol(&self, antenna: usize, symbol: usize) -> &[Sample] {
+        &self.elements[self.range(antenna, symbol..symbol + 1)]
+    }
+
+    pub fn symbol_mut(&mut self, antenna: usize, symbol: usize) -> &mut [Sample] {
+        let range = self.range(antenna, symbol..symbol + 1);
+        &mut self.elements[range]
+    }
+
+    pub fn elements(&self) -> &[Sample] {
+        &self.elements
+    }
+
+    pub fn elements_mut(&mut self) -> &mut [Sample] {
+        &mut self.elements
+    }
+}
+
+pub struct Mapper {
+    spreader: Spreader,
+    /// Indexed `[mapping][antenna]`.
+    feeds: Vec<Vec<Feed>>,
+    spans: Vec<(usize, Range<usize>)>,
+    symbol_len: usize,
+    subcarriers: usize,
+    inputs: Buffer,
+}
+
+impl Mapper {
+    pub fn new(layout: &Layout, waveform: Waveform) -> Self {
+        let spreader = Spreader::new(layout.main(), waveform);
+        let feeds = |mapping: &Mapping| {
+            (0..mapping.antennas())
+                .map(|antenna| Feed::new(mapping, antenna, spreader.scale()))
+                .collect()
+        };
+        Self {
+            feeds: layout.mappings.iter().map(feeds).collect(),
+            spans: layout.spans.clone(),
+            symbol_len: layout.symbol_len(),
+            subcarriers: layout.main().subcarriers,
+            inputs: Buffer::new(layout.main().symbols * layout.symbol_len()),
+            spreader,
+        }
+    }
+
+    /// A grid of the size that this mapper fills.
+    pub fn grid(&self) -> Grid {
+        let symbols = self.spans.last().map_or(0, |span| span.1.end);
+        Grid::new(self.feeds[0].len(), symbols, self.subcarriers)
+    }
+
+    /// Maps a subframe, whose QAM symbols are `qam(x)` for each x of `source`.
+    pub fn process<T: Copy>(&mut self, source: &[T], qam: impl Fn(T) -> Sample, grid: &mut Grid) {
+        for (mapping, symbols) in &self.spans {
+            let source = &source[symbols.start * self.symbol_len..symbols.end * self.symbol_len];
+            let inputs = &mut self.inputs[..source.len()];
+            inputs
+                .iter_mut()
+                .zip(source)
+                .for_each(|(y, &x)| *y = qam(x));
+            inputs
+                .chunks_exact_mut(self.symbol_len)
+                .for_each(|symbol| self.spreader.spread(symbol));
+            for (antenna, feed) in self.feeds[*mapping].iter().enumerate() {
+                let range = grid.range(antenna, symbols.clone());
+                vectorised(
+                    #[inline(always)]
+                    || feed.process(inputs, &mut grid.elements[range]),
+                );
+            }
+        }
+    }
+}

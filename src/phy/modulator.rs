@@ -1,0 +1,99 @@
+//! From subcarriers to samples, TS 36.211 §5.6: inverse FFT, half shift, prefix and taper.
+
+use super::Link;
+use super::numerology::Numerology;
+use super::transform::Transform;
+use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{Buffer, tone};
+
+pub struct Modulator {
+    numerology: Numerology,
+    inverse: Transform,
+    bins: Buffer,
+    /// The half shift, times the gain that sets the nominal power.
+    shift: Buffer,
+    /// The rising raised cosine at the start of each prefix.
+    ramp: Vec<f32>,
+    /// For each antenna, how its last symbol would have gone on.
+    suffixes: Vec<Vec<Sample>>,
+}
+
+impl Modulator {
+    pub fn new(link: &Link) -> Self {
+        let numerology = *link.numerology();
+        let size = numerology.fft_size;
+        let mut shift = Buffer::new(size);
+        tone(0.0, numerology.shift() / size as f64, &mut shift);
+        let gain = (link.nominal_power() / numerology.subcarriers as f64).sqrt() as f32;
+        shift.iter_mut().for_each(|x| *x *= gain);
+        let taper = link.taper();
+        let rise = |n: usize| {
+            (std::f32::consts::FRAC_PI_2 * (n as f32 + 0.5) / taper as f32)
+                .sin()
+                .powi(2)
+        };
+        Self {
+            numerology,
+            inverse: Transform::inverse(size),
+            bins: Buffer::new(size),
+            shift,
+            ramp: (0..taper).map(rise).collect(),
+            suffixes: vec![vec![Sample::ZERO; taper]; link.tx_antennas()],
+        }
+    }
+
+    /// Forgets the last symbol, so that the next rises from silence.
+    pub fn restart(&mut self) {
+        self.suffixes
+            .iter_mut()
+            .for_each(|suffix| suffix.fill(Sample::ZERO));
+    }
+
+    /// Writes one symbol into an antenna's `subframe`; `None` is silence. Call it in time order.
+    pub fn process(
+        &mut self,
+        antenna: usize,
+        symbol: usize,
+        subcarriers: Option<&[Sample]>,
+        subframe: &mut [Sample],
+    ) {
+        let numerology = &self.numerology;
+        let (size, sign) = (numerology.fft_size, numerology.prefix_sign());
+        let prefix_len = numerology.prefix_len(symbol);
+        let out = &mut subframe[numerology.symbol_start(symbol)..][..prefix_len + size];
+        let (prefix, body) = out.split_at_mut(prefix_len);
+        if let Some(subcarriers) = subcarriers {
+            self.bins.fill(Sample::ZERO);
+            for (from, to) in numerology.runs(size) {
+                self.bins[to].copy_from_slice(&subcarriers[from]);
+            }
+            self.inverse.process(&mut self.bins);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((y, x), shift) in
+                        body.iter_mut().zip(self.bins.iter()).zip(self.shift.iter())
+                    {
+                        *y = x * shift;
+                    }
+                    prefix
+                        .iter_mut()
+                        .zip(&body[size - prefix_len..])
+                        .for_each(|(y, x)| *y = x * sign);
+                },
+            );
+        } else {
+            prefix.fill(Sample::ZERO);
+            body.fill(Sample::ZERO);
+        }
+        for (n, (suffix, rise)) in self.suffixes[antenna]
+            .iter_mut()
+            .zip(&self.ramp)
+            .enumerate()
+        {
+            prefix[n] = prefix[n] * rise + *suffix * (1.0 - rise);
+            *suffix = body[n] * sign;
+        }
+    }
+}

@@ -1,0 +1,275 @@
+//! QAM mapping and soft decisions, TS 36.211 §7.1.
+//!
+//! Soft bits lie in planes: plane p holds bits 2p and 2p + 1 of every symbol, which are the
+//! bits of its I and Q, so each plane follows the symbols' reals one for one.
+
+use super::Modulation;
+use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{F8, LANES};
+
+/// The largest soft bit that the decoders take.
+const SOFT_LIMIT: f32 = 511.0;
+
+impl Modulation {
+    pub(crate) fn bits(self) -> usize {
+        match self {
+            Self::Qpsk => 2,
+            Self::Qam16 => 4,
+            Self::Qam64 => 6,
+        }
+    }
+
+    /// Half the distance between neighbours, at unit mean power.
+    pub(super) fn unit(self) -> f32 {
+        (1.5 / ((1 << self.bits()) - 1) as f32).sqrt()
+    }
+
+    /// The amplitude on one axis; `bit(p)` is that axis's bit in plane p.
+    fn level(self, bit: impl Fn(usize) -> usize) -> f32 {
+        let planes = self.bits() / 2;
+        let sign = |plane| 1.0 - 2.0 * bit(plane) as f32;
+        let magnitude = (1..planes).rev().fold(1.0, |inner, plane| {
+            (1 << (planes - plane)) as f32 - sign(plane) * inner
+        });
+        sign(0) * magnitude * self.unit()
+    }
+
+    /// The symbol of each label, whose highest bit is sent first.
+    pub(super) fn constellation(self) -> [Sample; 64] {
+        std::array::from_fn(|label| {
+            let axis =
+                |axis: usize| self.level(|plane| label >> (self.bits() - 1 - 2 * plane - axis) & 1);
+            Sample::new(axis(0), axis(1))
+        })
+    }
+}
+
+/// Max-log soft bits, `per_nat` counts to the natural-log unit and positive for a zero.
+/// `precision` is the inverse of the symbol's noise variance, given for each real.
+pub fn soft_bits(
+    modulation: Modulation,
+    symbols: &[Sample],
+    precision: &[f32],
+    per_nat: f32,
+    soft: &mut [i16],
+) {
+    let reals: &[f32] = bytemuck::cast_slice(symbols);
+    let a = modulation.unit();
+    let scale = 4.0 * a * per_nat;
+    let mut planes = soft.chunks_exact_mut(reals.len());
+    macro_rules! plane {
+        (|$y:ident| $llr:expr) => {
+            if let Some(plane) = planes.next() {
+                for ((soft, &$y), &precision) in plane.iter_mut().zip(reals).zip(precision) {
+                    *soft = quantise($llr * precision * scale);
+                }
+            }
+        };
+    }
+    // Each level passed on the way out adds one to the slope.
+    vectorised(
+        #[inline(always)]
+        || match modulation {
+            Modulation::Qpsk => plane!(|y| y),
+            Modulation::Qam16 => {
+                plane!(|y| y + beyond(y, 2.0 * a));
+                plane!(|y| 2.0 * a - y.abs());
+            }
+            Modulation::Qam64 => {
+                plane!(|y| y + beyond(y, 2.0 * a) + beyond(y, 4.0 * a) + beyond(y, 6.0 * a));
+                plane!(|y| 4.0 * a - y.abs() + beyond(4.0 * a - y.abs(), 2.0 * a));
+                plane!(|y| 2.0 * a - (y.abs() - 4.0 * a).abs());
+            }
+        },
+    );
+}
+
+/// Clamps to ±`limit`, and turns NaN into a number.
+#[inline(always)]
+fn limited(x: f32, limit: f32) -> f32 {
+    let x = if x < limit { x } else { limit };
+    if x > -limit { x } else { -limit }
+}
+
+#[inline(always)]
+fn beyond(x: f32, limit: f32) -> f32 {
+    x - limited(x, limit)
+}
+
+/// Adding this leaves a float's nearest integer in its low bits, which vectorises where `as` does not.
+const ROUND: f32 = 12_582_912.0;
+
+#[inline(always)]
+fn quantise(x: f32) -> i16 {
+    (limited(x, SOFT_LIMIT) + ROUND).to_bits() as i16
+}
+
+/// The mean squared distance to the nearest point of the constellation.
+pub fn decision_error(modulation: Modulation, symbols: &[Sample]) -> f32 {
+    let a = modulation.unit();
+    let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
+    let (chunks, _) = bytemuck::cast_slice::<_, f32>(symbols).as_chunks::<LANES>();
+    let sum = vectorised(
+        #[inline(always)]
+        || {
+            let mut sum = F8::ZERO;
+            for &chunk in chunks {
+                sum = sum.zip(
+                    F8(chunk),
+                    #[inline(always)]
+                    |sum, y| {
+                        let y = y * (1.0 / a);
+                        let odd = 2.0 * ((0.5 * (y - 1.0) + ROUND) - ROUND) + 1.0;
+                        sum + (y - limited(odd, outermost)).powi(2)
+                    },
+                );
+            }
+            sum.sum()
+        },
+    );
+    2.0 * a * a * sum / (chunks.len() * LANES).max(1) as f32
+}
+
+/// Each real's mean and variance, given its observation and the decoder's `prior` soft bits.
+pub fn posterior(
+    modulation: Modulation,
+    symbols: &[Sample],
+    precision: &[f32],
+    (prior, per_nat): (&[i16], f32),
+    mean: &mut [Sample],
+    variance: &mut [f32],
+) {
+    const RUN: usize = 64;
+    let reals: &[f32] = bytemuck::cast_slice(symbols);
+    let means: &mut [f32] = bytemuck::cast_slice_mut(mean);
+    let planes = modulation.bits() / 2;
+    let levels: [f32; 8] =
+        std::array::from_fn(|label| modulation.level(|plane| label >> plane & 1));
+    let mut costs = [[0.0; RUN]; 8];
+    let costs = &mut costs[..1 << planes];
+    vectorised(
+        #[inline(always)]
+        || {
+            for start in (0..reals.len()).step_by(RUN) {
+                let run = start..reals.len().min(start + RUN);
+                let mut least = [f32::MAX; RUN];
+                for (label, cost) in costs.iter_mut().enumerate() {
+                    for ((cost, y), w) in cost
+                        .iter_mut()
+                        .zip(&reals[run.clone()])
+                        .zip(&precision[run.clone()])
+                    {
+                        *cost = (y - levels[label]).powi(2) * w;
+                    }
+                    for plane in (0..planes).filter(|plane| label >> plane & 1 == 1) {
+                        let prior = &prior[plane * reals.len()..][run.clone()];
+                        cost.iter_mut()
+                            .zip(prior)
+                            .for_each(|(cost, &llr)| *cost += f32::from(llr) * (1.0 / per_nat));
+                    }
+                    for (least, &cost) in least.iter_mut().zip(cost.iter()) {
+                        *least = if cost < *least { cost } else { *least };
+                    }
+                }
+                let [mut total, mut first, mut second] = [[0.0; RUN]; 3];
+                for (cost, level) in costs.iter().zip(levels) {
+                    for i in 0..RUN {
+                        let weight = decay(cost[i] - least[i]);
+                        total[i] += weight;
+                        first[i] += weight * level;
+                        second[i] += weight * level * level;
+                    }
+                }
+                for (i, (mean, variance)) in means[run.clone()]
+                    .iter_mut()
+                    .zip(&mut variance[run])
+                    .enumerate()
+                {
+                    *mean = first[i] / total[i];
+                    *variance = (second[i] / total[i] - *mean * *mean).abs();
+                }
+            }
+        },
+    );
+}
+
+/// exp(−x) for x ≥ 0, within 0.3%.
+#[inline(always)]
+fn decay(x: f32) -> f32 {
+    let power = -limited(x, 40.0) * std::f32::consts::LOG2_E;
+    let rounded = power + ROUND;
+    let rest = power - (rounded - ROUND);
+    let whole = f32::from_bits(rounded.to_bits().wrapping_add(127) << 23);
+    whole * (1.0 + rest * (0.703_6 + rest * 0.242_6))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::simd::portable;
+
+    fn sweep() -> Vec<Sample> {
+        (0..200)
+            .map(|n| Sample::new(0.013 * n as f32 - 1.3, 1.21 - 0.012 * n as f32))
+            .collect()
+    }
+
+    #[test]
+    fn labels_follow_the_standard() {
+        let point = |modulation: Modulation, label: usize| {
+            modulation.constellation()[label] / modulation.unit()
+        };
+        assert!((point(Modulation::Qpsk, 0b01) - Sample::new(1.0, -1.0)).norm() < 1e-6);
+        assert!((point(Modulation::Qam16, 0b1001) - Sample::new(-1.0, 3.0)).norm() < 1e-6);
+        assert!((point(Modulation::Qam64, 0b001001) - Sample::new(5.0, 1.0)).norm() < 1e-6);
+        assert!((point(Modulation::Qam64, 0b111110) - Sample::new(-7.0, -5.0)).norm() < 1e-6);
+    }
+
+    #[test]
+    fn soft_bits_match_a_search_of_the_constellation() {
+        let (symbols, precision) = (sweep(), [3.0; 400]);
+        for modulation in Modulation::ALL {
+            let bits = modulation.bits();
+            let points = &modulation.constellation()[..1 << bits];
+            let (mut soft, mut twin) = (vec![0; 200 * bits], vec![0; 200 * bits]);
+            soft_bits(modulation, &symbols, &precision, 20.0, &mut soft);
+            portable(|| soft_bits(modulation, &symbols, &precision, 20.0, &mut twin));
+            assert_eq!(soft, twin);
+            for (q, y) in symbols.iter().enumerate() {
+                for b in 0..bits {
+                    let nearest = |bit| {
+                        let with_bit = points
+                            .iter()
+                            .enumerate()
+                            .filter(|(label, _)| label >> (bits - 1 - b) & 1 == bit);
+                        with_bit
+                            .map(|(_, x)| (y - x).norm_sqr())
+                            .fold(f32::MAX, f32::min)
+                    };
+                    let expected = 60.0 * (nearest(1) - nearest(0));
+                    assert!((f32::from(soft[b / 2 * 400 + 2 * q + b % 2]) - expected).abs() < 0.51);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_posterior_of_qpsk_is_a_hyperbolic_tangent() {
+        let (symbols, a) = (sweep(), Modulation::Qpsk.unit());
+        let (mut mean, mut variance) = (sweep(), [0.0; 400]);
+        posterior(
+            Modulation::Qpsk,
+            &symbols,
+            &[2.0; 400],
+            (&[-12; 400], 8.0),
+            &mut mean,
+            &mut variance,
+        );
+        for (q, y) in symbols.iter().enumerate() {
+            let expected = a * ((8.0 * a * y.re - 1.5) / 2.0).tanh();
+            assert!((mean[q].re - expected).abs() < 2e-3);
+            assert!((variance[2 * q] - (0.5 - expected * expected)).abs() < 2e-3);
+        }
+    }
+}

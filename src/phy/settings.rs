@@ -1,0 +1,219 @@
+//! What the user chooses about a link, before it is checked.
+
+use super::Scheme;
+use crate::error::{Error, Result, check_range};
+use crate::fec::Code;
+
+/// Defines an enum whose values have names on the command line.
+macro_rules! choice {
+    ($(#[$doc:meta])* $name:ident { $($(#[$value_doc:meta])* $value:ident = $text:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum $name { $($(#[$value_doc])* $value,)* }
+
+        impl $name {
+            pub(crate) const ALL: [Self; [$($text),*].len()] = [$(Self::$value),*];
+
+            pub(crate) fn name(self) -> &'static str {
+                match self { $(Self::$value => $text,)* }
+            }
+        }
+    };
+}
+
+choice! {
+    /// The QAM constellation, TS 36.211 §7.1.
+    Modulation {
+        Qpsk = "qpsk",
+        Qam16 = "16qam",
+        Qam64 = "64qam",
+    }
+}
+
+choice! {
+    Waveform {
+        ScFdma = "sc-fdma",
+        /// No DFT spreading and no half shift; the DC subcarrier is unused.
+        Ofdm = "ofdm",
+    }
+}
+
+choice! {
+    /// A method of crest reduction.
+    Crest {
+        /// None.
+        Off = "off",
+        /// Clipping and filtering at the sample rate, as in the clip-and-filter paper.
+        Paper = "paper",
+        /// Oversampled peak cancellation on every antenna.
+        Tuned = "tuned",
+    }
+}
+
+choice! {
+    /// How the receiver undoes the channel and the diversity code.
+    Detector {
+        /// The Alamouti combiner, with one channel value for each pair.
+        Mrc = "mrc",
+        /// Zero forcing.
+        Zf = "zf",
+        /// Minimum mean squared error.
+        Mmse = "mmse",
+        /// MMSE with three taps against inter-carrier interference.
+        Ici = "ici",
+        /// MMSE, then rounds of decision feedback for a subframe whose CRC failed.
+        Iterative = "iterative",
+    }
+}
+
+choice! {
+    Estimator {
+        Wiener = "wiener",
+        /// Least squares at the DMRS, and straight lines between.
+        Ls = "ls",
+        /// The true channel of every symbol. Only the simulator knows it.
+        Ideal = "ideal",
+        /// The true channel at the DMRS, and straight lines between.
+        DmrsIdeal = "dmrs-ideal",
+    }
+}
+
+impl Estimator {
+    pub fn is_ideal(self) -> bool {
+        matches!(self, Self::Ideal | Self::DmrsIdeal)
+    }
+}
+
+/// The antennas that crest reduction treats.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum CrestOn {
+    /// Those whose code raises the peaks.
+    Coded,
+    All,
+    /// Counted from 1.
+    Antennas(Vec<usize>),
+}
+
+/// The transmitted signal. Each field is the flag of the same name; `None` is its default.
+#[derive(Debug, Clone)]
+pub struct LinkSettings {
+    /// In MHz.
+    pub bandwidth: f64,
+    /// In Hz.
+    pub sample_rate: Option<f64>,
+    pub rb: Option<usize>,
+    pub rb_start: Option<usize>,
+    pub mcs: u8,
+    /// Takes the place of `mcs`.
+    pub modulation: Option<Modulation>,
+    pub code_rate: Option<f64>,
+    pub code: Code,
+    pub waveform: Waveform,
+    pub cell_id: u16,
+    pub rnti: u16,
+    pub rv: u8,
+    pub dmrs_shift: u8,
+    pub delta_ss: u8,
+    pub group_hopping: bool,
+    pub sequence_hopping: bool,
+    pub srs: bool,
+    /// Subframe number n is sent with `schemes[n % len]`.
+    pub schemes: Vec<Scheme>,
+    pub span: usize,
+    pub comb_pilots: usize,
+    pub cf: Option<Crest>,
+    /// In dB over an antenna's nominal power.
+    pub cf_limit: Option<f64>,
+    pub cf_passes: Option<usize>,
+    pub cf_on: Option<CrestOn>,
+    /// In samples.
+    pub taper: usize,
+    /// In dB under full scale.
+    pub backoff: f64,
+    /// Counted from 1.
+    pub mute: Vec<usize>,
+}
+
+impl Default for LinkSettings {
+    fn default() -> Self {
+        Self {
+            bandwidth: 5.0,
+            sample_rate: None,
+            rb: None,
+            rb_start: None,
+            mcs: 15,
+            modulation: None,
+            code_rate: None,
+            code: Code::Turbo,
+            waveform: Waveform::ScFdma,
+            cell_id: 0,
+            rnti: 70,
+            rv: 0,
+            dmrs_shift: 0,
+            delta_ss: 0,
+            group_hopping: false,
+            sequence_hopping: false,
+            srs: false,
+            schemes: vec![Scheme::default()],
+            span: 3,
+            comb_pilots: 1,
+            cf: None,
+            cf_limit: None,
+            cf_passes: None,
+            cf_on: None,
+            taper: 0,
+            backoff: 12.0,
+            mute: Vec::new(),
+        }
+    }
+}
+
+/// How a link is received.
+#[derive(Debug, Clone, PartialEq)]
+pub struct ReceiverSettings {
+    pub antennas: usize,
+    pub detector: Detector,
+    pub estimator: Estimator,
+    /// Most full iterations of the turbo decoder.
+    pub iterations: usize,
+    pub log_map: bool,
+    /// Try every redundancy version.
+    pub any_rv: bool,
+    /// The signal comes in bursts, so a subframe's neighbours may belong to another.
+    pub bursts: bool,
+}
+
+impl Default for ReceiverSettings {
+    fn default() -> Self {
+        Self {
+            antennas: 2,
+            detector: Detector::Mmse,
+            estimator: Estimator::Wiener,
+            iterations: 8,
+            log_map: false,
+            any_rv: false,
+            bursts: false,
+        }
+    }
+}
+
+impl ReceiverSettings {
+    pub fn check(&self) -> Result<()> {
+        if ![1, 2, 4].contains(&self.antennas) {
+            let nearest = if self.antennas == 0 { 1 } else { 4 };
+            let problem = format!("must be 1, 2 or 4; the nearest valid value is {nearest}");
+            return Err(Error::setting("rx-antennas", self.antennas, problem));
+        }
+        check_range("iterations", self.iterations, 1, 64)
+    }
+
+    /// As [`check`](Self::check), for a receiver that has only its samples.
+    pub fn check_streaming(&self) -> Result<()> {
+        if self.estimator.is_ideal() {
+            let problem = "only `sim` knows the true channel; use wiener or ls";
+            return Err(Error::setting("estimator", self.estimator.name(), problem));
+        }
+        self.check()
+    }
+}

@@ -1,0 +1,200 @@
+//! Acquisition: tries the search's candidates until a CRC picks one.
+
+use super::history::History;
+use super::search::{Candidate, Search};
+use super::tracker::Tracker;
+use crate::dsp::Sample;
+use crate::phy::demodulator::Demodulator;
+use crate::phy::estimate::{Interpolator, PilotEstimator, Pilots};
+use crate::phy::front_end::{Alignment, Cutter};
+use crate::phy::numerology::{MAX_ANTENNAS, SUBCARRIER_HZ};
+use crate::phy::subframe::Subframe;
+use crate::phy::{Detector, Estimator, Link, ReceiverSettings};
+
+/// DMRS this far beyond chance needs no second subframe to confirm it.
+const SURE_SIGMAS: f32 = 9.0;
+const DECODES_IN_A_HURRY: usize = 3;
+
+/// A subframe that was found.
+#[derive(Debug, Clone, Copy)]
+pub struct Find {
+    pub alignment: Alignment,
+    pub spread: f32,
+    /// Of the frequency.
+    pub variance: f32,
+}
+
+pub enum Outcome {
+    Nothing,
+    /// Nothing fits better than the lock that is held.
+    Held,
+    /// DMRS, but no CRC to prove the subframe number and the whole offset.
+    Likely(Find),
+    Proven(Find),
+}
+
+/// What the synchroniser knows as it asks for a search.
+pub struct Request {
+    /// Subframes that start within one subframe of this sample are looked for.
+    pub start: i64,
+    /// None may start before this.
+    pub earliest: i64,
+    pub dc: [Sample; MAX_ANTENNAS],
+    /// The lock that is held, and whether a CRC has proven it.
+    pub held: Option<(Alignment, bool)>,
+    pub hurry: bool,
+}
+
+pub struct Acquisition {
+    link: Link,
+    search: Search,
+    estimator: PilotEstimator,
+    interpolator: Interpolator,
+    pilots: Pilots,
+    cutter: Cutter,
+    job: Subframe,
+    demodulator: Demodulator,
+}
+
+impl Acquisition {
+    pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
+        let settings = &ReceiverSettings {
+            detector: Detector::Mmse,
+            estimator: Estimator::Wiener,
+            log_map: false,
+            ..settings.clone()
+        };
+        Self {
+            link: link.clone(),
+            search: Search::new(link, settings.antennas),
+            estimator: PilotEstimator::new(link, settings),
+            interpolator: Interpolator::new(link, settings.estimator),
+            pilots: Pilots::new(link, settings.antennas),
+            cutter: Cutter::new(link),
+            job: Subframe::new(link, settings),
+            demodulator: Demodulator::new(link, settings),
+        }
+    }
+
+    pub fn signal_seen(&self) -> bool {
+        self.search.finder.signal_seen
+    }
+
+    /// The history must reach three and a quarter subframes past `request.start`, unless it has ended.
+    pub fn run(&mut self, history: &History, tracker: &Tracker, request: &Request) -> Outcome {
+        self.search.run(history, request.start, &request.dc);
+        let mut outcome = Outcome::Nothing;
+        let mut decodes = 0;
+        for index in 0..self.search.candidates.len() {
+            let Some(find) = self.examine(history, tracker, request, self.search.candidates[index])
+            else {
+                continue;
+            };
+            if let Some((_, proven)) = request
+                .held
+                .filter(|(held, _)| self.same_signal(held, &find.alignment))
+            {
+                if matches!(outcome, Outcome::Nothing) {
+                    outcome = Outcome::Held;
+                }
+                if proven {
+                    break;
+                }
+                continue;
+            }
+            self.job.load(history, &self.pilots, true, &mut self.cutter);
+            self.interpolator
+                .process(None, &self.pilots, None, &mut self.job.channel);
+            self.demodulator.demodulate(&mut self.job);
+            if self.job.decoded.crc_ok {
+                return Outcome::Proven(find);
+            }
+            if matches!(outcome, Outcome::Nothing) && self.is_confirmed(history, tracker, &find) {
+                outcome = Outcome::Likely(find);
+            }
+            decodes += 1;
+            if request.hurry && decodes == DECODES_IN_A_HURRY {
+                break;
+            }
+        }
+        outcome
+    }
+
+    /// Refines a candidate at the full sample rate, and leaves its channel in `pilots`.
+    fn examine(
+        &mut self,
+        history: &History,
+        tracker: &Tracker,
+        request: &Request,
+        candidate: Candidate,
+    ) -> Option<Find> {
+        let lead = tracker.lead(0.0);
+        let start = candidate.start - (lead * self.link.fft_size() as f32).round() as i64;
+        let rough = Alignment {
+            start,
+            number: candidate.number,
+            hz: candidate.hz,
+            phase: 0.0,
+            dc: request.dc,
+        };
+        let slack = self.link.prefix_len(0) as i64;
+        if start + slack < request.earliest || !holds(&self.link, history, start - slack) {
+            return None;
+        }
+        self.estimator
+            .measure(history, &rough, lead, &mut self.pilots);
+        let (alignment, spread) = (
+            tracker.refined(&self.pilots, candidate.variance),
+            self.pilots.statistics.spread,
+        );
+        if alignment.start < request.earliest || !holds(&self.link, history, alignment.start) {
+            return None;
+        }
+        self.estimator
+            .measure(history, &alignment, tracker.lead(spread), &mut self.pilots);
+        self.pilots.statistics.may_decode().then_some(Find {
+            alignment,
+            spread,
+            variance: candidate.variance,
+        })
+    }
+
+    /// Whether the find holds up on a subframe that played no part in choosing it.
+    fn is_confirmed(&mut self, history: &History, tracker: &Tracker, find: &Find) -> bool {
+        let own = self.pilots.statistics;
+        own.present
+            && (own.significance > SURE_SIGMAS && own.coherence > 0.5
+                || self.is_present(history, tracker, find, 1))
+    }
+
+    /// Whether there is DMRS some `subframes` from a find.
+    pub fn is_present(
+        &mut self,
+        history: &History,
+        tracker: &Tracker,
+        find: &Find,
+        subframes: i64,
+    ) -> bool {
+        let at = find.alignment.moved(self.link.numerology(), subframes, 0);
+        holds(&self.link, history, at.start) && {
+            self.estimator
+                .measure(history, &at, tracker.lead(find.spread), &mut self.pilots);
+            self.pilots.statistics.present
+        }
+    }
+
+    /// Whether tracking from `held` would reach `found`.
+    fn same_signal(&self, held: &Alignment, found: &Alignment) -> bool {
+        let subframes =
+            ((found.start - held.start) as f64 / self.link.subframe_len() as f64).round() as i64;
+        let held = held.moved(self.link.numerology(), subframes, 0);
+        held.number == found.number
+            && held.start.abs_diff(found.start) <= self.link.prefix_len(1) as u64 / 2
+            && (held.hz - found.hz).abs() < SUBCARRIER_HZ / 30.0
+    }
+}
+
+/// Whether a subframe's windows are all there, give or take part of a prefix.
+pub fn holds(link: &Link, history: &History, start: i64) -> bool {
+    start + link.subframe_len() as i64 <= history.end + link.prefix_len(1) as i64
+}

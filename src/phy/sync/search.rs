@@ -1,0 +1,259 @@
+//! The second half of acquisition: ranks symbol positions, whole carrier offsets and subframe
+//! numbers by how well the DMRS fits.
+
+use super::history::History;
+use super::prefix::{PrefixFinder, Prefixes};
+use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{Buffer, energy, sum, tone};
+use crate::phy::Link;
+use crate::phy::dmrs::{ANTENNA_SHIFTS, Dmrs};
+use crate::phy::estimate::MICROSECOND;
+use crate::phy::numerology::{DMRS_SYMBOLS, FFT_STEP, SUBCARRIER_HZ, SUBFRAMES_PER_FRAME, SYMBOLS};
+use crate::phy::transform::Transform;
+
+/// One more than a subframe has, so that successive searches overlap.
+const POSITIONS: usize = SYMBOLS + 1;
+const SYMBOLS_READ: usize = POSITIONS + SYMBOLS - 1;
+/// Whole subcarriers searched each way: with the fraction, ±67 kHz.
+const REACH: usize = 4;
+const OFFSETS: usize = 2 * REACH + 1;
+/// Subcarriers of DMRS that are scored; more would only take longer.
+const MOST_SCORED: usize = 300;
+/// Where the channel's energy may lie, from the timing of the prefixes.
+const DELAYS: [f32; 2] = [-3.0 * MICROSECOND, 5.5 * MICROSECOND];
+const MOST_CANDIDATES: usize = 32;
+/// A candidate needs this share of the best one's score.
+const LEAST_SHARE: f32 = 0.6;
+/// What each subcarrier's worth of power missing from the allocation costs, beside its share.
+const EDGE_PENALTY: f32 = 0.02;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Candidate {
+    /// The subframe's first sample.
+    pub start: i64,
+    pub number: usize,
+    pub hz: f64,
+    /// Of `hz`.
+    pub variance: f32,
+    score: f32,
+}
+
+pub struct Search {
+    link: Link,
+    pub finder: PrefixFinder,
+    dmrs: Dmrs,
+    forward: Transform,
+    inverse: Transform,
+    window: Buffer,
+    rotation: Buffer,
+    /// Indexed `[symbol][receive antenna][bin]`, from `REACH` bins under the allocation.
+    bins: Vec<Sample>,
+    width: usize,
+    impulse: Buffer,
+    profile: Vec<f32>,
+    /// For each symbol, offset and base sequence, the energy beyond chance at each cyclic shift.
+    excess: Vec<[f32; 12]>,
+    pub candidates: Vec<Candidate>,
+}
+
+impl Search {
+    pub fn new(link: &Link, antennas: usize) -> Self {
+        let (finder, dmrs) = (PrefixFinder::new(link, antennas), Dmrs::new(link));
+        let size = finder.narrow.fft_size;
+        let width = link.subcarriers() + 1 + 2 * REACH;
+        let delays = 3
+            * (link.subcarriers().min(MOST_SCORED) * 5 / 12)
+                .next_power_of_two()
+                .max(32);
+        Self {
+            link: link.clone(),
+            forward: Transform::forward(size),
+            inverse: Transform::inverse(delays),
+            window: Buffer::new(size),
+            rotation: Buffer::new(size),
+            bins: vec![Sample::ZERO; SYMBOLS_READ * antennas * width],
+            width,
+            impulse: Buffer::new(delays),
+            profile: vec![0.0; delays],
+            excess: vec![[0.0; 12]; SYMBOLS_READ * OFFSETS * dmrs.bases.len()],
+            candidates: Vec::with_capacity(POSITIONS * OFFSETS * SUBFRAMES_PER_FRAME),
+            finder,
+            dmrs,
+        }
+    }
+
+    /// Lists the likeliest subframes that start within a subframe of `start`, best first.
+    pub fn run(&mut self, history: &History, start: i64, dc: &[Sample]) {
+        self.candidates.clear();
+        let Some(prefixes) = self.finder.find(history, start, dc) else {
+            return;
+        };
+        // The narrowed block's samples to a symbol, taking all prefixes as equal.
+        let period = self.finder.narrow.subframe_len() as f64 / SYMBOLS as f64;
+        let first = prefixes.start as f64 % period;
+        self.transform(first, period, &prefixes);
+        for symbol in DMRS_SYMBOLS[0]..POSITIONS + DMRS_SYMBOLS[1] {
+            for offset in 0..OFFSETS {
+                for base in 0..self.dmrs.bases.len() {
+                    let index = self.excess_index(symbol, offset, base);
+                    self.excess[index] = vectorised(
+                        #[inline(always)]
+                        || self.fit(symbol, offset, base),
+                    );
+                }
+            }
+        }
+        let stretch = self.link.fft_size() as f64 / self.finder.narrow.fft_size as f64;
+        self.rank(&prefixes, |position| {
+            start + ((first + position as f64 * period) * stretch).round() as i64
+        });
+    }
+
+    fn excess_index(&self, symbol: usize, offset: usize, base: usize) -> usize {
+        (symbol * OFFSETS + offset) * self.dmrs.bases.len() + base
+    }
+
+    fn rows(&self, symbol: usize) -> impl Iterator<Item = &[Sample]> {
+        let len = self.finder.blocks.len() * self.width;
+        self.bins[symbol * len..][..len].chunks_exact(self.width)
+    }
+
+    /// Each window starts half a prefix early.
+    fn transform(&mut self, first: f64, period: f64, prefixes: &Prefixes) {
+        let (narrow, size) = (self.finder.narrow, self.window.len());
+        tone(
+            0.0,
+            -(narrow.shift() + f64::from(prefixes.offset)) / size as f64,
+            &mut self.rotation,
+        );
+        let lowest = (narrow.bin(0) - self.finder.centre - REACH as isize).rem_euclid(size as isize)
+            as usize;
+        let antennas = self.finder.blocks.len();
+        for (index, row) in self.bins.chunks_exact_mut(self.width).enumerate() {
+            let start =
+                (first + (index / antennas) as f64 * period + 5.07 * (size / FFT_STEP) as f64)
+                    .round() as usize;
+            let samples = &self.finder.blocks[index % antennas][start..];
+            for ((y, x), turn) in self
+                .window
+                .iter_mut()
+                .zip(samples)
+                .zip(self.rotation.iter())
+            {
+                *y = x * turn;
+            }
+            self.forward.process(&mut self.window);
+            row.iter_mut()
+                .zip(self.window[lowest..].iter().chain(self.window.iter()))
+                .for_each(|(y, x)| *y = *x);
+        }
+    }
+
+    /// The delay profile of the middle subcarriers, as the energy that each cyclic shift explains.
+    #[inline(always)]
+    fn fit(&mut self, symbol: usize, offset: usize, base: usize) -> [f32; 12] {
+        let numerology = self.link.numerology();
+        let skipped = numerology.subcarriers.saturating_sub(MOST_SCORED) / 2;
+        let len = self.finder.blocks.len() * self.width;
+        self.profile.fill(0.0);
+        for row in self.bins[symbol * len..][..len].chunks_exact(self.width) {
+            self.impulse.fill(Sample::ZERO);
+            for half in numerology.halves() {
+                let scored =
+                    half.start.max(skipped)..half.end.min(numerology.subcarriers - skipped);
+                if scored.is_empty() {
+                    continue;
+                }
+                let received =
+                    &row[offset + (numerology.bin(scored.start) - numerology.bin(0)) as usize..];
+                let outputs = self.impulse[scored.start - skipped..].iter_mut();
+                for ((y, x), sent) in outputs.zip(received).zip(&self.dmrs.bases[base][scored]) {
+                    *y = x * sent.conj();
+                }
+            }
+            self.inverse.process(&mut self.impulse);
+            self.profile
+                .iter_mut()
+                .zip(self.impulse.iter())
+                .for_each(|(sum, x)| *sum += x.norm_sqr());
+        }
+        let delays = self.profile.len();
+        let [first, last] =
+            DELAYS.map(|delay| ((delay + 4.5 / FFT_STEP as f32) * delays as f32).round() as isize);
+        let count = (last - first + 1) as usize;
+        let chance = sum(&self.profile) * count as f32 / delays as f32;
+        std::array::from_fn(|shift| {
+            let from =
+                (first - (shift * delays / 12) as isize).rem_euclid(delays as isize) as usize;
+            self.profile[from..]
+                .iter()
+                .chain(&self.profile)
+                .take(count)
+                .sum::<f32>()
+                - chance
+        })
+    }
+
+    fn rank(&mut self, prefixes: &Prefixes, start_of: impl Fn(usize) -> i64) {
+        let numerology = *self.link.numerology();
+        let occupied =
+            (numerology.bin(numerology.subcarriers - 1) - numerology.bin(0)) as usize + 1;
+        let in_band: [[f32; OFFSETS]; SYMBOLS_READ] = vectorised(
+            #[inline(always)]
+            || {
+                std::array::from_fn(|symbol| {
+                    std::array::from_fn(|offset| {
+                        self.rows(symbol)
+                            .map(|row| energy(&row[offset..][..occupied]))
+                            .sum()
+                    })
+                })
+            },
+        );
+        for position in 0..POSITIONS {
+            let power: [f32; OFFSETS] = std::array::from_fn(|offset| {
+                in_band[position..][..SYMBOLS]
+                    .iter()
+                    .map(|symbol| symbol[offset])
+                    .sum()
+            });
+            let most = power.into_iter().fold(f32::MIN_POSITIVE, f32::max);
+            for (offset, power) in power.into_iter().enumerate() {
+                // An offset can pass for a delay in the DMRS, but it moves the band's edges.
+                let weight = 1.0 - (1.0 - power / most) * (0.5 + EDGE_PENALTY * occupied as f32);
+                for number in 0..SUBFRAMES_PER_FRAME {
+                    let antennas = self.link.schemes()[self.link.scheme_index(number)].antennas();
+                    let explained = |slot: usize| {
+                        let (base, shift) = self.dmrs.slots[2 * number + slot];
+                        let excess = &self.excess
+                            [self.excess_index(position + DMRS_SYMBOLS[slot], offset, base)];
+                        ANTENNA_SHIFTS[..antennas]
+                            .iter()
+                            .map(|extra| excess[(shift + extra) % 12])
+                            .sum::<f32>()
+                    };
+                    let chance = antennas as f32 * (DELAYS[1] - DELAYS[0]);
+                    self.candidates.push(Candidate {
+                        start: start_of(position),
+                        number,
+                        hz: (offset as f64 - REACH as f64 + f64::from(prefixes.offset))
+                            * SUBCARRIER_HZ,
+                        variance: prefixes.variance,
+                        score: (explained(0) + explained(1)) * weight.max(0.0) / (1.0 - chance),
+                    });
+                }
+            }
+        }
+        let best = self
+            .candidates
+            .iter()
+            .map(|candidate| candidate.score)
+            .fold(0.0, f32::max);
+        self.candidates
+            .retain(|candidate| candidate.score > LEAST_SHARE * best);
+        self.candidates
+            .sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
+        self.candidates.truncate(MOST_CANDIDATES);
+    }
+}

@@ -1,0 +1,135 @@
+//! Each receive antenna's level, clipping and DC offset.
+
+use super::history::History;
+use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{F8, LANES};
+use crate::phy::Link;
+use crate::phy::numerology::MAX_ANTENNAS;
+
+/// Subframes over which the DC offset is averaged.
+const DC_MEMORY: f32 = 256.0;
+/// In variances: a mean this far from the average is a new offset, and one this far from zero is real.
+const DC_JUMP: f32 = 40.0;
+const DC_PROOF: f32 = 8.0;
+
+#[derive(Default, Clone, Copy)]
+struct Antenna {
+    mean: Sample,
+    averaged: f32,
+    /// Energy with no signal seen, and with one.
+    energy: [f64; 2],
+}
+
+pub struct Survey {
+    antennas: Vec<Antenna>,
+    subframe_len: usize,
+    /// Independent samples in a subframe of signal.
+    freedom: f32,
+    /// Samples with no signal seen, and with one.
+    samples: [f64; 2],
+    /// Each antenna's energy in the latest stretch, and its length.
+    latest: ([f32; MAX_ANTENNAS], usize),
+    /// Clipping has been counted up to this sample.
+    counted: i64,
+    pub saturation: f32,
+    pub clipped: [u64; MAX_ANTENNAS],
+    pub dc: [Sample; MAX_ANTENNAS],
+}
+
+impl Survey {
+    pub fn new(link: &Link, antennas: usize) -> Self {
+        Self {
+            antennas: vec![Antenna::default(); antennas],
+            subframe_len: link.subframe_len(),
+            freedom: 15.0 * link.subcarriers() as f32,
+            samples: [0.0; 2],
+            latest: ([0.0; MAX_ANTENNAS], 0),
+            counted: i64::MIN,
+            saturation: f32::INFINITY,
+            clipped: [0; MAX_ANTENNAS],
+            dc: [Sample::ZERO; MAX_ANTENNAS],
+        }
+    }
+
+    /// Looks at a subframe's length of samples.
+    pub fn measure(&mut self, history: &History, start: i64) {
+        for (index, antenna) in self.antennas.iter_mut().enumerate() {
+            let (mut sum, mut energy, mut len) = (Sample::ZERO, 0.0, 0);
+            for (offset, piece) in history.pieces(index, start, self.subframe_len) {
+                let (piece_sum, piece_energy, peak) = moments(piece);
+                (sum, energy, len) = (sum + piece_sum, energy + piece_energy, len + piece.len());
+                if peak >= self.saturation {
+                    let seen = self.counted.saturating_sub(start + offset as i64).max(0) as usize;
+                    let clips = |x: &&Sample| x.re.abs().max(x.im.abs()) >= self.saturation;
+                    self.clipped[index] += piece.iter().skip(seen).filter(clips).count() as u64;
+                }
+            }
+            (self.latest.0[index], self.latest.1) = (energy, len);
+            if 2 * len < self.subframe_len {
+                continue;
+            }
+            // The signal has a small mean of its own, and removing that would distort it.
+            let mean = sum / len as f32;
+            let variance = (energy / len as f32 - mean.norm_sqr()).max(0.0) / self.freedom;
+            let jumped = (mean - antenna.mean).norm_sqr()
+                > DC_JUMP * variance * (1.0 + antenna.averaged.recip());
+            antenna.averaged = if jumped {
+                1.0
+            } else {
+                DC_MEMORY.min(antenna.averaged + 1.0)
+            };
+            antenna.mean += (mean - antenna.mean) / antenna.averaged;
+            let proven = antenna.mean.norm_sqr() * antenna.averaged > DC_PROOF * variance;
+            self.dc[index] = if proven { antenna.mean } else { Sample::ZERO };
+        }
+        self.counted = self.counted.max(start + self.subframe_len as i64);
+    }
+
+    /// Adds the latest stretch to the levels.
+    pub fn record(&mut self, has_signal: bool) {
+        self.samples[usize::from(has_signal)] += self.latest.1 as f64;
+        for (antenna, energy) in self.antennas.iter_mut().zip(self.latest.0) {
+            antenna.energy[usize::from(has_signal)] += f64::from(energy);
+        }
+    }
+
+    /// The mean power while there was a signal, or all the time if there was none.
+    pub fn levels(&self) -> [f32; MAX_ANTENNAS] {
+        let kind = usize::from(self.samples[1] > 0.0);
+        let level = |antenna: &Antenna| (antenna.energy[kind] / self.samples[kind].max(1.0)) as f32;
+        std::array::from_fn(|index| self.antennas.get(index).map_or(0.0, level))
+    }
+}
+
+/// The sum, the energy and the largest I or Q.
+fn moments(samples: &[Sample]) -> (Sample, f32, f32) {
+    vectorised(
+        #[inline(always)]
+        || {
+            let (chunks, rest) =
+                bytemuck::cast_slice::<_, f32>(samples).as_chunks::<{ 2 * LANES }>();
+            let mut last = [0.0; 2 * LANES];
+            last[..rest.len()].copy_from_slice(rest);
+            let [mut sum, mut energy, mut peak] = [F8::ZERO; 3];
+            for chunks in [chunks, &[last]] {
+                for chunk in chunks {
+                    let (a, b) = (F8::load(chunk), F8::load(&chunk[LANES..]));
+                    sum += a + b;
+                    energy += a * a + b * b;
+                    peak = (a * a).max(b * b).max(peak);
+                }
+            }
+            let sum = sum
+                .0
+                .chunks_exact(2)
+                .map(|pair| Sample::new(pair[0], pair[1]))
+                .sum();
+            (
+                sum,
+                energy.sum(),
+                peak.0.into_iter().fold(0.0, f32::max).sqrt(),
+            )
+        },
+    )
+}

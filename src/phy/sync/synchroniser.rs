@@ -1,0 +1,390 @@
+//! Finds a signal in the stream, stays on it, and deals out its subframes.
+//!
+//! Every decision depends on sample indices alone, never on how the samples were cut into reads
+//! or on when a worker finished.
+
+use super::acquisition::{Acquisition, Find, Outcome, Request, holds};
+use super::history::History;
+use super::survey::Survey;
+use super::tracker::Tracker;
+use super::verdicts::Verdicts;
+use crate::dsp::Sample;
+use crate::phy::estimate::{Interpolator, PilotEstimator, Pilots};
+use crate::phy::front_end::Cutter;
+use crate::phy::numerology::MAX_ANTENNAS;
+use crate::phy::subframe::{Decoded, Subframe};
+use crate::phy::{Link, ReceiverSettings};
+
+/// Subframes that a new lock may go back.
+const REWIND: i64 = 6;
+/// Searches that must fail to prove a signal before it is taken on its DMRS alone.
+const PATIENCE: u32 = 4;
+/// Subframes without DMRS after which the lock is given up.
+const FREE_WHEEL: u32 = 100;
+/// In a hurry, one subframe in this many is searched.
+const HURRIED_STRIDE: u32 = 8;
+const BEFORE: usize = 0;
+const OWN: usize = 1;
+const AFTER: usize = 2;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct SyncStatus {
+    pub locked: bool,
+    pub acquisitions: u64,
+    pub cfo_hz: f64,
+    /// Something other than noise has been received.
+    pub signal_seen: bool,
+    pub dmrs_seen: bool,
+    /// Each antenna's mean power.
+    pub levels: [f32; MAX_ANTENNAS],
+    /// Each antenna's saturated samples.
+    pub clipped: [u64; MAX_ANTENNAS],
+}
+
+#[derive(Clone, Copy)]
+enum State {
+    /// Searching from this sample.
+    Searching(i64),
+    /// `absent` counts the latest subframes that had no DMRS; `searched` is for the next one.
+    Locked { absent: u32, searched: bool },
+}
+
+pub struct Synchroniser {
+    link: Link,
+    bursts: bool,
+    hurry: bool,
+    history: History,
+    /// No more samples will follow on from those in the history.
+    draining: bool,
+    /// No subframe may start before this, since its samples may be gone.
+    oldest: i64,
+    /// Nor before this, since it might be delivered twice.
+    delivered: i64,
+    state: State,
+    survey: Survey,
+    acquisition: Acquisition,
+    /// An unproven find, and the searches since there first was one.
+    likely: Option<(Find, u32)>,
+    acquisitions: u64,
+    verdicts: Verdicts,
+    tracker: Tracker,
+    estimator: PilotEstimator,
+    interpolator: Interpolator,
+    cutter: Cutter,
+    /// The subframe to be dealt next, between its neighbours, and which have been measured.
+    pilots: [Pilots; 3],
+    measured: [bool; 3],
+}
+
+impl Synchroniser {
+    pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
+        let mut synchroniser = Self {
+            link: link.clone(),
+            bursts: settings.bursts,
+            hurry: false,
+            history: History::new(
+                settings.antennas,
+                (REWIND as usize + 4) * link.subframe_len(),
+                2 * link.fft_size(),
+            ),
+            draining: false,
+            oldest: 0,
+            delivered: 0,
+            state: State::Searching(0),
+            survey: Survey::new(link, settings.antennas),
+            acquisition: Acquisition::new(link, settings),
+            likely: None,
+            acquisitions: 0,
+            verdicts: Verdicts::default(),
+            tracker: Tracker::new(link, settings.antennas),
+            estimator: PilotEstimator::new(link, settings),
+            interpolator: Interpolator::new(link, settings.estimator),
+            cutter: Cutter::new(link),
+            pilots: [(); 3].map(|()| Pilots::new(link, settings.antennas)),
+            measured: [false; 3],
+        };
+        synchroniser.restart(0);
+        synchroniser
+    }
+
+    /// In a hurry, searches skip ahead and try few candidates.
+    pub fn set_hurry(&mut self, hurry: bool) {
+        self.hurry = hurry;
+    }
+
+    /// The I or Q value that counts as clipped.
+    pub fn set_saturation(&mut self, level: f32) {
+        self.survey.saturation = level;
+    }
+
+    pub fn status(&self) -> SyncStatus {
+        SyncStatus {
+            locked: matches!(self.state, State::Locked { absent: 0..4, .. }),
+            acquisitions: self.acquisitions,
+            cfo_hz: self.tracker.upcoming.hz,
+            signal_seen: self.acquisition.signal_seen() || self.acquisitions > 0,
+            dmrs_seen: self.acquisitions > 0 || self.likely.is_some(),
+            levels: self.survey.levels(),
+            clipped: self.survey.clipped,
+        }
+    }
+
+    /// Takes samples from `channels[..][from..]`, the first of which has this `index`, and says how
+    /// many. Call [`next`](Self::next) until it gives nothing, then push the rest.
+    pub fn push(&mut self, channels: &[Vec<Sample>], from: usize, index: u64) -> usize {
+        let index = (index % (1 << 62)) as i64;
+        if self.draining {
+            self.restart(index);
+        } else if index != self.history.end {
+            self.finish();
+            return 0;
+        }
+        self.history.push(channels, from, self.oldest)
+    }
+
+    /// Marks the end of the samples, so that [`next`](Self::next) deals what is left.
+    pub fn finish(&mut self) {
+        self.history.close();
+        self.draining = true;
+    }
+
+    /// Reports each job's outcome, in the order dealt.
+    pub fn acknowledge(&mut self, decoded: &Decoded) {
+        self.verdicts.record(decoded.crc_ok);
+    }
+
+    /// Fills `job` with the next subframe, unless that needs more samples. At most
+    /// [`MAX_IN_FLIGHT`](super::MAX_IN_FLIGHT) jobs may be unacknowledged.
+    pub fn next(&mut self, job: &mut Subframe) -> bool {
+        loop {
+            let progressed = match self.state {
+                State::Searching(start) => self.search_unlocked(start),
+                State::Locked { .. } if !self.measured[OWN] => self.measure(OWN) || self.settle(),
+                State::Locked {
+                    absent,
+                    searched: false,
+                } => self.search_locked(absent),
+                State::Locked { absent, .. } => {
+                    let ready = self.measured[AFTER] || self.measure(AFTER) || self.draining;
+                    if ready {
+                        self.deal(job, absent);
+                    }
+                    return ready;
+                }
+            };
+            if !progressed {
+                return false;
+            }
+        }
+    }
+
+    fn len(&self) -> i64 {
+        self.link.subframe_len() as i64
+    }
+
+    /// Starts again after a gap. A gap of known length leaves the timing good.
+    fn restart(&mut self, index: i64) {
+        let onwards = index >= self.history.end;
+        self.history.restart(index);
+        (self.draining, self.likely, self.measured) = (false, None, [false; 3]);
+        self.oldest = index - self.link.fft_size() as i64 / 2;
+        self.delivered = index - 2 * self.link.prefix_len(0) as i64;
+        self.state = match self.state {
+            State::Locked { absent, .. } if onwards => {
+                let subframes = (self.delivered - self.tracker.upcoming.start + self.len() - 1)
+                    .div_euclid(self.len());
+                self.tracker.upcoming =
+                    self.tracker
+                        .upcoming
+                        .moved(self.link.numerology(), subframes.max(0), 0);
+                State::Locked {
+                    absent,
+                    searched: false,
+                }
+            }
+            _ => State::Searching(self.oldest),
+        };
+    }
+
+    fn can_search(&self, start: i64) -> bool {
+        self.draining || start + 13 * self.len() / 4 <= self.history.end
+    }
+
+    fn search_unlocked(&mut self, start: i64) -> bool {
+        if !self.can_search(start) {
+            return false;
+        }
+        if !holds(&self.link, &self.history, start) {
+            if self.survey.levels() == [0.0; MAX_ANTENNAS] {
+                self.survey.measure(&self.history, start);
+                self.survey.record(false);
+            }
+            return self.settle();
+        }
+        self.survey.measure(&self.history, start);
+        self.survey.record(false);
+        let next = start
+            + self.len()
+                * if self.hurry && self.likely.is_none() {
+                    i64::from(HURRIED_STRIDE)
+                } else {
+                    1
+                };
+        self.state = State::Searching(next);
+        if !self.search(start, None) {
+            self.oldest = self.oldest.max(next - REWIND * self.len());
+        }
+        true
+    }
+
+    /// Searches around the next subframe if its DMRS is missing, or if CRCs keep failing.
+    fn search_locked(&mut self, absent: u32) -> bool {
+        let (own, present) = (
+            self.pilots[OWN].alignment,
+            self.pilots[OWN].statistics.present,
+        );
+        let start = self.oldest.max(own.start - self.len() / 2);
+        let missing = !present && (!self.hurry || absent % HURRIED_STRIDE == 1);
+        let wanted = missing || self.verdicts.in_doubt();
+        if wanted && !self.can_search(start) {
+            return false;
+        }
+        self.state = State::Locked {
+            absent,
+            searched: true,
+        };
+        if wanted {
+            self.verdicts.postpone_doubt();
+            self.search(start, Some(present));
+        }
+        true
+    }
+
+    /// `present` says whether the lock that is held, if any, still shows DMRS. True if it locks anew.
+    fn search(&mut self, start: i64, present: Option<bool>) -> bool {
+        let request = Request {
+            start,
+            earliest: self.oldest.max(self.delivered),
+            dc: self.survey.dc,
+            held: present.map(|_| (self.pilots[OWN].alignment, self.verdicts.proven())),
+            hurry: self.hurry,
+        };
+        let searches = self.likely.map_or(1, |(_, searches)| searches + 1);
+        self.likely = match self.acquisition.run(&self.history, &self.tracker, &request) {
+            Outcome::Proven(find) => return self.lock(find, true),
+            Outcome::Held => None,
+            // A weak spell must not trade a proven lock for a guess.
+            _ if present == Some(true) && self.verdicts.proven() => None,
+            Outcome::Likely(find) => Some((find, searches)),
+            Outcome::Nothing => self.likely.map(|(find, _)| (find, searches)),
+        };
+        searches >= PATIENCE
+            && self
+                .likely
+                .take()
+                .is_some_and(|(find, _)| self.lock(find, false))
+    }
+
+    /// At the end of the samples, an unproven find is the best that there will be.
+    fn settle(&mut self) -> bool {
+        self.draining
+            && self
+                .likely
+                .take()
+                .is_some_and(|(find, _)| self.lock(find, false))
+    }
+
+    /// Goes back to where the signal began, as far as the history allows.
+    fn lock(&mut self, find: Find, proven: bool) -> bool {
+        let earliest = self.oldest.max(self.delivered);
+        let least = (earliest - find.alignment.start + self.len() - 1).div_euclid(self.len());
+        let mut first = least.max(0);
+        while first > least
+            && self
+                .acquisition
+                .is_present(&self.history, &self.tracker, &find, first - 1)
+        {
+            first -= 1;
+        }
+        self.tracker.lock(
+            find.alignment.moved(self.link.numerology(), first, 0),
+            find.spread,
+            find.variance,
+        );
+        self.verdicts.restart(proven);
+        self.acquisitions += 1;
+        (self.likely, self.measured) = (None, [false; 3]);
+        self.state = State::Locked {
+            absent: 0,
+            searched: true,
+        };
+        true
+    }
+
+    /// Measures the upcoming subframe, if its samples are there.
+    fn measure(&mut self, which: usize) -> bool {
+        let start = self.tracker.upcoming.start;
+        // The prefixes are read a little past the windows.
+        let reach = if self.draining {
+            0
+        } else {
+            3 * self.link.prefix_len(1) as i64
+        };
+        if !holds(&self.link, &self.history, start + reach) {
+            return false;
+        }
+        self.survey.measure(&self.history, start);
+        self.tracker.upcoming.dc = self.survey.dc;
+        let pilots = &mut self.pilots[which];
+        self.estimator.measure(
+            &self.history,
+            &self.tracker.upcoming,
+            self.tracker.expected_delay(),
+            pilots,
+        );
+        self.survey.record(pilots.statistics.present);
+        self.tracker.advance(&self.history, pilots);
+        self.measured[which] = true;
+        true
+    }
+
+    fn deal(&mut self, job: &mut Subframe, absent: u32) {
+        let (start, statistics) = (
+            self.pilots[OWN].alignment.start,
+            self.pilots[OWN].statistics,
+        );
+        job.load(
+            &self.history,
+            &self.pilots[OWN],
+            statistics.may_decode(),
+            &mut self.cutter,
+        );
+        if statistics.may_decode() {
+            let usable = [BEFORE, AFTER].map(|which| {
+                self.measured[which] && self.pilots[which].statistics.present && !self.bursts
+            });
+            self.pilots
+                .iter_mut()
+                .for_each(|pilots| self.estimator.retime(pilots, start));
+            let [before, own, after] = &self.pilots;
+            self.interpolator.process(
+                usable[0].then_some(before),
+                own,
+                usable[1].then_some(after),
+                &mut job.channel,
+            );
+            self.delivered = start + self.len() / 2;
+        }
+        self.verdicts.deal();
+        self.oldest = self.oldest.max(start + (1 - REWIND) * self.len());
+        self.pilots.rotate_left(1);
+        self.measured = [true, self.measured[AFTER], false];
+        self.state = match if statistics.present { 0 } else { absent + 1 } {
+            FREE_WHEEL => State::Searching(start + self.len() / 2),
+            absent => State::Locked {
+                absent,
+                searched: false,
+            },
+        };
+    }
+}

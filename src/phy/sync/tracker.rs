@@ -1,0 +1,175 @@
+//! Follows a signal's timing and frequency from one subframe to the next.
+
+use std::f32::consts::TAU;
+
+use super::history::History;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{C8, F8, LANES};
+use crate::dsp::{Sample, phasor};
+use crate::phy::Link;
+use crate::phy::estimate::{MICROSECOND, Pilots};
+use crate::phy::front_end::{Alignment, Samples};
+use crate::phy::numerology::{Numerology, SUBCARRIER_HZ, SYMBOLS};
+
+/// The share of each subframe's timing error that is believed: 50 ppm lags by 0.4 µs.
+const TIMING_GAIN: f32 = 1.0 / 8.0;
+/// The windows move only for more than this, so that jitter does not move them to and fro.
+const TIMING_SLACK: f32 = 0.15 * MICROSECOND;
+/// In Hz: how far the oscillators wander in a subframe, and what fading adds to each measurement.
+const WANDER_HZ: f32 = 2.0;
+const PREFIX_FLOOR_HZ: f32 = 60.0;
+const DMRS_FLOOR_HZ: f32 = 50.0;
+/// The slots are half a millisecond apart.
+const SLOT_RATE_HZ: f32 = 2000.0;
+
+pub struct Tracker {
+    numerology: Numerology,
+    taper: usize,
+    antennas: usize,
+    /// The next subframe to be measured.
+    pub upcoming: Alignment,
+    /// Of `upcoming.hz`.
+    variance: f32,
+    /// Running means of the delay, the delay spread and the channel's turn between slots.
+    delay: f32,
+    spread: f32,
+    turn: Sample,
+}
+
+impl Tracker {
+    pub fn new(link: &Link, antennas: usize) -> Self {
+        Self {
+            numerology: *link.numerology(),
+            taper: link.taper(),
+            antennas,
+            upcoming: Alignment::default(),
+            variance: 0.0,
+            delay: 0.0,
+            spread: 0.0,
+            turn: Sample::ZERO,
+        }
+    }
+
+    /// Where the mean delay should lie. Echoes mostly come after it, so a wide spread moves it earlier.
+    pub fn lead(&self, spread: f32) -> f32 {
+        let room =
+            (self.numerology.prefix_len(1) - self.taper) as f32 / self.numerology.fft_size as f32;
+        (0.5 * room - 1.3 * spread).max(0.22 * room)
+    }
+
+    /// The delay that the next subframe should show.
+    pub fn expected_delay(&self) -> f32 {
+        self.delay
+    }
+
+    /// Corrects the alignment of a subframe just found, whose frequency has the given variance.
+    pub fn refined(&self, pilots: &Pilots, variance: f32) -> Alignment {
+        let late = pilots.statistics.delay - self.lead(pilots.statistics.spread);
+        let mut refined = pilots
+            .alignment
+            .moved(&self.numerology, 0, self.samples(late));
+        // One subframe cannot tell a turn from fast fading, so it counts for less than in tracking.
+        let turn = pilots.turn();
+        let doubt = turn_variance(turn.norm()) + (2.0 * DMRS_FLOOR_HZ).powi(2);
+        refined.hz += f64::from(variance / (variance + doubt) * turn.arg() / TAU * SLOT_RATE_HZ);
+        refined
+    }
+
+    pub fn lock(&mut self, upcoming: Alignment, spread: f32, variance: f32) {
+        (self.upcoming, self.spread, self.delay) = (upcoming, spread, self.lead(spread));
+        (self.variance, self.turn) = (variance + PREFIX_FLOOR_HZ.powi(2), Sample::ONE * 0.5);
+    }
+
+    /// Learns from the subframe at `upcoming`, and moves on to the next.
+    pub fn advance(&mut self, history: &History, pilots: &Pilots) {
+        let (statistics, mut slip, mut step) = (&pilots.statistics, 0, 0.0);
+        self.variance += WANDER_HZ.powi(2);
+        if statistics.present {
+            step = self.frequency_step(history, pilots);
+            self.delay += TIMING_GAIN * (statistics.delay - self.delay);
+            self.spread += TIMING_GAIN / 4.0 * (statistics.spread - self.spread);
+            let late = self.delay - self.lead(self.spread);
+            if late.abs() > TIMING_SLACK + 0.5 / self.numerology.fft_size as f32 {
+                slip = self.samples(late);
+                self.delay -= slip as f32 / self.numerology.fft_size as f32;
+            }
+        }
+        self.upcoming = self.upcoming.moved(&self.numerology, 1, slip);
+        self.upcoming.hz += f64::from(step);
+    }
+
+    fn samples(&self, delay: f32) -> i64 {
+        (delay * self.numerology.fft_size as f32).round() as i64
+    }
+
+    /// A Kalman step on two measurements. The prefix holds at any speed. The turn between the
+    /// slots is finer, and ignores noise outside the allocation, but only while they stay alike.
+    fn frequency_step(&mut self, history: &History, pilots: &Pilots) -> f32 {
+        let turn = pilots.turn();
+        self.turn += (turn - self.turn) / 16.0;
+        let from_dmrs = (
+            turn.arg() / TAU * SLOT_RATE_HZ,
+            turn_variance(self.turn.norm().min(turn.norm())),
+        );
+        let mut step = 0.0;
+        for (error, variance) in [self.prefix_error(history, &pilots.alignment), from_dmrs] {
+            let gain = self.variance / (self.variance + variance);
+            step += gain * (error - step);
+            self.variance *= 1.0 - gain;
+        }
+        step
+    }
+
+    /// The frequency error that the prefixes show, and its variance.
+    fn prefix_error(&self, history: &History, at: &Alignment) -> (f32, f32) {
+        let (size, prefix) = (self.numerology.fft_size, self.numerology.prefix_len(1));
+        // The late part of each prefix, which echoes and the taper spoil least.
+        let len = (2 * prefix / 3).next_multiple_of(LANES);
+        let first = at.start + self.samples(self.delay) - (len + prefix / 9) as i64;
+        let (cross, energy) = vectorised(
+            #[inline(always)]
+            || {
+                let (mut cross, mut energy) = (C8::ZERO, F8::ZERO);
+                for antenna in 0..self.antennas {
+                    let dc = C8::splat(at.dc[antenna]);
+                    for symbol in 0..SYMBOLS {
+                        let samples = history.get(
+                            antenna,
+                            first + self.numerology.body_start(symbol) as i64,
+                            size + len,
+                        );
+                        for n in (0..len).step_by(LANES) {
+                            let (copy, tail) = (
+                                C8::load(&samples[n..]) - dc,
+                                C8::load(&samples[n + size..]) - dc,
+                            );
+                            cross += copy.conj_mul(tail);
+                            energy += copy.norm_sqr() + tail.norm_sqr();
+                        }
+                    }
+                }
+                (cross.sum(), energy.sum())
+            },
+        );
+        let turned = cross * phasor(-at.hz / SUBCARRIER_HZ) * self.numerology.prefix_sign();
+        let variance = prefix_variance(
+            2.0 * cross.norm() / energy.max(1e-30),
+            (self.antennas * SYMBOLS * len) as f32,
+        );
+        (
+            turned.arg() / TAU * SUBCARRIER_HZ as f32,
+            variance + PREFIX_FLOOR_HZ.powi(2),
+        )
+    }
+}
+
+/// Of a frequency, in Hz², from prefixes of this coherence that hold so many independent samples.
+pub fn prefix_variance(coherence: f32, samples: f32) -> f32 {
+    let shared = (coherence * coherence).clamp(1e-6, 1.0);
+    (1.0 - shared) / (2.0 * samples * shared) * (SUBCARRIER_HZ as f32 / TAU).powi(2)
+}
+
+fn turn_variance(coherence: f32) -> f32 {
+    let shared = (coherence * coherence).clamp(1e-3, 1.0);
+    DMRS_FLOOR_HZ.powi(2) + (1.0 - shared) / (shared * shared) * (SLOT_RATE_HZ / TAU / 2.0).powi(2)
+}

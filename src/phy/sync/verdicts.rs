@@ -1,0 +1,84 @@
+//! What the CRCs say of the lock. Each is read a fixed number of subframes after its job was
+//! dealt, so that the synchroniser acts the same however many workers there are.
+
+/// The most jobs that may be with the workers when another is dealt.
+pub const MAX_IN_FLIGHT: usize = 8;
+const LAG: u64 = MAX_IN_FLIGHT as u64 + 1;
+/// Failures in a row that put the lock in doubt.
+const DOUBTFUL_RUN: u32 = 3;
+/// The most subframes between checks of a lock that keeps failing.
+const LONGEST_WAIT: u64 = 64;
+
+#[derive(Default)]
+pub struct Verdicts {
+    dealt: u64,
+    recorded: u64,
+    /// One bit for each of the latest 64 jobs recorded, by job number.
+    passed: u64,
+    /// The first job of the present lock.
+    first: u64,
+    proven: bool,
+    failures: u32,
+    /// The job before which no doubt is raised, and the wait that led to it.
+    quiet_until: u64,
+    wait: u64,
+}
+
+impl Verdicts {
+    pub fn record(&mut self, crc_ok: bool) {
+        let bit = 1 << (self.recorded % 64);
+        self.passed = if crc_ok {
+            self.passed | bit
+        } else {
+            self.passed & !bit
+        };
+        self.recorded += 1;
+    }
+
+    pub fn deal(&mut self) {
+        self.dealt += 1;
+        let Some(job) = self
+            .dealt
+            .checked_sub(LAG + 1)
+            .filter(|&job| job >= self.first)
+        else {
+            return;
+        };
+        debug_assert!(
+            job < self.recorded,
+            "more than MAX_IN_FLIGHT jobs are unacknowledged"
+        );
+        if self.passed >> (job % 64) & 1 == 1 {
+            (self.proven, self.failures, self.quiet_until, self.wait) = (true, 0, 0, 0);
+        } else {
+            self.failures = self.failures.saturating_add(1);
+        }
+    }
+
+    pub fn restart(&mut self, proven: bool) {
+        (
+            self.first,
+            self.proven,
+            self.failures,
+            self.quiet_until,
+            self.wait,
+        ) = (self.dealt, proven, 0, 0, 0);
+    }
+
+    /// Whether a CRC has passed under the present lock.
+    pub fn proven(&self) -> bool {
+        self.proven
+    }
+
+    pub fn in_doubt(&self) -> bool {
+        self.failures >= DOUBTFUL_RUN && self.dealt >= self.quiet_until
+    }
+
+    /// Waits twice as long each time, since a link that is merely weak fails for ever.
+    pub fn postpone_doubt(&mut self) {
+        if self.in_doubt() {
+            self.wait = (2 * self.wait).clamp(1, LONGEST_WAIT);
+            self.quiet_until = self.dealt + self.wait;
+        }
+    }
+}

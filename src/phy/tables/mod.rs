@@ -1,0 +1,4 @@
+//! Numbers from the LTE standard.
+
+pub mod block_size;
+pub mod dmrs_phase;

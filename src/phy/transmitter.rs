@@ -1,0 +1,123 @@
+//! From a transport block to each antenna's samples.
+
+use super::Link;
+use super::crest::CrestReducer;
+use super::dmrs::{Dmrs, SLOTS};
+use super::mapper::{Grid, Mapper};
+use super::modulator::Modulator;
+use super::numerology::{DMRS_SYMBOLS, SYMBOLS};
+use crate::dsp::Sample;
+use crate::fec::Encoder;
+
+/// The stages that differ between the schemes of a list.
+struct Chain {
+    encoder: Encoder,
+    labels: Vec<u8>,
+    mapper: Mapper,
+    grid: Grid,
+    crest: CrestReducer,
+}
+
+pub struct Transmitter {
+    link: Link,
+    rv: u8,
+    constellation: [Sample; 64],
+    chains: Vec<Chain>,
+    /// Indexed `[slot][antenna]`, for the antennas of that slot's scheme.
+    dmrs: Vec<Vec<Vec<Sample>>>,
+    modulator: Modulator,
+}
+
+impl Transmitter {
+    pub fn new(link: &Link) -> Self {
+        let chain = |scheme: usize| {
+            let format = link.format(scheme);
+            let mapper = Mapper::new(link.layout(scheme), link.settings().waveform);
+            Chain {
+                encoder: Encoder::new(format),
+                labels: vec![0; format.symbols * format.symbol_len],
+                grid: mapper.grid(),
+                mapper,
+                crest: CrestReducer::new(link, scheme),
+            }
+        };
+        let mut chains: Vec<Chain> = (0..link.schemes().len()).map(chain).collect();
+        let sequences = Dmrs::new(link);
+        let slot_dmrs = |slot: usize| {
+            let scheme = link.scheme_index(slot / 2);
+            let antennas = link.schemes()[scheme].antennas();
+            let symbol = |antenna| {
+                let mut symbol = sequences.sequence(slot, antenna);
+                symbol
+                    .iter_mut()
+                    .for_each(|x| *x /= (antennas as f32).sqrt());
+                chains[scheme].crest.process_dmrs(antenna, &mut symbol);
+                symbol
+            };
+            (0..antennas).map(symbol).collect()
+        };
+        Self {
+            link: link.clone(),
+            rv: link.settings().rv,
+            constellation: link.modulation().constellation(),
+            dmrs: (0..SLOTS).map(slot_dmrs).collect(),
+            chains,
+            modulator: Modulator::new(link),
+        }
+    }
+
+    /// Sets the redundancy version of the subframes that follow.
+    pub fn set_rv(&mut self, rv: u8) {
+        self.rv = rv;
+    }
+
+    /// Starts a new burst: with a taper, the next subframe rises from silence.
+    pub fn restart(&mut self) {
+        self.modulator.restart();
+    }
+
+    /// Replaces each antenna's `out` with subframe `number`, 0 to 9.
+    /// Panics unless `payload` has the link's size for that subframe.
+    pub fn transmit(&mut self, number: usize, payload: &[u8], out: &mut [Vec<Sample>]) {
+        let chain = &mut self.chains[self.link.scheme_index(number)];
+        chain
+            .encoder
+            .encode(payload, number, self.rv, &mut chain.labels);
+        chain.mapper.process(
+            &chain.labels,
+            |label| self.constellation[usize::from(label & 63)],
+            &mut chain.grid,
+        );
+        chain.crest.process(&mut chain.grid);
+        self.modulate(number, true, out);
+    }
+
+    /// As [`transmit`](Self::transmit), with the data symbols left empty.
+    pub fn pilots_only(&mut self, number: usize, out: &mut [Vec<Sample>]) {
+        self.modulate(number, false, out);
+    }
+
+    fn modulate(&mut self, number: usize, with_data: bool, out: &mut [Vec<Sample>]) {
+        let scheme = self.link.scheme_index(number);
+        let data_symbols = if with_data {
+            self.link.numerology().data_symbols()
+        } else {
+            &[]
+        };
+        for (antenna, out) in out.iter_mut().enumerate().take(self.link.tx_antennas()) {
+            out.resize(self.link.subframe_len(), Sample::ZERO);
+            let sends = antenna < self.link.schemes()[scheme].antennas()
+                && !self.link.settings().mute.contains(&(antenna + 1));
+            for symbol in 0..SYMBOLS {
+                let among =
+                    |symbols: &[usize]| symbols.iter().position(|&l| l == symbol).filter(|_| sends);
+                let subcarriers = match among(&DMRS_SYMBOLS) {
+                    Some(slot) => Some(&self.dmrs[2 * number + slot][antenna][..]),
+                    None => among(data_symbols)
+                        .map(|index| self.chains[scheme].grid.symbol(antenna, index)),
+                };
+                self.modulator.process(antenna, symbol, subcarriers, out);
+            }
+        }
+    }
+}
