@@ -1,8 +1,10 @@
 //! Encodes one code block and selects its bits, a word at a time: TS 36.212 §5.1.3.2 and §5.1.4.1.
 
+use super::bit_interleaver::BitInterleaver;
+use super::bit_matrix::{Line, WORDS, transpose_words};
 use super::rate_matching::{COLUMNS, CircularBuffer};
 use super::segmentation::Shape;
-use super::{MAX_BLOCK_BITS, STREAMS, qpp};
+use super::{MAX_BLOCK_BITS, STREAMS};
 use crate::dsp::simd::vectorised;
 use crate::fec::bits::{self, Writer};
 
@@ -10,14 +12,12 @@ use crate::fec::bits::{self, Writer};
 const LEAD_BYTES: usize = 8;
 /// A stream with its lead, its tail and a spare word.
 const STREAM_BYTES: usize = LEAD_BYTES + MAX_BLOCK_BITS / 8 + 16;
-/// Words of 32 rows to a column of the interleaver matrix, rounded up to whole vectors.
-const COLUMN_WORDS: usize = 24;
 
 /// The tables for blocks of one shape.
 pub struct EncoderPlan {
     pub shape: Shape,
     pub buffer: CircularBuffer,
-    permutation: Vec<u16>,
+    interleaver: BitInterleaver,
 }
 
 impl EncoderPlan {
@@ -25,25 +25,22 @@ impl EncoderPlan {
         Self {
             shape,
             buffer: CircularBuffer::new(shape),
-            permutation: qpp::permutation(shape.bits),
+            interleaver: BitInterleaver::new(shape.bits),
         }
     }
 }
 
 pub struct BlockEncoder {
     streams: [[u8; STREAM_BYTES]; STREAMS],
-    /// The block, one bit to a byte. Any 16-bit index is in bounds, which spares the checks.
-    unpacked: Vec<u8>,
     /// The interleaver matrix as a bit string, column after column.
-    columns: [[u32; COLUMN_WORDS]; COLUMNS],
+    columns: [Line; COLUMNS],
 }
 
 impl BlockEncoder {
     pub fn new() -> Self {
         Self {
             streams: [[0; STREAM_BYTES]; STREAMS],
-            unpacked: vec![0; 1 << 16],
-            columns: [[0; COLUMN_WORDS]; COLUMNS],
+            columns: [[0; WORDS]; COLUMNS],
         }
     }
 
@@ -65,7 +62,7 @@ impl BlockEncoder {
                 for run in plan.buffer.sent_runs(rv, count) {
                     out.copy(
                         columns,
-                        run.column * 32 * COLUMN_WORDS + run.rows.start,
+                        run.column * 32 * WORDS + run.rows.start,
                         run.rows.len(),
                     );
                 }
@@ -79,15 +76,7 @@ impl BlockEncoder {
         let [systematic, first, second] = self.streams.each_mut().map(|s| &mut s[LEAD_BYTES..]);
         systematic[..len].copy_from_slice(block);
         first[..len].copy_from_slice(block);
-
-        let unpacked = &mut self.unpacked[..1 << 16];
-        for (eight, &byte) in unpacked.as_chunks_mut().0.iter_mut().zip(block) {
-            *eight = bits::unpack(byte);
-        }
-        for (byte, places) in second.iter_mut().zip(plan.permutation.as_chunks::<8>().0) {
-            let add = |sum: u32, &place| 2 * sum + u32::from(unpacked[usize::from(place)]);
-            *byte = places.iter().fold(0, add) as u8;
-        }
+        plan.interleaver.interleave(block, second);
 
         // §5.1.3.2.2 deals the twelve tail bits out to the streams in turn.
         let tails = [
@@ -112,30 +101,9 @@ impl BlockEncoder {
                 self.columns[row % 32][row / 32] = (bits::read(word, start % 8) >> 32) as u32;
             }
         }
-        // Transposes every square of 32 × 32 bits at once, by swapping ever smaller corners.
-        swap_corners::<16>(&mut self.columns, 0x0000_ffff);
-        swap_corners::<8>(&mut self.columns, 0x00ff_00ff);
-        swap_corners::<4>(&mut self.columns, 0x0f0f_0f0f);
-        swap_corners::<2>(&mut self.columns, 0x3333_3333);
-        swap_corners::<1>(&mut self.columns, 0x5555_5555);
+        transpose_words(&mut self.columns);
         for word in self.columns.as_flattened_mut() {
             *word = word.to_be();
-        }
-    }
-}
-
-#[inline(always)]
-fn swap_corners<const SIZE: usize>(squares: &mut [[u32; COLUMN_WORDS]; COLUMNS], right: u32) {
-    for band in squares.chunks_exact_mut(2 * SIZE) {
-        let (upper, lower) = band.split_at_mut(SIZE);
-        for (upper, lower) in upper
-            .as_flattened_mut()
-            .iter_mut()
-            .zip(lower.as_flattened_mut())
-        {
-            let change = (*upper ^ *lower >> SIZE) & right;
-            *upper ^= change;
-            *lower ^= change << SIZE;
         }
     }
 }

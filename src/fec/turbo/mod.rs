@@ -1,6 +1,8 @@
 //! LTE's turbo code with its segmentation and rate matching, TS 36.212 §5.1.2 to §5.1.5.
 
 mod bcjr;
+mod bit_interleaver;
+mod bit_matrix;
 mod block_decoder;
 mod block_encoder;
 mod clean;
