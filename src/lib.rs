@@ -16,3 +16,6 @@ mod stream;
 mod testing;
 mod text;
 mod web;
+
+#[doc(hidden)]
+pub use cli::main as command_line;

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `lowcrest` command.
+
+fn main() -> std::process::ExitCode {
+    lowcrest::command_line(std::env::args_os())
+}

@@ -1,1 +1,127 @@
-//! The commands and their reports.
+//! The commands: from a command line to a report and an exit status.
+
+mod args;
+mod files;
+mod limits;
+mod link;
+mod live;
+mod manual;
+mod open;
+mod papr;
+mod process;
+mod report;
+mod schemes;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use self::limits::Limits;
+use self::report::Outcome;
+use crate::config::{Command, Settings};
+use crate::error::{Error, Result};
+use crate::text::output::{refuse_existing, write_atomic};
+
+/// Runs a command line, whose first word is the program's name.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
+    process::start_log();
+    process::survive_size_limit();
+    let matches = args::definition().get_matches_from(arguments);
+    let (name, matches) = matches.subcommand().expect("clap requires a command");
+    let status = match Command::ALL
+        .into_iter()
+        .find(|command| command.name() == name)
+    {
+        Some(command) => args::settings(command, matches).and_then(|mut settings| {
+            execute(&mut settings).map_err(|error| settings.explain(error))
+        }),
+        None => process::print(&match name {
+            "man" => manual::page(),
+            _ => manual::completions(*matches.get_one("shell").expect("clap requires a shell")),
+        })
+        .map(|()| 0),
+    };
+    let status = status.unwrap_or_else(|error| {
+        tracing::error!("{error}");
+        error.exit_status()
+    });
+    process::release_radios();
+    ExitCode::from(status)
+}
+
+fn execute(settings: &mut Settings) -> Result<u8> {
+    let started = Instant::now();
+    if settings.switch("quiet") {
+        process::be_quiet();
+    }
+    let limits = Limits::new(settings)?;
+    let is_config = settings.command() == Command::Config;
+    if !is_config {
+        files::check(settings)?;
+    }
+    let mut outcome = run(settings)?;
+    let checks = if is_config {
+        Vec::new()
+    } else {
+        limits.judge(&outcome.objects)
+    };
+    for check in &checks {
+        outcome.text += &format!("{}\n", check.describe());
+    }
+    let json = outcome.to_json(settings, &checks, started.elapsed().as_secs_f64());
+    // What `config` reads from a file is a setting to print, not an order.
+    let is_asked = |key| !is_config || settings.layer(key) == Some(crate::config::Layer::Flag);
+    let written = match settings.path("report").filter(|_| is_asked("report")) {
+        Some(path) => refuse_existing(path, settings.switch("force"))
+            .and_then(|()| write_atomic(path, json.as_bytes())),
+        None => Ok(()),
+    };
+    let printed = if settings.switch("json") && is_asked("json") {
+        process::print(&json)
+    } else if files::fills_stdout(settings) {
+        process::tell(&outcome.text);
+        Ok(())
+    } else {
+        process::print(&outcome.text)
+    };
+    let failed_checks = checks.iter().filter(|check| !check.pass);
+    let mut failures = outcome.failures;
+    failures.extend(failed_checks.map(|check| check.describe()));
+    failures.extend(
+        [written, printed]
+            .into_iter()
+            .filter_map(|done| done.err())
+            .map(|e| e.to_string()),
+    );
+    for failure in &failures {
+        tracing::error!("{failure}");
+    }
+    Ok(u8::from(!failures.is_empty()) + u8::from(outcome.is_bad_input))
+}
+
+fn run(settings: &mut Settings) -> Result<Outcome> {
+    match settings.command() {
+        Command::Loopback => link::loopback(settings),
+        Command::Tx => link::tx(settings),
+        Command::Rx => link::rx(settings),
+        Command::Schemes => schemes::run(settings),
+        Command::Config => config(settings),
+        command => Err(Error::Run(format!("`{}` is not wired yet", command.name()))),
+    }
+}
+
+fn config(settings: &Settings) -> Result<Outcome> {
+    let mut outcome = Outcome {
+        text: settings.to_toml(),
+        ..Outcome::default()
+    };
+    // One link cannot stand for a sweep, whose points `sim` and `papr` check.
+    if settings.refuse_sweeps().is_ok() {
+        let rx_antennas = settings.count("rx-antennas").unwrap_or(2);
+        outcome.insert(
+            "link",
+            report::link_object(&settings.link()?, Some(rx_antennas)),
+        );
+    }
+    Ok(outcome)
+}

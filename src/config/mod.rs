@@ -1,1 +1,13 @@
-//! TOML files and flags, turned into checked settings.
+//! Flags and TOML files, turned into checked settings.
+
+mod file;
+mod key;
+mod settings;
+mod table;
+mod value;
+mod views;
+
+pub use key::{Command, Key, Kind, Several};
+pub use settings::{Layer, Origin, Settings};
+pub use table::{GROUPS, find, keys};
+pub use value::Value;

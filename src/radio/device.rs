@@ -71,6 +71,8 @@ pub struct Faults {
     pub clamped_samples: u64,
     /// NaNs and infinities that were read as zero.
     pub invalid_samples: u64,
+    /// Samples left out of a recording, because the disk fell behind the clock.
+    pub unrecorded_samples: u64,
 }
 
 /// The outcome of one read.

@@ -1,0 +1,230 @@
+//! The command line, built from the table of settings.
+
+use clap::builder::{PossibleValue, StringValueParser, TypedValueParser};
+use clap::{Arg, ArgAction, ArgMatches, ValueHint};
+
+use crate::config::{Command, GROUPS, Key, Kind, Layer, Settings, Several, keys};
+use crate::error::{Error, Result};
+
+const EXAMPLES: &str = "Examples:
+  lowcrest loopback                      a 2x2 link through a fading channel, for 5 s
+  lowcrest papr --scheme sfbc,sfbc-cf    what clipping does to the peaks
+  lowcrest sim --snr 0:2:20              error rates against SNR
+
+`lowcrest COMMAND -h` shows the common flags, and `--help` all of them.";
+
+/// A command's summary and examples.
+fn description(command: Command) -> (&'static str, &'static [&'static str]) {
+    match command {
+        Command::Loopback => (
+            "Run a transmitter and a receiver in one process",
+            &[
+                "",
+                "--scheme sfbc,sfbc-cf,sc-sfbc --channel etu --snr 12",
+                "--fast --subframes 2000 --max-bler 0.01 --max-papr 8.5 --json",
+                "--radio b210 --frequency 915M --web 8080",
+            ],
+        ),
+        Command::Tx => (
+            "Transmit to a radio, a loop file or a recording",
+            &[
+                "--device file:signal.sigmf-meta --subframes 100",
+                "--device loop:link --input photo.jpg",
+                "--radio b210 --frequency 915M --tx-gain 40",
+            ],
+        ),
+        Command::Rx => (
+            "Receive from a radio, a loop file or a recording",
+            &[
+                "--device file:signal.sigmf-meta",
+                "--device loop:link --output copy.jpg",
+                "--radio b210 --frequency 915M --record air.sigmf-meta",
+            ],
+        ),
+        Command::Papr => (
+            "Measure the peaks of a recording, a device's input or our own signal",
+            &[
+                "capture.sigmf-meta --plot ccdf.svg",
+                "--scheme siso,sfbc,sfbc-cf",
+                "--pa rapp:p=3 --taper 8 --find-backoff --min-aclr 45",
+                "--radio b210 --frequency 915M --transmit --web 8080",
+            ],
+        ),
+        Command::Sim => (
+            "Sweep error rates, from flags or an experiment",
+            &[
+                "--scheme siso,sfbc --channel etu --snr 0:2:20 --plot bler.svg",
+                "--code none --modulation 16qam --channel flat --snr 0:5:30",
+            ],
+        ),
+        Command::Devices => (
+            "List and probe radios",
+            &["", "--radio b210 --bandwidth 10 --scheme sfbc-cf"],
+        ),
+        Command::Schemes => (
+            "List the diversity codes with their antennas, rate and PAPR",
+            &["", "--scheme-file my-code.toml"],
+        ),
+        Command::Config => (
+            "Print the settings in force, as TOML for --config",
+            &["--bandwidth 10 --mcs 20 > link.toml", "--radio b210"],
+        ),
+    }
+}
+
+pub fn definition() -> clap::Command {
+    let shell = Arg::new("shell")
+        .required(true)
+        .ignore_case(true)
+        .value_parser(clap::value_parser!(clap_complete::Shell));
+    clap::Command::new("lowcrest")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(env!("CARGO_PKG_DESCRIPTION"))
+        .after_help(EXAMPLES)
+        .max_term_width(110)
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .subcommands(Command::ALL.map(subcommand))
+        .subcommand(
+            clap::Command::new("completions")
+                .about("Print a shell's completion script")
+                .arg(shell),
+        )
+        .subcommand(clap::Command::new("man").about("Print the manual page"))
+}
+
+fn subcommand(command: Command) -> clap::Command {
+    let name = command.name();
+    let (about, examples) = description(command);
+    let examples: Vec<String> = examples
+        .iter()
+        .map(|flags| format!("  lowcrest {name} {flags}").trim_end().into())
+        .collect();
+    let examples = format!("Examples:\n{}", examples.join("\n"));
+    let flags = GROUPS.iter().flat_map(|group| {
+        let heading = move |key| flag(key, command).help_heading(group.title);
+        group.keys.iter().map(heading)
+    });
+    let subcommand = clap::Command::new(name)
+        .about(about)
+        .after_help(format!("{examples}\n\n`--help` shows every flag."))
+        .after_long_help(format!(
+            "{examples}\n\nEvery flag is also a key in a --config file."
+        ))
+        .args_override_self(true)
+        .args(flags);
+    let files = Arg::new("arguments")
+        .value_name("FILE")
+        .value_hint(ValueHint::AnyPath);
+    match command {
+        Command::Papr => subcommand.arg(files.help("A recording, or - for standard input")),
+        Command::Sim => subcommand.arg(files.num_args(1..).help("Shards' results, for --merge")),
+        _ => subcommand,
+    }
+}
+
+/// A key's help, with its words and its default.
+pub fn help(key: &Key) -> String {
+    let mut help = key.help.to_string();
+    if key.kind == Kind::Word {
+        help += &format!(" [{}]", key.words().join("|"));
+    }
+    if let Some(default) = key.default.filter(|_| key.kind != Kind::Switch) {
+        help += &format!(" [default: {default}]");
+    }
+    help
+}
+
+fn flag(key: &'static Key, command: Command) -> Arg {
+    let flag = Arg::new(key.name)
+        .long(key.name)
+        .help(help(key))
+        .hide(!key.is_used_by(command))
+        .hide_short_help(!key.is_common_in(command));
+    if key.kind == Kind::Switch {
+        return flag.action(ArgAction::SetTrue);
+    }
+    let flag = flag
+        .value_name(key.placeholder)
+        .allow_hyphen_values(true)
+        .hide_possible_values(true)
+        .value_parser(Suggesting(key));
+    let flag = match key.kind {
+        Kind::Path => flag.value_hint(ValueHint::AnyPath),
+        _ => flag,
+    };
+    match key.several {
+        Several::Repeated => flag.action(ArgAction::Append),
+        _ => flag,
+    }
+}
+
+/// Takes any text, which `config` checks, but offers a key's words to the shell.
+#[derive(Clone)]
+struct Suggesting(&'static Key);
+
+impl TypedValueParser for Suggesting {
+    type Value = String;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        arg: Option<&Arg>,
+        value: &std::ffi::OsStr,
+    ) -> std::result::Result<String, clap::Error> {
+        StringValueParser::new().parse_ref(command, arg, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        let words: Vec<String> = match self.0.name {
+            "scheme" => crate::phy::Scheme::built_in()
+                .iter()
+                .map(|scheme| scheme.name().into())
+                .collect(),
+            _ => self.0.words().into_iter().map(String::from).collect(),
+        };
+        if words.is_empty() {
+            return None;
+        }
+        Some(Box::new(words.into_iter().map(PossibleValue::new)))
+    }
+}
+
+/// The settings that a command line gives, over those of the files that it names.
+pub fn settings(command: Command, matches: &ArgMatches) -> Result<Settings> {
+    let mut settings = Settings::new(command);
+    for key in keys() {
+        let items: Vec<String> = match key.kind {
+            Kind::Switch if matches.get_flag(key.name) => vec!["true".into()],
+            Kind::Switch => continue,
+            _ => match matches.get_many::<String>(key.name) {
+                Some(items) => items.cloned().collect(),
+                None => continue,
+            },
+        };
+        // Values may start with a hyphen, so a flag without one swallows the next flag.
+        if let Some(item) = items.iter().find(|item| item.starts_with("--")) {
+            let name = key.name;
+            return Err(Error::Input(format!(
+                "--{name} needs a value, but {item} follows it"
+            )));
+        }
+        settings.apply(key.name, &items, Layer::Flag.into())?;
+        if settings.layer(key.name) != Some(Layer::Flag) {
+            tracing::warn!("--{} has no effect on `{}`", key.name, command.name());
+        }
+    }
+    if let Ok(Some(arguments)) = matches.try_get_many::<String>("arguments") {
+        settings.arguments = arguments.cloned().collect();
+    }
+    settings.read_files()?;
+    Ok(settings)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_definition_is_consistent() {
+        super::definition().debug_assert();
+    }
+}

@@ -1,0 +1,40 @@
+//! Runs a session with what watches it: the status line, the log and the page.
+
+mod log;
+mod status;
+
+use std::time::Duration;
+
+pub use log::Columns;
+
+use self::log::Log;
+use self::status::StatusLine;
+use super::process;
+use crate::config::Settings;
+use crate::error::Result;
+use crate::stream::{Ending, Session};
+
+/// A session that Ctrl-C stops. Make it before opening anything, so that nothing is left behind.
+pub fn session(settings: &Settings) -> Result<Session> {
+    let buffer = Duration::from_secs_f64(settings.number("buffer").unwrap_or(200.0) / 1e3);
+    Ok(Session::new(process::stop_flag(), buffer))
+}
+
+pub fn run(settings: &Settings, session: Session, columns: Columns) -> Result<Ending> {
+    let create = |path| Log::create(path, settings.switch("force"), columns);
+    let mut log = settings.path("log").map(create).transpose()?;
+    if log.is_some() {
+        session.monitor().watch();
+    }
+    let status = (!settings.switch("quiet")).then(|| StatusLine::start(session.monitor()));
+    let mut ending =
+        session.run(|snapshot| log.as_mut().map_or(Ok(()), |log| log.update(snapshot)));
+    drop(status);
+    if let Some(log) = &mut log
+        && let Err(error) = log.finish(&ending.snapshot)
+        && !ending.errors.contains(&error)
+    {
+        ending.errors.push(error);
+    }
+    Ok(ending)
+}

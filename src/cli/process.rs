@@ -1,0 +1,115 @@
+//! What there is only one of in a process: its signals, its log and its standard streams.
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::fmt;
+use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::registry::LookupSpan;
+
+use crate::error::Result;
+use crate::text::output::write_failed;
+
+/// The flag that Ctrl-C and SIGTERM raise. Until it is first asked for, they end the process.
+pub fn stop_flag() -> Arc<AtomicBool> {
+    static STOP: OnceLock<Arc<AtomicBool>> = OnceLock::new();
+    let register = || {
+        let stop = Arc::new(AtomicBool::new(false));
+        #[cfg(unix)]
+        let signals = [SIGINT, SIGTERM, signal_hook::consts::SIGHUP];
+        #[cfg(not(unix))]
+        let signals = [SIGINT, SIGTERM];
+        for signal in signals {
+            signal_hook::flag::register(signal, stop.clone()).expect("these signals can be caught");
+        }
+        stop
+    };
+    STOP.get_or_init(register).clone()
+}
+
+/// Makes a write past the user's file size limit an error, where it would end the process.
+pub fn survive_size_limit() {
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+}
+
+thread_local! {
+    static RADIOS: RefCell<Vec<Box<dyn Any>>> = RefCell::default();
+}
+
+/// Keeps a radio open until the report and any error are out, since releasing an unplugged one
+/// can abort the process.
+pub fn release_last(radio: impl Any) {
+    RADIOS.with_borrow_mut(|radios| radios.push(Box::new(radio)));
+}
+
+pub fn release_radios() {
+    drop(RADIOS.take());
+}
+
+/// Writes to standard output. A closed pipe is an error here, where `print!` would panic.
+pub fn print(text: &str) -> Result<()> {
+    let mut stdout = io::stdout().lock();
+    stdout
+        .write_all(text.as_bytes())
+        .and_then(|()| stdout.flush())
+        .map_err(|error| write_failed("standard output", &error))
+}
+
+/// Writes to standard error. If that is closed, there is nobody left to tell.
+pub fn tell(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}
+
+static QUIET: AtomicBool = AtomicBool::new(false);
+
+/// Hides everything less than a warning.
+pub fn be_quiet() {
+    QUIET.store(true, Ordering::Relaxed);
+}
+
+/// Sends `tracing` events to standard error, one plain line each.
+pub fn start_log() {
+    let _ = tracing_subscriber::fmt()
+        .log_internal_errors(false)
+        .with_writer(io::stderr)
+        .event_format(Plain)
+        .try_init();
+}
+
+/// Returns to the start of a terminal's line and wipes the status there.
+pub const CLEAR_LINE: &str = "\r\x1b[K";
+
+struct Plain;
+
+impl<S, N> FormatEvent<S, N> for Plain
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        let label = match *event.metadata().level() {
+            Level::ERROR => "error: ",
+            Level::WARN => "warning: ",
+            _ if QUIET.load(Ordering::Relaxed) => return Ok(()),
+            _ => "",
+        };
+        if io::IsTerminal::is_terminal(&io::stderr()) {
+            writer.write_str(CLEAR_LINE)?;
+        }
+        writer.write_str(label)?;
+        context.format_fields(writer.by_ref(), event)?;
+        writeln!(writer)
+    }
+}

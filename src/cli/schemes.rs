@@ -1,0 +1,116 @@
+//! The `schemes` command: each code's antennas, rate and measured PAPR.
+
+use serde_json::json;
+
+use super::report::{Outcome, figure, link_object, table};
+use crate::config::Settings;
+use crate::error::Result;
+use crate::meter::{AntennaReport, Meter, MeterSettings};
+use crate::phy::{Link, LinkSettings, SUBFRAMES_PER_FRAME, Scheme, Transmitter};
+use crate::radio::Block;
+use crate::stream::{Pattern, own_signal};
+
+/// Subcarriers times subframes to measure: enough for the level at 1e-4 within about 0.05 dB.
+const EFFORT: usize = 30_000;
+
+pub fn run(settings: &Settings) -> Result<Outcome> {
+    settings.refuse_sweeps()?;
+    let is_chosen = settings.is_given("scheme");
+    let mut schemes = settings.schemes()?;
+    // A user's code is shown beside ours, unless a list says which to show.
+    if !is_chosen || schemes.iter().all(|scheme| scheme.source().is_some()) {
+        schemes.retain(|_| is_chosen);
+        schemes.splice(..0, Scheme::built_in());
+    }
+    let link_of = |scheme: &Scheme| {
+        Link::new(LinkSettings {
+            schemes: vec![scheme.clone()],
+            ..settings.link_settings()?
+        })
+    };
+    let first = link_of(&settings.schemes()?[0])?;
+    let meter = settings.meter_settings()?;
+    let header = ["Scheme", "Antennas", "Rate", "PAPR dB, by antenna"];
+    let mut rows = vec![header.map(String::from).to_vec()];
+    let mut notes = vec![String::new()];
+    let mut objects = Vec::new();
+    for scheme in &schemes {
+        let link = link_of(scheme);
+        if let (Err(error), true) = (
+            &link,
+            is_chosen
+                && settings
+                    .texts("scheme")
+                    .contains(&&*scheme.name().to_lowercase()),
+        ) {
+            return Err(error.clone());
+        }
+        let rate = link.as_ref().ok().map(|link| link.symbol_rate(0));
+        let antennas = link
+            .as_ref()
+            .map(|link| measure(link, &meter, settings.count("subframes")));
+        let antennas = antennas.unwrap_or_default();
+        let levels: Vec<Option<f64>> = antennas
+            .iter()
+            .map(|report| report.sample_ccdf_db.0[3])
+            .collect();
+        let shown: Vec<String> = levels.iter().map(|db| figure(*db, 1)).collect();
+        rows.push(vec![
+            scheme.name().into(),
+            scheme.antennas().to_string(),
+            figure(rate, 2),
+            shown.join(" "),
+        ]);
+        notes.push(match &link {
+            Ok(_) => scheme.description().into(),
+            Err(error) => format!("not with these settings: {error}"),
+        });
+        objects.push(json!({
+            "scheme": scheme.name(),
+            "description": scheme.description(),
+            "tx_antennas": scheme.antennas(),
+            "rate": rate,
+            "papr_db": levels.iter().flatten().copied().reduce(f64::max),
+            "antennas": antennas,
+        }));
+    }
+    let mut outcome = Outcome::default();
+    let figures = table(&rows);
+    let width = figures
+        .lines()
+        .map(|line| line.chars().count())
+        .max()
+        .unwrap_or(0);
+    for (line, note) in figures.lines().zip(notes) {
+        outcome.text += format!("{line:<width$}  {note}").trim_end();
+        outcome.text.push('\n');
+    }
+    outcome.text += &format!(
+        "PAPR is the level over the mean that 1 sample in 10,000 exceeds, measured with {} in {} RB.\n",
+        first.modulation().name().to_uppercase(),
+        first.rb()
+    );
+    outcome.insert("link", link_object(&first, None));
+    outcome.insert("schemes", objects);
+    Ok(outcome)
+}
+
+fn measure(link: &Link, flags: &MeterSettings, subframes: Option<usize>) -> Vec<AntennaReport> {
+    let settings = own_signal(flags.clone(), link);
+    let mut meters: Vec<Meter> = (0..link.tx_antennas())
+        .map(|_| Meter::new(&settings))
+        .collect();
+    let (mut transmitter, pattern) = (Transmitter::new(link), Pattern::new(link));
+    let mut payload = vec![0; link.max_payload_bytes()];
+    let mut block = Block::new(meters.len(), link.subframe_len());
+    let usual = (EFFORT / link.subcarriers()).clamp(30, 200);
+    for serial in 0..subframes.unwrap_or(usual) {
+        pattern.fill(serial as u64, &mut payload);
+        transmitter.transmit(serial % SUBFRAMES_PER_FRAME, &payload, &mut block.channels);
+        for (meter, samples) in meters.iter_mut().zip(&block.channels) {
+            meter.process_subframe(samples, None, true);
+        }
+    }
+    meters.iter_mut().for_each(Meter::finish);
+    meters.iter().map(Meter::report).collect()
+}

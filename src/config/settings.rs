@@ -1,0 +1,389 @@
+//! The settings in force, each with the source that set it.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde_json::Map;
+
+use super::key::{Command, Key, Several};
+use super::table;
+use super::value::{self, Value};
+use crate::error::{Error, Result};
+use crate::phy::Scheme;
+use crate::text;
+
+/// A source of settings. Later ones win.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Layer {
+    Default,
+    Profile,
+    Recording,
+    File,
+    Experiment,
+    Flag,
+    /// One point of a sweep, or anything else that a command decides.
+    Point,
+}
+
+/// Where a value came from.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Origin {
+    pub layer: Layer,
+    /// The file that holds it.
+    pub file: Option<String>,
+    pub line: Option<usize>,
+}
+
+impl From<Layer> for Origin {
+    fn from(layer: Layer) -> Self {
+        Self {
+            layer,
+            file: None,
+            line: None,
+        }
+    }
+}
+
+impl Origin {
+    /// An error that quotes the flag as typed, or the file, line and key.
+    fn error(&self, key: &str, typed: &str, problem: &str) -> Error {
+        let typed = text::excerpt(typed);
+        let Some(file) = &self.file else {
+            return Error::setting(key, typed, problem);
+        };
+        let line = self.line.map_or(String::new(), |n| format!(", line {n}"));
+        Error::Input(format!("{file}{line}: {key} = {typed}: {problem}"))
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Entry {
+    values: Vec<Value>,
+    typed: String,
+    origin: Origin,
+}
+
+/// Setting the first key cancels the second, if an earlier source set that.
+const RIVALS: [(&str, &str); 5] = [
+    ("mcs", "modulation"),
+    ("mcs", "code-rate"),
+    ("modulation", "mcs"),
+    ("subframes", "duration"),
+    ("duration", "subframes"),
+];
+
+/// Checked values for one command.
+///
+/// The getters panic on a key that is not in the table. They give the first value of a list, and
+/// nothing but the default for a key that the command does not use.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    command: Command,
+    entries: BTreeMap<&'static str, Entry>,
+    /// Users' codes, which `scheme` may name.
+    pub(super) own_schemes: Vec<Scheme>,
+    /// What followed the command without a flag, such as the file of `papr FILE`.
+    pub arguments: Vec<String>,
+}
+
+impl Settings {
+    /// The defaults.
+    pub fn new(command: Command) -> Self {
+        let mut settings = Self {
+            command,
+            entries: BTreeMap::new(),
+            own_schemes: Vec::new(),
+            arguments: Vec::new(),
+        };
+        for key in table::keys() {
+            if let Some(default) = key.default {
+                settings.set_default(key.name, default);
+            }
+        }
+        settings.set_default("scheme", "sfbc-cf");
+        settings
+    }
+
+    pub fn command(&self) -> Command {
+        self.command
+    }
+
+    /// Sets a key from a user's text, unless a later source has set it already.
+    ///
+    /// `items` are the elements of an array or the repeats of a flag; each may be a list or range.
+    pub fn apply(&mut self, name: &str, items: &[String], origin: Origin) -> Result<()> {
+        let typed = items.join(", ");
+        let refuse = |problem: &str| origin.error(name, &typed, problem);
+        let key = table::find(name).ok_or_else(|| refuse(&unknown_key(name)))?;
+        if let ([item], Some(_)) = (items, &origin.file)
+            && value::is_ambiguous(key, item)
+        {
+            return Err(refuse(
+                "the comma may be a decimal one or part a list; write 4.5 for a number, [4, 5] for a list",
+            ));
+        }
+        let values = value::parse(key, items).map_err(|problem| refuse(&problem))?;
+        // A limit typed as a flag must fail if it cannot be measured, not vanish.
+        let is_limit = name.starts_with("max-") || name == "min-aclr";
+        let is_kept = key.is_used_by(self.command) || (is_limit && origin.layer == Layer::Flag);
+        let entry = Entry {
+            values,
+            typed,
+            origin,
+        };
+        match entry.origin.layer {
+            Layer::Default | Layer::Point => self.insert(key, entry),
+            _ if is_kept => self.insert(key, entry),
+            _ => Ok(()),
+        }
+    }
+
+    fn insert(&mut self, key: &'static Key, entry: Entry) -> Result<()> {
+        let layer = entry.origin.layer;
+        let is_later = |name: &str| self.layer(name).is_some_and(|other| other > layer);
+        let mut cancellers = RIVALS.iter().filter(|(_, second)| *second == key.name);
+        if is_later(key.name) || cancellers.any(|(first, _)| is_later(first)) {
+            return Ok(());
+        }
+        for (_, name) in RIVALS.iter().filter(|(first, _)| *first == key.name) {
+            let Some(rival) = self.entries.get(name) else {
+                continue;
+            };
+            let is_beside = (rival.origin.layer, &rival.origin.file) == (layer, &entry.origin.file);
+            if !is_beside || layer == Layer::Point {
+                self.entries.remove(name);
+            } else if matches!(*name, "mcs" | "modulation") {
+                let problem = format!("{name} is also set, to {}; keep one of them", rival.typed);
+                return Err(entry.origin.error(key.name, &entry.typed, &problem));
+            }
+        }
+        self.entries.insert(key.name, entry);
+        Ok(())
+    }
+
+    /// Sets a key from text, over every source.
+    pub fn set(&mut self, name: &str, text: &str) -> Result<()> {
+        self.apply(name, &[text.into()], Layer::Point.into())
+    }
+
+    /// Gives a key the value that it has if the user gives none.
+    pub fn set_default(&mut self, name: &str, text: &str) {
+        self.apply(name, &[text.into()], Layer::Default.into())
+            .expect("our own defaults are valid");
+    }
+
+    /// Narrows a list to one of its values. Errors still name the source of the list.
+    pub fn choose(&mut self, name: &str, value: &Value) {
+        let entry = self.entries.get_mut(name).expect("a list has an entry");
+        entry.typed = value.to_string();
+        entry.values = vec![value.clone()];
+    }
+
+    pub fn unset(&mut self, name: &str) {
+        self.entries.remove(name);
+    }
+
+    /// The keys that hold more than one value to sweep, in the order of the help.
+    pub fn sweeps(&self) -> Vec<(&'static str, &[Value])> {
+        table::keys()
+            .filter(|key| key.several == Several::Swept)
+            .map(|key| (key.name, self.values(key.name)))
+            .filter(|(_, values)| values.len() > 1)
+            .collect()
+    }
+
+    /// Refuses every sweep but a list of schemes.
+    pub fn refuse_sweeps(&self) -> Result<()> {
+        let Some((name, _)) = self
+            .sweeps()
+            .into_iter()
+            .find(|(name, _)| *name != "scheme")
+        else {
+            return Ok(());
+        };
+        let command = self.command.name();
+        Err(self.refuse(
+            name,
+            format!("`{command}` takes one value here (decimals take a point); `sim` and `papr` sweep lists"),
+        ))
+    }
+
+    /// The source of a key's value.
+    pub fn layer(&self, name: &str) -> Option<Layer> {
+        self.entry(name).map(|entry| entry.origin.layer)
+    }
+
+    pub(super) fn origin(&self, name: &str) -> Option<&Origin> {
+        self.entry(name).map(|entry| &entry.origin)
+    }
+
+    /// Whether a key has a value other than by default.
+    pub fn is_given(&self, name: &str) -> bool {
+        self.layer(name).is_some_and(|layer| layer > Layer::Default)
+    }
+
+    fn entry(&self, name: &str) -> Option<&Entry> {
+        assert!(table::find(name).is_some(), "there is no key {name}");
+        self.entries.get(name)
+    }
+
+    pub fn values(&self, name: &str) -> &[Value] {
+        self.entry(name).map_or(&[], |entry| &entry.values)
+    }
+
+    pub fn switch(&self, name: &str) -> bool {
+        self.values(name).first() == Some(&Value::Switch(true))
+    }
+
+    /// `None` also if the key holds a word, such as `auto`.
+    pub fn integer(&self, name: &str) -> Option<u64> {
+        match self.values(name).first()? {
+            Value::Integer(integer) => Some(*integer),
+            _ => None,
+        }
+    }
+
+    /// An integer that counts things.
+    pub fn count(&self, name: &str) -> Option<usize> {
+        self.integer(name).map(|count| count as usize)
+    }
+
+    /// `None` also if the key holds a word, such as `auto`.
+    pub fn number(&self, name: &str) -> Option<f64> {
+        self.values(name).first()?.number()
+    }
+
+    pub fn numbers(&self, name: &str) -> Vec<f64> {
+        self.values(name).iter().filter_map(Value::number).collect()
+    }
+
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.values(name).first()?.text()
+    }
+
+    pub fn texts(&self, name: &str) -> Vec<&str> {
+        self.values(name).iter().filter_map(Value::text).collect()
+    }
+
+    pub fn path(&self, name: &str) -> Option<&Path> {
+        self.text(name).map(Path::new)
+    }
+
+    /// An error about a key's value that names its source.
+    pub fn refuse(&self, name: &str, problem: impl AsRef<str>) -> Error {
+        match self.entry(name) {
+            Some(entry) => entry.origin.error(name, &entry.typed, problem.as_ref()),
+            None => Error::Input(format!("--{name}: {}", problem.as_ref())),
+        }
+    }
+
+    /// Rewords another module's error about a setting, to quote it as the user wrote it.
+    pub fn explain(&self, error: Error) -> Error {
+        let Error::Setting {
+            key,
+            value,
+            problem,
+        } = &error
+        else {
+            return error;
+        };
+        match self.entries.get(key.as_str()) {
+            Some(entry) if entry.values.len() > 1 => entry.origin.error(key, value, problem),
+            Some(entry) if entry.origin.layer != Layer::Default => {
+                entry.origin.error(key, &entry.typed, problem)
+            }
+            _ => error,
+        }
+    }
+
+    /// A key's value for a report: an array if it has several, and `None` if it has none.
+    pub fn json(&self, name: &str) -> Option<serde_json::Value> {
+        match self.values(name) {
+            [] => None,
+            [value] => Some(value.to_json()),
+            values => Some(values.iter().map(Value::to_json).collect()),
+        }
+    }
+
+    /// The `settings` of a report: what the command uses, and can change its figures.
+    pub fn to_json(&self) -> Map<String, serde_json::Value> {
+        let is_all = self.command == Command::Config;
+        table::keys()
+            .filter(|key| key.is_used_by(self.command) && key.name != "config")
+            .filter(|key| key.reported || is_all)
+            .filter_map(|key| Some((key.name.into(), self.json(key.name)?)))
+            .collect()
+    }
+}
+
+fn unknown_key(name: &str) -> String {
+    match text::nearest(name, table::keys().map(|key| key.name)) {
+        Some(nearest) => format!("unknown key; did you mean {nearest}?"),
+        None => "unknown key; `lowcrest config` lists them all".into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with(command: Command, entries: &[(&str, &str, Layer)]) -> Result<Settings> {
+        let mut settings = Settings::new(command);
+        for (key, text, layer) in entries {
+            settings.apply(key, &[(*text).into()], (*layer).into())?;
+        }
+        Ok(settings)
+    }
+
+    #[test]
+    fn later_layers_win_in_whatever_order_they_are_read() {
+        let entries = [
+            ("mcs", "1", Layer::Flag),
+            ("mcs", "2", Layer::Recording),
+            ("rb", "3", Layer::Profile),
+            ("rb", "4", Layer::Recording),
+            ("rnti", "5", Layer::File),
+            ("rnti", "6", Layer::Recording),
+        ];
+        let settings = with(Command::Rx, &entries).unwrap();
+        let values = ["mcs", "rb", "rnti"].map(|key| settings.integer(key));
+        assert_eq!(values, [Some(1), Some(4), Some(5)]);
+    }
+
+    #[test]
+    fn mcs_and_modulation_replace_each_other() {
+        let mut entries = [
+            ("modulation", "qpsk", Layer::File),
+            ("code-rate", "1/2", Layer::File),
+            ("mcs", "20", Layer::Flag),
+        ];
+        for _ in 0..2 {
+            let settings = with(Command::Tx, &entries).unwrap();
+            assert_eq!(settings.integer("mcs"), Some(20));
+            assert_eq!(settings.text("modulation"), None);
+            assert_eq!(settings.number("code-rate"), None);
+            entries.reverse();
+        }
+        let both = [
+            ("mcs", "3", Layer::Flag),
+            ("modulation", "qpsk", Layer::Flag),
+        ];
+        assert!(with(Command::Tx, &both).is_err());
+    }
+
+    #[test]
+    fn a_file_may_hold_keys_for_other_commands() {
+        let entries = [
+            ("snr", "0:2:20", Layer::File),
+            ("max-papr", "6", Layer::File),
+        ];
+        let settings = with(Command::Rx, &entries).unwrap();
+        assert!(settings.refuse_sweeps().is_ok() && !settings.is_given("max-papr"));
+        assert!(
+            with(Command::Loopback, &entries)
+                .unwrap()
+                .refuse_sweeps()
+                .is_err()
+        );
+    }
+}

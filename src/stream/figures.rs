@@ -1,0 +1,265 @@
+//! What the two ends count. All of it is plain data, so that reporting it allocates nothing.
+
+use std::time::Duration;
+
+use super::latency::LatencyFigures;
+use crate::dsp::{Sample, to_db};
+use crate::phy::{Decoded, MAX_ANTENNAS, SUBFRAMES_PER_FRAME};
+use crate::radio::Faults;
+
+/// Equalised symbols kept for display.
+pub const CONSTELLATION: usize = 512;
+/// Gaps in the payload whose place is kept.
+const GAPS_KEPT: usize = 5;
+
+/// The transmitter's totals.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct TxFigures {
+    pub subframes: u64,
+    /// Subframes of each scheme of the list.
+    pub by_scheme: [u64; SUBFRAMES_PER_FRAME],
+    /// Subframes handed to the meter.
+    pub metered: u64,
+    pub cpu: Duration,
+    /// Bytes of a user's payload sent.
+    pub payload_bytes: u64,
+    /// Datagrams that came faster than the link could carry them.
+    pub dropped_datagrams: u64,
+    /// The run ended before the input did.
+    pub input_left: bool,
+}
+
+/// How far the receiver has got.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum State {
+    #[default]
+    NoSignal,
+    SignalNoDmrs,
+    LockedCrcFailing,
+    Ok,
+}
+
+impl State {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NoSignal => "no-signal",
+            Self::SignalNoDmrs => "signal-no-dmrs",
+            Self::LockedCrcFailing => "locked-crc-failing",
+            Self::Ok => "ok",
+        }
+    }
+}
+
+/// The receiver's totals.
+#[derive(Debug, Clone, Copy)]
+pub struct RxFigures {
+    pub antennas: usize,
+    /// Over the whole run.
+    pub state: State,
+    /// Over the last moment.
+    pub recent_state: State,
+    /// Samples read, in subframes, with or without a signal.
+    pub heard: u64,
+    pub counts: Counts,
+    pub by_scheme: [Counts; SUBFRAMES_PER_FRAME],
+    /// The quality over the last moment.
+    pub recent: Quality,
+    pub acquisitions: u64,
+    /// Each antenna's mean power.
+    pub levels: [f32; MAX_ANTENNAS],
+    /// Samples at the converter's limit.
+    pub clipped: [u64; MAX_ANTENNAS],
+    pub faults: Faults,
+    /// Blocks of the test pattern that never came, between two that did.
+    pub missing_blocks: Option<u64>,
+    pub payload: Option<PayloadFigures>,
+    pub constellation: [Sample; CONSTELLATION],
+    pub cpu: Duration,
+    pub threads: usize,
+    /// Known only in a loopback, once it has ended.
+    pub latency: Option<LatencyFigures>,
+}
+
+impl RxFigures {
+    pub fn new(antennas: usize) -> Self {
+        Self {
+            antennas,
+            state: State::default(),
+            recent_state: State::default(),
+            heard: 0,
+            counts: Counts::default(),
+            by_scheme: Default::default(),
+            recent: Quality::default(),
+            acquisitions: 0,
+            levels: Default::default(),
+            clipped: Default::default(),
+            faults: Faults::default(),
+            missing_blocks: None,
+            payload: None,
+            constellation: [Sample::ZERO; CONSTELLATION],
+            cpu: Duration::ZERO,
+            threads: 1,
+            latency: None,
+        }
+    }
+
+    /// `None` for an antenna that heard only zeros.
+    pub fn levels_dbfs(&self) -> Vec<Option<f64>> {
+        let levels = self.levels[..self.antennas].iter();
+        levels.map(|&power| decibels(power.into())).collect()
+    }
+}
+
+/// Blocks and bits, of a whole link or of one scheme.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Counts {
+    pub subframes: u64,
+    pub crc_ok: u64,
+    /// Bits in the blocks whose CRC passed.
+    pub good_bits: u64,
+    /// Bits compared with the test pattern, and those that differed.
+    pub bits: u64,
+    pub bit_errors: u64,
+    pub quality: Quality,
+}
+
+impl Counts {
+    pub fn bler(&self) -> Option<f64> {
+        let failed = self.subframes.saturating_sub(self.crc_ok);
+        finite(failed as f64 / self.subframes as f64)
+    }
+
+    pub fn ber(&self) -> Option<f64> {
+        finite(self.bit_errors as f64 / self.bits as f64)
+    }
+
+    /// A subframe lasts 1 ms.
+    pub fn throughput_mbps(&self) -> Option<f64> {
+        finite(self.good_bits as f64 / self.subframes as f64 / 1e3)
+    }
+
+    /// What has been counted since `earlier`.
+    pub fn since(&self, earlier: &Self) -> Self {
+        Self {
+            subframes: self.subframes.saturating_sub(earlier.subframes),
+            crc_ok: self.crc_ok.saturating_sub(earlier.crc_ok),
+            good_bits: self.good_bits - earlier.good_bits,
+            bits: self.bits.saturating_sub(earlier.bits),
+            bit_errors: self.bit_errors.saturating_sub(earlier.bit_errors),
+            quality: self.quality.since(&earlier.quality),
+        }
+    }
+}
+
+type PerAntenna = [f64; MAX_ANTENNAS];
+
+/// Sums over the subframes in which a signal was found.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Quality {
+    pub subframes: u64,
+    signal: PerAntenna,
+    noise: PerAntenna,
+    delay_us: PerAntenna,
+    path_gain: [PerAntenna; MAX_ANTENNAS],
+    squared_error: f64,
+    cfo_hz: f64,
+}
+
+impl Quality {
+    pub(super) fn add(&mut self, decoded: &Decoded) {
+        let one = Self {
+            subframes: 1,
+            signal: decoded.signal.map(f64::from),
+            noise: decoded.noise.map(f64::from),
+            delay_us: decoded.delay_us.map(f64::from),
+            path_gain: decoded.path_gain.map(|row| row.map(f64::from)),
+            squared_error: decoded.evm.into(),
+            cfo_hz: decoded.cfo_hz.into(),
+        };
+        // One wild subframe must not turn every later figure into NaN.
+        *self = self.combine(&one, |sum, x| if x.is_finite() { sum + x } else { sum });
+        self.subframes += 1;
+    }
+
+    pub fn since(&self, earlier: &Self) -> Self {
+        Self {
+            subframes: self.subframes - earlier.subframes,
+            ..self.combine(earlier, |a, b| a - b)
+        }
+    }
+
+    fn combine(&self, other: &Self, op: impl Fn(f64, f64) -> f64) -> Self {
+        let each = |a: PerAntenna, b: PerAntenna| std::array::from_fn(|i| op(a[i], b[i]));
+        Self {
+            subframes: self.subframes,
+            signal: each(self.signal, other.signal),
+            noise: each(self.noise, other.noise),
+            delay_us: each(self.delay_us, other.delay_us),
+            path_gain: std::array::from_fn(|rx| each(self.path_gain[rx], other.path_gain[rx])),
+            squared_error: op(self.squared_error, other.squared_error),
+            cfo_hz: op(self.cfo_hz, other.cfo_hz),
+        }
+    }
+
+    fn mean(&self, sum: f64) -> Option<f64> {
+        finite(sum / self.subframes as f64)
+    }
+
+    pub fn snr_db(&self) -> Option<f64> {
+        decibels(self.signal.iter().sum::<f64>() / self.noise.iter().sum::<f64>())
+    }
+
+    pub fn antenna_snr_db(&self, antenna: usize) -> Option<f64> {
+        decibels(self.signal[antenna] / self.noise[antenna])
+    }
+
+    pub fn delay_us(&self, antenna: usize) -> Option<f64> {
+        self.mean(self.delay_us[antenna])
+    }
+
+    pub fn evm_percent(&self) -> Option<f64> {
+        finite(100.0 * self.mean(self.squared_error)?.sqrt())
+    }
+
+    pub fn cfo_hz(&self) -> Option<f64> {
+        self.mean(self.cfo_hz)
+    }
+
+    /// Indexed by receive antenna, then transmit antenna. A dead path reads −200 dB.
+    pub fn path_gain_db(&self, rx: usize, tx: usize) -> Vec<Vec<Option<f64>>> {
+        let gain = |&sum: &f64| decibels(self.mean(sum)?.max(1e-20));
+        let row = |row: &PerAntenna| row[..tx].iter().map(gain).collect();
+        self.path_gain[..rx].iter().map(row).collect()
+    }
+}
+
+/// What became of a user's payload.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct PayloadFigures {
+    /// Bytes delivered.
+    pub bytes: u64,
+    /// Bytes known to be lost. Raw framing cannot tell, and loses whole blocks.
+    pub lost_bytes: u64,
+    pub gaps: u64,
+    /// The first gaps, as an offset in the input and a length.
+    pub first_gaps: [(u64, u64); GAPS_KEPT],
+    pub packets: u64,
+    /// Times that the sender began again without having ended.
+    pub restarts: u64,
+    /// Good blocks that were not packets.
+    pub foreign_blocks: u64,
+    /// Packets of a newer format than ours.
+    pub newer_packets: u64,
+    /// The sender's end marker came.
+    pub ended: bool,
+    /// The sender said that it stopped before its input did.
+    pub ended_early: bool,
+}
+
+fn finite(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+fn decibels(ratio: f64) -> Option<f64> {
+    finite(to_db(ratio))
+}

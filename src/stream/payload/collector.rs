@@ -1,0 +1,139 @@
+//! Puts a user's payload back together from good blocks, and accounts for every gap.
+
+use super::fragment::Fragments;
+use super::output::Output;
+use super::packet::{self, Header, Unreadable};
+use super::{Framing, LARGEST_DATAGRAM};
+use crate::error::Result;
+use crate::phy::Link;
+use crate::stream::figures::PayloadFigures;
+
+/// Takes each block whose CRC passed.
+pub struct Collector {
+    framing: Framing,
+    fragments: Option<Fragments>,
+    assembly: Assembly,
+}
+
+impl Collector {
+    /// It only counts until it is given an output.
+    pub fn new(link: &Link, framing: Framing) -> Result<Self> {
+        let fragments = match framing {
+            Framing::Packets => Fragments::for_link(link)?,
+            Framing::Raw => None,
+        };
+        let assembly = Assembly {
+            output: None,
+            figures: PayloadFigures::default(),
+            offset: 0,
+            gap_end: 0,
+            datagram: Vec::with_capacity(LARGEST_DATAGRAM),
+        };
+        Ok(Self {
+            framing,
+            fragments,
+            assembly,
+        })
+    }
+
+    pub fn deliver_to(&mut self, output: Output) {
+        self.assembly.output = Some(output);
+    }
+
+    /// `follows` says that the subframe before this one was good too.
+    pub(in crate::stream) fn accept(&mut self, block: &[u8], follows: bool) {
+        match (self.framing, &mut self.fragments) {
+            (Framing::Raw, _) => self.assembly.deliver(block),
+            (_, None) => self.assembly.unpack(block),
+            (_, Some(fragments)) => {
+                if fragments.join(block, follows) {
+                    self.assembly.unpack(&fragments.packet);
+                }
+            }
+        }
+    }
+
+    pub(in crate::stream) fn figures(&self) -> PayloadFigures {
+        self.assembly.figures
+    }
+}
+
+struct Assembly {
+    output: Option<Output>,
+    figures: PayloadFigures,
+    /// The offset in the input of the next byte.
+    offset: u64,
+    /// The offset at which the last gap ended, so that one that goes on is counted once.
+    gap_end: u64,
+    /// The pieces so far of a datagram that spans packets.
+    datagram: Vec<u8>,
+}
+
+impl Assembly {
+    fn deliver(&mut self, bytes: &[u8]) {
+        self.figures.bytes += bytes.len() as u64;
+        if let Some(output) = &mut self.output {
+            output.write(bytes);
+        }
+    }
+
+    fn unpack(&mut self, packet: &[u8]) {
+        let header = match Header::read(packet) {
+            Ok(header) => header,
+            Err(Unreadable::Foreign) => return self.figures.foreign_blocks += 1,
+            Err(Unreadable::Newer) => return self.figures.newer_packets += 1,
+        };
+        // Another transfer counts from zero again.
+        if self.figures.ended && !header.ended {
+            self.offset = 0;
+        }
+        let mut skipped = header.offset.wrapping_sub(self.offset as u32);
+        if skipped >= 1 << 31 && self.figures.packets > 0 {
+            if header.offset != 0 || header.ended {
+                return;
+            }
+            (self.offset, skipped) = (0, 0);
+            self.figures.restarts += 1;
+        }
+        self.figures.packets += 1;
+        if skipped > 0 {
+            self.lose(skipped.into());
+        }
+        for (piece, bytes) in packet::pieces(packet) {
+            let is_orphan = !piece.starts && self.datagram.is_empty();
+            if is_orphan || self.datagram.len() + piece.len > LARGEST_DATAGRAM {
+                self.lose(piece.len as u64);
+                continue;
+            }
+            self.offset += piece.len as u64;
+            self.datagram.extend_from_slice(bytes);
+            if piece.ends {
+                let mut datagram = std::mem::take(&mut self.datagram);
+                self.deliver(&datagram);
+                datagram.clear();
+                self.datagram = datagram;
+            }
+        }
+        if header.ended && !self.datagram.is_empty() {
+            self.lose(0);
+        }
+        (self.figures.ended, self.figures.ended_early) = (header.ended, header.ended_early);
+    }
+
+    /// Gives up on the next `len` bytes, and on the datagram that they break.
+    fn lose(&mut self, len: u64) {
+        let figures = &mut self.figures;
+        let broken = self.datagram.len() as u64;
+        let start = self.offset.saturating_sub(broken);
+        self.datagram.clear();
+        self.offset += len;
+        if figures.gaps == 0 || self.gap_end != start {
+            figures.gaps += 1;
+        }
+        if let Some(gap) = figures.first_gaps.get_mut(figures.gaps as usize - 1) {
+            *gap = (if gap.1 == 0 { start } else { gap.0 }, gap.1 + broken + len);
+        }
+        figures.lost_bytes += broken + len;
+        self.gap_end = self.offset;
+    }
+}

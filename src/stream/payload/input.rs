@@ -1,0 +1,188 @@
+//! A user's bytes on their way to the transmitter, from a file, a pipe or UDP.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read};
+use std::net::UdpSocket;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use super::packet::Piece;
+use super::{LARGEST_DATAGRAM, QUEUE_BYTES, udp_address};
+use crate::error::{Error, Result};
+use crate::stream::ring::{Consumer, PATIENCE, Producer, ring};
+use crate::text::cause;
+
+/// Where the bytes come from, which decides whether they are worth waiting for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    File,
+    Pipe,
+    Datagrams,
+}
+
+#[derive(Default)]
+struct Shared {
+    error: OnceLock<Error>,
+    dropped_datagrams: AtomicU64,
+}
+
+/// The queue that a thread of its own fills.
+///
+/// That thread is never joined, because nothing can interrupt a read of standard input.
+pub struct Input {
+    pub(super) kind: Kind,
+    /// Each datagram in it follows its length.
+    queue: Consumer<u8>,
+    left_in_datagram: usize,
+    shared: Arc<Shared>,
+}
+
+impl Input {
+    /// Opens a file, `-` or `udp:HOST:PORT`.
+    pub fn open(name: &str) -> Result<Self> {
+        let refuse = |what: &str, error: io::Error| {
+            Error::setting(
+                "input",
+                name,
+                format!("cannot {what} it: {}", cause(&error)),
+            )
+        };
+        if let Some(address) = udp_address("input", name)? {
+            let socket = UdpSocket::bind(address).map_err(|error| refuse("listen on", error))?;
+            return Self::start(name, Kind::Datagrams, move |queue, shared| {
+                receive(&socket, queue, &shared.dropped_datagrams)
+            });
+        }
+        if name == "-" {
+            return Self::start(name, Kind::Pipe, |queue, _| copy(io::stdin(), queue));
+        }
+        let found = fs::metadata(name).map_err(|error| refuse("read", error))?;
+        if found.is_dir() {
+            return Err(Error::setting(
+                "input",
+                name,
+                "is a folder; give the name of a file",
+            ));
+        }
+        if found.is_file() {
+            let file = File::open(name).map_err(|error| refuse("read", error))?;
+            return Self::start(name, Kind::File, |queue, _| copy(file, queue));
+        }
+        // Opening a named pipe waits for its writer.
+        let path = name.to_string();
+        Self::start(name, Kind::Pipe, move |queue, _| {
+            copy(File::open(path)?, queue)
+        })
+    }
+
+    fn start(
+        name: &str,
+        kind: Kind,
+        fill: impl FnOnce(&mut Producer<u8>, &Shared) -> io::Result<()> + Send + 'static,
+    ) -> Result<Self> {
+        let (mut producer, queue) = ring(QUEUE_BYTES);
+        let input = Self {
+            kind,
+            queue,
+            left_in_datagram: 0,
+            shared: Arc::default(),
+        };
+        let (name, shared) = (name.to_string(), input.shared.clone());
+        let body = move || {
+            if let Err(error) = fill(&mut producer, &shared) {
+                let _ = shared
+                    .error
+                    .set(Error::Run(format!("cannot read {name}: {}", cause(&error))));
+            }
+        };
+        match std::thread::Builder::new().name("input".into()).spawn(body) {
+            Ok(_) => Ok(input),
+            Err(error) => Err(Error::Run(format!(
+                "cannot start the input thread: {error}"
+            ))),
+        }
+    }
+
+    /// Waits at most `timeout` for `bytes`, or for any datagram. True if they came or never will.
+    pub(super) fn wait(&self, bytes: usize, timeout: Duration) -> bool {
+        let bytes = match self.kind {
+            Kind::Datagrams => 1,
+            _ => bytes,
+        };
+        self.queue.wait(bytes, timeout)
+    }
+
+    /// Moves what is ready into `out`, from one datagram at most.
+    pub(super) fn take(&mut self, out: &mut [u8]) -> Piece {
+        if self.kind != Kind::Datagrams {
+            return Piece {
+                len: self.queue.pop_slice(out),
+                starts: true,
+                ends: true,
+            };
+        }
+        let starts = self.left_in_datagram == 0;
+        // An empty piece would lose the mark that starts the datagram.
+        if starts && self.queue.available() > 2 {
+            let mut length = [0; 2];
+            self.queue.pop_slice(&mut length);
+            self.left_in_datagram = u16::from_ne_bytes(length).into();
+        }
+        let len = out.len().min(self.left_in_datagram);
+        let len = self.queue.pop_slice(&mut out[..len]);
+        self.left_in_datagram -= len;
+        Piece {
+            len,
+            starts,
+            ends: self.left_in_datagram == 0,
+        }
+    }
+
+    /// Whether every byte has been taken.
+    pub(super) fn is_over(&self) -> Result<bool> {
+        let is_over = self.queue.is_closed() && self.queue.available() == 0;
+        match self.shared.error.get() {
+            Some(error) if is_over => Err(error.clone()),
+            _ => Ok(is_over),
+        }
+    }
+
+    pub(super) fn has_bytes(&self) -> bool {
+        self.queue.available() > 0
+    }
+
+    pub(super) fn dropped_datagrams(&self) -> u64 {
+        self.shared.dropped_datagrams.load(Ordering::Relaxed)
+    }
+}
+
+fn copy(mut reader: impl Read, queue: &mut Producer<u8>) -> io::Result<()> {
+    let mut buffer = vec![0; 1 << 16];
+    while queue.wait_for_room(buffer.len()) {
+        match reader.read(&mut buffer) {
+            Ok(0) => break,
+            Ok(len) => queue.push_slices(&[&buffer[..len]]),
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+fn receive(socket: &UdpSocket, queue: &mut Producer<u8>, dropped: &AtomicU64) -> io::Result<()> {
+    socket.set_read_timeout(Some(PATIENCE))?;
+    let mut buffer = vec![0; LARGEST_DATAGRAM];
+    while !queue.is_closed() {
+        match socket.recv(&mut buffer) {
+            Ok(0) => {}
+            Ok(len) if queue.room() < 2 + len => drop(dropped.fetch_add(1, Ordering::Relaxed)),
+            Ok(len) => queue.push_slices(&[&(len as u16).to_ne_bytes(), &buffer[..len]]),
+            Err(error) => match error.kind() {
+                ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted => {}
+                _ => return Err(error),
+            },
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,74 @@
+//! What the subframes carry: the test pattern, or a user's bytes as packets or bare blocks.
+
+mod collector;
+mod fragment;
+mod input;
+mod output;
+mod packet;
+mod pattern;
+mod sender;
+#[cfg(test)]
+mod tests;
+
+use std::net::{SocketAddr, ToSocketAddrs};
+
+pub use collector::Collector;
+pub use input::Input;
+pub use output::Output;
+pub use pattern::Pattern;
+pub(super) use pattern::PatternChecker;
+pub(super) use sender::Fill;
+pub use sender::{Sender, Timing};
+
+use crate::error::{Error, Result};
+use crate::phy::Link;
+
+/// Bytes queued between the link and a user's file or socket.
+const QUEUE_BYTES: usize = 4 << 20;
+/// The largest datagram, since its length takes two bytes in a queue.
+const LARGEST_DATAGRAM: usize = u16::MAX as usize;
+
+/// How a user's bytes are laid into transport blocks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Framing {
+    Packets,
+    Raw,
+}
+
+/// The size in bytes of the link's smallest transport block.
+fn smallest_block(link: &Link) -> usize {
+    let sizes = (0..link.schemes().len()).map(|number| link.payload_bytes(number));
+    sizes.min().unwrap_or_default()
+}
+
+/// The address in `udp:HOST:PORT`, or `None` if `name` is a file's.
+fn udp_address(key: &str, name: &str) -> Result<Option<SocketAddr>> {
+    let Some(address) = name
+        .get(..4)
+        .filter(|start| start.eq_ignore_ascii_case("udp:"))
+    else {
+        return Ok(None);
+    };
+    let address = name[address.len()..].trim_start_matches("//");
+    let address = match address.trim_start_matches(':').parse::<u16>() {
+        Ok(port) => format!("127.0.0.1:{port}"),
+        Err(_) => address.into(),
+    };
+    let refuse = |cause: String| {
+        Error::setting(
+            key,
+            name,
+            format!("{cause}; write it as udp:127.0.0.1:5000"),
+        )
+    };
+    let found = address
+        .to_socket_addrs()
+        .map_err(|error| refuse(crate::text::cause(&error)))?;
+    // `localhost` names both, and most tools listen on IPv4 alone.
+    let found = found
+        .filter(|address| address.port() != 0)
+        .min_by_key(SocketAddr::is_ipv6);
+    found
+        .map(Some)
+        .ok_or_else(|| refuse("needs a port from 1 to 65535".into()))
+}

@@ -1,0 +1,238 @@
+//! The receive thread: reads, synchronises, deals subframes out, and takes them back in order.
+
+use std::time::{Duration, Instant};
+
+use super::cpu::timed;
+use super::intake::Intake;
+use super::latency::Latency;
+use super::payload::Collector;
+use super::score::Score;
+use super::session::{Context, Session, Update};
+use super::transmit::REPORT_EVERY;
+use super::workers::Workers;
+use crate::error::{Error, Result};
+use crate::phy::{Link, ReceiverSettings, Synchroniser};
+use crate::radio::{Block, Read};
+
+/// How far behind the samples a paced receiver may fall before it hurries, in seconds.
+const BEHIND: f64 = 0.01;
+
+/// A receiver and its device.
+pub struct RxPlan {
+    pub link: Link,
+    pub settings: ReceiverSettings,
+    pub intake: Intake,
+    /// The most threads that demodulate.
+    pub threads: usize,
+    /// What becomes of a user's payload. Without one, the test pattern is looked for.
+    pub collector: Option<Collector>,
+    /// The most subframes to count.
+    pub limit: Option<u64>,
+    /// Fail if nothing has been decoded for this long from the start.
+    pub lock_timeout: Option<Duration>,
+    /// End once the signal has been away for this long.
+    pub idle_timeout: Option<Duration>,
+    /// End when the payload does, as on a radio, whose stream never would.
+    pub ends_with_payload: bool,
+    /// Set if the transmitter is in this process. The receiver then hears it out after a stop.
+    pub latency: Option<Latency>,
+}
+
+impl Session {
+    /// Adds the threads of a receiver.
+    pub fn receive(&mut self, plan: RxPlan) {
+        let mut synchroniser = Synchroniser::new(&plan.link, &plan.settings);
+        if let Some(saturation) = plan.intake.info().saturation {
+            synchroniser.set_saturation(saturation);
+        }
+        let workers = Workers::new(self, &plan.link, &plan.settings, plan.threads);
+        let is_loopback = plan.latency.is_some();
+        let mut score = Score::new(&plan.link, &plan.settings, plan.collector, plan.latency);
+        score.figures.threads = workers.threads();
+        score.figures.faults = plan.intake.faults();
+        self.monitor().set_link(&plan.link);
+        self.monitor().apply(Update::Rx(score.figures));
+        let mut receiver = Receiver {
+            synchroniser,
+            workers,
+            score,
+            intake: plan.intake,
+            subframe_len: plan.link.subframe_len() as u64,
+            limit: plan.limit.unwrap_or(u64::MAX),
+            lock_timeout: plan.lock_timeout,
+            idle_timeout: plan.idle_timeout,
+            ends_with_payload: plan.ends_with_payload,
+            is_loopback,
+            samples: 0,
+            lag: 0.0,
+        };
+        self.spawn("receive", move |context| {
+            let result = receiver.run(&context);
+            if result.is_err() {
+                context.abort();
+            }
+            receiver.synchroniser.finish();
+            receiver.deal();
+            while receiver.take_back(true) {}
+            receiver.score.finish();
+            receiver.report(&context, false);
+            result
+        });
+    }
+}
+
+struct Receiver {
+    synchroniser: Synchroniser,
+    workers: Workers,
+    score: Score,
+    intake: Intake,
+    subframe_len: u64,
+    limit: u64,
+    lock_timeout: Option<Duration>,
+    idle_timeout: Option<Duration>,
+    ends_with_payload: bool,
+    is_loopback: bool,
+    /// Samples read so far.
+    samples: u64,
+    /// How far processing has fallen behind the samples, in seconds.
+    lag: f64,
+}
+
+impl Receiver {
+    fn run(&mut self, context: &Context) -> Result<()> {
+        let mut block = self.intake.block();
+        let paced = self.intake.info().paced;
+        let mut end_index = 0;
+        // Samples of unknown number lost so far, each loss counted as a nominal gap.
+        let mut slip = 0;
+        let mut last_read = Instant::now();
+        while !(context.is_aborted() || context.is_stopping() && !self.is_loopback) {
+            let mut dry = Duration::ZERO;
+            match self.intake.read(&mut block)? {
+                Read::End => break,
+                Read::Waiting => {
+                    while self.take_back(true) {}
+                    self.report(context, true);
+                    dry = last_read.elapsed();
+                }
+                Read::Samples => {
+                    last_read = Instant::now();
+                    slip += u64::from(block.gap && block.index + slip == end_index);
+                    block.index += slip;
+                    end_index = block.index + block.len() as u64;
+                    let reports = self.samples / (REPORT_EVERY * self.subframe_len);
+                    if !self.process(&block) {
+                        break;
+                    }
+                    if self.samples / (REPORT_EVERY * self.subframe_len) > reports {
+                        self.report(context, paced);
+                    }
+                    if paced {
+                        let signal = block.len() as f64 / self.subframe_len as f64 / 1e3;
+                        self.lag = (self.lag + last_read.elapsed().as_secs_f64() - signal)
+                            .clamp(0.0, 10.0 * BEHIND);
+                    }
+                }
+            }
+            if self.is_done(end_index, dry)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// `dry` is the time for which the device has given nothing.
+    fn is_done(&mut self, index: u64, dry: Duration) -> Result<bool> {
+        let subframe_len = self.subframe_len;
+        let time = |samples: u64| dry + Duration::from_millis(samples / subframe_len);
+        let (lock_timeout, idle_timeout) = (self.lock_timeout, self.idle_timeout);
+        let timed_out = |score: &Score, samples| match score.last_heard() {
+            Some(last) if score.figures.counts.good_bits > 0 => {
+                idle_timeout.is_some_and(|most| time(index.saturating_sub(last)) >= most)
+            }
+            _ => lock_timeout.is_some_and(|most| time(samples) >= most),
+        };
+        if timed_out(&self.score, self.samples) {
+            // What the workers still hold must count, or the result would depend on their pace.
+            while self.take_back(true) {}
+        }
+        match (timed_out(&self.score, self.samples), self.lock_timeout) {
+            (true, Some(most)) if self.score.figures.counts.good_bits == 0 => {
+                Err(Error::Run(format!(
+                    "nothing was decoded within {} s (--lock-timeout)",
+                    most.as_secs_f64()
+                )))
+            }
+            (true, _) => Ok(true),
+            _ => Ok(self.is_complete()),
+        }
+    }
+
+    fn is_complete(&self) -> bool {
+        self.score.subframes() >= self.limit
+            || self.ends_with_payload && self.score.payload_has_ended()
+    }
+
+    /// False if a worker has failed.
+    fn process(&mut self, block: &Block) -> bool {
+        let channels = &block.channels[..self.score.figures.antennas];
+        self.samples += block.len() as u64;
+        self.synchroniser.set_hurry(self.lag > BEHIND);
+        let mut from = 0;
+        while from < block.len() {
+            let index = block.index + from as u64;
+            from += timed(&mut self.score.figures.cpu, || {
+                self.synchroniser.push(channels, from, index)
+            });
+            if !self.deal() {
+                return false;
+            }
+        }
+        // Near the limit, keep in step with the workers, so as to stop on the same sample each time.
+        let is_near_limit =
+            self.score.subframes() + 2 * crate::phy::MAX_IN_FLIGHT as u64 >= self.limit;
+        while self.take_back(is_near_limit) {}
+        true
+    }
+
+    /// Starts every subframe that the synchroniser has ready. False if a worker has failed.
+    fn deal(&mut self) -> bool {
+        loop {
+            while self.take_back(false) {}
+            let Some(mut job) = self.workers.spare() else {
+                if !self.take_back(true) {
+                    return false;
+                }
+                continue;
+            };
+            let cpu = &mut self.score.figures.cpu;
+            if !timed(cpu, || self.synchroniser.next(&mut job.subframe)) {
+                self.workers.recycle(job);
+                return true;
+            }
+            job.hurry = self.lag > BEHIND;
+            self.workers.start(job);
+        }
+    }
+
+    /// Counts and delivers the oldest subframe, if it is done or `wait` is set.
+    fn take_back(&mut self, wait: bool) -> bool {
+        let Some(job) = self.workers.finished(wait) else {
+            return false;
+        };
+        self.score.figures.cpu += job.cpu;
+        self.synchroniser.acknowledge(job.subframe.decoded());
+        if self.score.subframes() < self.limit {
+            self.score.add(job.subframe.decoded());
+        }
+        self.workers.recycle(job);
+        true
+    }
+
+    fn report(&mut self, context: &Context, paced: bool) {
+        self.score.figures.heard = self.samples / self.subframe_len;
+        self.score.figures.faults = self.intake.faults();
+        self.score.refresh(&self.synchroniser.status());
+        context.report(Update::Rx(self.score.figures), paced);
+    }
+}

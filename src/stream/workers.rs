@@ -1,0 +1,135 @@
+//! Shares subframes between the synchroniser's thread and the workers, and restores their order.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::cpu::timed;
+use super::ring::Lane;
+use super::session::Session;
+use crate::phy::{Demodulator, Link, MAX_IN_FLIGHT, ReceiverSettings, Subframe};
+
+/// Subframes that one worker may hold: one in hand and one waiting, so that it never idles.
+const HELD: usize = 2;
+
+pub(super) struct Job {
+    pub subframe: Subframe,
+    /// The receiver is behind, so skip what is optional.
+    pub hurry: bool,
+    /// What demodulating it took.
+    pub cpu: Duration,
+}
+
+impl Job {
+    fn run(&mut self, demodulator: &mut Demodulator) {
+        demodulator.set_hurry(self.hurry);
+        self.cpu = Duration::ZERO;
+        timed(&mut self.cpu, || demodulator.demodulate(&mut self.subframe));
+    }
+}
+
+enum Place {
+    Done(Box<Job>),
+    WithWorker(usize),
+}
+
+pub(super) struct Workers {
+    lanes: Vec<Lane<Box<Job>>>,
+    held: Vec<usize>,
+    own: Demodulator,
+    /// The last one back is used first, while it is still in the cache.
+    #[expect(clippy::vec_box, reason = "jobs are large and travel by pointer")]
+    spare: Vec<Box<Job>>,
+    /// The jobs not yet handed back, oldest first.
+    order: VecDeque<Place>,
+}
+
+impl Workers {
+    /// `threads` counts the caller's own.
+    pub fn new(
+        session: &mut Session,
+        link: &Link,
+        settings: &ReceiverSettings,
+        threads: usize,
+    ) -> Self {
+        let worker = |_| {
+            let (lane, mut jobs) = Lane::<Box<Job>>::pair(HELD);
+            let mut demodulator = Demodulator::new(link, settings);
+            session.spawn("worker", move |_| {
+                while let Some(mut job) = jobs.receive() {
+                    job.run(&mut demodulator);
+                    jobs.send(job);
+                }
+                Ok(())
+            });
+            lane
+        };
+        let lanes: Vec<_> = (1..threads.min(MAX_IN_FLIGHT)).map(worker).collect();
+        let job = |_| {
+            Box::new(Job {
+                subframe: Subframe::new(link, settings),
+                hurry: false,
+                cpu: Duration::ZERO,
+            })
+        };
+        let jobs = if lanes.is_empty() { 1 } else { MAX_IN_FLIGHT };
+        Self {
+            held: vec![0; lanes.len()],
+            lanes,
+            own: Demodulator::new(link, settings),
+            spare: (0..jobs).map(job).collect(),
+            order: VecDeque::with_capacity(jobs),
+        }
+    }
+
+    pub fn threads(&self) -> usize {
+        self.lanes.len() + 1
+    }
+
+    /// `None` while every job is in flight.
+    pub fn spare(&mut self) -> Option<Box<Job>> {
+        self.spare.pop()
+    }
+
+    pub fn recycle(&mut self, job: Box<Job>) {
+        self.spare.push(job);
+    }
+
+    /// Gives the job to the least busy worker, or does it here if all have enough.
+    pub fn start(&mut self, mut job: Box<Job>) {
+        let undone = |worker: usize| self.held[worker] - self.lanes[worker].incoming().available();
+        let workers = (0..self.lanes.len()).filter(|&worker| self.held[worker] < HELD);
+        let place = match workers.min_by_key(|&worker| undone(worker)) {
+            Some(worker) => {
+                self.held[worker] += 1;
+                self.lanes[worker].send(job);
+                Place::WithWorker(worker)
+            }
+            None => {
+                job.run(&mut self.own);
+                Place::Done(job)
+            }
+        };
+        self.order.push_back(place);
+    }
+
+    /// The oldest job, if it is done or `wait` is set. `None` after a wait means that there was
+    /// none, or that its worker has failed.
+    pub fn finished(&mut self, wait: bool) -> Option<Box<Job>> {
+        match self.order.pop_front()? {
+            Place::Done(job) => Some(job),
+            Place::WithWorker(worker) => {
+                let lane = &mut self.lanes[worker];
+                let job = if wait {
+                    lane.receive()
+                } else {
+                    lane.try_receive()
+                };
+                match job {
+                    Some(_) => self.held[worker] -= 1,
+                    None => self.order.push_front(Place::WithWorker(worker)),
+                }
+                job
+            }
+        }
+    }
+}
