@@ -6,6 +6,9 @@ mod config;
 mod dsp;
 mod error;
 mod fec;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod meter;
 mod phy;
 mod plot;

@@ -19,3 +19,5 @@ pub use encoder::Encoder;
 pub use format::{Code, Format, crc_bits, most_payload_bytes};
 pub use scrambling::gold_sequence;
 pub use soft::Soft;
+#[cfg(feature = "internals")]
+pub use turbo::TurboAlone;

@@ -37,3 +37,5 @@ pub use subframe::{Decoded, Subframe};
 pub use sync::{MAX_IN_FLIGHT, SyncStatus, Synchroniser};
 pub use tally::Tally;
 pub use transmitter::Transmitter;
+#[cfg(feature = "internals")]
+pub use {modulator::Modulator, qam::soft_bits};

@@ -22,10 +22,23 @@ const WORD: usize = 16;
 /// How to decode a block.
 #[derive(Clone, Copy)]
 pub struct Setup<'a> {
-    pub windows: &'a Windows,
+    windows: &'a Windows,
     /// Trellis steps that a window spends in its neighbours.
-    pub warm_up: usize,
-    pub log_map: bool,
+    warm_up: usize,
+    log_map: bool,
+}
+
+impl<'a> Setup<'a> {
+    /// The fewer parity bits were sent, the further a window must look to learn its state.
+    pub fn new(windows: &'a Windows, sent_bits: usize, log_map: bool) -> Self {
+        let bits = windows.count * windows.steps;
+        let parity_bits = sent_bits.saturating_sub(bits * 15 / 16).max(1);
+        Self {
+            windows,
+            warm_up: (12 * bits / parity_bits).clamp(24, 96),
+            log_map,
+        }
+    }
 }
 
 pub struct BlockDecoder {

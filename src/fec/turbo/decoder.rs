@@ -185,22 +185,6 @@ impl Decoder {
     }
 }
 
-/// The fewer parity bits a block has, the further a window must look to learn its state.
-fn setup<'a>(plan: &'a Plan, block: &Block, log_map: bool) -> Setup<'a> {
-    let bits = plan.encoder.shape.bits;
-    let parity_bits = block
-        .segment
-        .sent
-        .len()
-        .saturating_sub(bits * 15 / 16)
-        .max(1);
-    Setup {
-        windows: &plan.windows,
-        warm_up: (12 * bits / parity_bits).clamp(24, 96),
-        log_map,
-    }
-}
-
 impl CodeDecoder for Decoder {
     fn forget(&mut self) {
         for block in &mut self.blocks {
@@ -238,7 +222,11 @@ impl CodeDecoder for Decoder {
                 )
                 && self.crc.passes(&block.bytes[checked.clone()]);
             if !block.passed {
-                let setup = setup(plan, block, self.options.log_map);
+                let setup = Setup::new(
+                    &plan.windows,
+                    block.segment.sent.len(),
+                    self.options.log_map,
+                );
                 self.loader.load(plan, block, reception, decoder);
                 decoder.start(&plan.windows, None);
                 block.passed = decoder.iterate(setup, self.options.iterations, |bytes| {
@@ -283,7 +271,11 @@ impl CodeDecoder for Decoder {
             self.block_decoder
                 .start(&plan.windows, Some(&block.progress));
             self.block_decoder.extrinsic(
-                setup(plan, block, self.options.log_map),
+                Setup::new(
+                    &plan.windows,
+                    block.segment.sent.len(),
+                    self.options.log_map,
+                ),
                 &mut self.extrinsic,
             );
 

@@ -1,5 +1,7 @@
 //! LTE's turbo code with its segmentation and rate matching, TS 36.212 §5.1.2 to §5.1.5.
 
+#[cfg(feature = "internals")]
+mod alone;
 mod bcjr;
 mod bit_interleaver;
 mod bit_matrix;
@@ -13,6 +15,8 @@ mod rate_matching;
 mod segmentation;
 mod windows;
 
+#[cfg(feature = "internals")]
+pub use alone::TurboAlone;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 pub use segmentation::block_count;

@@ -1,0 +1,11 @@
+//! The private stages, for this package's benchmarks. Not a stable interface.
+
+pub use crate::channel::{ChannelSettings, Emulator, Profile, Signal};
+pub use crate::dsp::Sample;
+pub use crate::dsp::vector::Buffer;
+pub use crate::fec::{Code, Decoder, DecoderOptions, Encoder, Format, Soft, TurboAlone};
+pub use crate::meter::{Meter, MeterSettings};
+pub use crate::phy::{
+    Crest, Demodulator, Link, LinkSettings, Modulator, ReceiverSettings, Scheme, Subframe,
+    Synchroniser, Transmitter, soft_bits,
+};
