@@ -4,14 +4,12 @@
 //! channel bandwidth, and errors lie some 65 dB down. Output k is the signal at exactly
 //! k ÷ the output rate: there is no delay, and no drift however long the stream.
 
-use std::f64::consts::PI;
-
 use super::Sample;
+use super::interpolate::windowed_sinc;
 use super::simd::vectorised;
 
 /// The filter's length, in samples at the lower rate.
-const SPAN: usize = 48;
-const KAISER_BETA: f64 = 7.0;
+const SPAN: usize = 56;
 /// Filters for each sample at the lower rate. The nearest is used, which errs by −68 dB at worst.
 const PHASES: u64 = 2048;
 /// Floats summed side by side: two vectors' worth, to hide the latency of addition.
@@ -147,26 +145,11 @@ fn dot(samples: &[Sample], filter: &[f32]) -> Sample {
 
 /// The taps for an output `delay` of a sample after the middle one, with a gain of 1.
 fn filter(taps: usize, stretch: f64, delay: f64) -> Vec<f32> {
-    let half = (taps / 2) as f64;
-    let tap = |k: usize| {
-        let time = k as f64 - (half - 1.0) - delay;
-        let angle = PI * time / stretch;
-        let sinc = if angle == 0.0 {
-            1.0
-        } else {
-            angle.sin() / angle
-        };
-        sinc * bessel_i0(KAISER_BETA * (1.0 - (time / half).powi(2)).max(0.0).sqrt())
-    };
+    let middle = (taps / 2 - 1) as f64 + delay;
+    let tap = |k: usize| windowed_sinc((k as f64 - middle) / stretch, SPAN / 2);
     let taps: Vec<f64> = (0..taps).map(tap).collect();
     let gain: f64 = taps.iter().sum();
     taps.iter().map(|tap| (tap / gain) as f32).collect()
-}
-
-fn bessel_i0(x: f64) -> f64 {
-    (1..=20)
-        .rev()
-        .fold(1.0, |sum, k| 1.0 + sum * (x / f64::from(2 * k)).powi(2))
 }
 
 fn gcd(a: u64, b: u64) -> u64 {

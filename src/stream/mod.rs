@@ -28,7 +28,7 @@ pub use figures::{Counts, PayloadFigures, Quality, RxFigures, State, TxFigures};
 pub use intake::{Intake, IntakePlan, ReadSize};
 pub use latency::Latency;
 pub use metering::own_signal;
-pub use monitor::{Monitor, Reading, Snapshot};
+pub use monitor::{Monitor, Reading, Snapshot, Totals};
 pub use payload::{Collector, Framing, Input, Output, Pattern, Sender, Timing};
 pub use receive::RxPlan;
 pub use recorder::Recorded;

@@ -1,1 +1,8 @@
-//! The live page.
+//! The live page: a small HTTP server on a thread of its own. It never touches the samples.
+
+mod figures;
+mod guard;
+mod routes;
+mod server;
+
+pub use server::Server;

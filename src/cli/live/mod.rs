@@ -13,11 +13,18 @@ use super::process;
 use crate::config::Settings;
 use crate::error::Result;
 use crate::stream::{Ending, Session};
+use crate::web::Server;
 
 /// A session that Ctrl-C stops. Make it before opening anything, so that nothing is left behind.
 pub fn session(settings: &Settings) -> Result<Session> {
     let buffer = Duration::from_secs_f64(settings.number("buffer").unwrap_or(200.0) / 1e3);
-    Ok(Session::new(process::stop_flag(), buffer))
+    let session = Session::new(process::stop_flag(), buffer);
+    if let Some(address) = settings.text("web") {
+        let server = Server::bind(address)?;
+        process::tell(&format!("Live page: {}\n", server.url()));
+        server.serve(session.monitor().clone())?;
+    }
+    Ok(session)
 }
 
 pub fn run(settings: &Settings, session: Session, columns: Columns) -> Result<Ending> {
