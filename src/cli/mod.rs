@@ -104,6 +104,7 @@ fn run(settings: &mut Settings) -> Result<Outcome> {
         Command::Loopback => link::loopback(settings),
         Command::Tx => link::tx(settings),
         Command::Rx => link::rx(settings),
+        Command::Papr => papr::run(settings),
         Command::Schemes => schemes::run(settings),
         Command::Config => config(settings),
         command => Err(Error::Run(format!("`{}` is not wired yet", command.name()))),

@@ -25,7 +25,7 @@ const RUNS: Commands = LIVE | SIM;
 const SIGNAL: Commands = RUNS | SCHEMES;
 const RADIOS: Commands = LIVE | DEVICES;
 const RECEIVERS: Commands = LOOPBACK | RX | SIM;
-const CHANNELS: Commands = LOOPBACK | TX | SIM;
+const CHANNELS: Commands = LOOPBACK | TX | PAPR | SIM;
 const METERS: Commands = LOOPBACK | TX | PAPR;
 
 /// For counts whose true limit depends on other settings, and is checked with them.
@@ -92,7 +92,7 @@ pub static GROUPS: &[Group] = &[
         Key::new("ppm", "PPM", Number(Ppm, -1000.0, 1000.0), CHANNELS, "Sample clock offset").swept(),
         Key::new("dc", "DBFS", Number(Decibel, -200.0, 0.0), LOOPBACK | TX, "Add a DC offset of this power at each receive antenna"),
         Key::new("correlation", "LEVEL", Name, CHANNELS, "Antenna correlation: low, medium, high, or a coefficient from 0 to 1").swept(),
-        Key::new("pa", "MODEL", Model, CHANNELS | PAPR, "Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS) or table:FILE").or(|| vec!["none"]).swept().common(PAPR),
+        Key::new("pa", "MODEL", Model, CHANNELS, "Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS) or table:FILE").or(|| vec!["none"]).swept().common(PAPR),
     ]},
     Group { title: "Device", keys: &[
         Key::new("device", "SPEC", Text, RADIOS, "file:PATH, loop:PATH or soapy:ARGS; repeat it to join radios").several(Repeated).common(ALL),

@@ -22,7 +22,8 @@ pub struct Aligned {
     pub measured: Vec<Sample>,
     /// Delayed by the fraction of a sample.
     pub reference: Vec<Sample>,
-    /// Where that stretch starts in the reference.
+    /// Where that stretch starts in each.
+    pub measured_start: usize,
     pub reference_start: usize,
     /// How much later the measured signal is, in samples.
     pub delay: f64,
@@ -36,7 +37,10 @@ pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
     // A carrier offset spoils the first way, and a constant envelope the second.
     let lags = [
         transform.best_lag(measured.iter().copied(), reference.iter().copied()),
-        transform.best_lag(envelope(measured), envelope(reference)),
+        transform.best_lag(
+            varying(measured.iter().map(|y| y.norm())),
+            varying(reference.iter().map(|r| r.norm())),
+        ),
     ];
     let candidates = lags.map(|lag| {
         let shared = shared_span(measured.len(), reference.len(), lag);
@@ -57,7 +61,18 @@ pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
     }
     let mut aligned = refine(measured, reference, shared, frequency);
     aligned.delay += lag as f64;
+    aligned.measured_start = aligned.measured_start.saturating_add_signed(lag);
     Some(aligned)
+}
+
+/// How many points later the `measured` envelope is than the `reference` one. Being blind to
+/// phase, this can search a long stretch at a low rate.
+pub fn envelope_lag(measured: &[f32], reference: &[f32]) -> isize {
+    let transform = Transform::new(measured.len() + reference.len());
+    transform.best_lag(
+        varying(measured.iter().copied()),
+        varying(reference.iter().copied()),
+    )
 }
 
 /// The part of the reference that is also in the measured signal, at this lag.
@@ -67,10 +82,12 @@ fn shared_span(measured: usize, reference: usize, lag: isize) -> Range<usize> {
     start.min(reference)..end.saturating_sub(EDGE).max(start.min(reference))
 }
 
-fn envelope(samples: &[Sample]) -> impl ExactSizeIterator<Item = Sample> {
-    let sum: f64 = samples.iter().map(|x| f64::from(x.norm())).sum();
-    let mean = (sum / samples.len() as f64) as f32;
-    samples.iter().map(move |x| Sample::from(x.norm() - mean))
+/// Levels without their mean.
+fn varying(
+    levels: impl ExactSizeIterator<Item = f32> + Clone,
+) -> impl ExactSizeIterator<Item = Sample> {
+    let mean = levels.clone().map(f64::from).sum::<f64>() / levels.len() as f64;
+    levels.map(move |level| Sample::from(level - mean as f32))
 }
 
 fn wide(x: &Sample) -> Complex64 {
@@ -129,6 +146,7 @@ fn refine(
             return Aligned {
                 measured,
                 reference: delayed,
+                measured_start: shared.start,
                 reference_start: shared.start,
                 delay,
                 frequency,

@@ -1,7 +1,7 @@
 //! The least output back-off at which an amplifier meets limits on ACLR and EVM.
 
 use super::evm::{Evm, Fit};
-use super::instrument::AMPLIFIER_FACTOR;
+use super::probe::{AMPLIFIER_FACTOR, CHUNK};
 use super::spectrum::{BINS, Welch};
 use super::{Meter, MeterSettings};
 use crate::dsp::gain_curve::GainCurve;
@@ -13,7 +13,6 @@ const DRIVES_DB: [f64; 11] = [
     15.0, 6.0, 0.0, -3.0, -6.0, -9.0, -12.0, -16.0, -22.0, -30.0, -45.0,
 ];
 const PRECISION_DB: f64 = 0.02;
-const CHUNK: usize = 1024;
 
 /// What the amplified signal must meet.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -37,8 +36,10 @@ pub struct OperatingPoint {
 
 /// Finds the hardest drive at which one antenna's `samples` meet the limits after `amplifier`.
 ///
-/// EVM is against `reference`, which is as long as `samples`. With a frame in the `settings`,
-/// both start on a subframe. `None` means that the samples hold no signal.
+/// With a frame in the `settings`, EVM is against `reference`, which is as long as `samples`, and
+/// both start on a subframe. Otherwise it is against the amplifier's input.
+///
+/// `None` means that the samples hold no signal.
 pub fn least_backoff(
     settings: &MeterSettings,
     amplifier: &GainCurve,

@@ -5,19 +5,13 @@ use std::ops::Range;
 use super::ccdf::Histograms;
 use super::evm::Evm;
 use super::gate::{Classifier, MARGIN, SEGMENT};
-use super::levels::Levels;
+use super::probe::{AMPLIFIER_FACTOR, Amplified, CHUNK, Probe};
 use super::spectrum::{BINS, Welch};
-use super::{AntennaReport, CcdfLevels, Curves, Gate, MeterSettings, OutputReport, SymbolKind};
-use crate::dsp::gain_curve::GainCurve;
-use crate::dsp::interpolate::Interpolator;
+use super::{AntennaReport, CcdfLevels, Curves, Gate, MeterSettings, SymbolKind};
 use crate::dsp::simd::vectorised;
 use crate::dsp::{Sample, to_db};
 
-/// Samples measured at once. The caller's block sizes therefore change nothing.
-const CHUNK: usize = 1024;
 const HELD: usize = MARGIN + CHUNK + MARGIN;
-/// The amplifier model always runs this far oversampled.
-pub(super) const AMPLIFIER_FACTOR: usize = 4;
 /// I and Q outside this range would overflow a power or make it denormal.
 const USABLE: Range<f32> = 1e-15..1e9;
 
@@ -34,7 +28,7 @@ pub struct Meter {
 
     classifier: Classifier,
     input: Probe,
-    output: Option<(Probe, GainCurve)>,
+    output: Option<Amplified>,
     welch: Welch,
     evm: Option<Evm>,
     symbol_peaks: Histograms,
@@ -48,9 +42,8 @@ pub struct Meter {
 impl Meter {
     /// Panics unless `oversample` is in range.
     pub fn new(settings: &MeterSettings) -> Self {
-        let probe = |factor| Probe::new(settings.interpolator(factor));
-        let amplifier = settings.amplifier.clone();
-        let output_factor = amplifier.as_ref().map_or(1, |_| AMPLIFIER_FACTOR);
+        let amplifier = settings.amplifier.as_ref();
+        let output_factor = amplifier.map_or(1, |_| AMPLIFIER_FACTOR);
         let mut held = Vec::with_capacity(HELD);
         held.resize(MARGIN, Sample::ZERO);
         Self {
@@ -59,8 +52,8 @@ impl Meter {
             run_start: 0,
             index: 0,
             classifier: Classifier::new(settings.gate, CHUNK),
-            input: probe(settings.oversample),
-            output: amplifier.map(|model| (probe(AMPLIFIER_FACTOR), model)),
+            input: Probe::new(settings.interpolator(settings.oversample)),
+            output: amplifier.map(|curve| Amplified::new(settings, curve)),
             welch: Welch::new(BINS * output_factor),
             evm: (settings.frame.as_ref()).map(|frame| Evm::new(frame, output_factor)),
             symbol_peaks: Histograms::new(),
@@ -117,9 +110,7 @@ impl Meter {
         self.restart_at(self.index + (self.held.len() - MARGIN) as u64);
         self.classifier.reset();
         self.input.levels.reset();
-        if let Some((probe, _)) = &mut self.output {
-            probe.levels.reset();
-        }
+        self.output.iter_mut().for_each(Amplified::reset);
         self.welch.reset();
         self.evm.iter_mut().for_each(Evm::reset);
         self.symbol_peaks.reset();
@@ -159,16 +150,15 @@ impl Meter {
             || {
                 self.input.interpolate(&self.held, len);
                 self.input.find_powers(past, known);
-                if let Some((probe, amplifier)) = &mut self.output {
-                    probe.interpolate(&self.held, len);
-                    amplifier.apply(&mut probe.points);
-                    probe.find_powers(past, known);
+                if let Some(output) = &mut self.output {
+                    output.amplify(&self.input, &self.held, len);
+                    output.probe.find_powers(past, known);
                 }
                 self.add_levels(len);
             },
         );
         let output = match &self.output {
-            Some((probe, _)) => &probe.points[..],
+            Some(Amplified { probe, .. }) => &probe.points[..],
             None => &self.held[MARGIN..][..len],
         };
         self.welch.process(output);
@@ -224,7 +214,7 @@ impl Meter {
             let span = start..samples.end.min(segment * SEGMENT);
             let Some(class) = alike[0] else { continue };
             let peak = self.input.add(class, &span);
-            if let Some((probe, _)) = &mut self.output {
+            if let Some(Amplified { probe, .. }) = &mut self.output {
                 probe.add(class, &span);
             }
             self.recent_peak = self.recent_peak.max(peak);
@@ -251,7 +241,7 @@ impl Meter {
         let moments = self.input.levels.moments(threshold);
         let rate = self.settings.sample_rate.unwrap_or(1.0);
         let (power, rate) = match &self.output {
-            Some((probe, _)) => (
+            Some(Amplified { probe, .. }) => (
                 probe.levels.moments(threshold).mean(),
                 rate * AMPLIFIER_FACTOR as f64,
             ),
@@ -270,7 +260,7 @@ impl Meter {
         let settings = &self.settings;
         let threshold = self.classifier.threshold();
         let moments = self.input.levels.moments(threshold);
-        let curves = self.curves();
+        let (curves, output) = (self.curves(), self.output.as_ref());
         let mean_dbfs = Some(to_db(moments.sampled_mean())).filter(|db| db.is_finite());
         let mean_dbm = mean_dbfs.zip(settings.power_offset).map(|(a, b)| a + b);
         let peak_db = curves.sample.peak_db();
@@ -281,7 +271,10 @@ impl Meter {
             peak_db,
             sample_ccdf_db: CcdfLevels::of(&curves.sample),
             symbol_ccdf_db: CcdfLevels::of(&curves.symbol),
-            evm_percent: self.evm.as_ref().and_then(Evm::percent),
+            evm_percent: match output.and_then(|output| output.fit) {
+                Some(fit) => fit.evm_percent(),
+                None => self.evm.as_ref().and_then(Evm::percent),
+            },
             aclr_db: aclr.map(|[lower, upper]| lower.min(upper)),
             aclr_lower_db: aclr.map(|[lower, _]| lower),
             aclr_upper_db: aclr.map(|[_, upper]| upper),
@@ -293,20 +286,8 @@ impl Meter {
             samples: moments.samples,
             mean_dbm,
             peak_dbm: mean_dbm.zip(peak_db).map(|(a, b)| a + b),
-            amplifier_output: self.output_report(threshold),
+            amplifier_output: output.and_then(|output| output.report(threshold)),
         }
-    }
-
-    fn output_report(&self, threshold: usize) -> Option<OutputReport> {
-        let (probe, amplifier) = self.output.as_ref()?;
-        let mean = probe.levels.moments(threshold).mean();
-        let ccdf = probe.levels.ccdf(threshold);
-        (mean > 0.0).then(|| OutputReport {
-            mean_dbfs: to_db(mean),
-            backoff_db: to_db(amplifier.saturation_power() / mean),
-            peak_db: ccdf.peak_db(),
-            sample_ccdf_db: CcdfLevels::of(&ccdf),
-        })
     }
 }
 
@@ -328,56 +309,4 @@ fn clean(samples: &mut [Sample], saturation: f32) -> u64 {
             .map(|x| u32::from(is_saturated(x)))
             .sum::<u32>(),
     )
-}
-
-/// One chunk after interpolation, and the levels met at that point of the chain.
-struct Probe {
-    interpolator: Interpolator,
-    points: Vec<Sample>,
-    powers: Vec<f32>,
-    levels: Levels,
-}
-
-impl Probe {
-    fn new(interpolator: Interpolator) -> Self {
-        Self {
-            points: Vec::with_capacity(CHUNK * interpolator.factor()),
-            powers: vec![0.0; CHUNK * interpolator.factor()],
-            levels: Levels::new(),
-            interpolator,
-        }
-    }
-
-    fn interpolate(&mut self, held: &[Sample], len: usize) {
-        let reach = self.interpolator.reach();
-        self.points
-            .resize(len * self.interpolator.factor(), Sample::ZERO);
-        let input = &held[MARGIN - reach..MARGIN + len + reach];
-        self.interpolator.process(input, &mut self.points);
-    }
-
-    /// Finds the points' powers, given how many samples are known before and from the first.
-    ///
-    /// The filter rings where it reaches past either end of a run, which would give a tone a
-    /// peak. There each sample stands for the points after it.
-    #[inline(always)]
-    fn find_powers(&mut self, past: usize, known: usize) {
-        for (power, point) in self.powers.iter_mut().zip(&self.points) {
-            *power = point.norm_sqr();
-        }
-        let (factor, reach) = (self.interpolator.factor(), self.interpolator.reach());
-        let len = self.points.len() / factor;
-        let early = 0..reach.saturating_sub(past).min(len);
-        for n in early.chain(known.saturating_sub(reach)..len) {
-            let power = self.powers[n * factor];
-            self.powers[n * factor..][..factor].fill(power);
-        }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, class: usize, samples: &Range<usize>) -> f32 {
-        let factor = self.interpolator.factor();
-        let powers = &self.powers[samples.start * factor..samples.end * factor];
-        self.levels.add(class, powers, factor)
-    }
 }

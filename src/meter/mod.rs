@@ -11,6 +11,7 @@ mod frame;
 mod gate;
 mod instrument;
 mod levels;
+mod probe;
 mod report;
 mod settings;
 mod spectrum;
@@ -18,6 +19,7 @@ mod spectrum;
 mod tests;
 mod transfer;
 
+pub use align::envelope_lag;
 pub use backoff::{BackoffLimits, OperatingPoint, least_backoff};
 pub use ccdf::{Ccdf, gaussian_ccdf};
 pub use frame::{Frame, FrameSymbol, SymbolKind};

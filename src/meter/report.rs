@@ -16,7 +16,7 @@ pub struct AntennaReport {
     pub sample_ccdf_db: CcdfLevels,
     /// The levels that given shares of the symbols' peaks exceed.
     pub symbol_ccdf_db: CcdfLevels,
-    /// Against the reference signal, after one complex gain.
+    /// Against the reference signal, or else the amplifier model's input, after one complex gain.
     pub evm_percent: Option<f64>,
     /// The worse side's adjacent channel leakage ratio.
     pub aclr_db: Option<f64>,

@@ -328,6 +328,7 @@ fn a_limiter_gives_the_closed_form_back_off_and_evm() {
     };
     let report = fed(&settings, &samples, 4000).report();
     assert_eq!(report.peak_db, measure(&samples).peak_db);
+    near(report.evm_percent, evm_percent, 0.3);
     let after = report.amplifier_output.unwrap();
     near(Some(after.backoff_db), backoff_db, 0.05);
     near(after.peak_db, backoff_db, 0.05);

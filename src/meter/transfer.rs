@@ -7,7 +7,7 @@ use num_complex::Complex64;
 use super::MeterSettings;
 use super::align::{Aligned, align, dot};
 use super::evm::{Evm, Fit};
-use crate::dsp::{Sample, to_db};
+use crate::dsp::{Sample, phasor, to_db};
 
 /// The AM/AM curve's step, and how far under the mean it starts.
 const STEP_DB: f64 = 0.5;
@@ -18,11 +18,14 @@ const LEAST_SAMPLES_IN_STEP: u32 = 10;
 #[derive(Debug, Clone, PartialEq, serde::Serialize)]
 pub struct Transfer {
     /// What is left after the delay, carrier offset, DC and one complex gain are taken out.
+    #[serde(skip)]
     pub evm_percent: Option<f64>,
     pub gain_db: f64,
     pub delay_samples: f64,
     pub delay_us: Option<f64>,
     pub cfo_hz: Option<f64>,
+    /// The power of the other references in the signal, over that of its own.
+    pub crosstalk_db: Option<f64>,
     pub compared_samples: usize,
     pub am_am: Vec<TransferPoint>,
 }
@@ -57,24 +60,98 @@ impl Transfer {
             delay_samples,
             delay_us: rate.map(|rate| delay_samples / rate * 1e6),
             cfo_hz: rate.map(|rate| aligned.frequency * rate),
+            crosstalk_db: None,
             compared_samples: aligned.measured.len(),
             am_am: am_am(&aligned, to_db(gain.norm_sqr())),
         })
     }
+
+    /// As [`between`](Self::between), for a signal that may hold several of the `references`.
+    ///
+    /// It takes out all but the strongest, and says which that is. Within 3 dB, `expected` wins.
+    pub fn among(
+        measured: &[Sample],
+        references: &[Vec<Sample>],
+        expected: usize,
+        offset: f64,
+        settings: &MeterSettings,
+    ) -> Option<(usize, Self)> {
+        let mut rest = measured.to_vec();
+        let mut parts: Vec<Option<Part>> = references.iter().map(|_| None).collect();
+        // The second round fits each part without the others in its way.
+        for _ in 0..references.len().min(2) {
+            for (part, reference) in parts.iter_mut().zip(references) {
+                part.iter().for_each(|part| part.add_to(&mut rest, 1.0));
+                *part = align(&rest, reference).map(Part::of);
+                part.iter().for_each(|part| part.add_to(&mut rest, -1.0));
+            }
+        }
+        let found = || (parts.iter().enumerate()).filter_map(|(n, part)| Some((n, part.as_ref()?)));
+        let claim =
+            |(n, part): &(usize, &Part)| part.power * if *n == expected { 2.0 } else { 1.0 };
+        let (main, part) = found().max_by(|a, b| claim(a).total_cmp(&claim(b)))?;
+        part.add_to(&mut rest, 1.0);
+        let start = found().map(|(_, part)| part.start).max()?;
+        let end = found()
+            .map(|(_, part)| part.start + part.samples.len())
+            .min()?;
+        let alone = rest.get(start..end)?;
+        let mut transfer =
+            Self::between(alone, &references[main], offset + start as f64, settings)?;
+        let others = found()
+            .filter(|(n, _)| *n != main)
+            .map(|(_, other)| other.power);
+        transfer.crosstalk_db = others
+            .reduce(|a, b| a + b)
+            .map(|power| to_db(power / part.power));
+        Some((main, transfer))
+    }
+}
+
+/// What one reference adds to a measured signal, through a linear path.
+struct Part {
+    start: usize,
+    samples: Vec<Sample>,
+    power: f64,
+}
+
+impl Part {
+    fn of(aligned: Aligned) -> Self {
+        let reference = &aligned.reference;
+        let energy = dot(reference, reference).re;
+        let gain = dot(&aligned.measured, reference) / energy;
+        let turned =
+            |(r, n): (&Sample, u32)| r * narrow(gain) * phasor(aligned.frequency * f64::from(n));
+        Self {
+            start: aligned.measured_start,
+            samples: reference.iter().zip(0..).map(turned).collect(),
+            power: gain.norm_sqr() * energy / reference.len() as f64,
+        }
+    }
+
+    fn add_to(&self, signal: &mut [Sample], sign: f32) {
+        for (y, x) in signal[self.start..].iter_mut().zip(&self.samples) {
+            *y += x * sign;
+        }
+    }
+}
+
+fn narrow(x: Complex64) -> Sample {
+    Sample::new(x.re as f32, x.im as f32)
 }
 
 fn remove_gain_and_dc(aligned: &mut Aligned) -> Complex64 {
     let (measured, reference) = (&mut aligned.measured, &aligned.reference);
     let gain = dot(measured, reference) / dot(reference, reference).re;
-    let inverse = Sample::new(gain.inv().re as f32, gain.inv().im as f32);
+    let inverse = narrow(gain.inv());
     measured.iter_mut().for_each(|y| *y *= inverse);
 
     // The receiver's DC has been turned along with the carrier offset.
-    let turn = |n: u32| crate::dsp::phasor(-aligned.frequency * f64::from(n));
+    let turn = |n: u32| phasor(-aligned.frequency * f64::from(n));
     let leak: Vec<_> = (0..measured.len() as u32).map(turn).collect();
     let dc = (dot(measured, &leak) - dot(reference, &leak)) / leak.len() as f64;
     for (y, leak) in measured.iter_mut().zip(&leak) {
-        *y -= leak * Sample::new(dc.re as f32, dc.im as f32);
+        *y -= leak * narrow(dc);
     }
     gain
 }
@@ -121,7 +198,6 @@ fn am_am(aligned: &Aligned, gain_db: f64) -> Vec<TransferPoint> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::phasor;
     use crate::meter::tests::{noise, uniform};
 
     /// Sixty random tones within ±`edge` cycles a sample, which can be read at any instant.
@@ -174,8 +250,7 @@ mod tests {
         let reference = sampled(20_000, &signal);
         let measured = sampled(20_000, |t| {
             let x = signal(t - 5.4);
-            let gain = response(x.norm_sqr().into());
-            x * Sample::new(gain.re as f32, gain.im as f32)
+            x * narrow(response(x.norm_sqr().into()))
         });
         let transfer = Transfer::between(&measured, &reference, 0.0, &at_1_mhz()).unwrap();
         assert!(transfer.am_am.len() > 50);
@@ -196,6 +271,24 @@ mod tests {
         let measured: Vec<_> = reference.iter().zip(added).map(|(r, n)| r + n).collect();
         let transfer = Transfer::between(&measured, &reference, 0.0, &at_1_mhz()).unwrap();
         assert!((transfer.evm_percent.unwrap() - 10.0).abs() < 0.1);
+    }
+
+    #[test]
+    fn other_antennas_are_taken_out() {
+        let signals = [multitone(0.3, 7), multitone(0.3, 8)];
+        let references = signals.each_ref().map(|signal| sampled(20_000, signal));
+        for leak in [0.5, 0.01] {
+            let measured = sampled(9000, |t| {
+                signals[0](t + 700.4) * leak + signals[1](t + 698.0)
+            });
+            let found = Transfer::among(&measured, &references, 0, 700.0, &at_1_mhz());
+            let (main, transfer) = found.unwrap();
+            assert_eq!(main, 1);
+            assert!((transfer.delay_samples - 2.0).abs() < 0.01);
+            let leak_db = 2.0 * to_db(leak.into());
+            assert!((transfer.crosstalk_db.unwrap() - leak_db).abs() < 0.5);
+            assert!(transfer.evm_percent.unwrap() < 0.2, "{transfer:?}");
+        }
     }
 
     #[test]

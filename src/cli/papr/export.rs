@@ -64,8 +64,16 @@ pub fn export(settings: &Settings, traces: &[Trace]) -> Result<()> {
     Ok(())
 }
 
-/// Writes an AM/AM and AM/PM table that `--pa table:FILE` reads.
-pub fn write_am_table(path: &Path, points: &[TransferPoint]) -> Result<()> {
+/// Writes the first AM/AM and AM/PM curves among the traces, as `--pa table:FILE` reads them.
+pub fn write_am_table(path: &Path, traces: &[Trace]) -> Result<()> {
+    let missing = || {
+        Error::Run(format!(
+            "no AM/AM curve was measured for {}",
+            path.display()
+        ))
+    };
+    let transfer = traces.iter().find_map(|trace| trace.transfer.as_ref());
+    let points = &transfer.ok_or_else(missing)?.am_am;
     let header = ["input_dbfs", "output_dbfs", "phase_deg"].map(String::from);
     let row =
         |p: &TransferPoint| [p.input_dbfs, p.output_dbfs, p.phase_deg].map(|x| format!("{x:.3}"));
