@@ -39,7 +39,10 @@ function shape(tag, attributes, text = "") {
 function ticks({ min, max, log }, most) {
   if (log) {
     const decades = Math.round(-Math.log10(min));
-    return Array.from({ length: decades + 1 }, (_, n) => [10 ** -n, n ? `10⁻${SUPERSCRIPTS[n]}` : "1"]);
+    return Array.from({ length: decades + 1 }, (_, n) => [
+      10 ** -n,
+      n ? `10⁻${SUPERSCRIPTS[n]}` : "1",
+    ]);
   }
   const rough = (max - min) / Math.max(most, 2);
   const decade = 10 ** Math.floor(Math.log10(rough));
@@ -47,7 +50,10 @@ function ticks({ min, max, log }, most) {
   const decimals = Math.max(0, -Math.floor(Math.log10(step)));
   const first = Math.ceil(min / step - 1e-9);
   const length = Math.floor(max / step + 1e-9) - first + 1;
-  return Array.from({ length }, (_, n) => [(first + n) * step, fixed((first + n) * step, decimals)]);
+  return Array.from({ length }, (_, n) => [
+    (first + n) * step,
+    fixed((first + n) * step, decimals),
+  ]);
 }
 
 /**

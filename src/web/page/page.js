@@ -8,7 +8,7 @@ const UPDATE_MS = 100;
 const RETRY_MS = 1000;
 /** @type {Record<string, [text: string, style: string]>} */
 const STATES = {
-  "ok": ["Locked", "good"],
+  ok: ["Locked", "good"],
   "locked-crc-failing": ["Locked, CRC failing", "warn"],
   "signal-no-dmrs": ["Signal, but no DMRS", "warn"],
   "no-signal": ["No signal", "bad"],
@@ -43,10 +43,13 @@ function notify(text) {
 }
 
 /** @param {Figures} figures */
-function showHeader({ link, rx, tx, crest: inForce, elapsed_s }) {
-  const [text, style] = (rx && STATES[rx.state]) ?? [tx ? "Sending" : "Measuring", "good"];
-  showState(text, style);
-  const frame = link ? [link.scheme, `${link.bandwidth} MHz`, `${link.rb} RB`, link.modulation.toUpperCase()] : [];
+function showHeader({ link, rx, tx, monitor, crest: inForce, elapsed_s }) {
+  if (rx) showState(...STATES[rx.state]);
+  else if (tx || monitor.length > 0) showState(tx ? "Sending" : "Measuring", "good");
+  else showState("Waiting for samples", "warn");
+  const frame = link
+    ? [link.scheme, `${link.bandwidth} MHz`, `${link.rb} RB`, link.modulation.toUpperCase()]
+    : [];
   byId("link").textContent = [...frame, `${elapsed_s.toFixed(0)} s`].join(" · ");
   crest.hidden = !inForce;
   if (inForce && JSON.stringify(inForce) !== shownCrest) {
@@ -65,7 +68,8 @@ function remember(figures) {
   const time = figures.elapsed_s;
   const [now, before] = [figures.rx, latest?.resets === figures.resets ? latest.rx : null];
   const blocks = now && before ? now.subframes - before.subframes : 0;
-  const bler = now && before && blocks > 0 ? Math.max(0, 1 - (now.crc_ok - before.crc_ok) / blocks) : null;
+  const bler =
+    now && before && blocks > 0 ? Math.max(0, 1 - (now.crc_ok - before.crc_ok) / blocks) : null;
   const isNewRun = time < (latest?.elapsed_s ?? 0);
   history = isNewRun ? [] : history.filter((moment) => moment.time >= time - HISTORY_S);
   history.push({ time, bler, peaks: channelsOf(figures).map((channel) => channel.recent_peak_db) });

@@ -110,18 +110,26 @@ function saving({ sample_ccdf_db, unclipped }) {
  */
 function showReadouts({ tx, rx }, channels) {
   /** @type {[label: string, value: string, detail: string, style?: string][]} */
-  const readouts = channels.slice(0, TRACE_COLOURS).map((channel) => [
-    `${channel.name} PAPR at 10⁻⁴`,
-    measure(channel.sample_ccdf_db["1e-4"], 2, "dB"),
-    channel.unclipped ? `clipping saves ${measure(saving(channel), 2, "dB")}` : `peak ${measure(channel.peak_db, 2, "dB")}`,
-    channel.style,
-  ]);
+  const readouts = channels
+    .slice(0, TRACE_COLOURS)
+    .map((channel) => [
+      `${channel.name} PAPR at 10⁻⁴`,
+      measure(channel.sample_ccdf_db["1e-4"], 2, "dB"),
+      channel.unclipped
+        ? `clipping saves ${measure(saving(channel), 2, "dB")}`
+        : `peak ${measure(channel.peak_db, 2, "dB")}`,
+      channel.style,
+    ]);
   if (rx) {
     const percent = rx.bler == null ? null : 100 * rx.bler;
     const failed = `${count(rx.subframes - rx.crc_ok)} of ${count(rx.subframes)} blocks`;
     readouts.push(
       ["BLER", measure(percent, 2, "%"), failed, (percent ?? 0) >= 10 ? "bad" : ""],
-      ["Throughput", measure(rx.throughput_mbps, 2, "Mb/s"), `offset ${measure(rx.cfo_hz, 0, "Hz")}`],
+      [
+        "Throughput",
+        measure(rx.throughput_mbps, 2, "Mb/s"),
+        `offset ${measure(rx.cfo_hz, 0, "Hz")}`,
+      ],
       ["SNR", measure(rx.snr_db, 1, "dB"), `EVM ${measure(rx.evm_percent, 1, "%")}`],
       ["Overflows", count(rx.overflows), "receive drops", rx.overflows ? "bad" : ""],
     );
@@ -169,8 +177,19 @@ function showSpectrum(channels) {
   // A recording of unknown rate comes in cycles per sample.
   /** @type {[number, string]} */
   const [scale, unit] = edge >= 5e5 ? [1e6, "MHz"] : edge > 1 ? [1e3, "kHz"] : [1, "× sample rate"];
-  const top = axisEnd(points.map(([, db]) => db + 3), -180, 10);
-  const depth = Math.min(100, axisEnd(points.map(([, db]) => top - db), 40, 20));
+  const top = axisEnd(
+    points.map(([, db]) => db + 3),
+    -180,
+    10,
+  );
+  const depth = Math.min(
+    100,
+    axisEnd(
+      points.map(([, db]) => top - db),
+      40,
+      20,
+    ),
+  );
   draw(byId("spectrum"), {
     x: { label: `Offset from carrier (${unit})`, min: -edge / scale, max: edge / scale },
     y: { label: "Density (dBFS/Hz)", min: top - depth, max: top },
@@ -201,20 +220,29 @@ function past(history, pick) {
  */
 function showPeaks(channels, history) {
   const peaks = history.flatMap((moment) => moment.peaks);
-  const floor = -axisEnd(peaks.map((db) => (db == null ? null : 0.5 - db)), -4, 2);
+  const floor = -axisEnd(
+    peaks.map((db) => (db == null ? null : 0.5 - db)),
+    -4,
+    2,
+  );
   draw(byId("peaks"), {
     x: TIME,
     y: { label: "Peak over mean (dB)", min: Math.max(floor, 0), max: axisEnd(peaks, 10, 2) },
-    traces: channels.map(({ style }, n) => ({ points: past(history, (moment) => moment.peaks[n]), style })),
+    traces: channels.map(({ style }, n) => ({
+      points: past(history, (moment) => moment.peaks[n]),
+      style,
+    })),
   });
 }
 
 /** @param {Channel[]} channels */
 function showAntennas(channels) {
-  const inDbm = channels.some((channel) => channel.mean_dbm != null);
   /** @type {[string, (channel: Channel) => string][]} */
   const columns = [
-    ["Mean", (c) => (inDbm && c.mean_dbm != null ? measure(c.mean_dbm, 1, "dBm") : measure(c.mean_dbfs, 1, "dBFS"))],
+    [
+      "Mean",
+      (c) => (c.mean_dbm != null ? measure(c.mean_dbm, 1, "dBm") : measure(c.mean_dbfs, 1, "dBFS")),
+    ],
     ["At 10⁻²", (c) => measure(c.sample_ccdf_db["1e-2"], 2, "dB")],
     ["At 10⁻⁴", (c) => measure(c.sample_ccdf_db["1e-4"], 2, "dB")],
     ["At 10⁻⁶", (c) => measure(c.sample_ccdf_db["1e-6"], 2, "dB")],
@@ -225,7 +253,10 @@ function showAntennas(channels) {
   ];
   const headings = ["", ...columns.map(([heading]) => heading), "Saturated"];
   byId("antennas").replaceChildren(
-    element("tr", headings.map((heading) => element("th", heading))),
+    element(
+      "tr",
+      headings.map((heading) => element("th", heading)),
+    ),
     ...channels.map((channel) =>
       element("tr", [
         element("th", channel.name, channel.style),
@@ -251,17 +282,26 @@ function showReceiver({ constellation, path_gain_db, levels_dbfs }, history) {
   const worst = highest(points.map(([, percent]) => percent)) ?? 0;
   draw(byId("errors"), {
     x: TIME,
-    y: { label: "Blocks lost (%)", min: 0, max: [2, 5, 10, 20, 50].find((top) => top > worst) ?? 100 },
+    y: {
+      label: "Blocks lost (%)",
+      min: 0,
+      max: [2, 5, 10, 20, 50].find((top) => top > worst) ?? 100,
+    },
     traces: [{ points, style: "warn" }],
   });
   const weak = (highest(path_gain_db.flat()) ?? 0) - WEAK_PATH_DB;
   const headings = ["", ...(path_gain_db[0] ?? []).map((_, n) => `From TX ${n + 1}`), "Level"];
   byId("paths").replaceChildren(
-    element("tr", headings.map((heading) => element("th", heading))),
+    element(
+      "tr",
+      headings.map((heading) => element("th", heading)),
+    ),
     ...path_gain_db.map((gains, n) =>
       element("tr", [
         element("th", `RX ${n + 1}`),
-        ...gains.map((gain) => element("td", measure(gain, 1, "dB"), (gain ?? weak) < weak ? "bad" : "")),
+        ...gains.map((gain) =>
+          element("td", measure(gain, 1, "dB"), (gain ?? weak) < weak ? "bad" : ""),
+        ),
         element("td", measure(levels_dbfs[n], 1, "dBFS")),
       ]),
     ),
