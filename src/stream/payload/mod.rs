@@ -7,8 +7,6 @@ mod output;
 mod packet;
 mod pattern;
 mod sender;
-#[cfg(test)]
-mod tests;
 
 use std::net::{SocketAddr, ToSocketAddrs};
 

@@ -1,0 +1,145 @@
+//! Signals, full disks, closed pipes and dead peers.
+
+use std::io::Read;
+use std::process::Stdio;
+
+use crate::common::{Running, Scratch, number, random_bytes, wait_until};
+
+const ENDLESS: &str = "--bandwidth 1.4 --fast --duration 1h";
+
+fn wait_for_bytes(scratch: &Scratch, name: &str, bytes: u64) {
+    wait_until(name, || {
+        scratch
+            .path(name)
+            .metadata()
+            .is_ok_and(|file| file.len() >= bytes)
+    });
+}
+
+#[test]
+fn a_signal_ends_the_run_with_its_report_and_counts_that_add_up() {
+    for signal in ["INT", "TERM"] {
+        let scratch = Scratch::new();
+        let link = scratch.start(&format!(
+            "loopback {ENDLESS} --channel none --device loop:link --record r.cf32 --json"
+        ));
+        wait_for_bytes(&scratch, "r.cf32", 1 << 20);
+        link.signal(signal);
+        let report = link.finish().expect(0).json();
+        assert_eq!(report["rx"]["crc_ok"], report["tx"]["subframes"]);
+        assert_eq!(
+            scratch.read("r.cf32").len() as f64,
+            number(&report["tx"]["subframes"]) * 1920.0 * 16.0
+        );
+        assert_eq!(scratch.files(), ["r.cf32"]);
+    }
+}
+
+#[test]
+fn a_signal_ends_a_wait_for_input_or_for_a_peer() {
+    let scratch = Scratch::new();
+    for (arguments, file) in [
+        ("tx --input - --device file:a.cf32", "a.cf32"),
+        ("tx --input - --device loop:link", "link"),
+    ] {
+        let tx = Running::start(
+            scratch
+                .command(&format!("{arguments} --json"))
+                .stdin(Stdio::piped()),
+        );
+        wait_for_bytes(&scratch, file, 0);
+        tx.signal("TERM");
+        assert_eq!(tx.finish().expect(0).json()["tx"]["payload_bytes"], 0);
+    }
+    assert_eq!(scratch.files(), ["a.cf32"]);
+    let report = scratch.run("rx --device loop:link --lock-timeout 0.05 --json");
+    assert_eq!(
+        report.expect(1).says(&["no transmitter"]).json()["rx"]["state"],
+        "no-signal"
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_disk_stops_the_run() {
+    let scratch = Scratch::new();
+    for arguments in [
+        "tx --device file:/dev/full",
+        "loopback --output /dev/full",
+        "loopback --record /dev/full",
+        "loopback --log /dev/full",
+        "loopback --subframes 3 --report /dev/full",
+    ] {
+        scratch
+            .run(&format!("{arguments} {ENDLESS}"))
+            .expect(1)
+            .says(&["/dev/full", "disk is full"]);
+    }
+}
+
+#[test]
+fn a_closed_pipe_stops_the_run() {
+    let scratch = Scratch::new();
+    for arguments in ["tx --device file:-", "loopback --output -"] {
+        let mut run = scratch.start(&format!("{arguments} {ENDLESS}"));
+        run.child
+            .stdout
+            .take()
+            .unwrap()
+            .read_exact(&mut [0; 100])
+            .unwrap();
+        run.finish()
+            .expect(1)
+            .says(&["standard output", "pipe was closed"]);
+    }
+    for arguments in ["config", "man", "loopback --fast --subframes 2 --json"] {
+        let (_, closed) = std::io::pipe().unwrap();
+        Running::start(scratch.command(arguments).stdout(closed))
+            .finish()
+            .expect(1);
+    }
+}
+
+#[test]
+fn a_killed_transmitter_fails_the_receiver_and_leaves_a_stale_file_that_is_replaced() {
+    let scratch = Scratch::new();
+    let tx = scratch.start(&format!(
+        "tx {ENDLESS} --device loop:link --input /dev/zero"
+    ));
+    let rx = scratch.start("rx --device loop:link --output copy --json");
+    wait_for_bytes(&scratch, "copy", 1);
+    tx.signal("KILL");
+    let report = rx.finish().expect(1).says(&["transmitter", "died"]).json();
+    assert_eq!(
+        number(&report["rx"]["payload"]["bytes"]),
+        scratch.read("copy").len() as f64
+    );
+    scratch.report("loopback --bandwidth 1.4 --fast --subframes 5 --device loop:link");
+    assert_eq!(scratch.files(), ["copy"]);
+}
+
+#[test]
+fn an_interrupted_transfer_fails_at_the_receiver() {
+    let scratch = Scratch::new();
+    scratch.write("file", random_bytes(20 << 20, 1));
+    let tx = scratch.start("tx --bandwidth 1.4 --fast --device loop:link --input file");
+    let rx = scratch.start("rx --device loop:link --output copy");
+    wait_for_bytes(&scratch, "copy", 1);
+    tx.signal("INT");
+    tx.finish().expect(0).says(&["before --input did"]);
+    rx.finish().expect(1).says(&["no end marker"]);
+    assert!(scratch.read("file").starts_with(&scratch.read("copy")));
+}
+
+#[test]
+fn what_a_killed_recorder_wrote_still_decodes() {
+    let scratch = Scratch::new();
+    let link = scratch.start(&format!("loopback {ENDLESS} --record r.sigmf-meta"));
+    wait_for_bytes(&scratch, "r.sigmf-data", 21 * 1920 * 16);
+    link.signal("KILL");
+    assert_eq!(link.finish().status, None);
+    assert_eq!(
+        scratch.report("rx --device file:r.sigmf-meta --subframes 20")["rx"]["crc_ok"],
+        20
+    );
+}

@@ -1,0 +1,11 @@
+//! The product from its command line. One test binary keeps the link time down.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+#[cfg(unix)]
+mod faults;
+mod link;
+mod lte;
+mod payload;
+mod settings;
