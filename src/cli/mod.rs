@@ -1,6 +1,7 @@
 //! The commands: from a command line to a report and an exit status.
 
 mod args;
+mod devices;
 mod files;
 mod limits;
 mod link;
@@ -105,6 +106,7 @@ fn run(settings: &mut Settings) -> Result<Outcome> {
         Command::Tx => link::tx(settings),
         Command::Rx => link::rx(settings),
         Command::Papr => papr::run(settings),
+        Command::Devices => devices::run(settings),
         Command::Schemes => schemes::run(settings),
         Command::Config => config(settings),
         command => Err(Error::Run(format!("`{}` is not wired yet", command.name()))),
