@@ -12,6 +12,7 @@ mod papr;
 mod process;
 mod report;
 mod schemes;
+mod sim;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -20,7 +21,7 @@ use std::time::Instant;
 use self::limits::Limits;
 use self::report::Outcome;
 use crate::config::{Command, Settings};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::text::output::{refuse_existing, write_atomic};
 
 /// Runs a command line, whose first word is the program's name.
@@ -107,9 +108,9 @@ fn run(settings: &mut Settings) -> Result<Outcome> {
         Command::Rx => link::rx(settings),
         Command::Papr => papr::run(settings),
         Command::Devices => devices::run(settings),
+        Command::Sim => sim::run(settings),
         Command::Schemes => schemes::run(settings),
         Command::Config => config(settings),
-        command => Err(Error::Run(format!("`{}` is not wired yet", command.name()))),
     }
 }
 

@@ -1,0 +1,171 @@
+//! From a grid of settings to what the simulator runs and what its files say.
+
+use super::experiment::Experiment;
+use super::grid::{Grid, GridPoint};
+use crate::channel::{Profile, derive_seed};
+use crate::cli::report::link_object;
+use crate::config::Settings;
+use crate::error::Result;
+use crate::sim::{Extent, MOST_BLOCKS, Measure, Point, Spot, Sweep};
+
+/// The most blocks that a sweep must run to its end: two months of one core.
+const MOST_IN_SWEEP: u64 = 10 * MOST_BLOCKS;
+
+/// Checks every point, before any is run.
+pub fn plan(
+    experiment: &Experiment,
+    measure: Option<Measure>,
+    base: &Settings,
+    grid: &Grid,
+) -> Result<(Sweep, Vec<Point>)> {
+    check_size(grid)?;
+    let mut points = Vec::new();
+    let mut fingerprint = 0;
+    for GridPoint { settings, .. } in &grid.points {
+        let point = point(settings, measure).map_err(|error| settings.explain(error))?;
+        let Point {
+            link,
+            receiver,
+            channel,
+            harq,
+            first_subframe,
+            seed,
+        } = &point;
+        let identity = (
+            link.settings(),
+            receiver,
+            channel,
+            harq,
+            first_subframe,
+            seed,
+            extent(settings),
+        );
+        fingerprint = hash(fingerprint, &format!("{identity:?}"));
+        points.push(point);
+    }
+    let for_peaks =
+        (measure == Some(Measure::Budget)).then(|| (&experiment.aclr_masks, base.amplifier()));
+    fingerprint = hash(
+        fingerprint,
+        &format!("{for_peaks:?} {}", experiment.penalise_papr),
+    );
+
+    let spot = |(place, point): (&GridPoint, &Point)| Spot {
+        curve: place.curve,
+        settings: place.swept.clone(),
+        scheme: point.link.schemes()[0].name().into(),
+        snr_db: point
+            .channel
+            .snr
+            .filter(|_| point.channel.profile != Profile::None),
+        tbs: 8 * point.link.payload_bytes(0) as u64,
+        extent: extent(&place.settings),
+    };
+    let usual_measure = match &points[0] {
+        Point { harq: 2.., .. } => Measure::Throughput,
+        _ if grid
+            .points
+            .iter()
+            .any(|point| point.settings.text("code") == Some("none")) =>
+        {
+            Measure::Ber
+        }
+        _ => Measure::Bler,
+    };
+    let sweep = Sweep {
+        title: match experiment.title.as_str() {
+            "" => title(grid, &points[0]),
+            title => title.into(),
+        },
+        notes: experiment.notes.clone(),
+        measure: measure.unwrap_or(usual_measure),
+        x: grid.x.unwrap_or("snr").into(),
+        settings: base.to_json(),
+        link: link_object(&points[0].link, Some(points[0].receiver.antennas)),
+        curves: grid.curves.clone(),
+        points: grid.points.iter().zip(&points).map(spot).collect(),
+        fingerprint: format!("{fingerprint:016x}"),
+    };
+    Ok((sweep, points))
+}
+
+pub fn check_size(grid: &Grid) -> Result<()> {
+    let mut total = 0;
+    for GridPoint { settings, .. } in &grid.points {
+        let Extent { blocks, min_errors } = extent(settings);
+        total += min_errors.map_or(blocks, |errors| errors.min(blocks));
+        if blocks > MOST_BLOCKS {
+            let problem = format!("is too many for one point; the limit is {MOST_BLOCKS}");
+            return Err(settings.refuse("subframes", problem));
+        }
+        if total > MOST_IN_SWEEP {
+            let points = grid.points.len();
+            return Err(settings.refuse("subframes", format!(
+                "over {points} points that passes the limit of {MOST_IN_SWEEP} for a sweep; the nearest valid value is {}",
+                MOST_IN_SWEEP / points as u64
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn extent(settings: &Settings) -> Extent {
+    Extent {
+        blocks: settings.integer("subframes").unwrap_or_default(),
+        min_errors: settings.integer("min-errors").filter(|&errors| errors > 0),
+    }
+}
+
+fn point(settings: &Settings, measure: Option<Measure>) -> Result<Point> {
+    if settings.text("rv") == Some("auto") {
+        return Err(settings.refuse("rv", "`sim` tells the receiver the version; give 0 to 3"));
+    }
+    let mut channel = settings.channel_settings()?;
+    // In a budget the amplifier sets the back-off, and the link is simulated without it.
+    channel
+        .amplifier
+        .take_if(|_| measure == Some(Measure::Budget));
+    let point = Point {
+        link: settings.link()?,
+        receiver: settings.receiver_settings()?,
+        channel,
+        harq: settings.integer("harq").unwrap_or(1),
+        first_subframe: settings.integer("first-subframe").unwrap_or_default(),
+        seed: settings.integer("seed").unwrap_or_default(),
+    };
+    point.check()?;
+    Ok(point)
+}
+
+/// What every curve has in common.
+fn title(grid: &Grid, point: &Point) -> String {
+    let first = &grid.points[0];
+    let mut common = crate::sim::Keys::new();
+    let keys = [
+        "scheme",
+        "bandwidth",
+        "rb",
+        "mcs",
+        "modulation",
+        "code",
+        "code-rate",
+        "channel",
+        "doppler",
+        "snr",
+    ];
+    for key in keys {
+        common.extend(first.settings.json(key).map(|value| (key.into(), value)));
+    }
+    common.insert("rx-antennas".into(), point.receiver.antennas.into());
+    common.retain(|key, _| !first.swept.contains_key(key));
+    if common.contains_key("modulation") || first.swept.contains_key("modulation") {
+        common.shift_remove("mcs");
+    }
+    crate::sim::label(&common)
+}
+
+/// Unlike the standard library's, this hash is the same in every build.
+fn hash(seed: u64, text: &str) -> u64 {
+    text.bytes()
+        .fold(seed, |hash, byte| derive_seed(hash, byte.into()))
+}

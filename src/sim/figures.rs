@@ -1,0 +1,139 @@
+//! What is read from the curves: the SNR at a target, and the budget of back-off and SNR.
+
+use super::counts::Estimate;
+use super::{Counts, Spot, State, label};
+use serde::Serialize;
+
+/// An error ratio or a share of the full throughput.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Target {
+    Ber(f64),
+    Bler(f64),
+    Throughput(f64),
+}
+
+impl Target {
+    /// Those that every report gives, with their keys.
+    pub const ALL: [(&str, Self); 7] = [
+        ("ber_1e-2", Self::Ber(1e-2)),
+        ("ber_1e-3", Self::Ber(1e-3)),
+        ("ber_1e-4", Self::Ber(1e-4)),
+        ("bler_1e-1", Self::Bler(1e-1)),
+        ("bler_1e-2", Self::Bler(1e-2)),
+        ("throughput_30%", Self::Throughput(0.3)),
+        ("throughput_70%", Self::Throughput(0.7)),
+    ];
+
+    /// How far a point falls short: positive until the target is met, and near linear in SNR.
+    fn shortfall(self, point: &Spot, counts: &Counts) -> Option<f64> {
+        // No error at all is read as half of one, which puts the crossing on the safe side.
+        let decades = |errors: u64, trials: u64, target: f64| {
+            ((errors as f64).max(0.5) / trials as f64 / target).log10()
+        };
+        let efficiency = counts.efficiency()?.value;
+        Some(match self {
+            Self::Ber(target) => decades(counts.bit_errors, counts.blocks * point.tbs, target),
+            Self::Bler(target) => decades(counts.block_errors, counts.blocks, target),
+            Self::Throughput(target) => target - efficiency,
+        })
+    }
+}
+
+impl Spot {
+    /// In Mb/s.
+    pub fn throughput(&self, counts: &Counts) -> Option<Estimate> {
+        Some(counts.efficiency()?.times(self.tbs as f64 / 1000.0))
+    }
+}
+
+impl State {
+    /// One curve's points with their places on the horizontal axis, from left to right.
+    pub(super) fn along(&self, curve: usize) -> Vec<(f64, &Spot, &Counts)> {
+        let x = |point: &Spot| match self.sweep.x.as_str() {
+            "snr" => point.snr_db,
+            key => point.settings.get(key)?.as_f64(),
+        };
+        let mut points: Vec<_> = (self.points().filter(|(point, _)| point.curve == curve))
+            .filter_map(|(point, counts)| Some((x(point)?, point, counts)))
+            .collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        points
+    }
+
+    /// The SNR in dB at which a curve first meets the target, if two of its points enclose that.
+    pub fn snr_at(&self, curve: usize, target: Target) -> Option<f64> {
+        if self.sweep.x != "snr" {
+            return None;
+        }
+        let points = self.along(curve).into_iter();
+        crossing(
+            points.filter_map(|(snr, point, counts)| Some((snr, target.shortfall(point, counts)?))),
+        )
+    }
+}
+
+/// Where straight lines between the points first fall to zero.
+fn crossing(points: impl Iterator<Item = (f64, f64)>) -> Option<f64> {
+    let mut before = None;
+    for (x, y) in points {
+        if y <= 0.0 {
+            return before.map(|(x0, y0): (f64, f64)| x0 + (x - x0) * y0 / (y0 - y));
+        }
+        before = Some((x, y));
+    }
+    None
+}
+
+/// What one scheme needs in one channel under one mask.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct BudgetRow {
+    pub label: String,
+    pub case: String,
+    pub payload_mbps: f64,
+    pub aclr_mask_db: f64,
+    pub backoff_db: Option<f64>,
+    /// For a BLER of 1%.
+    pub snr_db: Option<f64>,
+    /// The sum: the SNR that saturated amplifiers would have to give.
+    pub total_db: Option<f64>,
+}
+
+/// A row for each curve and mask. It is empty unless back-offs were measured.
+pub fn budget(state: &State) -> Vec<BudgetRow> {
+    let mut rows = Vec::new();
+    for (index, (curve, peaks)) in state.sweep.curves.iter().zip(&state.peaks).enumerate() {
+        let snr_db = state.snr_at(index, Target::Bler(0.01));
+        let tbs = state
+            .along(index)
+            .first()
+            .map_or(0, |(_, point, _)| point.tbs);
+        rows.extend(
+            peaks
+                .backoff_db
+                .iter()
+                .map(|&(aclr_mask_db, backoff_db)| BudgetRow {
+                    label: label(&curve.settings),
+                    case: label(&curve.case),
+                    payload_mbps: tbs as f64 / 1000.0,
+                    aclr_mask_db,
+                    backoff_db,
+                    snr_db,
+                    total_db: backoff_db.zip(snr_db).map(|(backoff, snr)| backoff + snr),
+                }),
+        );
+    }
+    rows
+}
+
+#[cfg(test)]
+mod tests {
+    use super::crossing;
+
+    #[test]
+    fn a_crossing_must_lie_between_two_points() {
+        let of = |ys: &[f64]| crossing(ys.iter().zip(0..).map(|(&y, i)| (f64::from(2 * i), y)));
+        assert_eq!(of(&[2.0, 0.25, -0.75, 0.1, -1.0]), Some(2.5));
+        assert_eq!(of(&[2.0, 1.0]), None);
+        assert_eq!(of(&[-1.0, -2.0]), None);
+    }
+}

@@ -1,0 +1,122 @@
+//! The state files of a results folder: saving, resuming and merging.
+
+use super::{Shard, State};
+use crate::error::{Error, Result};
+use crate::text::{self, output::write_atomic};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+/// The version of the state, JSON and CSV files.
+pub const VERSION: u32 = 1;
+const LARGEST_FILE: u64 = 64 << 20;
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+/// Where a shard keeps its state.
+pub fn state_path(folder: &Path, shard: Shard) -> PathBuf {
+    folder.join(match shard {
+        Shard::WHOLE => "state.json".into(),
+        Shard { number, count } => format!("shard-{number}-of-{count}.json"),
+    })
+}
+
+pub fn save(folder: &Path, content: &State) -> Result<()> {
+    let file = Versioned {
+        version: VERSION,
+        content,
+    };
+    let json = serde_json::to_vec(&file).expect("a state's keys are strings");
+    write_atomic(&state_path(folder, content.shard), &json)
+}
+
+/// Reads the state that `shard` left.
+pub fn load(folder: &Path, shard: Shard) -> Result<State> {
+    #[derive(Deserialize)]
+    struct Anything {}
+
+    let path = state_path(folder, shard);
+    let name = path.display();
+    let damaged = |cause: &dyn std::fmt::Display| {
+        Error::Input(format!(
+            "{name} is damaged ({cause}); run it again with --force"
+        ))
+    };
+    let json = text::read(&path, LARGEST_FILE)?;
+    let head: Versioned<Anything> = serde_json::from_str(&json).map_err(|e| damaged(&e))?;
+    if head.version > VERSION {
+        return Err(Error::Input(format!(
+            "{name} has version {}, from a newer lowcrest; this one reads up to version {VERSION}",
+            head.version
+        )));
+    }
+    let state: State = serde_json::from_str(&json).map_err(|e| damaged(&e))?;
+    if state.shard != shard || !state.is_sound() {
+        return Err(damaged(&"its counts do not fit its sweep and shard"));
+    }
+    Ok(state)
+}
+
+/// Joins the shards in `folder` into the state that an unsharded run would have left.
+pub fn merge(folder: &Path) -> Result<State> {
+    let refuse =
+        |problem: String| Error::Input(format!("cannot merge {}: {problem}", folder.display()));
+    let entries = folder
+        .read_dir()
+        .map_err(|error| refuse(error.to_string()))?;
+    let mut shards: Vec<Shard> = entries
+        .filter_map(|entry| shard_of(entry.ok()?.file_name().to_str()?))
+        .collect();
+    shards.sort_by_key(|shard| (shard.count, shard.number));
+    if shards.is_empty() && state_path(folder, Shard::WHOLE).exists() {
+        shards.push(Shard::WHOLE);
+    }
+    let (Some(first), Some(last)) = (shards.first(), shards.last()) else {
+        return Err(refuse(
+            "it holds no shard; run `sim --shard K/N` with this --results first".into(),
+        ));
+    };
+    let count = first.count;
+    if last.count != count {
+        let other = last.count;
+        return Err(refuse(format!(
+            "it holds shards of {count} and of {other}; remove one set"
+        )));
+    }
+    if let Some(missing) =
+        (1..=count).find(|&k| shards.get(k as usize - 1).is_none_or(|s| s.number != k))
+    {
+        let found = shards.len();
+        return Err(refuse(format!(
+            "shard {missing}/{count} is missing; {found} of {count} are there"
+        )));
+    }
+    let mut whole: Option<State> = None;
+    for shard in shards {
+        let (state, number) = (load(folder, shard)?, shard.number);
+        let whole = whole.get_or_insert_with(|| State::new(state.sweep.clone(), Shard::WHOLE));
+        if state.sweep.fingerprint != whole.sweep.fingerprint
+            || state.sweep.points != whole.sweep.points
+        {
+            return Err(refuse(format!(
+                "shards 1/{count} and {number}/{count} ran with different settings"
+            )));
+        }
+        if !state.is_done() {
+            return Err(refuse(format!(
+                "shard {number}/{count} is not finished; run it again to resume it"
+            )));
+        }
+        whole.absorb(state);
+    }
+    Ok(whole.expect("there is a shard"))
+}
+
+fn shard_of(file_name: &str) -> Option<Shard> {
+    let numbers = file_name.strip_prefix("shard-")?.strip_suffix(".json")?;
+    Shard::parse(&numbers.replace("-of-", "/")).ok()
+}
