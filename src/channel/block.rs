@@ -1,13 +1,15 @@
 //! The channel for a simulator: one short buffer at a time, with its true response.
 
 use super::clock::Clock;
-use super::echoes::weighted_sum;
 use super::fading::Average;
 use super::front_end::FrontEnd;
 use super::propagation::Propagation;
 use super::random::derive_seed;
+use super::response::TapResponses;
 use super::{AmplifierStage, ChannelSettings, Signal};
 use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{C8, LANES, unpack};
 use crate::error::Result;
 use std::ops::Range;
 
@@ -35,7 +37,8 @@ pub struct BlockChannel {
     start: u64,
     frequencies: Vec<f64>,
     /// Each tap's response at `frequencies`.
-    tap_responses: Vec<Sample>,
+    tap_responses: TapResponses,
+    path_response: Vec<C8>,
     instants: Vec<u64>,
     /// The gains at each of `instants`.
     gains: Vec<Sample>,
@@ -70,7 +73,8 @@ impl BlockChannel {
             noise_seed: 0,
             start: 0,
             frequencies: Vec::new(),
-            tap_responses: Vec::new(),
+            tap_responses: TapResponses::default(),
+            path_response: Vec::new(),
             instants: Vec::with_capacity(INSTANTS),
             gains: vec![Sample::ZERO; INSTANTS * propagation.gain_count()],
             propagation,
@@ -152,14 +156,12 @@ impl BlockChannel {
         let count = self.propagation.gain_count();
         if self.frequencies != hz {
             hz.clone_into(&mut self.frequencies);
-            self.tap_responses.clear();
-            for tap in 0..count / paths {
-                let response = |hz: &f64| {
-                    self.propagation
-                        .tap_response(tap, hz / self.signal.sample_rate)
-                };
-                self.tap_responses.extend(hz.iter().map(response));
-            }
+            self.tap_responses = TapResponses::new(count / paths, hz.len(), |tap, index| {
+                self.propagation
+                    .tap_response(tap, hz[index] / self.signal.sample_rate)
+            });
+            self.path_response
+                .resize(hz.len().div_ceil(LANES), C8::ZERO);
         }
         let moves = self.propagation.moves();
         let index = if moves {
@@ -181,9 +183,12 @@ impl BlockChannel {
                 self.instants.push(index);
                 slot
             });
-        let gains = self.gains[slot * count + rx * self.signal.tx + tx..]
-            .iter()
-            .step_by(paths);
-        weighted_sum(&self.tap_responses, gains, out);
+        let gains = &self.gains[slot * count..][..count];
+        self.tap_responses
+            .of_path(rx * self.signal.tx + tx, gains, &mut self.path_response);
+        vectorised(
+            #[inline(always)]
+            || unpack(&self.path_response, out),
+        );
     }
 }

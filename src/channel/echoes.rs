@@ -1,7 +1,9 @@
 //! A time-varying tapped delay line for every path, by overlap-save convolution.
 
+use super::response::TapResponses;
 use super::{Signal, profile::Tap, sinc};
 use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{Buffer, C8, LANES, pack};
 use crate::dsp::{Sample, phasor};
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
@@ -18,12 +20,13 @@ pub(super) struct Echoes {
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,
     /// Each tap's response on the FFT's bins, with the inverse transform's scale.
-    tap_responses: Vec<Sample>,
+    tap_responses: TapResponses,
     /// Each path's response at the earlier knot, and at the later one.
-    knots: [Vec<Sample>; 2],
-    spectra: Vec<Sample>,
-    filtered: [Vec<Sample>; 2],
-    scratch: Vec<Sample>,
+    knots: [Vec<C8>; 2],
+    /// Each transmit antenna's block.
+    spectra: Vec<C8>,
+    filtered: [Buffer; 2],
+    scratch: Buffer,
 }
 
 impl Echoes {
@@ -42,7 +45,7 @@ impl Echoes {
         let scratch_len = forward
             .get_inplace_scratch_len()
             .max(inverse.get_inplace_scratch_len());
-        let mut scratch = vec![Sample::ZERO; scratch_len];
+        let mut scratch = Buffer::new(scratch_len);
         let mut tap_responses = vec![Sample::ZERO; taps.len() * size];
         for (response, delay) in tap_responses.chunks_exact_mut(size).zip(&delays) {
             for (i, value) in response[..overlap].iter_mut().enumerate() {
@@ -51,17 +54,19 @@ impl Echoes {
             }
             forward.process_with_scratch(response, &mut scratch);
         }
-        let zeros = |rows: usize| vec![Sample::ZERO; rows * size];
+        let zeros = |rows: usize| vec![C8::ZERO; rows * size / LANES];
         Self {
             past,
             future,
             delays,
             forward,
             inverse,
-            tap_responses,
+            tap_responses: TapResponses::new(taps.len(), size, |tap, bin| {
+                tap_responses[tap * size + bin]
+            }),
             knots: [0, 1].map(|_| zeros(signal.rx * signal.tx)),
             spectra: zeros(signal.tx),
-            filtered: [zeros(1), zeros(1)],
+            filtered: [0, 1].map(|_| Buffer::new(size)),
             scratch,
         }
     }
@@ -85,23 +90,15 @@ impl Echoes {
     /// Makes the later knot the earlier one, and gives the later one these gains.
     pub fn push_knot(&mut self, gains: &[Sample]) {
         self.knots.swap(0, 1);
-        let paths = gains.len() / self.delays.len();
-        for (path, response) in self.knots[1]
-            .chunks_exact_mut(self.forward.len())
-            .enumerate()
-        {
-            weighted_sum(
-                &self.tap_responses,
-                gains[path..].iter().step_by(paths),
-                response,
-            );
+        let responses = self.knots[1].chunks_exact_mut(self.forward.len() / LANES);
+        for (path, response) in responses.enumerate() {
+            self.tap_responses.of_path(path, gains, response);
         }
     }
 
     /// Transforms one antenna's block of `len` samples from `input[from]`. Zeros surround `input`.
     pub fn load(&mut self, tx: usize, input: &[Sample], from: usize, len: usize) {
-        let size = self.forward.len();
-        let spectrum = &mut self.spectra[tx * size..][..size];
+        let spectrum = &mut self.filtered[0][..];
         let known =
             &input[from.saturating_sub(self.past)..input.len().min(from + len + self.future)];
         let (before, rest) = spectrum.split_at_mut(self.past.saturating_sub(from));
@@ -110,6 +107,11 @@ impl Echoes {
         rest[known.len()..].fill(Sample::ZERO);
         self.forward
             .process_with_scratch(spectrum, &mut self.scratch);
+        let row_len = spectrum.len() / LANES;
+        vectorised(
+            #[inline(always)]
+            || pack(spectrum, &mut self.spectra[tx * row_len..][..row_len]),
+        );
     }
 
     /// What one antenna receives of the loaded block. With no ramp, the later knot holds.
@@ -142,32 +144,17 @@ impl Echoes {
     }
 }
 
-/// Sums rows of `out`'s length, each times its weight.
-pub(super) fn weighted_sum<'a>(
-    rows: &[Sample],
-    weights: impl Iterator<Item = &'a Sample>,
-    out: &mut [Sample],
-) {
-    out.fill(Sample::ZERO);
-    vectorised(
-        #[inline(always)]
-        || {
-            for (row, &weight) in rows.chunks_exact(out.len().max(1)).zip(weights) {
-                for (out, value) in out.iter_mut().zip(row) {
-                    *out += value * weight;
-                }
-            }
-        },
-    );
-}
-
+/// Sums the products of the rows of `spectra` and `responses`, which are as long as `out`.
 #[inline(always)]
-fn sum_of_products(spectra: &[Sample], responses: &[Sample], out: &mut [Sample]) {
-    out.fill(Sample::ZERO);
-    let size = out.len();
-    for (spectrum, response) in spectra.chunks_exact(size).zip(responses.chunks_exact(size)) {
-        for (out, (x, h)) in out.iter_mut().zip(spectrum.iter().zip(response)) {
-            *out += x * h;
+fn sum_of_products(spectra: &[C8], responses: &[C8], out: &mut [Sample]) {
+    let (out, _) = out.as_chunks_mut::<LANES>();
+    let (row_len, responses) = (out.len(), &responses[..spectra.len()]);
+    for (mut index, out) in out.iter_mut().enumerate() {
+        let mut sum = C8::ZERO;
+        while index < spectra.len() {
+            sum += spectra[index] * responses[index];
+            index += row_len;
         }
+        sum.store(out);
     }
 }

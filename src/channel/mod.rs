@@ -11,6 +11,7 @@ mod front_end;
 mod profile;
 mod propagation;
 mod random;
+mod response;
 mod settings;
 mod sinc;
 #[cfg(test)]

@@ -37,17 +37,16 @@ impl Propagation {
             KNOT_ANGLE * signal.sample_rate / (std::f64::consts::TAU * settings.doppler.abs());
         let spacing = (spacing as usize).clamp(1, LONGEST_KNOT_SPACING);
         let echoes = (taps.len() > 1).then(|| Echoes::new(&taps, signal, spacing));
-        let block_len = echoes
-            .as_ref()
-            .map_or(FLAT_BLOCK_LEN, Echoes::block_len)
-            .min(spacing);
+        let longest = echoes.as_ref().map_or(FLAT_BLOCK_LEN, Echoes::block_len);
+        let blocks_per_knot = ((spacing + longest / 2) / longest).max(1);
+        let block_len = longest.min(spacing / blocks_per_knot);
         let moves = fades && settings.doppler > 0.0;
         Self {
             tx: signal.tx,
             fading: fades.then(|| Fading::new(settings, signal, average)),
             echoes,
             block_len,
-            knot_spacing: moves.then_some((spacing / block_len * block_len) as u64),
+            knot_spacing: moves.then_some((blocks_per_knot * block_len) as u64),
             knot: None,
             gains: [0, 1].map(|_| vec![Sample::ONE; taps.len() * signal.rx * signal.tx]),
         }
