@@ -13,7 +13,7 @@ use std::collections::HashMap;
 use std::sync::atomic::Ordering;
 
 /// Enough for the sample CCDF at 1e-4 within 0.05 dB.
-const CCDF_SUBFRAMES: &str = "1000";
+const CCDF_SUBFRAMES: &str = "500";
 const BACKOFF_SUBFRAMES: &str = "40";
 
 fn is_budget(experiment: &Experiment) -> bool {
