@@ -9,3 +9,4 @@ pub use crate::phy::{
     Crest, Demodulator, Link, LinkSettings, Modulator, ReceiverSettings, Scheme, Subframe,
     Synchroniser, Transmitter, soft_bits,
 };
+pub use crate::stream::own_signal;

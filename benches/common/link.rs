@@ -5,6 +5,7 @@ use std::time::Duration;
 use lowcrest::internals::{
     ChannelSettings, Demodulator, Emulator, Link, LinkSettings, Meter, MeterSettings, Modulator,
     Profile, ReceiverSettings, Sample, Scheme, Signal, Subframe, Synchroniser, Transmitter,
+    own_signal,
 };
 use rand::RngExt;
 
@@ -168,16 +169,11 @@ fn receiver(case: &Case) -> impl FnMut() -> (Duration, Duration) + use<> {
 
 /// The PAPR meter on one antenna, interpolating four times.
 pub fn meter(case: &Case) -> Stage {
-    let settings = MeterSettings {
-        sample_rate: Some(case.link.sample_rate()),
-        generated: true,
-        ..MeterSettings::default()
-    };
-    let mut meter = Meter::new(&settings);
+    let mut meter = Meter::new(&own_signal(MeterSettings::default(), &case.link));
     let (frame, mut number) = (case.sent_frame(), 0);
     Box::new(move || {
         number = (number + 1) % FRAME;
-        time(|| meter.process(&frame[number][0]))
+        time(|| meter.process_subframe(&frame[number][0], None, true))
     })
 }
 

@@ -6,9 +6,9 @@ use crate::dsp::simd::vectorised;
 use crate::fec::bits::{self, Writer};
 use crate::fec::lanes::{Kernel, LANES, Lanes, Row, dispatch};
 
-/// Max-log overrates its extrinsic values, most of all at first. These are the shares of 2¹⁵ that are
-/// trusted in each half iteration, 0.58 rising to 0.82; they halve the errors of a constant 0.75.
-/// They are odd, so no product ends in a half and rounding favours neither sign.
+/// Max-log overrates its extrinsic values, most of all at first. These are the shares of 2¹⁵ that
+/// are trusted in each half iteration, 0.58 rising to 0.82; they halve the errors of a constant
+/// 0.75. They are odd, so no product ends in a half and rounding favours neither sign.
 const TRUST: [i16; 7] = [19_005, 20_479, 21_953, 23_429, 24_903, 26_377, 26_869];
 /// The share for soft output, 0.75.
 const OUTPUT_TRUST: i16 = 24_575;
@@ -109,10 +109,7 @@ impl BlockDecoder {
                 }
                 confidence += self.confidence(setup.windows) as f32;
             }
-            // Blocks that go on to decode gain 14% or more in the second iteration, and keep gaining.
-            // The bar rises to 24%, more slowly when more iterations were asked for.
-            let needed =
-                1.0 + 0.24 * (iteration as f32 / (0.75 * iterations.max(8) as f32)).min(1.0);
+            let needed = least_gain(iteration, iterations);
             if iteration == 1 {
                 first_confidence = confidence;
             } else if may_give_up && confidence <= needed * first_confidence {
@@ -196,6 +193,14 @@ impl BlockDecoder {
     }
 }
 
+/// How far a block's confidence must have grown since the first iteration. Blocks that go on to
+/// decode gain 14% or more in the second, and keep gaining. Asking for more iterations buys more
+/// patience.
+fn least_gain(iteration: usize, iterations: usize) -> f32 {
+    let progress = iteration as f32 / iterations.max(8) as f32;
+    1.0 + (0.32 * progress).min(0.24)
+}
+
 struct Pass<'a> {
     decoder: &'a mut BlockDecoder,
     setup: Setup<'a>,
@@ -210,12 +215,21 @@ impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Kernel
     for Half<'_, CODE, LOG_MAP, SOFT>
 {
     #[inline(always)]
-    fn run<V: Lanes>(self) {
+    fn run<V: Lanes>(mut self) {
+        self.decode::<V>();
+        self.exchange::<V>();
+        self.0.decoder.pack(self.0.setup.windows);
+    }
+}
+
+impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Half<'_, CODE, LOG_MAP, SOFT> {
+    #[inline(always)]
+    fn decode<V: Lanes>(&mut self) {
         let Pass {
-            decoder,
+            ref mut decoder,
             setup,
             trust,
-            extrinsic,
+            ref mut extrinsic,
         } = self.0;
         let (windows, steps) = (setup.windows, setup.windows.steps);
         let code = Constituent {
@@ -240,9 +254,20 @@ impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Kernel
         for row in found_parity {
             *row = trusted::<V, LOG_MAP>(V::load(row), trust).row();
         }
+    }
 
-        // The exchange is in the first code's order, where the systematic bits are. While the second
-        // code runs, the first one's input holds a copy of what the second was given.
+    /// Passes the extrinsic values on and takes the decisions, in the first code's order, where the
+    /// systematic bits are. While the second code runs, the first one's input holds a copy of what
+    /// the second was given.
+    #[inline(always)]
+    fn exchange<V: Lanes>(&mut self) {
+        let Pass {
+            ref mut decoder,
+            setup,
+            trust,
+            ref mut extrinsic,
+        } = self.0;
+        let (windows, steps) = (setup.windows, setup.windows.steps);
         let [first, second] = &mut decoder.inputs;
         let (first, second) = (&mut first[..steps], &mut second[..steps]);
         let (systematic, found) = (&decoder.channel[..steps], &decoder.found[..steps]);
@@ -274,7 +299,6 @@ impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Kernel
             }
             *word = decisions.row();
         }
-        decoder.pack(windows);
     }
 }
 

@@ -108,3 +108,46 @@ fn restore(halves: &[[u16; MAX_ROWS]; 2], rows: usize, mut dummies: usize, mut b
         dummies = 0;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::super::block_encoder::{BlockEncoder, EncoderPlan};
+    use super::super::qpp;
+    use super::super::segmentation::Shape;
+    use super::*;
+    use crate::dsp::simd::portable;
+    use crate::fec::bits;
+
+    // The decoder would hide a fault here, by iterating instead.
+    #[test]
+    fn reads_blocks_of_every_size_unless_they_are_weak_or_short() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        for size in qpp::block_sizes() {
+            let filler = random.random_range(0..8.min(size / 16));
+            let plan = EncoderPlan::new(Shape {
+                bits: size,
+                filler_bits: 8 * filler,
+            });
+            let mut block = vec![0; size / 8];
+            random.fill(&mut block[filler..]);
+            let count = size + size / 16 + 16;
+            let mut sent = bits::buffer(count);
+            BlockEncoder::new().encode(&plan, &block, 0, count, &mut Writer::new(&mut sent));
+            let sent = sent.into_iter().flat_map(bits::unpack).take(count);
+            let soft: Vec<_> = sent.map(|bit| 30 - 60 * i16::from(bit)).collect();
+
+            let attempt = |soft: &[i16], per_nat| {
+                let mut found = bits::buffer(size + 4);
+                read(&plan.buffer, soft, per_nat, Writer::new(&mut found))
+                    .then(|| found[..size / 8].to_vec())
+            };
+            assert_eq!(attempt(&soft, 10.0).as_ref(), Some(&block), "K = {size}");
+            assert_eq!(portable(|| attempt(&soft, 10.0)), Some(block), "K = {size}");
+            assert_eq!(attempt(&soft, 20.0), None);
+            assert_eq!(attempt(&soft[..size - 8 * filler], 10.0), None);
+        }
+    }
+}
