@@ -1,5 +1,7 @@
 //! Helpers for the unit tests.
 
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 
 /// A path in the reference material beside the checkout, or `None` if the test must be skipped.
@@ -54,4 +56,34 @@ pub fn damaged(valid: Vec<u8>) -> impl proptest::strategy::Strategy<Value = Vec<
         bytes
     });
     prop_oneof![1 => vec(any::<u8>(), 0..200), 9 => edited]
+}
+
+/// How many times `work` allocates on this thread.
+pub fn allocations(work: impl FnOnce()) -> usize {
+    let before = ALLOCATIONS.get();
+    work();
+    ALLOCATIONS.get() - before
+}
+
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+// SAFETY: every call goes to the system allocator unchanged, and the counter never allocates.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller has met the same contract.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: `alloc` took this memory from the system allocator.
+        unsafe { System.dealloc(pointer, layout) }
+    }
 }

@@ -20,6 +20,8 @@ mod subframe;
 mod sync;
 mod tables;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod transform;
 mod transmitter;
 

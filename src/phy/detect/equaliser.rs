@@ -8,14 +8,14 @@ use super::matched::Matched;
 use super::pair::PairSolver;
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, C8, F8, LANES};
+use crate::dsp::vector::{Buffer, C8, F8, LANES, sum, tone};
 use crate::phy::estimate::{Channel, CombTracker};
 use crate::phy::front_end::row_len;
 use crate::phy::mapper::Grid;
 use crate::phy::numerology::{DATA_SYMBOLS, MAX_ANTENNAS};
-use crate::phy::scheme::Mapping;
+use crate::phy::scheme::{Cell, Mapping};
 use crate::phy::spreader::Spreader;
-use crate::phy::{Detector, Link, ReceiverSettings, Waveform};
+use crate::phy::{Detector, Estimator, Link, ReceiverSettings, Waveform};
 
 /// Keeps zero forcing finite where the channel vanishes.
 const ZERO_FORCING_RIDGE: f32 = 1e-6;
@@ -56,7 +56,7 @@ enum Solver {
 
 impl Solver {
     fn new(mapping: &Mapping, dft_size: usize, matched: &Matched) -> Self {
-        if mapping.groups[0].cells == [[crate::phy::scheme::Cell::symbol(1)]] {
+        if mapping.groups[0].cells == [[Cell::symbol(1)]] {
             return Self::Direct;
         }
         PairSolver::new(mapping, dft_size, matched).map_or_else(
@@ -129,8 +129,7 @@ impl Equaliser {
             detector: settings.detector,
             receive_antennas: settings.antennas,
             row_len,
-            comb: CombTracker::new(main)
-                .filter(|_| settings.estimator != crate::phy::Estimator::Ideal),
+            comb: CombTracker::new(main).filter(|_| settings.estimator != Estimator::Ideal),
             canceller: Canceller::new(main.antennas(), row_len),
             solvers: layout
                 .mappings
@@ -162,7 +161,7 @@ impl Equaliser {
             let (mapping, symbols) = self.link.layout(self.scheme).spans[span].clone();
             self.find_paths(received, symbols.clone());
             if self.detector == Detector::Mrc {
-                self.hold_over_groups(mapping);
+                self.hold_over_groups(mapping, received.delay);
             }
             for (place, symbol) in symbols.clone().enumerate() {
                 self.combine(received, prior, place, symbol);
@@ -207,8 +206,11 @@ impl Equaliser {
         }
     }
 
-    /// The papers' combiner takes each group's channel from its first element.
-    fn hold_over_groups(&mut self, mapping: usize) {
+    /// The papers' combiner takes each group's channel from its first element. It assumes perfect
+    /// timing, so the channel's mean `delay` is carried across.
+    fn hold_over_groups(&mut self, mapping: usize, delay: f32) {
+        let ramp = &mut self.values[..self.link.subcarriers()];
+        tone(0.0, -f64::from(delay), ramp);
         let (m, len) = (self.link.subcarriers(), self.slopes.len());
         for group in &self.link.layout(self.scheme).mappings[mapping].groups {
             for path in (0..len).step_by(self.row_len) {
@@ -219,9 +221,10 @@ impl Equaliser {
                     )
                 };
                 let (from, lane) = place(group.elements[0]);
-                let held = self.paths[from].get(lane);
-                for (to, lane) in group.elements[1..].iter().map(|&element| place(element)) {
-                    self.paths[to].set(lane, held);
+                let held = self.paths[from].get(lane) * ramp[group.elements[0] % m].conj();
+                for &element in &group.elements[1..] {
+                    let (to, lane) = place(element);
+                    self.paths[to].set(lane, held * ramp[element % m]);
                 }
             }
         }
@@ -293,7 +296,7 @@ impl Equaliser {
                     let outputs = symbols[dft * size..].iter_mut().zip(values);
                     if spread {
                         // The inverse DFT shares every subcarrier's error among all the symbols.
-                        let (gain, common) = unbias(crate::dsp::vector::sum(errors) / size as f32);
+                        let (gain, common) = unbias(sum(errors) / size as f32);
                         outputs.for_each(|(y, x)| *y = x * gain);
                         match dfts {
                             1 => precision.fill([common; 2]),

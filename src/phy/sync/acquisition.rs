@@ -24,6 +24,17 @@ pub struct Find {
     pub variance: f32,
 }
 
+/// The evidence for a find whose CRC failed, from the least up.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Support {
+    None,
+    /// Clear DMRS in its own subframe only.
+    Alone,
+    /// The next subframe fits in part, as it may under another subframe number.
+    Partial,
+    Full,
+}
+
 pub enum Outcome {
     Nothing,
     /// Nothing fits better than the lock that is held.
@@ -84,7 +95,7 @@ impl Acquisition {
     pub fn run(&mut self, history: &History, tracker: &Tracker, request: &Request) -> Outcome {
         self.search.run(history, request.start, &request.dc);
         let mut outcome = Outcome::Nothing;
-        let mut decodes = 0;
+        let (mut decodes, mut best) = (0, Support::None);
         for index in 0..self.search.candidates.len() {
             let Some(find) = self.examine(history, tracker, request, self.search.candidates[index])
             else {
@@ -94,8 +105,9 @@ impl Acquisition {
                 .held
                 .filter(|(held, _)| self.same_signal(held, &find.alignment))
             {
-                if matches!(outcome, Outcome::Nothing) {
-                    outcome = Outcome::Held;
+                let support = self.support(history, tracker, &find);
+                if support > best || matches!(outcome, Outcome::Nothing) {
+                    (outcome, best) = (Outcome::Held, support);
                 }
                 if proven {
                     break;
@@ -109,8 +121,9 @@ impl Acquisition {
             if self.job.decoded.crc_ok {
                 return Outcome::Proven(find);
             }
-            if matches!(outcome, Outcome::Nothing) && self.is_confirmed(history, tracker, &find) {
-                outcome = Outcome::Likely(find);
+            let support = self.support(history, tracker, &find);
+            if support > best {
+                (outcome, best) = (Outcome::Likely(find), support);
             }
             decodes += 1;
             if request.hurry && decodes == DECODES_IN_A_HURRY {
@@ -159,12 +172,20 @@ impl Acquisition {
         })
     }
 
-    /// Whether the find holds up on a subframe that played no part in choosing it.
-    fn is_confirmed(&mut self, history: &History, tracker: &Tracker, find: &Find) -> bool {
+    /// How the find just examined holds up on the next subframe, which had no part in choosing it.
+    fn support(&mut self, history: &History, tracker: &Tracker, find: &Find) -> Support {
         let own = self.pilots.statistics;
-        own.present
-            && (own.significance > SURE_SIGMAS && own.coherence > 0.5
-                || self.is_present(history, tracker, find, 1))
+        // Half a subframe at the end of a burst shows DMRS in one slot only.
+        let alike = self.pilots.turn().norm();
+        let goes_on = own.present && self.is_present(history, tracker, find, 1);
+        match goes_on {
+            true if self.pilots.statistics.coherence > 0.75 * own.coherence => Support::Full,
+            true => Support::Partial,
+            false if own.significance > SURE_SIGMAS && own.coherence > 0.5 && alike > 0.5 => {
+                Support::Alone
+            }
+            false => Support::None,
+        }
     }
 
     /// Whether there is DMRS some `subframes` from a find.

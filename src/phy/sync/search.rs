@@ -25,8 +25,9 @@ const DELAYS: [f32; 2] = [-3.0 * MICROSECOND, 5.5 * MICROSECOND];
 const MOST_CANDIDATES: usize = 32;
 /// A candidate needs this share of the best one's score.
 const LEAST_SHARE: f32 = 0.6;
-/// What each subcarrier's worth of power missing from the allocation costs, beside its share.
-const EDGE_PENALTY: f32 = 0.02;
+/// The most that power missing at the allocation's edges costs, beside its share. It is limited
+/// because a strong neighbour draws the power off centre too.
+const EDGE_PENALTY: f32 = 0.3;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Candidate {
@@ -221,7 +222,9 @@ impl Search {
             let most = power.into_iter().fold(f32::MIN_POSITIVE, f32::max);
             for (offset, power) in power.into_iter().enumerate() {
                 // An offset can pass for a delay in the DMRS, but it moves the band's edges.
-                let weight = 1.0 - (1.0 - power / most) * (0.5 + EDGE_PENALTY * occupied as f32);
+                let shortfall = 1.0 - power / most;
+                let missing = shortfall * occupied as f32;
+                let weight = 1.0 - 0.5 * shortfall - EDGE_PENALTY * missing / (missing + 1.5);
                 for number in 0..SUBFRAMES_PER_FRAME {
                     let antennas = self.link.schemes()[self.link.scheme_index(number)].antennas();
                     let explained = |slot: usize| {
@@ -240,7 +243,7 @@ impl Search {
                         hz: (offset as f64 - REACH as f64 + f64::from(prefixes.offset))
                             * SUBCARRIER_HZ,
                         variance: prefixes.variance,
-                        score: (explained(0) + explained(1)) * weight.max(0.0) / (1.0 - chance),
+                        score: (explained(0) + explained(1)) * weight / (1.0 - chance),
                     });
                 }
             }

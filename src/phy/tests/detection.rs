@@ -1,0 +1,303 @@
+//! Every code, estimator and detector on a streaming link.
+
+use super::*;
+use crate::dsp::simd::portable;
+use crate::dsp::to_db;
+use crate::fec::Code;
+
+fn with(detector: Detector, estimator: Estimator) -> ReceiverSettings {
+    ReceiverSettings {
+        detector,
+        estimator,
+        ..antennas(2)
+    }
+}
+
+#[test]
+fn every_code_decodes_with_every_detector_and_estimator() {
+    for scheme in Scheme::built_in() {
+        for (waveform, srs) in [(Waveform::ScFdma, true), (Waveform::Ofdm, false)] {
+            let link = Link::new(LinkSettings {
+                waveform,
+                srs,
+                ..settings(scheme.name(), 1.4, 12)
+            })
+            .unwrap();
+            let burst = Burst::new(&link, 0, 3).through(&channel(Profile::Flat, 5.0, 40.0), 2, 1);
+            for detector in Detector::ALL {
+                for estimator in [Estimator::Wiener, Estimator::Ls] {
+                    assert_eq!(
+                        burst.lost(&with(detector, estimator)),
+                        0,
+                        "{} {waveform:?} {detector:?} {estimator:?}",
+                        scheme.name()
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn every_code_is_exact_in_a_selective_channel_without_noise() {
+    for scheme in Scheme::built_in() {
+        let settings = LinkSettings {
+            cf: Some(Crest::Off),
+            ..settings(scheme.name(), 5.0, 20)
+        };
+        let burst = Burst::new(&Link::new(settings).unwrap(), 0, 3).through(
+            &channel(Profile::Eva, 0.0, 70.0),
+            2,
+            2,
+        );
+        let decoded = burst.receive(&antennas(2)).decoded;
+        assert!(
+            decoded.len() == 3
+                && decoded
+                    .iter()
+                    .all(|decoded| decoded.crc_ok && decoded.evm < 4e-4),
+            "{}: {}",
+            scheme.name(),
+            decoded[1].evm
+        );
+    }
+}
+
+#[test]
+fn any_one_transmit_antenna_may_be_muted() {
+    for scheme in Scheme::built_in()
+        .into_iter()
+        .filter(|scheme| scheme.antennas() > 1)
+    {
+        for muted in 1..=scheme.antennas() {
+            let link = Link::new(LinkSettings {
+                mute: vec![muted],
+                ..settings(scheme.name(), 1.4, 8)
+            })
+            .unwrap();
+            let burst = Burst::new(&link, 0, 3).through(&channel(Profile::Epa, 5.0, 30.0), 2, 3);
+            for estimator in [Estimator::Wiener, Estimator::Ls] {
+                assert_eq!(
+                    burst.lost(&with(Detector::Mmse, estimator)),
+                    0,
+                    "{} without {muted}",
+                    scheme.name()
+                );
+            }
+            let gains = burst.receive(&antennas(2)).decoded[1].path_gain[0];
+            assert!(
+                gains[muted - 1] < 0.01 * gains.iter().sum::<f32>(),
+                "{gains:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_list_sends_each_scheme_in_turn() {
+    let schemes = ["siso", "ortho-sfbc", "stbc"]
+        .map(|name| Scheme::named(name).unwrap())
+        .to_vec();
+    let link = Link::new(LinkSettings {
+        schemes,
+        ..settings("siso", 3.0, 15)
+    })
+    .unwrap();
+    let burst = Burst::new(&link, 1, 20).through(&channel(Profile::Eva, 30.0, 30.0), 2, 4);
+    let mut tally = Tally::new(&link, false);
+    burst
+        .receive(&antennas(2))
+        .decoded
+        .iter()
+        .for_each(|decoded| tally.add(decoded));
+    assert_eq!(
+        [0, 1, 2].map(|scheme| tally.of_scheme(scheme)),
+        [(8, 8), (6, 6), (6, 6)]
+    );
+}
+
+#[test]
+fn a_user_code_that_is_no_plain_pair_decodes() {
+    for rows in [
+        "['s1', '-s2*'], ['s2', 's1*']",
+        "['s1', 's1', '0'], ['0', 'js1', '0.5 s1*']",
+        "['s1*']",
+    ] {
+        let schemes =
+            vec![Scheme::from_toml(&format!("name = 'x'\nantennas = [{rows}]"), "x.toml").unwrap()];
+        let link = Link::new(LinkSettings {
+            schemes,
+            ..settings("siso", 1.4, 24)
+        })
+        .unwrap();
+        assert_eq!(
+            Burst::new(&link, 0, 3)
+                .through(&channel(Profile::Eva, 5.0, 40.0), 2, 5)
+                .lost(&antennas(2)),
+            0,
+            "{rows}"
+        );
+    }
+}
+
+#[test]
+fn the_measured_snr_is_the_true_one() {
+    for (scheme, snr) in [("siso", 0.0), ("sfbc", 15.0), ("sfbc-fstd", 30.0)] {
+        let burst = Burst::new(&link(scheme, 5.0, 2), 0, 20).through(
+            &channel(Profile::Awgn, 0.0, snr),
+            2,
+            6,
+        );
+        let decoded = burst.receive(&antennas(2)).decoded;
+        let total = |part: fn(&Decoded) -> [f32; 4]| {
+            decoded.iter().flat_map(part).map(f64::from).sum::<f64>()
+        };
+        let measured = to_db(total(|decoded| decoded.signal) / total(|decoded| decoded.noise));
+        assert!((measured - snr).abs() < 0.3, "{scheme}: {measured}");
+    }
+}
+
+#[test]
+fn a_noisy_or_dead_receive_antenna_does_no_harm() {
+    let clean = Burst::new(&link("sfbc", 3.0, 20), 0, 8);
+    let mut burst = clean
+        .clone()
+        .through(&channel(Profile::Awgn, 0.0, 16.0), 2, 7);
+    for bad in [
+        clean
+            .through(&channel(Profile::Awgn, 0.0, 0.0), 1, 8)
+            .samples
+            .remove(0),
+        vec![Sample::ZERO; burst.samples[0].len()],
+    ] {
+        burst.samples[1] = bad;
+        assert_eq!(burst.lost(&antennas(2)), 0);
+    }
+}
+
+#[test]
+fn a_channel_that_jumps_between_subframes_is_not_smoothed_over() {
+    let link = link("siso", 3.0, 24);
+    let mut burst = Burst::new(&link, 0, 20);
+    for (n, subframe) in burst.samples[0].chunks_mut(link.subframe_len()).enumerate() {
+        subframe
+            .iter_mut()
+            .for_each(|x| *x *= crate::dsp::phasor(0.37 * (n * n) as f64));
+    }
+    assert_eq!(
+        burst
+            .through(&channel(Profile::Awgn, 0.0, 19.0), 1, 9)
+            .lost(&antennas(1)),
+        0
+    );
+}
+
+#[test]
+fn at_350_km_h_each_detector_improves_on_the_last() {
+    let settings = LinkSettings {
+        code: Code::None,
+        ..settings("sfbc", 3.0, 15)
+    };
+    let burst = Burst::new(&Link::new(settings).unwrap(), 0, 60).through(
+        &channel(Profile::Eva, 810.0, 40.0),
+        2,
+        10,
+    );
+    let evm = |detector| {
+        burst
+            .receive(&with(detector, Estimator::Wiener))
+            .decoded
+            .iter()
+            .map(|decoded| decoded.evm)
+            .sum::<f32>()
+    };
+    let [mmse, ici] = [Detector::Mmse, Detector::Ici].map(evm);
+    assert!(ici < 0.9 * mmse, "{ici} against {mmse}");
+    let lost = |detector| burst.lost(&with(detector, Estimator::Wiener));
+    assert!(
+        lost(Detector::Iterative) < lost(Detector::Mmse),
+        "{} against {}",
+        lost(Detector::Iterative),
+        lost(Detector::Mmse)
+    );
+}
+
+#[test]
+fn the_iterative_detector_removes_the_floor_of_clipped_64qam() {
+    let settings = LinkSettings {
+        code: Code::None,
+        cf_passes: Some(3),
+        ..settings("sfbc-cf", 5.0, 25)
+    };
+    let burst = Burst::new(&Link::new(settings).unwrap(), 0, 10).through(
+        &channel(Profile::Awgn, 0.0, 40.0),
+        2,
+        11,
+    );
+    assert_eq!(burst.lost(&antennas(2)), 10);
+    assert_eq!(burst.lost(&with(Detector::Iterative, Estimator::Wiener)), 0);
+}
+
+#[test]
+fn any_redundancy_version_is_found() {
+    for rv in 0..4 {
+        let mut burst = Burst::new(
+            &Link::new(LinkSettings {
+                rv,
+                ..settings("siso", 1.4, 2)
+            })
+            .unwrap(),
+            0,
+            2,
+        );
+        burst.link = link("siso", 1.4, 2);
+        let decoded = burst
+            .receive(&ReceiverSettings {
+                any_rv: true,
+                ..antennas(1)
+            })
+            .decoded;
+        assert_eq!(
+            decoded
+                .iter()
+                .map(|decoded| (decoded.crc_ok, decoded.rv))
+                .collect::<Vec<_>>(),
+            [(true, rv); 2]
+        );
+    }
+}
+
+#[test]
+fn the_portable_kernels_give_the_same_samples_and_decisions() {
+    for scheme in ["siso", "super-block", "sc-fstd-comb", "ortho-sfbc"] {
+        let sent = || {
+            Burst::new(
+                &Link::new(LinkSettings {
+                    cf: Some(Crest::Tuned),
+                    ..settings(scheme, 1.4, 24)
+                })
+                .unwrap(),
+                0,
+                8,
+            )
+        };
+        assert_eq!(sent().samples, portable(sent).samples);
+        let burst = sent().through(
+            &ChannelSettings {
+                cfo: 9e3,
+                ..channel(Profile::Etu, 300.0, 13.0)
+            },
+            2,
+            12,
+        );
+        let received = || {
+            format!(
+                "{:?}",
+                burst
+                    .receive(&with(Detector::Iterative, Estimator::Wiener))
+                    .decoded
+            )
+        };
+        assert!(received() == portable(received), "{scheme}");
+    }
+}
