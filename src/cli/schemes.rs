@@ -2,13 +2,12 @@
 
 use serde_json::json;
 
+use super::papr::measure_link;
 use super::report::{Outcome, figure, link_object, table};
 use crate::config::Settings;
 use crate::error::Result;
-use crate::meter::{AntennaReport, Meter, MeterSettings};
-use crate::phy::{Link, LinkSettings, SUBFRAMES_PER_FRAME, Scheme, Transmitter};
-use crate::radio::Block;
-use crate::stream::{Pattern, own_signal};
+use crate::meter::AntennaReport;
+use crate::phy::{Link, LinkSettings, Scheme};
 
 /// Subcarriers times subframes to measure: enough for the level at 1e-4 within about 0.05 dB.
 const EFFORT: usize = 30_000;
@@ -29,7 +28,6 @@ pub fn run(settings: &Settings) -> Result<Outcome> {
         })
     };
     let first = link_of(&settings.schemes()?[0])?;
-    let meter = settings.meter_settings()?;
     let header = ["Scheme", "Antennas", "Rate", "PAPR dB, by antenna"];
     let mut rows = vec![header.map(String::from).to_vec()];
     let mut notes = vec![String::new()];
@@ -46,10 +44,10 @@ pub fn run(settings: &Settings) -> Result<Outcome> {
             return Err(error.clone());
         }
         let rate = link.as_ref().ok().map(|link| link.symbol_rate(0));
-        let antennas = link
-            .as_ref()
-            .map(|link| measure(link, &meter, settings.count("subframes")));
-        let antennas = antennas.unwrap_or_default();
+        let antennas = match &link {
+            Ok(link) => measure(settings, link)?,
+            Err(_) => Vec::new(),
+        };
         let levels: Vec<Option<f64>> = antennas
             .iter()
             .map(|report| report.sample_ccdf_db.0[3])
@@ -95,22 +93,8 @@ pub fn run(settings: &Settings) -> Result<Outcome> {
     Ok(outcome)
 }
 
-fn measure(link: &Link, flags: &MeterSettings, subframes: Option<usize>) -> Vec<AntennaReport> {
-    let settings = own_signal(flags.clone(), link);
-    let mut meters: Vec<Meter> = (0..link.tx_antennas())
-        .map(|_| Meter::new(&settings))
-        .collect();
-    let (mut transmitter, pattern) = (Transmitter::new(link), Pattern::new(link));
-    let mut payload = vec![0; link.max_payload_bytes()];
-    let mut block = Block::new(meters.len(), link.subframe_len());
-    let usual = (EFFORT / link.subcarriers()).clamp(30, 200);
-    for serial in 0..subframes.unwrap_or(usual) {
-        pattern.fill(serial as u64, &mut payload);
-        transmitter.transmit(serial % SUBFRAMES_PER_FRAME, &payload, &mut block.channels);
-        for (meter, samples) in meters.iter_mut().zip(&block.channels) {
-            meter.process_subframe(samples, None, true);
-        }
-    }
-    meters.iter_mut().for_each(Meter::finish);
-    meters.iter().map(Meter::report).collect()
+fn measure(settings: &Settings, link: &Link) -> Result<Vec<AntennaReport>> {
+    let usual = (EFFORT / link.subcarriers()).clamp(30, 200) as u64;
+    let antennas = measure_link(settings, link, settings.subframe_limit().unwrap_or(usual))?;
+    Ok(antennas.into_iter().map(|antenna| antenna.report).collect())
 }

@@ -11,6 +11,8 @@ use crate::dsp::{Sample, phasor};
 
 /// Samples left out at each end, where a fractional delay needs samples that we lack.
 const EDGE: usize = 32;
+/// Under this share of the mean power, a signal is idle.
+const IDLE: f64 = 0.01;
 const MOST_STEPS: usize = 8;
 /// The reference must explain this share of the power, and this many samples' worth of it.
 const LEAST_MATCH: f64 = 0.1;
@@ -33,6 +35,8 @@ pub struct Aligned {
 
 /// `None` if the signals are not alike at any delay. They must share a sample clock.
 pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
+    let on = while_on(measured)?;
+    let measured = &measured[on.clone()];
     let transform = Transform::new(measured.len() + reference.len());
     // A carrier offset spoils the first way, and a constant envelope the second.
     let lags = [
@@ -60,9 +64,19 @@ pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
         return None;
     }
     let mut aligned = refine(measured, reference, shared, frequency);
+    let lag = lag + on.start as isize;
     aligned.delay += lag as f64;
     aligned.measured_start = aligned.measured_start.saturating_add_signed(lag);
     Some(aligned)
+}
+
+/// The samples between any idle start and end, where an amplifier may have been switched off.
+fn while_on(samples: &[Sample]) -> Option<Range<usize>> {
+    let least = IDLE * dot(samples, samples).re / samples.len() as f64;
+    let is_on = |part: &[Sample]| dot(part, part).re > least * part.len() as f64;
+    let first = samples.chunks(EDGE).position(is_on)?;
+    let last = samples.chunks(EDGE).rposition(is_on)?;
+    Some(first * EDGE..samples.len().min((last + 1) * EDGE))
 }
 
 /// How many points later the `measured` envelope is than the `reference` one. Being blind to

@@ -147,11 +147,12 @@ impl Ccdf {
         let Some(peak_db) = self.peak_db() else {
             return Vec::new();
         };
+        let least = 1.0 / self.count() as f64;
         let levels = (0..).map(|step| f64::from(step) / 20.0);
         levels
             .take_while(|&db| db < peak_db)
-            .map(|db| (db, self.share_above(db)))
-            .chain([(peak_db, 1.0 / self.count() as f64)])
+            .map(|db| (db, self.share_above(db).max(least)))
+            .chain([(peak_db, least)])
             .collect()
     }
 

@@ -12,7 +12,11 @@ use crate::dsp::{Sample, phasor, to_db};
 /// The AM/AM curve's step, and how far under the mean it starts.
 const STEP_DB: f64 = 0.5;
 const DEPTH_DB: f64 = 20.0;
-const LEAST_SAMPLES_IN_STEP: u32 = 10;
+/// Steps are joined until they hold this many samples, and their gain has this standard error
+/// or they span this many steps.
+const LEAST_SAMPLES: f64 = 10.0;
+const GAIN_ERROR: f64 = 0.005;
+const MOST_JOINED: usize = 8;
 
 /// A measured signal against its reference.
 #[derive(Debug, Clone, PartialEq, serde::Serialize)]
@@ -173,26 +177,61 @@ fn evm_percent(aligned: &Aligned, settings: &MeterSettings) -> Option<f64> {
 fn am_am(aligned: &Aligned, gain_db: f64) -> Vec<TransferPoint> {
     let (measured, reference) = (&aligned.measured, &aligned.reference);
     let lowest_db = to_db(dot(reference, reference).re / reference.len() as f64) - DEPTH_DB;
-    let mut steps = BTreeMap::<i32, (u32, f64, Complex64)>::new();
+    let mut steps = BTreeMap::<i32, Step>::new();
     for (y, r) in measured.iter().zip(reference) {
-        let power = f64::from(r.norm_sqr());
-        let db = to_db(power);
+        let db = to_db(r.norm_sqr().into());
         if db >= lowest_db {
-            let sums = steps.entry((db / STEP_DB).floor() as i32).or_default();
-            *sums = (sums.0 + 1, sums.1 + power, sums.2 + dot(&[*y], &[*r]));
+            let step = steps.entry((db / STEP_DB).floor() as i32).or_default();
+            step.add(&Step {
+                samples: 1.0,
+                input: r.norm_sqr().into(),
+                output: y.norm_sqr().into(),
+                correlation: dot(&[*y], &[*r]),
+            });
         }
     }
-    let filled = steps.into_values();
-    let filled = filled.filter(|sums| sums.0 >= LEAST_SAMPLES_IN_STEP && sums.2 != Complex64::ZERO);
-    let point = |(count, power, correlation): (u32, f64, Complex64)| {
-        let input_dbfs = to_db(power / f64::from(count));
-        TransferPoint {
-            input_dbfs,
-            output_dbfs: input_dbfs + gain_db + to_db((correlation / power).norm_sqr()),
-            phase_deg: correlation.arg().to_degrees(),
+    let mut points = Vec::new();
+    let (mut joined, mut count) = (Step::default(), 0);
+    for (step, left) in steps.values().zip((0..steps.len()).rev()) {
+        joined.add(step);
+        count += 1;
+        let is_done = joined.gain_error() <= GAIN_ERROR || count >= MOST_JOINED || left == 0;
+        if is_done && joined.samples >= LEAST_SAMPLES && joined.correlation != Complex64::ZERO {
+            let input_dbfs = to_db(joined.input / joined.samples);
+            let gain = joined.correlation / joined.input;
+            points.push(TransferPoint {
+                input_dbfs,
+                output_dbfs: input_dbfs + gain_db + to_db(gain.norm_sqr()),
+                phase_deg: gain.arg().to_degrees(),
+            });
+            (joined, count) = Default::default();
         }
-    };
-    filled.map(point).collect()
+    }
+    points
+}
+
+/// Sums over the samples in a span of input levels.
+#[derive(Default)]
+struct Step {
+    samples: f64,
+    input: f64,
+    output: f64,
+    correlation: Complex64,
+}
+
+impl Step {
+    fn add(&mut self, other: &Self) {
+        self.samples += other.samples;
+        self.input += other.input;
+        self.output += other.output;
+        self.correlation += other.correlation;
+    }
+
+    /// The standard error of the gain's real part, from the scatter about it.
+    fn gain_error(&self) -> f64 {
+        let scatter = (self.output - self.correlation.norm_sqr() / self.input).max(0.0);
+        (scatter / self.samples / self.input / 2.0).sqrt()
+    }
 }
 
 #[cfg(test)]

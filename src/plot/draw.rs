@@ -123,11 +123,18 @@ fn draw_panel(panel: &Area, chart: &Chart) -> Drawn {
         (x - left, y - top)
     };
     let mut coloured = 0;
+    let mut drawn: Vec<Vec<Spot>> = Vec::new();
     for (series, row) in chart.series.iter().zip(0..) {
-        let pen = Pen::new(panel, series.style, coloured);
+        let mut pen = Pen::new(panel, series.style, coloured);
         coloured += usize::from(series.style != Style::Guide);
         let place = |&(x, y): &(f64, f64)| x_axis.place(x).zip(y_axis.place(y));
         let places: Vec<_> = series.points.iter().map(place).collect();
+        let spots: Vec<Spot> = places.iter().flatten().map(|&(x, y)| spot(x, y)).collect();
+        // Gaps let through the curves that this one would cover.
+        if let covered @ 1.. = drawn.iter().filter(|under| covers(&spots, under)).count() as i32 {
+            pen.dash = Some((24 / (covered + 1), 24 - 24 / (covered + 1)));
+        }
+        drawn.push(spots);
         for run in places.split(Option::is_none) {
             pen.curve(run.iter().flatten().map(|&(x, y)| spot(x, y)).collect())?;
         }
@@ -145,6 +152,11 @@ fn draw_panel(panel: &Area, chart: &Chart) -> Drawn {
         )?;
     }
     Ok(())
+}
+
+fn covers(curve: &[Spot], under: &[Spot]) -> bool {
+    let is_near = |(a, b): (&Spot, &Spot)| (a.0 - b.0).abs().max((a.1 - b.1).abs()) <= PX;
+    curve.len() > 1 && curve.len() == under.len() && curve.iter().zip(under).all(is_near)
 }
 
 fn axes(chart: &Chart) -> (Axis, Axis) {

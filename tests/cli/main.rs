@@ -7,5 +7,6 @@ mod common;
 mod faults;
 mod link;
 mod lte;
+mod papr;
 mod payload;
 mod settings;

@@ -91,6 +91,12 @@ impl Heard {
                     report.saturated
                 );
             }
+            if report.aclr_db.is_some_and(|db| db < 3.0) {
+                tracing::warn!(
+                    "channel {number} does not lie within --bandwidth about 0 Hz, so its ACLR \
+                     means little"
+                );
+            }
             if report.mean_dbfs.is_none() {
                 tracing::warn!("channel {number} is silent, or all of it is under --gate");
             }

@@ -14,7 +14,7 @@ mod text;
 use serde_json::json;
 
 pub use export::{Trace, export};
-pub use own::{measure_own, own_backoff};
+pub use own::{measure_link, measure_own, own_backoff};
 
 use self::antenna::{Antenna, traces, unclipped_traces};
 use self::backoff::Search;
@@ -69,6 +69,9 @@ pub fn run(settings: &mut Settings) -> Result<Outcome> {
     let mut outcome = std::mem::take(&mut measurement.outcome);
     measurement.insert_figures(&mut outcome.objects);
     let figures = text::figures(&measurement.groups());
+    if settings.amplifier()?.is_some() {
+        measurement.title += "\nLevels are at the input of --pa; EVM and ACLR are at its output.";
+    }
     outcome.text = format!("{}\n\n{figures}", measurement.title);
     if let Some(db) = measurement.required_backoff_db {
         outcome.text += &format!("\nThe worst antenna needs {db:.2} dB of output back-off.\n");

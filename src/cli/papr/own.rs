@@ -89,13 +89,18 @@ pub(super) fn sent(settings: &Settings, link: &Link, ending: Ending) -> Measurem
 
 /// Each antenna's levels and spectrum, for another command: on this thread, with no status line.
 pub fn measure_own(settings: &Settings) -> Result<Vec<Antenna>> {
-    let link = settings.link()?;
-    let meter = own_signal(settings.meter_settings()?, &link);
+    let subframes = settings.subframe_limit().unwrap_or(USUAL_SUBFRAMES);
+    measure_link(settings, &settings.link()?, subframes)
+}
+
+/// The same for any link.
+pub fn measure_link(settings: &Settings, link: &Link, subframes: u64) -> Result<Vec<Antenna>> {
+    let meter = own_signal(settings.meter_settings()?, link);
     let mut meters: Vec<Meter> = (0..link.tx_antennas())
         .map(|_| Meter::new(&meter))
         .collect();
-    let mut replica = Replica::new(settings, &link);
-    for serial in 0..settings.subframe_limit().unwrap_or(USUAL_SUBFRAMES) {
+    let mut replica = Replica::new(settings, link);
+    for serial in 0..subframes {
         for (meter, samples) in meters.iter_mut().zip(replica.subframe(serial)) {
             meter.process(samples);
         }
