@@ -6,7 +6,9 @@ mod common;
 #[cfg(unix)]
 mod faults;
 mod link;
+mod live_page;
 mod lte;
 mod papr;
 mod payload;
+mod recordings;
 mod settings;

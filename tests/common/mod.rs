@@ -24,9 +24,13 @@ pub fn shared(path: &str) -> Option<PathBuf> {
     if path.exists() {
         return Some(path);
     }
-    let in_ci = std::env::var("CI").is_ok_and(|ci| ci == "true");
-    assert!(!in_ci, "{} is missing", path.display());
-    eprintln!("skipped: {} is missing", path.display());
+    skip(&format!("{} is missing", path.display()))
+}
+
+/// Skips a test that lacks something, except in CI, where it fails.
+pub fn skip<T>(reason: &str) -> Option<T> {
+    assert!(std::env::var("CI").as_deref() != Ok("true"), "{reason}");
+    eprintln!("skipped: {reason}");
     None
 }
 

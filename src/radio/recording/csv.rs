@@ -42,6 +42,10 @@ impl Csv {
                  give each sample a row of its own"
             )));
         }
+        if let Some(&column) = headed(rows.unread_header(), &QUADRATURE).first() {
+            let heading = excerpt(&rows.unread_header()[column]);
+            return Err(rows.error(format!("has no number under the heading \"{heading}\"")));
+        }
         let mut preview = Vec::new();
         while preview.len() < PREVIEW_ROWS * width
             && let Some(row) = rows.next_row()?
@@ -58,6 +62,11 @@ impl Csv {
         let whole_numbers = used.clone().all(|value| value.fract() == 0.0);
         let peak = used.fold(0.0, |peak, value| value.abs().max(peak));
         let mut description = Description::default();
+        if columns.len() == 1 {
+            description
+                .notes
+                .push("with one column of values, it is read as a real signal".into());
+        }
         let named = options.format.map(|format| f64::from(format.full_scale));
         let full_scale = options.full_scale.or(named).unwrap_or_else(|| {
             let (scale, kind) = match peak {
@@ -124,14 +133,7 @@ fn choose_columns(
     preview: &[f64],
     width: usize,
 ) -> std::result::Result<Vec<usize>, String> {
-    let headed = |names: &[&str]| -> Vec<usize> {
-        let matches = |heading: &str| {
-            let heading = heading.replace("in-phase", "inphase");
-            let mut words = heading.split(|c: char| !c.is_alphabetic());
-            words.any(|word| names.contains(&word))
-        };
-        (0..header.len()).filter(|&c| matches(&header[c])).collect()
-    };
+    let headed = |names: &[&str]| headed(header, names);
     let (in_phase, quadrature) = (headed(&IN_PHASE), headed(&QUADRATURE));
     let distinct = in_phase.iter().all(|column| !quadrature.contains(column));
     if !in_phase.is_empty() && in_phase.len() == quadrature.len() && distinct {
@@ -156,4 +158,14 @@ fn choose_columns(
             "cannot tell which of its {width} columns are I and Q; head them I and Q"
         )),
     }
+}
+
+/// The columns whose heading has one of these words.
+fn headed(header: &[String], names: &[&str]) -> Vec<usize> {
+    let matches = |heading: &str| {
+        let heading = heading.replace("in-phase", "inphase");
+        let mut words = heading.split(|c: char| !c.is_alphabetic());
+        words.any(|word| names.contains(&word))
+    };
+    (0..header.len()).filter(|&c| matches(&header[c])).collect()
 }

@@ -3,18 +3,23 @@
 //! Cells may be split by commas, semicolons, tabs, bars or spaces. Titles, a header, comments
 //! and blank rows are skipped. A complex cell such as `1-2j` gives two values.
 
+mod dialect;
 mod lines;
 
+use std::collections::VecDeque;
 use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::{cause, excerpt, number, unquote, unreadable};
+use super::{cause, excerpt, unreadable};
 use crate::error::{Error, Result};
+use dialect::{AMBIGUOUS, Dialect};
 use lines::Lines;
 
 const MOST_SKIPPED_LINES: u64 = 10_000;
+/// Lines above the first row that are looked at again once the dialect is known.
+const LINES_KEPT: usize = 32;
 const SEPARATORS: [char; 5] = [';', '\t', '|', ',', ' '];
 
 /// A table being read, one row at a time. Every row has the same number of values.
@@ -56,16 +61,18 @@ impl<R: Read> Rows<R> {
             pending: true,
             cut_short: false,
         };
+        let mut above: VecDeque<(u64, String)> = VecDeque::new();
         while rows.lines.number < MOST_SKIPPED_LINES && rows.next_line()? {
             if rows.try_first_row()? {
+                rows.check_skipped(&above)?;
                 rows.read_header()?;
                 return Ok(rows);
             }
-            if !is_comment(&rows.line)
-                || rows.header_line.is_empty()
-                || is_comment(&rows.header_line)
-            {
+            // NumPy writes its header as a comment, but a true header outranks one.
+            if !is_comment(&rows.line) || above.iter().all(|(_, line)| is_comment(line)) {
                 rows.header_line.clone_from(&rows.line);
+                above.push_front((rows.lines.number, rows.line.clone()));
+                above.truncate(LINES_KEPT);
             }
         }
         Err(Error::Input(format!("{name} holds no rows of numbers")))
@@ -73,7 +80,12 @@ impl<R: Read> Rows<R> {
 
     /// One name for each column, in lower case, or none if the table has no header.
     pub fn header(&self) -> &[String] {
-        &self.header
+        &self.header[..self.columns.min(self.header.len())]
+    }
+
+    /// The names of further columns, which hold text or nothing.
+    pub fn unread_header(&self) -> &[String] {
+        &self.header[self.header().len()..]
     }
 
     /// Values in each row.
@@ -147,6 +159,14 @@ impl<R: Read> Rows<R> {
                     self.columns = self.values.len();
                     return Ok(true);
                 }
+                Err(_)
+                    if self.values.len() > 1
+                        && self.dialect.census(&self.header_line)
+                            == (self.dialect.census(line).0, 0) =>
+                {
+                    (self.columns, self.dialect.width) = (self.values.len(), self.values.len());
+                    return Ok(true);
+                }
                 // A line that starts with a number is a faulty row, not a title to skip.
                 Err(cause)
                     if separator != ' '
@@ -160,12 +180,36 @@ impl<R: Read> Rows<R> {
         fault.map_or(Ok(false), |cause| Err(self.error(cause)))
     }
 
+    /// Refuses damaged rows between the header and the first sound one, which passed for titles.
+    fn check_skipped(&self, nearest_first: &VecDeque<(u64, String)>) -> Result<()> {
+        let cells = self.dialect.census(&self.line).0;
+        let mut damaged = None;
+        for (number, line) in nearest_first {
+            match (self.dialect.census(line), damaged) {
+                ((found, 1..), _) if found == cells && !is_comment(line) => {
+                    damaged = Some((number, line))
+                }
+                ((found, 0), Some((number, line))) if found == cells => {
+                    let (name, line) = (&self.name, excerpt(line));
+                    return Err(Error::Input(format!(
+                        "{name}, line {number}: \"{line}\" is not a row of numbers"
+                    )));
+                }
+                _ => break,
+            }
+        }
+        Ok(())
+    }
+
     fn read_header(&mut self) -> Result<()> {
         let line = self.header_line.trim_start_matches(['#', '%']);
         let cells = self.dialect.cells(line);
         let names: Vec<String> = cells.map(str::to_lowercase).collect();
         if names.len() == self.columns {
             self.header = names;
+        } else if names.len() > self.columns && self.dialect.separator != ' ' {
+            self.header = names;
+            self.dialect.width = self.columns;
         } else if self.dialect.separator == ',' && names.len() > 1 && !is_comment(&self.header_line)
         {
             let cells = self.dialect.cells(&self.line).count();
@@ -187,99 +231,16 @@ impl<R: Read> Rows<R> {
 
 fn is_comment(line: &str) -> bool {
     let line = line.trim_start();
-    line.starts_with(['#', '%']) || line.starts_with("//")
-}
-
-const AMBIGUOUS: &str = "is ambiguous";
-
-/// How one file writes its cells.
-struct Dialect {
-    separator: char,
-    /// Empty columns to the left of the table.
-    indent: usize,
-    /// The decimal mark, once a cell has shown it.
-    decimal: Option<char>,
-}
-
-impl Dialect {
-    fn new(separator: char, first_row: &str) -> Self {
-        let mut dialect = Self {
-            separator,
-            indent: 0,
-            decimal: None,
-        };
-        dialect.indent = dialect
-            .cells(first_row)
-            .take_while(|cell| cell.is_empty())
-            .count();
-        dialect
-    }
-
-    fn cells<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> + use<'a> {
-        let separator = self.separator;
-        let mut quoted = false;
-        line.trim_end_matches(|c: char| c == separator || c.is_whitespace() || c == '\u{1a}')
-            .split(move |c| {
-                quoted ^= c == '"';
-                c == separator && !quoted
-            })
-            .map(unquote)
-            .filter(move |cell| separator != ' ' || !cell.is_empty())
-            .skip(self.indent)
-    }
-
-    fn parse(&mut self, line: &str, values: &mut Vec<f64>) -> std::result::Result<(), String> {
-        values.clear();
-        for (column, cell) in self.cells(line).enumerate() {
-            if let Some((re, im)) = complex(cell) {
-                values.extend([re, im]);
-                continue;
-            }
-            values.push(self.value(cell).map_err(|cause| match cell {
-                "" => format!("column {} is empty", column + 1),
-                _ => format!("\"{}\" in column {} {cause}", excerpt(cell), column + 1),
-            })?);
-        }
-        Ok(())
-    }
-
-    fn value(&mut self, cell: &str) -> std::result::Result<f64, String> {
-        if let Ok(value) = cell.parse::<f64>() {
-            return self.check_mark('.', cell).map(|()| value);
-        }
-        let digits = cell.trim_end_matches(|c: char| c.is_alphabetic() || c == '°');
-        let unit = cell[digits.len()..].to_lowercase();
-        let known = ["db", "dbm", "dbfs", "deg", "°", "v"].contains(&unit.as_str());
-        let cell = if known { digits } else { cell };
-        if cell.contains('.') || cell.matches(',').count() != 1 {
-            return number(cell, "");
-        }
-        // Semicolons go with decimal commas; elsewhere 1,234 needs an earlier cell to settle it.
-        let value = match (self.separator, self.decimal) {
-            (';', _) | (_, Some(',')) => number(&cell.replace(',', "."), "")?,
-            _ => number(cell, "")?,
-        };
-        self.check_mark(',', cell).map(|()| value)
-    }
-
-    /// In a file with both marks, one of them may group thousands.
-    fn check_mark(&mut self, mark: char, cell: &str) -> std::result::Result<(), String> {
-        if cell.contains(mark) && *self.decimal.get_or_insert(mark) != mark {
-            return Err(format!(
-                "{AMBIGUOUS}: the file has both decimal points and decimal commas"
-            ));
-        }
-        Ok(())
-    }
-}
-
-/// Reads `(1+2j)` as NumPy writes it, or `1+2i` as MATLAB does.
-fn complex(cell: &str) -> Option<(f64, f64)> {
-    let cell = cell.trim_matches(['(', ')']).strip_suffix(['i', 'j'])?;
-    let cell = cell.replace("+-", "-").replace(' ', "");
-    let mut signs = cell.rmatch_indices(['+', '-']).map(|(at, _)| at);
-    let (re, im) = cell.split_at(signs.find(|&at| !cell[..at].ends_with(['e', 'E']))?);
-    Some((re.parse().ok()?, im.parse().ok()?))
+    let spreadsheet_errors = [
+        "#DIV/", "#N/A", "#NAME", "#NULL", "#NUM!", "#REF!", "#VALUE",
+    ];
+    let is_marked = ["#", "%", "//", "```"]
+        .iter()
+        .any(|mark| line.starts_with(mark));
+    is_marked
+        && !spreadsheet_errors
+            .iter()
+            .any(|error| line.starts_with(error))
 }
 
 #[cfg(test)]
@@ -308,6 +269,7 @@ mod tests {
             "1.125 dB\t-2°\n3 dB\t0.4°\n",
             " (1.125e+00-2.0e+00j)\n (3+4e-01j)\n",
             "1.125,-2\n3,0.4\n5",
+            "Rate,1e6\nI,Q,note\n1.125,-2,checked\n3,0.4\n",
         ] {
             let utf16 = format!("\u{feff}{}", text.trim_start_matches('\u{feff}'));
             let utf16: Vec<u8> = utf16.encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -330,6 +292,12 @@ mod tests {
             ("I,Q\n0,5,0,25\n", "line 2: has 4 values under 2 headings"),
             ("1,024\t5\n", "line 1: \"1,024\" in column 1 is ambiguous"),
             ("0,5;1.024\n", "is ambiguous"),
+            ("I,Q\nn/a,2\n3,4\n", "line 2: \"n/a,2\" is not a row"),
+            ("1,2\n#DIV/0!,2\n3,4\n", "line 2: \"#DIV/0!\""),
+            (
+                "I,Q\n,2\n3,4\n",
+                "line 3: has a value in a column that is empty above",
+            ),
             ("I,Q\n", "holds no rows"),
             (&"1".repeat(100_000), "over the limit"),
         ] {

@@ -155,6 +155,7 @@ fn csv_columns_are_found_by_heading_or_position() {
     let two = replay(&folder.file("x.csv", "1024, -512, 0, 256\n"));
     assert_eq!(two.channels, wanted.map(|sample| [sample]));
     assert!(two.warnings.contains("--full-scale"));
+    assert!(refusal(&folder.file("x.csv", "I,Q\n1,\n2,\n")).contains("heading \"q\""));
     assert!(refusal(&folder.file("x.csv", "mag,phase\n1,2\n")).contains("polar"));
     assert!(refusal(&folder.file("x.csv", "3,2,1\n1,2,3\n")).contains("head them I and Q"));
 }

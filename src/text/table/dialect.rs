@@ -1,0 +1,114 @@
+//! Splits a line into cells, and reads them as numbers.
+
+use crate::text::{excerpt, number, unquote};
+
+pub const AMBIGUOUS: &str = "is ambiguous";
+
+/// How one file writes its cells.
+pub struct Dialect {
+    pub separator: char,
+    /// Cells in use; any further ones hold notes.
+    pub width: usize,
+    /// Empty columns to the left of the table.
+    indent: usize,
+    /// The decimal mark, once a cell has shown it.
+    decimal: Option<char>,
+}
+
+impl Dialect {
+    pub fn new(separator: char, first_row: &str) -> Self {
+        let mut dialect = Self {
+            separator,
+            width: usize::MAX,
+            indent: 0,
+            decimal: None,
+        };
+        dialect.indent = dialect
+            .cells(first_row)
+            .take_while(|cell| cell.is_empty())
+            .count();
+        dialect
+    }
+
+    pub fn cells<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> + use<'a> {
+        self.split(line).skip(self.indent)
+    }
+
+    /// How many cells a line has, and how many of them are numbers.
+    pub fn census(&self, line: &str) -> (usize, usize) {
+        let numbers = self.cells(line).filter(|cell| number(cell, "").is_ok());
+        (self.cells(line).count(), numbers.count())
+    }
+
+    fn split<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> + use<'a> {
+        let separator = self.separator;
+        let mut quoted = false;
+        line.trim_end_matches(|c: char| c == separator || c.is_whitespace() || c == '\u{1a}')
+            .split(move |c| {
+                quoted ^= c == '"';
+                c == separator && !quoted
+            })
+            .map(unquote)
+            .filter(move |cell| separator != ' ' || !cell.is_empty())
+    }
+
+    pub fn parse(&mut self, line: &str, values: &mut Vec<f64>) -> Result<(), String> {
+        values.clear();
+        if self
+            .split(line)
+            .take(self.indent)
+            .any(|cell| !cell.is_empty())
+        {
+            return Err("has a value in a column that is empty above".into());
+        }
+        for (column, cell) in self.cells(line).take(self.width).enumerate() {
+            if let Some((re, im)) = complex(cell) {
+                values.extend([re, im]);
+                continue;
+            }
+            values.push(self.value(cell).map_err(|cause| match cell {
+                "" => format!("column {} is empty", column + 1),
+                _ => format!("\"{}\" in column {} {cause}", excerpt(cell), column + 1),
+            })?);
+        }
+        Ok(())
+    }
+
+    fn value(&mut self, cell: &str) -> Result<f64, String> {
+        if let Ok(value) = cell.parse::<f64>() {
+            return self.check_mark('.', cell).map(|()| value);
+        }
+        let digits = cell.trim_end_matches(|c: char| c.is_alphabetic() || c == '°');
+        let unit = cell[digits.len()..].to_lowercase();
+        let known = ["db", "dbm", "dbfs", "deg", "°", "v"].contains(&unit.as_str());
+        let cell = if known { digits } else { cell };
+        if cell.contains('.') || cell.matches(',').count() != 1 {
+            return number(cell, "");
+        }
+        // Semicolons go with decimal commas; elsewhere 1,234 needs an earlier cell to settle it.
+        let value = match (self.separator, self.decimal) {
+            (';', _) | (_, Some(',')) => number(&cell.replace(',', "."), "")?,
+            _ => number(cell, "")?,
+        };
+        self.check_mark(',', cell).map(|()| value)
+    }
+
+    /// In a file with both marks, one of them may group thousands.
+    fn check_mark(&mut self, mark: char, cell: &str) -> Result<(), String> {
+        if cell.contains(mark) && *self.decimal.get_or_insert(mark) != mark {
+            return Err(format!(
+                "{AMBIGUOUS}: the file has both decimal points and decimal commas"
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// Reads `(1+2j)` as NumPy writes it, or `1+2i` as MATLAB does.
+fn complex(cell: &str) -> Option<(f64, f64)> {
+    let cell = cell.trim_matches(['(', ')']).strip_suffix(['i', 'j'])?;
+    let cell = cell.replace("+-", "-").replace(' ', "");
+    let mut signs = cell.rmatch_indices(['+', '-']).map(|(at, _)| at);
+    let (re, im) = cell.split_at(signs.find(|&at| !cell[..at].ends_with(['e', 'E']))?);
+    Some((re.parse().ok()?, im.parse().ok()?))
+}
