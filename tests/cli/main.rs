@@ -10,5 +10,6 @@ mod live_page;
 mod lte;
 mod papr;
 mod payload;
+mod radio;
 mod recordings;
 mod settings;

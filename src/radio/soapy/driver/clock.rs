@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::unit::{Family, Unit};
+use super::unit::{DriverResult, Family, Unit};
 use crate::error::Result;
 
 pub const MILLISECOND_NS: i64 = 1_000_000;
 const SECOND_NS: i128 = 1_000_000_000;
 
-/// How far ahead a stream is told to start, in milliseconds. A USRP needs 100.
+/// How far ahead a receiver is told to start, in milliseconds. A USRP needs 100.
 pub const START_LEAD_MS: i64 = 120;
 
 /// A sample rate in whole hertz, so that times come from counts with one rounding.
@@ -70,10 +70,23 @@ impl Clock {
             .call("reading the time", self.unit.device.get_hardware_time(None))
     }
 
-    /// A whole millisecond, and so a whole sample, at least `lead_ms` ahead.
-    pub fn ahead_ns(&self, lead_ms: i64) -> Result<i64> {
-        let now_ms = self.now_ns()?.div_euclid(MILLISECOND_NS);
-        Ok((now_ms + 1 + lead_ms).saturating_mul(MILLISECOND_NS))
+    /// A whole millisecond, and so a whole sample, at least `lead_ms` ahead. `None` if untimed.
+    pub fn ahead_ns(&self, lead_ms: i64) -> Result<Option<i64>> {
+        self.unit
+            .call("reading the time", self.try_ahead_ns(lead_ms))
+    }
+
+    /// The same, for a caller that has its own error to report.
+    pub fn try_ahead_ns(&self, lead_ms: i64) -> DriverResult<Option<i64>> {
+        if !self.timed {
+            return Ok(None);
+        }
+        let now_ms = self
+            .unit
+            .device
+            .get_hardware_time(None)?
+            .div_euclid(MILLISECOND_NS);
+        Ok(Some((now_ms + 1 + lead_ms).saturating_mul(MILLISECOND_NS)))
     }
 
     /// Whether a reception's sample count is known to be its time since the start.

@@ -1,8 +1,8 @@
 //! What the two directions of one radio tell each other, so that the receiver hears the whole burst.
 
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
 use super::clock::Clock;
@@ -27,6 +27,8 @@ pub struct Duplex {
     /// Set once the receiver is active: the time of its index 0, if the radio keeps time.
     pub rx_start_ns: OnceLock<Option<i64>>,
     pub received: AtomicU64,
+    /// The receiver is between reads, and will be back.
+    pub receiver_busy: AtomicBool,
     pub sent: AtomicU64,
     /// Writes of which the radio took nothing.
     pub refused_writes: AtomicU64,
@@ -40,6 +42,7 @@ impl Duplex {
             in_step: (clock.timed || fast) && !clock.runs_by_itself(),
             rx_start_ns: OnceLock::new(),
             received: AtomicU64::new(0),
+            receiver_busy: AtomicBool::new(false),
             sent: AtomicU64::new(0),
             refused_writes: AtomicU64::new(0),
             ending: OnceLock::new(),
@@ -54,6 +57,11 @@ impl Duplex {
             (self.received.load(Relaxed) > 0).then_some(())
         });
         start_ns
+    }
+
+    /// Whether it is the receiver, not the radio, that holds the transmitter up.
+    pub fn waits_for_receiver(&self) -> bool {
+        self.in_step && self.receiver_busy.load(Relaxed)
     }
 
     /// How many samples may be read from `index` on; none, if that stays so for a while.

@@ -38,7 +38,8 @@ pub fn survey(settings: &RadioSettings) -> Result<Vec<Survey>> {
 fn try_link(mut units: Vec<Unit>, settings: &RadioSettings) -> Survey {
     let radios = units.iter().map(describe).collect();
     let problem = set_up(&mut units, settings).err().map(|e| e.to_string());
-    let cautions = units.iter().flat_map(|u| cautions(u, settings)).collect();
+    let mut cautions: Vec<String> = units.iter().flat_map(|u| cautions(u, settings)).collect();
+    cautions.dedup();
     Survey {
         radios,
         problem,

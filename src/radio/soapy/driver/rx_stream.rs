@@ -216,21 +216,16 @@ impl RxStream {
         Err(self.give_up(&format!("{doing} failed: {}", describe(error))))
     }
 
-    fn restart(&mut self) -> Result<()> {
+    fn restart(&mut self) -> DriverResult<()> {
         self.restarts += 1;
         self.silence = Duration::ZERO;
         if self.stream.get().active() {
-            self.unit
-                .call("stopping the receiver", self.stream.get().deactivate(None))?;
+            self.stream.get().deactivate(None)?;
         }
-        let lead_ms = START_LEAD_MS * i64::from(self.restarts);
         let at_ns = self
             .clock
-            .timed
-            .then(|| self.clock.ahead_ns(lead_ms))
-            .transpose()?;
-        self.activate(at_ns)
-            .map_err(|error| self.unit.refuse(describe(&error)))?;
+            .try_ahead_ns(START_LEAD_MS * i64::from(self.restarts))?;
+        self.activate(at_ns)?;
         if self.timeline.next() > 0 {
             self.note_loss();
         }

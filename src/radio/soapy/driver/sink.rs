@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::clock::{Clock, MILLISECOND_NS, START_LEAD_MS};
+use super::clock::{Clock, MILLISECOND_NS};
 use super::duplex::{Duplex, Ending};
 use super::tx_stream::{Events, TxStream};
 use crate::error::Result;
@@ -19,6 +19,8 @@ const LAST_PATIENCE: Duration = Duration::from_secs(1);
 const ACKNOWLEDGEMENT_LAG: Duration = Duration::from_millis(300);
 const LONGEST_DRAIN: Duration = Duration::from_secs(5);
 
+/// How far ahead the first burst starts, in milliseconds.
+const FIRST_LEAD_MS: i64 = 50;
 /// A restart's lead doubles from the first to the second while restarts keep coming late.
 const RESTART_LEAD_MS: [i64; 2] = [20, 320];
 /// Restarts skip whole radio frames, so that a receiver keeps its timing and subframe numbers.
@@ -94,9 +96,7 @@ impl RadioSink {
     fn start(&mut self) -> Result<()> {
         let rx_start_ns = self.duplex.as_ref().and_then(|d| d.wait_for_receiver());
         self.streams.iter_mut().try_for_each(TxStream::start)?;
-        if self.clock.timed {
-            self.start_ns = self.clock.ahead_ns(START_LEAD_MS)?;
-        }
+        self.start_ns = self.clock.ahead_ns(FIRST_LEAD_MS)?.unwrap_or(0);
         if let Some(rx_start_ns) = rx_start_ns {
             self.start_ns = self.start_ns.max(rx_start_ns + MILLISECOND_NS);
             self.rx_offset = self.clock.rate.samples_between(rx_start_ns, self.start_ns) as u64;
@@ -131,6 +131,9 @@ impl RadioSink {
                 continue;
             }
             let leaving = self.stop.load(Relaxed) || stream.unit.has_failed();
+            if !leaving && self.duplex.as_ref().is_some_and(|d| d.waits_for_receiver()) {
+                progress = Instant::now();
+            }
             if progress.elapsed() > if leaving { LAST_PATIENCE } else { PATIENCE } {
                 return Err(stream.unit.fail(
                     "transmitting timed out: the radio has stopped taking samples. \
@@ -207,7 +210,7 @@ impl RadioSink {
 
         let resume = self.position;
         self.send_zeros(self.subframe(), true)?;
-        let earliest_ns = self.clock.ahead_ns(self.restart_lead_ms)?;
+        let earliest_ns = self.clock.ahead_ns(self.restart_lead_ms)?.unwrap_or(0);
         let behind = rate
             .samples_between(self.time_of(resume), earliest_ns)
             .max(1) as u64;

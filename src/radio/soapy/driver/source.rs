@@ -51,16 +51,18 @@ impl RadioSource {
 
     fn start(&mut self) -> Result<Instant> {
         let started = Instant::now();
-        let at_ns = self
-            .clock
-            .timed
-            .then(|| self.clock.ahead_ns(START_LEAD_MS))
-            .transpose()?;
+        let at_ns = self.clock.ahead_ns(START_LEAD_MS)?;
         self.streams.iter_mut().try_for_each(|s| s.start(at_ns))?;
         if let Some(duplex) = &self.duplex {
             duplex.rx_start_ns.get_or_init(|| at_ns);
         }
         Ok(*self.started.insert(started))
+    }
+
+    fn set_busy(&self, busy: bool) {
+        if let Some(duplex) = &self.duplex {
+            duplex.receiver_busy.store(busy, Relaxed);
+        }
     }
 
     /// Holds a simulated radio to real time. A real one is never 0.1% fast.
@@ -162,7 +164,9 @@ impl Source for RadioSource {
             if self.paced {
                 self.keep_to_real_time(started);
             }
+            self.set_busy(false);
             self.error = self.gather(block, most).err();
+            self.set_busy(self.error.is_none());
         }
         match &self.error {
             _ if !block.is_empty() => Ok(Read::Samples),
@@ -178,5 +182,11 @@ impl Source for RadioSource {
             lost_samples: self.next - self.first.unwrap_or(0) - self.delivered,
             ..Faults::default()
         }
+    }
+}
+
+impl Drop for RadioSource {
+    fn drop(&mut self) {
+        self.set_busy(false);
     }
 }
