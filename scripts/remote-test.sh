@@ -2,9 +2,10 @@
 # Carries a file over a 2x2 link through SoapyRemote, with the mock radio behind it.
 #
 # Usage: scripts/remote-test.sh [LOWCREST]
-# Needs Debian's soapysdr-module-remote, soapyremote-server and iproute2. The link runs in real
-# time, so this is not part of CI. SoapyRemote announces itself by multicast, so client and
-# server run in a network namespace that has only loopback.
+# Needs Debian's soapysdr-module-remote, soapyremote-server and iproute2; REMOTE_MODULE names a
+# libremoteSupport.so that is somewhere else. The link runs in real time, so this is not part of
+# CI. SoapyRemote announces itself by multicast, so client and server run in a network namespace
+# that has only loopback.
 set -euo pipefail
 
 repo=$(cd "$(dirname "$0")/.." && pwd)
@@ -35,7 +36,7 @@ trap '[ -z "$server" ] || kill "$server"; rm -rf "$work"' EXIT
 "$repo/tests/mock/build.sh" "$work"
 modules=$(pkg-config --variable=libdir SoapySDR)/SoapySDR/modules0.8
 mkdir "$work/client"
-cp "$modules/libremoteSupport.so" "$work/client"
+cp "${REMOTE_MODULE:-$modules/libremoteSupport.so}" "$work/client"
 export SOAPY_SDR_ROOT=$work/root
 
 address=127.0.0.1:55132
