@@ -2,6 +2,7 @@
 
 pub mod gain_curve;
 pub mod interpolate;
+pub mod mixer;
 pub mod resample;
 pub mod simd;
 pub mod vector;

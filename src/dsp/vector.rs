@@ -1,11 +1,11 @@
-//! Eight-lane numbers and aligned buffers. Under [`vectorised`] each operation is one instruction.
+//! Eight-lane numbers and aligned buffers. Under `simd::vectorised` each operation is one instruction.
 
 use std::array::from_fn;
 use std::ops::{Add, AddAssign, Deref, DerefMut, Div, Mul, Neg, Sub};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::simd::vectorised;
+use super::mixer::mix;
 use super::{Sample, phasor};
 
 pub const LANES: usize = 8;
@@ -105,7 +105,8 @@ impl F8 {
 
     #[inline(always)]
     pub fn sum(self) -> f32 {
-        self.0.iter().sum()
+        // Without the barrier, this serial sum keeps the loop that fed it from being vectorised.
+        std::hint::black_box(self).0.iter().sum()
     }
 }
 
@@ -136,6 +137,8 @@ impl C8 {
     /// Overwrites the first eight of `samples`.
     #[inline(always)]
     pub fn store(self, samples: &mut [Sample]) {
+        // Keeps the compiler from vectorising the enclosing loop a second time, across lanes.
+        std::hint::black_box(());
         for (lane, x) in samples[..LANES].iter_mut().enumerate() {
             *x = self.get(lane);
         }
@@ -288,7 +291,7 @@ pub fn unpack(row: &[C8], samples: &mut [Sample]) {
 
 /// Fills `out` with a tone that starts at `phase` and advances by `step`, both in turns.
 pub fn tone(phase: f64, step: f64, out: &mut [Sample]) {
-    const RUN: usize = 32;
+    const RUN: usize = 64;
     let turn = |turns: f64| num_complex::Complex64::cis(std::f64::consts::TAU * turns.fract());
     let narrow = |x: num_complex::Complex64| Sample::new(x.re as f32, x.im as f32);
     let (mut fine, fine_step) = (turn(0.0), turn(step));
@@ -298,16 +301,10 @@ pub fn tone(phase: f64, step: f64, out: &mut [Sample]) {
         now
     });
     let (mut coarse, first) = (turn(0.0), phasor(phase));
-    vectorised(
-        #[inline(always)]
-        || {
-            for chunk in out.chunks_mut(RUN) {
-                let start = first * narrow(coarse);
-                chunk.iter_mut().zip(&run).for_each(|(y, x)| *y = x * start);
-                coarse *= fine;
-            }
-        },
-    );
+    for chunk in out.chunks_mut(RUN) {
+        mix(&run, Sample::ZERO, &[first * narrow(coarse); RUN], chunk);
+        coarse *= fine;
+    }
 }
 
 /// The sum of squared magnitudes.

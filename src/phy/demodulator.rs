@@ -5,8 +5,8 @@ use super::detect::{Equaliser, Estimates, Feedback, Prior, Received};
 use super::front_end::{Demultiplexer, row_len};
 use super::subframe::{Decoded, Subframe};
 use super::{Detector, Link, Modulation, ReceiverSettings, qam};
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, sum};
+
+use crate::dsp::vector::C8;
 use crate::fec::{Code, Decoder, DecoderOptions, Soft};
 
 /// The size of a typical soft bit: fine steps, with room for strong bits and for sums.
@@ -37,10 +37,9 @@ struct SoftDecoder {
 impl SoftDecoder {
     fn demap(&mut self, estimates: &Estimates) {
         let precision = self.uniform.as_ref().unwrap_or(&estimates.precision);
-        let mean = vectorised(
-            #[inline(always)]
-            || sum(precision),
-        ) / precision.len() as f32;
+        // An odd stride visits both DFTs of a symbol that has two.
+        let some = precision.iter().step_by(2 * ((precision.len() / 256) | 1));
+        let mean = some.clone().sum::<f32>() / some.len() as f32;
         let nats = 4.0 * self.modulation.unit().powi(2) * mean;
         self.per_nat = (TYPICAL_SOFT_BIT / nats).min(MOST_COUNTS_PER_NAT);
         qam::soft_bits(

@@ -3,6 +3,7 @@
 use super::Link;
 use super::numerology::{MAX_ANTENNAS, Numerology, SUBFRAMES_PER_FRAME};
 use super::transform::Transform;
+use crate::dsp::mixer::mix;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{Buffer, C8, LANES, pack, tone};
 use crate::dsp::{Sample, phasor};
@@ -50,7 +51,7 @@ impl Alignment {
 /// Cuts FFT windows out of the stream.
 pub struct Cutter {
     numerology: Numerology,
-    /// Undoes the half shift and a carrier offset of `hz`, from the start of a window.
+    /// Moves the allocation to bin 0 and undoes an offset of `hz`, from the start of a window.
     rotation: Buffer,
     hz: f64,
 }
@@ -76,7 +77,7 @@ impl Cutter {
         if self.hz != at.hz {
             self.hz = at.hz;
             let step =
-                numerology.shift() / numerology.fft_size as f64 + at.hz / numerology.sample_rate();
+                numerology.origin() / numerology.fft_size as f64 + at.hz / numerology.sample_rate();
             tone(0.0, -step, &mut self.rotation);
         }
         let samples = samples.get(
@@ -84,15 +85,7 @@ impl Cutter {
             at.start + numerology.body_start(symbol) as i64,
             window.len(),
         );
-        let dc = at.dc[antenna];
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((y, x), turn) in window.iter_mut().zip(samples).zip(self.rotation.iter()) {
-                    *y = (x - dc) * turn;
-                }
-            },
-        );
+        mix(samples, at.dc[antenna], &self.rotation, window);
     }
 }
 
@@ -100,7 +93,7 @@ impl Cutter {
 pub struct Demultiplexer {
     numerology: Numerology,
     forward: Transform,
-    subcarriers: Buffer,
+
     gain: f32,
 }
 
@@ -110,7 +103,7 @@ impl Demultiplexer {
         Self {
             numerology: *link.numerology(),
             forward: Transform::forward(link.fft_size()),
-            subcarriers: Buffer::new(link.subcarriers()),
+
             gain: (sent * link.fft_size() as f64).recip() as f32,
         }
     }
@@ -129,15 +122,16 @@ impl Demultiplexer {
         row: &mut [C8],
     ) {
         self.forward.process(window);
-        for (subcarriers, bins) in self.numerology.runs(window.len()) {
-            self.subcarriers[subcarriers].copy_from_slice(&window[bins]);
+        let [_, (upper, bins)] = self.numerology.runs();
+        if bins != upper {
+            window.copy_within(bins, upper.start);
         }
         let seconds = self.numerology.body_start(symbol) as f64 / self.numerology.sample_rate();
         let gain = C8::splat(phasor(-at.phase - at.hz * seconds) * self.gain);
         vectorised(
             #[inline(always)]
             || {
-                pack(&self.subcarriers, row);
+                pack(&window[..self.numerology.subcarriers], row);
                 row.iter_mut().for_each(
                     #[inline(always)]
                     |x| *x = *x * gain,

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::Waveform;
 use super::scheme::{Layout, Mapping};
 use super::spreader::Spreader;
+use super::{Modulation, Waveform, qam};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::Buffer;
@@ -142,15 +142,28 @@ impl Mapper {
         Grid::new(self.feeds[0].len(), symbols, self.subcarriers)
     }
 
-    /// Maps a subframe, whose QAM symbols are `qam(x)` for each x of `source`.
-    pub fn process<T: Copy>(&mut self, source: &[T], qam: impl Fn(T) -> Sample, grid: &mut Grid) {
+    pub fn map_labels(&mut self, modulation: Modulation, labels: &[u8], grid: &mut Grid) {
+        self.process(
+            &|range, symbols| qam::map(modulation, &labels[range], symbols),
+            grid,
+        );
+    }
+
+    pub fn map_symbols(&mut self, source: &[Sample], grid: &mut Grid) {
+        self.process(
+            &|range, symbols| symbols.copy_from_slice(&source[range]),
+            grid,
+        );
+    }
+
+    /// `fetch` gives a range of the subframe's QAM symbols.
+    fn process(&mut self, fetch: &dyn Fn(Range<usize>, &mut [Sample]), grid: &mut Grid) {
         for (mapping, symbols) in &self.spans {
-            let source = &source[symbols.start * self.symbol_len..symbols.end * self.symbol_len];
-            let inputs = &mut self.inputs[..source.len()];
-            inputs
-                .iter_mut()
-                .zip(source)
-                .for_each(|(y, &x)| *y = qam(x));
+            let inputs = &mut self.inputs[..symbols.len() * self.symbol_len];
+            fetch(
+                symbols.start * self.symbol_len..symbols.end * self.symbol_len,
+                inputs,
+            );
             inputs
                 .chunks_exact_mut(self.symbol_len)
                 .for_each(|symbol| self.spreader.spread(symbol));

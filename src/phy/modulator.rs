@@ -4,14 +4,14 @@ use super::Link;
 use super::numerology::Numerology;
 use super::transform::Transform;
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::mixer::mix;
 use crate::dsp::vector::{Buffer, tone};
 
 pub struct Modulator {
     numerology: Numerology,
     inverse: Transform,
     bins: Buffer,
-    /// The half shift, times the gain that sets the nominal power.
+    /// Moves the allocation from bin 0 to its place, with the gain that sets the nominal power.
     shift: Buffer,
     /// The rising raised cosine at the start of each prefix.
     ramp: Vec<f32>,
@@ -24,7 +24,7 @@ impl Modulator {
         let numerology = *link.numerology();
         let size = numerology.fft_size;
         let mut shift = Buffer::new(size);
-        tone(0.0, numerology.shift() / size as f64, &mut shift);
+        tone(0.0, numerology.origin() / size as f64, &mut shift);
         let gain = (link.nominal_power() / numerology.subcarriers as f64).sqrt() as f32;
         shift.iter_mut().for_each(|x| *x *= gain);
         let taper = link.taper();
@@ -64,25 +64,17 @@ impl Modulator {
         let out = &mut subframe[numerology.symbol_start(symbol)..][..prefix_len + size];
         let (prefix, body) = out.split_at_mut(prefix_len);
         if let Some(subcarriers) = subcarriers {
-            self.bins.fill(Sample::ZERO);
-            for (from, to) in numerology.runs(size) {
+            self.bins[numerology.halves()[0].end] = Sample::ZERO;
+            self.bins[numerology.subcarriers..].fill(Sample::ZERO);
+            for (from, to) in numerology.runs() {
                 self.bins[to].copy_from_slice(&subcarriers[from]);
             }
             self.inverse.process(&mut self.bins);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for ((y, x), shift) in
-                        body.iter_mut().zip(self.bins.iter()).zip(self.shift.iter())
-                    {
-                        *y = x * shift;
-                    }
-                    prefix
-                        .iter_mut()
-                        .zip(&body[size - prefix_len..])
-                        .for_each(|(y, x)| *y = x * sign);
-                },
-            );
+            mix(&self.bins, Sample::ZERO, &self.shift, body);
+            prefix
+                .iter_mut()
+                .zip(&body[size - prefix_len..])
+                .for_each(|(y, x)| *y = x * sign);
         } else {
             prefix.fill(Sample::ZERO);
             body.fill(Sample::ZERO);

@@ -144,10 +144,16 @@ impl Numerology {
         [0..below, below..self.subcarriers]
     }
 
-    /// Each half's subcarriers, with the bins that hold them in a transform of `size` points.
-    pub fn runs(&self, size: usize) -> [(Range<usize>, Range<usize>); 2] {
+    /// The first subcarrier's frequency, in subcarriers. The transforms hold that one in bin 0,
+    /// and a mixer moves it to its place along with the half shift.
+    pub fn origin(&self) -> f64 {
+        self.bin(0) as f64 + self.shift()
+    }
+
+    /// Each half's subcarriers, with the bins that hold them, counted from the origin.
+    pub fn runs(&self) -> [(Range<usize>, Range<usize>); 2] {
         self.halves().map(|half| {
-            let first = self.bin(half.start).rem_euclid(size as isize) as usize;
+            let first = (self.bin(half.start) - self.bin(0)) as usize;
             (half.clone(), first..first + half.len())
         })
     }

@@ -34,15 +34,34 @@ impl Modulation {
         });
         sign(0) * magnitude * self.unit()
     }
+}
 
-    /// The symbol of each label, whose highest bit is sent first.
-    pub(super) fn constellation(self) -> [Sample; 64] {
-        std::array::from_fn(|label| {
-            let axis =
-                |axis: usize| self.level(|plane| label >> (self.bits() - 1 - 2 * plane - axis) & 1);
-            Sample::new(axis(0), axis(1))
-        })
+/// The symbol of each label, whose highest bit is sent first. Bits above the label's are ignored.
+pub fn map(modulation: Modulation, labels: &[u8], symbols: &mut [Sample]) {
+    #[inline(always)]
+    fn with_planes<const PLANES: u32>(unit: f32, labels: &[u8], symbols: &mut [Sample]) {
+        // Each bit, from the last, folds the axis about the next power of two.
+        let axis = |bits: u32| {
+            let signed =
+                |x: f32, fold: u32| f32::from_bits(x.to_bits() ^ (bits >> (2 * fold) << 31));
+            let magnitude = (1..PLANES).fold(unit, |inner, fold| {
+                (1 << fold) as f32 * unit - signed(inner, fold - 1)
+            });
+            signed(magnitude, PLANES - 1)
+        };
+        for (symbol, &label) in symbols.iter_mut().zip(labels) {
+            *symbol = Sample::new(axis(u32::from(label) >> 1), axis(u32::from(label)));
+        }
     }
+    let unit = modulation.unit();
+    vectorised(
+        #[inline(always)]
+        || match modulation {
+            Modulation::Qpsk => with_planes::<1>(unit, labels, symbols),
+            Modulation::Qam16 => with_planes::<2>(unit, labels, symbols),
+            Modulation::Qam64 => with_planes::<3>(unit, labels, symbols),
+        },
+    );
 }
 
 /// Max-log soft bits, `per_nat` counts to the natural-log unit and positive for a zero.
@@ -58,28 +77,34 @@ pub fn soft_bits(
     let a = modulation.unit();
     let scale = 4.0 * a * per_nat;
     let mut planes = soft.chunks_exact_mut(reals.len());
-    macro_rules! plane {
-        (|$y:ident| $llr:expr) => {
-            if let Some(plane) = planes.next() {
-                for ((soft, &$y), &precision) in plane.iter_mut().zip(reals).zip(precision) {
-                    *soft = quantise($llr * precision * scale);
-                }
-            }
-        };
-    }
+    let [first, second, third] = [(); 3].map(|()| planes.next().unwrap_or_default());
+    let inputs = reals
+        .iter()
+        .zip(precision)
+        .map(|(&y, &precision)| (y, precision * scale));
     // Each level passed on the way out adds one to the slope.
     vectorised(
         #[inline(always)]
         || match modulation {
-            Modulation::Qpsk => plane!(|y| y),
+            Modulation::Qpsk => inputs
+                .zip(first)
+                .for_each(|((y, weight), sign)| *sign = quantise(y * weight)),
             Modulation::Qam16 => {
-                plane!(|y| y + beyond(y, 2.0 * a));
-                plane!(|y| 2.0 * a - y.abs());
+                for (((y, weight), sign), ring) in inputs.zip(first).zip(second) {
+                    *sign = quantise((y + beyond(y, 2.0 * a)) * weight);
+                    *ring = quantise((2.0 * a - y.abs()) * weight);
+                }
             }
             Modulation::Qam64 => {
-                plane!(|y| y + beyond(y, 2.0 * a) + beyond(y, 4.0 * a) + beyond(y, 6.0 * a));
-                plane!(|y| 4.0 * a - y.abs() + beyond(4.0 * a - y.abs(), 2.0 * a));
-                plane!(|y| 2.0 * a - (y.abs() - 4.0 * a).abs());
+                for ((((y, weight), sign), half), ring) in inputs.zip(first).zip(second).zip(third)
+                {
+                    let inward = 4.0 * a - y.abs();
+                    *sign = quantise(
+                        (y + beyond(y, 2.0 * a) + beyond(y, 4.0 * a) + beyond(y, 6.0 * a)) * weight,
+                    );
+                    *half = quantise((inward + beyond(inward, 2.0 * a)) * weight);
+                    *ring = quantise((2.0 * a - inward.abs()) * weight);
+                }
             }
         },
     );
@@ -105,16 +130,17 @@ fn quantise(x: f32) -> i16 {
     (limited(x, SOFT_LIMIT) + ROUND).to_bits() as i16
 }
 
-/// The mean squared distance to the nearest point of the constellation.
+/// The mean squared distance to the nearest point of the constellation, from a thousand symbols or so.
 pub fn decision_error(modulation: Modulation, symbols: &[Sample]) -> f32 {
     let a = modulation.unit();
     let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
     let (chunks, _) = bytemuck::cast_slice::<_, f32>(symbols).as_chunks::<LANES>();
+    let stride = chunks.len().div_ceil(256).max(1);
     let sum = vectorised(
         #[inline(always)]
         || {
             let mut sum = F8::ZERO;
-            for &chunk in chunks {
+            for &chunk in chunks.iter().step_by(stride) {
                 sum = sum.zip(
                     F8(chunk),
                     #[inline(always)]
@@ -128,7 +154,7 @@ pub fn decision_error(modulation: Modulation, symbols: &[Sample]) -> f32 {
             sum.sum()
         },
     );
-    2.0 * a * a * sum / (chunks.len() * LANES).max(1) as f32
+    2.0 * a * a * sum / (chunks.len().div_ceil(stride) * LANES).max(1) as f32
 }
 
 /// Each real's mean and variance, given its observation and the decoder's `prior` soft bits.
@@ -209,6 +235,16 @@ mod tests {
     use super::*;
     use crate::dsp::simd::portable;
 
+    fn constellation(modulation: Modulation) -> [Sample; 64] {
+        let mut points = [Sample::ZERO; 64];
+        map(
+            modulation,
+            &std::array::from_fn::<u8, 64, _>(|label| label as u8),
+            &mut points,
+        );
+        points
+    }
+
     fn sweep() -> Vec<Sample> {
         (0..200)
             .map(|n| Sample::new(0.013 * n as f32 - 1.3, 1.21 - 0.012 * n as f32))
@@ -218,7 +254,7 @@ mod tests {
     #[test]
     fn labels_follow_the_standard() {
         let point = |modulation: Modulation, label: usize| {
-            modulation.constellation()[label] / modulation.unit()
+            constellation(modulation)[label] / modulation.unit()
         };
         assert!((point(Modulation::Qpsk, 0b01) - Sample::new(1.0, -1.0)).norm() < 1e-6);
         assert!((point(Modulation::Qam16, 0b1001) - Sample::new(-1.0, 3.0)).norm() < 1e-6);
@@ -231,7 +267,7 @@ mod tests {
         let (symbols, precision) = (sweep(), [3.0; 400]);
         for modulation in Modulation::ALL {
             let bits = modulation.bits();
-            let points = &modulation.constellation()[..1 << bits];
+            let points = &constellation(modulation)[..1 << bits];
             let (mut soft, mut twin) = (vec![0; 200 * bits], vec![0; 200 * bits]);
             soft_bits(modulation, &symbols, &precision, 20.0, &mut soft);
             portable(|| soft_bits(modulation, &symbols, &precision, 20.0, &mut twin));

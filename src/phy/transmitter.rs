@@ -21,7 +21,7 @@ struct Chain {
 pub struct Transmitter {
     link: Link,
     rv: u8,
-    constellation: [Sample; 64],
+
     chains: Vec<Chain>,
     /// Indexed `[slot][antenna]`, for the antennas of that slot's scheme.
     dmrs: Vec<Vec<Vec<Sample>>>,
@@ -59,7 +59,7 @@ impl Transmitter {
         Self {
             link: link.clone(),
             rv: link.settings().rv,
-            constellation: link.modulation().constellation(),
+
             dmrs: (0..SLOTS).map(slot_dmrs).collect(),
             chains,
             modulator: Modulator::new(link),
@@ -83,11 +83,9 @@ impl Transmitter {
         chain
             .encoder
             .encode(payload, number, self.rv, &mut chain.labels);
-        chain.mapper.process(
-            &chain.labels,
-            |label| self.constellation[usize::from(label & 63)],
-            &mut chain.grid,
-        );
+        chain
+            .mapper
+            .map_labels(self.link.modulation(), &chain.labels, &mut chain.grid);
         chain.crest.process(&mut chain.grid);
         self.modulate(number, true, out);
     }

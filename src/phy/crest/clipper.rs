@@ -3,14 +3,17 @@
 use std::ops::Range;
 
 use crate::dsp::Sample;
+use crate::dsp::mixer::mix;
 use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, energy};
+use crate::dsp::vector::{Buffer, energy, tone};
 use crate::phy::Crest;
 use crate::phy::numerology::Numerology;
 use crate::phy::transform::Transform;
 
-/// Samples for each subcarrier that the tuned method needs to see the peaks between samples.
-const TUNED_OVERSAMPLING: f64 = 3.3;
+/// The tuned method's samples for each subcarrier. Each pass looks between the samples of those
+/// before it, by these fractions, so four passes see the peaks that four times the samples would.
+const TUNED_OVERSAMPLING: f64 = 1.7;
+const STAGGER: [f64; 4] = [0.0, 0.5, 0.25, 0.75];
 /// The most that the filtered excess is scaled up, for a peak that is one sample wide.
 const MOST_BOOST: f32 = 4.0;
 
@@ -19,77 +22,109 @@ pub struct Clipper {
     forward: Transform,
     time: Buffer,
     runs: [(Range<usize>, Range<usize>); 2],
-    boosts: bool,
+    /// For the tuned method, each pass's shift in time, and what undoes it.
+    shifts: Vec<[Buffer; 2]>,
+    excess: Buffer,
 }
 
 impl Clipper {
     pub fn new(numerology: &Numerology, method: Crest) -> Self {
-        let boosts = method == Crest::Tuned;
-        let (size, placed) = if boosts {
+        let (size, stagger) = if method == Crest::Tuned {
             let least = (numerology.subcarriers as f64 * TUNED_OVERSAMPLING) as usize;
             let power = least.next_power_of_two();
-            // A shift in frequency leaves the envelope alone, so a narrow allocation needs few bins.
-            let lowest = -(numerology.halves()[0].len() as isize);
             (
                 if power / 4 * 3 >= least {
                     power / 4 * 3
                 } else {
                     power
                 },
-                Numerology {
-                    lowest,
-                    ..*numerology
-                },
+                &STAGGER[..],
             )
         } else {
-            (numerology.fft_size, *numerology)
+            (numerology.fft_size, &[][..])
+        };
+        let shift = |samples: f64| {
+            let mut ramp = Buffer::new(numerology.subcarriers);
+            for (subcarriers, bins) in numerology.runs() {
+                let step = samples / size as f64;
+                tone(step * bins.start as f64, step, &mut ramp[subcarriers]);
+            }
+            ramp
         };
         Self {
             inverse: Transform::inverse(size),
             forward: Transform::forward(size),
             time: Buffer::new(size),
-            runs: placed.runs(size),
-            boosts,
+            runs: numerology.runs(),
+            shifts: stagger
+                .iter()
+                .map(|&samples| [shift(samples), shift(-samples)])
+                .collect(),
+            excess: Buffer::new(numerology.subcarriers),
         }
     }
 
     /// Subtracts the in-band part of whatever exceeds the power `ceiling`, `passes` times over.
     pub fn process(&mut self, symbol: &mut [Sample], ceiling: f32, passes: usize) {
         let size = self.time.len() as f32;
-        vectorised(
-            #[inline(always)]
-            || {
-                for _ in 0..passes {
-                    self.time.fill(Sample::ZERO);
-                    for (subcarriers, bins) in self.runs.clone() {
-                        self.time[bins].copy_from_slice(&symbol[subcarriers]);
-                    }
-                    self.inverse.process(&mut self.time);
-                    for x in self.time.iter_mut() {
-                        let power = x.norm_sqr();
-                        *x *=
-                            1.0 - (ceiling / if power > ceiling { power } else { ceiling }).sqrt();
-                    }
-                    let excess = energy(&self.time);
-                    if excess == 0.0 {
-                        break;
-                    }
-                    self.forward.process(&mut self.time);
-                    let mut gain = size.recip();
-                    if self.boosts {
-                        // Filtering blunts the excess; this gain makes it cancel the peaks in full again.
-                        let kept = energy(&self.time[self.runs[0].1.clone()])
-                            + energy(&self.time[self.runs[1].1.clone()]);
-                        gain *= (excess * size / kept).min(MOST_BOOST);
-                    }
-                    for (subcarriers, bins) in self.runs.clone() {
-                        symbol[subcarriers]
-                            .iter_mut()
-                            .zip(&self.time[bins])
-                            .for_each(|(x, excess)| *x -= excess * gain);
-                    }
-                }
-            },
-        );
+        for pass in 0..passes {
+            let shift = self.shifts.get(pass % STAGGER.len());
+            let carry = |from: &[Sample],
+                         way: usize,
+                         subcarriers: Range<usize>,
+                         to: &mut [Sample]| match shift {
+                Some(shift) => mix(from, Sample::ZERO, &shift[way][subcarriers], to),
+                None => to.copy_from_slice(from),
+            };
+            self.time.fill(Sample::ZERO);
+            for (subcarriers, bins) in self.runs.clone() {
+                carry(
+                    &symbol[subcarriers.clone()],
+                    0,
+                    subcarriers,
+                    &mut self.time[bins],
+                );
+            }
+            self.inverse.process(&mut self.time);
+            let whole = vectorised(
+                #[inline(always)]
+                || keep_excess(&mut self.time, ceiling),
+            );
+            if whole == 0.0 {
+                continue;
+            }
+            self.forward.process(&mut self.time);
+            for (subcarriers, bins) in self.runs.clone() {
+                carry(
+                    &self.time[bins],
+                    1,
+                    subcarriers.clone(),
+                    &mut self.excess[subcarriers],
+                );
+            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    // Filtering blunts the excess; the boost makes it cancel the peaks in full again.
+                    let boost = shift.map_or(1.0, |_| {
+                        (whole * size / energy(&self.excess)).min(MOST_BOOST)
+                    });
+                    symbol
+                        .iter_mut()
+                        .zip(self.excess.iter())
+                        .for_each(|(x, excess)| *x -= excess * (boost / size));
+                },
+            );
+        }
     }
+}
+
+/// Leaves what clipping would take off each sample, and gives its energy.
+#[inline(always)]
+fn keep_excess(samples: &mut [Sample], ceiling: f32) -> f32 {
+    for x in samples.iter_mut() {
+        let power = x.norm_sqr();
+        *x *= 1.0 - (ceiling / if power > ceiling { power } else { ceiling }).sqrt();
+    }
+    energy(samples)
 }

@@ -10,7 +10,7 @@ use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::{Crest, CrestOn, Link, Modulation};
 
 const PAPER_LIMIT_DB: f64 = 4.0;
-const TUNED_PASSES: usize = 3;
+const TUNED_PASSES: usize = 4;
 /// Resource elements in the trial signal: enough to know its EVM within a fortieth.
 const TRIAL_ELEMENTS: usize = 60_000;
 
@@ -102,7 +102,7 @@ impl Trial {
         let mut mapper = Mapper::new(link.layout(scheme), link.settings().waveform);
         let format = link.format(scheme);
         let mut labels = vec![0; format.symbols * format.symbol_len];
-        let points = link.modulation().constellation();
+
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let subframes = if plan.method == Crest::Tuned {
             TRIAL_ELEMENTS.div_ceil(labels.len())
@@ -112,11 +112,7 @@ impl Trial {
         let subframe = |_| {
             let mut grid = mapper.grid();
             random.fill_bytes(&mut labels);
-            mapper.process(
-                &labels,
-                |label| points[usize::from(label) % (1 << format.bits_per_qam)],
-                &mut grid,
-            );
+            mapper.map_labels(link.modulation(), &labels, &mut grid);
             grid
         };
         let clean = (0..subframes).map(subframe).collect();

@@ -64,7 +64,7 @@ impl Feedback {
             *mean = x * (precision / (1.0 + precision));
         }
         self.mapper
-            .process(&self.posterior, |x| x, &mut self.likeliest);
+            .map_symbols(&self.posterior, &mut self.likeliest);
         Prior {
             leakage: Some((&self.likeliest, 1)),
             ..Prior::default()
@@ -88,11 +88,11 @@ impl Feedback {
             &mut self.spreads,
         );
         self.divide_out(estimates);
-        self.mapper.process(&self.means, |x| x, &mut self.expected);
+        self.mapper.map_symbols(&self.means, &mut self.expected);
         let distortion = self.link.crest(self.scheme).distortion;
         if moving || distortion > 0.0 {
             self.mapper
-                .process(&self.posterior, |x| x, &mut self.likeliest);
+                .map_symbols(&self.posterior, &mut self.likeliest);
         }
         if distortion > 0.0 {
             // Clip the likeliest signal as the transmitter would, and expect the same difference.

@@ -1,13 +1,11 @@
 //! A subframe's channel estimate: a few rows for each path, which each symbol mixes.
 
+use super::time_filter::MOST_TERMS;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, F8};
 use crate::phy::front_end::row_len;
 use crate::phy::numerology::{MAX_ANTENNAS, SYMBOLS};
 use crate::phy::{Estimator, Link, ReceiverSettings};
-
-/// The terms of a polynomial in time that follows the fading at 850 Hz.
-pub const MOST_TERMS: usize = 5;
 
 pub struct Channel {
     /// Transmit antennas.

@@ -1,20 +1,22 @@
-//! Solves the small symmetric systems of a Wiener filter, without allocating.
+//! Solves the symmetric systems that design a Wiener filter.
 
-/// Replaces the lower triangle of an `n` × `n` positive definite matrix with its Cholesky factor.
-pub fn factor(matrix: &mut [f64], n: usize) {
+/// The Cholesky factor of the covariance of `n` evenly spaced observations in white `noise`.
+pub fn factor(n: usize, correlation: impl Fn(usize) -> f64, noise: f64) -> Vec<f64> {
+    let mut factor = vec![0.0; n * n];
     for row in 0..n {
         for column in 0..=row {
             let known: f64 = (0..column)
-                .map(|k| matrix[row * n + k] * matrix[column * n + k])
+                .map(|k| factor[row * n + k] * factor[column * n + k])
                 .sum();
-            let rest = matrix[row * n + column] - known;
-            matrix[row * n + column] = if row == column {
-                rest.sqrt()
+            let rest = correlation(row - column) - known;
+            factor[row * n + column] = if row == column {
+                (rest + noise).sqrt()
             } else {
-                rest / matrix[column * n + column]
+                rest / factor[column * n + column]
             };
         }
     }
+    factor
 }
 
 /// Replaces a right-hand side with the solution.

@@ -9,6 +9,7 @@ mod interpolator;
 mod pilots;
 mod smoother;
 mod statistics;
+mod time_filter;
 
 pub use channel::Channel;
 pub use comb::CombTracker;

@@ -180,12 +180,13 @@ impl PilotEstimator {
             pilots.error +=
                 filter.noise_gain * statistics.noise[rx] / self.observations.len() as f32;
             let paths = &mut pilots.slots[slot][rx * antennas * row_len..][..antennas * row_len];
-            let (re, im) = observation.parts();
+
             paths.fill(C8::ZERO);
             vectorised(
                 #[inline(always)]
                 || {
                     for comb in 0..antennas {
+                        let (re, im) = observation.comb(comb, antennas, &mut self.scratch);
                         filter.process(comb, re, im, &mut self.row);
                         for (x, &turn) in self.row.iter_mut().zip(&self.ramp.row) {
                             *x = *x * turn;

@@ -13,7 +13,8 @@ use crate::dsp::{from_db, to_db};
 use crate::phy::Estimator;
 use crate::phy::front_end::ROW_STEP;
 
-/// The subcarriers that a filter reads. More would gain under 0.03 dB, even with no delay spread.
+/// The subcarriers that a filter reads; two thirds of them do for one antenna. More would gain
+/// under 0.05 dB, even with no delay spread.
 const WINDOW: usize = 72;
 /// RMS delay spreads that have filters.
 const SPREADS_US: [f32; 7] = [0.03, 0.08, 0.17, 0.33, 0.6, 1.1, 2.5];
@@ -24,8 +25,8 @@ const SNR_STEP_DB: f64 = 6.0;
 const SNRS: usize = 9;
 
 pub struct Filter {
-    /// Indexed `[input][output]`, with zeros past the window's outputs.
-    taps: Vec<f32>,
+    /// The taps for a run of outputs, indexed `[its first resource block][comb][input]`.
+    taps: Vec<[F8; ROW_STEP / LANES]>,
     window: usize,
     combs: usize,
     /// The noise power that passes.
@@ -35,17 +36,25 @@ pub struct Filter {
 impl Filter {
     /// `weights(comb, output, taps)` gives one output's taps over that comb's subcarriers.
     fn new(window: usize, combs: usize, mut weights: impl FnMut(usize, usize, &mut [f64])) -> Self {
-        let mut taps = vec![0.0; window * (window + ROW_STEP)];
-        let mut column = vec![0.0; window / combs];
+        let inputs = window / combs;
+        let mut taps = vec![[F8::ZERO; ROW_STEP / LANES]; window / 12 * window];
+        let (mut column, mut energy) = (vec![0.0; inputs], 0.0);
         for comb in 0..combs {
             for output in 0..window {
                 weights(comb, output, &mut column);
-                for (i, &tap) in column.iter().enumerate() {
-                    taps[(comb + i * combs) * (window + ROW_STEP) + output] = tap as f32;
+                energy += column.iter().map(|tap| tap * tap).sum::<f64>();
+                for block in (output / 12).saturating_sub(1)..=output / 12 {
+                    let place = output - 12 * block;
+                    for (taps, &tap) in taps[(block * combs + comb) * inputs..]
+                        .iter_mut()
+                        .zip(&column)
+                    {
+                        taps[place / LANES].0[place % LANES] = tap as f32;
+                    }
                 }
             }
         }
-        let noise_gain = taps.iter().map(|tap| tap * tap).sum::<f32>() / (window * combs) as f32;
+        let noise_gain = energy as f32 / (window * combs) as f32;
         Self {
             taps,
             window,
@@ -56,13 +65,11 @@ impl Filter {
 
     /// `correlation[lag]` is the channel's, over subcarriers.
     fn wiener(correlation: &[f64], combs: usize, snr: f64) -> Self {
-        let n = correlation.len() / combs;
-        let entry = |i: usize| {
-            correlation[(i / n).abs_diff(i % n) * combs]
-                + if i / n == i % n { snr.recip() } else { 0.0 }
-        };
-        let mut system: Vec<f64> = (0..n * n).map(entry).collect();
-        cholesky::factor(&mut system, n);
+        let system = cholesky::factor(
+            correlation.len() / combs,
+            |lag| correlation[lag * combs],
+            snr.recip(),
+        );
         Self::new(correlation.len(), combs, |comb, output, taps| {
             for (i, tap) in taps.iter_mut().enumerate() {
                 *tap = correlation[output.abs_diff(comb + i * combs)];
@@ -81,28 +88,28 @@ impl Filter {
         })
     }
 
-    /// Interpolates one comb of the subcarriers `re`, `im` over the whole of `row`.
+    /// Interpolates one comb, whose subcarriers are `re` and `im`, over the whole of `row`.
     #[inline(always)]
     pub fn process(&self, comb: usize, re: &[f32], im: &[f32], row: &mut [C8]) {
-        let stride = self.window + ROW_STEP;
+        let inputs = self.window / self.combs;
         for (block, out) in row.chunks_exact_mut(ROW_STEP / LANES).enumerate() {
             let first = block * ROW_STEP;
-            let start = (first + ROW_STEP / 2)
-                .saturating_sub(WINDOW / 2)
-                .min(re.len() - self.window);
-            let (re, im) = (&re[start..][..self.window], &im[start..][..self.window]);
+            let start = (first + ROW_STEP / 2).saturating_sub(self.window / 2) / 12 * 12;
+            let start = start.min(re.len() * self.combs - self.window);
+            let taps = &self.taps[((first - start) / 12 * self.combs + comb) * inputs..][..inputs];
             let [mut a, mut b, mut c] = [C8::ZERO; 3];
-            let mut i = comb;
-            while i < self.window {
+            for ((taps, &re), &im) in taps
+                .iter()
+                .zip(&re[start / self.combs..])
+                .zip(&im[start / self.combs..])
+            {
                 let x = C8 {
-                    re: F8::splat(re[i]),
-                    im: F8::splat(im[i]),
+                    re: F8::splat(re),
+                    im: F8::splat(im),
                 };
-                let taps = &self.taps[i * stride + first - start..][..ROW_STEP];
-                a += x * F8::load(taps);
-                b += x * F8::load(&taps[LANES..]);
-                c += x * F8::load(&taps[2 * LANES..]);
-                i += self.combs;
+                a += x * taps[0];
+                b += x * taps[1];
+                c += x * taps[2];
             }
             out.copy_from_slice(&[a, b, c]);
         }
@@ -120,7 +127,11 @@ impl Smoother {
     pub fn new(estimator: Estimator, subcarriers: usize, antennas: usize) -> Self {
         static BANKS: [[OnceLock<Vec<Filter>>; 3]; WINDOW / 12] =
             [const { [const { OnceLock::new() }; 3] }; WINDOW / 12];
-        let window = subcarriers.min(WINDOW);
+        let window = subcarriers.min(if antennas == 1 {
+            2 * WINDOW / 3
+        } else {
+            WINDOW
+        });
         if estimator != Estimator::Wiener {
             return Self::Linear(Filter::linear(window, antennas));
         }

@@ -59,8 +59,37 @@ impl Observation {
         }
     }
 
-    pub fn parts(&self) -> (&[f32], &[f32]) {
-        (&self.re[..self.len], &self.im[..self.len])
+    /// The real and imaginary parts of every `combs`-th subcarrier from `first`.
+    pub fn comb<'a>(
+        &'a self,
+        first: usize,
+        combs: usize,
+        scratch: &'a mut Observation,
+    ) -> (&'a [f32], &'a [f32]) {
+        let len = self.len / combs;
+        if combs == 1 {
+            return (&self.re[..len], &self.im[..len]);
+        }
+        for (picked, all) in [(&mut scratch.re, &self.re), (&mut scratch.im, &self.im)] {
+            picked
+                .iter_mut()
+                .zip(all[first..].chunks(combs))
+                .for_each(|(y, x)| *y = x[0]);
+        }
+        (&scratch.re[..len], &scratch.im[..len])
+    }
+
+    /// The subcarriers from `first` on, in whole lanes.
+    #[inline(always)]
+    fn lanes(&self, first: usize) -> impl Iterator<Item = C8> {
+        let [re, im] = [&self.re, &self.im].map(|part| part[first..].as_chunks::<LANES>().0);
+        re.iter().zip(im).map(
+            #[inline(always)]
+            |(&re, &im)| C8 {
+                re: F8(re),
+                im: F8(im),
+            },
+        )
     }
 
     #[inline(always)]
@@ -85,8 +114,8 @@ impl Observation {
     #[inline(always)]
     fn correlation(&self, lag: usize) -> Sample {
         let mut sum = C8::ZERO;
-        for k in (0..self.len - lag).step_by(LANES) {
-            sum += self.get(k).conj_mul(self.get(k + lag));
+        for (a, b) in self.lanes(0).zip(self.lanes(lag)) {
+            sum += a.conj_mul(b);
         }
         sum.sum()
     }
@@ -100,8 +129,12 @@ impl Observation {
         scratch.im.copy_from_slice(&self.im);
         let mut gain = 1.0;
         for done in 1..=order {
-            for k in (0..self.len - done * combs).step_by(LANES) {
-                scratch.set(k, scratch.get(k) - scratch.get(k + combs));
+            for part in [&mut scratch.re, &mut scratch.im] {
+                for k in (0..self.len - done * combs).step_by(LANES) {
+                    let values = &mut part[k..k + LANES + combs];
+                    let step = F8::load(values) - F8::load(&values[combs..]);
+                    values[..LANES].copy_from_slice(&step.0);
+                }
             }
             gain *= (4 * done - 2) as f32 / done as f32;
         }

@@ -51,7 +51,7 @@ pub struct Request {
     /// None may start before this.
     pub earliest: i64,
     pub dc: [Sample; MAX_ANTENNAS],
-    /// The lock that is held, and whether a CRC has proven it.
+    /// The lock that is held, and whether it is trusted over candidates that fit no better.
     pub held: Option<(Alignment, bool)>,
     pub hurry: bool,
 }
@@ -101,7 +101,7 @@ impl Acquisition {
             else {
                 continue;
             };
-            if let Some((_, proven)) = request
+            if let Some((_, trusted)) = request
                 .held
                 .filter(|(held, _)| self.same_signal(held, &find.alignment))
             {
@@ -109,7 +109,7 @@ impl Acquisition {
                 if support > best || matches!(outcome, Outcome::Nothing) {
                     (outcome, best) = (Outcome::Held, support);
                 }
-                if proven {
+                if trusted {
                     break;
                 }
                 continue;
@@ -175,15 +175,16 @@ impl Acquisition {
     /// How the find just examined holds up on the next subframe, which had no part in choosing it.
     fn support(&mut self, history: &History, tracker: &Tracker, find: &Find) -> Support {
         let own = self.pilots.statistics;
-        // Half a subframe at the end of a burst shows DMRS in one slot only.
-        let alike = self.pilots.turn().norm();
+        // Another cell's sequence correlates a little with ours, and does so in every subframe.
+        let [signal, noise] = [own.signal, own.noise].map(|powers| powers.iter().sum::<f32>());
+        if own.coherence < 0.2 || signal < 0.2 * noise {
+            return Support::None;
+        }
         let goes_on = own.present && self.is_present(history, tracker, find, 1);
         match goes_on {
             true if self.pilots.statistics.coherence > 0.75 * own.coherence => Support::Full,
             true => Support::Partial,
-            false if own.significance > SURE_SIGMAS && own.coherence > 0.5 && alike > 0.5 => {
-                Support::Alone
-            }
+            false if own.significance > SURE_SIGMAS && own.coherence > 0.5 => Support::Alone,
             false => Support::None,
         }
     }

@@ -182,6 +182,15 @@ impl Synchroniser {
         self.link.subframe_len() as i64
     }
 
+    /// How far past `delivered` a subframe starts if it shares no symbol with one that was decoded.
+    fn overlap(&self) -> i64 {
+        if self.verdicts.proven() && self.delivered > self.history.first {
+            3 * self.len() / 7
+        } else {
+            0
+        }
+    }
+
     /// Starts again after a gap. A gap of known length leaves the timing good.
     fn restart(&mut self, index: i64) {
         let onwards = index >= self.history.end;
@@ -244,7 +253,9 @@ impl Synchroniser {
             self.pilots[OWN].statistics.present,
         );
         let start = self.oldest.max(own.start - self.len() / 2);
-        let missing = !present && (!self.hurry || absent % HURRIED_STRIDE == 1);
+        // A signal that has come back may have another subframe number with the same DMRS.
+        let steady = present && absent == 0;
+        let missing = !steady && (!self.hurry || absent % HURRIED_STRIDE == 1);
         let wanted = missing || self.verdicts.in_doubt();
         if wanted && !self.can_search(start) {
             return false;
@@ -255,18 +266,19 @@ impl Synchroniser {
         };
         if wanted {
             self.verdicts.postpone_doubt();
-            self.search(start, Some(present));
+            self.search(start, Some(steady));
         }
         true
     }
 
-    /// `present` says whether the lock that is held, if any, still shows DMRS. True if it locks anew.
-    fn search(&mut self, start: i64, present: Option<bool>) -> bool {
+    /// `steady` says whether the lock that is held, if any, has kept its DMRS. True if it locks anew.
+    fn search(&mut self, start: i64, steady: Option<bool>) -> bool {
+        let trusted = steady == Some(true) && self.verdicts.proven();
         let request = Request {
             start,
             earliest: self.oldest.max(self.delivered),
             dc: self.survey.dc,
-            held: present.map(|_| (self.pilots[OWN].alignment, self.verdicts.proven())),
+            held: steady.map(|_| (self.pilots[OWN].alignment, trusted)),
             hurry: self.hurry,
         };
         let searches = self.likely.map_or(1, |(_, searches)| searches + 1);
@@ -274,9 +286,12 @@ impl Synchroniser {
             Outcome::Proven(find) => return self.lock(find, true),
             Outcome::Held => None,
             // A weak spell must not trade a proven lock for a guess.
-            _ if present == Some(true) && self.verdicts.proven() => None,
-            Outcome::Likely(find) => Some((find, searches)),
-            Outcome::Nothing => self.likely.map(|(find, _)| (find, searches)),
+            _ if trusted => None,
+            // Half of a burst's last subframe can pass for another.
+            Outcome::Likely(find) if find.alignment.start >= self.delivered + self.overlap() => {
+                Some((find, searches))
+            }
+            _ => self.likely.map(|(find, _)| (find, searches)),
         };
         searches >= PATIENCE
             && self
