@@ -79,7 +79,7 @@ pub fn definition() -> clap::Command {
         .value_parser(clap::value_parser!(clap_complete::Shell));
     clap::Command::new("lowcrest")
         .version(env!("CARGO_PKG_VERSION"))
-        .about(env!("CARGO_PKG_DESCRIPTION"))
+        .about("An LTE-uplink SC-FDMA transmitter, receiver and PAPR meter")
         .after_help(EXAMPLES)
         .max_term_width(110)
         .subcommand_required(true)
@@ -109,10 +109,10 @@ fn subcommand(command: Command) -> clap::Command {
         .about(about)
         .after_help(format!("{examples}\n\n`--help` shows every flag."))
         .after_long_help(format!(
-            "{examples}\n\nEvery flag is also a key in a --config file."
+            "{examples}\n\nEvery flag is also a key in a --config file. --no-NAME turns a switch off."
         ))
         .args_override_self(true)
-        .args(flags);
+        .args(flags).args(keys().filter(|key| key.kind == Kind::Switch).map(negation));
     let files = Arg::new("arguments")
         .value_name("FILE")
         .value_hint(ValueHint::AnyPath);
@@ -127,7 +127,12 @@ fn subcommand(command: Command) -> clap::Command {
 pub fn help(key: &Key) -> String {
     let mut help = key.help.to_string();
     if key.kind == Kind::Word {
-        help += &format!(" [{}]", key.words().join("|"));
+        let words = format!(": {}", key.words().join(", "));
+        help.insert_str(
+            help.find([';', '['])
+                .map_or(help.len(), |at| help[..at].trim_end().len()),
+            &words,
+        );
     }
     if let Some(default) = key.default.filter(|_| key.kind != Kind::Switch) {
         help += &format!(" [default: {default}]");
@@ -157,6 +162,16 @@ fn flag(key: &'static Key, command: Command) -> Arg {
         Several::Repeated => flag.action(ArgAction::Append),
         _ => flag,
     }
+}
+
+/// `--no-NAME`, which turns off a switch that a file or a recording has turned on.
+fn negation(key: &Key) -> Arg {
+    let name = format!("no-{}", key.name);
+    Arg::new(name.clone())
+        .long(name)
+        .action(ArgAction::SetTrue)
+        .overrides_with(key.name)
+        .hide(true)
 }
 
 /// Takes any text, which `config` checks, but offers a key's words to the shell.
@@ -196,6 +211,7 @@ pub fn settings(command: Command, matches: &ArgMatches) -> Result<Settings> {
     for key in keys() {
         let items: Vec<String> = match key.kind {
             Kind::Switch if matches.get_flag(key.name) => vec!["true".into()],
+            Kind::Switch if matches.get_flag(&format!("no-{}", key.name)) => vec!["false".into()],
             Kind::Switch => continue,
             _ => match matches.get_many::<String>(key.name) {
                 Some(items) => items.cloned().collect(),

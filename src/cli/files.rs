@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::config::{Command, Settings};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::text::output::{folder_of, refuse_existing};
 
 /// The keys that name a plain file to write. Recordings check their own.
@@ -13,7 +13,7 @@ const WRITTEN: [&str; 6] = ["report", "log", "ccdf", "plot", "am-table", "output
 pub fn check(settings: &Settings) -> Result<()> {
     if settings.switch("json") && fills_stdout(settings) {
         let problem = "standard output already carries the stream; use --report FILE for the JSON";
-        return Err(crate::error::Error::Input(format!("--json: {problem}")));
+        return Err(Error::Input(format!("--json: {problem}")));
     }
     let named = |keys: &[&'static str]| -> Vec<(&'static str, &str)> {
         let names = |&key| settings.texts(key).into_iter().map(move |name| (key, name));

@@ -20,8 +20,9 @@ use std::time::Instant;
 
 use self::limits::Limits;
 use self::report::Outcome;
-use crate::config::{Command, Settings};
 use crate::error::Result;
+use crate::config::{Command, Layer, Settings};
+use crate::error::{Error, Result};
 use crate::text::output::{refuse_existing, write_atomic};
 
 /// Runs a command line, whose first word is the program's name.
@@ -72,7 +73,7 @@ fn execute(settings: &mut Settings) -> Result<u8> {
     }
     let json = outcome.to_json(settings, &checks, started.elapsed().as_secs_f64());
     // What `config` reads from a file is a setting to print, not an order.
-    let is_asked = |key| !is_config || settings.layer(key) == Some(crate::config::Layer::Flag);
+    let is_asked = |key| !is_config || settings.layer(key) == Some(Layer::Flag);
     let written = match settings.path("report").filter(|_| is_asked("report")) {
         Some(path) => refuse_existing(path, settings.switch("force"))
             .and_then(|()| write_atomic(path, json.as_bytes())),
@@ -119,9 +120,13 @@ fn config(settings: &Settings) -> Result<Outcome> {
         text: settings.to_toml(),
         ..Outcome::default()
     };
+    open::Device::of(settings)?;
+    settings.raw_options()?;
+    settings.meter_settings()?;
+    settings.channel_settings()?;
     // One link cannot stand for a sweep, whose points `sim` and `papr` check.
     if settings.refuse_sweeps().is_ok() {
-        let rx_antennas = settings.count("rx-antennas").unwrap_or(2);
+        let rx_antennas = settings.receiver_settings()?.antennas;
         outcome.insert(
             "link",
             report::link_object(&settings.link()?, Some(rx_antennas)),

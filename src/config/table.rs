@@ -45,10 +45,10 @@ pub static GROUPS: &[Group] = &[
         Key::new("rb", "N", Integer(1, MANY), SIGNAL, "Resource blocks, a product of 2, 3 and 5 [default: all]").swept().common(SIM),
         Key::new("rb-start", "N", Integer(0, MANY), SIGNAL, "Lowest resource block [default: centred]").swept(),
         Key::new("mcs", "N", Integer(0, 28), SIGNAL, "LTE modulation and coding scheme, 0 to 28").default("15").swept().common(ALL),
-        Key::new("modulation", "NAME", Word, SIGNAL, "Modulation, with --code-rate in place of --mcs").or(names!(Modulation)).swept().common(SIM),
+        Key::new("modulation", "NAME", Word, SIGNAL, "Modulation; with --code-rate it replaces --mcs").or(names!(Modulation)).swept().common(SIM),
         Key::new("code-rate", "RATE", Number(Ratio, 0.01, 1.0), SIGNAL, "Code rate, such as 2/3").swept().common(SIM),
         Key::new("code", "NAME", Word, SIGNAL, "Channel code").or(names!(Code)).default("turbo").swept().common(SIM),
-        Key::new("waveform", "NAME", Word, SIGNAL, "With or without DFT spreading").or(names!(Waveform)).default("sc-fdma").swept(),
+        Key::new("waveform", "NAME", Word, SIGNAL, "Waveform").or(names!(Waveform)).default("sc-fdma").swept(),
     ]},
     Group { title: "LTE identity", keys: &[
         Key::new("cell-id", "N", Integer(0, 503), SIGNAL, "Physical cell identity, 0 to 503").default("0").swept(),
@@ -121,7 +121,7 @@ pub static GROUPS: &[Group] = &[
     Group { title: "Payload", keys: &[
         Key::new("input", "FILE", Path, LOOPBACK | TX, "What to send: a file, - or udp:HOST:PORT [default: a test pattern]").common(LINKS),
         Key::new("output", "FILE", Path, LOOPBACK | RX, "Where the payload goes: a file, - or udp:HOST:PORT").common(LINKS),
-        Key::new("framing", "NAME", Word, LINKS, "packets adds sequence and length; raw is bare transport blocks [default: packets]").or(|| vec!["packets", "raw"]),
+        Key::new("framing", "NAME", Word, LINKS, "Layout in the blocks; packets add offset and length [default: packets]").or(|| vec!["packets", "raw"]),
     ]},
     Group { title: "Meter", keys: &[
         Key::new("oversample", "N", Integer(1, MANY), METERS | SIM | SCHEMES, "Interpolation before peaks are measured").default("4").swept(),

@@ -191,8 +191,8 @@ impl Bank {
         }
         self.meters().for_each(Meter::finish);
         monitor.show_sent(self.read());
-        let reports = |meters: &Vec<Meter>| meters.iter().map(Meter::report).collect();
-        monitor.show_schemes(self.schemes.iter().map(reports).collect());
+        let read = |meters: &mut Vec<Meter>| meters.iter_mut().map(Reading::of).collect();
+        monitor.show_schemes(self.schemes.iter_mut().map(read).collect());
     }
 
     fn measure(&mut self, specimen: &Specimen) {

@@ -49,7 +49,7 @@ pub struct Snapshot {
     /// Each transmit antenna's meter.
     pub sent: Arc<Vec<Reading>>,
     /// With a list, each scheme's antennas, once the run has ended.
-    pub sent_by_scheme: Arc<Vec<Vec<AntennaReport>>>,
+    pub sent_by_scheme: Arc<Vec<Vec<Reading>>>,
     /// Each received channel's meter, where those are measured.
     pub received: Arc<Vec<Reading>>,
     /// The signal that those meters have been offered, in seconds.
@@ -102,6 +102,10 @@ impl Monitor {
             resets: self.resets(),
             ..view.snapshot.clone()
         }
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.view().started.is_some()
     }
 
     /// Asks for the meters to be read during the run, and not only at its end.
@@ -167,8 +171,8 @@ impl Monitor {
         self.view().snapshot.sent = readings.into();
     }
 
-    pub(super) fn show_schemes(&self, reports: Vec<Vec<AntennaReport>>) {
-        self.view().snapshot.sent_by_scheme = reports.into();
+    pub(super) fn show_schemes(&self, readings: Vec<Vec<Reading>>) {
+        self.view().snapshot.sent_by_scheme = readings.into();
     }
 
     pub(super) fn set_link(&self, link: &Link) {

@@ -7,6 +7,8 @@ use crate::phy::{Decoded, Link, ReceiverSettings, SyncStatus, Tally};
 
 /// The subframes of signal that make a "moment", for the live figures.
 const MOMENT: u64 = 200;
+/// Nothing decodes under this SNR in dB, so such a lock is on a chance likeness to our DMRS.
+const FALSE_LOCK_DB: f64 = -12.0;
 
 pub(super) struct Score {
     pub figures: RxFigures,
@@ -141,6 +143,9 @@ fn state(counts: &Counts) -> Option<State> {
     match counts.quality.subframes {
         0 => None,
         heard if 2 * counts.crc_ok >= heard => Some(State::Ok),
+        _ if counts.crc_ok == 0 && counts.quality.snr_db() < Some(FALSE_LOCK_DB) => {
+            Some(State::SignalNoDmrs)
+        }
         _ => Some(State::LockedCrcFailing),
     }
 }

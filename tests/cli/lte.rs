@@ -46,21 +46,22 @@ fn cases(folder: &str) -> Vec<(Scratch, Value, String)> {
     index.into_iter().map(case).collect()
 }
 
-/// The error in dB after one real gain, of the data symbols and of the DMRS symbols.
+/// The error in dB of the data symbols and of the DMRS symbols, after one real gain.
+///
+/// The gain is fitted to the data, since srsRAN's single-precision DMRS is not exact.
 fn errors_db(ours: &[Complex32], theirs: &[Complex32], subframe_len: usize) -> [f64; 2] {
     let wide = |x: &Complex32| Complex64::new(x.re.into(), x.im.into());
-    let pairs = || ours.iter().map(wide).zip(theirs.iter().map(wide));
-    let gain = pairs().map(|(a, b)| (b * a.conj()).re).sum::<f64>()
-        / pairs().map(|(a, _)| a.norm_sqr()).sum::<f64>();
-    let mut sums = [(0.0, 0.0); 2];
-    for (n, (a, b)) in pairs().enumerate() {
-        // In a slot of 15360 units, the fourth symbol starts at 6592 and lasts 2192.
-        let unit = n * 30720 / subframe_len % 15360;
-        let (error, power) = &mut sums[usize::from((6592..6592 + 2192).contains(&unit))];
-        *error += (a * gain - b).norm_sqr();
-        *power += b.norm_sqr();
-    }
-    sums.map(|(error, power)| 10.0 * (error / power).log10())
+    // In a slot of 15360 units, the fourth symbol starts at 6592 and lasts 2192.
+    let is_dmrs = |n: usize| (6592..6592 + 2192).contains(&(n * 30720 / subframe_len % 15360));
+    let sum = |dmrs: bool, term: &dyn Fn(Complex64, Complex64) -> f64| -> f64 {
+        let places = (0..ours.len()).filter(|&n| is_dmrs(n) == dmrs);
+        places.map(|n| term(wide(&ours[n]), wide(&theirs[n]))).sum()
+    };
+    let gain = sum(false, &|a, b| (b * a.conj()).re) / sum(false, &|a, _| a.norm_sqr());
+    [false, true].map(|dmrs| {
+        let error = sum(dmrs, &|a, b| (a * gain - b).norm_sqr());
+        10.0 * (error / sum(dmrs, &|_, b| b.norm_sqr())).log10()
+    })
 }
 
 #[test]

@@ -141,12 +141,14 @@ fn flags_win_over_the_file_over_the_recording_over_the_profile() {
         "radio.toml",
         "cell-id = 1\nbackoff = 1\ntaper = 1\niterations = 3",
     );
-    scratch.write("mine.toml", "backoff = 10\ntaper = 3");
-    let report = scratch
-        .report("rx --taper 4 --config mine.toml --radio radio.toml --device file:a.sigmf-meta");
+    scratch.write("mine.toml", "backoff = 10\ntaper = 3\nsrs = true");
+    let report = scratch.report(
+        "rx --taper 4 --no-srs --config mine.toml --radio radio.toml --device file:a.sigmf-meta",
+    );
     let values =
         ["iterations", "cell-id", "backoff", "taper"].map(|key| number(&report["settings"][key]));
     assert_eq!(values, [3.0, 7.0, 10.0, 4.0]);
+    assert_eq!(report["settings"]["srs"], false);
 }
 
 #[test]
@@ -210,6 +212,28 @@ fn schemes_gives_each_codes_antennas_rate_and_papr() {
             "{scheme}"
         );
     }
+}
+
+#[test]
+fn the_reference_page_names_every_flag() {
+    let page = include_str!("../../docs/reference.md");
+    let config = Scratch::new().run("config").expect(0).text();
+    let keys = config
+        .lines()
+        .skip(1)
+        .filter_map(|line| line.trim_start_matches("# ").split_once(" = "));
+    let missing: Vec<&str> = keys
+        .map(|(key, _)| key)
+        .filter(|key| {
+            ![" ", "`"]
+                .iter()
+                .any(|end| page.contains(&format!("`--{key}{end}")))
+        })
+        .collect();
+    assert!(
+        config.contains("delta-ss = 0") && missing.is_empty(),
+        "{missing:?}"
+    );
 }
 
 #[test]

@@ -163,6 +163,8 @@ pub fn failures(settings: &Settings, ending: &Ending) -> Vec<String> {
                         || settings.is_given("duration")
                             && reached(settings.subframe_limit(), rx.heard));
             match settings.text("framing") {
+                // The test pattern is nobody's payload.
+                Some("raw") if tx.is_some() && !settings.is_given("input") => {}
                 Some("raw") => losses.extend(raw_loss(rx)),
                 _ if payload.packets == 0 && !was_cut => failures.push(no_packets(payload).into()),
                 _ => losses.extend(packet_losses(

@@ -17,8 +17,10 @@ use super::process;
 use super::report::Outcome;
 use crate::config::Settings;
 use crate::error::{Error, Result};
+use crate::phy::Link;
+use crate::radio::Source;
 use crate::radio::recording::Warnings;
-use crate::stream::{Ending, Latency, RxFigures, Session, Snapshot};
+use crate::stream::{Ending, Latency, Reading, Recorded, RxFigures, Session, Snapshot};
 
 /// How long a radio with `--subframes` waits for a signal that does not come, or has gone.
 const RADIO_PATIENCE: Duration = Duration::from_secs(5);
@@ -94,19 +96,23 @@ pub fn tx(settings: &mut Settings) -> Result<Outcome> {
     }
     if let Some(file) = open::record(settings, &session, &sending.stream)? {
         let shape = (sending.stream.channels, sending.stream.block_len());
-        sink = Box::new(crate::stream::Recorded::new(
-            &mut session,
-            sink,
-            file,
-            shape,
-        ));
+        sink = Box::new(Recorded::new(&mut session, sink, file, shape));
     }
     let columns = Columns {
         sent: sending.antennas,
         ..Columns::default()
     };
+    let is_ours = sending.stream.link.is_some();
     sending.start(&mut session, sink, None);
-    conclude(settings, live::run(settings, session, columns)?, warnings)
+    let mut ending = live::run(settings, session, columns)?;
+    if is_ours && ending.snapshot.link.is_none() {
+        // A played recording has no figures for each scheme of a list.
+        ending.snapshot.link = settings
+            .link()
+            .ok()
+            .filter(|link| link.schemes().len() == 1);
+    }
+    conclude(settings, ending, warnings)
 }
 
 pub fn rx(settings: &mut Settings) -> Result<Outcome> {
@@ -152,8 +158,8 @@ fn start_rx(
     settings: &mut Settings,
     session: &mut Session,
     device: &Device,
-    link: crate::phy::Link,
-    source: Box<dyn crate::radio::Source>,
+    link: Link,
+    source: Box<dyn Source>,
 ) -> Result<Columns> {
     let is_radio = *device == Device::Radio;
     let collector = receiving::collector(settings, &link)?;
@@ -203,6 +209,21 @@ fn heard_nothing(settings: &Settings, error: Error) -> Result<Outcome> {
     conclude(settings, ending, None)
 }
 
+/// The curves of each antenna, and with a list those of each scheme's.
+fn traces(snapshot: &Snapshot) -> Vec<Trace> {
+    let each = |name: &str, readings: &[Reading]| {
+        Trace::each(name, readings.iter().map(|reading| reading.curves.clone()))
+    };
+    let schemes = snapshot.link.iter().flat_map(|link| link.schemes());
+    match snapshot.sent_by_scheme.is_empty() {
+        true => each("", &snapshot.sent),
+        false => schemes
+            .zip(snapshot.sent_by_scheme.iter())
+            .flat_map(|(scheme, readings)| each(scheme.name(), readings))
+            .collect(),
+    }
+}
+
 fn conclude(
     settings: &Settings,
     mut ending: Ending,
@@ -214,12 +235,15 @@ fn conclude(
     let snapshot = &mut ending.snapshot;
     objects::count_against_sent(snapshot);
     if !snapshot.sent.is_empty() {
-        let curves = snapshot.sent.iter().map(|reading| reading.curves.clone());
         ending
             .errors
-            .extend(export(settings, &Trace::each("", curves)).err());
+            .extend(export(settings, &traces(snapshot)).err());
     }
-    let mut outcome = objects::outcome(&ending.snapshot);
+    let rx_antennas = match snapshot.rx {
+        Some(rx) => Some(rx.antennas),
+        None => settings.count("rx-antennas"),
+    };
+    let mut outcome = objects::outcome(snapshot, rx_antennas);
     let advice = advice::advice(settings, &ending.snapshot);
     outcome.text = summary::text(settings, &ending.snapshot, &advice);
     if let Some(rx) = outcome.objects.get_mut("rx") {

@@ -18,13 +18,11 @@ pub fn count_against_sent(snapshot: &mut Snapshot) {
     }
 }
 
-pub fn outcome(snapshot: &Snapshot) -> Outcome {
+/// `rx_antennas` are the receiver's, or those that a transmitter's channel stands for.
+pub fn outcome(snapshot: &Snapshot, rx_antennas: Option<usize>) -> Outcome {
     let mut outcome = Outcome::default();
     let link = snapshot.link.as_ref();
-    outcome.insert(
-        "link",
-        link.map(|link| link_object(link, snapshot.rx.map(|rx| rx.antennas))),
-    );
+    outcome.insert("link", link.map(|link| link_object(link, rx_antennas)));
     let each_us = |cpu: Duration, subframes: u64| {
         (subframes > 0 && !cpu.is_zero()).then(|| cpu.as_secs_f64() * 1e6 / subframes as f64)
     };
@@ -136,7 +134,7 @@ fn scheme_object(snapshot: &Snapshot, link: &Link, index: usize) -> Value {
         "tbs": 8 * link.payload_bytes(index),
         "tx": snapshot.tx.map(|tx| json!({
             "subframes": tx.by_scheme[index],
-            "antennas": snapshot.sent_by_scheme.get(index),
+            "antennas": snapshot.sent_by_scheme.get(index).map(|readings| readings.iter().map(|reading| &reading.report).collect::<Vec<_>>()),
         })),
         "rx": snapshot.rx.map(|rx| counts_object(&rx.by_scheme[index], rx.antennas, scheme.antennas())),
     })

@@ -9,7 +9,7 @@ use crate::cli::process;
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::meter::MeterSettings;
-use crate::phy::{Link, MAX_ANTENNAS};
+use crate::phy::{Link, LinkSettings, MAX_ANTENNAS};
 use crate::radio::recording::{self, RawOptions, Warnings};
 use crate::radio::{Resampled, Sink, Source};
 use crate::stream::{
@@ -51,6 +51,9 @@ impl Sending {
         sending.channel = channel(settings, &sending, device == Some(&Device::Radio))?;
         if let Some(channel) = &sending.channel {
             sending.stream.channels = channel.channels();
+            if device != Some(&Device::Radio) && settings.text("channel").is_some() {
+                settings.set_default("rx-antennas", &channel.channels().to_string());
+            }
         }
         Ok(sending)
     }
@@ -201,7 +204,7 @@ fn channel(settings: &Settings, sending: &Sending, is_radio: bool) -> Result<Opt
     let link = match &sending.signal {
         Signal::Own(link, ..) => link.clone(),
         // The noise of a recording is set by the link that the settings describe.
-        Signal::Played(..) => Link::new(crate::phy::LinkSettings {
+        Signal::Played(..) => Link::new(LinkSettings {
             sample_rate: None,
             ..settings.link_settings()?
         })?,

@@ -258,7 +258,7 @@ fn scheme_table(snapshot: &Snapshot, link: &Link) -> String {
         if let Some(antennas) = snapshot.sent_by_scheme.get(index) {
             let levels: Vec<String> = antennas
                 .iter()
-                .map(|report| figure(papr(report), 2))
+                .map(|reading| figure(papr(&reading.report), 2))
                 .collect();
             row.push(levels.join(" / "));
         }
