@@ -8,6 +8,6 @@ mod value;
 mod views;
 
 pub use key::{Command, Key, Kind, Several};
-pub use settings::{Layer, Origin, Settings};
+pub use settings::{Layer, Settings};
 pub use table::{GROUPS, find, keys};
 pub use value::Value;

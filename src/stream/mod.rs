@@ -24,7 +24,7 @@ mod transmit;
 mod workers;
 
 pub use emulated::Emulated;
-pub use figures::{Counts, PayloadFigures, Quality, RxFigures, State, TxFigures};
+pub use figures::{Counts, PayloadFigures, RxFigures, State, TxFigures};
 pub use intake::{Intake, IntakePlan, ReadSize};
 pub use latency::Latency;
 pub use metering::own_signal;

@@ -19,6 +19,7 @@ use crate::radio::{Block, Read, Sink, Source};
 pub(super) const REPORT_EVERY: u64 = 50;
 
 /// What to send.
+#[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub enum Signal {
     /// Our own, starting with this subframe number.
     Own(Link, Sender, usize),
