@@ -20,9 +20,8 @@ use std::time::Instant;
 
 use self::limits::Limits;
 use self::report::Outcome;
-use crate::error::Result;
 use crate::config::{Command, Layer, Settings};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::text::output::{refuse_existing, write_atomic};
 
 /// Runs a command line, whose first word is the program's name.
