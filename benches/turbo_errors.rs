@@ -1,5 +1,5 @@
 //! Prints the turbo decoder's frame error rate beside AFF3CT's, as Markdown: K = 6144, rate 1/3,
-//! six iterations, white noise. It takes a few minutes.
+//! six iterations, white noise. It takes about two minutes.
 
 pub mod common;
 
@@ -17,7 +17,7 @@ const AFF3CT: [(f64, f64); 7] = [
     (1.0, 4.16e-5),
 ];
 const ENOUGH_ERRORS: u32 = 300;
-const MOST_BLOCKS: u32 = 300_000;
+const MOST_BLOCKS: u32 = 200_000;
 
 /// QPSK is two BPSK channels, and these symbols hold the 18,444 bits of one block exactly.
 const FORMAT: Format = Format {

@@ -48,6 +48,7 @@ impl NoisySource {
         self.random.fill(&mut self.payload[..]);
         self.encoder.encode(&self.payload, 0, 0, &mut self.labels);
         let (unit, planes) = (self.unit(), self.bits_per_qam / 2);
+        let deviation = self.snr.sqrt().recip();
         for (symbol, label) in self.symbols.iter_mut().zip(&self.labels) {
             // TS 36.211 §7.1, from the last bit of an axis to its first.
             let level = |axis: usize| {
@@ -57,12 +58,19 @@ impl NoisySource {
                     sign(plane) * ((1 << plane) as f32 - inner)
                 })
             };
-            let power = -(1.0 - self.random.random::<f32>()).ln() / self.snr;
-            let noise = Sample::from_polar(
-                power.sqrt(),
-                std::f32::consts::TAU * self.random.random::<f32>(),
-            );
+            let noise = gaussian(&mut self.random) * deviation;
             *symbol = Sample::new(level(0), level(1)) * unit + noise;
+        }
+    }
+}
+
+/// Complex noise of power 1, by Marsaglia's polar method.
+fn gaussian(random: &mut Xoshiro256PlusPlus) -> Sample {
+    loop {
+        let point = Sample::new(random.random(), random.random()) * 2.0 - Sample::new(1.0, 1.0);
+        let square = point.norm_sqr();
+        if 0.0 < square && square < 1.0 {
+            return point * (-square.ln() / square).sqrt();
         }
     }
 }

@@ -3,9 +3,12 @@
 /// The most bits that one access moves: a word, less a byte for the alignment.
 pub const CHUNK: usize = 56;
 
-/// A zeroed string of `bits`, with the spare word that [`read`] and [`Writer`] need at its end.
+/// Bytes that [`Writer::copy`] moves, however few bits it is asked for.
+const COPY_BYTES: usize = 64;
+
+/// A zeroed string of `bits`, with the spare room that [`read`] and [`Writer`] need at its end.
 pub fn buffer(bits: usize) -> Vec<u8> {
-    vec![0; bits.div_ceil(8) + 8]
+    vec![0; bits.div_ceil(8) + COPY_BYTES]
 }
 
 /// At least [`CHUNK`] bits from position `at`, at the top of a word.
@@ -23,7 +26,7 @@ pub fn unpack(byte: u8) -> [u8; 8] {
     (u64::from(byte).wrapping_mul(0x8040_2010_0804_0201) >> 7 & 0x0101_0101_0101_0101).to_le_bytes()
 }
 
-/// Writes a string from its start. It zeroes up to a word beyond the last bit.
+/// Writes a string from its start. It overwrites the spare room beyond the last bit.
 pub struct Writer<'a> {
     bytes: &'a mut [u8],
     len: usize,
@@ -50,13 +53,21 @@ impl<'a> Writer<'a> {
         self.len += count;
     }
 
-    /// Appends `count` bits of `source`, from position `at`.
+    /// Appends up to 496 bits of `source` from position `at`, which is at least 8. There must be 65
+    /// bytes to read from there.
     #[inline(always)]
     pub fn copy(&mut self, source: &[u8], at: usize, count: usize) {
-        let mut done = 0;
-        while done < count {
-            self.push(read(source, at + done), CHUNK.min(count - done));
-            done += CHUNK;
+        let (byte, used) = (self.len / 8, self.len % 8);
+        let (source, shift) = (&source[(at - used) / 8..][..=COPY_BYTES], (at - used) % 8);
+        let mut aligned = [0; COPY_BYTES];
+        for (i, aligned) in aligned.iter_mut().enumerate() {
+            *aligned = source[i] << shift | source[i + 1] >> 1 >> (7 - shift);
         }
+        let out = &mut self.bytes[byte..][..COPY_BYTES];
+        out.copy_from_slice(&aligned);
+        out[0] = (self.pending >> 56) as u8 | aligned[0] & u8::MAX >> used;
+        let end = used + count;
+        self.pending = u64::from(out[end / 8] & !(u8::MAX >> (end % 8))) << 56;
+        self.len += count;
     }
 }

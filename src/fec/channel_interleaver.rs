@@ -18,11 +18,15 @@ pub fn interleave(format: &Format, codeword: &[u8], labels: &mut [u8]) {
             let mut words = [0; ROWS];
             for (group, columns) in labels.chunks_mut(SYMBOLS * rows).enumerate() {
                 for first_row in (0..rows).step_by(ROWS) {
-                    let words = &mut words[..ROWS.min(rows - first_row)];
-                    let mut at = first_row * row_bits + group * SYMBOLS * width;
-                    for word in words.iter_mut() {
-                        *word = (bits::read(codeword, at) >> 32) as u32;
-                        at += row_bits;
+                    let words = &mut words[..ROWS.min(rows - first_row).next_multiple_of(4)];
+                    let start = first_row * row_bits + group * SYMBOLS * width;
+                    // Four rows are whole bytes, so their words lie at the same four places.
+                    let places: [usize; 4] = std::array::from_fn(|row| start % 8 + row * row_bits);
+                    let fours = codeword[start / 8..]
+                        .windows(places[3] / 8 + 8)
+                        .step_by(row_bits / 2);
+                    for (words, bytes) in words.as_chunks_mut().0.iter_mut().zip(fours) {
+                        *words = places.map(|place| (bits::read(bytes, place) >> 32) as u32);
                     }
                     for (symbol, column) in columns.chunks_exact_mut(rows).enumerate() {
                         let shift = 32 - (symbol + 1) * width;

@@ -5,22 +5,66 @@ use crc::{CRC_24_LTE_A, CRC_24_LTE_B, Table};
 pub const CRC_BYTES: usize = 3;
 pub const CRC_BITS: usize = 8 * CRC_BYTES;
 
+type Tables = crc::Crc<u32, Table<16>>;
+
 /// gCRC24A, which ends a transport block.
-pub static TRANSPORT_BLOCK: Crc = Crc(crc::Crc::<u32, Table<16>>::new(&CRC_24_LTE_A));
+pub static TRANSPORT_BLOCK: Crc = Crc(Tables::new(&CRC_24_LTE_A));
 /// gCRC24B, which ends each code block when there are several.
-pub static CODE_BLOCK: Crc = Crc(crc::Crc::<u32, Table<16>>::new(&CRC_24_LTE_B));
+pub static CODE_BLOCK: Crc = Crc(Tables::new(&CRC_24_LTE_B));
 
 /// A check that takes up the last three bytes of a block.
-pub struct Crc(crc::Crc<u32, Table<16>>);
+pub struct Crc(Tables);
 
 impl Crc {
     /// Overwrites the end of `block` with the check of the rest.
     pub fn seal(&self, block: &mut [u8]) {
         let (data, check) = block.split_at_mut(block.len() - CRC_BYTES);
-        check.copy_from_slice(&self.0.checksum(data).to_be_bytes()[1..]);
+        check.copy_from_slice(&self.remainder(data).to_be_bytes()[1..]);
     }
 
     pub fn passes(&self, block: &[u8]) -> bool {
-        self.0.checksum(block) == 0
+        self.remainder(block) == 0
+    }
+
+    fn remainder(&self, bytes: &[u8]) -> u32 {
+        #[cfg(target_arch = "x86_64")]
+        if bytes.len() >= 128 && crate::dsp::simd::has_avx2() {
+            // SAFETY: `has_avx2` includes carry-less multiplication.
+            return unsafe { self.folded_remainder(bytes) };
+        }
+        self.0.checksum(bytes)
+    }
+
+    /// Folds the message down to 16 bytes with the same remainder, and leaves those to the tables.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,pclmulqdq")]
+    fn folded_remainder(&self, bytes: &[u8]) -> u32 {
+        use bytemuck::cast;
+        use std::arch::x86_64::*;
+
+        // The check of a 1 and n zero bytes is D^(8n + 24) modulo the generator.
+        let power = |exponent: usize| {
+            let mut message = [0; 32];
+            message[0] = 1;
+            i64::from(self.0.checksum(&message[..=(exponent - CRC_BITS) / 8]))
+        };
+        let shifts = _mm_set_epi64x(power(192), power(128));
+        let reversed = |vector| {
+            _mm_shuffle_epi8(
+                vector,
+                _mm_set_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15),
+            )
+        };
+        // Leading zeros change nothing, since the register starts at zero.
+        let (head, chunks) = bytes.as_rchunks::<16>();
+        let mut first = [0; 16];
+        first[16 - head.len()..].copy_from_slice(head);
+        let mut folded = reversed(cast(first));
+        for &chunk in chunks {
+            let low = _mm_clmulepi64_si128::<0x00>(folded, shifts);
+            let high = _mm_clmulepi64_si128::<0x11>(folded, shifts);
+            folded = _mm_xor_si128(_mm_xor_si128(low, reversed(cast(chunk))), high);
+        }
+        self.0.checksum(&cast::<_, [u8; 16]>(reversed(folded)))
     }
 }

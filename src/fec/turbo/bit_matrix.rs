@@ -4,9 +4,9 @@
 pub const WORDS: usize = 24;
 pub type Line = [u32; WORDS];
 
-/// Transposes each square of 32 × 32 bits that a word of every line makes.
+/// Transposes each square of 32 × 32 bits that a word of 32 lines makes.
 #[inline(always)]
-pub fn transpose_words(lines: &mut [Line; 32]) {
+pub fn transpose_words(lines: &mut [Line]) {
     swap_corners::<16>(lines, 0x0000_ffff);
     swap_corners::<8>(lines, 0x00ff_00ff);
     transpose_bytes(lines);

@@ -32,15 +32,18 @@ impl EncoderPlan {
 
 pub struct BlockEncoder {
     streams: [[u8; STREAM_BYTES]; STREAMS],
-    /// The interleaver matrix as a bit string, column after column.
-    columns: [Line; COLUMNS],
+    /// The interleaver matrix, row after row.
+    rows: [u32; 32 * WORDS],
+    /// The same as a bit string, column after column, between two spare lines.
+    columns: [Line; COLUMNS + 2],
 }
 
 impl BlockEncoder {
     pub fn new() -> Self {
         Self {
             streams: [[0; STREAM_BYTES]; STREAMS],
-            columns: [[0; WORDS]; COLUMNS],
+            rows: [0; 32 * WORDS],
+            columns: [[0; WORDS]; COLUMNS + 2],
         }
     }
 
@@ -58,11 +61,11 @@ impl BlockEncoder {
             || {
                 self.fill_streams(plan, block);
                 self.fill_columns(&plan.buffer);
-                let columns = bytemuck::bytes_of(&self.columns);
+                let columns = bytemuck::cast_slice(&self.columns);
                 for run in plan.buffer.sent_runs(rv, count) {
                     out.copy(
                         columns,
-                        run.column * 32 * WORDS + run.rows.start,
+                        (1 + run.column) * 32 * WORDS + run.rows.start,
                         run.rows.len(),
                     );
                 }
@@ -91,18 +94,34 @@ impl BlockEncoder {
 
     #[inline(always)]
     fn fill_columns(&mut self, buffer: &CircularBuffer) {
-        let rows = buffer.stream_rows;
-        for (first, stride) in [(0, 1), (rows, 2), (rows + 1, 2)] {
-            let (stream, start) = buffer.row_start(first);
+        let count = buffer.stream_rows;
+        let stream_rows = |first_row| {
+            let (stream, start) = buffer.row_start(first_row);
             let start = (8 * LEAD_BYTES).wrapping_add_signed(start);
-            let words = self.streams[stream][start / 8..].windows(8).step_by(4);
-            for (index, word) in words.take(rows).enumerate() {
-                let row = first + stride * index;
-                self.columns[row % 32][row / 32] = (bits::read(word, start % 8) >> 32) as u32;
+            let words = self.streams[stream].as_chunks().0;
+            let (words, shift) = (&words[start / 32..][..=count], start % 32);
+            words.iter().zip(&words[1..]).map(move |(&this, &next)| {
+                u32::from_be_bytes(this) << shift | u32::from_be_bytes(next) >> 1 >> (31 - shift)
+            })
+        };
+        let (systematic, parity) = self.rows.split_at_mut(count);
+        for (row, bits) in systematic.iter_mut().zip(stream_rows(0)) {
+            *row = bits;
+        }
+        let interlaced = stream_rows(count).zip(stream_rows(count + 1));
+        for (pair, bits) in parity.as_chunks_mut().0.iter_mut().zip(interlaced) {
+            *pair = <[u32; 2]>::from(bits);
+        }
+
+        let columns = &mut self.columns[1..=COLUMNS];
+        let squares = &self.rows.as_chunks::<32>().0[..(STREAMS * count).div_ceil(32).min(WORDS)];
+        for (word, square) in squares.iter().enumerate() {
+            for (line, &row) in columns.iter_mut().zip(square) {
+                line[word] = row;
             }
         }
-        transpose_words(&mut self.columns);
-        for word in self.columns.as_flattened_mut() {
+        transpose_words(columns);
+        for word in columns.as_flattened_mut() {
             *word = word.to_be();
         }
     }
@@ -110,28 +129,32 @@ impl BlockEncoder {
 
 /// Runs a constituent encoder over the first `len` bytes, and returns its tail: x, z, x, z, x, z.
 ///
-/// The feedback 1 + D² + D³ has period 7, so dividing by it is dividing by 1 + D⁷, a running sum
-/// with a stride of 7, and multiplying by 1 + D² + D³ + D⁴.
+/// The feedback 1 + D² + D³ divides 1 + D⁷. So with s the running sum of the input with a stride
+/// of 7, the register is fed s·(1 + D² + D³ + D⁴), and the parity is the input plus
+/// s·(D + D² + D³ + D⁶). Only the last seven bits of s pass from word to word.
 #[inline(always)]
 fn replace_with_parity(stream: &mut [u8], len: usize) -> [u8; 6] {
     const EVERY_SEVENTH: u64 = 0x0102_0408_1020_4081;
-    let delayed = |word: u64, before: u64, by: u32| word >> by | before << (64 - by);
-    let (mut last_sum, mut last_register) = (0, 0);
-    for bytes in &mut stream.as_chunks_mut().0[..len.div_ceil(8)] {
-        let mut sum = u64::from_be_bytes(*bytes);
-        for stride in [7, 14, 28, 56] {
-            sum ^= sum >> stride;
-        }
-        let carried: u64 = last_sum & 0x7f;
-        sum ^= carried.wrapping_mul(EVERY_SEVENTH << 1) | carried >> 6;
-        let register =
-            sum ^ delayed(sum, last_sum, 2) ^ delayed(sum, last_sum, 3) ^ delayed(sum, last_sum, 4);
-        let parity =
-            register ^ delayed(register, last_register, 1) ^ delayed(register, last_register, 3);
-        *bytes = parity.to_be_bytes();
-        (last_sum, last_register) = (sum, register);
+    let words = &mut stream.as_chunks_mut().0[..len.div_ceil(8)];
+    // The first is the sum before the block.
+    let sums = &mut [0; MAX_BLOCK_BITS / 64 + 1][..=words.len()];
+    for (sum, &word) in sums[1..].iter_mut().zip(&*words) {
+        *sum = [7, 14, 28, 56]
+            .iter()
+            .fold(u64::from_be_bytes(word), |sum, stride| sum ^ sum >> stride);
     }
-    let state = (last_register >> (8 * (len.next_multiple_of(8) - len))) as u8;
+    let mut carried: u64 = 0;
+    for sum in &mut sums[1..] {
+        *sum ^= carried.wrapping_mul(EVERY_SEVENTH << 1) | carried >> 6;
+        carried = *sum & 0x7f;
+    }
+    for ((word, &sum), &before) in words.iter_mut().zip(&sums[1..]).zip(&*sums) {
+        let delayed = |by: u32| sum >> by | before << (64 - by);
+        *word = (u64::from_be_bytes(*word) ^ delayed(1) ^ delayed(2) ^ delayed(3) ^ delayed(6))
+            .to_be_bytes();
+    }
+    let sum = (sums[words.len()] >> (8 * (8 * words.len() - len))) as u8;
+    let state = sum ^ sum >> 2 ^ sum >> 3 ^ sum >> 4;
     let [newest, middle, oldest] = [state & 1, state >> 1 & 1, state >> 2 & 1];
     [
         middle ^ oldest,
