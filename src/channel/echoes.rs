@@ -3,7 +3,7 @@
 use super::response::TapResponses;
 use super::{Signal, profile::Tap, sinc};
 use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, C8, LANES, pack};
+use crate::dsp::vector::{Buffer, C8, LANES, pack, unpack};
 use crate::dsp::{Sample, phasor};
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
@@ -25,6 +25,7 @@ pub(super) struct Echoes {
     knots: [Vec<C8>; 2],
     /// Each transmit antenna's block.
     spectra: Vec<C8>,
+    product: Vec<C8>,
     filtered: [Buffer; 2],
     scratch: Buffer,
 }
@@ -66,6 +67,7 @@ impl Echoes {
             }),
             knots: [0, 1].map(|_| zeros(signal.rx * signal.tx)),
             spectra: zeros(signal.tx),
+            product: zeros(1),
             filtered: [0, 1].map(|_| Buffer::new(size)),
             scratch,
         }
@@ -121,7 +123,7 @@ impl Echoes {
             let filtered = &mut self.filtered[knot];
             vectorised(
                 #[inline(always)]
-                || sum_of_products(&self.spectra, responses, filtered),
+                || { sum_of_products(&self.spectra, responses, &mut self.product); unpack(&self.product, filtered); },
             );
             self.inverse
                 .process_with_scratch(filtered, &mut self.scratch);
@@ -146,15 +148,16 @@ impl Echoes {
 
 /// Sums the products of the rows of `spectra` and `responses`, which are as long as `out`.
 #[inline(always)]
-fn sum_of_products(spectra: &[C8], responses: &[C8], out: &mut [Sample]) {
-    let (out, _) = out.as_chunks_mut::<LANES>();
-    let (row_len, responses) = (out.len(), &responses[..spectra.len()]);
-    for (mut index, out) in out.iter_mut().enumerate() {
-        let mut sum = C8::ZERO;
-        while index < spectra.len() {
-            sum += spectra[index] * responses[index];
-            index += row_len;
+fn sum_of_products(spectra: &[C8], responses: &[C8], out: &mut [C8]) {
+    let mut rows = spectra.chunks_exact(out.len()).zip(responses.chunks_exact(out.len()));
+    if let Some((spectrum, response)) = rows.next() {
+        for (out, (&x, &h)) in out.iter_mut().zip(spectrum.iter().zip(response)) {
+            *out = x * h;
         }
-        sum.store(out);
+    }
+    for (spectrum, response) in rows {
+        for (out, (&x, &h)) in out.iter_mut().zip(spectrum.iter().zip(response)) {
+            *out += x * h;
+        }
     }
 }

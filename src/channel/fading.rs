@@ -128,10 +128,14 @@ impl Process {
 
     #[inline(always)]
     fn scattered(&self, index: u64) -> Sample {
+        // In a loop of their own, the 64-bit products do not halve the next loop's width.
+        let mut angles = self.phases;
+        for (angle, step) in angles.iter_mut().zip(&self.steps) {
+            *angle = angle.wrapping_add((step.wrapping_mul(index) >> 32) as u32);
+        }
         let (mut re, mut im) = ([0.0; SINUSOIDS], [0.0; SINUSOIDS]);
-        for i in 0..SINUSOIDS {
-            let turned = (self.steps[i].wrapping_mul(index) >> 32) as u32;
-            let term = rotation(turned.wrapping_add(self.phases[i])) * self.amplitudes[i];
+        for (i, &angle) in std::hint::black_box(&angles).iter().enumerate() {
+            let term = rotation(angle) * self.amplitudes[i];
             (re[i], im[i]) = (term.re, term.im);
         }
         let sum = |terms: [f32; SINUSOIDS]| -> f32 {

@@ -42,6 +42,7 @@ const EXPERIMENTS: &[(&str, &str)] = experiments![
     "ofdm-fig6",
     "ofdm-fig7",
     "ofdm-fig8",
+    "known-channel",
     "ts36104",
     "which-scheme",
 ];

@@ -68,6 +68,7 @@ fn points(state: &State) -> String {
 fn ratio(value: f64, decimals: usize) -> String {
     match value {
         0.0 | 1.0 => value.to_string(),
+        0.1.. => format!("{value:.0$}", decimals + 1),
         _ => format!("{value:.decimals$e}"),
     }
 }
