@@ -123,7 +123,10 @@ impl Echoes {
             let filtered = &mut self.filtered[knot];
             vectorised(
                 #[inline(always)]
-                || { sum_of_products(&self.spectra, responses, &mut self.product); unpack(&self.product, filtered); },
+                || {
+                    sum_of_products(&self.spectra, responses, &mut self.product);
+                    unpack(&self.product, filtered);
+                },
             );
             self.inverse
                 .process_with_scratch(filtered, &mut self.scratch);
@@ -149,7 +152,9 @@ impl Echoes {
 /// Sums the products of the rows of `spectra` and `responses`, which are as long as `out`.
 #[inline(always)]
 fn sum_of_products(spectra: &[C8], responses: &[C8], out: &mut [C8]) {
-    let mut rows = spectra.chunks_exact(out.len()).zip(responses.chunks_exact(out.len()));
+    let mut rows = spectra
+        .chunks_exact(out.len())
+        .zip(responses.chunks_exact(out.len()));
     if let Some((spectrum, response)) = rows.next() {
         for (out, (&x, &h)) in out.iter_mut().zip(spectrum.iter().zip(response)) {
             *out = x * h;

@@ -13,3 +13,5 @@ mod payload;
 mod radio;
 mod recordings;
 mod settings;
+mod sim;
+mod sim_theory;

@@ -4,7 +4,13 @@ use crate::common::{Scratch, number};
 use serde_json::{Value, json};
 
 const SWEEP: &str = "sim --bandwidth 1.4 --mcs 10 --scheme siso,sfbc --channel eva --doppler 70 --taper 2 --snr 0:4:8";
-const FILES: [&str; 5] = ["results.json", "results.csv", "ber.svg", "bler.svg", "throughput.svg"];
+const FILES: [&str; 5] = [
+    "results.json",
+    "results.csv",
+    "ber.svg",
+    "bler.svg",
+    "throughput.svg",
+];
 
 fn without_timing(mut report: Value) -> Value {
     report.as_object_mut().unwrap().remove("timing");
@@ -22,15 +28,26 @@ fn assert_same_files(scratch: &Scratch, a: &str, b: &str) {
 #[test]
 fn the_report_depends_on_the_seed_and_not_on_the_threads() {
     let scratch = Scratch::new();
-    let report = |flags| without_timing(scratch.report(&format!("{SWEEP} --subframes 130 --min-errors 25 --harq 1,2 {flags}")));
+    let report = |flags| {
+        without_timing(scratch.report(&format!(
+            "{SWEEP} --subframes 130 --min-errors 25 --harq 1,2 {flags}"
+        )))
+    };
     let one = report("--threads 1");
     assert_eq!(one, report("--threads 7"));
     assert_ne!(one["points"], report("--seed 2")["points"]);
 
     let points = one["points"].as_array().unwrap();
-    assert_eq!(points[1]["settings"], json!({ "scheme": "siso", "snr": 4.0, "harq": 1 }));
+    assert_eq!(
+        points[1]["settings"],
+        json!({ "scheme": "siso", "snr": 4.0, "harq": 1 })
+    );
     assert!(number(&points[0]["subframes"]) < 130.0);
-    assert!(points.iter().all(|point| point["subframes"] == 130 || number(&point["block_errors"]) >= 25.0));
+    assert!(
+        points
+            .iter()
+            .all(|point| point["subframes"] == 130 || number(&point["block_errors"]) >= 25.0)
+    );
 }
 
 #[test]
@@ -40,20 +57,33 @@ fn merged_shards_equal_the_unsharded_run() {
         let whole = scratch.report(&format!("{SWEEP} {extent} --results whole"));
         for shard in [3, 1, 2] {
             scratch.run("sim --merge --results parts").expect(2);
-            scratch.run(&format!("{SWEEP} {extent} --results parts --shard {shard}/3")).expect(0);
+            scratch
+                .run(&format!(
+                    "{SWEEP} {extent} --results parts --shard {shard}/3"
+                ))
+                .expect(0);
         }
         let merged = scratch.report("sim --merge --results parts");
         assert_eq!(without_timing(merged), without_timing(whole));
         assert_same_files(&scratch, "whole", "parts");
-        scratch.run(&format!("{SWEEP} {extent} --merge --results parts")).expect(0);
-        scratch.run("sim --merge --results parts --mcs 11").expect(2).says(&["--mcs 11", "10"]);
+        scratch
+            .run(&format!("{SWEEP} {extent} --merge --results parts"))
+            .expect(0);
+        scratch
+            .run("sim --merge --results parts --mcs 11")
+            .expect(2)
+            .says(&["--mcs 11", "10"]);
     }
 }
 
 #[test]
 fn a_merge_refuses_missing_foreign_damaged_and_newer_shards() {
     let scratch = Scratch::new();
-    let shard = |flags| scratch.run(&format!("{SWEEP} --subframes 1 --results r {flags}")).expect(0);
+    let shard = |flags| {
+        scratch
+            .run(&format!("{SWEEP} --subframes 1 --results r {flags}"))
+            .expect(0)
+    };
     let refuses = |words| scratch.run("sim --merge --results r").expect(2).says(words);
     shard("--shard 1/2");
     refuses(&["2/2 is missing"]);
@@ -64,7 +94,10 @@ fn a_merge_refuses_missing_foreign_damaged_and_newer_shards() {
     let good = scratch.read_text(name);
     scratch.write(name, good.replacen("\"version\":1", "\"version\":2", 1));
     refuses(&["shard-2-of-2.json", "newer"]);
-    for damaged in [&good[..100], &good.replace("\"batches\":1", "\"batches\":7")] {
+    for damaged in [
+        &good[..100],
+        &good.replace("\"batches\":1", "\"batches\":7"),
+    ] {
         scratch.write(name, damaged);
         refuses(&["shard-2-of-2.json", "damaged"]);
     }
@@ -77,12 +110,16 @@ fn an_interrupted_sweep_resumes_to_the_same_result() {
     let sweep = "sim --bandwidth 1.4 --code none --modulation qpsk --channel flat --snr 5,10 --subframes 8000 --threads 1";
     let running = scratch.start(&format!("{sweep} --results broken --json"));
     crate::common::wait_until("some progress", || {
-        scratch.path("broken/state.json").exists() && scratch.read_json("broken/state.json")["progress"][0]["batches"] != 0
+        scratch.path("broken/state.json").exists()
+            && scratch.read_json("broken/state.json")["progress"][0]["batches"] != 0
     });
     running.signal("INT");
     let stopped = running.finish().expect(1).says(&["resume"]).json();
     assert_eq!(stopped["complete"], false);
-    scratch.run(&format!("{sweep} --results broken")).expect(0).says(&["resuming"]);
+    scratch
+        .run(&format!("{sweep} --results broken"))
+        .expect(0)
+        .says(&["resuming"]);
     scratch.run(&format!("{sweep} --results whole")).expect(0);
     assert_same_files(&scratch, "whole", "broken");
 }
@@ -109,18 +146,30 @@ fn results_are_not_overwritten_without_force() {
 fn impossible_sweeps_are_refused_before_any_work() {
     let scratch = Scratch::new();
     for (flags, words) in [
-        ("--snr 0:0.01:30 --doppler 0:1:2000", &["too large", "3001 of --snr"][..]),
+        (
+            "--snr 0:0.01:30 --doppler 0:1:2000",
+            &["too large", "3001 of --snr"][..],
+        ),
         ("--subframes 1e11", &["--subframes 1e11", "limit"]),
         ("--subframes 1e9", &["--subframes 1e9", "nearest"]),
         ("--rb 6,7", &["--rb 7"]),
         ("--shard 4/3", &["--shard 4/3", "3/3"]),
         ("--shard 2", &["K/N"]),
-        ("--experiment clip-filter-fig", &["nearest is clip-filter-fig"]),
+        (
+            "--experiment clip-filter-fig",
+            &["nearest is clip-filter-fig"],
+        ),
         ("--quick", &["--experiment"]),
     ] {
-        scratch.run(&format!("sim --results r {flags}")).expect(2).says(words);
+        scratch
+            .run(&format!("sim --results r {flags}"))
+            .expect(2)
+            .says(words);
     }
-    scratch.run("sim --shard 1/2").expect(2).says(&["--results"]);
+    scratch
+        .run("sim --shard 1/2")
+        .expect(2)
+        .says(&["--results"]);
     assert!(scratch.files().is_empty());
 }
 
@@ -149,10 +198,19 @@ fn an_experiment_crosses_cases_with_curves_and_yields_to_flags() {
     let report = scratch.report("sim --experiment mine.toml --quick --plot figure.svg");
     assert_eq!(report["points"].as_array().unwrap().len(), 2 * 3 * 3);
     assert_eq!(report["points"][17]["subframes"], 3);
-    assert_eq!(report["curves"][5]["label"], "sfbc-cf, cf-passes 2, etu, 70 Hz");
-    assert!(scratch.read_text("figure.svg").contains("A &lt;b&gt; &amp; c"));
+    assert_eq!(
+        report["curves"][5]["label"],
+        "sfbc-cf, cf-passes 2, etu, 70 Hz"
+    );
+    assert!(
+        scratch
+            .read_text("figure.svg")
+            .contains("A &lt;b&gt; &amp; c")
+    );
 
-    let report = scratch.report("sim --experiment mine.toml --quick --subframes 2 --channel flat --doppler 0 --snr 5");
+    let report = scratch.report(
+        "sim --experiment mine.toml --quick --subframes 2 --channel flat --doppler 0 --snr 5",
+    );
     assert_eq!(report["points"].as_array().unwrap().len(), 3);
     assert_eq!(report["points"][0]["subframes"], 2);
 }
@@ -162,18 +220,38 @@ fn a_bad_experiment_gets_its_line_key_and_cause() {
     let scratch = Scratch::new();
     for (good, bad, words) in [
         ("snr =", "snrr =", &["line 3", "snrr", "nearest is snr"][..]),
-        ("\"etu\"", "\"etv\"", &["line 10", "channel", "nearest is etu"]),
+        (
+            "\"etu\"",
+            "\"etv\"",
+            &["line 10", "channel", "nearest is etu"],
+        ),
         ("doppler = 70", "rb = 7", &["line 11", "rb = 7"]),
         ("\"sfbc\"", "\"sfbk\"", &["line 13", "scheme", "sfbc"]),
         ("subframes = 3", "subframes = -3", &["line 6", "subframes"]),
-        ("subframes = 50", "measure = \"fun\"", &["line 4", "measure", "bler"]),
+        (
+            "subframes = 50",
+            "measure = \"fun\"",
+            &["line 4", "measure", "bler"],
+        ),
         ("subframes = 50", "version = 2", &["line 4", "newer"]),
-        ("subframes = 50", "plot = \"x.svg\"", &["line 4", "plot", "command line"]),
-        ("doppler = 70", "title = \"late\"", &["line 11", "title", "top"]),
+        (
+            "subframes = 50",
+            "plot = \"x.svg\"",
+            &["line 4", "plot", "command line"],
+        ),
+        (
+            "doppler = 70",
+            "title = \"late\"",
+            &["line 11", "title", "top"],
+        ),
         ("[1, 2]", "[1, 2", &["line 16"]),
     ] {
         scratch.write("bad.toml", EXPERIMENT.replacen(good, bad, 1));
-        scratch.run("sim --experiment bad.toml").expect(2).says(&["bad.toml"]).says(words);
+        scratch
+            .run("sim --experiment bad.toml")
+            .expect(2)
+            .says(&["bad.toml"])
+            .says(words);
     }
 }
 
@@ -197,7 +275,10 @@ fn every_built_in_experiment_draws_its_figure() {
         ));
         assert!(report["points"].as_array().unwrap().len() > 1, "{name}");
         let title = experiment["title"].as_str().unwrap();
-        assert!(scratch.read_text(&format!("{name}.svg")).contains(title), "{name}");
+        assert!(
+            scratch.read_text(&format!("{name}.svg")).contains(title),
+            "{name}"
+        );
     }
 }
 
@@ -206,12 +287,17 @@ fn a_budget_adds_the_backoff_to_the_snr() {
     let scratch = Scratch::new();
     let file = "measure = 'budget'\naclr-masks = 30\npa = 'rapp:p=3'\ntaper = 8\nscheme = 'siso'\nwaveform = ['sc-fdma', 'ofdm']";
     scratch.write("budget.toml", file);
-    let report = scratch.report("sim --experiment budget.toml --snr 2,8 --subframes 60 --results r");
+    let report =
+        scratch.report("sim --experiment budget.toml --snr 2,8 --subframes 60 --results r");
     // The back-offs of an independent model.
     for (row, backoff) in [3.70, 5.05].into_iter().enumerate() {
-        let [found, snr, total] = ["backoff_db", "snr_db", "total_db"].map(|key| number(&report["budget"][row][key]));
+        let [found, snr, total] =
+            ["backoff_db", "snr_db", "total_db"].map(|key| number(&report["budget"][row][key]));
         assert!((found - backoff).abs() < 0.3, "{found}");
-        assert_eq!(snr, number(&report["curves"][row]["snr_db_at"]["bler_1e-2"]));
+        assert_eq!(
+            snr,
+            number(&report["curves"][row]["snr_db_at"]["bler_1e-2"])
+        );
         assert_eq!(total, found + snr);
     }
     assert_eq!(scratch.read_text("r/budget.csv").lines().count(), 3);

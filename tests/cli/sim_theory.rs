@@ -24,7 +24,10 @@ fn assert_ber(point: &Value, expected: f64) {
     let standard_error = (number(&point["ber_ci_high"]) - number(&point["ber_ci_low"])) / 3.92;
     let allowed = 3.3 * standard_error;
     assert!(allowed < 0.12 * expected, "too few subframes: {point}");
-    assert!((number(&point["ber"]) - expected).abs() < allowed, "not {expected}: {point}");
+    assert!(
+        (number(&point["ber"]) - expected).abs() < allowed,
+        "not {expected}: {point}"
+    );
 }
 
 #[test]
@@ -32,9 +35,14 @@ fn ber_in_awgn_matches_the_closed_forms() {
     for point in points(&format!(
         "{UNCODED} --modulation qpsk --scheme siso,sfbc --waveform sc-fdma,ofdm --rx-antennas 1,2,4 --snr -3,1 --subframes 100"
     )) {
-        assert_ber(&point, q((number(&point["settings"]["rx-antennas"]) * snr(&point)).sqrt()));
+        assert_ber(
+            &point,
+            q((number(&point["settings"]["rx-antennas"]) * snr(&point)).sqrt()),
+        );
     }
-    for point in points(&format!("{UNCODED} --modulation 16qam --scheme siso --rx-antennas 1 --snr 10,15 --subframes 100")) {
+    for point in points(&format!(
+        "{UNCODED} --modulation 16qam --scheme siso --rx-antennas 1 --snr 10,15 --subframes 100"
+    )) {
         let d = (snr(&point) / 5.0).sqrt();
         assert_ber(&point, (3.0 * q(d) + 2.0 * q(3.0 * d) - q(5.0 * d)) / 4.0);
     }
@@ -43,8 +51,15 @@ fn ber_in_awgn_matches_the_closed_forms() {
 /// QPSK on `order` Rayleigh branches, each of this mean Eb/N0 (Proakis, "Digital Communications").
 fn rayleigh_ber(order: i32, eb_n0: f64) -> f64 {
     let p = (1.0 - (eb_n0 / (1.0 + eb_n0)).sqrt()) / 2.0;
-    let choose = |k: i32| (1..=k).map(|i| f64::from(order - 1 + i) / f64::from(i)).product::<f64>();
-    p.powi(order) * (0..order).map(|k| choose(k) * (1.0 - p).powi(k)).sum::<f64>()
+    let choose = |k: i32| {
+        (1..=k)
+            .map(|i| f64::from(order - 1 + i) / f64::from(i))
+            .product::<f64>()
+    };
+    p.powi(order)
+        * (0..order)
+            .map(|k| choose(k) * (1.0 - p).powi(k))
+            .sum::<f64>()
 }
 
 #[test]
@@ -89,14 +104,19 @@ fn harq_meets_the_requirements_of_ts_36_104() {
             "sim --scheme siso --bandwidth 1.4 --doppler 5 --harq 4 --channel {channel} --snr {snr} --subframes 500"
         ))[0];
         let full = number(&point["tbs"]) / 1000.0;
-        assert!(number(&point["throughput_mbps_ci_low"]) > share * full, "{channel}: {point}");
+        assert!(
+            number(&point["throughput_mbps_ci_low"]) > share * full,
+            "{channel}: {point}"
+        );
     }
 }
 
 #[test]
 fn retransmissions_are_combined_and_cost_air_time() {
     // Rate 3/4 16QAM needs 10 dB or so; two transmissions make it rate 3/8, which needs about 5.
-    let points = points("sim --scheme siso --bandwidth 1.4 --mcs 20 --rx-antennas 1 --snr 7.5 --harq 1,4 --subframes 40");
+    let points = points(
+        "sim --scheme siso --bandwidth 1.4 --mcs 20 --rx-antennas 1 --snr 7.5 --harq 1,4 --subframes 40",
+    );
     assert_eq!(number(&points[0]["bler"]), 1.0);
     assert_eq!(number(&points[1]["bler"]), 0.0);
     assert_eq!(points[1]["transmissions"], 80);

@@ -5,6 +5,7 @@ use super::grid::{Grid, GridPoint};
 use crate::channel::{Profile, derive_seed};
 use crate::cli::report::link_object;
 use crate::config::Settings;
+use crate::dsp::Sample;
 use crate::error::Result;
 use crate::sim::{Extent, MOST_BLOCKS, Measure, Point, Spot, Sweep};
 
@@ -23,28 +24,10 @@ pub fn plan(
     let mut fingerprint = 0;
     for GridPoint { settings, .. } in &grid.points {
         let point = point(settings, measure).map_err(|error| settings.explain(error))?;
-        let Point {
-            link,
-            receiver,
-            channel,
-            harq,
-            first_subframe,
-            seed,
-        } = &point;
-        let identity = (
-            link.settings(),
-            receiver,
-            channel,
-            harq,
-            first_subframe,
-            seed,
-            extent(settings),
-        );
-        fingerprint = hash(fingerprint, &format!("{identity:?}"));
+        fingerprint = hash(fingerprint, &identity(settings, &point)?);
         points.push(point);
     }
-    let for_peaks =
-        (measure == Some(Measure::Budget)).then(|| (&experiment.aclr_masks, base.amplifier()));
+    let for_peaks = (measure == Some(Measure::Budget)).then_some(&experiment.aclr_masks);
     fingerprint = hash(
         fingerprint,
         &format!("{for_peaks:?} {}", experiment.penalise_papr),
@@ -135,6 +118,32 @@ fn point(settings: &Settings, measure: Option<Measure>) -> Result<Point> {
     };
     point.check()?;
     Ok(point)
+}
+
+/// All that decides a point's counts. Files count by their contents, and not by their names.
+fn identity(settings: &Settings, point: &Point) -> Result<String> {
+    const ASIDE: [&str; 6] = [
+        "experiment",
+        "quick",
+        "scheme-file",
+        "pa",
+        "max-bler",
+        "fast",
+    ];
+    let mut keys = settings.to_json();
+    keys.retain(|key, _| !ASIDE.contains(&key.as_str()));
+    let response = settings.amplifier()?.map(|amplifier| {
+        let mut probe: Vec<_> = (0..80)
+            .map(|db| Sample::from(10f32.powf(1.0 - db as f32 / 20.0)))
+            .collect();
+        amplifier.curve().apply(&mut probe);
+        probe
+    });
+    let code = point.link.schemes()[0].source();
+    Ok(format!(
+        "{} {code:?} {response:.4?}",
+        serde_json::Value::Object(keys)
+    ))
 }
 
 /// What every curve has in common.
