@@ -83,11 +83,13 @@ pub(super) fn measure(settings: &mut Settings, device: Option<&Device>) -> Resul
             &mut measurement.monitor,
         )
     {
-        measurement.errors.push(Error::Run(
-            "what was sent did not come back on any channel; check the coupler's cable, \
-             --tx-gain, --rx-gain and --rx-port"
-                .into(),
-        ));
+        let clips = |antenna: &Antenna| antenna.report.saturated > 0;
+        let fix = match measurement.monitor.iter().any(clips) {
+            true => "the receiver clips, so lower --rx-gain or add attenuation",
+            false => "check the coupler's cable, --tx-gain, --rx-gain and --rx-port",
+        };
+        let cause = format!("what was sent cannot be found on any channel; {fix}");
+        measurement.errors.push(Error::Run(cause));
     }
     Ok(measurement)
 }
