@@ -45,13 +45,6 @@ pub enum Style {
     Guide,
 }
 
-impl Chart {
-    /// A whole SVG document.
-    pub fn to_svg(&self) -> String {
-        panels_to_svg(std::slice::from_ref(self))
-    }
-}
-
 impl Series {
     pub fn new(label: impl Into<String>, points: Vec<(f64, f64)>, style: Style) -> Self {
         Self {
@@ -66,6 +59,12 @@ impl Series {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    impl Chart {
+        fn to_svg(&self) -> String {
+            panels_to_svg(std::slice::from_ref(self))
+        }
+    }
 
     fn chart(label: &str, points: Vec<(f64, f64)>) -> Chart {
         Chart {
