@@ -1,7 +1,7 @@
 //! Changes the sample rate by any ratio, with a polyphase windowed sinc.
 //!
 //! The response is flat to 0.45 of the lower rate, which holds an LTE signal sampled at its
-//! channel bandwidth, and errors lie some 65 dB down. Output k is the signal at exactly
+//! channel bandwidth, and errors lie over 62 dB down. Output k is the signal at exactly
 //! k ÷ the output rate: there is no delay, and no drift however long the stream.
 
 use super::Sample;
@@ -100,8 +100,26 @@ impl Resampler {
 
     /// Replaces each channel of `out` with up to `most` samples, and returns their number.
     pub fn pull(&mut self, out: &mut [Vec<Sample>], most: usize) -> usize {
+        #[cfg(target_arch = "x86_64")]
+        if super::simd::has_avx2() {
+            // SAFETY: `has_avx2` has just found the feature.
+            return self.pull_with(out, most, |samples, taps| unsafe {
+                dot_avx2(samples, taps)
+            });
+        }
+        self.pull_with(out, most, dot)
+    }
+
+    fn pull_with(
+        &mut self,
+        out: &mut [Vec<Sample>],
+        most: usize,
+        dot: impl Fn(&[Sample], &[f32]) -> Sample,
+    ) -> usize {
         let (whole, part) = ((self.from / self.to) as usize, self.from % self.to);
-        let (taps, to_phase) = (self.taps, self.phases as f64 / self.to as f64);
+        // Phases for each step of `fraction`, with 64 bits after the point.
+        let to_phase = (u128::from(self.phases) << 64) / u128::from(self.to);
+        let taps = self.taps;
         let mut end = (0, self.fraction);
         for (history, out) in self.history.iter_mut().zip(out.iter_mut()) {
             let (mut at, mut fraction) = (0, self.fraction);
@@ -110,7 +128,7 @@ impl Resampler {
                 #[inline(always)]
                 || {
                     while out.len() < most && at + taps <= history.len() {
-                        let phase = (fraction as f64 * to_phase + 0.5) as usize;
+                        let phase = ((u128::from(fraction) * to_phase + (1 << 63)) >> 64) as usize;
                         let filter = &self.filters[2 * taps * phase..][..2 * taps];
                         out.push(dot(&history[at..at + taps], filter));
                         fraction += part;
@@ -141,6 +159,27 @@ fn dot(samples: &[Sample], filter: &[f32]) -> Sample {
     let eight: [f32; 8] = std::array::from_fn(|lane| sums[lane] + sums[lane + 8]);
     let four: [f32; 4] = std::array::from_fn(|lane| eight[lane] + eight[lane + 4]);
     Sample::new(four[0] + four[2], four[1] + four[3])
+}
+
+/// The compiler's own vector code for [`dot`] is only two floats wide.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+#[inline]
+fn dot_avx2(samples: &[Sample], filter: &[f32]) -> Sample {
+    use std::arch::x86_64::*;
+    let values = bytemuck::cast_slice::<_, f32>(samples)
+        .as_chunks::<LANES>()
+        .0;
+    let (mut low, mut high) = (_mm256_setzero_ps(), _mm256_setzero_ps());
+    for (&values, &taps) in values.iter().zip(filter.as_chunks::<LANES>().0) {
+        let values: [__m256; 2] = bytemuck::cast(values);
+        let taps: [__m256; 2] = bytemuck::cast(taps);
+        low = _mm256_add_ps(low, _mm256_mul_ps(values[0], taps[0]));
+        high = _mm256_add_ps(high, _mm256_mul_ps(values[1], taps[1]));
+    }
+    let [low, high]: [__m128; 2] = bytemuck::cast(_mm256_add_ps(low, high));
+    let [first, second]: [Sample; 2] = bytemuck::cast(_mm_add_ps(low, high));
+    first + second
 }
 
 /// The taps for an output `delay` of a sample after the middle one, with a gain of 1.

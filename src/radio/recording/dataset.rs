@@ -38,6 +38,9 @@ impl Input {
                 true => Some(about.len().saturating_sub(file.stream_position()?)),
                 false => None,
             };
+            if left.is_none() {
+                pipe::enlarge(&file);
+            }
             Ok(Self {
                 file,
                 name: name.clone(),

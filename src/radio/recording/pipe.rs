@@ -13,6 +13,12 @@ pub fn unbuffered(stream: impl AsFd) -> io::Result<File> {
     Ok(stream.as_fd().try_clone_to_owned()?.into())
 }
 
+/// Lets a pipe hold a whole subframe, which saves most context switches, if the system allows.
+pub fn enlarge(_pipe: &File) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::pipe::fcntl_setpipe_size(_pipe, 1 << 20);
+}
+
 /// Waits up to 100 ms for a read to be possible.
 pub fn readable(file: &File) -> bool {
     ready(file, PollFlags::IN)
@@ -41,9 +47,7 @@ impl Output {
         let is_pipe = file.metadata()?.file_type().is_fifo();
         if is_pipe {
             rustix::io::ioctl_fionbio(&file, true)?;
-            // A pipe that holds a whole subframe saves most context switches, but is optional.
-            #[cfg(target_os = "linux")]
-            let _ = rustix::pipe::fcntl_setpipe_size(&file, 1 << 20);
+            enlarge(&file);
         }
         Ok(Self { file, is_pipe })
     }
