@@ -115,14 +115,14 @@ function showReadouts({ tx, rx }, channels) {
     .map((channel) => [
       `${channel.name} PAPR at 10⁻⁴`,
       measure(channel.sample_ccdf_db["1e-4"], 2, "dB"),
-      channel.unclipped
-        ? `clipping saves ${measure(saving(channel), 2, "dB")}`
+      saving(channel) != null
+        ? `${measure(saving(channel), 2, "dB")} saved`
         : `peak ${measure(channel.peak_db, 2, "dB")}`,
       channel.style,
     ]);
   if (rx) {
     const percent = rx.bler == null ? null : 100 * rx.bler;
-    const failed = `${count(rx.subframes - rx.crc_ok)} of ${count(rx.subframes)} blocks`;
+    const failed = `${count(rx.subframes - rx.crc_ok)} of ${count(rx.subframes)}`;
     readouts.push(
       ["BLER", measure(percent, 2, "%"), failed, (percent ?? 0) >= 10 ? "bad" : ""],
       [
@@ -136,7 +136,7 @@ function showReadouts({ tx, rx }, channels) {
   }
   if (tx) {
     const late = tx.late ? `${count(tx.late)} late, ` : "";
-    const sent = `${late}${count(tx.subframes)} subframes sent`;
+    const sent = `${late}${count(tx.subframes)} sent`;
     readouts.push(["Underruns", count(tx.underruns), sent, tx.underruns || tx.late ? "bad" : ""]);
   }
   byId("readouts").replaceChildren(
