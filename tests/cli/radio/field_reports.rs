@@ -1,6 +1,12 @@
 //! What went wrong for others who streamed these radios. Each test names its public report.
 //!
-//! The numbers run on, from 15 to 19, in `../field_reports.rs`, whose tests need no radio.
+//! Three need no radio, and are in `src/phy/tests/synchronisation.rs`:
+//!
+//! | Report | Test |
+//! |---|---|
+//! | 15, ofdm-transfer#1 | `nothing_is_lost_to_a_carrier_offset_or_to_dc` |
+//! | 17, gnuradio#6891 | `the_size_of_reads_changes_nothing` |
+//! | 18, liquid-dsp PR 37 | `the_signal_is_found_again_after_zeros_or_a_cut` |
 
 use std::f64::consts::TAU;
 
@@ -8,7 +14,7 @@ use num_complex::{Complex32, Complex64};
 use serde_json::Value;
 
 use super::mock::{Bench, SUBFRAME, lost, numbers};
-use crate::common::{number, random_bytes, wait_until};
+use crate::common::{Scratch, number, random_bytes, wait_until};
 
 /// The report of a receiver that hears `subframes` from another transmitter, for `seconds`.
 fn hear(bench: &Bench, radio: &str, subframes: u64, seconds: f64) -> Value {
@@ -294,6 +300,40 @@ fn report_14_the_highest_drive_stays_within_twelve_bits_and_clipping_is_counted(
         }
     }
     assert!(all_clamped > 1000);
+}
+
+/// nrsc5 PR 109: a synchroniser that assumed a perfect sample clock.
+#[test]
+fn report_16_no_subframe_is_lost_while_the_clock_slips() {
+    // In 2 s the clock slips 31 samples, over three cyclic prefixes.
+    for ppm in [-8, 8] {
+        let report = Bench::new(&format!("ppm={ppm}")).report("loopback --radio b210 --duration 2");
+        assert_eq!(
+            [&report["rx"]["crc_ok"], &report["rx"]["acquisitions"]],
+            [2000, 1]
+        );
+    }
+}
+
+/// srsRAN_4G#639: an estimator that failed with four antennas only.
+#[test]
+fn report_19_every_estimator_decodes_with_any_one_antenna_muted() {
+    for (scheme, antennas) in [("siso", 0), ("sfbc", 2), ("sfbc-fstd", 4)] {
+        for muted in 0..=antennas {
+            let mute = if muted > 0 {
+                format!("--mute {muted}")
+            } else {
+                String::new()
+            };
+            let report = Scratch::new().report(&format!(
+                "sim --scheme {scheme} {mute} --estimator wiener,ls,ideal,dmrs-ideal --bandwidth 1.4 \
+                 --mcs 4 --channel epa --snr 35 --subframes 10"
+            ));
+            let points = report["points"].as_array().unwrap();
+            let blers: Vec<f64> = points.iter().map(|point| number(&point["bler"])).collect();
+            assert_eq!(blers, [0.0; 4], "{scheme} {mute}");
+        }
+    }
 }
 
 /// SigMF#133 and #89: several channels, and lost samples, in one recording.

@@ -122,6 +122,18 @@ fn too_much_gain_shows_as_clipping() {
 }
 
 #[test]
+fn papr_measures_what_comes_back_through_a_coupler() {
+    for radio in ["b210", "bladerf2"] {
+        let command = format!("papr --transmit --radio {radio} --scheme siso --subframes 100");
+        let report = Bench::new("noise_dbfs=-70").report(&command);
+        let (sent, heard) = (&report["antennas"][0], &report["monitor"]["antennas"][0]);
+        let papr = |antenna: &serde_json::Value| number(&antenna["sample_ccdf_db"]["1e-3"]);
+        assert!((papr(sent) - papr(heard)).abs() < 0.1, "{sent} {heard}");
+        assert!(number(&heard["evm_percent"]) < 1.0, "{heard}");
+    }
+}
+
+#[test]
 fn an_empty_band_is_recorded_and_reported() {
     let bench = Bench::new("");
     let run = bench
