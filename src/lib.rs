@@ -1,4 +1,17 @@
-//! A real-time LTE-uplink SC-FDMA transmitter and receiver with transmit diversity.
+//! A real-time LTE-uplink SC-FDMA transmitter and receiver with transmit diversity, crest
+//! reduction and a PAPR meter.
+//!
+//! The `lowcrest` program streams, records and simulates. This library offers its signal
+//! processing alone, with no threads and no I/O.
+//!
+//! # Transmit and receive a block
+//! ```
+#![doc = include_str!("../examples/round_trip.rs")]
+//! ```
+//!
+//! The package's other examples meter a buffer and add a diversity code.
+
+#![warn(missing_docs)]
 
 mod channel;
 mod cli;
@@ -9,6 +22,7 @@ mod fec;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+mod library;
 mod meter;
 mod phy;
 mod plot;
@@ -22,3 +36,6 @@ mod web;
 
 #[doc(hidden)]
 pub use cli::main as command_line;
+pub use dsp::Sample;
+pub use error::{Error, Result};
+pub use library::{Block, Levels, Meter, Receiver, Settings, Transmitter};

@@ -156,6 +156,13 @@ impl Settings {
         self.apply("scheme", &names, origin)
     }
 
+    /// Makes the code in the text of a scheme file the only scheme.
+    pub fn use_code(&mut self, text: &str) -> Result<()> {
+        let scheme = Scheme::from_toml(text, "the code")?;
+        self.own_schemes.insert(0, scheme.clone());
+        self.set("scheme", scheme.name())
+    }
+
     /// The file that a key names, looked for beside its config file too.
     fn located(&self, key: &str, name: &str) -> PathBuf {
         let config = self.origin(key).and_then(|origin| origin.file.as_deref());

@@ -113,11 +113,6 @@ impl Link {
         self.numerology().subcarrier_hz(k)
     }
 
-    /// The first sample of a symbol's prefix.
-    pub fn symbol_start(&self, symbol: usize) -> usize {
-        self.numerology().symbol_start(symbol)
-    }
-
     pub fn prefix_len(&self, symbol: usize) -> usize {
         self.numerology().prefix_len(symbol)
     }

@@ -26,7 +26,7 @@ mod transform;
 mod transmitter;
 
 pub use aligned::{AlignedReceiver, Truth};
-pub use crest::CrestPlan;
+
 pub use demodulator::{Demodulator, Harq};
 pub use link::Link;
 pub use numerology::{MAX_ANTENNAS, SUBFRAMES_PER_FRAME, SYMBOLS, SymbolKind};

@@ -1,6 +1,6 @@
 //! The whole receiver on one thread.
 
-use super::{Decoded, Demodulator, Link, ReceiverSettings, Subframe, SyncStatus, Synchroniser};
+use super::{Decoded, Demodulator, Link, ReceiverSettings, Subframe, Synchroniser};
 use crate::dsp::Sample;
 use crate::error::Result;
 
@@ -23,9 +23,9 @@ impl Receiver {
     }
 
     /// Takes the next samples of each antenna, and reports the subframes that they complete.
-    pub fn receive(&mut self, channels: &[Vec<Sample>], mut report: impl FnMut(&Decoded)) {
+    pub fn receive(&mut self, channels: &[impl AsRef<[Sample]>], mut report: impl FnMut(&Decoded)) {
         let mut done = 0;
-        while done < channels[0].len() {
+        while done < channels[0].as_ref().len() {
             done += self
                 .synchroniser
                 .push(channels, done, self.index + done as u64);
@@ -46,7 +46,8 @@ impl Receiver {
         self.index += samples;
     }
 
-    pub fn status(&self) -> SyncStatus {
+    #[cfg(test)]
+    pub fn status(&self) -> super::SyncStatus {
         self.synchroniser.status()
     }
 

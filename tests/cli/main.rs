@@ -8,6 +8,7 @@ mod faults;
 mod link;
 mod live_page;
 mod lte;
+mod manual;
 mod papr;
 mod payload;
 mod radio;

@@ -23,7 +23,9 @@ def read(name: str) -> None:
     recording = sigmf.fromfile(name)
     recording.validate()
     samples = recording.read_samples().reshape(recording.sample_count, -1)
-    channels = [[[float(x.real), float(x.imag)] for x in channel] for channel in samples.T]
+    channels = [
+        [[float(x.real), float(x.imag)] for x in channel] for channel in samples.T
+    ]
     json.dump({"channels": channels, "captures": recording.get_captures()}, sys.stdout)
 
 
@@ -38,10 +40,16 @@ def record(name: str, datatype: str, peaks: tuple[float, ...]) -> str:
     kind, bits = datatype[1], int(datatype[2:].split("_")[0])
     if kind != "f":
         half_range = 2.0 ** (bits - 1)
-        values = np.round(values * half_range + (half_range - 0.5 if kind == "u" else 0))
+        values = np.round(
+            values * half_range + (half_range - 0.5 if kind == "u" else 0)
+        )
     order = ">" if datatype.endswith("_be") else "<"
     values.astype(f"{order}{kind}{bits // 8}").tofile(f"{name}.sigmf-data")
-    about = {"core:datatype": datatype, "core:sample_rate": 1e6, "core:num_channels": len(peaks)}
+    about = {
+        "core:datatype": datatype,
+        "core:sample_rate": 1e6,
+        "core:num_channels": len(peaks),
+    }
     recording = sigmf.SigMFFile(data_file=f"{name}.sigmf-data", global_info=about)
     recording.add_capture(0, {"core:frequency": 915e6})
     recording.add_annotation(10, 20, {"core:label": "a note"})
@@ -57,8 +65,12 @@ def write() -> None:
     ]
     datatypes = [kind + component for kind in "cr" for component in [*wide, "i8", "u8"]]
     names = [record(datatype, datatype, PEAKS) for datatype in datatypes]
-    names.append(Path(sigmf.fromfile("ci16_le.sigmf-meta").archive("packed.sigmf")).name)
-    streams = [record(f"antenna.{n}", "cf32_le", (peak,)) for n, peak in enumerate(PEAKS)]
+    names.append(
+        Path(sigmf.fromfile("ci16_le.sigmf-meta").archive("packed.sigmf")).name
+    )
+    streams = [
+        record(f"antenna.{n}", "cf32_le", (peak,)) for n, peak in enumerate(PEAKS)
+    ]
     sigmf.SigMFCollection(streams).tofile("array.sigmf-collection")
     print(*names, "array.sigmf-collection")
 

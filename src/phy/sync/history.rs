@@ -45,11 +45,11 @@ impl History {
     }
 
     /// Appends as much of `channels[..][from..]` as leaves the sample `oldest` in place.
-    pub fn push(&mut self, channels: &[Vec<Sample>], from: usize, oldest: i64) -> usize {
+    pub fn push(&mut self, channels: &[impl AsRef<[Sample]>], from: usize, oldest: i64) -> usize {
         let room = (oldest + (self.capacity - 2 * self.margin) as i64 - self.end).max(0);
-        let len = (channels[0].len() - from).min(room as usize);
+        let len = (channels[0].as_ref().len() - from).min(room as usize);
         self.write(self.end, len, |antenna, done, out| {
-            let values: &[f32] = bytemuck::cast_slice(&channels[antenna][from + done..]);
+            let values: &[f32] = bytemuck::cast_slice(&channels[antenna].as_ref()[from + done..]);
             vectorised(
                 #[inline(always)]
                 || {

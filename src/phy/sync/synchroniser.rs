@@ -29,9 +29,8 @@ const AFTER: usize = 2;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct SyncStatus {
-    pub locked: bool,
     pub acquisitions: u64,
-    pub cfo_hz: f64,
+
     /// Something other than noise has been received.
     pub signal_seen: bool,
     pub dmrs_seen: bool,
@@ -119,9 +118,8 @@ impl Synchroniser {
 
     pub fn status(&self) -> SyncStatus {
         SyncStatus {
-            locked: matches!(self.state, State::Locked { absent: 0..4, .. }),
             acquisitions: self.acquisitions,
-            cfo_hz: self.tracker.upcoming.hz,
+
             signal_seen: self.acquisition.signal_seen() || self.acquisitions > 0,
             dmrs_seen: self.acquisitions > 0 || self.likely.is_some(),
             levels: self.survey.levels(),
@@ -131,7 +129,7 @@ impl Synchroniser {
 
     /// Takes samples from `channels[..][from..]`, the first of which has this `index`, and says how
     /// many. Call [`next`](Self::next) until it gives nothing, then push the rest.
-    pub fn push(&mut self, channels: &[Vec<Sample>], from: usize, index: u64) -> usize {
+    pub fn push(&mut self, channels: &[impl AsRef<[Sample]>], from: usize, index: u64) -> usize {
         let index = (index % (1 << 62)) as i64;
         if self.draining {
             self.restart(index);

@@ -174,7 +174,7 @@ impl Reception {
 
 /// One symbol's subcarriers by a plain DFT, at a nominal power of 1 over all antennas.
 fn subcarriers(link: &Link, samples: &[Sample], symbol: usize) -> Vec<Sample> {
-    let window = &samples[link.symbol_start(symbol) + link.prefix_len(symbol)..][..link.fft_size()];
+    let window = &samples[link.numerology().body_start(symbol)..][..link.fft_size()];
     let gain =
         (link.subcarriers() as f64 / link.nominal_power()).sqrt() as f32 / window.len() as f32;
     let at = |k: usize| {

@@ -44,11 +44,8 @@ fn nothing_is_lost_to_a_carrier_offset_or_to_dc() {
             );
             let reception = burst.receive(&antennas(2));
             assert_eq!(reception.payloads(), burst.payloads, "{scheme} at {cfo} Hz");
-            assert!(
-                (reception.status.cfo_hz - cfo).abs() < 30.0,
-                "{}",
-                reception.status.cfo_hz
-            );
+            let found = f64::from(reception.decoded[11].cfo_hz);
+            assert!((found - cfo).abs() < 30.0, "{found}");
             assert_eq!(reception.status.acquisitions, 1);
         }
     }
@@ -118,7 +115,6 @@ fn silence_counts_as_errors_only_between_subframes_and_outside_burst_mode() {
     let reception = burst.through(&awgn(20.0), 1, 3).receive(&antennas(1));
     assert_eq!(reception.tally(&link, false), (29, 6));
     assert_eq!(reception.tally(&link, true), (6, 6));
-    assert!(!reception.status.locked);
 }
 
 #[test]

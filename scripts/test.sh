@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# Runs every linter and test. On Debian, as root or with sudo that needs no password, it installs
+# the system packages that are missing; elsewhere it names them.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+target=${CARGO_TARGET_DIR:-$PWD/target}
+
+has() { command -v "$1" >/dev/null; }
+
+missing=()
+has c++ || missing+=(g++)
+has pkg-config || missing+=(pkg-config)
+pkg-config --exists SoapySDR 2>/dev/null || missing+=(libsoapysdr-dev)
+has shellcheck || missing+=(shellcheck)
+has chromium || has chromium-browser || has google-chrome || missing+=(chromium)
+has npm || missing+=(npm)
+python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
+if ((${#missing[@]})); then
+    as_root=()
+    ((EUID == 0)) || as_root=(sudo --non-interactive)
+    if ! has apt-get || ! "${as_root[@]}" true 2>/dev/null; then
+        echo "Install these Debian packages or their equivalents, and try again: ${missing[*]}" >&2
+        exit 1
+    fi
+    "${as_root[@]}" apt-get update -qq
+    # SoapySDR recommends every driver module, and their discovery broadcasts on the network.
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -qq -y --no-install-recommends "${missing[@]}"
+fi
+if ! cargo fmt --version >/dev/null || ! cargo clippy --version >/dev/null; then
+    echo "Install Rust, then run: rustup component add rustfmt clippy" >&2
+    exit 1
+fi
+
+python=$target/python-tools
+if ! cmp -s scripts/requirements.txt "$python/installed.txt"; then
+    python3 -m venv "$python"
+    "$python/bin/pip" install --quiet --disable-pip-version-check -r scripts/requirements.txt
+    cp scripts/requirements.txt "$python/installed.txt"
+fi
+export LOWCREST_PYTHON=$python/bin/python
+
+cargo fmt --check
+shellcheck .ci/run scripts/*.sh
+"$python/bin/ruff" check --no-cache scripts tests
+"$python/bin/ruff" format --no-cache --check scripts tests
+"$python/bin/mypy" --strict --cache-dir "$target/mypy" scripts/*.py
+scripts/lint-web.sh
+cargo clippy --locked --all-targets -- -D warnings
+cargo clippy --locked --all-targets --all-features -- -D warnings
+
+# Incremental builds only slow a single run down.
+export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-0}
+cargo test --locked --features soapy
+for example in examples/*.rs; do
+    cargo run --locked --quiet --features soapy --example "$(basename "$example" .rs)"
+done

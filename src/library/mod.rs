@@ -1,0 +1,11 @@
+//! The public interface. It wraps the private stages, so that they stay free to change.
+
+mod meter;
+mod receiver;
+mod settings;
+mod transmitter;
+
+pub use meter::{Levels, Meter};
+pub use receiver::{Block, Receiver};
+pub use settings::Settings;
+pub use transmitter::Transmitter;

@@ -1,0 +1,56 @@
+//! Payloads in, samples out.
+
+use super::Settings;
+use crate::dsp::Sample;
+use crate::error::{Error, Result};
+use crate::phy::{self, Link, SUBFRAMES_PER_FRAME};
+
+/// Turns transport blocks into subframes of 1 ms, one after another.
+pub struct Transmitter {
+    link: Link,
+    transmitter: phy::Transmitter,
+    number: usize,
+    samples: Vec<Vec<Sample>>,
+}
+
+impl Transmitter {
+    /// # Errors
+    /// If the settings do not fit together.
+    pub fn new(settings: &Settings) -> Result<Self> {
+        settings.0.refuse_sweeps()?;
+        let link = settings.0.link()?;
+        Ok(Self {
+            transmitter: phy::Transmitter::new(&link),
+            number: settings.0.count("first-subframe").unwrap_or(0),
+            samples: vec![vec![Sample::ZERO; link.subframe_len()]; link.tx_antennas()],
+            link,
+        })
+    }
+
+    /// In samples a second.
+    pub fn sample_rate(&self) -> f64 {
+        self.link.sample_rate()
+    }
+
+    /// The size of the next subframe's transport block.
+    pub fn payload_bytes(&self) -> usize {
+        self.link.payload_bytes(self.number)
+    }
+
+    /// The next subframe's samples, for each antenna. It allocates nothing.
+    ///
+    /// # Errors
+    /// Unless `payload` has [`payload_bytes`](Self::payload_bytes) bytes.
+    pub fn transmit(&mut self, payload: &[u8]) -> Result<&[Vec<Sample>]> {
+        let (given, needed) = (payload.len(), self.payload_bytes());
+        if given != needed {
+            return Err(Error::Input(format!(
+                "the payload has {given} bytes, and this subframe carries {needed}"
+            )));
+        }
+        self.transmitter
+            .transmit(self.number, payload, &mut self.samples);
+        self.number = (self.number + 1) % SUBFRAMES_PER_FRAME;
+        Ok(&self.samples)
+    }
+}
