@@ -118,6 +118,7 @@ fn subcommand(command: Command) -> clap::Command {
         .value_hint(ValueHint::AnyPath);
     match command {
         Command::Papr => subcommand.arg(files.help("A recording, or - for standard input")),
+        Command::Rx => subcommand.arg(files.help("A recording; short for --device file:FILE")),
         Command::Sim => subcommand.arg(files.num_args(1..).help("Shards' results, for --merge")),
         _ => subcommand,
     }
@@ -232,6 +233,13 @@ pub fn settings(command: Command, matches: &ArgMatches) -> Result<Settings> {
     }
     if let Ok(Some(arguments)) = matches.try_get_many::<String>("arguments") {
         settings.arguments = arguments.cloned().collect();
+    }
+    if let (Command::Rx, [file]) = (command, &settings.arguments[..]) {
+        if settings.layer("device") == Some(Layer::Flag) {
+            return Err(settings.refuse("device", format!("{file} is named too; keep one of them")));
+        }
+        let device = format!("file:{}", file.strip_prefix("file:").unwrap_or(file));
+        settings.apply("device", &[device], Layer::Flag.into())?;
     }
     settings.read_files()?;
     Ok(settings)

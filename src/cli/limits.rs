@@ -24,7 +24,7 @@ impl Check {
             Some(value) if self.pass => format!("--{name} {limit}: met, with {value}"),
             Some(value) => format!("--{name} {limit}: not met, with {value}"),
             None if *name == "max-papr" => format!(
-                "--{name} {limit}: could not be measured; a CCDF level needs 10 samples above it"
+                "--{name} {limit}: could not be measured; it needs a metered signal with 10 samples above that level"
             ),
             None => format!("--{name} {limit}: could not be measured in this run"),
         }

@@ -85,6 +85,10 @@ pub fn scheme_names(link: &Link) -> String {
 /// A figure for a text report, or a dash if it was not measured.
 pub fn figure(value: Option<f64>, decimals: usize) -> String {
     match value.filter(|value| value.is_finite()) {
+        // What rounds to zero loses its sign.
+        Some(value) if value.abs() * 10f64.powi(decimals as i32) <= 0.5 => {
+            format!("{:.decimals$}", 0.0)
+        }
         Some(value) => format!("{value:.decimals$}"),
         None => "-".into(),
     }

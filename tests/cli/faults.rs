@@ -60,6 +60,19 @@ fn a_signal_ends_a_wait_for_input_or_for_a_peer() {
 }
 
 #[test]
+fn a_signal_ends_a_wait_for_a_named_pipe() {
+    let scratch = Scratch::new();
+    let made = std::process::Command::new("mkfifo")
+        .arg(scratch.path("pipe"))
+        .status();
+    assert!(made.unwrap().success());
+    let link = scratch.start(&format!("loopback {ENDLESS} --record r.cf32 --log pipe"));
+    wait_for_bytes(&scratch, "r.cf32", 0);
+    link.signal("INT");
+    link.finish().expect(1).says(&["still being opened"]);
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_full_disk_stops_the_run() {
     let scratch = Scratch::new();

@@ -194,10 +194,7 @@ fn recordings_keep_their_channels_in_order_and_their_settings() {
         }
         scratch.report("tx --play b.sigmf-meta --device file:c.sigmf-meta");
         assert!(scratch.read("c.sigmf-data") == copy);
-        assert_eq!(
-            scratch.report("rx --device file:c.sigmf-meta")["rx"]["crc_ok"],
-            12
-        );
+        assert_eq!(scratch.report("rx c.sigmf-meta")["rx"]["crc_ok"], 12);
     }
 }
 

@@ -18,7 +18,11 @@ pub fn advice(settings: &Settings, snapshot: &Snapshot) -> Vec<String> {
     let device = settings.text("device").unwrap_or_default();
     if let (Some(rx), Some(link)) = (&snapshot.rx, &snapshot.link) {
         advice.extend(about_state(rx, device).map(String::from));
-        about_antennas(rx, link, device.starts_with("soapy:"), &mut advice);
+        let is_radio = device.starts_with("soapy:");
+        // An emulated channel fades too, but has no cable to check.
+        if is_radio || snapshot.tx.is_none() {
+            about_antennas(rx, link, is_radio, &mut advice);
+        }
     }
     let rx_faults = snapshot.rx.map(|rx| rx.faults).unwrap_or_default();
     let tx_faults = snapshot.tx_faults;

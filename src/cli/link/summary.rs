@@ -19,7 +19,9 @@ pub fn text(settings: &Settings, snapshot: &Snapshot, advice: &[String]) -> Stri
         lines.push(("Sent", sent_line(snapshot, tx)));
     }
     if let (Some(rx), Some(link)) = (&snapshot.rx, &snapshot.link) {
-        received_lines(rx, link, &mut lines);
+        // Without a clock, the latency only shows how long the queues are.
+        let latency = rx.latency.filter(|_| !settings.switch("fast"));
+        received_lines(&RxFigures { latency, ..*rx }, link, &mut lines);
     }
     let line = |(label, line): &(&str, String)| format!("{label:<9} {line}\n");
     let mut text: String = lines.iter().map(line).collect();
@@ -145,7 +147,7 @@ fn received_lines(rx: &RxFigures, link: &Link, lines: &mut Vec<(&str, String)>) 
         "SNR {} dB, EVM {}%, carrier offset {} Hz",
         figure(quality.snr_db(), 1),
         figure(quality.evm_percent(), 1),
-        figure(quality.cfo_hz().map(|hz| hz.round() + 0.0), 0),
+        figure(quality.cfo_hz(), 0),
     );
     if let Some(latency) = rx.latency {
         line += &format!(
