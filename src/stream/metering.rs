@@ -17,9 +17,11 @@ use crate::radio::Block;
 const RUN: usize = SUBFRAMES_PER_FRAME;
 const READ_EVERY: Duration = Duration::from_millis(100);
 /// A paced link meters until the process uses this share of all cores.
-const BUSIEST: f64 = 0.6;
-/// The least and the most of one core that the meter then takes.
-const SHARE: (f64, f64) = (0.03, 1.0);
+const BUSIEST: f64 = 0.5;
+/// The least that the meter takes of one core.
+const LEAST_SHARE: f64 = 0.03;
+/// The most that it takes of all cores, since the link's other end may be another process.
+const MOST_SHARE: f64 = 0.2;
 
 /// `flags`, with what is known about a signal that we make ourselves.
 pub fn own_signal(flags: MeterSettings, link: &Link) -> MeterSettings {
@@ -268,7 +270,8 @@ impl Budget {
         let (wall, process, own) = std::mem::replace(&mut self.since, now);
         let (wall, own) = (wall.elapsed().as_secs_f64(), own.elapsed().as_secs_f64());
         let others = (process.elapsed().as_secs_f64() - own) / wall.max(1e-6);
-        let share = (BUSIEST * self.cores - others).clamp(SHARE.0, SHARE.1);
+        let most = (MOST_SHARE * self.cores).min(1.0);
+        let share = (BUSIEST * self.cores - others).clamp(LEAST_SHARE, most);
         Duration::from_secs_f64(own * (1.0 / share - 1.0))
     }
 }
