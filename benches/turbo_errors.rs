@@ -1,5 +1,5 @@
 //! Prints the turbo decoder's frame error rate beside AFF3CT's, as Markdown: K = 6144, rate 1/3,
-//! six iterations, white noise. It takes about two minutes.
+//! six iterations, white noise. It takes a few minutes.
 
 pub mod common;
 

@@ -6,7 +6,7 @@ use super::rate_matching::{COLUMNS, CircularBuffer};
 use super::segmentation::Shape;
 use super::{MAX_BLOCK_BITS, STREAMS};
 use crate::dsp::simd::vectorised;
-use crate::fec::bits::{self, Writer};
+use crate::fec::bits::Writer;
 
 /// Room for the dummy bits before a stream.
 const LEAD_BYTES: usize = 8;
