@@ -1,13 +1,13 @@
-//! Meters what is sent, on a thread that a paced link never waits for.
+//! Meters what is sent or received, on a thread that a paced link never waits for.
 
 use std::time::{Duration, Instant};
 
 use cpu_time::{ProcessTime, ThreadTime};
 
 use super::cpu::lower_priority;
-use super::monitor::Reading;
+use super::monitor::{Monitor, Reading};
 use super::ring::{Lane, PATIENCE};
-use super::session::{Context, Session};
+use super::session::Session;
 use crate::dsp::Sample;
 use crate::meter::{self, Frame, FrameSymbol, Meter, MeterSettings, RfChannel};
 use crate::phy::{Link, MAX_ANTENNAS, SUBFRAMES_PER_FRAME, SYMBOLS, SymbolKind, Transmitter};
@@ -67,7 +67,15 @@ struct Specimen {
     origin: Origin,
 }
 
-/// The transmit thread's end.
+/// The signal that is metered.
+#[derive(Clone, Copy)]
+pub(super) enum Subject<'a> {
+    Own(&'a Link),
+    Played,
+    Received,
+}
+
+/// The end on the thread that has the samples.
 pub(super) struct Tap {
     lane: Lane<Specimen>,
     paced: bool,
@@ -76,14 +84,22 @@ pub(super) struct Tap {
 }
 
 impl Tap {
-    /// Adds the meter's thread. Without a `link` the signal is a recording.
+    /// Adds the meter's thread.
     pub fn new(
         session: &mut Session,
         settings: &MeterSettings,
-        link: Option<&Link>,
+        subject: Subject,
         (channels, block_len): (usize, usize),
         paced: bool,
     ) -> Self {
+        let link = match subject {
+            Subject::Own(link) => Some(link),
+            _ => None,
+        };
+        let show: Show = match subject {
+            Subject::Received => |monitor, readings| monitor.show_received(readings, 0.0),
+            _ => Monitor::show_sent,
+        };
         let (lane, queue) = Lane::stocked(if paced { 2 * RUN } else { 4 }, || Specimen {
             block: Block::new(channels, block_len),
             payload: Vec::with_capacity(link.map_or(0, Link::max_payload_bytes)),
@@ -92,7 +108,7 @@ impl Tap {
         });
         let bank = Bank::new(settings, link, channels);
         session.spawn("meter", move |context| {
-            bank.run(queue, paced, &context);
+            bank.run(queue, paced, &context.monitor, show);
             Ok(())
         });
         Self {
@@ -122,7 +138,10 @@ impl Tap {
     }
 }
 
-/// Every meter of a transmitter.
+/// Puts the readings in their place in the snapshot.
+type Show = fn(&Monitor, Vec<Reading>);
+
+/// Every meter of one signal.
 struct Bank {
     antennas: Vec<Meter>,
     /// Each antenna as it would be without crest reduction.
@@ -163,8 +182,7 @@ impl Bank {
             .chain(schemes)
     }
 
-    fn run(mut self, mut queue: Lane<Specimen>, paced: bool, context: &Context) {
-        let monitor = &context.monitor;
+    fn run(mut self, mut queue: Lane<Specimen>, paced: bool, monitor: &Monitor, show: Show) {
         let mut budget = paced.then(Budget::new);
         let mut resets = 0;
         let mut read_at = Instant::now();
@@ -184,7 +202,7 @@ impl Bank {
             }
             if monitor.is_watched() && read_at.elapsed() >= READ_EVERY {
                 read_at = Instant::now();
-                monitor.show_sent(self.read());
+                show(monitor, self.read());
             }
             if let Some(budget) = &mut budget {
                 // More subframes than a lane holds never come, so only its closing ends the rest.
@@ -192,7 +210,7 @@ impl Bank {
             }
         }
         self.meters().for_each(Meter::finish);
-        monitor.show_sent(self.read());
+        show(monitor, self.read());
         let read = |meters: &mut Vec<Meter>| meters.iter_mut().map(Reading::of).collect();
         monitor.show_schemes(self.schemes.iter_mut().map(read).collect());
     }

@@ -5,13 +5,15 @@ use std::time::{Duration, Instant};
 use super::cpu::timed;
 use super::intake::Intake;
 use super::latency::Latency;
+use super::metering::{Origin, Subject, Tap};
 use super::payload::Collector;
 use super::score::Score;
 use super::session::{Context, Session, Update};
 use super::transmit::REPORT_EVERY;
 use super::workers::Workers;
 use crate::error::{Error, Result};
-use crate::phy::{Link, ReceiverSettings, Synchroniser};
+use crate::meter::MeterSettings;
+use crate::phy::{Link, MAX_IN_FLIGHT, ReceiverSettings, Synchroniser};
 use crate::radio::{Block, Read};
 
 /// How far behind the samples a paced receiver may fall before it hurries, in seconds.
@@ -34,6 +36,8 @@ pub struct RxPlan {
     pub idle_timeout: Option<Duration>,
     /// End when the payload does, as on a radio, whose stream never would.
     pub ends_with_payload: bool,
+    /// Set to meter the received channels too, as time allows.
+    pub meter: Option<MeterSettings>,
     /// Set if the transmitter is in this process. The receiver then hears it out after a stop.
     pub latency: Option<Latency>,
 }
@@ -46,6 +50,10 @@ impl Session {
             synchroniser.set_saturation(saturation);
         }
         let workers = Workers::new(self, &plan.link, &plan.settings, plan.threads);
+        let shape = (plan.intake.info().channels, plan.link.subframe_len());
+        let tap = plan
+            .meter
+            .map(|meter| Tap::new(self, &meter, Subject::Received, shape, true));
         let is_loopback = plan.latency.is_some();
         let mut score = Score::new(&plan.link, &plan.settings, plan.collector, plan.latency);
         score.figures.threads = workers.threads();
@@ -57,6 +65,8 @@ impl Session {
             workers,
             score,
             intake: plan.intake,
+            tap,
+            blocks: 0,
             subframe_len: plan.link.subframe_len() as u64,
             limit: plan.limit.unwrap_or(u64::MAX),
             lock_timeout: plan.lock_timeout,
@@ -86,6 +96,9 @@ struct Receiver {
     workers: Workers,
     score: Score,
     intake: Intake,
+    tap: Option<Tap>,
+    /// Blocks read so far, with one more for each gap.
+    blocks: u64,
     subframe_len: u64,
     limit: u64,
     lock_timeout: Option<Duration>,
@@ -177,6 +190,10 @@ impl Receiver {
     fn process(&mut self, block: &Block) -> bool {
         let channels = &block.channels[..self.score.figures.antennas];
         self.samples += block.len() as u64;
+        self.blocks += 1 + u64::from(block.gap);
+        if let Some(tap) = &mut self.tap {
+            tap.offer(block, &[], self.blocks, Origin::default());
+        }
         self.synchroniser.set_hurry(self.lag > BEHIND);
         let mut from = 0;
         while from < block.len() {
@@ -189,8 +206,7 @@ impl Receiver {
             }
         }
         // Near the limit, keep in step with the workers, so as to stop on the same sample each time.
-        let is_near_limit =
-            self.score.subframes() + 2 * crate::phy::MAX_IN_FLIGHT as u64 >= self.limit;
+        let is_near_limit = self.score.subframes() + 2 * MAX_IN_FLIGHT as u64 >= self.limit;
         while self.take_back(is_near_limit) {}
         true
     }

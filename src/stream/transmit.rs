@@ -5,7 +5,7 @@ use crossbeam_channel::{Receiver, bounded};
 use super::cpu::timed;
 use super::figures::TxFigures;
 use super::latency::Latency;
-use super::metering::{Origin, Tap};
+use super::metering::{Origin, Subject, Tap};
 use super::payload::{Fill, Sender};
 use super::recorder::queue_len;
 use super::ring::Lane;
@@ -61,16 +61,18 @@ impl Modem {
 impl Session {
     /// Adds the threads of a transmitter: modulator, device writer and meter.
     pub fn transmit(&mut self, plan: TxPlan) {
-        let (link, channels, block_len) = match &plan.signal {
-            Signal::Own(link, ..) => (Some(link), link.tx_antennas(), link.subframe_len()),
-            Signal::Played(source, block_len) => (None, source.info().channels, *block_len),
+        let (subject, channels, block_len) = match &plan.signal {
+            Signal::Own(link, ..) => (Subject::Own(link), link.tx_antennas(), link.subframe_len()),
+            Signal::Played(source, block_len) => {
+                (Subject::Played, source.info().channels, *block_len)
+            }
         };
         let paced = plan.sink.paced();
         let blocks = queue_len(plan.queue, channels, block_len);
         let (lane, queue) = Lane::stocked(blocks, || Block::new(channels, block_len));
         let mut outlet = Outlet {
             lane,
-            tap: Tap::new(self, &plan.meter, link, (channels, block_len), paced),
+            tap: Tap::new(self, &plan.meter, subject, (channels, block_len), paced),
             paced,
             left: plan.limit.unwrap_or(u64::MAX),
             blocks: 0,

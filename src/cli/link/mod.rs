@@ -17,7 +17,8 @@ use super::process;
 use super::report::Outcome;
 use crate::config::Settings;
 use crate::error::{Error, Result};
-use crate::phy::Link;
+use crate::meter::MeterSettings;
+use crate::phy::{Link, MAX_ANTENNAS};
 use crate::radio::Source;
 use crate::radio::recording::Warnings;
 use crate::stream::{Ending, Latency, Reading, Recorded, RxFigures, Session, Snapshot};
@@ -178,6 +179,13 @@ fn start_rx(
         .map(|seconds| (seconds * stream.sample_rate).round() as u64);
     let intake = open::intake(settings, session, (source, &stream), is_radio, samples)?;
     let mut plan = receiving::plan(settings, session, link, receiver, intake, collector)?;
+    if settings.is_given("web") && stream.channels <= MAX_ANTENNAS {
+        plan.meter = Some(MeterSettings {
+            sample_rate: Some(stream.sample_rate),
+            saturation: plan.intake.info().saturation,
+            ..settings.meter_settings()?
+        });
+    }
     plan.limit = settings.integer("subframes");
     plan.idle_timeout = settings.duration("idle-timeout");
     if is_radio {

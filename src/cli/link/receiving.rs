@@ -99,6 +99,7 @@ pub fn plan(
         lock_timeout: settings.duration("lock-timeout"),
         idle_timeout: None,
         ends_with_payload: false,
+        meter: None,
         latency: None,
     })
 }
