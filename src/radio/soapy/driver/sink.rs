@@ -40,7 +40,7 @@ pub struct RadioSink {
     duplex: Option<Arc<Duplex>>,
     paced: bool,
     stop: Arc<AtomicBool>,
-    started: bool,
+    started: Option<Instant>,
     /// The time of position 0, and the duplex receiver's index then.
     start_ns: i64,
     rx_offset: u64,
@@ -70,7 +70,7 @@ impl RadioSink {
             duplex,
             paced,
             stop,
-            started: false,
+            started: None,
             start_ns: 0,
             rx_offset: 0,
             position: 0,
@@ -103,7 +103,7 @@ impl RadioSink {
         } else if let Some(duplex) = &self.duplex {
             self.rx_offset = duplex.received.load(Relaxed);
         }
-        self.started = true;
+        self.started = Some(Instant::now());
         if !self.clock.timed {
             self.send_zeros(self.clock.rate.samples_in_ms(UNTIMED_LEAD_MS), false)?;
         }
@@ -239,6 +239,9 @@ impl RadioSink {
                 .time_of(self.position)
                 .saturating_sub(self.clock.now_ns()?);
             wait += Duration::from_nanos(left_ns.max(0) as u64);
+        } else if let Some(started) = self.started.filter(|_| self.paced) {
+            let length = Duration::from_secs_f64(self.position as f64 / self.clock.rate.hz());
+            wait += length.saturating_sub(started.elapsed());
         }
         let deadline = Instant::now() + wait.min(LONGEST_DRAIN);
         while Instant::now() < deadline && !self.streams.iter().all(|s| s.acknowledged) {
@@ -276,7 +279,7 @@ impl Sink for RadioSink {
     }
 
     fn write(&mut self, block: &Block) -> Result<()> {
-        if !self.started {
+        if self.started.is_none() {
             self.start()?;
         }
         let subframe = self.subframe() as usize;
@@ -294,12 +297,12 @@ impl Sink for RadioSink {
     }
 
     fn finish(&mut self) -> Result<()> {
-        let ended = if self.started {
+        let ended = if self.started.is_some() {
             self.end_burst()
         } else {
             Ok(())
         };
-        self.started = false;
+        self.started = None;
         self.tell_receiver(0);
         ended
     }
