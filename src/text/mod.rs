@@ -6,7 +6,7 @@ pub mod output;
 pub mod table;
 pub mod toml;
 
-pub use encoding::{decode, read, read_from};
+pub use encoding::{read, read_from};
 pub use number::{boolean, integer, number};
 
 /// The valid word that `word` is most likely a slip for, if any is close.

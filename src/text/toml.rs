@@ -355,7 +355,7 @@ mod tests {
                 }
                 Ok(())
             };
-            if let Err(error) = crate::text::decode(&bytes, "a.toml").and_then(read_all) {
+            if let Err(error) = crate::text::encoding::decode(&bytes, "a.toml").and_then(read_all) {
                 assert!(error.to_string().starts_with("a.toml"), "{error}");
             }
         }

@@ -144,7 +144,6 @@ impl Metadata {
         // Writers differ on whether `sample_start` includes the offset.
         let offset = if first.start >= offset { offset } else { 0 };
         let description = &mut self.description;
-        description.frequency = first.frequency;
         let (mut lead, mut frequency) = (first.lead.unwrap_or(0), first.frequency);
         for capture in &captures {
             let at = capture.start - offset;

@@ -31,7 +31,6 @@ pub struct RawOptions {
 #[derive(Debug, Default)]
 pub(super) struct Description {
     pub sample_rate: Option<f64>,
-    pub frequency: Option<f64>,
     pub settings: Option<Settings>,
     /// In order.
     pub gaps: VecDeque<Gap>,
@@ -193,11 +192,6 @@ impl Reader {
     /// The link settings, if lowcrest made the recording.
     pub fn settings(&self) -> Option<Settings> {
         self.description.settings.clone()
-    }
-
-    /// The centre frequency in Hz, if the file gives one.
-    pub fn frequency(&self) -> Option<f64> {
-        self.description.frequency
     }
 
     /// A handle on what was odd about the file; it is complete once the file has been read.

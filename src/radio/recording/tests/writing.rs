@@ -25,7 +25,6 @@ fn channels_settings_and_gaps_survive() {
     let settings = json!({ "mcs": 7 }).as_object().cloned();
     let options = WriterOptions {
         settings: settings.clone(),
-        frequency: Some(915e6),
         ..options(4)
     };
     let mut writer = Writer::create(&folder.path("run.1"), options).unwrap();
@@ -53,10 +52,7 @@ fn channels_settings_and_gaps_survive() {
         [(20_000, (1 << 33) - 50), (30_000, (1 << 33) + 9950)]
     );
     let reader = open(&path, &RawOptions::default()).unwrap();
-    assert_eq!(
-        (reader.settings(), reader.frequency()),
-        (settings, Some(915e6))
-    );
+    assert_eq!(reader.settings(), settings);
     assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 2);
 }
 
