@@ -60,7 +60,7 @@ pub fn run(settings: &mut Settings) -> Result<Outcome> {
         folder::resume(folder, &mut state, settings)?;
     }
     if shard.number == 1 && state.peaks.is_empty() {
-        state.peaks = peaks::of_curves(&experiment, &grid)?;
+        state.peaks = peaks::of_curves(&experiment, &grid, threads(settings))?;
     }
     let effort = simulate(&points, &mut state, folder, settings)?;
     let mut outcome = finish(&state, folder, settings);

@@ -8,8 +8,7 @@ use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::meter::BackoffLimits;
 use crate::phy::Modulation;
-use crate::sim::{Measure, Peaks};
-use std::collections::HashMap;
+use crate::sim::{Measure, Peaks, charts::grouped};
 use std::sync::atomic::Ordering;
 
 /// Enough for the sample CCDF at 1e-4 within 0.05 dB.
@@ -36,35 +35,54 @@ pub fn check(experiment: &Experiment, grid: &Grid) -> Result<()> {
 }
 
 /// One for each curve, or none if the experiment does not ask.
-pub fn of_curves(experiment: &Experiment, grid: &Grid) -> Result<Vec<Peaks>> {
+pub fn of_curves(experiment: &Experiment, grid: &Grid, threads: usize) -> Result<Vec<Peaks>> {
     if !is_budget(experiment) && !experiment.penalise_papr {
         return Ok(Vec::new());
     }
     tracing::info!("measuring each signal's peaks");
-    let mut known: HashMap<String, Peaks> = HashMap::new();
-    let mut of_curve = |settings: &Settings| {
+    let mut curves = Vec::new();
+    for (curve, settings) in grid.curve_settings().into_iter().enumerate() {
         let signal = format!("{:?}", (settings.link()?.settings(), settings.text("pa")));
-        if let Some(peaks) = known.get(&signal) {
-            return Ok(peaks.clone());
+        curves.push((signal, (curve, settings)));
+    }
+    // Curves that differ only in their channel or receiver send the same signal.
+    let signals = grouped(curves.into_iter());
+    let work = |first: usize| -> Result<Vec<(usize, Peaks)>> {
+        let mut found = Vec::new();
+        for (_, curves) in signals.iter().skip(first).step_by(threads) {
+            let peaks = of_signal(experiment, curves[0].1)?;
+            found.extend(curves.iter().map(|(curve, _)| (*curve, peaks.clone())));
         }
-        let mut peaks = Peaks::default();
-        if is_budget(experiment) {
-            for &mask in &experiment.aclr_masks {
-                peaks.backoff_db.push((mask, backoff(settings, mask)?));
-            }
-        } else {
-            peaks.papr_rise_db = papr_rise(settings)?;
-        }
-        if stop_flag().load(Ordering::Relaxed) {
-            return Err(Error::Run("stopped before the sweep began".into()));
-        }
-        known.insert(signal, peaks.clone());
-        Ok(peaks)
+        Ok(found)
     };
-    grid.curve_settings()
-        .into_iter()
-        .map(&mut of_curve)
-        .collect()
+    let parts: Result<Vec<_>> = std::thread::scope(|scope| {
+        let firsts = 0..threads.min(signals.len());
+        let workers: Vec<_> = firsts
+            .map(|first| scope.spawn(move || work(first)))
+            .collect();
+        let results = workers.into_iter().map(|worker| worker.join());
+        results
+            .map(|result| result.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    });
+    let mut found = parts?.concat();
+    found.sort_by_key(|(curve, _)| *curve);
+    Ok(found.into_iter().map(|(_, peaks)| peaks).collect())
+}
+
+fn of_signal(experiment: &Experiment, settings: &Settings) -> Result<Peaks> {
+    let mut peaks = Peaks::default();
+    if is_budget(experiment) {
+        for &mask in &experiment.aclr_masks {
+            peaks.backoff_db.push((mask, backoff(settings, mask)?));
+        }
+    } else {
+        peaks.papr_rise_db = papr_rise(settings)?;
+    }
+    match stop_flag().load(Ordering::Relaxed) {
+        true => Err(Error::Run("stopped before the sweep began".into())),
+        false => Ok(peaks),
+    }
 }
 
 /// The worst antenna's, or `None` if no back-off meets the limits.
