@@ -139,10 +139,9 @@ impl Echoes {
         vectorised(
             #[inline(always)]
             || {
-                let mut place = first as i32;
-                for (out, (early, late)) in out.iter_mut().zip(early.iter().zip(late)) {
-                    *out = early + (late - early) * (place as f32 * slope);
-                    place += 1;
+                let ends = early.iter().zip(late);
+                for (offset, (out, (early, late))) in out.iter_mut().zip(ends).enumerate() {
+                    *out = early + (late - early) * ((first + offset) as i32 as f32 * slope);
                 }
             },
         );
