@@ -25,15 +25,23 @@ impl Target {
     ];
 
     /// How far a point falls short: positive until the target is met, and near linear in SNR.
-    fn shortfall(self, point: &Spot, counts: &Counts) -> Option<f64> {
-        // No error at all is read as half of one, which puts the crossing on the safe side.
-        let decades = |errors: u64, trials: u64, target: f64| {
-            ((errors as f64).max(0.5) / trials as f64 / target).log10()
+    ///
+    /// No error at all is read as half a failed block, of `burst` wrong bits.
+    fn shortfall(self, point: &Spot, counts: &Counts, burst: f64) -> Option<f64> {
+        let decades = |errors: u64, burst: f64, trials: u64, target: f64| {
+            let errors = if errors == 0 {
+                burst / 2.0
+            } else {
+                errors as f64
+            };
+            (errors / trials as f64 / target).log10()
         };
         let efficiency = counts.efficiency()?.value;
         Some(match self {
-            Self::Ber(target) => decades(counts.bit_errors, counts.blocks * point.tbs, target),
-            Self::Bler(target) => decades(counts.block_errors, counts.blocks, target),
+            Self::Ber(target) => {
+                decades(counts.bit_errors, burst, counts.blocks * point.tbs, target)
+            }
+            Self::Bler(target) => decades(counts.block_errors, 1.0, counts.blocks, target),
             Self::Throughput(target) => target - efficiency,
         })
     }
@@ -65,9 +73,16 @@ impl State {
         if self.sweep.x != "snr" {
             return None;
         }
-        let points = self.along(curve).into_iter();
+        let mut burst = 1.0;
         crossing(
-            points.filter_map(|(snr, point, counts)| Some((snr, target.shortfall(point, counts)?))),
+            self.along(curve)
+                .into_iter()
+                .filter_map(|(snr, point, counts)| {
+                    if counts.bit_errors > 0 {
+                        burst = counts.bit_errors as f64 / counts.block_errors as f64;
+                    }
+                    Some((snr, target.shortfall(point, counts, burst)?))
+                }),
         )
     }
 }
