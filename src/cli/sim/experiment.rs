@@ -99,6 +99,9 @@ impl Experiment {
 
     pub fn new(document: &Document, file: &str) -> Result<Self> {
         document.check_version(VERSION)?;
+        if document.entries.is_empty() {
+            return Err(document.error("the experiment is empty"));
+        }
         let text = |key| document.get(key).map(Entry::text).transpose();
         let tables = |key| -> Result<Vec<Table>> {
             let items = document.get(key).into_iter().flat_map(Entry::list);
