@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Map;
 
-use super::key::{Key, Kind};
+use super::key::{Command, Key, Kind};
 use super::settings::{Layer, Origin, Settings};
 use super::table::{self, GROUPS, LINK_KEYS};
 use super::value::Value;
@@ -170,7 +170,7 @@ impl Settings {
     }
 
     /// Takes the link settings of the recording or loop file named `file`. Without any it is
-    /// another tool's, for which the default scheme is `siso`.
+    /// another tool's, for which the scheme defaults to `siso`, and `rx` tries each redundancy version.
     pub fn apply_recording(
         &mut self,
         stored: Option<&Map<String, serde_json::Value>>,
@@ -178,6 +178,9 @@ impl Settings {
     ) -> Result<()> {
         let Some(stored) = stored else {
             self.set_default("scheme", "siso");
+            if self.command() == Command::Rx {
+                self.set_default("rv", "auto");
+            }
             return Ok(());
         };
         let origin = Origin {

@@ -54,7 +54,7 @@ pub static GROUPS: &[Group] = &[
         Key::new("cell-id", "N", Integer(0, 503), SIGNAL, "Physical cell identity, 0 to 503").default("0").swept(),
         Key::new("rnti", "N", Integer(0, 65535), SIGNAL, "The terminal's identity, which seeds the scrambling").default("70").swept(),
         Key::new("first-subframe", "N", Integer(0, 9), RUNS, "Number of the first subframe sent, 0 to 9; a receiver finds it itself").default("0"),
-        Key::new("rv", "N", Integer(0, 3), SIGNAL, "Redundancy version, 0 to 3; `auto` makes a receiver try each").or(|| vec!["auto"]).default("0").swept(),
+        Key::new("rv", "N", Integer(0, 3), SIGNAL, "Redundancy version, 0 to 3; `auto` makes a receiver try each, as it does unasked for another tool's recording").or(|| vec!["auto"]).default("0").swept(),
         Key::new("dmrs-shift", "N", Integer(0, 11), SIGNAL, "Cyclic shift of the DMRS, 0 to 11").default("0").swept(),
         Key::new("delta-ss", "N", Integer(0, 29), SIGNAL, "Sequence-shift offset of the DMRS, 0 to 29").default("0").swept(),
         Key::switch("group-hopping", SIGNAL, "Hop the DMRS group from slot to slot"),

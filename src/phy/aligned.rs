@@ -172,10 +172,8 @@ impl Oracle {
     fn pilots(&mut self, truth: &mut dyn Truth, at: &Alignment, pilots: &mut Pilots) {
         let antennas = self.link.schemes()[self.link.scheme_index(at.number)].antennas();
         (pilots.alignment, pilots.antennas) = (*at, antennas);
-        pilots.statistics = Statistics {
-            present: true,
-            ..Statistics::default()
-        };
+        pilots.statistics = Statistics::default();
+        pilots.statistics.present = true;
         // With no noise at all the equaliser's weights would be infinite.
         pilots.statistics.noise[..self.receive_antennas]
             .fill((truth.noise_power() * self.noise_gain).max(1e-6));

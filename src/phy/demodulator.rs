@@ -253,10 +253,8 @@ fn describe(estimates: &Estimates, modulation: Modulation, decoded: &mut Decoded
         expected += estimates.precision[2 * q].recip().min(1.0);
         count += 1.0;
     }
-    let (measured, expected) = (
-        qam::decision_error(modulation, &estimates.symbols),
-        expected / count,
-    );
+    let measured = qam::decision_error(modulation, &estimates.symbols).min(1.0);
+    let expected = expected / count;
     // Once decisions go wrong, the distance to the nearest point understates the error.
     decoded.evm = if expected > 0.4 * modulation.unit().powi(2) {
         measured.max(expected)

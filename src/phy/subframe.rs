@@ -27,6 +27,8 @@ pub struct Decoded {
     pub delay_us: [f32; MAX_ANTENNAS],
     /// The mean squared error of the equalised symbols.
     pub evm: f32,
+    /// How many its scheme uses.
+    pub tx_antennas: usize,
     /// Power gain, indexed `[receive antenna][transmit antenna]`.
     pub path_gain: [[f32; MAX_ANTENNAS]; MAX_ANTENNAS],
     pub cfo_hz: f32,
@@ -71,6 +73,7 @@ impl Subframe {
                 noise: [0.0; MAX_ANTENNAS],
                 delay_us: [0.0; MAX_ANTENNAS],
                 evm: 0.0,
+                tx_antennas: 0,
                 path_gain: [[0.0; MAX_ANTENNAS]; MAX_ANTENNAS],
                 cfo_hz: 0.0,
                 constellation: [Sample::ZERO; 64],
@@ -120,7 +123,7 @@ impl Subframe {
             0.0
         };
         decoded.start = (self.alignment.start + lead.round() as i64).max(0) as u64;
-        decoded.number = self.alignment.number;
+        (decoded.number, decoded.tx_antennas) = (self.alignment.number, pilots.antennas);
         decoded.cfo_hz = self.alignment.hz as f32;
         (decoded.present, decoded.crc_ok, decoded.evm) = (statistics.present, false, 0.0);
         (decoded.signal, decoded.noise) = (statistics.signal, statistics.noise);

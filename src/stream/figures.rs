@@ -161,6 +161,8 @@ pub struct Quality {
     noise: PerAntenna,
     delay_us: PerAntenna,
     path_gain: [PerAntenna; MAX_ANTENNAS],
+    /// Subframes in which each transmit antenna sent, since a list's schemes may use fewer.
+    sending: PerAntenna,
     squared_error: f64,
     cfo_hz: f64,
 }
@@ -173,6 +175,7 @@ impl Quality {
             noise: decoded.noise.map(f64::from),
             delay_us: decoded.delay_us.map(f64::from),
             path_gain: decoded.path_gain.map(|row| row.map(f64::from)),
+            sending: std::array::from_fn(|tx| f64::from(tx < decoded.tx_antennas)),
             squared_error: decoded.evm.into(),
             cfo_hz: decoded.cfo_hz.into(),
         };
@@ -196,6 +199,7 @@ impl Quality {
             noise: each(self.noise, other.noise),
             delay_us: each(self.delay_us, other.delay_us),
             path_gain: std::array::from_fn(|rx| each(self.path_gain[rx], other.path_gain[rx])),
+            sending: each(self.sending, other.sending),
             squared_error: op(self.squared_error, other.squared_error),
             cfo_hz: op(self.cfo_hz, other.cfo_hz),
         }
@@ -227,8 +231,8 @@ impl Quality {
 
     /// Indexed by receive antenna, then transmit antenna. A dead path reads −200 dB.
     pub fn path_gain_db(&self, rx: usize, tx: usize) -> Vec<Vec<Option<f64>>> {
-        let gain = |&sum: &f64| decibels(self.mean(sum)?.max(1e-20));
-        let row = |row: &PerAntenna| row[..tx].iter().map(gain).collect();
+        let gain = |(sum, count): (&f64, f64)| decibels(finite(sum / count)?.max(1e-20));
+        let row = |row: &PerAntenna| row[..tx].iter().zip(self.sending).map(gain).collect();
         self.path_gain[..rx].iter().map(row).collect()
     }
 }

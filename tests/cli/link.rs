@@ -136,6 +136,8 @@ fn each_scheme_of_a_list_gets_its_own_figures() {
         );
         assert_eq!(scheme["tx"]["antennas"].as_array().unwrap().len(), antennas);
     }
+    // The second antenna's gain counts only the subframes in which it sent.
+    assert!(number(&report["rx"]["path_gain_db"][0][1]).abs() < 0.1);
     assert!(
         number(&schemes[2]["rx"]["throughput_mbps"]) < number(&schemes[1]["rx"]["throughput_mbps"])
     );

@@ -181,13 +181,23 @@ impl PilotEstimator {
                 filter.noise_gain * statistics.noise[rx] / self.observations.len() as f32;
             let paths = &mut pilots.slots[slot][rx * antennas * row_len..][..antennas * row_len];
 
-            paths.fill(C8::ZERO);
             vectorised(
                 #[inline(always)]
                 || {
                     for comb in 0..antennas {
                         let (re, im) = observation.comb(comb, antennas, &mut self.scratch);
                         filter.process(comb, re, im, &mut self.row);
+                        if antennas == 1 {
+                            for ((h, &x), &turn) in
+                                paths.iter_mut().zip(&self.row).zip(&self.ramp.row)
+                            {
+                                *h = x * turn;
+                            }
+                            return;
+                        }
+                        if comb == 0 {
+                            paths.fill(C8::ZERO);
+                        }
                         for (x, &turn) in self.row.iter_mut().zip(&self.ramp.row) {
                             *x = *x * turn;
                         }

@@ -13,6 +13,8 @@ const NOISE_FLOOR: f32 = 1e-5;
 const PRESENCE_SIGMAS: f32 = 4.0;
 /// Another subframe number moves the DMRS by a multiple of 5.6 µs.
 const PRESENCE_REACH: f32 = 3.0 * MICROSECOND;
+/// With fewer products than this, noise alone moves the coherence by 0.04.
+const FEW_TERMS: f32 = 300.0;
 /// In subcarriers. The first three show presence; from the third on, they measure delay.
 const LAGS: [usize; 6] = [1, 2, 4, 8, 24, 72];
 const FIRST_DELAY_LAG: usize = 2;
@@ -32,12 +34,14 @@ pub struct Statistics {
     pub coherence: f32,
     pub significance: f32,
     pub present: bool,
+    /// The DMRS is too short to show that a subframe is past decoding.
+    uncertain: bool,
 }
 
 impl Statistics {
     /// A narrow allocation may decode where its DMRS is too short to prove anything.
     pub fn may_decode(&self) -> bool {
-        self.present || self.coherence > 0.15
+        self.present || self.coherence > 0.15 || self.uncertain
     }
 }
 
@@ -284,6 +288,7 @@ impl Lags {
         }
         statistics.coherence = if near { aligned / energy } else { 0.0 };
         statistics.significance = statistics.coherence * (2.0 * terms).sqrt();
+        statistics.uncertain = statistics.coherence > 0.0 && terms < FEW_TERMS;
         statistics.present =
             statistics.significance > PRESENCE_SIGMAS || statistics.coherence > 0.7;
     }

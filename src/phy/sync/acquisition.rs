@@ -103,7 +103,7 @@ impl Acquisition {
             };
             if let Some((_, trusted)) = request
                 .held
-                .filter(|(held, _)| self.same_signal(held, &find.alignment))
+                .filter(|(held, _)| self.same_signal(held, &find))
             {
                 let support = self.support(history, tracker, &find);
                 if support > best || matches!(outcome, Outcome::Nothing) {
@@ -114,12 +114,27 @@ impl Acquisition {
                 }
                 continue;
             }
-            self.job.load(history, &self.pilots, true, &mut self.cutter);
-            self.interpolator
-                .process(None, &self.pilots, None, &mut self.job.channel);
-            self.demodulator.demodulate(&mut self.job);
-            if self.job.decoded.crc_ok {
-                return Outcome::Proven(find);
+            if self.decodes(history) {
+                // Tracking knows a weak signal better than one subframe can.
+                let held = request
+                    .held
+                    .map(|(held, _)| self.beside(&held, &find.alignment));
+                let still_good = held.is_some_and(|held| {
+                    held.start >= request.earliest && holds(&self.link, history, held.start) && {
+                        self.estimator.measure(
+                            history,
+                            &held,
+                            tracker.expected_delay(),
+                            &mut self.pilots,
+                        );
+                        self.decodes(history)
+                    }
+                });
+                return if still_good {
+                    Outcome::Held
+                } else {
+                    Outcome::Proven(find)
+                };
             }
             let support = self.support(history, tracker, &find);
             if support > best {
@@ -131,6 +146,15 @@ impl Acquisition {
             }
         }
         outcome
+    }
+
+    /// Whether the subframe whose channel is in `pilots` passes its CRC.
+    fn decodes(&mut self, history: &History) -> bool {
+        self.job.load(history, &self.pilots, true, &mut self.cutter);
+        self.interpolator
+            .process(None, &self.pilots, None, &mut self.job.channel);
+        self.demodulator.demodulate(&mut self.job);
+        self.job.decoded.crc_ok
     }
 
     /// Refines a candidate at the full sample rate, and leaves its channel in `pilots`.
@@ -205,14 +229,20 @@ impl Acquisition {
         }
     }
 
-    /// Whether tracking from `held` would reach `found`.
-    fn same_signal(&self, held: &Alignment, found: &Alignment) -> bool {
-        let subframes =
-            ((found.start - held.start) as f64 / self.link.subframe_len() as f64).round() as i64;
-        let held = held.moved(self.link.numerology(), subframes, 0);
+    /// The subframe of the lock `held` that lies nearest to `found`.
+    fn beside(&self, held: &Alignment, found: &Alignment) -> Alignment {
+        let subframes = (found.start - held.start) as f64 / self.link.subframe_len() as f64;
+        held.moved(self.link.numerology(), subframes.round() as i64, 0)
+    }
+
+    /// Whether tracking from `held` would reach the find, or the find cannot tell itself apart.
+    fn same_signal(&self, held: &Alignment, find: &Find) -> bool {
+        let (held, found) = (self.beside(held, &find.alignment), &find.alignment);
+        let tolerance =
+            f64::from(3.0 * find.variance.sqrt()).clamp(SUBCARRIER_HZ / 30.0, SUBCARRIER_HZ / 4.0);
         held.number == found.number
             && held.start.abs_diff(found.start) <= self.link.prefix_len(1) as u64 / 2
-            && (held.hz - found.hz).abs() < SUBCARRIER_HZ / 30.0
+            && (held.hz - found.hz).abs() < tolerance
     }
 }
 

@@ -13,6 +13,10 @@ const DC_MEMORY: f32 = 256.0;
 const DC_JUMP: f32 = 40.0;
 const DC_PROOF: f32 = 8.0;
 
+/// After so many subframes of signal, one in three is enough. Three is prime to a frame's ten.
+const SETTLING: usize = 20;
+const STEADY_STRIDE: usize = 3;
+
 #[derive(Default, Clone, Copy)]
 struct Antenna {
     mean: Sample,
@@ -32,6 +36,7 @@ pub struct Survey {
     latest: ([f32; MAX_ANTENNAS], usize),
     /// Clipping has been counted up to this sample.
     counted: i64,
+    skipped: usize,
     pub saturation: f32,
     pub clipped: [u64; MAX_ANTENNAS],
     pub dc: [Sample; MAX_ANTENNAS],
@@ -46,10 +51,20 @@ impl Survey {
             samples: [0.0; 2],
             latest: ([0.0; MAX_ANTENNAS], 0),
             counted: i64::MIN,
+            skipped: 0,
             saturation: f32::INFINITY,
             clipped: [0; MAX_ANTENNAS],
             dc: [Sample::ZERO; MAX_ANTENNAS],
         }
+    }
+
+    /// Whether a steady signal's next subframe may go unseen. Levels and DC change slowly, but
+    /// clipping must be counted in every sample.
+    pub fn may_skip(&mut self) -> bool {
+        self.skipped = (self.skipped + 1) % STEADY_STRIDE;
+        self.skipped != 0
+            && self.saturation.is_infinite()
+            && self.samples[1] > (SETTLING * self.subframe_len) as f64
     }
 
     /// Looks at a subframe's length of samples.

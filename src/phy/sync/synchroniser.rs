@@ -180,13 +180,13 @@ impl Synchroniser {
         self.link.subframe_len() as i64
     }
 
-    /// How far past `delivered` a subframe starts if it shares no symbol with one that was decoded.
-    fn overlap(&self) -> i64 {
-        if self.verdicts.proven() && self.delivered > self.history.first {
-            3 * self.len() / 7
-        } else {
-            0
-        }
+    /// Whether an unproven find may replace a lock that a CRC has proven. Not if it could be the
+    /// same signal: under another offset or number, or half of a burst's last subframe.
+    fn may_displace(&self, find: &Find) -> bool {
+        let (start, slot) = (find.alignment.start, self.len() / 2);
+        let apart = (start - self.tracker.upcoming.start + slot / 2).rem_euclid(slot) - slot / 2;
+        let is_locked = matches!(self.state, State::Locked { .. });
+        !(is_locked && self.verdicts.proven()) || apart.abs() > self.link.fft_size() as i64 / 4
     }
 
     /// Starts again after a gap. A gap of known length leaves the timing good.
@@ -285,10 +285,7 @@ impl Synchroniser {
             Outcome::Held => None,
             // A weak spell must not trade a proven lock for a guess.
             _ if trusted => None,
-            // Half of a burst's last subframe can pass for another.
-            Outcome::Likely(find) if find.alignment.start >= self.delivered + self.overlap() => {
-                Some((find, searches))
-            }
+            Outcome::Likely(find) if self.may_displace(&find) => Some((find, searches)),
             _ => self.likely.map(|(find, _)| (find, searches)),
         };
         searches >= PATIENCE
@@ -346,7 +343,11 @@ impl Synchroniser {
         if !holds(&self.link, &self.history, start + reach) {
             return false;
         }
-        self.survey.measure(&self.history, start);
+        let steady = which == AFTER && self.pilots[OWN].statistics.present;
+        let surveys = !(steady && self.survey.may_skip());
+        if surveys {
+            self.survey.measure(&self.history, start);
+        }
         self.tracker.upcoming.dc = self.survey.dc;
         let pilots = &mut self.pilots[which];
         self.estimator.measure(
@@ -355,7 +356,9 @@ impl Synchroniser {
             self.tracker.expected_delay(),
             pilots,
         );
-        self.survey.record(pilots.statistics.present);
+        if surveys {
+            self.survey.record(pilots.statistics.present);
+        }
         self.tracker.advance(&self.history, pilots);
         self.measured[which] = true;
         true
@@ -387,6 +390,13 @@ impl Synchroniser {
                 &mut job.channel,
             );
             self.delivered = start + self.len() / 2;
+        }
+        if statistics.present
+            && absent == 0
+            && self.verdicts.proven()
+            && !self.verdicts.is_failing()
+        {
+            self.likely = None;
         }
         self.verdicts.deal();
         self.oldest = self.oldest.max(start + (1 - REWIND) * self.len());

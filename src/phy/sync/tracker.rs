@@ -15,6 +15,8 @@ use crate::phy::numerology::{Numerology, SUBCARRIER_HZ, SYMBOLS};
 const TIMING_GAIN: f32 = 1.0 / 8.0;
 /// The windows move only for more than this, so that jitter does not move them to and fro.
 const TIMING_SLACK: f32 = 0.15 * MICROSECOND;
+/// The mixer is retuned only for more than this, which the channel estimate absorbs.
+const FREQUENCY_SLACK_HZ: f32 = 2.0;
 /// In Hz: how far the oscillators wander in a subframe, and what fading adds to each measurement.
 const WANDER_HZ: f32 = 2.0;
 const PREFIX_FLOOR_HZ: f32 = 60.0;
@@ -28,7 +30,8 @@ pub struct Tracker {
     antennas: usize,
     /// The next subframe to be measured.
     pub upcoming: Alignment,
-    /// Of `upcoming.hz`.
+    /// How far the carrier is believed to lie from `upcoming.hz`, and that belief's variance.
+    offset: f32,
     variance: f32,
     /// Running means of the delay, the delay spread and the channel's turn between slots.
     delay: f32,
@@ -43,6 +46,7 @@ impl Tracker {
             taper: link.taper(),
             antennas,
             upcoming: Alignment::default(),
+            offset: 0.0,
             variance: 0.0,
             delay: 0.0,
             spread: 0.0,
@@ -77,15 +81,16 @@ impl Tracker {
 
     pub fn lock(&mut self, upcoming: Alignment, spread: f32, variance: f32) {
         (self.upcoming, self.spread, self.delay) = (upcoming, spread, self.lead(spread));
-        (self.variance, self.turn) = (variance + PREFIX_FLOOR_HZ.powi(2), Sample::ONE * 0.5);
+        (self.offset, self.variance) = (0.0, variance + PREFIX_FLOOR_HZ.powi(2));
+        self.turn = Sample::ONE * 0.5;
     }
 
     /// Learns from the subframe at `upcoming`, and moves on to the next.
     pub fn advance(&mut self, history: &History, pilots: &Pilots) {
-        let (statistics, mut slip, mut step) = (&pilots.statistics, 0, 0.0);
+        let (statistics, mut slip) = (&pilots.statistics, 0);
         self.variance += WANDER_HZ.powi(2);
         if statistics.present {
-            step = self.frequency_step(history, pilots);
+            self.update_offset(history, pilots);
             self.delay += TIMING_GAIN * (statistics.delay - self.delay);
             self.spread += TIMING_GAIN / 4.0 * (statistics.spread - self.spread);
             let late = self.delay - self.lead(self.spread);
@@ -95,7 +100,9 @@ impl Tracker {
             }
         }
         self.upcoming = self.upcoming.moved(&self.numerology, 1, slip);
-        self.upcoming.hz += f64::from(step);
+        if self.offset.abs() > FREQUENCY_SLACK_HZ {
+            self.upcoming.hz += f64::from(std::mem::take(&mut self.offset));
+        }
     }
 
     fn samples(&self, delay: f32) -> i64 {
@@ -104,20 +111,19 @@ impl Tracker {
 
     /// A Kalman step on two measurements. The prefix holds at any speed. The turn between the
     /// slots is finer, and ignores noise outside the allocation, but only while they stay alike.
-    fn frequency_step(&mut self, history: &History, pilots: &Pilots) -> f32 {
+    fn update_offset(&mut self, history: &History, pilots: &Pilots) {
         let turn = pilots.turn();
         self.turn += (turn - self.turn) / 16.0;
         let from_dmrs = (
             turn.arg() / TAU * SLOT_RATE_HZ,
             turn_variance(self.turn.norm().min(turn.norm())),
         );
-        let mut step = 0.0;
+
         for (error, variance) in [self.prefix_error(history, &pilots.alignment), from_dmrs] {
             let gain = self.variance / (self.variance + variance);
-            step += gain * (error - step);
+            self.offset += gain * (error - self.offset);
             self.variance *= 1.0 - gain;
         }
-        step
     }
 
     /// The frequency error that the prefixes show, and its variance.

@@ -70,8 +70,12 @@ impl Verdicts {
         self.proven
     }
 
+    pub fn is_failing(&self) -> bool {
+        self.failures >= DOUBTFUL_RUN
+    }
+
     pub fn in_doubt(&self) -> bool {
-        self.failures >= DOUBTFUL_RUN && self.dealt >= self.quiet_until
+        self.is_failing() && self.dealt >= self.quiet_until
     }
 
     /// Waits twice as long each time, since a link that is merely weak fails for ever.

@@ -249,6 +249,22 @@ fn another_cell_is_a_signal_without_dmrs() {
 }
 
 #[test]
+fn a_proven_lock_is_kept_where_the_dmrs_is_too_weak_to_show() {
+    let link = Link::new(LinkSettings {
+        rb: Some(1),
+        ..settings("siso", 1.4, 0)
+    })
+    .unwrap();
+    let burst = Burst::new(&link, 0, 1000).through(&awgn(-1.0), 1, 9);
+    let reception = burst.receive(&antennas(1));
+    let (decoded, acquisitions) = (reception.payloads().len(), reception.status.acquisitions);
+    assert!(
+        decoded > 970 && acquisitions <= 2,
+        "{decoded} after {acquisitions} acquisitions"
+    );
+}
+
+#[test]
 fn a_weak_fading_signal_is_found_at_once() {
     for (seed, rb) in [2, 6, 25].into_iter().cycle().take(18).enumerate() {
         let link = Link::new(LinkSettings {
