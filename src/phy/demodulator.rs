@@ -2,9 +2,10 @@
 //! so any number can work side by side.
 
 use super::detect::{Equaliser, Estimates, Feedback, Prior, Received};
+use super::estimate::{Channel, Refiner};
 use super::front_end::{Demultiplexer, row_len};
 use super::subframe::{Decoded, Subframe};
-use super::{Detector, Link, Modulation, ReceiverSettings, qam};
+use super::{Detector, Estimator, Link, Modulation, ReceiverSettings, qam};
 
 use crate::dsp::vector::C8;
 use crate::fec::{Code, Decoder, DecoderOptions, Soft};
@@ -12,7 +13,7 @@ use crate::fec::{Code, Decoder, DecoderOptions, Soft};
 /// The size of a typical soft bit: fine steps, with room for strong bits and for sums.
 const TYPICAL_SOFT_BIT: f32 = 40.0;
 const MOST_COUNTS_PER_NAT: f32 = 32.0;
-const ROUNDS: usize = 4;
+const ROUNDS: usize = 6;
 /// Inter-carrier interference under this share of the signal is not worth cancelling.
 const NEGLIGIBLE_LEAKAGE: f32 = 2e-4;
 
@@ -86,17 +87,21 @@ struct Chain {
     equaliser: Equaliser,
     estimates: Estimates,
     feedback: Option<Feedback>,
+    refiner: Option<Refiner>,
     decoder: SoftDecoder,
 }
 
 impl Chain {
-    fn iterate(&mut self, received: &Received, decoded: &mut Decoded) {
+    fn iterate(&mut self, rows: &[C8], channel: &mut Channel, decoded: &mut Decoded) {
         let Some(feedback) = &mut self.feedback else {
             return;
         };
         // Only the Wiener estimator says how fast the channel moves; the others leave it at zero.
-        let moving =
-            received.channel.leakage == 0.0 || received.channel.leakage > NEGLIGIBLE_LEAKAGE;
+        let moving = channel.leakage == 0.0 || channel.leakage > NEGLIGIBLE_LEAKAGE;
+        let mut refiner = self.refiner.as_mut().filter(|_| !moving);
+        if let Some(refiner) = &mut refiner {
+            refiner.reset(channel);
+        }
         for _ in 0..ROUNDS {
             let SoftDecoder {
                 decoder,
@@ -105,9 +110,13 @@ impl Chain {
                 ..
             } = &mut self.decoder;
             decoder.feedback(soft);
-            let prior = feedback.decisions(&self.estimates, (soft, *per_nat), moving);
+            let (prior, sent, doubt) =
+                feedback.decisions(&self.estimates, (soft, *per_nat), moving);
+            if let Some(refiner) = &mut refiner {
+                refiner.process(rows, sent, doubt, channel);
+            }
             self.equaliser
-                .process(received, &prior, &mut self.estimates);
+                .process(&Received { rows, channel }, &prior, &mut self.estimates);
             if self.decoder.retry(&self.estimates, decoded) {
                 break;
             }
@@ -132,6 +141,8 @@ impl Demodulator {
             log_map: settings.log_map,
         };
         let feeds_back = matches!(settings.detector, Detector::Ici | Detector::Iterative);
+        let refines =
+            settings.detector == Detector::Iterative && settings.estimator == Estimator::Wiener;
         let chain = |scheme: usize| {
             let equaliser = Equaliser::new(link, scheme, settings);
             let estimates = equaliser.estimates();
@@ -147,6 +158,9 @@ impl Demodulator {
                 equaliser,
                 estimates,
                 feedback: feeds_back.then(|| Feedback::new(link, scheme)),
+                refiner: refines.then(|| {
+                    Refiner::new(link, link.schemes()[scheme].antennas(), settings.antennas)
+                }),
                 decoder,
             }
         };
@@ -186,7 +200,6 @@ impl Demodulator {
         let received = Received {
             rows: &self.rows,
             channel: &job.channel,
-            delay: job.delay,
         };
         let iterative = self.settings.detector == Detector::Iterative;
         chain
@@ -217,7 +230,7 @@ impl Demodulator {
                 .precision
                 .iter_mut()
                 .for_each(|precision| *precision /= 1.0 + *precision * distortion);
-            chain.iterate(&received, decoded);
+            chain.iterate(&self.rows, &mut job.channel, decoded);
         }
         describe(&chain.estimates, self.link.modulation(), decoded);
     }

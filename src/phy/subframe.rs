@@ -45,8 +45,7 @@ pub struct Subframe {
     /// Indexed `[data symbol][receive antenna][sample]`.
     pub(super) windows: Buffer,
     pub(super) channel: Channel,
-    /// The channel's mean delay.
-    pub(super) delay: f32,
+
     pub(super) decoded: Decoded,
     antennas: usize,
 }
@@ -61,7 +60,7 @@ impl Subframe {
                 link.numerology().data_symbols().len() * settings.antennas * link.fft_size(),
             ),
             channel: Channel::new(link, settings),
-            delay: 0.0,
+
             decoded: Decoded {
                 start: 0,
                 number: 0,
@@ -95,8 +94,7 @@ impl Subframe {
         wanted: bool,
         cutter: &mut Cutter,
     ) {
-        (self.alignment, self.wanted, self.delay) =
-            (pilots.alignment, wanted, pilots.statistics.delay);
+        (self.alignment, self.wanted) = (pilots.alignment, wanted);
         self.describe(pilots);
         let symbols = if wanted {
             self.link.numerology().data_symbols()

@@ -26,7 +26,6 @@ pub struct Received<'a> {
     /// Indexed `[data symbol][receive antenna][lanes]`.
     pub rows: &'a [C8],
     pub channel: &'a Channel,
-    pub delay: f32,
 }
 
 /// What is already believed of a subframe.
@@ -161,7 +160,7 @@ impl Equaliser {
             let (mapping, symbols) = self.link.layout(self.scheme).spans[span].clone();
             self.find_paths(received, symbols.clone());
             if self.detector == Detector::Mrc {
-                self.hold_over_groups(mapping, received.delay);
+                self.hold_over_groups(mapping, received.channel.delay);
             }
             for (place, symbol) in symbols.clone().enumerate() {
                 self.combine(received, prior, place, symbol);
@@ -198,7 +197,7 @@ impl Equaliser {
                     comb.process(
                         row,
                         channel.noise[rx] + channel.signal[rx] * channel.leakage,
-                        received.delay,
+                        channel.delay,
                         paths,
                     );
                 }

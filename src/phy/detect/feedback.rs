@@ -71,13 +71,14 @@ impl Feedback {
         }
     }
 
-    /// `extrinsic` is the decoder's soft bits, and their counts to the natural-log unit.
+    /// `extrinsic` is the decoder's soft bits, and their counts to the natural-log unit. Also gives
+    /// what the antennas likeliest sent, and the symbols' variance about that.
     pub fn decisions(
         &mut self,
         estimates: &Estimates,
         extrinsic: (&[i16], f32),
         moving: bool,
-    ) -> Prior<'_> {
+    ) -> (Prior<'_>, &Grid, f32) {
         let modulation = self.link.modulation();
         qam::posterior(
             modulation,
@@ -90,10 +91,8 @@ impl Feedback {
         self.divide_out(estimates);
         self.mapper.map_symbols(&self.means, &mut self.expected);
         let distortion = self.link.crest(self.scheme).distortion;
-        if moving || distortion > 0.0 {
-            self.mapper
-                .map_symbols(&self.posterior, &mut self.likeliest);
-        }
+        self.mapper
+            .map_symbols(&self.posterior, &mut self.likeliest);
         if distortion > 0.0 {
             // Clip the likeliest signal as the transmitter would, and expect the same difference.
             add(&mut self.expected, &self.likeliest, -1.0);
@@ -101,11 +100,12 @@ impl Feedback {
             add(&mut self.expected, &self.likeliest, 1.0);
         }
         let doubt = sum(&self.spreads) / self.means.len() as f32;
-        Prior {
+        let prior = Prior {
             symbols: Some((&self.means, &self.variances, &self.expected)),
             leakage: moving.then_some((&self.likeliest, MOST_NEIGHBOURS)),
             distortion: distortion.min(0.25 * doubt),
-        }
+        };
+        (prior, &self.likeliest, doubt)
     }
 
     fn divide_out(&mut self, estimates: &Estimates) {

@@ -20,6 +20,11 @@ pub struct Channel {
     pub error: [f32; SYMBOLS],
     /// The expected inter-carrier interference, over the signal power.
     pub leakage: f32,
+    /// The mean delay, and the RMS spread about it.
+    pub delay: f32,
+    pub spread: f32,
+    /// The DMRS symbols that it rests on.
+    pub slots: usize,
     /// Indexed `[term][receive antenna][transmit antenna][lanes]`.
     rows: Vec<C8>,
     /// Of one transmit antenna's rows in a term.
@@ -42,6 +47,9 @@ impl Channel {
             noise: [1.0; MAX_ANTENNAS],
             error: [0.0; SYMBOLS],
             leakage: 0.0,
+            delay: 0.0,
+            spread: 0.0,
+            slots: 0,
             rows: vec![C8::ZERO; terms * link.tx_antennas() * antenna_len],
             antenna_len,
         }
@@ -50,6 +58,15 @@ impl Channel {
     pub fn term_mut(&mut self, term: usize) -> &mut [C8] {
         let len = self.antennas * self.antenna_len;
         &mut self.rows[term * len..][..len]
+    }
+
+    /// Adds a row to each path in every symbol. The first term must be the constant one.
+    pub fn add(&mut self, rows: &[C8]) {
+        let scale = F8::splat(self.weights[0][0].recip());
+        self.term_mut(0)
+            .iter_mut()
+            .zip(rows)
+            .for_each(|(y, &x)| *y += x * scale);
     }
 
     /// Every path's row in one symbol.

@@ -55,11 +55,13 @@ impl Interpolator {
             },
         };
         channel.antennas = own.antennas;
+        (channel.delay, channel.spread) = (own.statistics.delay, own.statistics.spread);
         (channel.signal, channel.noise) = (own.statistics.signal, own.statistics.noise);
         let Some(filters) = self.filters else {
             return linear(&slots, channel);
         };
         let step = self.drop_breaks(&mut slots, own.paths());
+        channel.slots = slots.used.len();
         let used = &subframes[slots.used.start / 2..slots.used.end / 2];
         let mean = |part: &dyn Fn(&Pilots) -> f32| {
             used.iter().map(|pilots| part(pilots)).sum::<f32>() / used.len() as f32

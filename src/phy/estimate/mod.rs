@@ -7,6 +7,7 @@ mod cholesky;
 mod comb;
 mod interpolator;
 mod pilots;
+mod refiner;
 mod smoother;
 mod statistics;
 mod time_filter;
@@ -15,6 +16,7 @@ pub use channel::Channel;
 pub use comb::CombTracker;
 pub use interpolator::Interpolator;
 pub use pilots::{PilotEstimator, Pilots};
+pub use refiner::Refiner;
 pub use statistics::Statistics;
 
 /// One microsecond as a delay.

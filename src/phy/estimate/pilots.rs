@@ -109,11 +109,7 @@ impl PilotEstimator {
             smoothers: smoothers.collect(),
             observations: vec![Observation::new(subcarriers); 2 * settings.antennas],
             scratch: Observation::new(subcarriers),
-            ramp: Ramp {
-                numerology: *link.numerology(),
-                tone: Buffer::new(subcarriers),
-                row: row.clone(),
-            },
+            ramp: Ramp::new(link),
             row,
         }
     }
@@ -240,15 +236,23 @@ impl PilotEstimator {
 }
 
 /// The response of a plain delay.
-struct Ramp {
+pub struct Ramp {
     numerology: Numerology,
     tone: Buffer,
-    row: Vec<C8>,
+    pub row: Vec<C8>,
 }
 
 impl Ramp {
+    pub fn new(link: &Link) -> Self {
+        Self {
+            numerology: *link.numerology(),
+            tone: Buffer::new(link.subcarriers()),
+            row: vec![C8::ZERO; row_len(link.subcarriers())],
+        }
+    }
+
     #[inline(always)]
-    fn set(&mut self, delay: f64) {
+    pub fn set(&mut self, delay: f64) {
         for half in self.numerology.halves() {
             let first = self.numerology.bin(half.start) as f64 + self.numerology.shift();
             tone(-delay * first, -delay, &mut self.tone[half]);

@@ -63,6 +63,10 @@ impl Observation {
         }
     }
 
+    pub fn parts(&self) -> (&[f32], &[f32]) {
+        (&self.re[..self.len], &self.im[..self.len])
+    }
+
     /// The real and imaginary parts of every `combs`-th subcarrier from `first`.
     pub fn comb<'a>(
         &'a self,
@@ -72,7 +76,7 @@ impl Observation {
     ) -> (&'a [f32], &'a [f32]) {
         let len = self.len / combs;
         if combs == 1 {
-            return (&self.re[..len], &self.im[..len]);
+            return self.parts();
         }
         for (picked, all) in [(&mut scratch.re, &self.re), (&mut scratch.im, &self.im)] {
             picked

@@ -239,6 +239,30 @@ fn the_iterative_detector_removes_the_floor_of_clipped_64qam() {
 }
 
 #[test]
+fn with_feedback_the_single_carrier_comb_code_beats_sfbc_fstd() {
+    let lost = |scheme: &str, detector: Detector| {
+        let half_rate = LinkSettings {
+            rb: Some(4),
+            modulation: Some(Modulation::Qpsk),
+            code_rate: Some(0.5),
+            ..settings(scheme, 1.4, 0)
+        };
+        let burst = Burst::new(&Link::new(half_rate).unwrap(), 0, 1000);
+        burst
+            .through(&channel(Profile::Tu6, 50.0, 2.0), 2, 13)
+            .lost(&with(detector, Estimator::Wiener))
+    };
+    let (comb, fstd) = (
+        lost("sc-fstd-comb", Detector::Iterative),
+        lost("sfbc-fstd", Detector::Mmse),
+    );
+    assert!(
+        comb < fstd && fstd < lost("sc-fstd-comb", Detector::Mmse),
+        "{comb} against {fstd}"
+    );
+}
+
+#[test]
 fn any_redundancy_version_is_found() {
     for rv in 0..4 {
         let mut burst = Burst::new(
