@@ -41,7 +41,8 @@ fi
 export LOWCREST_PYTHON=$python/bin/python
 
 cargo fmt --check
-shellcheck .ci/run scripts/*.sh
+shellcheck scripts/*.sh tests/mock/build.sh
+[[ ! -d .ci ]] || shellcheck .ci/run # The published package has none.
 "$python/bin/ruff" check --no-cache scripts tests
 "$python/bin/ruff" format --no-cache --check scripts tests
 "$python/bin/mypy" --strict --cache-dir "$target/mypy" scripts/*.py

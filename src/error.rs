@@ -29,9 +29,14 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn setting(key: &str, value: impl Display, problem: impl Into<String>) -> Self {
+        let value = value.to_string();
         Self::Setting {
             key: key.into(),
-            value: value.to_string(),
+            // A huge or tiny number would fill lines with zeros.
+            value: match value.parse::<f64>() {
+                Ok(number) if value.len() > 24 => format!("{number:e}"),
+                _ => value,
+            },
             problem: problem.into(),
         }
     }

@@ -1,22 +1,12 @@
 //! Helpers for the unit tests.
 
+#[path = "../tests/common/outside.rs"]
+mod outside;
+
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
-use std::path::{Path, PathBuf};
 
-/// A path in the reference material beside the checkout, or `None` if the test must be skipped.
-pub fn shared(path: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("../shared")
-        .join(path);
-    if path.exists() {
-        return Some(path);
-    }
-    let in_ci = std::env::var("CI").is_ok_and(|ci| ci == "true");
-    assert!(!in_ci, "{} is missing", path.display());
-    eprintln!("skipped: {} is missing", path.display());
-    None
-}
+pub use outside::shared;
 
 /// Seeded property tests. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` turn them into a long search.
 pub fn property_config(cases: u32) -> proptest::test_runner::Config {

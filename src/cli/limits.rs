@@ -7,6 +7,8 @@ use crate::config::Settings;
 use crate::error::Result;
 use crate::text;
 
+const USUAL_SHARE: &str = "1e-4";
+
 /// One limit and how it fared. A figure that was not measured fails.
 #[derive(Debug, Clone, Serialize)]
 pub struct Check {
@@ -14,17 +16,20 @@ pub struct Check {
     pub value: Option<f64>,
     pub limit: f64,
     pub pass: bool,
+    /// The limit as it is shown, with the share of `max-papr`.
+    #[serde(skip)]
+    shown: String,
 }
 
 impl Check {
     pub fn describe(&self) -> String {
-        let Self { name, limit, .. } = self;
+        let (name, limit) = (self.name, &self.shown);
         let shown = |value: f64| (value * 1e6).round() / 1e6;
         match self.value.map(shown) {
             Some(value) if self.pass => format!("--{name} {limit}: met, with {value}"),
             Some(value) => format!("--{name} {limit}: not met, with {value}"),
-            None if *name == "max-papr" => format!(
-                "--{name} {limit}: could not be measured; it needs a metered signal with 10 samples above that level"
+            None if name == "max-papr" => format!(
+                "--{name} {limit}: could not be measured; it needs a metered signal with 10 samples above that level, so run for longer or give a larger share after @"
             ),
             None => format!("--{name} {limit}: could not be measured in this run"),
         }
@@ -37,15 +42,13 @@ pub struct Limits {
     limits: Vec<(&'static str, f64)>,
     /// The key of the CCDF level for `max-papr`, such as `1e-4`.
     ccdf_level: String,
+    /// ACLR and EVM are judged at the back-off that `--find-backoff` found.
+    is_search: bool,
 }
 
 impl Limits {
     pub fn new(settings: &Settings) -> Result<Self> {
-        let mut names = vec!["max-bler", "max-underruns"];
-        // The search for the back-off takes these two as its targets.
-        if !settings.switch("find-backoff") {
-            names.extend(["max-evm", "min-aclr"]);
-        }
+        let names = ["max-bler", "max-underruns", "max-evm", "min-aclr"];
         let given = |name| Some((name, settings.number(name)?));
         let mut limits: Vec<_> = names.into_iter().filter_map(given).collect();
         let mut ccdf_level = String::new();
@@ -55,7 +58,11 @@ impl Limits {
             limits.push(("max-papr", limit));
             ccdf_level = level;
         }
-        Ok(Self { limits, ccdf_level })
+        Ok(Self {
+            limits,
+            ccdf_level,
+            is_search: settings.switch("find-backoff"),
+        })
     }
 
     pub fn judge(&self, report: &Map<String, Value>) -> Vec<Check> {
@@ -63,15 +70,13 @@ impl Limits {
         let mut parts = vec![&report, &report["tx"]];
         parts.extend(items(&report["points"]));
         parts.extend(items(&report["schemes"]).map(|scheme| &scheme["tx"]));
+        let sent = live_antennas(&parts);
         // What came back from the amplifier says more than what was sent to it.
-        if !report["monitor"].is_null() {
-            parts = vec![&report["monitor"]];
-        }
-        let antennas: Vec<&Value> = parts
-            .iter()
-            .flat_map(|part| items(part).chain(items(&part["antennas"])))
-            .filter(|antenna| antenna["mean_dbfs"].is_number())
-            .collect();
+        let antennas = match &report["monitor"] {
+            Value::Null => sent.clone(),
+            monitor => live_antennas(&[monitor]),
+        };
+        let at_backoff = |key| sent.iter().map(move |antenna| &antenna["backoff"][key]);
         let of_antennas = |key| antennas.iter().map(move |antenna| &antenna[key]);
         let check = |&(name, limit): &(&'static str, f64)| {
             let rx = report.get("rx");
@@ -80,6 +85,8 @@ impl Limits {
                     .map(|part| &part["bler"])
                     .collect(),
                 "max-underruns" => vec![&report["tx"]["underruns"]],
+                "max-evm" if self.is_search => at_backoff("evm_percent").collect(),
+                "min-aclr" if self.is_search => at_backoff("aclr_db").collect(),
                 "max-evm" => of_antennas("evm_percent")
                     .filter(|evm| evm.is_number())
                     .chain(rx.map(|rx| &rx["evm_percent"]))
@@ -99,10 +106,25 @@ impl Limits {
                 value,
                 limit,
                 pass,
+                shown: match name {
+                    "max-papr" if self.ccdf_level != USUAL_SHARE => {
+                        format!("{limit}@{}", self.ccdf_level)
+                    }
+                    _ => limit.to_string(),
+                },
             }
         };
         self.limits.iter().map(check).collect()
     }
+}
+
+/// The antennas in these parts of a report that are not silent.
+fn live_antennas<'a>(parts: &[&'a Value]) -> Vec<&'a Value> {
+    parts
+        .iter()
+        .flat_map(|part| items(part).chain(items(&part["antennas"])))
+        .filter(|antenna| antenna["mean_dbfs"].is_number())
+        .collect()
 }
 
 fn items(array: &Value) -> impl Iterator<Item = &Value> {
@@ -111,7 +133,7 @@ fn items(array: &Value) -> impl Iterator<Item = &Value> {
 
 /// Splits `DB[@SHARE]` into the limit and the report's key for that share.
 fn papr_limit(text: &str) -> std::result::Result<(f64, String), String> {
-    let (limit, share) = text.split_once('@').unwrap_or((text, "1e-4"));
+    let (limit, share) = text.split_once('@').unwrap_or((text, USUAL_SHARE));
     let share = text::number(share, "").map_err(|why| format!("the share after @ {why}"))?;
     let decades = -share.max(f64::MIN_POSITIVE).log10();
     let nearest = decades.round().clamp(1.0, 6.0);

@@ -19,10 +19,11 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use self::limits::Limits;
+use self::process::write_result;
 use self::report::Outcome;
 use crate::config::{Command, Layer, Settings};
 use crate::error::Result;
-use crate::text::output::{refuse_existing, write_atomic};
+use crate::text::output::refuse_existing;
 
 /// Runs a command line, whose first word is the program's name.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
@@ -75,7 +76,7 @@ fn execute(settings: &mut Settings) -> Result<u8> {
     let is_asked = |key| !is_config || settings.layer(key) == Some(Layer::Flag);
     let written = match settings.path("report").filter(|_| is_asked("report")) {
         Some(path) => refuse_existing(path, settings.switch("force"))
-            .and_then(|()| write_atomic(path, json.as_bytes())),
+            .and_then(|()| write_result(path, json.as_bytes())),
         None => Ok(()),
     };
     let printed = if settings.switch("json") && is_asked("json") {

@@ -166,6 +166,10 @@ pub fn for_sending(
             fast: settings.switch("fast"),
             depth_ms: settings.number("buffer"),
             force: settings.switch("force"),
+            // Datagrams go on coming, and the next receiver can take them.
+            needs_reader: settings
+                .text("input")
+                .is_some_and(|name| !name.starts_with("udp:")),
         };
         let writer = loop_file::Writer::create(path, options, abort.clone())?;
         let reader = listen

@@ -4,8 +4,10 @@ use std::any::Any;
 use std::cell::RefCell;
 use std::fmt;
 use std::io::{self, Write};
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
 use tracing::{Event, Level, Subscriber};
@@ -14,11 +16,15 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::error::Result;
-use crate::text::output::write_failed;
+use crate::text::output::{write_atomic, write_failed};
+
+/// How long a step that cannot look at the stop flag may go on after it is raised.
+const GRACE: Duration = Duration::from_secs(3);
+
+static STOP: OnceLock<Arc<AtomicBool>> = OnceLock::new();
 
 /// The flag that Ctrl-C and SIGTERM raise. Until it is first asked for, they end the process.
 pub fn stop_flag() -> Arc<AtomicBool> {
-    static STOP: OnceLock<Arc<AtomicBool>> = OnceLock::new();
     let register = || {
         let stop = Arc::new(AtomicBool::new(false));
         #[cfg(unix)]
@@ -31,6 +37,45 @@ pub fn stop_flag() -> Arc<AtomicBool> {
         stop
     };
     STOP.get_or_init(register).clone()
+}
+
+/// Lets Ctrl-C end a step that is stuck, as one on a pipe with no other end is, until it `is_over`.
+pub fn end_if_stuck(step: String, is_over: impl Fn() -> bool + Send + 'static) {
+    let Some(stop) = STOP.get() else { return };
+    let watch = move || {
+        let mut waited = Duration::ZERO;
+        while !is_over() {
+            if waited > GRACE {
+                tracing::error!("stopped while {step}");
+                std::process::exit(1);
+            }
+            std::thread::sleep(GRACE / 30);
+            if stop.load(Ordering::Relaxed) {
+                waited += GRACE / 30;
+            }
+        }
+    };
+    let _ = std::thread::Builder::new()
+        .name("watch".into())
+        .spawn(watch);
+}
+
+/// Runs a `write` that waits for as long as the reader of `name` likes.
+fn write_to_pipe(name: impl fmt::Display, write: impl FnOnce() -> Result<()>) -> Result<()> {
+    let writing = Arc::new(());
+    let watched = Arc::downgrade(&writing);
+    end_if_stuck(format!("nothing was reading {name}"), move || {
+        watched.strong_count() == 0
+    });
+    write()
+}
+
+/// Writes a whole result to a path that the user named, which may be a pipe.
+pub fn write_result(path: &Path, bytes: &[u8]) -> Result<()> {
+    match path.exists() && !path.is_file() {
+        true => write_to_pipe(path.display(), || write_atomic(path, bytes)),
+        false => write_atomic(path, bytes),
+    }
 }
 
 /// Makes a write past the user's file size limit an error, where it would end the process.
@@ -56,10 +101,13 @@ pub fn release_radios() {
 /// Writes to standard output. A closed pipe is an error here, where `print!` would panic.
 pub fn print(text: &str) -> Result<()> {
     let mut stdout = io::stdout().lock();
-    stdout
-        .write_all(text.as_bytes())
-        .and_then(|()| stdout.flush())
-        .map_err(|error| write_failed("standard output", &error))
+    let name = "standard output";
+    write_to_pipe(name, || {
+        stdout
+            .write_all(text.as_bytes())
+            .and_then(|()| stdout.flush())
+            .map_err(|error| write_failed(name, &error))
+    })
 }
 
 /// Writes to standard error. If that is closed, there is nobody left to tell.

@@ -5,7 +5,8 @@ use serde_json::{Map, Value, json};
 
 use super::limits::Check;
 use crate::config::Settings;
-use crate::phy::Link;
+use crate::phy::{Crest, Link};
+use crate::stream::crest_in_force;
 
 /// The version of the report's layout.
 const VERSION: u32 = 1;
@@ -64,6 +65,7 @@ impl Outcome {
 
 /// A report's `link`. With a list of schemes, `tbs` is that of the first.
 pub fn link_object(link: &Link, rx_antennas: Option<usize>) -> Value {
+    let (method, limit_db) = crest_in_force(link);
     json!({
         "scheme": scheme_names(link),
         "sample_rate": link.sample_rate(),
@@ -73,6 +75,8 @@ pub fn link_object(link: &Link, rx_antennas: Option<usize>) -> Value {
         "tbs": 8 * link.payload_bytes(0),
         "tx_antennas": link.tx_antennas(),
         "rx_antennas": rx_antennas,
+        "cf": method.name(),
+        "cf_limit_db": (method != Crest::Off).then_some(limit_db),
     })
 }
 

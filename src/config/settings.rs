@@ -63,6 +63,15 @@ struct Entry {
     origin: Origin,
 }
 
+impl Entry {
+    fn error(&self, key: &str, problem: &str) -> Error {
+        match (&self.values[..], &self.origin.file) {
+            ([Value::Switch(true)], None) => Error::Input(format!("--{key}: {problem}")),
+            _ => self.origin.error(key, &self.typed, problem),
+        }
+    }
+}
+
 /// Setting the first key cancels the second, if an earlier source set that.
 const RIVALS: [(&str, &str); 5] = [
     ("mcs", "modulation"),
@@ -154,7 +163,7 @@ impl Settings {
                 self.entries.remove(name);
             } else if matches!(*name, "mcs" | "modulation") {
                 let problem = format!("{name} is also set, to {}; keep one of them", rival.typed);
-                return Err(entry.origin.error(key.name, &entry.typed, &problem));
+                return Err(entry.error(key.name, &problem));
             }
         }
         self.entries.insert(key.name, entry);
@@ -272,7 +281,7 @@ impl Settings {
     /// An error about a key's value that names its source.
     pub fn refuse(&self, name: &str, problem: impl AsRef<str>) -> Error {
         match self.entry(name) {
-            Some(entry) => entry.origin.error(name, &entry.typed, problem.as_ref()),
+            Some(entry) => entry.error(name, problem.as_ref()),
             None => Error::Input(format!("--{name}: {}", problem.as_ref())),
         }
     }
@@ -289,9 +298,7 @@ impl Settings {
         };
         match self.entries.get(key.as_str()) {
             Some(entry) if entry.values.len() > 1 => entry.origin.error(key, value, problem),
-            Some(entry) if entry.origin.layer != Layer::Default => {
-                entry.origin.error(key, &entry.typed, problem)
-            }
+            Some(entry) if entry.origin.layer != Layer::Default => entry.error(key, problem),
             _ => error,
         }
     }

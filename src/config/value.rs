@@ -164,10 +164,29 @@ fn letters(word: &str) -> String {
 
 fn one_of(given: &str, words: &[&str]) -> String {
     let choices = format!("must be one of {}", words.join(", "));
-    match text::nearest(given, words.iter().copied()) {
+    match nearest_size(given, words).or_else(|| text::nearest(given, words.iter().copied())) {
         Some(word) => format!("{choices}; the nearest is {word}"),
         None => choices,
     }
+}
+
+/// Among words that differ from `given` only in their leading number, the one nearest in size.
+fn nearest_size<'a>(given: &str, words: &[&'a str]) -> Option<&'a str> {
+    let split = |word: &str| {
+        let word = letters(word);
+        let (size, kind) = word.split_at(word.find(|c: char| !c.is_ascii_digit())?);
+        Some((size.parse::<u64>().ok()?, kind.to_owned()))
+    };
+    let (size, kind) = split(given)?;
+    let distance = |&word: &&'a str| {
+        let (other, _) = split(word).filter(|(_, other)| *other == kind)?;
+        Some((other.abs_diff(size), word))
+    };
+    words
+        .iter()
+        .filter_map(distance)
+        .min()
+        .map(|(_, word)| word)
 }
 
 fn antennas(key: &Key, item: &str) -> Parsed<Value> {
@@ -314,6 +333,7 @@ mod tests {
             ("mcs", "29", "nearest valid value is 28"),
             ("mcs", "-1", "nearest valid value is 0"),
             ("mcs", "7.2", "nearest valid value is 7"),
+            ("modulation", "256qam", "the nearest is 64qam"),
             ("channel", "etv", "the nearest is etu"),
             ("snr", "0:1e-9:30", "the limit is 10000"),
             ("snr", "0:0:30", "never lead"),

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::settings::Settings;
 use crate::channel::{Amplifier, ChannelSettings, Correlation, Profile};
-use crate::error::{Result, check_range};
+use crate::error::{Error, Result, check_range};
 use crate::fec::Code;
 use crate::meter::{Gate, MAX_OVERSAMPLE, MeterSettings, RfChannel, Symbols};
 use crate::phy::{
@@ -39,7 +39,15 @@ impl Settings {
     /// The checked link. Its errors quote the flag or the file that is at fault.
     pub fn link(&self) -> Result<Link> {
         let link = self.link_settings().and_then(Link::new);
-        link.map_err(|error| self.explain(error))
+        link.map_err(|mut error| {
+            // In a sweep, only some of the schemes may lack the antenna.
+            if let Error::Setting { key, problem, .. } = &mut error
+                && matches!(key.as_str(), "mute" | "cf-on")
+            {
+                *problem = format!("for {}, {problem}", self.texts("scheme").join(","));
+            }
+            self.explain(error)
+        })
     }
 
     pub fn link_settings(&self) -> Result<LinkSettings> {

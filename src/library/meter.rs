@@ -14,7 +14,7 @@ impl Default for Meter {
 }
 
 impl Meter {
-    /// Takes the next samples, however many. NaNs and infinities count as zero.
+    /// Takes the next samples, however many. NaNs and infinities are left out.
     pub fn process(&mut self, samples: &[Sample]) {
         self.0.process(samples);
     }

@@ -65,9 +65,27 @@ impl Meter {
         }
     }
 
-    /// Takes the samples that follow the last. NaNs and infinities count as zero.
+    /// Takes the samples that follow the last. NaNs and infinities are gaps, since the
+    /// interpolator would ring around a zero in their place.
     pub fn process(&mut self, samples: &[Sample]) {
-        self.take(samples, None);
+        let values: &[f32] = bytemuck::cast_slice(samples);
+        let all_finite = vectorised(
+            #[inline(always)]
+            || values.iter().fold(true, |all, x| all & x.is_finite()),
+        );
+        if all_finite {
+            return self.take(samples, None);
+        }
+        for run in samples.chunk_by(|a, b| a.is_finite() == b.is_finite()) {
+            match run[0].is_finite() {
+                true => self.take(run, None),
+                false => self.restart_at(self.next_index() + run.len() as u64),
+            }
+        }
+    }
+
+    fn next_index(&self) -> u64 {
+        self.index + (self.held.len() - MARGIN) as u64
     }
 
     /// Takes one subframe, and for EVM the same subframe as it should be.
@@ -107,7 +125,7 @@ impl Meter {
 
     /// Forgets everything measured so far, and the samples held back with it.
     pub fn reset(&mut self) {
-        self.restart_at(self.index + (self.held.len() - MARGIN) as u64);
+        self.restart_at(self.next_index());
         self.classifier.reset();
         self.input.levels.reset();
         self.output.iter_mut().for_each(Amplified::reset);

@@ -3,6 +3,9 @@
 use crate::dsp::Sample;
 use crate::error::Result;
 
+/// What a NaN or an infinity is read as: zero, with a sign by which it can be found again.
+pub(super) const ZEROED: f32 = -0.0;
+
 /// A run of samples on every channel, so that antennas cannot slip apart.
 #[derive(Debug, Clone, Default)]
 pub struct Block {
@@ -40,6 +43,16 @@ impl Block {
     pub fn resize(&mut self, len: usize) {
         for channel in &mut self.channels {
             channel.resize(len, Sample::ZERO);
+        }
+    }
+
+    /// Makes NaNs of the invalid samples that were read as zero, so that a meter leaves them out.
+    /// Call it only if reading this block raised [`Faults::invalid_samples`].
+    pub fn expose_invalid(&mut self) {
+        for sample in self.channels.iter_mut().flatten() {
+            if sample.re.to_bits() == ZEROED.to_bits() && sample.im == 0.0 {
+                sample.re = f32::NAN;
+            }
         }
     }
 }

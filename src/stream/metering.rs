@@ -97,7 +97,7 @@ impl Tap {
             _ => None,
         };
         let show: Show = match subject {
-            Subject::Received => |monitor, readings| monitor.show_received(readings, 0.0),
+            Subject::Received => |monitor, readings| monitor.show_received(readings, 0.0, None),
             _ => Monitor::show_sent,
         };
         let (lane, queue) = Lane::stocked(if paced { 2 * RUN } else { 4 }, || Specimen {

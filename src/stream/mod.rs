@@ -28,7 +28,7 @@ pub use figures::{Counts, PayloadFigures, RxFigures, State, TxFigures};
 pub use intake::{Intake, IntakePlan, ReadSize};
 pub use latency::Latency;
 pub use metering::own_signal;
-pub use monitor::{Monitor, Reading, Snapshot, Totals};
+pub use monitor::{Monitor, Reading, Snapshot, Totals, crest_in_force};
 pub use payload::{Collector, Framing, Input, Output, Pattern, Sender, Timing};
 pub use receive::RxPlan;
 pub use recorder::Recorded;

@@ -54,6 +54,8 @@ pub struct Snapshot {
     pub received: Arc<Vec<Reading>>,
     /// The signal that those meters have been offered, in seconds.
     pub received_s: f64,
+    /// Times that their samples were lost, where there is no `rx` to count them.
+    pub received_overflows: Option<u64>,
     /// Times that the meters were reset.
     pub resets: u64,
     /// The totals at the last reset. The totals themselves run on, for the report.
@@ -67,6 +69,7 @@ pub struct Totals {
     pub tx_faults: Faults,
     pub rx: Counts,
     pub rx_faults: Faults,
+    pub received_overflows: Option<u64>,
 }
 
 #[derive(Default)]
@@ -125,6 +128,7 @@ impl Monitor {
             tx_faults: snapshot.tx_faults,
             rx: snapshot.rx.map(|rx| rx.counts).unwrap_or_default(),
             rx_faults: snapshot.rx.map(|rx| rx.faults).unwrap_or_default(),
+            received_overflows: snapshot.received_overflows,
         };
         self.0.resets.fetch_add(1, Ordering::Relaxed);
     }
@@ -162,9 +166,10 @@ impl Monitor {
     }
 
     /// Shows the meters of received channels, which have been offered `seconds` of signal.
-    pub fn show_received(&self, readings: Vec<Reading>, seconds: f64) {
+    pub fn show_received(&self, readings: Vec<Reading>, seconds: f64, overflows: Option<u64>) {
         let snapshot = &mut self.view().snapshot;
         (snapshot.received, snapshot.received_s) = (readings.into(), seconds);
+        snapshot.received_overflows = overflows;
     }
 
     pub(super) fn show_sent(&self, readings: Vec<Reading>) {
@@ -196,4 +201,13 @@ impl Monitor {
             Update::Ended(..) => {}
         }
     }
+}
+
+/// The method and limit of the first scheme that has crest reduction.
+pub fn crest_in_force(link: &Link) -> (Crest, f64) {
+    let mut plans = (0..link.schemes().len()).map(|scheme| link.crest(scheme));
+    let plan = plans
+        .find(|plan| plan.method != Crest::Off)
+        .unwrap_or(link.crest(0));
+    (plan.method, plan.limit_db)
 }

@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 
 use crate::dsp::{from_db, to_db};
 use crate::meter::{Ccdf, Spectrum};
-use crate::phy::{Crest, Link};
-use crate::stream::{Monitor, Reading, RxFigures, Snapshot, Totals};
+use crate::phy::Link;
+use crate::stream::{Monitor, Reading, RxFigures, Snapshot, Totals, crest_in_force};
 
 const VERSION: u32 = 1;
 const SPECTRUM_POINTS: usize = 512;
@@ -23,16 +23,8 @@ pub fn figures(monitor: &Monitor) -> Value {
         "tx": transmitter(&snapshot),
         "rx": snapshot.rx.as_ref().map(|rx| receiver(rx, link, &snapshot.at_reset)),
         "monitor": snapshot.received.iter().map(antenna).collect::<Value>(),
+        "monitor_overflows": since(snapshot.received_overflows, snapshot.at_reset.received_overflows),
     })
-}
-
-/// The method and limit of the first scheme that has crest reduction.
-pub fn crest_in_force(link: &Link) -> (Crest, f64) {
-    let mut plans = (0..link.schemes().len()).map(|scheme| link.crest(scheme));
-    let plan = plans
-        .find(|plan| plan.method != Crest::Off)
-        .unwrap_or(link.crest(0));
-    (plan.method, plan.limit_db)
 }
 
 fn describe(link: &Link) -> Value {

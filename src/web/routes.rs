@@ -9,11 +9,11 @@ use hyper::{Method, Request, StatusCode};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::figures::{crest_in_force, figures};
+use super::figures::figures;
 use super::guard::Guard;
 use crate::error::{Error, Result};
 use crate::phy::Crest;
-use crate::stream::Monitor;
+use crate::stream::{Monitor, crest_in_force};
 use crate::text::fold;
 
 type Response = hyper::Response<Full<Bytes>>;

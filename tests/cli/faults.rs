@@ -66,10 +66,19 @@ fn a_signal_ends_a_wait_for_a_named_pipe() {
         .arg(scratch.path("pipe"))
         .status();
     assert!(made.unwrap().success());
+    let at_the_end = ["report", "ccdf"].map(|key| {
+        let run = scratch.start(&format!("loopback {ENDLESS} --log {key}.csv --{key} pipe"));
+        wait_for_bytes(&scratch, &format!("{key}.csv"), 1500);
+        run.signal("TERM");
+        run
+    });
     let link = scratch.start(&format!("loopback {ENDLESS} --record r.cf32 --log pipe"));
     wait_for_bytes(&scratch, "r.cf32", 0);
     link.signal("INT");
     link.finish().expect(1).says(&["still being opened"]);
+    for run in at_the_end {
+        run.finish().expect(1).says(&["nothing was reading pipe"]);
+    }
 }
 
 #[test]
@@ -155,4 +164,34 @@ fn what_a_killed_recorder_wrote_still_decodes() {
         scratch.report("rx --device file:r.sigmf-meta --subframes 20")["rx"]["crc_ok"],
         20
     );
+}
+
+#[test]
+fn a_paced_transfer_fails_when_its_receiver_leaves() {
+    let scratch = Scratch::new();
+    let tx = scratch.start("tx --bandwidth 1.4 --device loop:link --input /dev/zero");
+    scratch.run("rx --device loop:link --subframes 20");
+    tx.finish().expect(1).says(&["the receiver left"]);
+}
+
+#[test]
+fn a_run_that_ends_in_the_lead_in_fails() {
+    let scratch = Scratch::new();
+    scratch.write("file", random_bytes(1000, 1));
+    let run =
+        scratch.run("loopback --bandwidth 1.4 --fast --channel none --subframes 30 --input file");
+    run.expect(1).says(&["none of --input was sent", "lead-in"]);
+}
+
+#[test]
+fn a_sweep_that_is_stopped_fails() {
+    let scratch = Scratch::new();
+    let mut run = scratch.start("papr --subframes 1000000 --scheme siso,sfbc --json");
+    // The first line of progress comes once the signals are caught.
+    let stderr = run.child.stderr.as_mut().unwrap();
+    stderr.read_exact(&mut [0; 9]).unwrap();
+    run.signal("TERM");
+    run.finish()
+        .expect(1)
+        .says(&["stopped early, at point 1 of 2"]);
 }

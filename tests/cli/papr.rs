@@ -431,3 +431,36 @@ fn what_cannot_be_measured_is_refused() {
         .says(&["silent"]);
     assert!(silent.json()["antennas"][0]["peak_db"].is_null());
 }
+
+#[test]
+fn nans_do_not_give_a_tone_a_peak() {
+    let scratch = Scratch::new();
+    let mut signal: Vec<_> = (0..50_000).map(|n| 0.5 * tone(0.23, n)).collect();
+    for n in [0, 1919, 7000, 7001, 7003, 31_234] {
+        signal[n].im = f64::NAN;
+    }
+    scratch.write("t.cf32", cf32(signal));
+    let run = scratch.run("papr t.cf32 --json").expect(0);
+    let antenna = &run.says(&["6 samples with NaN"]).json()["antennas"][0];
+    near(&antenna["peak_db"], 0.0, 0.02);
+    assert_eq!(antenna["samples"], 49_994);
+}
+
+#[test]
+fn a_search_reports_its_limits_and_the_clipping_in_force() {
+    let command =
+        "papr --bandwidth 1.4 --subframes 5 --taper 8 --pa rapp --find-backoff --min-aclr 30";
+    let report = Scratch::new().report(command);
+    assert_eq!(report["checks"][0]["pass"], true);
+    near(&report["checks"][0]["value"], 30.0, 0.2);
+    assert_eq!(report["link"]["cf"], "paper");
+    assert_eq!(report["link"]["cf_limit_db"], 4.0);
+}
+
+#[test]
+fn an_amplifier_table_in_dbm_gets_one_warning() {
+    let scratch = Scratch::new();
+    scratch.write("pa.csv", "Pin (dBm);Pout (dBm)\n-20;10\n0;28\n");
+    let run = scratch.run("papr --subframes 1 --pa table:pa.csv --backoff 10,12");
+    assert_eq!(run.expect(0).stderr.matches("read as dBFS").count(), 1);
+}

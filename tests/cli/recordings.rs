@@ -101,13 +101,14 @@ fn we_read_every_datatype_archive_and_collection_of_the_reference_package() {
 fn rx_decodes_raw_wav_and_csv_files() {
     let scratch = Scratch::new();
     let link = format!("{LINK} --scheme siso");
-    for device in [
+    let raw = [
         "a.cf32",
         "a.sc16",
         "a.cs8",
         "a.cu8",
         "a.bin --format sc16q11",
-    ] {
+    ];
+    for device in raw {
         scratch.report(&format!("tx {link} --subframes 3 --device file:{device}"));
     }
     let rows = samples(&scratch.read("a.cf32"))
@@ -122,15 +123,7 @@ fn rx_decodes_raw_wav_and_csv_files() {
     );
     let header = b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\x01\0\x02\0\0\x4c\x1d\0\0\x30\x75\0\x04\0\x10\0data\0\x5a\0\0";
     scratch.write("a.wav", [&header[..], &scratch.read("a.sc16")].concat());
-    for device in [
-        "a.cf32",
-        "a.sc16",
-        "a.cs8",
-        "a.cu8",
-        "a.bin --format sc16q11",
-        "a.csv",
-        "a.wav",
-    ] {
+    for device in raw.into_iter().chain(["a.csv", "a.wav"]) {
         let rx = &scratch.report(&format!("rx {link} --device file:{device}"))["rx"];
         assert_eq!(rx["crc_ok"], 3, "{device}");
         assert!(

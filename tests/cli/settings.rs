@@ -254,3 +254,19 @@ fn short_help_is_short_and_the_rest_know_every_flag() {
         assert!(text(arguments).contains("delta-ss"), "{arguments}");
     }
 }
+
+#[test]
+fn refusals_quote_what_was_typed_and_name_the_scheme_at_fault() {
+    let scratch = Scratch::new();
+    for (arguments, status, words) in [
+        ("sim --scheme sfbc,siso --mute 2", 2, "--mute 2: for siso,"),
+        ("sim --merge", 2, "--merge: needs --results"),
+        (
+            "papr --subframes 1 --max-papr 9@1e-6",
+            1,
+            "--max-papr 9@1e-6: could not",
+        ),
+    ] {
+        scratch.run(arguments).expect(status).says(&[words]);
+    }
+}

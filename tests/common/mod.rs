@@ -1,5 +1,7 @@
 //! Runs the binary as a user would, in a folder of its own.
 
+mod outside;
+
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -13,26 +15,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
 use tempfile::TempDir;
 
+pub use outside::{shared, skip};
+
 /// Only a hang takes this long, however busy the machine.
 const HANG: Duration = Duration::from_secs(300);
-
-/// A path in the reference material beside the checkout, or `None` if the test must be skipped.
-pub fn shared(path: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("../shared")
-        .join(path);
-    if path.exists() {
-        return Some(path);
-    }
-    skip(&format!("{} is missing", path.display()))
-}
-
-/// Skips a test that lacks something, except in CI, where it fails.
-pub fn skip<T>(reason: &str) -> Option<T> {
-    assert!(std::env::var("CI").as_deref() != Ok("true"), "{reason}");
-    eprintln!("skipped: {reason}");
-    None
-}
 
 /// An empty folder in which commands run. Their arguments are one string, split at spaces.
 pub struct Scratch(TempDir);

@@ -1,7 +1,9 @@
 //! An amplifier from its measured AM/AM and AM/PM table.
 
+use std::collections::BTreeSet;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use num_complex::Complex64;
 
@@ -33,7 +35,32 @@ pub fn read(path: &Path) -> Result<GainCurve> {
         let level = point.input_db;
         return Err(refuse(format!("has two rows for an input of {level} dBFS")));
     }
+    let is_amplitude = |level: f64| (0.0..=2.0).contains(&level);
+    if points.iter().all(|point| is_amplitude(point.input_db)) {
+        return Err(refuse(format!(
+            "its inputs lie between 0 and 2, as amplitudes do; the columns must be {COLUMNS}"
+        )));
+    }
+    let input_heading = rows.header().get(column_order(rows.header())[0]);
+    if points[0].input_db >= 0.0 || input_heading.is_some_and(|name| name.contains("dbm")) {
+        warn_of_units(path);
+    }
     Ok(curve(points))
+}
+
+/// Warns once, though a sweep reads the table for each of its points.
+fn warn_of_units(path: &Path) {
+    static WARNED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+    if WARNED
+        .lock()
+        .is_ok_and(|mut warned| warned.insert(path.into()))
+    {
+        tracing::warn!(
+            "{}: its inputs are read as dBFS, but seem to be in another unit; shift them so that \
+             0 is the transmitter's full scale",
+            path.display()
+        );
+    }
 }
 
 fn read_points(rows: &mut Rows<impl Read>) -> Result<Vec<Point>> {
@@ -140,6 +167,11 @@ mod tests {
             ("1\n2\n", "has 1 columns"),
             ("-10,-10\n-10,-9\n", "two rows for an input of -10"),
             ("-10,-10\n0,nan\n", "line 2"),
+            ("0,0\n0.5,0.45\n1,0.6\n", "as amplitudes do"),
+            (
+                "in,out,phase\n,-10.5,0\n-20,0,0.5\n",
+                "line 3: has a value in a column",
+            ),
             ("-10,-10\n0,4000\n", "±150 dB"),
         ] {
             let message = table(text).unwrap_err().to_string();

@@ -1,5 +1,6 @@
 //! Judges a finished run: what to check next, and what makes it a failure.
 
+use super::sending::{LOOP_LEAD_IN, RADIO_LEAD_IN};
 use crate::config::Settings;
 use crate::dsp::to_db;
 use crate::phy::Link;
@@ -13,12 +14,17 @@ const PREFIX_US: f64 = 4.7;
 const WEAK_DBFS: f64 = -60.0;
 
 /// What to check next, most pressing first.
-pub fn advice(settings: &Settings, snapshot: &Snapshot) -> Vec<String> {
+pub fn advice(settings: &Settings, ending: &Ending) -> Vec<String> {
+    let snapshot = &ending.snapshot;
+    // What is lost as a run breaks follows from its error, which has its own advice.
+    let broke = !ending.errors.is_empty();
     let mut advice = Vec::new();
     let device = settings.text("device").unwrap_or_default();
-    if let (Some(rx), Some(link)) = (&snapshot.rx, &snapshot.link) {
+    let is_radio = device.starts_with("soapy:");
+    if let (Some(rx), Some(link)) = (&snapshot.rx, &snapshot.link)
+        && !(broke && is_radio && rx.heard == 0)
+    {
         advice.extend(about_state(rx, device).map(String::from));
-        let is_radio = device.starts_with("soapy:");
         // An emulated channel fades too, but has no cable to check.
         if is_radio || snapshot.tx.is_none() {
             about_antennas(rx, link, is_radio, &mut advice);
@@ -27,10 +33,11 @@ pub fn advice(settings: &Settings, snapshot: &Snapshot) -> Vec<String> {
     let rx_faults = snapshot.rx.map(|rx| rx.faults).unwrap_or_default();
     let tx_faults = snapshot.tx_faults;
     let overflows = rx_faults.overflows.filter(|_| !device.starts_with("file:"));
-    if [tx_faults.underruns, tx_faults.late, overflows]
-        .into_iter()
-        .flatten()
-        .any(|count| count > 0)
+    if !broke
+        && [tx_faults.underruns, tx_faults.late, overflows]
+            .into_iter()
+            .flatten()
+            .any(|count| count > 0)
     {
         let build = if cfg!(debug_assertions) {
             "build with --release, "
@@ -47,7 +54,9 @@ pub fn advice(settings: &Settings, snapshot: &Snapshot) -> Vec<String> {
             "{count} samples were clamped at full scale: raise --backoff"
         ));
     }
-    if let count @ 1.. = tx_faults.unrecorded_samples + rx_faults.unrecorded_samples {
+    if let count @ 1.. = tx_faults.unrecorded_samples + rx_faults.unrecorded_samples
+        && !broke
+    {
         advice.push(format!(
             "the disk fell behind, and the recording lacks {count} samples: try --format ci16_le"
         ));
@@ -66,6 +75,9 @@ fn about_state(rx: &RxFigures, device: &str) -> Option<&'static str> {
             "no signal: check that the transmitter is running, then --frequency, --bandwidth, the cables and ports, --tx-gain and --rx-gain"
         }
         State::NoSignal => "no signal: check that the transmitter is running, and --snr and --mute",
+        State::SignalNoDmrs if is_recording => {
+            "a signal is there, but not our DMRS: for raw samples check --channels, --format, --swap-iq and --scheme first; then --bandwidth, --rb, --rb-start, --cell-id, --delta-ss, --dmrs-shift, the hopping flags and --waveform"
+        }
         State::SignalNoDmrs => {
             "a signal is there, but not our DMRS: check --bandwidth, --rb, --rb-start, --cell-id, --delta-ss, --dmrs-shift, the hopping flags and --waveform; swapped I and Q, or a carrier over 60 kHz off, look the same"
         }
@@ -133,7 +145,12 @@ pub fn failures(settings: &Settings, ending: &Ending) -> Vec<String> {
     let mut failures = Vec::new();
     let mut losses = Vec::new();
     if let Some(tx) = tx {
-        if tx.input_left && ending.errors.is_empty() {
+        let is_cut_short = tx.input_left && ending.errors.is_empty();
+        if is_cut_short && tx.payload_bytes == 0 && !ending.interrupted {
+            losses.push(format!(
+                "none of --input was sent, since the run ended in the lead-in ({LOOP_LEAD_IN} subframes, or {RADIO_LEAD_IN} on a radio); raise --subframes or --duration"
+            ));
+        } else if is_cut_short {
             tracing::warn!(
                 "the run ended after {} bytes, before --input did",
                 tx.payload_bytes

@@ -252,7 +252,7 @@ fn conclude(
         None => settings.count("rx-antennas"),
     };
     let mut outcome = objects::outcome(snapshot, rx_antennas);
-    let advice = advice::advice(settings, &ending.snapshot);
+    let advice = advice::advice(settings, &ending);
     outcome.text = summary::text(settings, &ending.snapshot, &advice);
     if let Some(rx) = outcome.objects.get_mut("rx") {
         rx["advice"] = advice.into();

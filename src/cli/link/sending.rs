@@ -17,8 +17,8 @@ use crate::stream::{
 };
 
 /// Subframes of filler before a payload. A radio's receiver may need time to settle.
-const LOOP_LEAD_IN: u64 = 40;
-const RADIO_LEAD_IN: u64 = 200;
+pub(super) const LOOP_LEAD_IN: u64 = 40;
+pub(super) const RADIO_LEAD_IN: u64 = 200;
 
 /// A transmitter that has been checked, and lacks only its device.
 pub struct Sending {

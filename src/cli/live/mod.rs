@@ -3,7 +3,6 @@
 mod log;
 mod status;
 
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 pub use log::Columns;
@@ -13,11 +12,8 @@ use self::status::StatusLine;
 use super::process;
 use crate::config::Settings;
 use crate::error::Result;
-use crate::stream::{Ending, Monitor, Session};
+use crate::stream::{Ending, Session};
 use crate::web::Server;
-
-/// How long a run that is stopped while it opens its devices may take to notice.
-const SET_UP_GRACE: Duration = Duration::from_secs(3);
 
 /// A session that Ctrl-C stops. Make it before opening anything, so that nothing is left behind.
 pub fn session(settings: &Settings) -> Result<Session> {
@@ -28,29 +24,12 @@ pub fn session(settings: &Settings) -> Result<Session> {
         process::tell(&format!("Live page: {}\n", server.url()));
         server.serve(session.monitor().clone())?;
     }
-    watch_set_up(session.monitor().clone());
+    let monitor = session.monitor().clone();
+    process::end_if_stuck(
+        "a device or a pipe was still being opened".into(),
+        move || monitor.has_started(),
+    );
     Ok(session)
-}
-
-/// Lets Ctrl-C end a set-up that is stuck, as opening a named pipe with no other end is.
-fn watch_set_up(monitor: Monitor) {
-    let stop = process::stop_flag();
-    let watch = move || {
-        let mut waited = Duration::ZERO;
-        while !monitor.has_started() {
-            std::thread::sleep(SET_UP_GRACE / 30);
-            if stop.load(Ordering::Relaxed) {
-                waited += SET_UP_GRACE / 30;
-            }
-            if waited > SET_UP_GRACE {
-                tracing::error!("stopped while a device or a pipe was still being opened");
-                std::process::exit(1);
-            }
-        }
-    };
-    let _ = std::thread::Builder::new()
-        .name("set-up".into())
-        .spawn(watch);
 }
 
 pub fn run(settings: &Settings, session: Session, columns: Columns) -> Result<Ending> {

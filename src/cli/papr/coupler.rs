@@ -122,7 +122,7 @@ fn compare(
 
     let meter = own_signal(MeterSettings::default(), link);
     let mut any = false;
-    for ((measured, antenna), channel) in capture.channels.iter().zip(monitor).zip(0..) {
+    for ((measured, antenna), channel) in capture.channels.iter().zip(&mut *monitor).zip(0..) {
         let number = channel + 1;
         let Some((main, transfer)) =
             Transfer::among(measured, &references, channel, offset, &meter)
@@ -142,6 +142,21 @@ fn compare(
         antenna.tx_antenna = Some(main + 1);
         antenna.set_transfer(transfer);
         any = true;
+        if main != channel {
+            tracing::warn!("monitor {number} carries antenna {}", main + 1);
+        }
+    }
+    for sending in (1..=link.tx_antennas()).filter(|n| !link.settings().mute.contains(n)) {
+        if any
+            && monitor
+                .iter()
+                .all(|heard| heard.tx_antenna != Some(sending))
+        {
+            tracing::warn!(
+                "antenna {sending} is on no monitor, so the limits leave it out; check its cable, \
+                 port and gain"
+            );
+        }
     }
     any
 }

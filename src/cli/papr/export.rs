@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
+use crate::cli::process::write_result;
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::meter::{Ccdf, Curves, Transfer, TransferPoint, gaussian_ccdf};
 use crate::plot::{Chart, Series, Style, panels_to_svg};
-use crate::text::output::{csv_text, write_atomic};
+use crate::text::output::csv_text;
 
 const CCDF_COLUMNS: [&str; 7] = [
     "level_db",
@@ -59,7 +60,7 @@ pub fn export(settings: &Settings, traces: &[Trace]) -> Result<()> {
         write_csv(path, ccdf_rows(traces))?;
     }
     if let Some(path) = settings.path("plot") {
-        write_atomic(path, panels_to_svg(&charts(traces)).as_bytes())?;
+        write_result(path, panels_to_svg(&charts(traces)).as_bytes())?;
     }
     Ok(())
 }
@@ -89,7 +90,7 @@ fn write_csv<const N: usize>(path: &Path, rows: impl Iterator<Item = [String; N]
         writer.write_record(row).map_err(failed)?;
     }
     drop(writer);
-    write_atomic(path, &bytes)
+    write_result(path, &bytes)
 }
 
 fn ccdf_rows(traces: &[Trace]) -> impl Iterator<Item = [String; 7]> {

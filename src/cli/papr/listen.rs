@@ -124,8 +124,17 @@ impl Ear {
         let mut block = self.intake.block();
         let (mut resets, mut shown) = (0, (Instant::now(), 0.0));
         while !context.is_stopping() {
+            let invalid = self.intake.faults().invalid_samples;
             match self.intake.read(&mut block)? {
-                Read::Samples => self.measure(&block),
+                Read::Samples => {
+                    self.capture
+                        .iter_mut()
+                        .for_each(|capture| capture.add(&block));
+                    if self.intake.faults().invalid_samples > invalid {
+                        block.expose_invalid();
+                    }
+                    self.measure(&block);
+                }
                 Read::Waiting => {}
                 Read::End => break,
             }
@@ -150,9 +159,6 @@ impl Ear {
             }
             meter.process(samples);
         }
-        self.capture
-            .iter_mut()
-            .for_each(|capture| capture.add(block));
         self.samples += block.len() as u64;
     }
 
@@ -163,6 +169,8 @@ impl Ear {
 
     fn show(&mut self, context: &Context) {
         let readings = self.meters.iter_mut().map(Reading::of).collect();
-        context.monitor.show_received(readings, self.seconds());
+        context
+            .monitor
+            .show_received(readings, self.seconds(), self.intake.faults().overflows);
     }
 }

@@ -8,8 +8,10 @@ mod export;
 mod listen;
 mod own;
 mod received;
+mod reference;
 mod sweep;
 mod text;
+mod timing;
 
 use serde_json::json;
 

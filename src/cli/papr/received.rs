@@ -1,4 +1,4 @@
-//! Anyone's signal, from a recording or a device, and its comparison with a reference.
+//! Anyone's signal, from a recording or a device.
 
 use std::path::Path;
 
@@ -7,22 +7,15 @@ use super::antenna::Antenna;
 use super::backoff::{SEARCH_SAMPLES, Search};
 use super::capture::Capture;
 use super::listen::Listener;
+use super::reference::{COMPARED, compare, open_reference};
+use super::timing::symbol_timing;
 use crate::cli::live::{self, Columns};
 use crate::cli::open::{self, Device, Stored, Stream};
 use crate::cli::process;
 use crate::config::Settings;
 use crate::error::{Error, Result};
-use crate::meter::{Frame, Meter, MeterSettings, Symbols, Transfer};
-use crate::phy::{MAX_ANTENNAS, Receiver, ReceiverSettings};
-use crate::radio::recording::{self, Reader};
-use crate::radio::{Block, Read, Source, StreamInfo};
-use crate::stream::{Reading, own_signal};
-
-/// Samples that are compared with the reference, and how far on each side they are looked for.
-const COMPARED: usize = 1 << 19;
-const REACH: usize = 1 << 18;
-/// Subframes in which a recording must decode for its symbols to be found.
-const LOCK_SUBFRAMES: usize = 100;
+use crate::meter::MeterSettings;
+use crate::radio::recording;
 
 pub(super) fn measure(
     settings: &mut Settings,
@@ -177,173 +170,4 @@ fn title(name: &str, samples: u64, meter: &MeterSettings) -> String {
         ),
     };
     title
-}
-
-/// The frame of a recorded uplink, and how far into a subframe it starts, found by decoding it.
-fn symbol_timing(
-    settings: &Settings,
-    device: &Device,
-    is_ours: bool,
-) -> Result<Option<(Frame, u64)>> {
-    let is_needed = settings.meter_settings()?.symbols != Symbols::All;
-    let found = match device {
-        Device::File(path) if (is_ours || is_needed) && !super::sweep::is_stream(path) => {
-            first_subframe(settings, recording::open(path, &settings.raw_options()?)?)
-        }
-        _ => Ok(None),
-    };
-    match found {
-        Ok(None) if is_needed => Err(settings.refuse(
-            "symbols",
-            "needs the symbols' timing, which comes from decoding a recording with the link's \
-             settings; check them with `rx`, or use --symbols all",
-        )),
-        Err(_) if !is_needed => Ok(None),
-        found => found,
-    }
-}
-
-fn first_subframe(settings: &Settings, mut reader: Reader) -> Result<Option<(Frame, u64)>> {
-    let mut settings = settings.clone();
-    if let Some(rate) = reader.info().sample_rate {
-        settings.set("sample-rate", &rate.to_string())?;
-    }
-    let (link, channels) = (settings.link()?, reader.info().channels);
-    let antennas = 1 << channels.min(MAX_ANTENNAS).ilog2();
-    let mut receiver = Receiver::new(
-        &link,
-        &ReceiverSettings {
-            antennas,
-            ..settings.receiver_settings()?
-        },
-    )?;
-    let len = link.subframe_len();
-    let mut block = Block::new(channels, len);
-    let mut start = None;
-    for _ in 0..LOCK_SUBFRAMES {
-        let mut note = |decoded: &crate::phy::Decoded| {
-            start = start.or(decoded.crc_ok.then_some(decoded.start))
-        };
-        let has_more = reader.read(&mut block, len)? == Read::Samples && !block.gap;
-        match has_more {
-            true => receiver.receive(&block.channels[..antennas], &mut note),
-            false => receiver.finish(&mut note),
-        }
-        if start.is_some() || !has_more {
-            break;
-        }
-    }
-    let offset = start.map(|start| (len - (start % len as u64) as usize) % len);
-    // A transmitter's recording starts on a subframe, which the receiver finds only to a few samples.
-    let offset = offset.map(|at| {
-        if at.min(len - at) < link.prefix_len(1) / 2 {
-            0
-        } else {
-            at as u64
-        }
-    });
-    Ok(own_signal(MeterSettings::default(), &link)
-        .frame
-        .zip(offset))
-}
-
-fn open_reference(settings: &Settings, measured: StreamInfo) -> Result<Option<Reader>> {
-    let Some(path) = settings.path("reference") else {
-        return Ok(None);
-    };
-    let reader = recording::open(path, &settings.raw_options()?)?;
-    let info = reader.info();
-    if let (Some(own), Some(other)) = (info.sample_rate, measured.sample_rate)
-        && own != other
-    {
-        let problem =
-            format!("is at {own} S/s and the measured signal at {other}; they must be equal");
-        return Err(settings.refuse("reference", problem));
-    }
-    if info.channels != 1 && info.channels < measured.channels {
-        let (own, other) = (info.channels, measured.channels);
-        let problem =
-            format!("has {own} channels; it needs one, or one for each of the {other} measured");
-        return Err(settings.refuse("reference", problem));
-    }
-    Ok(Some(reader))
-}
-
-/// Meters the reference, and compares each captured channel with its own channel of that.
-fn compare(
-    measurement: &mut Measurement,
-    mut reader: Reader,
-    capture: &Block,
-    meter: &MeterSettings,
-) -> Result<()> {
-    let info = reader.info();
-    let plain = MeterSettings {
-        sample_rate: meter.sample_rate.or(info.sample_rate),
-        saturation: info.saturation,
-        amplifier: None,
-        power_offset: None,
-        ..meter.clone()
-    };
-    let mut meters: Vec<Meter> = (0..info.channels).map(|_| Meter::new(&plain)).collect();
-    let mut block = Block::new(info.channels, 1 << 14);
-    // The last of the reference before a point just past the capture, or else before its end.
-    let mut known = Block::new(info.channels, 0);
-    let (most, until) = (
-        capture.len() + 2 * REACH,
-        capture.index + (capture.len() + REACH) as u64,
-    );
-    let stop = process::stop_flag();
-    while !stop.load(std::sync::atomic::Ordering::Relaxed) || block.index < until {
-        match reader.read(&mut block, 1 << 14)? {
-            Read::Samples => {}
-            Read::Waiting => continue,
-            Read::End => break,
-        }
-        for (meter, samples) in meters.iter_mut().zip(&block.channels) {
-            if block.gap {
-                meter.finish();
-            }
-            meter.process(samples);
-        }
-        if block.index < until {
-            slide(&mut known, &block, most);
-        }
-    }
-    meters.iter_mut().for_each(Meter::finish);
-    let readings: Vec<Reading> = meters.iter_mut().map(Reading::of).collect();
-    measurement.reference = Antenna::each(&readings);
-    reader
-        .warnings()
-        .list()
-        .iter()
-        .for_each(|warning| tracing::warn!("{warning}"));
-
-    let offset = capture.index as f64 - known.index as f64;
-    let pairs = capture.channels.iter().zip(known.channels.iter().cycle());
-    for (((measured, reference), antenna), number) in pairs.zip(&mut measurement.antennas).zip(1..)
-    {
-        match Transfer::between(measured, reference, offset, &plain) {
-            Some(transfer) => antenna.set_transfer(transfer),
-            None => measurement.errors.push(Error::Run(format!(
-                "channel {number} does not match --reference at any delay up to {REACH} samples; \
-                 check the files, their formats and --swap-iq"
-            ))),
-        }
-    }
-    Ok(())
-}
-
-/// Appends `block` to `window`, which then keeps its last `most` samples or a few more.
-fn slide(window: &mut Block, block: &Block, most: usize) {
-    if window.is_empty() || block.gap {
-        window.resize(0);
-        window.index = block.index;
-    }
-    let spare = window.len().saturating_sub(most);
-    let dropped = if spare >= most / 8 { spare } else { 0 };
-    window.index += dropped as u64;
-    for (kept, samples) in window.channels.iter_mut().zip(&block.channels) {
-        kept.drain(..dropped);
-        kept.extend_from_slice(samples);
-    }
 }

@@ -59,6 +59,12 @@ pub fn run(settings: &mut Settings, device: Option<&Device>) -> Result<Outcome> 
         }));
         measurements.push(measurement);
     }
+    if process::stop_flag().load(Ordering::Relaxed) {
+        let begun = measurements.len();
+        errors.push(Error::Run(format!(
+            "stopped early, at point {begun} of {count}"
+        )));
+    }
     let done = || points.iter().zip(&measurements);
     if settings.is_given("ccdf") || settings.is_given("plot") {
         let traces = done().flat_map(|(point, measurement)| measurement.traces(&point.label));

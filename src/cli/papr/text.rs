@@ -8,6 +8,7 @@ use crate::meter::{AntennaReport, CcdfLevels, OperatingPoint, OutputReport, Tran
 struct Column<'a> {
     heading: String,
     report: &'a AntennaReport,
+    tx_antenna: Option<usize>,
     transfer: Option<&'a Transfer>,
     backoff: Option<&'a OperatingPoint>,
 }
@@ -20,12 +21,14 @@ pub fn figures(groups: &[(&str, &[Antenna])]) -> String {
             columns.push(Column {
                 heading: format!("{name} {number}"),
                 report: &antenna.report,
+                tx_antenna: antenna.tx_antenna,
                 transfer: antenna.transfer.as_ref(),
                 backoff: antenna.backoff.as_ref().filter(|point| point.meets_limits),
             });
             columns.extend(antenna.unclipped.iter().map(|report| Column {
                 heading: format!("{number} unclipped"),
                 report,
+                tx_antenna: None,
                 transfer: None,
                 backoff: None,
             }));
@@ -57,6 +60,7 @@ impl Sheet<'_> {
     }
 
     fn levels(&mut self) {
+        self.row("Carries antenna", 0, |c| Some(c.tx_antenna? as f64));
         self.row("Mean power (dBFS)", 2, |c| c.report.mean_dbfs);
         self.row("Mean power (dBm)", 2, |c| c.report.mean_dbm);
         self.row("Peak power (dBm)", 2, |c| c.report.peak_dbm);
@@ -108,6 +112,7 @@ impl Sheet<'_> {
 pub fn sweep(points: &[(String, &[Antenna])]) -> String {
     type Figure = fn(&Antenna) -> Option<f64>;
     let mut figures: Vec<(&str, usize, Figure)> = vec![
+        ("carries", 0, |a| Some(a.tx_antenna? as f64)),
         ("mean dBFS", 2, |a| a.report.mean_dbfs),
         ("1e-3 dB", 2, |a| a.report.sample_ccdf_db.0[2]),
         ("1e-4 dB", 2, |a| a.report.sample_ccdf_db.0[3]),

@@ -4,14 +4,13 @@ use super::experiment::{Experiment, Subject};
 use super::grid::Grid;
 use super::{folder, plan, plot_hint, summary};
 use crate::cli::papr::measure_own;
-use crate::cli::process::stop_flag;
+use crate::cli::process::{stop_flag, write_result};
 use crate::cli::report::{Outcome, figure, link_object, table};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::meter::{AntennaReport, Ccdf};
 use crate::plot::{Chart, Series, Style, panels_to_svg};
 use crate::sim::{self, Curve, Keys, charts::grouped, label, store::VERSION};
-use crate::text::output::write_atomic;
 use serde_json::json;
 use std::sync::atomic::Ordering;
 
@@ -101,7 +100,7 @@ pub fn run(experiment: &Experiment, settings: &mut Settings) -> Result<Outcome> 
     for (key, bytes) in [("ccdf", &csv), ("plot", &svg)] {
         settings
             .path(key)
-            .map_or(Ok(()), |path| write_atomic(path, bytes))?;
+            .map_or(Ok(()), |path| write_result(path, bytes))?;
     }
     outcome.text += plot_hint(settings);
     if let Some(results) = results {

@@ -28,7 +28,7 @@ fn create(path: &Path, depth_ms: Option<f64>) -> Result<Writer> {
         settings: [("mcs".into(), 7.into())].into_iter().collect(),
         fast: depth_ms.is_none(),
         depth_ms,
-        force: false,
+        ..LoopOptions::default()
     };
     Writer::create(path, options, Arc::default())
 }

@@ -29,6 +29,8 @@ const UNDERRUN_MS: usize = 10;
 const NAP: Duration = Duration::from_micros(200);
 /// How long a paced run that no reader has joined stays on offer after its last sample.
 const LINGER: Duration = Duration::from_secs(1);
+/// What a receiver may leave unread: the end of a run, or the moment between two ends' Ctrl-C.
+const UNREAD_MS: u64 = 50;
 
 #[derive(Debug, Clone, Default)]
 pub struct LoopOptions {
@@ -41,6 +43,8 @@ pub struct LoopOptions {
     /// How late either end may be. By default 200 ms, or down to 120 ms for the widest streams.
     pub depth_ms: Option<f64>,
     pub force: bool,
+    /// The samples are worth nothing unless a receiver takes them, so its leaving ends a paced run.
+    pub needs_reader: bool,
 }
 
 impl LoopOptions {
@@ -71,6 +75,7 @@ pub struct Writer {
     index: u64,
     underruns: u64,
     silence: Vec<Vec<Sample>>,
+    needs_reader: bool,
     failed: bool,
 }
 
@@ -114,6 +119,7 @@ impl Writer {
             index: 0,
             underruns: 0,
             silence: vec![vec![Sample::ZERO; step]; options.channels],
+            needs_reader: options.needs_reader,
             failed: false,
         })
     }
@@ -187,6 +193,12 @@ impl Writer {
         self.ring.shared().reader.state.load(Acquire)
     }
 
+    fn is_abandoned(&self) -> bool {
+        let read = self.ring.shared().reader.index.load(Acquire);
+        let spare = UNREAD_MS * self.ring.description.step as u64;
+        self.reader_state() == state::ENDED && self.index.saturating_sub(read) > spare
+    }
+
     fn send(&mut self, block: &Block) -> Result<()> {
         let Description {
             capacity,
@@ -196,10 +208,14 @@ impl Writer {
         } = self.ring.description;
         for from in (0..block.len()).step_by(step) {
             let count = step.min(block.len() - from);
-            if paced {
+            let goes_on = if paced {
                 self.check_reader()?;
                 self.keep_time();
-            } else if !self.wait_for_reader((capacity - count) as u64)? {
+                !(self.needs_reader && self.is_abandoned())
+            } else {
+                self.wait_for_reader((capacity - count) as u64)?
+            };
+            if !goes_on {
                 if self.stop.load(Relaxed) {
                     return Ok(());
                 }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::dsp::simd::vectorised;
 use crate::error::{Error, Result};
+use crate::radio::device::ZEROED;
 use crate::text::{fold, nearest};
 
 /// No real signal is this large, and its powers would overflow.
@@ -286,7 +287,7 @@ pub(super) fn zero_invalid(values: &mut [f32], width: usize) -> u64 {
     let mut count = 0;
     for sample in values.chunks_mut(width) {
         if !sample.iter().all(valid) {
-            sample.fill(0.0);
+            sample.fill(ZEROED);
             count += 1;
         }
     }

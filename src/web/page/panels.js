@@ -25,7 +25,7 @@ import { draw, fixed } from "./chart.js";
  *   link: { scheme: string, bandwidth: number, rb: number, modulation: string } | null,
  *   crest: { method: string, limit_db: number } | null,
  *   tx: { subframes: number, underruns: Figure, late: Figure, antennas: Antenna[] } | null,
- *   rx: Receiver | null, monitor: Antenna[],
+ *   rx: Receiver | null, monitor: Antenna[], monitor_overflows: Figure,
  * }} Figures
  */
 /** @typedef {{ time: number, peaks: Figure[], bler: Figure }} Moment */
@@ -108,7 +108,7 @@ function saving({ sample_ccdf_db, unclipped }) {
  * @param {Figures} figures
  * @param {Channel[]} channels
  */
-function showReadouts({ tx, rx }, channels) {
+function showReadouts({ tx, rx, monitor, monitor_overflows }, channels) {
   /** @type {[label: string, value: string, detail: string, style?: string][]} */
   const readouts = channels
     .slice(0, TRACE_COLOURS)
@@ -131,8 +131,11 @@ function showReadouts({ tx, rx }, channels) {
         `offset ${measure(rx.cfo_hz, 0, "Hz")}`,
       ],
       ["SNR", measure(rx.snr_db, 1, "dB"), `EVM ${measure(rx.evm_percent, 1, "%")}`],
-      ["Overflows", count(rx.overflows), "receive drops", rx.overflows ? "bad" : ""],
     );
+  }
+  if (rx || monitor.length > 0) {
+    const overflows = rx ? rx.overflows : monitor_overflows;
+    readouts.push(["Overflows", count(overflows), "receive drops", overflows ? "bad" : ""]);
   }
   if (tx) {
     const late = tx.late ? `${count(tx.late)} late, ` : "";

@@ -186,3 +186,15 @@ fn stalled_browsers_hold_up_neither_the_link_nor_the_next_visitor() {
     let report = served.run.finish().expect(0).json();
     assert_eq!(report["rx"]["crc_ok"], report["tx"]["subframes"]);
 }
+
+#[test]
+fn the_meter_alone_counts_overflows_too() {
+    let scratch = Scratch::new();
+    let served = Served::start(&scratch, "papr --transmit --bandwidth 1.4");
+    wait_until("the monitor", || served.figures()["monitor"][0].is_object());
+    assert_eq!(served.figures()["monitor_overflows"], 0);
+    let url = format!("http://{}/", served.address);
+    if let Some(mut page) = Browser::open(&url, &scratch) {
+        page.wait_for("$('#readouts').textContent.includes('Overflows0')");
+    }
+}

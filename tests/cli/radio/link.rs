@@ -134,6 +134,20 @@ fn papr_measures_what_comes_back_through_a_coupler() {
 }
 
 #[test]
+fn papr_names_an_output_that_no_monitor_hears() {
+    let run = Bench::new("cut=1").link("papr --transmit --radio b210 --subframes 20");
+    run.expect(0)
+        .says(&["monitor 1 carries antenna 2", "antenna 1 is on no monitor"]);
+}
+
+#[test]
+fn a_profile_keeps_its_driver_when_a_serial_number_is_given() {
+    let bench = Bench::new("");
+    bench.report("tx --radio b210 --device soapy:serial=B210B --subframes 2");
+    assert_eq!(bench.events("open"), ["B210B 30.72e6"]);
+}
+
+#[test]
 fn an_empty_band_is_recorded_and_reported() {
     let bench = Bench::new("");
     let run = bench

@@ -22,7 +22,7 @@ pub fn select(units: &[Unit], settings: &RadioSettings) -> Result<()> {
     let time = source("time-source", &settings.time_source, joined)?;
     for unit in units {
         let device = &unit.device;
-        if joined && !device.has_hardware_time(PPS).unwrap_or(false) {
+        if joined && !unit.family.is_uhd() && !device.has_hardware_time(PPS).unwrap_or(false) {
             return Err(unit.refuse(
                 "it has no PPS time, so it cannot be joined to another radio; \
                  for four channels use two B210s or one N310",
@@ -53,7 +53,7 @@ fn source<'a>(key: &str, given: &'a Option<String>, joined: bool) -> Result<Opti
     match given.as_deref() {
         None if joined => Ok(Some("external")),
         Some(name) if joined && name.eq_ignore_ascii_case(INTERNAL) => {
-            let problem = "joined radios must share a 10 MHz reference and a PPS; use external";
+            let problem = "joined radios must share a 10 MHz reference and a PPS; use external, as --radio b210-pair does";
             Err(Error::setting(key, name, problem))
         }
         name => Ok(name),

@@ -11,12 +11,11 @@ mod summary;
 
 use self::experiment::{Experiment, Subject};
 use self::grid::Grid;
-use super::process::stop_flag;
+use super::process::{stop_flag, write_result};
 use super::report::Outcome;
 use crate::config::{self, Settings};
 use crate::error::Result;
 use crate::sim::{self, Effort, Point, Progress, Shard, State, charts, store};
-use crate::text::output::write_atomic;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -215,7 +214,7 @@ fn finish(state: &State, folder: Option<&Path>, settings: &Settings) -> Outcome 
         .path("plot")
         .filter(|_| state.is_done() || folder.is_none())
     {
-        written.push(write_atomic(
+        written.push(write_result(
             path,
             charts::draw(state, state.sweep.measure).as_bytes(),
         ));

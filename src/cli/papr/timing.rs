@@ -1,0 +1,81 @@
+//! Finds the symbols of a recorded uplink.
+
+use crate::cli::open::Device;
+use crate::config::Settings;
+use crate::error::Result;
+use crate::meter::{Frame, MeterSettings, Symbols};
+use crate::phy::{MAX_ANTENNAS, Receiver, ReceiverSettings};
+use crate::radio::recording::{self, Reader};
+use crate::radio::{Block, Read, Source};
+use crate::stream::own_signal;
+
+/// Subframes in which a recording must decode for its symbols to be found.
+const LOCK_SUBFRAMES: usize = 100;
+
+/// The frame of a recorded uplink, and how far into a subframe it starts, found by decoding it.
+pub fn symbol_timing(
+    settings: &Settings,
+    device: &Device,
+    is_ours: bool,
+) -> Result<Option<(Frame, u64)>> {
+    let is_needed = settings.meter_settings()?.symbols != Symbols::All;
+    let found = match device {
+        Device::File(path) if (is_ours || is_needed) && !super::sweep::is_stream(path) => {
+            first_subframe(settings, recording::open(path, &settings.raw_options()?)?)
+        }
+        _ => Ok(None),
+    };
+    match found {
+        Ok(None) if is_needed => Err(settings.refuse(
+            "symbols",
+            "needs the symbols' timing, which comes from decoding a recording with the link's \
+             settings; check them with `rx`, or use --symbols all",
+        )),
+        Err(_) if !is_needed => Ok(None),
+        found => found,
+    }
+}
+
+fn first_subframe(settings: &Settings, mut reader: Reader) -> Result<Option<(Frame, u64)>> {
+    let mut settings = settings.clone();
+    if let Some(rate) = reader.info().sample_rate {
+        settings.set("sample-rate", &rate.to_string())?;
+    }
+    let (link, channels) = (settings.link()?, reader.info().channels);
+    let antennas = 1 << channels.min(MAX_ANTENNAS).ilog2();
+    let mut receiver = Receiver::new(
+        &link,
+        &ReceiverSettings {
+            antennas,
+            ..settings.receiver_settings()?
+        },
+    )?;
+    let len = link.subframe_len();
+    let mut block = Block::new(channels, len);
+    let mut start = None;
+    for _ in 0..LOCK_SUBFRAMES {
+        let mut note = |decoded: &crate::phy::Decoded| {
+            start = start.or(decoded.crc_ok.then_some(decoded.start))
+        };
+        let has_more = reader.read(&mut block, len)? == Read::Samples && !block.gap;
+        match has_more {
+            true => receiver.receive(&block.channels[..antennas], &mut note),
+            false => receiver.finish(&mut note),
+        }
+        if start.is_some() || !has_more {
+            break;
+        }
+    }
+    let offset = start.map(|start| (len - (start % len as u64) as usize) % len);
+    // A transmitter's recording starts on a subframe, which the receiver finds only to a few samples.
+    let offset = offset.map(|at| {
+        if at.min(len - at) < link.prefix_len(1) / 2 {
+            0
+        } else {
+            at as u64
+        }
+    });
+    Ok(own_signal(MeterSettings::default(), &link)
+        .frame
+        .zip(offset))
+}
