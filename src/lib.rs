@@ -11,7 +11,8 @@
 //!
 //! The package's other examples meter a buffer and add a diversity code.
 
-#![warn(missing_docs)]
+// The benchmarks' view of the private stages is not part of the interface.
+#![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
 mod channel;
 mod cli;
