@@ -40,6 +40,9 @@ if ! cmp -s scripts/requirements.txt "$python/installed.txt"; then
 fi
 export LOWCREST_PYTHON=$python/bin/python
 
+# What helps repeated builds only slows a single one down.
+export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=4 CARGO_PROFILE_DEV_LTO=off
+
 cargo fmt --check
 shellcheck scripts/*.sh tests/mock/build.sh
 [[ ! -d .ci ]] || shellcheck .ci/run # The published package has none.
@@ -47,11 +50,9 @@ shellcheck scripts/*.sh tests/mock/build.sh
 "$python/bin/ruff" format --no-cache --check scripts tests
 "$python/bin/mypy" --strict --cache-dir "$target/mypy" scripts/*.py
 scripts/lint-web.sh
-cargo clippy --locked --all-targets -- -D warnings
+cargo clippy --locked -- -D warnings
 cargo clippy --locked --all-targets --all-features -- -D warnings
 
-# Incremental builds only slow a single run down.
-export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-0}
 cargo test --locked --features soapy
 for example in examples/*.rs; do
     cargo run --locked --quiet --features soapy --example "$(basename "$example" .rs)"

@@ -115,6 +115,10 @@ impl Emulator {
     /// Takes the next samples of each transmit antenna, and replaces `out` with those now received.
     pub fn process(&mut self, input: &[Vec<Sample>], out: &mut [Vec<Sample>]) {
         assert_eq!(input.len(), self.sent.channels.len());
+        if self.amplifiers.is_empty() && self.clock.is_none() && self.propagation.reach() == (0, 0)
+        {
+            return self.pass_straight(input, out);
+        }
         out.iter_mut().for_each(Vec::clear);
         for start in (0..input[0].len()).step_by(PIECE) {
             for (antenna, (input, sent)) in input.iter().zip(&mut self.sent.channels).enumerate() {
@@ -127,6 +131,31 @@ impl Emulator {
             self.fade(false);
             self.receive(false, out);
         }
+    }
+
+    /// A channel with no memory holds nothing back, so the windows and their copies can be spared.
+    fn pass_straight(&mut self, input: &[Vec<Sample>], out: &mut [Vec<Sample>]) {
+        let total = input[0].len();
+        out.iter_mut()
+            .for_each(|out| out.resize(total, Sample::ZERO));
+        let mut done = 0;
+        while done < total {
+            let index = self.next_out;
+            let len = self.propagation.block_len(index).min(total - done);
+            self.propagation
+                .apply(index, len, (input, done), (out, done));
+            for (antenna, out) in out.iter_mut().enumerate() {
+                self.impair(&mut out[done..done + len], antenna);
+            }
+            (done, self.next_out) = (done + len, index + len as u64);
+        }
+    }
+
+    /// Applies the front end to the samples from `next_out` on.
+    fn impair(&self, samples: &mut [Sample], antenna: usize) {
+        self.front_end.rotate(samples, self.next_out as i64);
+        self.front_end
+            .add_noise(samples, self.noise_seed, antenna, self.next_out);
     }
 
     /// Ends the stream, and replaces `out` with the samples that were held back.
@@ -183,9 +212,7 @@ impl Emulator {
                     clock.resample(faded, self.faded.start, &mut out[done..], index);
                 }
             }
-            let (front_end, fresh) = (&self.front_end, &mut out[done..]);
-            front_end.rotate(fresh, index);
-            front_end.add_noise(fresh, self.noise_seed, antenna, self.next_out);
+            self.impair(&mut out[done..], antenna);
         }
         self.next_out = end as u64;
         let needed = self

@@ -66,12 +66,23 @@ impl FrontEnd {
     }
 }
 
-/// The Box–Muller transform.
+/// The Box–Muller transform, in short loops: one long one is too much for the processor to overlap.
 #[inline(always)]
-fn add_gaussian(samples: &mut [Sample], keys: [u64; 2], mut index: u32, amplitude: f32) {
-    for sample in samples {
-        *sample += rotation(bits(keys[0], index)) * (amplitude * rayleigh(bits(keys[1], index)));
-        index = index.wrapping_add(1);
+fn add_gaussian(samples: &mut [Sample], keys: [u64; 2], first: u32, amplitude: f32) {
+    const RUN: usize = 128;
+    for (run, samples) in samples.chunks_mut(RUN).enumerate() {
+        let first = first + (run * RUN) as u32;
+        let (mut angles, mut words, mut radii) = ([0; RUN], [0; RUN], [0.0; RUN]);
+        for n in 0..RUN {
+            angles[n] = bits(keys[0], first + n as u32);
+            words[n] = bits(keys[1], first + n as u32);
+        }
+        for (radius, &word) in radii.iter_mut().zip(&words) {
+            *radius = amplitude * rayleigh(word);
+        }
+        for ((sample, &angle), &radius) in samples.iter_mut().zip(&angles).zip(&radii) {
+            *sample += rotation(angle) * radius;
+        }
     }
 }
 

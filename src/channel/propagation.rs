@@ -112,6 +112,14 @@ impl Propagation {
     ) {
         assert!(len <= self.block_len(index));
         let ramp = self.seek(index);
+        if self.fading.is_none() && self.echoes.is_none() {
+            let (first, others) = out.split_at_mut(1);
+            let sum = &mut first[0][to..to + len];
+            add_all(input, from, sum);
+            return others
+                .iter_mut()
+                .for_each(|out| out[to..to + len].copy_from_slice(sum));
+        }
         let outputs = out.iter_mut().map(|out| &mut out[to..to + len]).enumerate();
         if let Some(echoes) = &mut self.echoes {
             for (tx, input) in input.iter().enumerate() {
@@ -158,6 +166,19 @@ impl Propagation {
         if let Some(echoes) = &mut self.echoes {
             echoes.push_knot(&self.gains[1]);
         }
+    }
+}
+
+/// The all-ones matrix.
+fn add_all(input: &[Vec<Sample>], from: usize, sum: &mut [Sample]) {
+    sum.copy_from_slice(&input[0][from..from + sum.len()]);
+    let sum: &mut [f32] = bytemuck::cast_slice_mut(sum);
+    for input in &input[1..] {
+        let values: &[f32] = bytemuck::cast_slice(&input[from..]);
+        vectorised(
+            #[inline(always)]
+            || sum.iter_mut().zip(values).for_each(|(y, x)| *y += x),
+        );
     }
 }
 

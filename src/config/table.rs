@@ -68,7 +68,7 @@ pub static GROUPS: &[Group] = &[
         Key::new("comb-pilots", "D", Integer(0, MANY), SIGNAL, "Pilots after each sub-block of `super-block`").default("1").swept(),
         Key::new("cf", "METHOD", Word, SIGNAL, "Crest reduction [default: paper for the -cf schemes, else off]").or(names!(Crest)).swept().common(METERS | SIM | SCHEMES),
         Key::new("cf-limit", "DB", Number(Decibel, f64::MIN, f64::MAX), SIGNAL, "Clipping level above the antenna's nominal power [default: 4 for paper; tuned follows the modulation]").swept().common(PAPR),
-        Key::new("cf-passes", "N", Integer(1, MANY), SIGNAL, "Passes of clipping and filtering [default: 1 for paper]").swept(),
+        Key::new("cf-passes", "N", Integer(1, MANY), SIGNAL, "Passes of clipping and filtering [default: 1 for paper, 3 for tuned]").swept(),
         Key::new("cf-on", "ANTENNAS", Antennas, SIGNAL, "Antennas to clip: coded, all, or numbers such as 2,3 [default: coded for paper, all for tuned]").or(|| vec!["coded", "all"]).swept(),
         Key::new("taper", "N", Integer(0, MANY), SIGNAL, "Overlap symbol edges over N samples, for a cleaner spectrum").default("0").swept(),
         Key::new("backoff", "DB", Number(Decibel, f64::MIN, f64::MAX), SIGNAL, "Nominal power, summed over the antennas, under full scale").default("12").swept(),

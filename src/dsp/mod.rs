@@ -1,9 +1,11 @@
 //! Small kernels that every other module may use.
 
+pub mod excess;
 pub mod gain_curve;
 pub mod interpolate;
 pub mod mixer;
 pub mod resample;
+pub mod shuffle;
 pub mod simd;
 pub mod vector;
 

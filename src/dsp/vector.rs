@@ -93,6 +93,15 @@ impl F8 {
         self
     }
 
+    /// Exchanges the real and imaginary parts of four interleaved samples.
+    #[inline(always)]
+    pub fn swap_pairs(self) -> F8 {
+        // As in `C8::store`.
+        std::hint::black_box(());
+        let [a, b, c, d, e, f, g, h] = self.0;
+        F8([b, a, d, c, f, e, h, g])
+    }
+
     /// The larger of each pair; `floor` where `self` is NaN.
     #[inline(always)]
     pub fn max(self, floor: F8) -> F8 {

@@ -4,9 +4,9 @@
 use super::detect::{Equaliser, Estimates, Feedback, Prior, Received};
 use super::estimate::{Channel, Refiner};
 use super::front_end::{Demultiplexer, row_len};
+use super::numerology::DATA_SYMBOLS;
 use super::subframe::{Decoded, Subframe};
 use super::{Detector, Estimator, Link, Modulation, ReceiverSettings, qam};
-
 use crate::dsp::vector::C8;
 use crate::fec::{Code, Decoder, DecoderOptions, Soft};
 
@@ -194,17 +194,15 @@ impl Demodulator {
         if !job.wanted {
             return;
         }
-        self.transform(job);
         let scheme = self.link.scheme_index(job.decoded.number);
+        self.equalise(job, scheme);
         let (chain, decoded) = (&mut self.chains[scheme], &mut job.decoded);
         let received = Received {
             rows: &self.rows,
             channel: &job.channel,
         };
         let iterative = self.settings.detector == Detector::Iterative;
-        chain
-            .equaliser
-            .process(&received, &Prior::default(), &mut chain.estimates);
+
         if let Some(feedback) = chain.feedback.as_mut().filter(|_| !iterative) {
             chain.equaliser.process(
                 &received,
@@ -235,21 +233,28 @@ impl Demodulator {
         describe(&chain.estimates, self.link.modulation(), decoded);
     }
 
-    fn transform(&mut self, job: &mut Subframe) {
-        let symbols = self.link.numerology().data_symbols();
-        let rows = self.rows.chunks_exact_mut(row_len(self.link.subcarriers()));
-        for (index, (window, row)) in job
-            .windows
-            .chunks_exact_mut(self.link.fft_size())
-            .zip(rows)
-            .enumerate()
-        {
-            self.demultiplexer.process(
-                window,
-                &job.alignment,
-                symbols[index / self.settings.antennas],
-                row,
-            );
+    /// Takes each span from its FFT to its estimates while it is in the cache.
+    fn equalise(&mut self, job: &mut Subframe, scheme: usize) {
+        let (chain, antennas) = (&mut self.chains[scheme], self.settings.antennas);
+        let len = row_len(self.link.subcarriers());
+        let mut windows = job.windows.chunks_exact_mut(self.link.fft_size());
+        chain.equaliser.load(&job.channel);
+        for (index, (_, symbols)) in self.link.layout(scheme).spans.iter().enumerate() {
+            // Only feedback comes back to the rows.
+            let first = chain.feedback.as_ref().map_or(0, |_| symbols.start);
+            let rows = &mut self.rows[first * antennas * len..][..symbols.len() * antennas * len];
+            for (place, (row, window)) in rows.chunks_exact_mut(len).zip(&mut windows).enumerate() {
+                let symbol = DATA_SYMBOLS[symbols.start + place / antennas];
+                self.demultiplexer
+                    .process(window, &job.alignment, symbol, row);
+            }
+            let received = Received {
+                rows,
+                channel: &job.channel,
+            };
+            chain
+                .equaliser
+                .process_span(index, &received, &Prior::default(), &mut chain.estimates);
         }
     }
 }

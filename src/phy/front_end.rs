@@ -93,7 +93,6 @@ impl Cutter {
 pub struct Demultiplexer {
     numerology: Numerology,
     forward: Transform,
-
     gain: f32,
 }
 
@@ -103,7 +102,6 @@ impl Demultiplexer {
         Self {
             numerology: *link.numerology(),
             forward: Transform::forward(link.fft_size()),
-
             gain: (sent * link.fft_size() as f64).recip() as f32,
         }
     }

@@ -7,21 +7,24 @@ use super::spreader::Spreader;
 use super::{Modulation, Waveform, qam};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
-use crate::dsp::vector::Buffer;
+use crate::dsp::vector::{Buffer, F8, LANES};
 
 /// One antenna's part of a mapping.
 enum Feed {
     /// The inputs in order, times one gain.
     Plain(f32),
-    /// For each element, an input and what its real and imaginary parts are multiplied by.
     Coded {
-        taps: Vec<(u32, [Sample; 2])>,
+        /// Each element's input.
+        sources: Vec<u32>,
+        /// What the input's own and other part add to each part of an element.
+        gains: Vec<[F8; 2]>,
         pilots: Vec<(usize, Sample)>,
     },
 }
 
 impl Feed {
     fn new(mapping: &Mapping, antenna: usize, scale: f32) -> Self {
+        // Each element's input, and what that's real and imaginary parts are multiplied by.
         let mut taps = vec![(0, [Sample::ZERO; 2]); mapping.symbols * mapping.subcarriers];
         for group in &mapping.groups {
             for (cell, &element) in group.cells[antenna].iter().zip(&group.elements) {
@@ -45,8 +48,14 @@ impl Feed {
             .iter()
             .enumerate()
             .map(|(i, &(k, _))| (k, mapping.pilot(i, antenna)));
+        let gains = |taps: &[(u32, [Sample; 2]); LANES / 2]| {
+            let own = taps.map(|(_, [real, imaginary])| [real.re, imaginary.im]);
+            let other = taps.map(|(_, [real, imaginary])| [imaginary.re, real.im]);
+            [own, other].map(|gains| F8::load(gains.as_flattened()))
+        };
         Self::Coded {
-            taps,
+            sources: taps.iter().map(|tap| tap.0).collect(),
+            gains: taps.as_chunks().0.iter().map(gains).collect(),
             pilots: pilots.collect(),
         }
     }
@@ -58,10 +67,19 @@ impl Feed {
                 .iter_mut()
                 .zip(inputs)
                 .for_each(|(y, x)| *y = x * gain),
-            Self::Coded { taps, pilots } => {
-                for (y, &(input, [real, imaginary])) in elements.iter_mut().zip(taps) {
-                    let x = inputs[input as usize];
-                    *y = real * x.re + imaginary * x.im;
+            Self::Coded {
+                sources,
+                gains,
+                pilots,
+            } => {
+                for (y, &source) in elements.iter_mut().zip(sources) {
+                    *y = inputs[source as usize];
+                }
+                // A resource block is a whole number of vectors.
+                let (parts, _) =
+                    bytemuck::cast_slice_mut::<_, f32>(elements).as_chunks_mut::<LANES>();
+                for (parts, &[own, other]) in parts.iter_mut().zip(gains) {
+                    *parts = (F8(*parts) * own + F8(*parts).swap_pairs() * other).0;
                 }
                 pilots.iter().for_each(|&(k, pilot)| elements[k] = pilot);
             }

@@ -45,7 +45,6 @@ pub struct Subframe {
     /// Indexed `[data symbol][receive antenna][sample]`.
     pub(super) windows: Buffer,
     pub(super) channel: Channel,
-
     pub(super) decoded: Decoded,
     antennas: usize,
 }
@@ -60,7 +59,6 @@ impl Subframe {
                 link.numerology().data_symbols().len() * settings.antennas * link.fft_size(),
             ),
             channel: Channel::new(link, settings),
-
             decoded: Decoded {
                 start: 0,
                 number: 0,

@@ -21,7 +21,6 @@ struct Chain {
 pub struct Transmitter {
     link: Link,
     rv: u8,
-
     chains: Vec<Chain>,
     /// Indexed `[slot][antenna]`, for the antennas of that slot's scheme.
     dmrs: Vec<Vec<Vec<Sample>>>,
@@ -59,7 +58,6 @@ impl Transmitter {
         Self {
             link: link.clone(),
             rv: link.settings().rv,
-
             dmrs: (0..SLOTS).map(slot_dmrs).collect(),
             chains,
             modulator: Modulator::new(link),

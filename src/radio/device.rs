@@ -104,6 +104,11 @@ pub trait Source: Send {
     fn info(&self) -> StreamInfo;
     /// Replaces the contents of `block` with at most `most` samples on each channel.
     fn read(&mut self, block: &mut Block, most: usize) -> Result<Read>;
+
+    /// Samples that a paced stream is known to have ready.
+    fn backlog(&self) -> u64 {
+        0
+    }
     fn faults(&self) -> Faults;
 }
 

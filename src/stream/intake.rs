@@ -94,6 +94,14 @@ impl Intake {
         Block::new(self.info.channels, self.block_len)
     }
 
+    /// Blocks that a live device has given and that have not been read yet.
+    pub fn backlog(&mut self) -> usize {
+        match &mut self.supply {
+            Supply::Direct(reader) => reader.source.backlog() as usize / self.block_len,
+            Supply::Queued(queue) => queue.incoming().available(),
+        }
+    }
+
     /// Replaces `block` with the next one.
     pub fn read(&mut self, block: &mut Block) -> Result<Read> {
         match &mut self.supply {

@@ -16,8 +16,10 @@ use crate::meter::MeterSettings;
 use crate::phy::{Link, MAX_IN_FLIGHT, ReceiverSettings, Synchroniser};
 use crate::radio::{Block, Read};
 
-/// How far behind the samples a paced receiver may fall before it hurries, in seconds.
-const BEHIND: f64 = 0.01;
+/// How many blocks, of about 1 ms, a paced receiver may fall behind before it hurries.
+const BEHIND: usize = 10;
+/// Until it is this far behind, it keeps subframes on its own core, whose cache has their samples.
+const PRESSED: usize = 2;
 
 /// A receiver and its device.
 pub struct RxPlan {
@@ -74,7 +76,7 @@ impl Session {
             ends_with_payload: plan.ends_with_payload,
             is_loopback,
             samples: 0,
-            lag: 0.0,
+            lag: 0,
         };
         self.spawn("receive", move |context| {
             let result = receiver.run(&context);
@@ -107,8 +109,8 @@ struct Receiver {
     is_loopback: bool,
     /// Samples read so far.
     samples: u64,
-    /// How far processing has fallen behind the samples, in seconds.
-    lag: f64,
+    /// Blocks that wait to be read, if the device is paced.
+    lag: usize,
 }
 
 impl Receiver {
@@ -119,7 +121,15 @@ impl Receiver {
         // Samples of unknown number lost so far, each loss counted as a nominal gap.
         let mut slip = 0;
         let mut last_read = Instant::now();
-        while !(context.is_aborted() || context.is_stopping() && !self.is_loopback) {
+        // After a stop, the blocks that the device had already given are still decoded.
+        let mut owed = None;
+        loop {
+            if context.is_aborted() || context.is_stopping() && !self.is_loopback {
+                match owed.get_or_insert_with(|| self.intake.backlog()) {
+                    0 => break,
+                    owed => *owed -= 1,
+                }
+            }
             let mut dry = Duration::ZERO;
             match self.intake.read(&mut block)? {
                 Read::End => break,
@@ -130,6 +140,7 @@ impl Receiver {
                 }
                 Read::Samples => {
                     last_read = Instant::now();
+                    self.lag = if paced { self.intake.backlog() } else { 0 };
                     slip += u64::from(block.gap && block.index + slip == end_index);
                     block.index += slip;
                     end_index = block.index + block.len() as u64;
@@ -139,11 +150,6 @@ impl Receiver {
                     }
                     if self.samples / (REPORT_EVERY * self.subframe_len) > reports {
                         self.report(context, paced);
-                    }
-                    if paced {
-                        let signal = block.len() as f64 / self.subframe_len as f64 / 1e3;
-                        self.lag = (self.lag + last_read.elapsed().as_secs_f64() - signal)
-                            .clamp(0.0, 10.0 * BEHIND);
                     }
                 }
             }
@@ -227,7 +233,8 @@ impl Receiver {
                 return true;
             }
             job.hurry = self.lag > BEHIND;
-            self.workers.start(job);
+            let share = !self.intake.info().paced || self.lag > PRESSED;
+            self.workers.start(job, share);
         }
     }
 

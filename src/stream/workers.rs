@@ -94,10 +94,10 @@ impl Workers {
         self.spare.push(job);
     }
 
-    /// Gives the job to the least busy worker, or does it here if all have enough.
-    pub fn start(&mut self, mut job: Box<Job>) {
+    /// Gives the job to the least busy worker, or does it here if all have enough or `share` is unset.
+    pub fn start(&mut self, mut job: Box<Job>, share: bool) {
         let undone = |worker: usize| self.held[worker] - self.lanes[worker].incoming().available();
-        let workers = (0..self.lanes.len()).filter(|&worker| self.held[worker] < HELD);
+        let workers = (0..self.lanes.len()).filter(|&worker| share && self.held[worker] < HELD);
         let place = match workers.min_by_key(|&worker| undone(worker)) {
             Some(worker) => {
                 self.held[worker] += 1;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::dsp::Sample;
+use crate::dsp::excess::keep_excess;
 use crate::dsp::mixer::mix;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{Buffer, energy, tone};
@@ -11,9 +12,9 @@ use crate::phy::numerology::Numerology;
 use crate::phy::transform::Transform;
 
 /// The tuned method's samples for each subcarrier. Each pass looks between the samples of those
-/// before it, by these fractions, so four passes see the peaks that four times the samples would.
+/// before it, by these fractions, so three passes see the peaks that three times the samples would.
 const TUNED_OVERSAMPLING: f64 = 1.7;
-const STAGGER: [f64; 4] = [0.0, 0.5, 0.25, 0.75];
+const STAGGER: [f64; 3] = [0.0, 1.0 / 3.0, 2.0 / 3.0];
 /// The most that the filtered excess is scaled up, for a peak that is one sample wide.
 const MOST_BOOST: f32 = 4.0;
 
@@ -76,7 +77,9 @@ impl Clipper {
                 Some(shift) => mix(from, Sample::ZERO, &shift[way][subcarriers], to),
                 None => to.copy_from_slice(from),
             };
-            self.time.fill(Sample::ZERO);
+            let [(_, lower), (_, upper)] = &self.runs;
+            self.time[lower.end..upper.start].fill(Sample::ZERO);
+            self.time[upper.end..].fill(Sample::ZERO);
             for (subcarriers, bins) in self.runs.clone() {
                 carry(
                     &symbol[subcarriers.clone()],
@@ -86,10 +89,7 @@ impl Clipper {
                 );
             }
             self.inverse.process(&mut self.time);
-            let whole = vectorised(
-                #[inline(always)]
-                || keep_excess(&mut self.time, ceiling),
-            );
+            let whole = keep_excess(&mut self.time, ceiling);
             if whole == 0.0 {
                 continue;
             }
@@ -117,14 +117,4 @@ impl Clipper {
             );
         }
     }
-}
-
-/// Leaves what clipping would take off each sample, and gives its energy.
-#[inline(always)]
-fn keep_excess(samples: &mut [Sample], ceiling: f32) -> f32 {
-    for x in samples.iter_mut() {
-        let power = x.norm_sqr();
-        *x *= 1.0 - (ceiling / if power > ceiling { power } else { ceiling }).sqrt();
-    }
-    energy(samples)
 }

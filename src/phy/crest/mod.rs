@@ -8,6 +8,7 @@ pub use plan::CrestPlan;
 use super::mapper::Grid;
 use super::numerology::FFT_STEP;
 use super::{Crest, Link};
+use crate::dsp::simd::vectorised;
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, from_db};
 use clipper::Clipper;
@@ -18,7 +19,7 @@ pub fn least_tuned_taper(fft_size: usize) -> usize {
 }
 
 /// DMRS peaks do not vary, so they may lie at the level that data symbols rarely pass.
-const DMRS_MARGIN_DB: f64 = 0.25;
+const DMRS_MARGIN_DB: f64 = 0.1;
 const DMRS_PASSES: usize = 12;
 
 /// Crest reduction for one scheme of a link.
@@ -53,13 +54,11 @@ impl CrestReducer {
             let ceiling = limit * self.nominal[antenna];
             for symbol in 0..self.symbols {
                 let symbol = grid.symbol_mut(antenna, symbol);
-                let before = energy(symbol);
+                let before = (self.plan.method != Crest::Tuned).then(|| energy_of(symbol));
                 self.clipper.process(symbol, ceiling, self.plan.passes);
-                match self.plan.method {
-                    Crest::Tuned => symbol
-                        .iter_mut()
-                        .for_each(|x| *x *= self.plan.make_up[antenna]),
-                    _ => set_energy(symbol, before),
+                match before {
+                    Some(before) => set_energy(symbol, before),
+                    None => scale(symbol, self.plan.make_up[antenna]),
                 }
             }
         }
@@ -68,7 +67,7 @@ impl CrestReducer {
     /// Only the tuned method treats DMRS.
     pub fn process_dmrs(&mut self, antenna: usize, symbol: &mut [Sample]) {
         if self.plan.method == Crest::Tuned && self.plan.antennas.contains(&(antenna + 1)) {
-            let before = energy(symbol);
+            let before = energy_of(symbol);
             let ceiling = from_db(self.plan.limit_db + DMRS_MARGIN_DB) as f32 * before;
             self.clipper.process(symbol, ceiling, DMRS_PASSES);
             set_energy(symbol, before);
@@ -76,7 +75,24 @@ impl CrestReducer {
     }
 }
 
+fn energy_of(symbol: &[Sample]) -> f32 {
+    vectorised(
+        #[inline(always)]
+        || energy(symbol),
+    )
+}
+
 fn set_energy(symbol: &mut [Sample], target: f32) {
-    let gain = (target / energy(symbol).max(f32::MIN_POSITIVE)).sqrt();
-    symbol.iter_mut().for_each(|x| *x *= gain);
+    scale(
+        symbol,
+        (target / energy_of(symbol).max(f32::MIN_POSITIVE)).sqrt(),
+    );
+}
+
+fn scale(symbol: &mut [Sample], gain: f32) {
+    let values: &mut [f32] = bytemuck::cast_slice_mut(symbol);
+    vectorised(
+        #[inline(always)]
+        || values.iter_mut().for_each(|x| *x *= gain),
+    );
 }

@@ -10,7 +10,7 @@ use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::{Crest, CrestOn, Link, Modulation};
 
 const PAPER_LIMIT_DB: f64 = 4.0;
-const TUNED_PASSES: usize = 4;
+const TUNED_PASSES: usize = 3;
 /// Resource elements in the trial signal: enough to know its EVM within a fortieth.
 const TRIAL_ELEMENTS: usize = 60_000;
 

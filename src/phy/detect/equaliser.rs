@@ -1,19 +1,17 @@
 //! The linear detectors. With a prior, the same steps are one round of the iterative detector.
 
+use std::array::from_fn;
 use std::ops::Range;
 
-use super::general::GeneralSolver;
 use super::interference::{Canceller, leakage_left};
-use super::matched::Matched;
-use super::pair::PairSolver;
+use super::solver::{Shape, Solver, Span};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, C8, F8, LANES, sum, tone};
+use crate::dsp::vector::{Buffer, C8, LANES, sum, tone};
 use crate::phy::estimate::{Channel, CombTracker};
 use crate::phy::front_end::row_len;
 use crate::phy::mapper::Grid;
 use crate::phy::numerology::{DATA_SYMBOLS, MAX_ANTENNAS};
-use crate::phy::scheme::{Cell, Mapping};
 use crate::phy::spreader::Spreader;
 use crate::phy::{Detector, Estimator, Link, ReceiverSettings, Waveform};
 
@@ -21,7 +19,7 @@ use crate::phy::{Detector, Estimator, Link, ReceiverSettings, Waveform};
 const ZERO_FORCING_RIDGE: f32 = 1e-6;
 const LEAST_GAIN: f32 = 1e-4;
 
-/// A subframe after the FFT.
+/// Data symbols after the FFT.
 pub struct Received<'a> {
     /// Indexed `[data symbol][receive antenna][lanes]`.
     pub rows: &'a [C8],
@@ -46,53 +44,6 @@ pub struct Estimates {
     pub precision: Vec<f32>,
 }
 
-enum Solver {
-    /// One antenna sends each input as it is.
-    Direct,
-    Pair(PairSolver),
-    General(GeneralSolver),
-}
-
-impl Solver {
-    fn new(mapping: &Mapping, dft_size: usize, matched: &Matched) -> Self {
-        if mapping.groups[0].cells == [[Cell::symbol(1)]] {
-            return Self::Direct;
-        }
-        PairSolver::new(mapping, dft_size, matched).map_or_else(
-            || Self::General(GeneralSolver::new(mapping, dft_size, matched)),
-            Self::Pair,
-        )
-    }
-
-    fn solve(
-        &mut self,
-        matched: &Matched,
-        ridges: [f32; 2],
-        values: &mut [Sample],
-        errors: &mut [f32],
-    ) {
-        vectorised(
-            #[inline(always)]
-            || match self {
-                Self::Direct => {
-                    let outputs = values
-                        .chunks_exact_mut(LANES)
-                        .zip(errors.chunks_exact_mut(LANES));
-                    for ((&output, power), (values, errors)) in
-                        matched.row(0).iter().zip(matched.row(1)).zip(outputs)
-                    {
-                        let error = F8::splat(1.0) / (power.re + F8::splat(ridges[0]));
-                        (output * error).store(values);
-                        errors.copy_from_slice(&error.0);
-                    }
-                }
-                Self::Pair(solver) => solver.solve(matched, ridges, values, errors),
-                Self::General(solver) => solver.solve(matched, ridges, values, errors),
-            },
-        );
-    }
-}
-
 /// The equaliser for one scheme of a link.
 pub struct Equaliser {
     link: Link,
@@ -102,7 +53,6 @@ pub struct Equaliser {
     row_len: usize,
     comb: Option<CombTracker>,
     canceller: Canceller,
-    matched: Matched,
     /// One for each mapping.
     solvers: Vec<Solver>,
     spreader: Spreader,
@@ -120,7 +70,12 @@ impl Equaliser {
         let layout = link.layout(scheme);
         let (main, row_len) = (layout.main(), row_len(link.subcarriers()));
         let spreader = Spreader::new(main, link.settings().waveform);
-        let matched = Matched::new(main, row_len);
+        let shape = Shape {
+            receive_antennas: settings.antennas,
+            row_len,
+            dft_size: spreader.dft_size(),
+            terms: Channel::most_terms(settings.estimator),
+        };
         let paths_len = settings.antennas * main.antennas() * row_len;
         Self {
             link: link.clone(),
@@ -133,13 +88,12 @@ impl Equaliser {
             solvers: layout
                 .mappings
                 .iter()
-                .map(|mapping| Solver::new(mapping, spreader.dft_size(), &matched))
+                .map(|mapping| Solver::new(mapping, shape))
                 .collect(),
-            matched,
             spreader,
             paths: vec![C8::ZERO; main.symbols * paths_len],
             slopes: vec![C8::ZERO; paths_len],
-            residual: vec![C8::ZERO; settings.antennas * row_len],
+            residual: vec![C8::ZERO; main.symbols * settings.antennas * row_len],
             values: Buffer::new(main.symbols * row_len * LANES),
             errors: vec![0.0; main.symbols * row_len * LANES],
         }
@@ -154,53 +108,95 @@ impl Equaliser {
         }
     }
 
+    /// Comb pilots and the papers' combiner give each symbol paths that are no mix of the terms.
+    fn has_own_paths(&self) -> bool {
+        self.comb.is_some() || self.detector == Detector::Mrc
+    }
+
+    /// Equalises a whole subframe.
     pub fn process(&mut self, received: &Received, prior: &Prior, out: &mut Estimates) {
-        let dfts = self.link.layout(self.scheme).main().dfts;
-        for span in 0..self.link.layout(self.scheme).spans.len() {
-            let (mapping, symbols) = self.link.layout(self.scheme).spans[span].clone();
-            self.find_paths(received, symbols.clone());
-            if self.detector == Detector::Mrc {
-                self.hold_over_groups(mapping, received.channel.delay);
-            }
-            for (place, symbol) in symbols.clone().enumerate() {
-                self.combine(received, prior, place, symbol);
-            }
-            let blocks = symbols.start * dfts..symbols.end * dfts;
-            let ridges =
-                [blocks.start, blocks.end - 1].map(|block| match (self.detector, prior.symbols) {
-                    (Detector::Mrc | Detector::Zf, _) => ZERO_FORCING_RIDGE,
-                    (_, Some((_, variances, _))) => variances[block].recip(),
-                    (_, None) => 1.0,
-                });
-            self.solvers[mapping].solve(&self.matched, ridges, &mut self.values, &mut self.errors);
-            for (place, symbol) in symbols.enumerate() {
-                self.despread(place, &ridges[place * dfts..][..dfts], prior, symbol, out);
-            }
+        self.load(received.channel);
+        let len = self.receive_antennas * self.row_len;
+        for index in 0..self.link.layout(self.scheme).spans.len() {
+            let symbols = &self.link.layout(self.scheme).spans[index].1;
+            let rows = &received.rows[symbols.start * len..symbols.end * len];
+            self.process_span(index, &Received { rows, ..*received }, prior, out);
         }
     }
 
-    fn rows<'a>(&self, received: &Received<'a>, symbol: usize) -> &'a [C8] {
-        &received.rows[symbol * self.residual.len()..][..self.residual.len()]
+    /// Prepares for the spans of a subframe that has this channel.
+    pub fn load(&mut self, channel: &Channel) {
+        if !self.has_own_paths() {
+            self.solvers
+                .iter_mut()
+                .for_each(|solver| solver.load(channel.rows()));
+        }
+    }
+
+    /// Equalises one span of the layout, whose rows alone are `received`.
+    pub fn process_span(
+        &mut self,
+        index: usize,
+        received: &Received,
+        prior: &Prior,
+        out: &mut Estimates,
+    ) {
+        let (layout, channel) = (self.link.layout(self.scheme), received.channel);
+        let ((mapping, symbols), dfts) = (layout.spans[index].clone(), layout.main().dfts);
+        let cancels = prior.symbols.is_some() || prior.leakage.is_some();
+        if self.has_own_paths() || cancels {
+            self.find_paths(received, symbols.clone());
+        }
+        if self.detector == Detector::Mrc {
+            self.hold_over_groups(mapping, channel.delay);
+        }
+        if cancels {
+            self.cancel(received, prior, symbols.clone());
+        }
+        let ends = [symbols.start, symbols.end - 1].map(|symbol| DATA_SYMBOLS[symbol]);
+        let blocks = [symbols.start * dfts, symbols.end * dfts - 1];
+        let ridges = blocks.map(|block| match (self.detector, prior.symbols) {
+            (Detector::Mrc | Detector::Zf, _) => ZERO_FORCING_RIDGE,
+            (_, Some((_, variances, _))) => variances[block].recip(),
+            (_, None) => 1.0,
+        });
+        let mut span = Span {
+            rows: if cancels {
+                &self.residual
+            } else {
+                received.rows
+            },
+            terms: channel.rows(),
+            shares: ends.map(|symbol| channel.weights[symbol]),
+            weights: ends.map(|symbol| noise_weights(channel, prior, symbol)),
+            ridges,
+        };
+        if self.has_own_paths() {
+            span.terms = &self.paths;
+            span.shares = from_fn(|place| from_fn(|term| f32::from(term == place)));
+            self.solvers[mapping].load(span.terms);
+        }
+        self.solvers[mapping].solve(&span, &mut self.values, &mut self.errors);
+        for (place, symbol) in symbols.enumerate() {
+            self.despread(place, &ridges[place * dfts..][..dfts], prior, symbol, out);
+        }
     }
 
     fn find_paths(&mut self, received: &Received, symbols: Range<usize>) {
-        let (channel, len) = (received.channel, self.slopes.len());
-        for (place, symbol) in symbols.enumerate() {
-            let rows = self.rows(received, symbol).chunks_exact(self.row_len);
-            let paths = &mut self.paths[place * len..][..len];
+        let channel = received.channel;
+        let rows = received
+            .rows
+            .chunks_exact(self.receive_antennas * self.row_len);
+        let paths = self.paths.chunks_exact_mut(self.slopes.len());
+        for ((symbol, rows), paths) in symbols.zip(rows).zip(paths) {
             channel.at(DATA_SYMBOLS[symbol], paths);
-            if let Some(comb) = &mut self.comb {
-                for (rx, (row, paths)) in rows
-                    .zip(paths.chunks_exact_mut(2 * self.row_len))
-                    .enumerate()
-                {
-                    comb.process(
-                        row,
-                        channel.noise[rx] + channel.signal[rx] * channel.leakage,
-                        channel.delay,
-                        paths,
-                    );
-                }
+            let Some(comb) = &mut self.comb else { continue };
+            let antennas = rows
+                .chunks_exact(self.row_len)
+                .zip(paths.chunks_exact_mut(2 * self.row_len));
+            for (rx, (row, paths)) in antennas.enumerate() {
+                let noise = channel.noise[rx] + channel.signal[rx] * channel.leakage;
+                comb.process(row, noise, channel.delay, paths);
             }
         }
     }
@@ -229,41 +225,27 @@ impl Equaliser {
         }
     }
 
-    /// Matches one symbol, the span's `place`-th, to its channel.
-    fn combine(&mut self, received: &Received, prior: &Prior, place: usize, symbol: usize) {
-        let (channel, mut rows) = (received.channel, self.rows(received, symbol));
-        let leakage = channel.leakage * leakage_left(prior.leakage.map_or(0, |leakage| leakage.1));
-        let unknown = channel.error[DATA_SYMBOLS[symbol]] + leakage;
-        let weights: [f32; MAX_ANTENNAS] =
-            std::array::from_fn(|rx| (channel.noise[rx] + channel.signal[rx] * unknown).recip());
-        let paths = &self.paths[place * self.slopes.len()..][..self.slopes.len()];
-        if prior.symbols.is_some() || prior.leakage.is_some() {
-            self.residual.copy_from_slice(rows);
-            vectorised(
-                #[inline(always)]
-                || {
+    /// Leaves in `residual` what the prior does not explain of a span.
+    fn cancel(&mut self, received: &Received, prior: &Prior, symbols: Range<usize>) {
+        let &Received { rows, channel } = received;
+        self.residual[..rows.len()].copy_from_slice(rows);
+        let residuals = self.residual.chunks_exact_mut(rows.len() / symbols.len());
+        let paths = self.paths.chunks_exact(self.slopes.len());
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((symbol, residual), paths) in symbols.zip(residuals).zip(paths) {
                     if let Some((_, _, grid)) = prior.symbols {
                         self.canceller.load(grid, symbol);
-                        self.canceller.subtract(paths, &mut self.residual);
+                        self.canceller.subtract(paths, residual);
                     }
                     if let Some((grid, neighbours)) = prior.leakage {
                         channel.slope(DATA_SYMBOLS[symbol], &mut self.slopes);
                         self.canceller.load(grid, symbol);
-                        self.canceller.subtract_leakage(
-                            &self.slopes,
-                            neighbours,
-                            &mut self.residual,
-                        );
+                        self.canceller
+                            .subtract_leakage(&self.slopes, neighbours, residual);
                     }
-                },
-            );
-            rows = &self.residual;
-        }
-        vectorised(
-            #[inline(always)]
-            || {
-                self.matched
-                    .combine(place, paths, rows, &weights[..self.receive_antennas])
+                }
             },
         );
     }
@@ -324,4 +306,11 @@ impl Equaliser {
             },
         );
     }
+}
+
+/// For each receive antenna, the inverse of all that the channel estimate leaves unexplained.
+fn noise_weights(channel: &Channel, prior: &Prior, symbol: usize) -> [f32; MAX_ANTENNAS] {
+    let leakage = channel.leakage * leakage_left(prior.leakage.map_or(0, |leakage| leakage.1));
+    let unknown = channel.error[symbol] + leakage;
+    from_fn(|rx| (channel.noise[rx] + channel.signal[rx] * unknown).recip())
 }

@@ -1,8 +1,12 @@
 //! The solver for any block code: a real system in the inputs' real and imaginary parts.
 
-use super::matched::{Inputs, Matched, Places};
+use super::batch::Inputs;
+use super::matched::{Matched, Places};
+use super::solver::{Shape, Span};
 use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, F8, LANES};
+use crate::phy::estimate::weighted_sum;
 use crate::phy::scheme::{Cell, Group, Mapping};
 
 /// A value that the system needs: an entry of H*H between two cells, or of H*y for one.
@@ -15,6 +19,11 @@ struct Term {
 }
 
 pub struct GeneralSolver {
+    shape: Shape,
+    symbols: usize,
+    /// Every path in one symbol.
+    paths: Vec<C8>,
+    matched: Matched,
     terms: Vec<Term>,
     /// For each eight groups, the places of every term, and the inputs.
     batches: Vec<(Vec<Places>, Vec<Inputs>)>,
@@ -25,7 +34,8 @@ pub struct GeneralSolver {
 
 impl GeneralSolver {
     /// Every group must have the cells of the first.
-    pub fn new(mapping: &Mapping, dft_size: usize, matched: &Matched) -> Self {
+    pub fn new(mapping: &Mapping, shape: Shape) -> Self {
+        let matched = Matched::new(mapping, shape.row_len);
         let code = &mapping.groups[0];
         debug_assert!(mapping.groups.iter().all(|group| group.cells == code.cells));
         let mut terms = Vec::new();
@@ -65,29 +75,47 @@ impl GeneralSolver {
             (
                 places.collect(),
                 (0..code.inputs.len())
-                    .map(|input| Inputs::new(mapping, dft_size, groups, input))
+                    .map(|input| Inputs::new(mapping, shape.dft_size, groups, input))
                     .collect(),
             )
         };
         let size = 2 * code.inputs.len();
         Self {
             batches: mapping.groups.chunks(LANES).map(batch).collect(),
+            shape,
+            symbols: mapping.symbols,
+            paths: vec![C8::ZERO; shape.receive_antennas * mapping.antennas() * shape.row_len],
+            matched,
             terms,
             system: vec![F8::ZERO; size * (size + 1)],
             size,
         }
     }
 
-    /// Solves (H*H + ridge) x = H*y, and gives the inverse's diagonal as `errors`.
+    pub fn solve(&mut self, span: &Span, values: &mut [Sample], errors: &mut [f32]) {
+        let antennas = self.shape.receive_antennas;
+        vectorised(
+            #[inline(always)]
+            || {
+                for symbol in 0..self.symbols {
+                    let terms = span.terms.chunks_exact(self.paths.len());
+                    weighted_sum(terms.zip(span.shares[symbol]), &mut self.paths);
+                    let rows = &span.rows[symbol * antennas * self.shape.row_len..];
+                    self.matched.combine(
+                        symbol,
+                        &self.paths,
+                        rows,
+                        &span.weights[symbol][..antennas],
+                    );
+                }
+                self.solve_matched(span.ridges, values, errors);
+            },
+        );
+    }
+
     #[inline(always)]
-    pub fn solve(
-        &mut self,
-        matched: &Matched,
-        ridges: [f32; 2],
-        values: &mut [Sample],
-        errors: &mut [f32],
-    ) {
-        let (size, system) = (self.size, &mut self.system[..]);
+    fn solve_matched(&mut self, ridges: [f32; 2], values: &mut [Sample], errors: &mut [f32]) {
+        let (size, system, matched) = (self.size, &mut self.system[..], &self.matched);
         let at = |row: usize, column: usize| row * (size + 1) + column;
         for (places, inputs) in &self.batches {
             system.fill(F8::ZERO);

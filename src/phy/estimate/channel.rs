@@ -34,11 +34,7 @@ pub struct Channel {
 impl Channel {
     pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
         let antenna_len = settings.antennas * row_len(link.subcarriers());
-        let terms = if settings.estimator == Estimator::Ideal {
-            SYMBOLS
-        } else {
-            MOST_TERMS
-        };
+        let terms = Self::most_terms(settings.estimator);
         Self {
             antennas: link.tx_antennas(),
             terms: 0,
@@ -53,6 +49,18 @@ impl Channel {
             rows: vec![C8::ZERO; terms * link.tx_antennas() * antenna_len],
             antenna_len,
         }
+    }
+
+    pub fn most_terms(estimator: Estimator) -> usize {
+        match estimator {
+            Estimator::Ideal => SYMBOLS,
+            _ => MOST_TERMS,
+        }
+    }
+
+    /// The terms in use.
+    pub fn rows(&self) -> &[C8] {
+        &self.rows[..self.terms * self.antennas * self.antenna_len]
     }
 
     pub fn term_mut(&mut self, term: usize) -> &mut [C8] {
@@ -87,35 +95,28 @@ impl Channel {
     }
 
     fn mix(&self, weights: &[f32; SYMBOLS], out: &mut [C8]) {
-        let terms = self
-            .rows
-            .chunks_exact(self.antennas * self.antenna_len)
-            .take(self.terms);
+        let terms = self.rows().chunks_exact(self.antennas * self.antenna_len);
         weighted_sum(terms.zip(weights.iter().copied()), out);
     }
 }
 
+/// Panics if there are more parts than a subframe has symbols.
 pub fn weighted_sum<'a>(parts: impl Iterator<Item = (&'a [C8], f32)>, out: &mut [C8]) {
     vectorised(
         #[inline(always)]
         || {
-            let mut empty = true;
+            // All parts at once: with four antennas, `out` is too large to stay in the cache.
+            let (mut used, mut count) = ([(&[][..], F8::ZERO); SYMBOLS], 0);
             for (part, weight) in parts.filter(|part| part.1 != 0.0) {
-                let weight = F8::splat(weight);
-                if std::mem::take(&mut empty) {
-                    out.iter_mut().zip(part).for_each(
-                        #[inline(always)]
-                        |(y, &x)| *y = x * weight,
-                    );
-                } else {
-                    out.iter_mut().zip(part).for_each(
-                        #[inline(always)]
-                        |(y, &x)| *y += x * weight,
-                    );
-                }
+                used[count] = (&part[..out.len()], F8::splat(weight));
+                count += 1;
             }
-            if empty {
-                out.fill(C8::ZERO);
+            for (i, y) in out.iter_mut().enumerate() {
+                let mut sum = C8::ZERO;
+                for &(part, weight) in &used[..count] {
+                    sum += part[i] * weight;
+                }
+                *y = sum;
             }
         },
     );

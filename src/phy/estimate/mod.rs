@@ -12,7 +12,7 @@ mod smoother;
 mod statistics;
 mod time_filter;
 
-pub use channel::Channel;
+pub use channel::{Channel, weighted_sum};
 pub use comb::CombTracker;
 pub use interpolator::Interpolator;
 pub use pilots::{PilotEstimator, Pilots};

@@ -68,6 +68,7 @@ impl Observation {
     }
 
     /// The real and imaginary parts of every `combs`-th subcarrier from `first`.
+    #[inline(always)]
     pub fn comb<'a>(
         &'a self,
         first: usize,
@@ -79,10 +80,10 @@ impl Observation {
             return self.parts();
         }
         for (picked, all) in [(&mut scratch.re, &self.re), (&mut scratch.im, &self.im)] {
-            picked
-                .iter_mut()
-                .zip(all[first..].chunks(combs))
-                .for_each(|(y, x)| *y = x[0]);
+            match combs {
+                2 => pick::<2>(&all[first..], &mut picked[..len]),
+                _ => pick::<4>(&all[first..], &mut picked[..len]),
+            }
         }
         (&scratch.re[..len], &scratch.im[..len])
     }
@@ -148,6 +149,14 @@ impl Observation {
         }
         let left = self.len - order * combs;
         scratch.energy(0..left) / (gain * left as f32)
+    }
+}
+
+/// A stride that is known when compiling lets the loop be vectorised.
+#[inline(always)]
+fn pick<const STRIDE: usize>(all: &[f32], picked: &mut [f32]) {
+    for (y, x) in picked.iter_mut().zip(all.as_chunks::<STRIDE>().0) {
+        *y = x[0];
     }
 }
 

@@ -30,7 +30,6 @@ const AFTER: usize = 2;
 #[derive(Debug, Clone, Copy, Default)]
 pub struct SyncStatus {
     pub acquisitions: u64,
-
     /// Something other than noise has been received.
     pub signal_seen: bool,
     pub dmrs_seen: bool,
@@ -119,7 +118,6 @@ impl Synchroniser {
     pub fn status(&self) -> SyncStatus {
         SyncStatus {
             acquisitions: self.acquisitions,
-
             signal_seen: self.acquisition.signal_seen() || self.acquisitions > 0,
             dmrs_seen: self.acquisitions > 0 || self.likely.is_some(),
             levels: self.survey.levels(),

@@ -262,6 +262,20 @@ impl Source for Reader {
         }
     }
 
+    fn backlog(&self) -> u64 {
+        match (self.ring.description.paced, self.origin) {
+            (true, Some(_)) => self
+                .ring
+                .shared()
+                .writer
+                .index
+                .load(Acquire)
+                .saturating_sub(self.index)
+                .min(self.ring.description.capacity as u64),
+            _ => 0,
+        }
+    }
+
     fn faults(&self) -> Faults {
         Faults {
             overflows: Some(self.overflows),

@@ -89,7 +89,8 @@ fn report_04_a_jump_in_time_is_a_gap_of_the_right_length() {
 /// uhd#803: releasing an unplugged USRP aborts the process, as it would the mock's.
 #[test]
 fn report_05_an_unplugged_radio_leaves_the_error_and_whole_files() {
-    let bench = Bench::new(&format!("unplug_at={}", 100 * SUBFRAME));
+    // The transmitter gets there first, by up to the 272 subframes that the radio buffers.
+    let bench = Bench::new(&format!("unplug_at={}", 400 * SUBFRAME));
     let run = bench.link("loopback --radio b210 --record x.sigmf-meta --report r.json --log l.csv");
     run.expect(1).says(&["LIBUSB_ERROR_NO_DEVICE"]);
     let decoded = &bench.read_json("r.json")["rx"]["crc_ok"];
