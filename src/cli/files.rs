@@ -46,6 +46,20 @@ pub fn check(settings: &Settings) -> Result<()> {
             continue;
         }
         let path = Path::new(name);
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        if key == "plot"
+            && ["png", "pdf", "jpg", "jpeg", "eps"]
+                .iter()
+                .any(|&other| extension == other)
+        {
+            return Err(settings.refuse(
+                key,
+                format!(
+                    "plots are SVG; name it {}",
+                    path.with_extension("svg").display()
+                ),
+            ));
+        }
         let is_device = path.exists() && !path.is_file();
         let clash = used
             .iter()

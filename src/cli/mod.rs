@@ -23,6 +23,7 @@ use self::process::write_result;
 use self::report::Outcome;
 use crate::config::{Command, Layer, Settings};
 use crate::error::Result;
+use crate::phy::Scheme;
 use crate::text::output::refuse_existing;
 
 /// Runs a command line, whose first word is the program's name.
@@ -61,6 +62,7 @@ fn execute(settings: &mut Settings) -> Result<u8> {
     let is_config = settings.command() == Command::Config;
     if !is_config {
         files::check(settings)?;
+        warn_of_idle_clipping(settings);
     }
     let mut outcome = run(settings)?;
     let checks = if is_config {
@@ -68,6 +70,9 @@ fn execute(settings: &mut Settings) -> Result<u8> {
     } else {
         limits.judge(&outcome.objects)
     };
+    if process::was_interrupted() {
+        note_interruption(settings, !checks.is_empty(), &mut outcome);
+    }
     for check in &checks {
         outcome.text += &format!("{}\n", check.describe());
     }
@@ -100,6 +105,40 @@ fn execute(settings: &mut Settings) -> Result<u8> {
         tracing::error!("{failure}");
     }
     Ok(u8::from(!failures.is_empty()) + u8::from(outcome.is_bad_input))
+}
+
+/// Ctrl-C is how an endless run ends, but limits on part of a set length prove nothing.
+fn note_interruption(settings: &Settings, has_limits: bool, outcome: &mut Outcome) {
+    outcome.insert("interrupted", true);
+    if settings.subframe_limit().is_none() || !outcome.failures.is_empty() {
+        return;
+    }
+    let note = "a signal stopped the run before its end";
+    match has_limits {
+        true => outcome.failures.push(format!(
+            "{note}, so the limits were judged on only part of it"
+        )),
+        false => tracing::warn!("{note}"),
+    }
+}
+
+fn warn_of_idle_clipping(settings: &Settings) {
+    let is_typed = |key: &&str| settings.layer(key) == Some(Layer::Flag);
+    let is_off = match settings.texts("cf")[..] {
+        [] => settings.schemes().is_ok_and(|schemes| {
+            !schemes.is_empty() && !schemes.iter().any(Scheme::clips_by_default)
+        }),
+        ["off"] => true,
+        _ => false,
+    };
+    if let Some(key) = ["cf-limit", "cf-passes", "cf-on"]
+        .into_iter()
+        .find(is_typed)
+        && is_off
+        && !settings.is_given("experiment")
+    {
+        tracing::warn!("--{key} does nothing while clipping is off; add --cf paper or --cf tuned");
+    }
 }
 
 fn run(settings: &mut Settings) -> Result<Outcome> {

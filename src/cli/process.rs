@@ -6,7 +6,7 @@ use std::fmt;
 use std::io::{self, Write};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::Duration;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -22,6 +22,8 @@ use crate::text::output::{write_atomic, write_failed};
 const GRACE: Duration = Duration::from_secs(3);
 
 static STOP: OnceLock<Arc<AtomicBool>> = OnceLock::new();
+/// Raised by a signal alone, where an error raises `STOP` too.
+static SIGNALLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// The flag that Ctrl-C and SIGTERM raise. Until it is first asked for, they end the process.
 pub fn stop_flag() -> Arc<AtomicBool> {
@@ -32,11 +34,19 @@ pub fn stop_flag() -> Arc<AtomicBool> {
         #[cfg(not(unix))]
         let signals = [SIGINT, SIGTERM];
         for signal in signals {
-            signal_hook::flag::register(signal, stop.clone()).expect("these signals can be caught");
+            for flag in [&*SIGNALLED, &stop] {
+                signal_hook::flag::register(signal, flag.clone())
+                    .expect("these signals can be caught");
+            }
         }
         stop
     };
     STOP.get_or_init(register).clone()
+}
+
+/// Whether Ctrl-C or SIGTERM has come.
+pub fn was_interrupted() -> bool {
+    SIGNALLED.load(Ordering::Relaxed)
 }
 
 /// Lets Ctrl-C end a step that is stuck, as one on a pipe with no other end is, until it `is_over`.

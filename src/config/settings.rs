@@ -124,14 +124,12 @@ impl Settings {
         let typed = items.join(", ");
         let refuse = |problem: &str| origin.error(name, &typed, problem);
         let key = table::find(name).ok_or_else(|| refuse(&unknown_key(name)))?;
-        if let ([item], Some(_)) = (items, &origin.file)
-            && value::is_ambiguous(key, item)
-        {
-            return Err(refuse(
-                "the comma may be a decimal one or part a list; write 4.5 for a number, [4, 5] for a list",
-            ));
-        }
-        let values = value::parse(key, items).map_err(|problem| refuse(&problem))?;
+        let may_sweep = !matches!(self.command, Command::Loopback | Command::Tx | Command::Rx);
+        let values = match origin.file {
+            Some(_) => value::parse_saved(key, items, may_sweep),
+            None => value::parse(key, items),
+        };
+        let values = values.map_err(|problem| refuse(&problem))?;
         // A limit typed as a flag must fail if it cannot be measured, not vanish.
         let is_limit = name.starts_with("max-") || name == "min-aclr";
         let is_kept = key.is_used_by(self.command) || (is_limit && origin.layer == Layer::Flag);

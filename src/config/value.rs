@@ -66,8 +66,16 @@ pub fn parse(key: &Key, items: &[String]) -> Parsed<Vec<Value>> {
         return Ok(vec![antennas(key, &items.join(","))?]);
     }
     for item in items {
-        for part in split(key, item) {
+        for (place, part) in split(key, item).into_iter().enumerate() {
             match key.kind {
+                Kind::Integer(..) | Kind::Number(..)
+                    if place > 0 && text::has_leading_zero(part) =>
+                {
+                    return Err(
+                        "a comma parts a list here; write a number without one, such as 1000.05"
+                            .into(),
+                    );
+                }
                 Kind::Integer(..) | Kind::Number(..) if part.contains(':') => {
                     values.extend(range(key, part)?);
                 }
@@ -85,13 +93,17 @@ pub fn parse(key: &Key, items: &[String]) -> Parsed<Vec<Value>> {
     }
 }
 
-/// Whether text such as `4,5` could be one number with a decimal comma, or a list of two.
-pub fn is_ambiguous(key: &Key, item: &str) -> bool {
-    let digit = |c: char| c.is_ascii_digit();
-    matches!(key.kind, Kind::Number(..))
-        && !item.contains(['.', ':', '/'])
-        && matches!(split(key, item)[..], [a, b] if a.ends_with(digit) && b.starts_with(digit))
-        && !item.contains(", ")
+/// The values in a file's `items`. There, unlike in a flag, a comma may lie within a number.
+pub fn parse_saved(key: &Key, items: &[String], may_sweep: bool) -> Parsed<Vec<Value>> {
+    let list = parse(key, items);
+    let [item] = items else { return list };
+    let is_parted =
+        matches!(key.kind, Kind::Number(..)) && !item.contains(", ") && split(key, item).len() > 1;
+    match (one(key, item), &list) {
+  (Ok(_), Ok(_)) if is_parted && may_sweep => Err("the comma may be a decimal one or part a list; write 4.5 for a number, [4, 5] for a list".into()),
+  (Ok(value), _) if is_parted => Ok(vec![value]),
+  _ => list,
+ }
 }
 
 fn split<'a>(key: &Key, item: &'a str) -> Vec<&'a str> {

@@ -24,7 +24,7 @@ impl Axis {
         let ends = positions.map(|at| (at, at));
         let (mut low, mut high) = ends
             .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
-            .unwrap_or((0.0, 0.0));
+            .unwrap_or(if log { (-3.0, 0.0) } else { (0.0, 0.0) });
         if high - low <= 1e-6 * high.abs().max(1e-6) {
             let pad = (0.01 * high.abs()).max(0.5);
             (low, high) = (low - pad, high + pad);

@@ -22,6 +22,7 @@ pub fn draw(state: &State, measure: Measure) -> String {
         });
         label(&keys)
     };
+    let log_y = matches!(measure, Measure::Ber | Measure::Bler);
     let curves = sweep.curves.iter().enumerate();
     let panels =
         grouped(curves.map(|(index, curve)| (name(&curve.case), (name(&curve.settings), index))));
@@ -30,11 +31,14 @@ pub fn draw(state: &State, measure: Measure) -> String {
         let has_bars = curves.len() <= MOST_WITH_BARS && measure != Measure::BestThroughput;
         let series = curves.into_iter().map(|(label, curves)| {
             let points = envelope(state, &curves, measure);
+            let label = match state.along(curves[0]).first() {
+                Some((_, point, _)) if label.is_empty() => point.scheme.clone(),
+                _ => label,
+            };
+            // A logarithmic axis cannot show such a curve.
+            let is_clean = log_y && points.iter().all(|(_, y)| y.value == 0.0);
             Series {
-                label: match state.along(curves[0]).first() {
-                    Some((_, point, _)) if label.is_empty() => point.scheme.clone(),
-                    _ => label,
-                },
+                label: label + if is_clean { " (no errors)" } else { "" },
                 points: points.iter().map(|(x, y)| (*x, y.value)).collect(),
                 errors: points
                     .iter()
@@ -53,7 +57,7 @@ pub fn draw(state: &State, measure: Measure) -> String {
                 _ => "Throughput (Mb/s)",
             }
             .into(),
-            log_y: matches!(measure, Measure::Ber | Measure::Bler),
+            log_y,
             series: series.collect(),
             ..Chart::default()
         }

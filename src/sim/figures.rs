@@ -68,6 +68,15 @@ impl State {
         points
     }
 
+    /// Whether the point after a crossing at `snr_db` had no errors, which makes the crossing a guess.
+    pub fn is_guess(&self, curve: usize, snr_db: f64) -> bool {
+        let next = self
+            .along(curve)
+            .into_iter()
+            .find(|(snr, ..)| *snr >= snr_db);
+        next.is_some_and(|(_, _, counts)| counts.block_errors == 0)
+    }
+
     /// The SNR in dB at which a curve first meets the target, if two of its points enclose that.
     pub fn snr_at(&self, curve: usize, target: Target) -> Option<f64> {
         if self.sweep.x != "snr" {

@@ -49,6 +49,11 @@ pub fn integer(text: &str, unit: &str) -> Result<i128, String> {
     Ok(value as i128)
 }
 
+/// Whether text starts like `007`, as the digits after a comma within a number may.
+pub fn has_leading_zero(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..])
+}
+
 /// Reads true or false, yes or no, on or off, 1 or 0, in any letter case.
 pub fn boolean(text: &str) -> Result<bool, String> {
     match fold(text).as_str() {

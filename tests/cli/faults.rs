@@ -36,6 +36,29 @@ fn a_signal_ends_the_run_with_its_report_and_counts_that_add_up() {
 }
 
 #[test]
+fn a_gate_or_a_file_that_a_signal_cuts_short_fails() {
+    for (flags, cause) in [
+        ("--subframes 1e8 --max-bler 0.5", "only part of it"),
+        ("--input big", "before --input ended"),
+    ] {
+        let scratch = Scratch::new();
+        std::fs::File::create(scratch.path("big"))
+            .unwrap()
+            .set_len(1 << 30)
+            .unwrap();
+        let link = scratch.start(&format!(
+            "loopback --fast --bandwidth 1.4 --channel none --record r.cf32 --json {flags}"
+        ));
+        wait_for_bytes(&scratch, "r.cf32", 1 << 22);
+        link.signal("TERM");
+        assert_eq!(
+            link.finish().expect(1).says(&[cause]).json()["interrupted"],
+            true
+        );
+    }
+}
+
+#[test]
 fn a_signal_ends_a_wait_for_input_or_for_a_peer() {
     let scratch = Scratch::new();
     for (arguments, file) in [

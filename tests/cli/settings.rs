@@ -19,6 +19,8 @@ fn bad_settings_name_the_flag_the_value_and_the_nearest_valid_one() {
             &["--scheme sfbc-fc", "sfbc-cf"],
         ),
         ("loopback --snr 10,20", &["--snr 10,20", "sim"]),
+        ("sim --doppler 1,000", &["--doppler 1,000", "list"]),
+        ("sim --plot x.png", &["--plot x.png", "x.svg"]),
         ("loopback --snr nan", &["--snr nan"]),
         ("loopback --snr --fast", &["--snr needs a value"]),
         ("loopback --estimator ideal", &["--estimator ideal", "sim"]),
@@ -269,4 +271,28 @@ fn refusals_quote_what_was_typed_and_name_the_scheme_at_fault() {
     ] {
         scratch.run(arguments).expect(status).says(&[words]);
     }
+}
+
+#[test]
+fn a_comma_in_a_saved_number_never_makes_a_sweep() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "a.toml",
+        "cfo = \"1,000.5\"\ndoppler = \"1.000,5\"\nmodulation = qpsk\ncode-rate = \"0,5\"",
+    );
+    let link = scratch
+        .report("loopback --config a.toml --fast --bandwidth 1.4 --subframes 10 --channel awgn");
+    for (key, value) in [("cfo", 1000.5), ("doppler", 1000.5), ("code-rate", 0.5)] {
+        assert_eq!(link["settings"][key], value);
+    }
+    scratch
+        .run("sim --config a.toml")
+        .expect(2)
+        .says(&["a.toml, line 2", "decimal"]);
+}
+
+#[test]
+fn a_limit_for_clipping_that_is_off_gets_a_warning() {
+    let run = Scratch::new().run("papr --scheme sfbc --cf-limit 2 --subframes 2");
+    run.expect(0).says(&["--cf-limit does nothing"]);
 }

@@ -1,5 +1,7 @@
 //! Judges a finished run: what to check next, and what makes it a failure.
 
+use std::path::Path;
+
 use super::sending::{LOOP_LEAD_IN, RADIO_LEAD_IN};
 use crate::config::Settings;
 use crate::dsp::to_db;
@@ -149,6 +151,14 @@ pub fn failures(settings: &Settings, ending: &Ending) -> Vec<String> {
         if is_cut_short && tx.payload_bytes == 0 && !ending.interrupted {
             losses.push(format!(
                 "none of --input was sent, since the run ended in the lead-in ({LOOP_LEAD_IN} subframes, or {RADIO_LEAD_IN} on a radio); raise --subframes or --duration"
+            ));
+        } else if is_cut_short
+            && ending.interrupted
+            && settings.path("input").is_some_and(Path::is_file)
+        {
+            losses.push(format!(
+                "the run was stopped after {} bytes, before --input ended",
+                tx.payload_bytes
             ));
         } else if is_cut_short {
             tracing::warn!(

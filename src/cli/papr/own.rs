@@ -1,16 +1,18 @@
 //! Our own signal, measured as it is made.
 
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::Measurement;
 use super::antenna::Antenna;
 use super::backoff::{SEARCH_SAMPLES, Search, worst};
 use crate::cli::live::{self, Columns};
+use crate::cli::process;
 use crate::cli::report::link_object;
 use crate::config::Settings;
 use crate::dsp::Sample;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::meter::{BackoffLimits, Meter, OperatingPoint};
 use crate::phy::{Link, SUBFRAMES_PER_FRAME, Transmitter};
 use crate::radio::{Block, Faults, Sink};
@@ -100,7 +102,13 @@ pub fn measure_link(settings: &Settings, link: &Link, subframes: u64) -> Result<
         .map(|_| Meter::new(&meter))
         .collect();
     let mut replica = Replica::new(settings, link);
+    let stop = process::stop_flag();
     for serial in 0..subframes {
+        if stop.load(Ordering::Relaxed) {
+            return Err(Error::Run(
+                "stopped while peaks were being measured, which keeps no progress".into(),
+            ));
+        }
         for (meter, samples) in meters.iter_mut().zip(replica.subframe(serial)) {
             meter.process(samples);
         }

@@ -4,7 +4,7 @@ use super::experiment::{Experiment, Subject};
 use super::grid::Grid;
 use super::{folder, plan, plot_hint, summary};
 use crate::cli::papr::measure_own;
-use crate::cli::process::{stop_flag, write_result};
+use crate::cli::process::write_result;
 use crate::cli::report::{Outcome, figure, link_object, table};
 use crate::config::Settings;
 use crate::error::{Error, Result};
@@ -12,7 +12,6 @@ use crate::meter::{AntennaReport, Ccdf};
 use crate::plot::{Chart, Series, Style, panels_to_svg};
 use crate::sim::{self, Curve, Keys, charts::grouped, label, store::VERSION};
 use serde_json::json;
-use std::sync::atomic::Ordering;
 
 const MOST_CURVES: usize = 200;
 /// A curve ends where fewer values than this lie above it.
@@ -73,11 +72,6 @@ pub fn run(experiment: &Experiment, settings: &mut Settings) -> Result<Outcome> 
             curve.label()
         );
         measured.push(measure(experiment, settings, curve)?);
-        if stop_flag().load(Ordering::Relaxed) {
-            return Err(Error::Run(
-                "stopped early; a CCDF experiment keeps no progress".into(),
-            ));
-        }
     }
 
     let points = grid.points.iter().map(|point| {

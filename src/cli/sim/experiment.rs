@@ -3,7 +3,7 @@
 use super::built_in;
 use crate::config::{self, Command, Kind, Layer, Settings, Several};
 use crate::error::Result;
-use crate::sim::Measure;
+use crate::sim::{Measure, label};
 use crate::text::toml::{Document, Entry, Table};
 use crate::text::{self, fold};
 use std::path::Path;
@@ -94,6 +94,7 @@ impl Experiment {
         } else if settings.switch("quick") {
             return Err(settings.refuse("quick", format!("{name} has no [quick] table")));
         }
+        experiment.title += &changes(settings);
         Ok(experiment)
     }
 
@@ -179,6 +180,30 @@ impl Experiment {
             Some(_) => settings.read_scheme_files(),
             None => Ok(()),
         }
+    }
+}
+
+/// The flags that make a title untrue, to be added to it. Lists show in the curves' labels.
+fn changes(settings: &Settings) -> String {
+    const HARMLESS: [&str; 8] = [
+        "experiment",
+        "quick",
+        "subframes",
+        "min-errors",
+        "snr",
+        "seed",
+        "max-bler",
+        "fast",
+    ];
+    let mut flags = settings.to_json();
+    flags.retain(|key, value| {
+        settings.layer(key) == Some(Layer::Flag)
+            && !value.is_array()
+            && !HARMLESS.contains(&key.as_str())
+    });
+    match label(&flags).as_str() {
+        "" => String::new(),
+        flags => format!(", changed to {flags}"),
     }
 }
 

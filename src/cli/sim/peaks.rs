@@ -71,7 +71,7 @@ pub fn of_curves(experiment: &Experiment, grid: &Grid, threads: usize) -> Result
 }
 
 fn of_signal(experiment: &Experiment, settings: &Settings) -> Result<Peaks> {
-    let mut peaks = Peaks::default();
+    let (mut peaks, stop) = (Peaks::default(), stop_flag());
     if is_budget(experiment) {
         for &mask in &experiment.aclr_masks {
             peaks.backoff_db.push((mask, backoff(settings, mask)?));
@@ -79,7 +79,7 @@ fn of_signal(experiment: &Experiment, settings: &Settings) -> Result<Peaks> {
     } else {
         peaks.papr_rise_db = papr_rise(settings)?;
     }
-    match stop_flag().load(Ordering::Relaxed) {
+    match stop.load(Ordering::Relaxed) {
         true => Err(Error::Run("stopped before the sweep began".into())),
         false => Ok(peaks),
     }

@@ -12,6 +12,9 @@ use crate::sim::{Extent, MOST_BLOCKS, Measure, Point, Spot, Sweep};
 /// The most blocks that a sweep must run to its end: two months of one core.
 const MOST_IN_SWEEP: u64 = 10 * MOST_BLOCKS;
 
+/// How many times that it may have, if `--min-errors` can end its points early.
+const MOST_EARLY_STOP: u64 = 100;
+
 /// Checks every point, before any is run.
 pub fn plan(
     experiment: &Experiment,
@@ -76,7 +79,9 @@ pub fn check_size(grid: &Grid) -> Result<()> {
     let mut total = 0;
     for GridPoint { settings, .. } in &grid.points {
         let Extent { blocks, min_errors } = extent(settings);
-        total += min_errors.map_or(blocks, |errors| errors.min(blocks));
+        total += min_errors.map_or(blocks, |errors| {
+            errors.max(blocks / MOST_EARLY_STOP).min(blocks)
+        });
         if blocks > MOST_BLOCKS {
             let problem = format!("is too many for one point; the limit is {MOST_BLOCKS}");
             return Err(settings.refuse("subframes", problem));
@@ -167,6 +172,9 @@ fn title(grid: &Grid, point: &Point) -> String {
     }
     common.insert("rx-antennas".into(), point.receiver.antennas.into());
     common.retain(|key, _| !first.swept.contains_key(key));
+    if point.channel.profile == Profile::None {
+        common.shift_remove("snr");
+    }
     if common.contains_key("modulation") || first.swept.contains_key("modulation") {
         common.shift_remove("mcs");
     }

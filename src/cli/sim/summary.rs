@@ -82,7 +82,7 @@ fn crossings(state: &State) -> Option<String> {
         (_, target) => target == Target::Bler(0.01) && sweep.measure != Measure::BestThroughput,
     };
     let curves = 0..sweep.curves.len();
-    let mut columns = Vec::new();
+    let (mut columns, mut has_guess) = (Vec::new(), false);
     for (name, target) in Target::ALL
         .into_iter()
         .filter(|(_, target)| is_shown(*target))
@@ -95,24 +95,34 @@ fn crossings(state: &State) -> Option<String> {
             .replace('_', " ")
             .replace("ber", "BER")
             .replace("bler", "BLER");
-        columns.extend(snrs.iter().any(Option::is_some).then_some((name, snrs)));
+        let cells = snrs.iter().enumerate().map(|(curve, &snr)| {
+            let is_guess = !matches!(target, Target::Throughput(_))
+                && snr.is_some_and(|snr| state.is_guess(curve, snr));
+            has_guess |= is_guess;
+            format!("{}{}", if is_guess { "~" } else { "" }, figure(snr, 2))
+        });
+        let cells: Vec<_> = cells.collect();
+        columns.extend(snrs.iter().any(Option::is_some).then_some((name, cells)));
     }
     if columns.is_empty() {
         return None;
     }
-    let rises: Vec<_> = state.peaks.iter().map(|peaks| peaks.papr_rise_db).collect();
+    let rises: Vec<_> = state
+        .peaks
+        .iter()
+        .map(|peaks| figure(peaks.papr_rise_db, 2))
+        .collect();
     columns.extend((!rises.is_empty()).then(|| ("(PAPR rise, not added)".into(), rises)));
     let mut rows = vec![vec!["SNR in dB for".to_string()]];
     rows.extend(sweep.curves.iter().map(|curve| vec![curve.label()]));
     for (name, values) in columns {
-        let cells = [name]
-            .into_iter()
-            .chain(values.into_iter().map(|value| figure(value, 2)));
+        let cells = [name].into_iter().chain(values);
         rows.iter_mut()
             .zip(cells)
             .for_each(|(row, cell)| row.push(cell));
     }
-    Some(table(&rows))
+    let note = "~ rests on a point with no errors; take smaller steps or more subframes.\n";
+    Some(table(&rows) + if has_guess { note } else { "" })
 }
 
 /// A table for each case, with a row for each scheme.

@@ -19,7 +19,7 @@ pub fn least_tuned_taper(fft_size: usize) -> usize {
 }
 
 /// DMRS peaks do not vary, so they may lie at the level that data symbols rarely pass.
-const DMRS_MARGIN_DB: f64 = 0.1;
+const DMRS_MARGIN_DB: f64 = 0.05;
 const DMRS_PASSES: usize = 12;
 
 /// Crest reduction for one scheme of a link.

@@ -18,7 +18,7 @@ const TRIAL_ELEMENTS: usize = 60_000;
 fn evm_budget(modulation: Modulation) -> f64 {
     match modulation {
         Modulation::Qpsk => 0.10,
-        Modulation::Qam16 => 0.062,
+        Modulation::Qam16 => 0.061,
         Modulation::Qam64 => 0.035,
     }
 }

@@ -3,6 +3,7 @@
 use super::layout::{Cell, Mapping, input_count};
 use crate::dsp::{Sample, phasor};
 use crate::error::{Error, Result};
+use crate::phy::tables::block_size::ALLOCATIONS;
 use crate::text::toml::{Document, Entry};
 
 const VERSION: u32 = 1;
@@ -52,9 +53,16 @@ impl UserCode {
     pub fn mappings(&self, m: usize) -> Result<(Mapping, Mapping)> {
         let elements = self.matrix[0].len();
         if !m.is_multiple_of(elements) {
+            let fits = ALLOCATIONS
+                .into_iter()
+                .filter(|rb| (12 * rb).is_multiple_of(elements));
+            let nearest = fits
+                .min_by_key(|rb| rb.abs_diff(m / 12))
+                .map(|rb| format!("; the nearest valid value is {rb}"));
             let problem = format!(
-                "{} needs a multiple of {elements} subcarriers, and this gives {m}",
-                self.name
+                "{} needs a multiple of {elements} subcarriers, and this gives {m}{}",
+                self.name,
+                nearest.unwrap_or_default()
             );
             return Err(Error::setting("rb", m / 12, problem));
         }
@@ -119,7 +127,7 @@ fn matrix(rows: &Entry) -> Result<Vec<Vec<Cell>>> {
     let row = |row: &Entry| {
         if row.list().len() != elements {
             return Err(row.error(format!(
-                "this row has {} entries, and the first has {elements}",
+                "this row has a length of {}, and the first of {elements}",
                 row.list().len()
             )));
         }
@@ -261,7 +269,9 @@ mod tests {
             fault("['s1','s2'],\n['s1','s3']")
                 .starts_with("c.toml, line 4: antennas = s3: must be 0, or s1 to s2")
         );
-        assert!(fault("['s1','s2'],\n['s1']").contains("line 4: antennas: this row has 1 entries"));
+        assert!(
+            fault("['s1','s2'],\n['s1']").contains("line 4: antennas: this row has a length of 1")
+        );
         assert!(fault("['s1','s1'],['s2','s2']").contains("cannot tell the symbols apart"));
         assert!(fault("['s2','s2']").contains("s1 is never sent"));
         assert!(fault("['s1'],['s1'],['s1']").contains("has 3 rows"));

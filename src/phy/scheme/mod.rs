@@ -99,7 +99,7 @@ impl Scheme {
     }
 
     /// Whether the paper's clipping is on unless the user says otherwise.
-    pub(super) fn clips_by_default(&self) -> bool {
+    pub(crate) fn clips_by_default(&self) -> bool {
         matches!(self.0, Kind::BuiltIn(code) if code.clips)
     }
 

@@ -72,7 +72,7 @@ impl Csv {
             let (scale, kind) = match peak {
                 _ if !whole_numbers => return 1.0,
                 2.0..=2048.0 => (2048.0, "a bladeRF's 12-bit"),
-                2049.0..=32768.0 => (32768.0, "16-bit"),
+                2049.0.. => (32768.0, "16-bit"),
                 _ => return 1.0,
             };
             description.notes.push(format!(

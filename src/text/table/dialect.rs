@@ -1,6 +1,6 @@
 //! Splits a line into cells, and reads them as numbers.
 
-use crate::text::{excerpt, number, unquote};
+use crate::text::{excerpt, has_leading_zero, number, unquote};
 
 pub const AMBIGUOUS: &str = "is ambiguous";
 
@@ -62,6 +62,13 @@ impl Dialect {
             return Err("has a value in a column that is empty above".into());
         }
         for (column, cell) in self.cells(line).take(self.width).enumerate() {
+            if column > 0 && self.may_be_decimals(cell) {
+                return Err(format!(
+                    "\"{}\" in column {} {AMBIGUOUS}: it may be the decimals of the value before; write decimal points, or put a semicolon after each value",
+                    excerpt(cell),
+                    column + 1
+                ));
+            }
             if let Some((re, im)) = complex(cell) {
                 values.extend([re, im]);
                 continue;
@@ -74,14 +81,37 @@ impl Dialect {
         Ok(())
     }
 
+    /// A spreadsheet saves one column with decimal commas as what looks like two of whole numbers.
+    /// Only the zeros that lead some of them tell.
+    fn may_be_decimals(&self, cell: &str) -> bool {
+        self.separator == ',' && self.decimal.is_none() && has_leading_zero(cell)
+    }
+
+    /// Whether a line is pandas' header for unnamed columns: `,0,1`.
+    pub fn is_numbering(&self, line: &str) -> bool {
+        self.indent == 1
+            && self
+                .cells(line)
+                .zip(0..)
+                .all(|(cell, n)| cell.parse() == Ok(n))
+    }
+
     fn value(&mut self, cell: &str) -> Result<f64, String> {
         if let Ok(value) = cell.parse::<f64>() {
             return self.check_mark('.', cell).map(|()| value);
         }
         let digits = cell.trim_end_matches(|c: char| c.is_alphabetic() || c == '°');
         let unit = cell[digits.len()..].to_lowercase();
-        let known = ["db", "dbm", "dbfs", "deg", "°", "v"].contains(&unit.as_str());
-        let cell = if known { digits } else { cell };
+        match unit.as_str() {
+            "db" | "dbm" | "dbfs" | "deg" | "°" | "v" => self.with_comma(digits),
+            "mv" => Ok(1e-3 * self.with_comma(digits)?),
+            "uv" | "µv" | "μv" => Ok(1e-6 * self.with_comma(digits)?),
+            _ => self.with_comma(cell),
+        }
+    }
+
+    /// Reads a number whose decimal mark may be a comma.
+    fn with_comma(&mut self, cell: &str) -> Result<f64, String> {
         if cell.contains('.') || cell.matches(',').count() != 1 {
             return number(cell, "");
         }

@@ -154,6 +154,9 @@ impl<R: Read> Rows<R> {
         let present = SEPARATORS.into_iter().filter(|&c| line.trim().contains(c));
         for separator in present.chain([',']) {
             self.dialect = Dialect::new(separator, line);
+            if self.header_line.is_empty() && self.dialect.is_numbering(line) {
+                return Ok(false);
+            }
             match self.dialect.parse(line, &mut self.values) {
                 Ok(()) if !self.values.is_empty() => {
                     self.columns = self.values.len();
@@ -269,6 +272,7 @@ mod tests {
             "1.125 dB\t-2°\n3 dB\t0.4°\n",
             " (1.125e+00-2.0e+00j)\n (3+4e-01j)\n",
             "1.125,-2\n3,0.4\n5",
+            "I,Q\n1125 mV,-2 V\n3e6 uV,400 mV\n",
             "Rate,1e6\nI,Q,note\n1.125,-2,checked\n3,0.4\n",
         ] {
             let utf16 = format!("\u{feff}{}", text.trim_start_matches('\u{feff}'));
@@ -277,6 +281,11 @@ mod tests {
                 assert_eq!(all(bytes).unwrap(), [[1.125, -2.0], [3.0, 0.4]], "{text}");
             }
         }
+    }
+
+    #[test]
+    fn the_numbers_that_pandas_gives_columns_are_a_header() {
+        assert_eq!(all(b",0,1\n0,0.5,-2\n").unwrap(), [[0.0, 0.5, -2.0]]);
     }
 
     #[test]
@@ -292,6 +301,10 @@ mod tests {
             ("I,Q\n0,5,0,25\n", "line 2: has 4 values under 2 headings"),
             ("1,024\t5\n", "line 1: \"1,024\" in column 1 is ambiguous"),
             ("0,5;1.024\n", "is ambiguous"),
+            (
+                "Level\n0,128\n-0,0663\n",
+                "line 3: \"0663\" in column 2 is ambiguous",
+            ),
             ("I,Q\nn/a,2\n3,4\n", "line 2: \"n/a,2\" is not a row"),
             ("1,2\n#DIV/0!,2\n3,4\n", "line 2: \"#DIV/0!\""),
             (
