@@ -154,7 +154,8 @@ impl BlockChannel {
     pub fn response(&mut self, rx: usize, tx: usize, sample: f64, hz: &[f64], out: &mut [Sample]) {
         let paths = self.signal.rx * self.signal.tx;
         let count = self.propagation.gain_count();
-        if self.frequencies != hz {
+        // Bytes compare many times faster than floats.
+        if bytemuck::cast_slice::<_, u8>(&self.frequencies) != bytemuck::cast_slice::<_, u8>(hz) {
             hz.clone_into(&mut self.frequencies);
             self.tap_responses = TapResponses::new(count / paths, hz.len(), |tap, index| {
                 self.propagation

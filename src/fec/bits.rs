@@ -26,6 +26,12 @@ pub fn unpack(byte: u8) -> [u8; 8] {
     (u64::from(byte).wrapping_mul(0x8040_2010_0804_0201) >> 7 & 0x0101_0101_0101_0101).to_le_bytes()
 }
 
+/// The inverse of [`unpack`].
+#[inline(always)]
+pub fn pack(bits: [u8; 8]) -> u8 {
+    (u64::from_le_bytes(bits).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8
+}
+
 /// Writes a string from its start. It overwrites the spare room beyond the last bit.
 pub struct Writer<'a> {
     bytes: &'a mut [u8],

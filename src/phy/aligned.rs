@@ -9,6 +9,7 @@ use super::numerology::{DMRS_SYMBOLS, SYMBOLS};
 use super::subframe::{Decoded, Subframe};
 use super::{Estimator, Link, ReceiverSettings};
 use crate::dsp::Sample;
+use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, energy, pack};
 
 /// The true channel, for the ideal estimators.
@@ -163,8 +164,13 @@ impl Oracle {
             } else {
                 truth.response(rx, tx, middle, &self.hz, &mut self.response);
             }
-            signal[rx] += energy(&self.response) / (antennas * self.hz.len()) as f32;
-            pack(&self.response, row);
+            vectorised(
+                #[inline(always)]
+                || {
+                    signal[rx] += energy(&self.response) / (antennas * self.hz.len()) as f32;
+                    pack(&self.response, row);
+                },
+            );
         }
         signal
     }

@@ -20,6 +20,8 @@ const READ_EVERY: Duration = Duration::from_millis(100);
 const BUSIEST: f64 = 0.5;
 /// The least that the meter takes of one core.
 const LEAST_SHARE: f64 = 0.03;
+/// A link that uses this share of all cores is close to losing samples, and leaves it a third of that.
+const CRITICAL: f64 = 0.8;
 /// The most that it takes of all cores, since the link's other end may be another process.
 const MOST_SHARE: f64 = 0.2;
 
@@ -289,7 +291,13 @@ impl Budget {
         let (wall, own) = (wall.elapsed().as_secs_f64(), own.elapsed().as_secs_f64());
         let others = (process.elapsed().as_secs_f64() - own) / wall.max(1e-6);
         let most = (MOST_SHARE * self.cores).min(1.0);
-        let share = (BUSIEST * self.cores - others).clamp(LEAST_SHARE, most);
+        let least = LEAST_SHARE
+            / if others > CRITICAL * self.cores {
+                3.0
+            } else {
+                1.0
+            };
+        let share = (BUSIEST * self.cores - others).clamp(least, most);
         Duration::from_secs_f64(own * (1.0 / share - 1.0))
     }
 }

@@ -43,7 +43,9 @@ impl Decoder {
             steps
         };
         Self {
-            sources: mapping::sources(format, steps),
+            sources: trellis
+                .as_ref()
+                .map_or_else(Vec::new, |_| mapping::sources(format, steps)),
             kept: vec![0.0; coded_bits],
             nats: vec![0.0; coded_bits],
             code: trellis.map(|trellis| Convolutional {
@@ -59,8 +61,16 @@ impl Decoder {
     }
 }
 
+/// With no `sources`, the bits come in order and then repeat.
 fn accumulate(sources: &[u32], reception: &Reception, nats: &mut [f32]) {
     let nats_per_count = reception.per_nat.recip();
+    if sources.is_empty() {
+        for lap in reception.bits.chunks(nats.len()) {
+            for (nats, &soft) in nats.iter_mut().zip(lap) {
+                *nats += f32::from(soft) * nats_per_count;
+            }
+        }
+    }
     for (&source, &soft) in sources.iter().zip(&reception.bits) {
         nats[source as usize] += f32::from(soft) * nats_per_count;
     }
@@ -80,9 +90,7 @@ impl CodeDecoder for Decoder {
         accumulate(&self.sources, reception, &mut self.nats);
         let Some(code) = &mut self.code else {
             for (byte, eight) in transport_block.iter_mut().zip(self.nats.as_chunks::<8>().0) {
-                *byte = eight
-                    .iter()
-                    .fold(0, |byte, &nats| byte << 1 | u8::from(nats <= 0.0));
+                *byte = bits::pack(eight.map(|nats| u8::from(nats <= 0.0)));
             }
             return;
         };

@@ -38,6 +38,7 @@ impl Encoder {
 
 impl CodeEncoder for Encoder {
     fn encode(&mut self, transport_block: &[u8], _rv: u8, mut codeword: Writer) {
+        let mut sources = &self.sources[..];
         if let Some(trellis) = &self.trellis {
             let last = transport_block[transport_block.len() - 1];
             let mut register = if trellis.tail_biting {
@@ -56,9 +57,12 @@ impl CodeEncoder for Encoder {
         } else {
             for (eight, &byte) in self.coded.as_chunks_mut().0.iter_mut().zip(transport_block) {
                 *eight = bits::unpack(byte);
+                codeword.push(u64::from(byte) << 56, 8);
             }
+            // Only what fills the subframe after the block needs the table.
+            sources = &sources[self.coded.len()..];
         }
-        for sources in self.sources.chunks(bits::CHUNK) {
+        for sources in sources.chunks(bits::CHUNK) {
             let word = sources.iter().fold(0, |word, &source| {
                 word << 1 | u64::from(self.coded[source as usize])
             });
