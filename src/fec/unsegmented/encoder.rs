@@ -57,10 +57,13 @@ impl CodeEncoder for Encoder {
         } else {
             for (eight, &byte) in self.coded.as_chunks_mut().0.iter_mut().zip(transport_block) {
                 *eight = bits::unpack(byte);
+            }
+            // Only what follows the whole bytes needs the table.
+            let whole = transport_block.len().min(sources.len() / 8);
+            for &byte in &transport_block[..whole] {
                 codeword.push(u64::from(byte) << 56, 8);
             }
-            // Only what fills the subframe after the block needs the table.
-            sources = &sources[self.coded.len()..];
+            sources = &sources[8 * whole..];
         }
         for sources in sources.chunks(bits::CHUNK) {
             let word = sources.iter().fold(0, |word, &source| {
