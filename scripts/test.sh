@@ -33,25 +33,34 @@ if ! cargo fmt --version >/dev/null || ! cargo clippy --version >/dev/null; then
 fi
 
 python=$target/python-tools
-if ! cmp -s scripts/requirements.txt "$python/installed.txt"; then
-    python3 -m venv "$python"
-    "$python/bin/pip" install --quiet --disable-pip-version-check -r scripts/requirements.txt
-    cp scripts/requirements.txt "$python/installed.txt"
-fi
 export LOWCREST_PYTHON=$python/bin/python
+
+lint_scripts() {
+    if ! cmp -s scripts/requirements.txt "$python/installed.txt"; then
+        python3 -m venv "$python"
+        "$python/bin/pip" install --quiet --disable-pip-version-check -r scripts/requirements.txt
+        cp scripts/requirements.txt "$python/installed.txt"
+    fi
+    shellcheck scripts/*.sh tests/mock/build.sh
+    [[ ! -d .ci ]] || shellcheck .ci/run # The published package has none.
+    "$python/bin/ruff" check --no-cache scripts tests
+    "$python/bin/ruff" format --no-cache --check scripts tests
+    "$python/bin/mypy" --strict --cache-dir "$target/mypy" scripts/*.py
+    scripts/lint-web.sh
+}
 
 # What helps repeated builds only slows a single one down.
 export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=4 CARGO_PROFILE_DEV_LTO=off
 
 cargo fmt --check
-shellcheck scripts/*.sh tests/mock/build.sh
-[[ ! -d .ci ]] || shellcheck .ci/run # The published package has none.
-"$python/bin/ruff" check --no-cache scripts tests
-"$python/bin/ruff" format --no-cache --check scripts tests
-"$python/bin/mypy" --strict --cache-dir "$target/mypy" scripts/*.py
-scripts/lint-web.sh
-cargo clippy --locked -- -D warnings
-cargo clippy --locked --all-targets --all-features -- -D warnings
+# Fetching the other linters is mostly waiting, so clippy runs meanwhile.
+lint_scripts &
+scripts=$!
+status=0
+cargo clippy --locked -- -D warnings || status=1
+cargo clippy --locked --all-targets --all-features -- -D warnings || status=1
+wait "$scripts"
+((status == 0))
 
 cargo test --locked --features soapy
 for example in examples/*.rs; do

@@ -164,14 +164,14 @@ fn a_killed_transmitter_fails_the_receiver_and_leaves_a_stale_file_that_is_repla
 }
 
 #[test]
-fn an_interrupted_transfer_fails_at_the_receiver() {
+fn an_interrupted_transfer_fails_at_both_ends() {
     let scratch = Scratch::new();
     scratch.write("file", random_bytes(20 << 20, 1));
     let tx = scratch.start("tx --bandwidth 1.4 --fast --device loop:link --input file");
     let rx = scratch.start("rx --device loop:link --output copy");
     wait_for_bytes(&scratch, "copy", 1);
     tx.signal("INT");
-    tx.finish().expect(0).says(&["before --input did"]);
+    tx.finish().expect(1).says(&["before --input ended"]);
     rx.finish().expect(1).says(&["no end marker"]);
     assert!(scratch.read("file").starts_with(&scratch.read("copy")));
 }

@@ -185,7 +185,8 @@ fn a_bad_config_file_gets_its_line_its_key_and_the_cause() {
     for (line, words) in [
         ("bandwith = 10", &["bandwith", "bandwidth"][..]),
         ("rb = 23", &["rb = 23", "24"]),
-        ("snr = \"12,5\"", &["snr", "comma"]),
+        ("snr = [12, 5]", &["snr", "sim"]),
+        ("cfo = \"1,500\"", &["cfo"]),
         ("version = 2", &["newer"]),
         ("config = \"bad.toml\"", &["deep"]),
     ] {
