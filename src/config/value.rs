@@ -99,11 +99,16 @@ pub fn parse_saved(key: &Key, items: &[String], may_sweep: bool) -> Parsed<Vec<V
     let [item] = items else { return list };
     let is_parted =
         matches!(key.kind, Kind::Number(..)) && !item.contains(", ") && split(key, item).len() > 1;
-    match (one(key, item), &list) {
-  (Ok(_), Ok(_)) if is_parted && may_sweep => Err("the comma may be a decimal one or part a list; write 4.5 for a number, [4, 5] for a list".into()),
-  (Ok(value), _) if is_parted => Ok(vec![value]),
-  _ => list,
- }
+    let is_ambiguous = match one(key, item) {
+        _ if !is_parted => false,
+        Ok(value) if !may_sweep || list.is_err() => return Ok(vec![value]),
+        Ok(_) => true,
+        Err(why) => why.contains(text::AMBIGUOUS),
+    };
+    match is_ambiguous {
+        true => Err("the comma may be a decimal one or part a list; write 4.5 for a number, [4, 5] for a list".into()),
+        false => list,
+    }
 }
 
 fn split<'a>(key: &Key, item: &'a str) -> Vec<&'a str> {

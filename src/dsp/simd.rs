@@ -1,19 +1,15 @@
 //! Picks the vector instructions at run time, so that one binary suits every processor.
 
 /// Whether the AVX2 kernels may run. They may also use FMA, BMI2 and carry-less multiplication.
+#[cfg(target_arch = "x86_64")]
 #[inline]
 pub fn has_avx2() -> bool {
     #[cfg(test)]
     if PORTABLE.get() {
         return false;
     }
-    #[cfg(target_arch = "x86_64")]
-    {
-        use std::arch::is_x86_feature_detected as has;
-        has!("avx2") && has!("fma") && has!("bmi2") && has!("pclmulqdq")
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    false
+    use std::arch::is_x86_feature_detected as has;
+    has!("avx2") && has!("fma") && has!("bmi2") && has!("pclmulqdq")
 }
 
 /// Runs `kernel` compiled for AVX2 where the processor has it, and for the baseline elsewhere.

@@ -7,7 +7,7 @@ pub mod table;
 pub mod toml;
 
 pub use encoding::{read, read_from};
-pub use number::{boolean, has_leading_zero, integer, number};
+pub use number::{AMBIGUOUS, boolean, has_leading_zero, integer, number};
 
 /// The valid word that `word` is most likely a slip for, if any is close.
 pub fn nearest<'a>(word: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {

@@ -2,6 +2,9 @@
 
 use super::{excerpt, fold, unquote};
 
+/// In every error about text that could mean two numbers.
+pub const AMBIGUOUS: &str = "is ambiguous";
+
 /// Reads a finite number in `unit`, which may be empty.
 ///
 /// With the unit `Hz`, "915M" and "915 MHz" both give 915e6; with `MHz`, both give 915.
@@ -102,7 +105,7 @@ fn plain_digits(text: &str) -> Result<String, String> {
     let comma = mark.is_some_and(|at| text[at..].starts_with(','));
     if comma && groups.len() == 1 && could_lead && fraction.len() == 3 {
         return Err(format!(
-            "is ambiguous: write {whole}.{fraction} or {whole}{fraction}"
+            "{AMBIGUOUS}: write {whole}.{fraction} or {whole}{fraction}"
         ));
     }
     Ok(format!(

@@ -186,7 +186,7 @@ fn a_bad_config_file_gets_its_line_its_key_and_the_cause() {
         ("bandwith = 10", &["bandwith", "bandwidth"][..]),
         ("rb = 23", &["rb = 23", "24"]),
         ("snr = [12, 5]", &["snr", "sim"]),
-        ("cfo = \"1,500\"", &["cfo"]),
+        ("cfo = \"1,500\"", &["cfo", "comma"]),
         ("version = 2", &["newer"]),
         ("config = \"bad.toml\"", &["deep"]),
     ] {

@@ -1,8 +1,6 @@
 //! Splits a line into cells, and reads them as numbers.
 
-use crate::text::{excerpt, has_leading_zero, number, unquote};
-
-pub const AMBIGUOUS: &str = "is ambiguous";
+use crate::text::{AMBIGUOUS, excerpt, has_leading_zero, number, unquote};
 
 /// How one file writes its cells.
 pub struct Dialect {

@@ -12,9 +12,9 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::{cause, excerpt, unreadable};
+use super::{AMBIGUOUS, cause, excerpt, unreadable};
 use crate::error::{Error, Result};
-use dialect::{AMBIGUOUS, Dialect};
+use dialect::Dialect;
 use lines::Lines;
 
 const MOST_SKIPPED_LINES: u64 = 10_000;
