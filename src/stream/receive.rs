@@ -133,6 +133,7 @@ impl Receiver {
             let mut dry = Duration::ZERO;
             match self.intake.read(&mut block)? {
                 Read::End => break,
+                Read::Waiting if owed.is_some() => break,
                 Read::Waiting => {
                     while self.take_back(true) {}
                     self.report(context, true);
