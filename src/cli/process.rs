@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::Duration;
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
@@ -29,11 +29,7 @@ static SIGNALLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 pub fn stop_flag() -> Arc<AtomicBool> {
     let register = || {
         let stop = Arc::new(AtomicBool::new(false));
-        #[cfg(unix)]
-        let signals = [SIGINT, SIGTERM, signal_hook::consts::SIGHUP];
-        #[cfg(not(unix))]
-        let signals = [SIGINT, SIGTERM];
-        for signal in signals {
+        for signal in [SIGINT, SIGTERM, SIGHUP] {
             for flag in [&*SIGNALLED, &stop] {
                 signal_hook::flag::register(signal, flag.clone())
                     .expect("these signals can be caught");
@@ -90,8 +86,7 @@ pub fn write_result(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Makes a write past the user's file size limit an error, where it would end the process.
 pub fn survive_size_limit() {
-    #[cfg(unix)]
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+    let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
 }
 
 thread_local! {

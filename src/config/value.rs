@@ -97,17 +97,14 @@ pub fn parse(key: &Key, items: &[String]) -> Parsed<Vec<Value>> {
 pub fn parse_saved(key: &Key, items: &[String], may_sweep: bool) -> Parsed<Vec<Value>> {
     let list = parse(key, items);
     let [item] = items else { return list };
-    let is_parted =
-        matches!(key.kind, Kind::Number(..)) && !item.contains(", ") && split(key, item).len() > 1;
-    let is_ambiguous = match one(key, item) {
-        _ if !is_parted => false,
-        Ok(value) if !may_sweep || list.is_err() => return Ok(vec![value]),
-        Ok(_) => true,
-        Err(why) => why.contains(text::AMBIGUOUS),
-    };
-    match is_ambiguous {
-        true => Err("the comma may be a decimal one or part a list; write 4.5 for a number, [4, 5] for a list".into()),
-        false => list,
+    let is_number = matches!(key.kind, Kind::Number(..));
+    if !is_number || item.contains(", ") || split(key, item).len() < 2 {
+        return list;
+    }
+    match one(key, item) {
+        Ok(value) if !may_sweep || list.is_err() => Ok(vec![value]),
+        Err(why) if !why.contains(text::AMBIGUOUS) => list,
+        _ => Err("the comma may be a decimal one or part a list; write 4.5 for a number, [4, 5] for a list".into()),
     }
 }
 
