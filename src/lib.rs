@@ -19,11 +19,9 @@
 // The benchmarks' view of the private stages is not part of the interface.
 #![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
-mod analyser;
 mod channel;
 mod cli;
 mod config;
-mod dpd;
 mod dsp;
 mod error;
 mod fec;
@@ -38,6 +36,7 @@ mod phy;
 mod plot;
 mod radio;
 mod report;
+mod rf;
 mod sim;
 mod stream;
 mod sweep;

@@ -7,11 +7,12 @@ use super::leakage::carrier_leakage;
 use super::neighbours::Interferers;
 use super::propagation::Propagation;
 use super::response::TapResponses;
-use super::{AmplifierStage, ChannelSettings, Signal};
+use super::{ChannelSettings, Signal};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, LANES, unpack};
 use crate::error::Result;
+use crate::rf::AmplifierStage;
 use std::ops::Range;
 
 /// Samples on each side of a span that let the amplifier's filters settle.

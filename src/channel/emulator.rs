@@ -6,9 +6,10 @@ use super::front_end::{FrontEnd, Seeds};
 use super::leakage::carrier_leakage;
 use super::neighbours::Interferers;
 use super::propagation::Propagation;
-use super::{AmplifierStage, ChannelSettings, Signal};
+use super::{ChannelSettings, Signal};
 use crate::dsp::Sample;
 use crate::error::Result;
+use crate::rf::AmplifierStage;
 
 /// Input is taken in pieces of this length, so that the buffers have a fixed size.
 const PIECE: usize = 4096;

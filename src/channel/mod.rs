@@ -1,6 +1,5 @@
-//! The channel emulator: fading, noise, interference, the radios' faults and the power amplifier.
+//! The channel emulator: fading, noise, interference and the radios' faults.
 
-mod amplifier;
 mod block;
 mod clock;
 mod correlation;
@@ -21,7 +20,6 @@ mod sinc;
 #[cfg(test)]
 mod tests;
 
-pub use amplifier::{Amplifier, AmplifierStage};
 pub use block::BlockChannel;
 pub use correlation::Correlation;
 pub use emulator::Emulator;

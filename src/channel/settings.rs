@@ -1,11 +1,11 @@
 //! What the emulator is asked to do, and to which signal.
 
-use super::amplifier::{Amplifier, AmplifierStage};
 use super::correlation::Correlation;
 use super::impairments::{Emission, Impairments, Interferer};
 use super::profile::Profile;
 use crate::dsp::from_db;
 use crate::error::{Error, Result, check_range};
+use crate::rf::{Amplifier, AmplifierStage};
 
 pub(super) const SUBCARRIER_HZ: f64 = 15e3;
 /// LTE's prefixes are whole samples at multiples of this rate.

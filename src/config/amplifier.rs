@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use super::settings::Config;
-use crate::channel::Amplifier;
-use crate::dpd::ModelFile;
 use crate::error::{Error, Result};
 use crate::measure::{BackoffSearch, Masking, Predistortion};
 use crate::meter::{BackoffLimits, Mask};
 use crate::phy::{Link, LinkSettings};
+use crate::rf::Amplifier;
+use crate::rf::ModelFile;
 
 impl Config {
     pub fn amplifier(&self) -> Result<Option<Amplifier>> {

@@ -4,7 +4,6 @@ use super::device::DeviceName;
 use super::key::Command;
 use super::settings::{Config, Layer, chosen};
 use crate::channel::Signal;
-use crate::dpd::{Band, Clipping, Predistorters, TRAINING_SAMPLES, loudest};
 use crate::dsp::{Sample, from_db};
 use crate::error::{Result, check_range};
 use crate::job::Pipeline;
@@ -15,6 +14,7 @@ use crate::measure::{
 use crate::meter::{MeterSettings, RfChannel};
 use crate::phy::Crest;
 use crate::radio::{Converter, Source};
+use crate::rf::{Band, Clipping, Predistorters, TRAINING_SAMPLES, loudest};
 use crate::stream::{Adaptation, Chain};
 
 /// The defaults for a recording are those of our own signal: the paper's level and one pass, or

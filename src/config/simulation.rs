@@ -7,12 +7,12 @@ use super::grid::{Grid, GridPoint};
 use super::settings::{Config, Layer, Origin};
 use super::{peaks, table};
 use crate::channel::{Profile, derive_seed};
-use crate::dpd::Predistorters;
 use crate::error::Result;
 use crate::job::Job;
 use crate::measure::{Material, OwnSignal, Predistortion};
 use crate::phy::{Link, Scheme};
 use crate::report::{Findings, LinkDescription, Listing, Report};
+use crate::rf::Predistorters;
 use crate::sim::{
     self, Extent, MOST_BLOCKS, Measure, Shard, Sweep, SweepPoint, SweepState, Trial, store,
 };

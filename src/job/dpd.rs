@@ -6,7 +6,6 @@ use crossbeam_channel::Receiver;
 
 use super::control::{Control, Job};
 use super::pipeline::Pipeline;
-use crate::dpd::ModelFile;
 use crate::dsp::to_db;
 use crate::error::{Error, Result};
 use crate::measure::{
@@ -18,6 +17,7 @@ use crate::radio::recording::Warnings;
 use crate::report::{
     AmplifierReport, DpdReport, Findings, LinkDescription, ModelFigures, Performance, Report,
 };
+use crate::rf::ModelFile;
 use crate::stream::Rounds;
 use crate::text::excerpt;
 use crate::text::output::write_atomic;
@@ -136,10 +136,10 @@ impl Job for DpdJob {
 
 /// Writes the file, unless it would hold only what noise suggested. Gives a line that says so.
 fn save(path: &std::path::Path, learning: &Learning) -> Result<String> {
-    let sound = |fit: &Option<crate::dpd::AmplifierFit>| {
+    let sound = |fit: &Option<crate::rf::AmplifierFit>| {
         let fit = fit
             .as_ref()
-            .filter(|fit| fit.nmse_db <= crate::dpd::WORST_NMSE_DB);
+            .filter(|fit| fit.nmse_db <= crate::rf::WORST_NMSE_DB);
         fit.map(|fit| fit.model.clone())
     };
     let file = ModelFile {

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::analyser::Dump;
 use crate::error::{Error, Result};
 use crate::meter::MeterSettings;
+use crate::meter::analyser::Dump;
 use crate::phy::{Link, MAX_ANTENNAS, ReceiverSettings};
 use crate::stream::{Collector, Follower, Intake, Latency, Output, RxPlan, Session};
 

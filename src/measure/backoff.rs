@@ -1,12 +1,12 @@
 //! `--find-backoff`: the least output back-off that meets the limits, on the worst antenna.
 
 use super::excerpt::Excerpt;
-use crate::channel::Amplifier;
-use crate::dpd::{Predistorters, TRAINING_SAMPLES, loudest};
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, from_db};
 use crate::meter::{BackoffLimits, Mask, MaskReport, OperatingPoint, TestBench};
 use crate::report::Antenna;
+use crate::rf::Amplifier;
+use crate::rf::{Predistorters, TRAINING_SAMPLES, loudest};
 
 /// `--dpd auto` learns with the signal this far under saturation, about where a search ends.
 const LEARNING_BACKOFF_DB: f64 = 7.0;

@@ -6,11 +6,11 @@ use crossbeam_channel::Sender;
 
 use super::capture::Capture;
 use super::listen::Heard;
-use crate::dpd::{Band, TRAINING_SAMPLES, loudest};
 use crate::dsp::{Sample, from_db};
 use crate::error::Result;
 use crate::meter::{Gate, MeterSettings, RfChannel};
 use crate::radio::{Faults, Read, SampleBlock, Source, StreamInfo};
+use crate::rf::{Band, TRAINING_SAMPLES, loudest};
 use crate::stream::{Bank, Chain};
 
 /// The most samples of each antenna in an excerpt.

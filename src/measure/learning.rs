@@ -4,14 +4,14 @@ use super::excerpt::Excerpt;
 use super::masking::Masking;
 use super::rehearsal::Material;
 use crate::channel::{ChannelSettings, Emulator, Signal, derive_seed};
-use crate::dpd::{
-    Amplifier, AmplifierFit, AmplifierStage, PredistorterStatus, Predistorters, TRAINING_SAMPLES,
-    loudest, reaching,
-};
 use crate::dsp::{Sample, to_db};
 use crate::error::{Error, Result};
 use crate::meter::{EverySample, Meter, MeterSettings, OutputReport, TestBench, Transfer};
 use crate::report::Antenna;
+use crate::rf::{
+    Amplifier, AmplifierFit, AmplifierStage, PredistorterStatus, Predistorters, TRAINING_SAMPLES,
+    loudest, reaching,
+};
 use crate::stream::{Rounds, SentStretch, Sighting};
 
 /// The loop has settled long before this.

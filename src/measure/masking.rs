@@ -2,12 +2,12 @@
 
 use super::excerpt::Excerpt;
 use super::timing::remake;
-use crate::dpd::{AmplifierStage, Predistorters};
 use crate::dsp::Sample;
 use crate::meter::{Isolated, Mask, MeterSettings, ModulationQuality};
 use crate::phy::{Link, Modulation, ReceiverSettings};
 use crate::radio::Converter;
 use crate::report::Antenna;
+use crate::rf::{AmplifierStage, Predistorters};
 use crate::stream::own_signal;
 
 /// TS 36.101 §6.5.2.1.

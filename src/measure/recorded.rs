@@ -3,15 +3,15 @@
 use super::excerpt::{Excerpt, Preview, band_of, channel_of};
 use super::learning::{Learning, sighted};
 use super::locate::find_in;
-use crate::dpd::{
-    Amplifier, AmplifierFit, Band, CouplerFault, FEWEST_SAMPLES, PredistorterStatus, Predistorters,
-    Thoroughness, WORST_NMSE_DB,
-};
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
 use crate::meter::{Gate, MeterSettings};
 use crate::radio::Source;
 use crate::report::Antenna;
+use crate::rf::{
+    Amplifier, AmplifierFit, Band, CouplerFault, FEWEST_SAMPLES, PredistorterStatus, Predistorters,
+    Thoroughness, WORST_NMSE_DB,
+};
 use crate::stream::{Monitor, SentStretch, Sighting, Sightings};
 
 /// The most samples of each channel that are fitted.

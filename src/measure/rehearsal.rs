@@ -3,9 +3,9 @@
 use super::excerpt::{EXCERPT_SAMPLES, Excerpt};
 use super::masking::Masking;
 use super::own::OwnSignal;
-use crate::dpd::Predistorters;
 use crate::radio::Converter;
 use crate::report::Antenna;
+use crate::rf::Predistorters;
 
 /// A signal before any predistorter.
 #[derive(Clone)]

@@ -11,9 +11,9 @@ use super::levels::LevelStatistics;
 use super::probe::Probe;
 use super::welch::{BINS, Welch, WindowedFft};
 use super::{Ccdf, CcdfLevels, MeterSettings, OutputReport, Spectrum};
-use crate::dpd::{Amplifier, Amplifying};
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, to_db};
+use crate::rf::{Amplifier, Amplifying};
 
 const FACTOR: usize = Amplifying::FACTOR;
 

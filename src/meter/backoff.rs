@@ -2,8 +2,8 @@
 //! which that meets the limits.
 
 use super::{AntennaReport, Curves, EverySample, Mask, MaskReport, Meter, MeterSettings, Symbols};
-use crate::dpd::{Amplifier, Predistorter};
 use crate::dsp::{Sample, from_db, to_db};
+use crate::rf::{Amplifier, Predistorter};
 
 /// Mean input powers in dB over the saturation power, from the hardest drive that is tried to
 /// the lightest.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::modulation::{CellLayout, ModulationQuality};
 use super::{AntennaReport, Frame, MeterSettings, Spectrum};
-use crate::dpd::{AmplifierStage, occupied_edges};
 use crate::dsp::{Sample, to_db};
+use crate::rf::{AmplifierStage, occupied_edges};
 
 /// A handset's full power.
 const FULL_POWER_DBM: f64 = 23.0;

@@ -8,6 +8,7 @@
 
 mod align;
 mod amplified;
+pub mod analyser;
 mod backoff;
 mod ccdf;
 mod chunk;

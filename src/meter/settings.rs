@@ -1,8 +1,8 @@
 //! What a meter is told about its signal.
 
 use super::Frame;
-use crate::dpd::Amplifier;
 use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
+use crate::rf::Amplifier;
 
 /// The largest interpolation factor.
 pub const MAX_OVERSAMPLE: usize = MOST_FACTOR;

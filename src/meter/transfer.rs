@@ -8,8 +8,8 @@ use super::MeterSettings;
 use super::align::{Aligned, dot, narrow};
 use super::evm::{Evm, Fit};
 use super::isolate::Isolated;
-use crate::dpd::linear_part;
 use crate::dsp::{Sample, to_db};
+use crate::rf::linear_part;
 
 /// The AM/AM curve's step, and how far under the mean it starts.
 const STEP_DB: f64 = 0.5;

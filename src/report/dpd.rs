@@ -6,8 +6,8 @@ use super::antenna::Antenna;
 use super::curves::{self, Trace};
 use super::evidence::Evidence;
 use super::link::LinkDescription;
-use crate::dpd::AmplifierFit;
 use crate::plot::{Chart, Series, Style};
+use crate::rf::AmplifierFit;
 
 /// What was learnt of an amplifier, and what its predistorter is worth.
 #[derive(Debug, Serialize)]

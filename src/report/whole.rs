@@ -16,10 +16,10 @@ use super::link::{LinkDescription, LinkReport};
 use super::listings::Listing;
 use super::mask::MaskCheck;
 use super::measurement::Measurement;
-use crate::dpd::PredistorterStatus;
 use crate::error::Error;
 use crate::meter::Shares;
 use crate::plot::{grid_to_svg, panels_to_svg};
+use crate::rf::PredistorterStatus;
 use crate::sim::Keys;
 use crate::stream::{Ending, Snapshot};
 

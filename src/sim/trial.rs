@@ -2,13 +2,13 @@
 
 use super::Counts;
 use crate::channel::{BlockChannel, ChannelSettings, Signal, derive_seed};
-use crate::dpd::{PredistorterStage, Predistorters};
 use crate::dsp::Sample;
 use crate::error::Result;
 use crate::phy::{
     AlignedReceiver, HARQ_PERIOD, Harq, Link, REDUNDANCY_VERSIONS, ReceiverSettings, Transmitter,
     Truth,
 };
+use crate::rf::{PredistorterStage, Predistorters};
 use cpu_time::ThreadTime;
 use std::ops::Range;
 use std::time::Duration;

@@ -6,12 +6,12 @@ use super::adaptation::DriveTap;
 use super::figures::TxFigures;
 use super::session::Context;
 use super::supply::{Label, Supply};
-use crate::dpd::{
-    Clipping, ClippingStage, PredistorterStage, PredistorterStatus, Predistorters, Switch,
-};
 use crate::dsp::Sample;
 use crate::error::Result;
 use crate::radio::SampleBlock;
+use crate::rf::{
+    Clipping, ClippingStage, PredistorterStage, PredistorterStatus, Predistorters, Switch,
+};
 
 /// What is done to a signal on its way to the converter. The default is nothing.
 #[derive(Debug, Clone, Default)]

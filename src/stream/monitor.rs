@@ -9,12 +9,12 @@ use crossbeam_channel::Sender;
 use super::bank::Reading;
 use super::figures::{BlockCounts, RxFigures, TxFigures, Update};
 use super::modem::Modem;
-use crate::analyser::SharedPanels;
-use crate::dpd::{PredistorterStatus, Switch};
 use crate::error::{Error, Result};
 use crate::meter::Mask;
+use crate::meter::analyser::SharedPanels;
 use crate::phy::{Crest, Link, LinkSettings};
 use crate::radio::{Faults, Provenance};
+use crate::rf::{PredistorterStatus, Switch};
 
 /// What kind of device a run uses, which decides the advice.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

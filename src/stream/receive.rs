@@ -14,10 +14,10 @@ use super::session::{Context, Session};
 use super::supply::Label;
 use super::transmit::REPORT_EVERY;
 use super::workers::Workers;
-use crate::analyser::{AnalyserTap, Dump};
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
 use crate::meter::MeterSettings;
+use crate::meter::analyser::{AnalyserTap, Dump};
 use crate::phy::{Link, MAX_ANTENNAS, MAX_IN_FLIGHT, ReceiverSettings, Synchroniser};
 use crate::radio::{Read, SampleBlock};
 

@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::analyser::{Panels, XyPairs};
 use crate::dsp::{from_db, to_db};
 use crate::meter::Ccdf;
+use crate::meter::analyser::{Panels, XyPairs};
 
 const MOST_POINTS: usize = 512;
 /// There may be 16 paths, and a response is smooth.

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::curves::{ccdf, round, spectrum};
 use super::recent::Stopped;
-use crate::analyser::DeadAntennas;
+use crate::meter::analyser::DeadAntennas;
 use crate::phy::{Crest, Link};
 use crate::report::{Antenna, LinkReport, Measurement};
 use crate::stream::{Ending, Monitor, Reading, RxFigures, Snapshot, crest_in_force};

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::analyser::{Panels, SharedPanels};
+use crate::meter::analyser::{Panels, SharedPanels};
 use crate::stream::{RxState, Snapshot};
 
 pub const TICK: Duration = Duration::from_millis(250);

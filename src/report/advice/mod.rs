@@ -2,7 +2,7 @@
 
 mod causes;
 
-use crate::analyser::DeadAntennas;
+use crate::meter::analyser::DeadAntennas;
 use crate::phy::Link;
 use crate::stream::{Medium, RxFigures, RxState, Snapshot};
 

@@ -1,9 +1,9 @@
 //! The report of `dpd` for people, and the state of any run's predistortion.
 
 use super::layout::{figure, table};
-use crate::dpd::PredistorterStatus;
 use crate::report::antenna::Antenna;
 use crate::report::dpd::{DpdReport, ModelFigures};
+use crate::rf::PredistorterStatus;
 
 /// A row's name, its decimals and its figure.
 type FigureRow<T> = (&'static str, usize, fn(&T) -> Option<f64>);

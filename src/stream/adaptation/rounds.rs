@@ -2,12 +2,12 @@
 
 use std::mem::discriminant;
 
-use crate::dpd::{
+use crate::dsp::Sample;
+use crate::meter::Isolated;
+use crate::rf::{
     CouplerFault, FEWEST_SAMPLES, Learner, Lesson, PredistorterStatus, Predistorters, Snippet,
     Thoroughness, is_clipped,
 };
-use crate::dsp::Sample;
-use crate::meter::Isolated;
 
 /// A stretch of each antenna, before and after its predistorter.
 #[derive(Debug, Clone, Default)]

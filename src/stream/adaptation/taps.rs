@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use super::rounds::SentStretch;
-use crate::dpd::Predistorters;
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::energy;
 use crate::error::Result;
 use crate::radio::{Faults, Read, SampleBlock, Source, StreamInfo};
+use crate::rf::Predistorters;
 use crate::stream::ring::PATIENCE;
 use crate::stream::session::Context;
 

@@ -8,10 +8,10 @@ use super::rounds::{Rounds, SentStretch, Sighting, Sightings, clips};
 use super::taps::{
     CouplerTap, DriveTap, Exchange, HeardOrder, SentOrder, Start, Tapped, power_of_all,
 };
-use crate::dpd::{CouplerFault, Thoroughness};
 use crate::dsp::Sample;
 use crate::meter::envelope_lag;
 use crate::radio::{SampleBlock, Source};
+use crate::rf::{CouplerFault, Thoroughness};
 use crate::stream::session::{Context, Session};
 
 /// A capture holds this many samples at the rate of the signal's own width, within these lengths.

@@ -1,5 +1,5 @@
 use super::*;
-use crate::dpd::{Band, Clipping, ClippingStage};
+use crate::rf::{Band, Clipping, ClippingStage};
 use crate::testing::allocations;
 
 fn tuned(samples: &[Sample]) -> Clipping {

@@ -1,11 +1,11 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::dpd::amplifier::FittedAmplifier;
-use crate::dpd::basis::{Bound, Term};
-use crate::dpd::polynomial::Polynomial;
-use crate::dpd::*;
 use crate::dsp::simd::portable;
+use crate::rf::amplifier::FittedAmplifier;
+use crate::rf::basis::{Bound, Term};
+use crate::rf::polynomial::Polynomial;
+use crate::rf::*;
 use crate::testing::{allocations, damaged, property_config, shared};
 
 fn example(slope: f32) -> Polynomial {

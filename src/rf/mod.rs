@@ -1,4 +1,4 @@
-//! Amplifier models with memory, predistortion, and crest reduction for any waveform.
+//! The radio-frequency stages: amplifiers, predistortion, and crest reduction for any waveform.
 //!
 //! All learning takes the same two steps: fit a model to the amplifier's input and output
 //! ([`AmplifierFit`]), then find the predistorter that undoes that model
@@ -13,6 +13,7 @@ mod file;
 mod fit;
 mod invert;
 mod learner;
+mod models;
 mod normal;
 mod overlap;
 mod polynomial;

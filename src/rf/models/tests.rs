@@ -1,6 +1,7 @@
 use super::*;
 use crate::dsp::simd::portable;
 use crate::dsp::{Sample, phasor};
+use crate::rf::AmplifierStage;
 
 #[test]
 fn rapp_follows_its_formula_at_every_drive() {

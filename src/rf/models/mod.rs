@@ -8,13 +8,11 @@ use std::path::Path;
 
 use num_complex::Complex64;
 
-use crate::dpd::ModelFile;
+use super::{Amplifier, ModelFile};
 use crate::dsp::from_db;
 use crate::dsp::gain_curve::GainCurve;
 use crate::error::{Error, Result};
 use crate::text;
-
-pub use crate::dpd::{Amplifier, AmplifierStage};
 
 const FORMS: &str = "write rapp:p=3,sat=-6 (saturation in dBFS), with phase=20 (degrees) and \
                      memory=50 (ns) if wanted, or memory, table:FILE.csv or model:FILE.json";

@@ -1,5 +1,5 @@
 use super::*;
-use crate::dpd::*;
+use crate::rf::*;
 
 const LEN: usize = 12_000;
 const CHANNEL: (f64, f64) = (0.0, WIDTH);
@@ -139,7 +139,7 @@ fn a_clipping_receiver_is_told_from_a_saturating_amplifier() {
 
 #[test]
 fn a_converter_is_never_driven_past_full_scale_and_the_rest_is_still_corrected() {
-    let amplifier = crate::channel::Amplifier::parse("rapp:p=3").unwrap();
+    let amplifier = crate::rf::Amplifier::parse("rapp:p=3").unwrap();
     let wanted = ofdm(LEN, -11.5, 1);
     let free = Predistorter::undoing(&amplifier, RATE, &wanted, Thoroughness::Quick).unwrap();
     let bound = free.within_full_scale();
