@@ -16,7 +16,7 @@ use crate::config::Command;
 use crate::error::Result;
 use crate::library::Job;
 use crate::report::{Findings, text};
-use crate::stream::{Medium, Monitor};
+use crate::stream::{Medium, RunControl};
 
 /// Runs a command line, whose first word is the program's name.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
@@ -87,7 +87,7 @@ fn execute(mut job: Job) -> Result<u8> {
 }
 
 /// A recording is read before anybody can open its page, so on a terminal the page stays up.
-fn linger(monitor: &Monitor) {
+fn linger(monitor: &RunControl) {
     let snapshot = monitor.snapshot();
     let has_read_a_file = snapshot.medium == Medium::Recording && snapshot.tx.is_none();
     let is_attended = io::stdout().is_terminal() || io::stderr().is_terminal();

@@ -14,7 +14,7 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::error::Result;
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 use crate::text::output::write_failed;
 
 /// How long a step that cannot look at the stop flag may go on after it is raised.
@@ -23,7 +23,7 @@ const GRACE: Duration = Duration::from_secs(3);
 /// Lets Ctrl-C and SIGTERM stop the run, for as long as the result is kept.
 ///
 /// They also end a step that is stuck, as one on a pipe with no other end is.
-pub fn catch_signals(monitor: &Monitor) -> Sender<()> {
+pub fn catch_signals(monitor: &RunControl) -> Sender<()> {
     for signal in [SIGINT, SIGTERM, SIGHUP] {
         for flag in monitor.interrupt_flags() {
             signal_hook::flag::register(signal, flag).expect("these signals can be caught");

@@ -11,7 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::process::{CLEAR_LINE, tell};
 use crate::meter::Shares;
 use crate::report::text::{figure, percent};
-use crate::stream::{Monitor, RxState, Snapshot};
+use crate::stream::{RunControl, RxState, Snapshot};
 
 /// Between lines of progress, where standard error is no terminal.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
@@ -23,7 +23,7 @@ pub struct StatusLine {
 }
 
 impl StatusLine {
-    pub fn start(monitor: &Monitor) -> Self {
+    pub fn start(monitor: &RunControl) -> Self {
         monitor.watch();
         let (monitor, (done, wait)) = (monitor.clone(), bounded(1));
         let is_terminal = io::stderr().is_terminal();

@@ -15,7 +15,7 @@ use crate::meter::{MeterSettings, RfChannel};
 use crate::phy::Crest;
 use crate::radio::{Converter, Source};
 use crate::rf::{Band, Clipping, Predistorters, TRAINING_SAMPLES, loudest};
-use crate::stream::{Adaptation, Chain};
+use crate::stream::{Chain, Training};
 
 /// The defaults for a recording are those of our own signal: the paper's level and one pass, or
 /// three passes at the EVM that the tuned method spends on 16QAM.
@@ -208,7 +208,7 @@ impl Config {
         };
         let mut predistorters = match self.predistortion(rate, antennas)? {
             _ if self.adapts(device) => {
-                sending.adaptation = Some(Adaptation {
+                sending.adaptation = Some(Training {
                     width: self.roomy_band(&material.excerpt(TRAINING_SAMPLES))?.width,
                     may_repeat: matches!(material, Material::Recording(_)),
                     result: None,

@@ -10,7 +10,7 @@ use crate::radio::loop_file::{self, LoopOptions};
 use crate::radio::recording::{
     self, Destination, RawOptions, SampleFormat, StoredLink, WriterOptions,
 };
-use crate::stream::{GrantRow, Medium, Monitor, ReadSize};
+use crate::stream::{GrantRow, Medium, ReadSize, RunControl};
 use crate::text;
 
 /// The default of `buffer`, in ms: on a radio, and the most in a loop file.
@@ -108,7 +108,7 @@ impl Config {
     pub(super) fn inlet(
         &mut self,
         name: &DeviceName,
-        monitor: &Monitor,
+        monitor: &RunControl,
         radio_rate: impl FnOnce(&Self) -> Result<f64>,
     ) -> Result<Inlet> {
         let (stored, path, medium) = match name {

@@ -7,7 +7,7 @@ use crossbeam_channel::bounded;
 use super::device::DeviceName;
 use super::settings::{Config, Layer};
 use crate::error::{Error, Result};
-use crate::job::{DpdJob, Teacher};
+use crate::job::{DpdJob, TrainingSource};
 use crate::measure::{Material, RecordedPair};
 use crate::meter::MeterSettings;
 use crate::radio::recording::Warnings;
@@ -19,7 +19,7 @@ const FORMS: &str = "`dpd` learns from two recordings (`dpd OUTPUT --reference I
                      (`dpd --pa MODEL`) or through a coupler (`dpd --radio NAME --frequency HZ`)";
 
 /// What is learnt from, its name, its sample rate, and the warnings of its recordings.
-type Lessons = (Teacher, String, Option<f64>, Vec<Warnings>);
+type Lessons = (TrainingSource, String, Option<f64>, Vec<Warnings>);
 
 impl Config {
     pub(super) fn dpd_job(&mut self) -> Result<DpdJob> {
@@ -39,7 +39,8 @@ impl Config {
             _ => return Err(Error::Input(FORMS.into())),
         };
         let link = match &teacher {
-            Teacher::Model(_, Material::Own(own)) | Teacher::Coupler(.., Material::Own(own)) => {
+            TrainingSource::Model(_, Material::Own(own))
+            | TrainingSource::Coupler(.., Material::Own(own)) => {
                 Some(LinkDescription::new(&own.link, None))
             }
             _ => None,
@@ -88,7 +89,12 @@ impl Config {
         };
         let name = format!("The amplifier whose output is {name}. ACLR is for {band}.");
         let warnings = output.warnings.into_iter().chain(input.warnings).collect();
-        Ok((Teacher::Recordings(pair), name, sample_rate, warnings))
+        Ok((
+            TrainingSource::Recordings(pair),
+            name,
+            sample_rate,
+            warnings,
+        ))
     }
 
     /// Our own signal or that of `--play`, through a radio or through `--pa`.
@@ -112,14 +118,14 @@ impl Config {
                 let (result, rounds) = bounded(1);
                 adaptation.result = Some(result);
                 (
-                    Teacher::Coupler(pipeline, rounds, material),
+                    TrainingSource::Coupler(pipeline, rounds, material),
                     "on the radio".into(),
                 )
             }
             None => {
                 let coupler = self.emulated_coupler(&material.excerpt(TRAINING_SAMPLES))?;
                 (
-                    Teacher::Model(coupler, material),
+                    TrainingSource::Model(coupler, material),
                     excerpt(self.text("pa").unwrap_or_default()),
                 )
             }

@@ -13,7 +13,7 @@ use crate::phy::{Link, LinkSettings};
 use crate::radio::{Resampled, Source};
 use crate::report::{LinkReport, Report, Request};
 use crate::stream::{
-    Collector, Ending, FeedbackLine, Framing, Monitor, Output, RxFigures, Snapshot,
+    Collector, Ending, FeedbackLine, Framing, Output, RunControl, RxFigures, Snapshot,
 };
 
 /// How long a radio with `--subframes` waits for a signal that does not come, or has gone.
@@ -22,7 +22,7 @@ const RADIO_PATIENCE: Duration = Duration::from_secs(5);
 const RESAMPLER_PASSBAND: f64 = 0.75;
 
 impl Config {
-    pub(super) fn link_job(&mut self, monitor: &Monitor) -> Result<Box<dyn Job>> {
+    pub(super) fn link_job(&mut self, monitor: &RunControl) -> Result<Box<dyn Job>> {
         self.refuse_sweeps()?;
         let device = self.device_name()?;
         self.default_length(device.as_ref());
@@ -98,7 +98,7 @@ impl Config {
         }
     }
 
-    fn rx_job(&mut self, name: &DeviceName, monitor: &Monitor) -> Result<LinkJob> {
+    fn rx_job(&mut self, name: &DeviceName, monitor: &RunControl) -> Result<LinkJob> {
         self.receiver_settings()?.check_streaming()?;
         // It listens before any wait for the transmitter, so that no grant is lost.
         let feedback = (!matches!(name, DeviceName::File(_)))

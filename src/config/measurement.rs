@@ -17,7 +17,7 @@ use crate::measure::{
 use crate::meter::{Frame, MeterSettings, Symbols};
 use crate::phy::Link;
 use crate::radio::Source;
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 use crate::text::excerpt;
 
 /// A recording of unknown rate goes through the chain in blocks as long as this would give.
@@ -40,7 +40,7 @@ impl Config {
         }
     }
 
-    pub(super) fn measurement_job(&mut self, monitor: &Monitor) -> Result<MeasurementJob> {
+    pub(super) fn measurement_job(&mut self, monitor: &RunControl) -> Result<MeasurementJob> {
         let (device, limits) = (self.measured_device()?, self.backoff_limits()?);
         if self.is_given("play") && device.is_some() && !self.sends() {
             return Err(self.refuse(
@@ -146,7 +146,7 @@ impl Config {
     }
 
     /// The device to measure. A stored signal is moved to the centre of its samples.
-    fn centred_inlet(&mut self, device: &DeviceName, monitor: &Monitor) -> Result<Inlet> {
+    fn centred_inlet(&mut self, device: &DeviceName, monitor: &RunControl) -> Result<Inlet> {
         let mut inlet = self.inlet(device, monitor, |config| {
             match config.number("sample-rate") {
                 Some(rate) => Ok(rate),
@@ -173,7 +173,7 @@ impl Config {
         (device, source): (&DeviceName, Box<dyn Source>),
         meter: &mut MeterSettings,
         report: Sender<Heard>,
-        monitor: &Monitor,
+        monitor: &RunControl,
     ) -> Result<Pipeline> {
         if meter.symbols != Symbols::All {
             return Err(self.refuse(
@@ -214,7 +214,7 @@ impl Config {
         &mut self,
         device: &DeviceName,
         report: Sender<Heard>,
-        monitor: &Monitor,
+        monitor: &RunControl,
     ) -> Result<(Pipeline, Metered)> {
         let inlet = self.centred_inlet(device, monitor)?;
         let (sample_rate, channels) = match &inlet.device {

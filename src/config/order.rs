@@ -14,7 +14,7 @@ use crate::job::{DevicesJob, Job, SchemesJob};
 use crate::phy::{Link, LinkSettings, Scheme};
 use crate::report::{Findings, Judge, LinkDescription, Listing, Outputs, Report};
 use crate::sim::label;
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 use crate::sweep::{PointJob, SweepJob};
 use crate::text::excerpt;
 
@@ -71,7 +71,7 @@ impl Config {
     }
 
     /// Checks everything that can be, and changes no file.
-    pub fn order(&mut self, monitor: &Monitor) -> Result<Order> {
+    pub fn order(&mut self, monitor: &RunControl) -> Result<Order> {
         let _wait = monitor.wait_for("a device or a pipe was still being opened");
         self.judge()?;
         let report = self
@@ -140,7 +140,7 @@ impl Config {
         (report.command, report.settings) = (self.command().name(), self.to_json());
     }
 
-    fn papr_job(&mut self, monitor: &Monitor) -> Result<Box<dyn Job>> {
+    fn papr_job(&mut self, monitor: &RunControl) -> Result<Box<dyn Job>> {
         let device = self.measured_device()?;
         self.default_length(device.as_ref());
         if !self.sends() {

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use serde_json::Map;
 
 use super::key::{Command, Key, Several};
-use super::ledger::Ledger;
 use super::table;
+use super::unused_keys::UnusedKeys;
 use super::value::{self, Value};
 use crate::error::{Error, Result};
 use crate::phy::Scheme;
@@ -105,7 +105,7 @@ pub struct Config {
     pub(super) own_schemes: Vec<Scheme>,
     /// What followed the command without a flag, such as the file of `papr FILE`.
     pub arguments: Vec<String>,
-    pub(super) ledger: Ledger,
+    pub(super) unused_keys: UnusedKeys,
     /// Samples in memory, which stand for the recordings of these names.
     pub samples: BTreeMap<String, InMemory>,
     /// Files that were found through other files, each with the key that led to it.
@@ -121,7 +121,7 @@ impl Config {
             own_schemes: Vec::new(),
             arguments: Vec::new(),
             files_opened: Vec::new(),
-            ledger: Ledger::default(),
+            unused_keys: UnusedKeys::default(),
             samples: BTreeMap::new(),
         };
         for key in table::keys() {
@@ -222,7 +222,7 @@ impl Config {
             }
         }
         if matches!(layer, Layer::Flag | Layer::Experiment) {
-            self.ledger.ask(key.name, entry.origin.file.clone());
+            self.unused_keys.ask(key.name, entry.origin.file.clone());
         }
         self.entries.insert(key.name, entry);
         Ok(())
@@ -307,8 +307,8 @@ impl Config {
 
     /// Reading a key counts as acting on it, unless the other settings leave it nothing to do.
     pub(super) fn values(&self, name: &str) -> &[Value] {
-        if self.ledger.is_open(name) && self.why_idle(name).is_none() {
-            self.ledger.settle(name);
+        if self.unused_keys.is_open(name) && self.why_idle(name).is_none() {
+            self.unused_keys.settle(name);
         }
         self.peek(name)
     }

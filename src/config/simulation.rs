@@ -112,7 +112,7 @@ impl Config {
             .map(|key| key.name)
             .filter(|key| self.is_given(key) && *key != "max-bler")
         {
-            self.ledger.settle(key);
+            self.unused_keys.settle(key);
             if given
                 .get(key)
                 .is_some_and(|value| Some(value) != stored.get(key))

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::radio::Tuning;
 use crate::radio::soapy::{self, RadioControl, RadioSettings};
 use crate::report::Report;
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 
 /// Work whose settings have been checked. It has changed no file yet.
 pub trait Job: Send {
@@ -24,7 +24,7 @@ impl Job for Report {
 /// The handle on a run, through which it is watched, changed and stopped.
 #[derive(Default)]
 pub struct Control {
-    pub monitor: Monitor,
+    pub monitor: RunControl,
     /// The radio stays open from one point of a sweep to the next, and until the report is out.
     radio: Mutex<Option<KeptRadio>>,
 }

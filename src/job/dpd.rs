@@ -26,7 +26,7 @@ use crate::text::output::write_atomic;
 const OFTEN_LIMITED: f64 = 1e-3;
 
 pub struct DpdJob {
-    pub teacher: Teacher,
+    pub teacher: TrainingSource,
     /// The amplifier in a few words.
     pub name: String,
     pub link: Option<LinkDescription>,
@@ -39,7 +39,7 @@ pub struct DpdJob {
 
 /// What is learnt from.
 #[expect(clippy::large_enum_variant, reason = "a run has only one")]
-pub enum Teacher {
+pub enum TrainingSource {
     Recordings(RecordedPair),
     Model(EmulatedCoupler, Material),
     /// A radio whose learner reports here as it ends.
@@ -49,11 +49,11 @@ pub enum Teacher {
 impl Job for DpdJob {
     fn run(self: Box<Self>, control: &Control) -> Result<Report> {
         let masking = self.masking.as_ref();
-        let is_measured = matches!(self.teacher, Teacher::Coupler(..));
+        let is_measured = matches!(self.teacher, TrainingSource::Coupler(..));
         let mut learning = match self.teacher {
-            Teacher::Recordings(pair) => pair.learn(&control.monitor)?,
-            Teacher::Model(coupler, material) => Learning::of_model(&coupler, &material)?,
-            Teacher::Coupler(pipeline, result, material) => {
+            TrainingSource::Recordings(pair) => pair.learn(&control.monitor)?,
+            TrainingSource::Model(coupler, material) => Learning::of_model(&coupler, &material)?,
+            TrainingSource::Coupler(pipeline, result, material) => {
                 let ending = pipeline.run(control)?;
                 if let Some(error) = ending.errors.into_iter().next() {
                     return Err(error);

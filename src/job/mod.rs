@@ -12,7 +12,7 @@ mod sending;
 
 pub use control::{Control, Job};
 pub use device::{Device, Stored};
-pub use dpd::{DpdJob, Teacher};
+pub use dpd::{DpdJob, TrainingSource};
 pub use link::LinkJob;
 pub use listings::{DevicesJob, SchemesJob};
 pub use measurement::{MeasurementJob, Metered};

@@ -8,8 +8,8 @@ use crate::meter::MeterSettings;
 use crate::phy::Link;
 use crate::radio::{Converter, Sink, Source};
 use crate::stream::{
-    Adaptation, Chain, Chained, DriveTap, Emulated, Framing, GrantPlan, Input, Latency, Modulated,
-    Monitor, Pacing, Played, Sender, Session, Supply, Through, TxPlan, UserCommand,
+    Chain, Chained, DriveTap, Emulated, Framing, GrantPlan, Input, Latency, Modulated, Pacing,
+    Played, RunControl, Sender, Session, Through, Training, TxPlan, TxSource, UserCommand,
 };
 
 /// A transmitter that has been checked, and lacks only its device.
@@ -25,7 +25,7 @@ pub struct Sending {
     pub awaited: Option<String>,
     pub chain: Chain,
     /// The closed loop that will give the chain its predistorters.
-    pub adaptation: Option<Adaptation>,
+    pub adaptation: Option<Training>,
     /// For what is found out about the signal once the run has ended.
     pub rehearsal: Option<Rehearsal>,
     pub through: Option<UserCommand>,
@@ -53,7 +53,7 @@ pub struct Payload {
 
 /// A transmitter whose input is open.
 pub(super) struct OpenSending {
-    supply: Box<dyn Supply>,
+    supply: Box<dyn TxSource>,
     link: Option<Link>,
     shape: (usize, usize),
     channel: Option<Emulated>,
@@ -82,12 +82,12 @@ impl Sending {
     /// The `tap` is that of the closed loop, if there is one.
     pub(super) fn open(
         self,
-        monitor: &Monitor,
+        monitor: &RunControl,
         latency: Option<Latency>,
         tap: Option<DriveTap>,
     ) -> Result<OpenSending> {
         let block_len = Self::block_len(self.sample_rate);
-        let (supply, link): (Box<dyn Supply>, _) = match self.programme {
+        let (supply, link): (Box<dyn TxSource>, _) = match self.programme {
             Programme::Played(source) => {
                 (Box::new(Played::new(source, block_len, self.limit)), None)
             }
@@ -183,7 +183,7 @@ impl OpenSending {
 }
 
 /// Holds back a user's payload until somebody is there to take it, or the run is stopped.
-fn wait_for_reader(monitor: &Monitor, device: &str, sink: &mut dyn Sink) {
+fn wait_for_reader(monitor: &RunControl, device: &str, sink: &mut dyn Sink) {
     let (started, mut has_said) = (Instant::now(), false);
     let _wait = monitor.wait_for(format!("waiting for a receiver on {device}"));
     while !sink.has_reader() && !monitor.is_stopping() {

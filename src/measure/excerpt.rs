@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::meter::{Gate, MeterSettings, RfChannel};
 use crate::radio::{Faults, Read, SampleBlock, Source, StreamInfo};
 use crate::rf::{Band, TRAINING_SAMPLES, loudest};
-use crate::stream::{Bank, Chain};
+use crate::stream::{Chain, Meters};
 
 /// The most samples of each antenna in an excerpt.
 pub const EXCERPT_SAMPLES: usize = 1 << 20;
@@ -109,8 +109,8 @@ impl Preview {
             gate,
             ..MeterSettings::default()
         };
-        let (mut bank, mut capture) = (
-            Bank::new(&meter, channels, 0),
+        let (mut meters, mut capture) = (
+            Meters::new(&meter, channels, 0),
             Capture::new(channels, len, 0),
         );
         let mut block = SampleBlock::new(channels, BLOCK);
@@ -120,13 +120,13 @@ impl Preview {
                 Read::Waiting => continue,
                 Read::End => break,
             }
-            bank.add(&block);
+            meters.add(&block);
             capture.add(&block);
             if !goes_on(&block) {
                 break;
             }
         }
-        let powers = bank
+        let powers = meters
             .finish()
             .into_iter()
             .map(|reading| reading.report.mean_dbfs);

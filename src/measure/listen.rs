@@ -8,7 +8,7 @@ use super::capture::Capture;
 use crate::error::Result;
 use crate::meter::MeterSettings;
 use crate::radio::{Faults, Read, SampleBlock};
-use crate::stream::{Bank, Context, Intake, Reading, Session};
+use crate::stream::{Context, Intake, Meters, Reading, Session};
 
 const SHOW_EVERY: Duration = Duration::from_millis(100);
 
@@ -43,13 +43,13 @@ impl Listener {
         };
         let mut thread = ListenThread {
             intake,
-            bank: Bank::new(&meter, info.channels, self.frame_offset),
+            meters: Meters::new(&meter, info.channels, self.frame_offset),
             capture: self.capture.map(|make| make(info.channels)),
             samples: 0,
         };
         session.spawn("listen", move |context| {
             let result = thread.listen(&context);
-            thread.show(&context, Bank::finish);
+            thread.show(&context, Meters::finish);
             let _ = self.report.send(Heard {
                 samples: thread.samples,
                 faults: thread.intake.faults(),
@@ -102,7 +102,7 @@ fn lost_since(before: Faults, now: Faults, block_len: u64) -> u64 {
 
 struct ListenThread {
     intake: Intake,
-    bank: Bank,
+    meters: Meters,
     capture: Option<Capture>,
     samples: u64,
 }
@@ -122,25 +122,25 @@ impl ListenThread {
                     if self.intake.faults().invalid_samples > before.invalid_samples {
                         block.expose_invalid();
                     }
-                    self.bank.add(&block);
+                    self.meters.add(&block);
                     self.samples += block.len() as u64;
                 }
                 Read::Waiting => {}
                 Read::End => break,
             }
             if self.intake.info().paced {
-                self.bank
+                self.meters
                     .miss(lost_since(before, self.intake.faults(), block_len));
             }
             if std::mem::replace(&mut resets, context.monitor.resets()) != resets {
-                self.bank.reset();
+                self.meters.reset();
                 self.capture.iter_mut().for_each(Capture::reset);
             }
             let second = self.seconds().floor();
             let is_due = shown.0.elapsed() >= SHOW_EVERY || second > shown.1;
             if is_due && context.monitor.is_watched() {
                 shown = (Instant::now(), second);
-                self.show(context, Bank::read);
+                self.show(context, Meters::read);
             }
         }
         Ok(())
@@ -151,8 +151,8 @@ impl ListenThread {
         rate.map_or(0.0, |rate| self.samples as f64 / rate)
     }
 
-    fn show(&mut self, context: &Context, read: fn(&mut Bank) -> Vec<Reading>) {
-        let readings = read(&mut self.bank);
+    fn show(&mut self, context: &Context, read: fn(&mut Meters) -> Vec<Reading>) {
+        let readings = read(&mut self.meters);
         context
             .monitor
             .show_received(readings, self.seconds(), self.intake.faults().overflows);

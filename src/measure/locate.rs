@@ -6,7 +6,7 @@ use crate::dsp::Sample;
 use crate::error::Result;
 use crate::meter::{Isolated, envelope_lag};
 use crate::radio::{Read, SampleBlock, Source};
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 
 /// Samples in each point of the envelopes that are searched.
 const STEP: usize = 16;
@@ -35,7 +35,7 @@ pub(super) fn place(capture: &SampleBlock, known: &[f32]) -> i64 {
 pub fn find_in(
     recording: &mut dyn Source,
     capture: &SampleBlock,
-    monitor: &Monitor,
+    monitor: &RunControl,
 ) -> Result<Option<SampleBlock>> {
     let channels = recording.info().channels;
     let (mut window, mut block) = (SampleBlock::new(channels, 0), SampleBlock::new(channels, 0));

@@ -10,7 +10,7 @@ use crate::meter::MeterSettings;
 use crate::phy::{Link, SUBFRAMES_PER_FRAME, Transmitter};
 use crate::radio::SampleBlock;
 use crate::report::Antenna;
-use crate::stream::{Bank, Monitor, Pattern, own_signal};
+use crate::stream::{Meters, Pattern, RunControl, own_signal};
 
 /// How far apart, in subframes, a radio's two counts of samples may be.
 const REACH: u64 = 500;
@@ -26,10 +26,10 @@ pub struct OwnSignal {
 
 impl OwnSignal {
     /// Each antenna's levels and spectrum, measured on this thread.
-    pub fn levels(&self, monitor: &Monitor) -> Result<Vec<Antenna>> {
+    pub fn levels(&self, monitor: &RunControl) -> Result<Vec<Antenna>> {
         let meter = own_signal(self.meter.clone(), &self.link);
-        let (mut bank, mut replica) = (
-            Bank::new(&meter, self.link.tx_antennas(), 0),
+        let (mut meters, mut replica) = (
+            Meters::new(&meter, self.link.tx_antennas(), 0),
             self.replica(),
         );
         for serial in 0..self.subframes {
@@ -38,9 +38,9 @@ impl OwnSignal {
                     "stopped while peaks were being measured, which keeps no progress".into(),
                 ));
             }
-            bank.add_samples(replica.subframe(serial));
+            meters.add_samples(replica.subframe(serial));
         }
-        Ok(Antenna::each(&bank.finish()))
+        Ok(Antenna::each(&meters.finish()))
     }
 
     /// Whole subframes from the start, with about `most` samples in all.

@@ -12,7 +12,7 @@ use crate::rf::{
     Amplifier, AmplifierFit, Band, CouplerFault, FEWEST_SAMPLES, PredistorterStatus, Predistorters,
     Thoroughness, WORST_NMSE_DB,
 };
-use crate::stream::{Monitor, SentStretch, Sighting, Sightings};
+use crate::stream::{RunControl, SentStretch, Sighting, Sightings};
 
 /// The most samples of each channel that are fitted.
 const FITTED_SAMPLES: usize = 120_000;
@@ -29,7 +29,7 @@ pub struct RecordedPair {
 }
 
 impl RecordedPair {
-    pub fn learn(mut self, monitor: &Monitor) -> Result<Learning> {
+    pub fn learn(mut self, monitor: &RunControl) -> Result<Learning> {
         let (sightings, channels) = self.sightings(monitor)?;
         let seen = || sightings.iter().flatten().flatten();
         let drives: Vec<_> = seen().map(|seen| seen.drive.clone()).collect();
@@ -104,7 +104,7 @@ impl RecordedPair {
     }
 
     /// Each antenna of the input as the output has it, and how many channels the output has.
-    fn sightings(&mut self, monitor: &Monitor) -> Result<(Sightings, usize)> {
+    fn sightings(&mut self, monitor: &RunControl) -> Result<(Sightings, usize)> {
         let heard = Preview::of(&mut *self.output, Gate::Off, FITTED_SAMPLES)?.stretch;
         if heard.len() < 2 * FEWEST_SAMPLES {
             return Err(Error::Input(format!(

@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::meter::{MeterSettings, Transfer};
 use crate::radio::{Read, SampleBlock, Source};
 use crate::report::{Antenna, AntennaGroup, Measurement};
-use crate::stream::{Bank, Monitor};
+use crate::stream::{Meters, RunControl};
 
 /// Samples that are compared with the reference, and how far on each side they are looked for.
 pub const COMPARED: usize = 1 << 19;
@@ -18,7 +18,7 @@ pub fn compare_with_reference(
     reader: &mut dyn Source,
     capture: &SampleBlock,
     meter: &MeterSettings,
-    monitor: &Monitor,
+    monitor: &RunControl,
 ) -> Result<Vec<Error>> {
     let info = reader.info();
     let plain = MeterSettings {
@@ -28,7 +28,7 @@ pub fn compare_with_reference(
         power_offset: None,
         ..meter.clone()
     };
-    let mut bank = Bank::new(&plain, info.channels, 0);
+    let mut meters = Meters::new(&plain, info.channels, 0);
     let mut block = SampleBlock::new(info.channels, 1 << 14);
     // The last of the reference before a point just past the capture, or else before its end.
     let mut known = SampleBlock::new(info.channels, 0);
@@ -49,9 +49,9 @@ pub fn compare_with_reference(
         if reader.faults().invalid_samples > invalid {
             block.expose_invalid();
         }
-        bank.add(&block);
+        meters.add(&block);
     }
-    let antennas = Antenna::each(&bank.finish());
+    let antennas = Antenna::each(&meters.finish());
     measurement.reference = Some(AntennaGroup { antennas });
 
     let mut errors = Vec::new();

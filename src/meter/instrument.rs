@@ -6,10 +6,10 @@ use super::envelope::Envelope;
 use super::evm::Comparison;
 use super::gate::{Classifier, class_of};
 use super::kernels::STRETCH;
+use super::level_sampling::LevelSampling;
 use super::report::{AmplifierCurves, InputReport, Shares};
 use super::screen::stretches;
 use super::spectral::Spectral;
-use super::strata::Strata;
 use super::{AntennaReport, CcdfLevels, Curves, MeterSettings, Spectrum};
 use crate::dsp::simd::vectorised;
 use crate::dsp::{Sample, to_db};
@@ -35,7 +35,7 @@ pub struct Meter {
     settings: MeterSettings,
     chunker: Chunker,
     classifier: Classifier,
-    strata: Strata,
+    strata: LevelSampling,
     envelope: Envelope,
     spectral: Spectral,
     /// The last chunk had an outlier, which this one's first periodogram may hold.
@@ -57,7 +57,7 @@ impl Meter {
         Self {
             chunker: Chunker::new(settings.saturation),
             classifier: Classifier::new(settings.gate),
-            strata: Strata::new(),
+            strata: LevelSampling::new(),
             envelope: Envelope::new(&settings),
             spectral: Spectral::new(&settings),
             follows_outlier: false,

@@ -2,7 +2,7 @@
 
 use super::chunk::Chunk;
 use super::leakage::{AdjacentBins, SymbolEdges, add};
-use super::share::Scatter;
+use super::sampling::Scatter;
 use super::welch::{BINS, Welch, WindowedFft, frames};
 use super::{MeterSettings, Spectrum};
 

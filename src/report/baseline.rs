@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::evidence::{Evidence, Exhibit, Figure};
+use super::evidence::{Evidence, Figure, Metric};
 use super::limits::{Check, PAPR_LEVEL};
 use crate::error::{Error, Result};
 use crate::meter::CcdfLevels;
@@ -88,8 +88,8 @@ impl Baseline {
                 unmatched += 1;
                 continue;
             };
-            let each = point.exhibits.iter().filter_map(|exhibit| {
-                self.difference(point, exhibit, same_object(&exhibit.path, new, old)?)
+            let each = point.metrics.iter().filter_map(|metric| {
+                self.difference(point, metric, same_object(&metric.path, new, old)?)
             });
             differences.extend(each.chain(fallen_silent(old, new)));
         }
@@ -129,7 +129,7 @@ impl Baseline {
     }
 
     /// `None` if the baseline lacks the figure.
-    fn difference(&self, point: &Evidence, exhibit: &Exhibit, old: &Value) -> Option<Difference> {
+    fn difference(&self, point: &Evidence, metric: &Metric, old: &Value) -> Option<Difference> {
         let by_more = |db: f64| db > self.tolerance_db;
         let lower = |before: f64, now: f64| by_more(before.min(BEST_DB) - now);
         let compare = |figure: &str,
@@ -137,7 +137,7 @@ impl Baseline {
                        now: Option<f64>,
                        is_worse: &dyn Fn(f64, f64) -> bool| {
             let before = before.as_f64()?;
-            let name = format!("{} {figure}", point.name_of(exhibit)).trim().into();
+            let name = format!("{} {figure}", point.name_of(metric)).trim().into();
             Some(Difference {
                 name,
                 before,
@@ -145,7 +145,7 @@ impl Baseline {
                 is_worse: now.is_none_or(|now| is_worse(before, now)),
             })
         };
-        match exhibit.figure {
+        match metric.figure {
             Figure::Bler(now, blocks) => {
                 let old_blocks = old["subframes"].as_f64()?;
                 compare("BLER", &old["bler"], now, &|before, now| {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::Value;
 
-use super::evidence::{Evidence, Exhibit, Figure};
+use super::evidence::{Evidence, Figure, Metric};
 use super::link::LinkReport;
 use crate::plot::{Chart, Series, Style, panels_to_svg};
 use crate::sim::{self, Counts, Keys, Measure, Results, SweepState, charts};
@@ -29,7 +29,7 @@ pub struct LivePoint {
     pub simulated_bler: Option<f64>,
     /// The keys that a simulated point lacks.
     figures: Keys,
-    exhibits: Vec<Exhibit>,
+    metrics: Vec<Metric>,
 }
 
 impl LivePoint {
@@ -106,30 +106,26 @@ impl LivePoint {
                 .map(|radio| ("radio".into(), radio.clone())),
         );
 
-        let exhibits = report
-            .evidence()
-            .exhibits
-            .into_iter()
-            .filter_map(|exhibit| {
-                let is_shared = matches!(exhibit.figure, Figure::Underruns(_));
-                let path = if is_shared {
-                    &exhibit.path
-                } else {
-                    exhibit.path.strip_prefix(&prefix)?
-                };
-                let figure = if let Figure::Bler(..) = exhibit.figure {
-                    Figure::Bler(Some(bler), blocks)
-                } else {
-                    exhibit.figure
-                };
-                let name = exhibit.name.rsplit(", ").next().unwrap_or_default().into();
-                Some(Exhibit {
-                    name,
-                    path: path.into(),
-                    figure,
-                    ..exhibit
-                })
-            });
+        let metrics = report.evidence().metrics.into_iter().filter_map(|metric| {
+            let is_shared = matches!(metric.figure, Figure::Underruns(_));
+            let path = if is_shared {
+                &metric.path
+            } else {
+                metric.path.strip_prefix(&prefix)?
+            };
+            let figure = if let Figure::Bler(..) = metric.figure {
+                Figure::Bler(Some(bler), blocks)
+            } else {
+                metric.figure
+            };
+            let name = metric.name.rsplit(", ").next().unwrap_or_default().into();
+            Some(Metric {
+                name,
+                path: path.into(),
+                figure,
+                ..metric
+            })
+        });
         Some(Self {
             counts: Counts::of_totals(
                 blocks,
@@ -141,7 +137,7 @@ impl LivePoint {
             snr_db: own.quality.snr_db(),
             simulated_bler: None,
             figures,
-            exhibits: exhibits.collect(),
+            metrics: metrics.collect(),
         })
     }
 }
@@ -174,8 +170,8 @@ impl ErrorRates {
             };
             match self.live.get(index) {
                 Some(live) => evidence
-                    .exhibits
-                    .extend(live.iter().flat_map(|own| own.exhibits.clone())),
+                    .metrics
+                    .extend(live.iter().flat_map(|own| own.metrics.clone())),
                 None => evidence.add(
                     "",
                     "",

@@ -19,7 +19,7 @@ pub enum Figure {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Exhibit {
+pub struct Metric {
     /// Whose figure it is, such as "sfbc, antenna 2".
     pub name: String,
     /// The JSON pointer of the object that holds it.
@@ -34,7 +34,7 @@ pub struct Exhibit {
 pub struct Evidence {
     /// The point's label and swept settings.
     pub point: Option<(String, crate::sim::Keys)>,
-    pub exhibits: Vec<Exhibit>,
+    pub metrics: Vec<Metric>,
 }
 
 impl Evidence {
@@ -43,7 +43,7 @@ impl Evidence {
     }
 
     fn add_on_share(&mut self, name: &str, path: &str, figure: Figure, share: f64) {
-        self.exhibits.push(Exhibit {
+        self.metrics.push(Metric {
             name: name.into(),
             path: path.into(),
             figure,
@@ -88,9 +88,9 @@ impl Evidence {
         }
     }
 
-    /// An exhibit's name, after that of its point.
-    pub fn name_of(&self, exhibit: &Exhibit) -> String {
-        match (&self.point, exhibit.name.as_str()) {
+    /// A metric's name, after that of its point.
+    pub fn name_of(&self, metric: &Metric) -> String {
+        match (&self.point, metric.name.as_str()) {
             (Some((label, _)), "") => label.clone(),
             (Some((label, _)), name) => format!("{label}, {name}"),
             (None, name) => name.into(),

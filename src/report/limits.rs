@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::evidence::{Evidence, Exhibit, Figure};
+use super::evidence::{Evidence, Figure, Metric};
 use crate::meter::{CcdfLevels, Shares};
 
 /// The place of 1e-4 among the CCDF's levels.
@@ -58,11 +58,11 @@ impl Limit {
         let mut figures = Vec::new();
         for point in points {
             let before = figures.len();
-            figures.extend(point.exhibits.iter().filter_map(|exhibit| {
+            figures.extend(point.metrics.iter().filter_map(|metric| {
                 Some((
-                    self.read(exhibit.figure)?,
-                    point.name_of(exhibit),
-                    Some(exhibit),
+                    self.read(metric.figure)?,
+                    point.name_of(metric),
+                    Some(metric),
                 ))
             }));
             if figures.len() == before {
@@ -82,7 +82,7 @@ impl Limit {
         let is_one_of_many = figures.len() > 1;
         let worst =
             (figures.into_iter().rev()).max_by(|a, b| badness(a.0).total_cmp(&badness(b.0)));
-        let (value, name, exhibit) = worst.unwrap_or_default();
+        let (value, name, metric) = worst.unwrap_or_default();
         let pass = badness(value) <= sign * self.value;
         let mut verdict = format!("--{} {}", self.name, self.value);
         if let Quantity::Papr(level) = self.quantity
@@ -99,7 +99,7 @@ impl Limit {
         if is_one_of_many {
             verdict += &format!(" ({name})");
         }
-        verdict += &basis(value, exhibit);
+        verdict += &basis(value, metric);
         let (name, limit) = (self.name.into(), self.value);
         Check {
             name,
@@ -112,9 +112,9 @@ impl Limit {
 }
 
 /// What a verdict adds about the samples that its figure rests on, or lacks.
-fn basis(value: Option<f64>, exhibit: Option<&Exhibit>) -> String {
-    let share = exhibit.map_or(1.0, |exhibit| exhibit.share);
-    match (value, exhibit.map(|exhibit| exhibit.figure)) {
+fn basis(value: Option<f64>, metric: Option<&Metric>) -> String {
+    let share = metric.map_or(1.0, |metric| metric.share);
+    match (value, metric.map(|metric| metric.figure)) {
         (None, Some(Figure::Papr(..))) if share < 1.0 => format!(
             "; the meter kept up only {}, and the peaks may lie in the rest, so measure a \
              recording or lower the sample rate",

@@ -67,16 +67,16 @@ impl Measurement {
         evidence.add_antennas("", "", &self.antennas, |_| false);
         if let Some(AntennaGroup { antennas }) = &self.monitor {
             // A search's ACLR and EVM are those of its model, at the back-off that it found.
-            let mut searched = std::mem::take(&mut evidence.exhibits);
-            searched.retain(|exhibit| exhibit.path.ends_with("/backoff"));
+            let mut searched = std::mem::take(&mut evidence.metrics);
+            searched.retain(|metric| metric.path.ends_with("/backoff"));
             evidence.add_antennas("monitor ", "/monitor", antennas, |_| false);
             // A monitor that carries no antenna has no EVM to give.
-            evidence.exhibits.retain(|exhibit| match exhibit.figure {
+            evidence.metrics.retain(|metric| match metric.figure {
                 Figure::Evm(None) => false,
                 Figure::Evm(_) | Figure::Aclr(_) => searched.is_empty(),
                 _ => true,
             });
-            evidence.exhibits.extend(searched);
+            evidence.metrics.extend(searched);
             for number in &self.unheard {
                 for figure in [
                     Figure::Papr(Default::default(), None),

@@ -7,7 +7,7 @@ use super::curves;
 use super::limits::{Limit, Quantity};
 use super::whole::Report;
 use crate::error::{Error, Result};
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 use crate::text::output::write_atomic;
 
 /// What a report must meet.
@@ -74,7 +74,7 @@ pub struct Outputs {
 
 impl Outputs {
     /// A file that cannot be written fails the run.
-    pub fn write(&self, report: &mut Report, monitor: &Monitor) {
+    pub fn write(&self, report: &mut Report, monitor: &RunControl) {
         let write = |path: &Path, bytes: Option<Vec<u8>>| -> Result<()> {
             let _wait = monitor.wait_for(format!("nothing was reading {}", path.display()));
             bytes.map_or(Ok(()), |bytes| write_atomic(path, &bytes))

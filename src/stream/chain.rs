@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::adaptation::DriveTap;
 use super::figures::TxFigures;
 use super::session::Context;
-use super::supply::{Label, Supply};
+use super::training::DriveTap;
+use super::tx_source::{Label, TxSource};
 use crate::dsp::Sample;
 use crate::error::Result;
 use crate::radio::SampleBlock;
@@ -53,7 +53,7 @@ impl Chain {
 /// A supply after a chain. Its blocks keep their lengths, their labels and their place in time, so
 /// it reads ahead by as much as the stages hold back.
 pub struct Chained {
-    supply: Box<dyn Supply>,
+    supply: Box<dyn TxSource>,
     chain: Chain,
     antennas: Vec<AntennaStages>,
     switch: Switch,
@@ -81,7 +81,7 @@ struct AntennaStages {
 impl Chained {
     /// With a `tap`, a learner replaces the chain's predistorters as it goes.
     pub fn new(
-        supply: Box<dyn Supply>,
+        supply: Box<dyn TxSource>,
         chain: Chain,
         (antennas, is_recording): (usize, bool),
         switch: Switch,
@@ -163,7 +163,7 @@ impl Chained {
     }
 }
 
-impl Supply for Chained {
+impl TxSource for Chained {
     fn next(
         &mut self,
         block: &mut SampleBlock,

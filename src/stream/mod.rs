@@ -5,10 +5,8 @@
 //!              └─► meter                               └─◄► workers
 //! ```
 //!
-//! A [`Session`] owns the threads. They send their figures to it, and a [`Monitor`] shows them.
+//! A [`Session`] owns the threads. They send their figures to it, and a [`RunControl`] shows them.
 
-mod adaptation;
-mod bank;
 mod chain;
 mod cpu;
 mod emulated;
@@ -17,21 +15,21 @@ mod grants;
 mod intake;
 mod latency;
 mod metering;
+mod meters;
 mod modem;
-mod monitor;
 mod payload;
 mod receive;
 mod recorder;
 mod ring;
+mod run_control;
 mod score;
 mod session;
-mod supply;
 mod through;
+mod training;
 mod transmit;
+mod tx_source;
 mod workers;
 
-pub use adaptation::{Adaptation, DriveTap, Rounds, SentStretch, Sighting, Sightings};
-pub use bank::{Bank, Reading};
 pub use chain::{Chain, Chained};
 pub use emulated::Emulated;
 pub use figures::{
@@ -41,11 +39,13 @@ pub use grants::{FeedbackLine, Follower, GrantPlan, GrantRow};
 pub use intake::{Intake, IntakePlan, ReadSize};
 pub use latency::Latency;
 pub use metering::own_signal;
-pub use monitor::{Medium, Monitor, Snapshot, crest_in_force};
+pub use meters::{Meters, Reading};
 pub use payload::{Collector, Framing, Input, Output, Pacing, Pattern, Sender};
 pub use receive::RxPlan;
 pub use recorder::Recorded;
+pub use run_control::{Medium, RunControl, Snapshot, crest_in_force};
 pub use session::{Context, Ending, Session};
-pub use supply::{Modulated, Played, Supply};
 pub use through::{Through, UserCommand};
+pub use training::{DriveTap, Rounds, SentStretch, Sighting, Sightings, Training};
 pub use transmit::TxPlan;
+pub use tx_source::{Modulated, Played, TxSource};

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::figures::Update;
-use super::monitor::{Medium, Monitor, Snapshot};
 use super::ring::PATIENCE;
+use super::run_control::{Medium, RunControl, Snapshot};
 use crate::error::{Error, Result};
 
 /// After a stop, how long devices get to send what is buffered, beyond the buffer's own length.
@@ -20,7 +20,7 @@ const GRACE: Duration = Duration::from_secs(2);
 /// A thread's link with its session.
 #[derive(Clone)]
 pub struct Context {
-    pub monitor: Monitor,
+    pub monitor: RunControl,
     abort: Arc<AtomicBool>,
     updates: Sender<Update>,
 }
@@ -78,7 +78,7 @@ pub struct Ending {
 }
 
 impl Session {
-    pub fn new(monitor: &Monitor, medium: Medium, buffer: Duration) -> Self {
+    pub fn new(monitor: &RunControl, medium: Medium, buffer: Duration) -> Self {
         monitor.begin(medium);
         let (sender, updates) = bounded(64);
         let context = Context {
@@ -95,7 +95,7 @@ impl Session {
         }
     }
 
-    pub fn monitor(&self) -> &Monitor {
+    pub fn monitor(&self) -> &RunControl {
         &self.context.monitor
     }
 
@@ -202,7 +202,7 @@ mod tests {
 
     #[test]
     fn a_panic_in_one_thread_stops_the_others() {
-        let mut session = Session::new(&Monitor::default(), Medium::Loop, Duration::ZERO);
+        let mut session = Session::new(&RunControl::default(), Medium::Loop, Duration::ZERO);
         session.spawn("patient", |context| {
             while !context.is_stopping() {
                 std::thread::yield_now();

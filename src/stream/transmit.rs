@@ -8,7 +8,7 @@ use super::metering::{MeterTap, Metering, Parcel, Subject};
 use super::recorder::queue_len;
 use super::ring::Lane;
 use super::session::{Context, Session};
-use super::supply::Supply;
+use super::tx_source::TxSource;
 use crate::error::Result;
 use crate::meter::MeterSettings;
 use crate::phy::Link;
@@ -19,7 +19,7 @@ pub(super) const REPORT_EVERY: u64 = 50;
 
 /// A transmitter and its device.
 pub struct TxPlan {
-    pub supply: Box<dyn Supply>,
+    pub supply: Box<dyn TxSource>,
     /// The link, if the signal is our own.
     pub link: Option<Link>,
     /// The antennas, and the samples in a block.
@@ -104,7 +104,7 @@ impl Session {
 
 /// Makes the blocks, and numbers them.
 struct Maker {
-    supply: Box<dyn Supply>,
+    supply: Box<dyn TxSource>,
     figures: TxFigures,
     blocks: u64,
     index: u64,

@@ -9,7 +9,7 @@ use crate::job::{Control, Job};
 use crate::radio::soapy::RadioSettings;
 use crate::report::{ErrorRates, Findings, LinkReport, LivePoint, Report};
 use crate::sim::{self, Extent, Progress, Shard, SweepState, Trial, store};
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 
 const STATE_FILE: &str = "campaign.json";
 /// The simulator's curve ends at this many errors or blocks for each point.
@@ -195,7 +195,7 @@ fn simulate(
     link: &LinkReport,
     point: &LivePoint,
     threads: usize,
-    monitor: &Monitor,
+    monitor: &RunControl,
 ) -> Result<Option<f64>> {
     let Some((snr_db, rx)) = point.snr_db.zip(link.snapshot.rx) else {
         return Ok(None);

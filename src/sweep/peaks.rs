@@ -4,7 +4,7 @@ use super::runner::run_each;
 use crate::error::{Error, Result};
 use crate::measure::{BackoffSearch, EXCERPT_SAMPLES, OwnSignal, worst};
 use crate::sim::Peaks;
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 
 pub enum PeakCost {
     /// The least back-off under each ACLR mask, in dB.
@@ -14,7 +14,7 @@ pub enum PeakCost {
 }
 
 impl PeakCost {
-    fn measure(&self, monitor: &Monitor) -> Result<Peaks> {
+    fn measure(&self, monitor: &RunControl) -> Result<Peaks> {
         let papr = |own: &OwnSignal| -> Result<Option<f64>> {
             let antennas = own.levels(monitor)?.into_iter();
             Ok(antennas
@@ -45,7 +45,7 @@ impl PeakCost {
 pub fn of_curves(
     signals: Vec<(PeakCost, Vec<usize>)>,
     threads: usize,
-    monitor: &Monitor,
+    monitor: &RunControl,
 ) -> Result<Vec<Peaks>> {
     tracing::info!("measuring each signal's peaks");
     let found = run_each(signals, threads, monitor, |(cost, curves), _| {

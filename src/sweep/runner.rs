@@ -6,13 +6,13 @@ use crate::error::{Error, Result};
 use crate::job::{Control, Job};
 use crate::report::{Findings, PointReport, Report};
 use crate::sim::Keys;
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 
 /// Runs `work` on each item with its number from 1, until the run is stopped. The order is kept.
 pub(super) fn run_each<P: Send, T: Send>(
     items: Vec<P>,
     threads: usize,
-    monitor: &Monitor,
+    monitor: &RunControl,
     work: impl Fn(P, usize) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let helpers = threads.min(items.len()).saturating_sub(1);

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::job::{Control, Job};
 use crate::report::{ErrorRates, Findings, LivePoint, Report, Timing};
 use crate::sim::{self, Effort, Progress, Shard, SweepState, Trial, store};
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 
 /// How much work a crash or `kill -9` can lose.
 const SAVE_INTERVAL: Duration = Duration::from_secs(5);
@@ -76,7 +76,7 @@ fn simulate(
     state: &mut SweepState,
     folder: Option<&ResultsFolder>,
     threads: usize,
-    monitor: &Monitor,
+    monitor: &RunControl,
 ) -> Result<Effort> {
     let shares = state.shares();
     let total: u64 = shares.iter().map(|share| share.batches()).sum();

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::phy::Crest;
-use crate::stream::{Monitor, crest_in_force};
+use crate::stream::{RunControl, crest_in_force};
 use crate::text;
 
 /// A method alone gets its own default limit, and a limit alone keeps the method.
@@ -24,7 +24,7 @@ struct SwitchChange {
     on: bool,
 }
 
-pub fn crest(monitor: &Monitor, body: &[u8]) -> Result<()> {
+pub fn crest(monitor: &RunControl, body: &[u8]) -> Result<()> {
     let example = r#"send JSON such as {"method": "paper", "limit_db": 3}"#;
     let change: CrestChange = parse(body, example)?;
     let limit_db = change.limit_db.map(|given| {
@@ -45,7 +45,7 @@ pub fn crest(monitor: &Monitor, body: &[u8]) -> Result<()> {
     monitor.set_crest(method, limit_db.transpose()?)
 }
 
-pub fn predistortion(monitor: &Monitor, body: &[u8]) -> Result<()> {
+pub fn predistortion(monitor: &RunControl, body: &[u8]) -> Result<()> {
     let change: SwitchChange = parse(body, r#"send JSON such as {"on": true}"#)?;
     monitor.set_predistortion(change.on)
 }

@@ -7,7 +7,7 @@ use super::recent::Stopped;
 use crate::meter::analyser::DeadAntennas;
 use crate::phy::{Crest, Link};
 use crate::report::{Antenna, LinkReport, Measurement};
-use crate::stream::{Ending, Monitor, Reading, RxFigures, Snapshot, crest_in_force};
+use crate::stream::{Ending, Reading, RunControl, RxFigures, Snapshot, crest_in_force};
 
 const VERSION: u32 = 1;
 /// Until it has heard this many subframes, a receiver may simply not have locked yet.
@@ -24,11 +24,11 @@ pub struct Circumstances<'a> {
 }
 
 /// The figures of a run that no page follows.
-pub fn figures(monitor: &Monitor) -> Value {
+pub fn figures(monitor: &RunControl) -> Value {
     figures_in(monitor, &monitor.snapshot(), &Circumstances::default())
 }
 
-pub fn figures_in(monitor: &Monitor, snapshot: &Snapshot, now: &Circumstances) -> Value {
+pub fn figures_in(monitor: &RunControl, snapshot: &Snapshot, now: &Circumstances) -> Value {
     let link = snapshot.link.as_ref();
     let present = snapshot.rx.map(|rx| present(rx, snapshot, now));
     json!({
@@ -109,7 +109,7 @@ fn describe(link: &Link, is_adaptive: bool) -> Value {
     })
 }
 
-fn crest(monitor: &Monitor, link: &Link) -> Value {
+fn crest(monitor: &RunControl, link: &Link) -> Value {
     let (method, limit_db) = crest_in_force(link);
     let limits = Crest::ALL.map(|method| (method.name(), monitor.last_limit_db(method)));
     json!({

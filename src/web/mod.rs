@@ -3,7 +3,7 @@
 mod changes;
 mod curves;
 mod figures;
-mod guard;
+mod origin_check;
 mod recent;
 mod routes;
 mod server;

@@ -9,7 +9,7 @@ use hyper::{Method, Request, StatusCode};
 use serde_json::{Value, json};
 
 use super::changes;
-use super::guard::Doorkeeper;
+use super::origin_check::OriginCheck;
 use super::watcher::Watcher;
 use crate::error::Error;
 
@@ -69,7 +69,7 @@ const ENDING_POLL: Duration = Duration::from_millis(20);
 
 pub struct Site {
     pub watcher: Watcher,
-    guard: Doorkeeper,
+    guard: OriginCheck,
     figures: Cached,
     analysis: Cached,
     /// Each request for the final figures holds a clone until its answer has been sent.
@@ -101,7 +101,7 @@ impl AsRef<[u8]> for LastWord {
 }
 
 impl Site {
-    pub fn new(watcher: Watcher, guard: Doorkeeper) -> Self {
+    pub fn new(watcher: Watcher, guard: OriginCheck) -> Self {
         Self {
             watcher,
             guard,

@@ -13,13 +13,13 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 
-use super::guard::Doorkeeper;
+use super::origin_check::OriginCheck;
 use super::recent::TICK;
 use super::routes::Site;
 use super::watcher::Watcher;
 use crate::error::{Error, Result};
 use crate::report::Report;
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 use crate::text::cause;
 
 /// One more closes the oldest, so that stalled clients cannot lock the user out.
@@ -35,7 +35,7 @@ const FAREWELL: Duration = Duration::from_secs(1);
 pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
-    guard: Doorkeeper,
+    guard: OriginCheck,
 }
 
 impl Server {
@@ -78,7 +78,7 @@ impl Server {
         Ok(Self {
             listener,
             address,
-            guard: Doorkeeper::new(host, address.ip()),
+            guard: OriginCheck::new(host, address.ip()),
         })
     }
 
@@ -87,7 +87,7 @@ impl Server {
     }
 
     /// Answers until the result is dropped.
-    pub fn serve(self, monitor: Monitor) -> Result<Page> {
+    pub fn serve(self, monitor: RunControl) -> Result<Page> {
         monitor.watch();
         let site = Arc::new(Site::new(Watcher::new(monitor), self.guard));
         let closing = Arc::<AtomicBool>::default();
@@ -212,7 +212,7 @@ mod tests {
     fn a_dropped_page_frees_its_address() {
         let server = Server::bind("0").unwrap();
         let address = server.address.to_string();
-        let page = server.serve(Monitor::default()).unwrap();
+        let page = server.serve(RunControl::default()).unwrap();
         assert!(Server::bind(&address).is_err());
         drop(page);
         assert!(Server::bind(&address).is_ok());

@@ -9,10 +9,10 @@ use super::curves::analysis;
 use super::figures::{Circumstances, figures_in, measured_amplifiers, report_so_far};
 use super::recent::{RecentPast, Stopped};
 use crate::report::{Findings, Report};
-use crate::stream::Monitor;
+use crate::stream::RunControl;
 
 pub struct Watcher {
-    pub monitor: Monitor,
+    pub monitor: RunControl,
     /// Tells a page that stays open one run from the next.
     run: String,
     past: Mutex<RecentPast>,
@@ -22,7 +22,7 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    pub fn new(monitor: Monitor) -> Self {
+    pub fn new(monitor: RunControl) -> Self {
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         Self {
             monitor,

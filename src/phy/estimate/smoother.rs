@@ -153,13 +153,13 @@ impl Smoother {
     pub fn filter(&self, spread: f32, snr: f32) -> &Filter {
         match self {
             Self::Linear(filter) => filter,
-            Self::Wiener(bank) => {
+            Self::Wiener(meters) => {
                 // Too wide a filter costs a little noise, and too narrow a one an error floor.
                 let class = SPREADS_US
                     .partition_point(|&us| us * MICROSECOND < 0.9 * spread)
                     .min(SPREADS_US.len() - 1);
                 let step = ((to_db(f64::from(snr)) - LOWEST_SNR_DB) / SNR_STEP_DB).ceil() as usize;
-                &bank[class * SNRS + step.min(SNRS - 1)]
+                &meters[class * SNRS + step.min(SNRS - 1)]
             }
         }
     }

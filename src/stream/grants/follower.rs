@@ -3,10 +3,10 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::book::{Book, LIVE_GRANTS};
 use super::line::{Arrival, FeedbackLine};
 use super::message::{Answer, BEACON, Grant, GrantRow, Transmission, hash};
 use super::reassembly::Reassembly;
+use super::table::{GrantTable, LIVE_GRANTS};
 use crate::dsp::to_db;
 use crate::error::{Error, Result};
 use crate::fec::SoftBuffer;
@@ -43,7 +43,7 @@ pub struct Follower {
     /// The link in every format that a grant may give.
     links: Vec<Link>,
     /// The grants that have not been counted.
-    book: Book,
+    table: GrantTable,
     has_grants: bool,
     /// A subframe's first sample and its serial, and whether these can still be trusted.
     anchor: Option<(u64, u64)>,
@@ -70,7 +70,7 @@ impl Follower {
             line,
             log,
             links: links.chain([link.clone()]).collect(),
-            book: Book::default(),
+            table: GrantTable::default(),
             has_grants: false,
             anchor: None,
             is_anchored: false,
@@ -91,7 +91,7 @@ impl Follower {
 
     fn take_grant(&mut self, row: GrantRow) {
         match Grant::from_row(row) {
-            Some(grant) if self.book.add(grant) => {
+            Some(grant) if self.table.add(grant) => {
                 self.has_grants = true;
                 self.log.get().map(|log| log.push(&row));
             }
@@ -106,15 +106,15 @@ impl Follower {
                 Arrival::GrantRow(row) => self.take_grant(row),
                 Arrival::Restart(row) => {
                     tracing::warn!("the transmitter started again");
-                    (self.book, self.reassembly, self.anchor, self.is_anchored) =
+                    (self.table, self.reassembly, self.anchor, self.is_anchored) =
                         Default::default();
                     self.processes.clear();
                     self.take_grant(row);
                 }
                 Arrival::Nothing | Arrival::Closed => break,
             }
-            if self.book.len() > LIVE_GRANTS
-                && let Some(oldest) = self.book.pop_before(u64::MAX)
+            if self.table.len() > LIVE_GRANTS
+                && let Some(oldest) = self.table.pop_before(u64::MAX)
             {
                 self.count(oldest, None);
             }
@@ -139,7 +139,7 @@ impl Follower {
         self.ungranted += u64::from(found.present && !self.has_grants);
         let serial = self.serial_at(found.start).filter(|_| self.is_anchored);
         let grant = serial
-            .and_then(|serial| self.book.get(serial))
+            .and_then(|serial| self.table.get(serial))
             .filter(|grant| grant.number == found.number);
         let format = grant.map_or(BEACON, |grant| grant.format);
         let mut decoding = Decoding {
@@ -182,15 +182,15 @@ impl Follower {
         let check = decoded.crc_ok.then(|| hash(&decoded.payload));
         if let Some(check) = check.filter(|&check| grant.is_none_or(|grant| grant.check != check)) {
             // The stream has slipped against the grants, or has not been placed yet.
-            grant = self.book.beacon(check, decoded.number);
+            grant = self.table.beacon(check, decoded.number);
             (self.is_anchored, self.failed_blocks) = (grant.is_some(), 0);
         }
         // A subframe that a new lock has gone back over is counted already.
-        let Some(grant) = grant.filter(|grant| self.book.get(grant.serial).is_some()) else {
+        let Some(grant) = grant.filter(|grant| self.table.get(grant.serial).is_some()) else {
             return;
         };
         self.count_unheard(grant.serial);
-        self.book.pop_before(grant.serial + 1);
+        self.table.pop_before(grant.serial + 1);
         if decoding.grant != Some(grant) {
             self.anchor = Some((decoded.start, grant.serial));
         }
@@ -222,7 +222,7 @@ impl Follower {
     }
 
     fn count_unheard(&mut self, before: u64) {
-        while let Some(grant) = self.book.pop_before(before) {
+        while let Some(grant) = self.table.pop_before(before) {
             self.count(grant, None);
         }
     }

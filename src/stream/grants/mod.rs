@@ -6,13 +6,13 @@
 //! sends *beacons*: blocks at MCS 0, each unlike any other. A grant holds a hash of its block, so
 //! one decoded beacon ties the two clocks together, and no block is ever acknowledged for another.
 
-mod adaptation;
-mod book;
 mod follower;
 mod line;
+mod link_adaptation;
 mod message;
 mod reassembly;
 mod scheduler;
+mod table;
 #[cfg(test)]
 mod tests;
 

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use super::adaptation::{McsChooser, Outlook};
 use super::line::{Arrival, FeedbackLine};
+use super::link_adaptation::{McsChooser, Outlook};
 use super::message::{Answer, BEACON, Grant, GrantRow, MOST_PROCESSES, Transmission, WINDOW, hash};
 use crate::error::{Error, Result};
 use crate::phy::{ByMcs, HARQ_PERIOD, Link, REDUNDANCY_VERSIONS, TransportFormat};

@@ -3,12 +3,12 @@
 use std::time::{Duration, Instant};
 
 use crate::dsp::Sample;
-use crate::meter::{MeterSettings, Share};
+use crate::meter::{MeterSettings, Sampling};
 use crate::phy::{AdaptiveTransmitter, Link, SUBFRAMES_PER_FRAME};
 use crate::radio::{Converter, SampleBlock};
-use crate::stream::bank::{Bank, Reading};
-use crate::stream::monitor::Monitor;
-use crate::stream::supply::{Label, Making};
+use crate::stream::meters::{Meters, Reading};
+use crate::stream::run_control::RunControl;
+use crate::stream::tx_source::{Label, Making};
 
 const READ_EVERY: Duration = Duration::from_millis(100);
 
@@ -40,11 +40,11 @@ impl Parcel {
 
 /// Meters parcels, and shows the readings.
 pub struct Metering {
-    antennas: Bank,
+    antennas: Meters,
     /// Each antenna as it would be without crest reduction, in the frames that have a reference.
-    unclipped: Bank,
+    unclipped: Meters,
     /// With a list, each scheme's antennas.
-    schemes: Vec<Bank>,
+    schemes: Vec<Meters>,
     converter: Converter,
     /// Makes a subframe again without crest reduction.
     remaker: Option<(Link, AdaptiveTransmitter)>,
@@ -52,7 +52,7 @@ pub struct Metering {
     next_serial: u64,
     making: Making,
 
-    monitor: Monitor,
+    monitor: RunControl,
     is_received: bool,
     resets: u64,
     read_at: Instant,
@@ -60,7 +60,7 @@ pub struct Metering {
 
 impl Metering {
     pub fn new(
-        monitor: &Monitor,
+        monitor: &RunControl,
         settings: &MeterSettings,
         subject: Subject,
         (channels, block_len): (usize, usize),
@@ -69,13 +69,13 @@ impl Metering {
             Subject::Sent(link, converter) => (link, converter),
             Subject::Received => (None, Converter::IDEAL),
         };
-        let bank = |channels| Bank::new(settings, channels, 0);
+        let meters = |channels| Meters::new(settings, channels, 0);
         let list = link.map(Link::schemes).filter(|schemes| schemes.len() > 1);
         let schemes = list.into_iter().flatten();
         Self {
-            antennas: bank(channels),
-            unclipped: bank(link.map_or(0, |_| channels)),
-            schemes: schemes.map(|scheme| bank(scheme.antennas())).collect(),
+            antennas: meters(channels),
+            unclipped: meters(link.map_or(0, |_| channels)),
+            schemes: schemes.map(|scheme| meters(scheme.antennas())).collect(),
             converter,
             remaker: link.map(|link| {
                 (
@@ -95,7 +95,7 @@ impl Metering {
 
     fn reset(&mut self) {
         let banks = [&mut self.antennas, &mut self.unclipped].into_iter();
-        banks.chain(&mut self.schemes).for_each(Bank::reset);
+        banks.chain(&mut self.schemes).for_each(Meters::reset);
         self.references.reset();
     }
 
@@ -124,7 +124,7 @@ impl Metering {
         let link = self.remaker.as_ref().map(|(link, _)| link);
         let of_scheme =
             link.and_then(|link| self.schemes.get_mut(link.scheme_index(making.number)));
-        let mut of_scheme = of_scheme.into_iter().flat_map(|bank| &mut bank.meters);
+        let mut of_scheme = of_scheme.into_iter().flat_map(|meters| &mut meters.meters);
         for (antenna, samples) in sent.iter_mut().enumerate() {
             self.converter.apply(samples);
             let is_changed = is_converted || making.is_altered || is_clipped(antenna);
@@ -155,7 +155,7 @@ impl Metering {
         self.antennas.miss(samples);
         self.unclipped.miss(samples);
         let each = samples.div_ceil(self.schemes.len().max(1) as u64);
-        self.schemes.iter_mut().for_each(|bank| bank.miss(each));
+        self.schemes.iter_mut().for_each(|meters| meters.miss(each));
     }
 
     /// Heeds a reset, and shows fresh readings to anyone who watches.
@@ -165,19 +165,19 @@ impl Metering {
         }
         if self.monitor.is_watched() && self.read_at.elapsed() >= READ_EVERY {
             self.read_at = Instant::now();
-            self.show(Bank::read);
+            self.show(Meters::read);
         }
     }
 
     /// Shows the readings of the whole signal.
     pub fn finish(mut self) {
-        self.show(Bank::finish);
+        self.show(Meters::finish);
         if !self.schemes.is_empty() {
-            (self.monitor).show_schemes(self.schemes.iter_mut().map(Bank::finish).collect());
+            (self.monitor).show_schemes(self.schemes.iter_mut().map(Meters::finish).collect());
         }
     }
 
-    fn show(&mut self, read: fn(&mut Bank) -> Vec<Reading>) {
+    fn show(&mut self, read: fn(&mut Meters) -> Vec<Reading>) {
         let mut readings = read(&mut self.antennas);
         for (antenna, twin) in read(&mut self.unclipped).into_iter().enumerate() {
             if self.making.clipped[antenna] {
@@ -196,7 +196,7 @@ impl Metering {
 /// It is drawn in whole frames, which hold every scheme of a list and nearly every symbol's edge.
 struct References {
     /// `None` if every subframe is.
-    share: Option<Share>,
+    share: Option<Sampling>,
     /// The present frame's weight in the share, and its subframes that are left.
     weight: u32,
     left: usize,
@@ -207,7 +207,7 @@ impl References {
     fn new(settings: &MeterSettings, (channels, block_len): (usize, usize)) -> Self {
         Self {
             share: (!settings.every_sample().evm)
-                .then(|| Share::new(SUBFRAMES_PER_FRAME * block_len)),
+                .then(|| Sampling::new(SUBFRAMES_PER_FRAME * block_len)),
             weight: 0,
             left: 0,
             samples: SampleBlock::new(channels, block_len).channels,
@@ -215,7 +215,7 @@ impl References {
     }
 
     fn reset(&mut self) {
-        self.share.iter_mut().for_each(Share::reset);
+        self.share.iter_mut().for_each(Sampling::reset);
         (self.weight, self.left) = (0, 0);
     }
 

@@ -10,7 +10,7 @@ use crate::stream::cpu::lower_priority;
 use crate::stream::recorder::queue_len;
 use crate::stream::ring::{Lane, PATIENCE};
 use crate::stream::session::Session;
-use crate::stream::supply::Label;
+use crate::stream::tx_source::Label;
 
 /// Blocks of about 1 ms that may wait for the meter, as far as memory allows.
 const QUEUE: usize = 250;
@@ -107,11 +107,11 @@ fn run(mut metering: Metering, mut queue: Lane<Parcel>, missed: &AtomicU64) {
 mod tests {
     use super::*;
     use crate::dsp::Sample;
-    use crate::stream::{Medium, Monitor};
+    use crate::stream::{Medium, RunControl};
 
     #[test]
     fn blocks_that_find_the_queue_full_are_counted_and_never_waited_for() {
-        let monitor = Monitor::default();
+        let monitor = RunControl::default();
         let mut session = Session::new(&monitor, Medium::Loop, PATIENCE);
         let (settings, shape) = (MeterSettings::default(), (1, 100));
         let mut tap = MeterTap::new(&mut session, &settings, Subject::Received, shape, true);

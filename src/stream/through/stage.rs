@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::radio::SampleBlock;
 use crate::stream::figures::{ThroughFigures, TxFigures};
 use crate::stream::session::Context;
-use crate::stream::supply::{Label, Supply};
+use crate::stream::tx_source::{Label, TxSource};
 use crate::text::cause;
 
 /// The longest delay that is looked for, in blocks. After ten, the subframe numbers repeat.
@@ -23,7 +23,7 @@ const NEGLIGIBLE: usize = 200;
 const WHOLE_WITHIN: f64 = 0.05;
 
 pub struct Through {
-    inner: Box<dyn Supply>,
+    inner: Box<dyn TxSource>,
     command: UserCommand,
     process: Coprocess,
     /// The first block that was sent, and the latest.
@@ -44,7 +44,7 @@ pub struct Through {
 
 impl Through {
     pub fn start(
-        inner: Box<dyn Supply>,
+        inner: Box<dyn TxSource>,
         command: UserCommand,
         sample_rate: f64,
         (channels, block_len): (usize, usize),
@@ -250,7 +250,7 @@ fn failure(what: String) -> Error {
     Error::Run(format!("the command of --through {what}"))
 }
 
-impl Supply for Through {
+impl TxSource for Through {
     fn next(
         &mut self,
         block: &mut SampleBlock,

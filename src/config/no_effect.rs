@@ -42,7 +42,7 @@ impl Config {
 
     /// Call it once the job has been made.
     pub(super) fn warn_of_idle_keys(&self) {
-        for (key, file) in self.ledger.open() {
+        for (key, file) in self.unused_keys.open() {
             let reason = self.why_idle(key).unwrap_or("in this run");
             match file {
                 Some(file) => tracing::warn!("{file}: {key} has no effect {reason}"),

@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use crossbeam_channel::Sender;
 
-use super::bank::Reading;
 use super::figures::{BlockCounts, RxFigures, TxFigures, Update};
+use super::meters::Reading;
 use super::modem::Modem;
 use crate::error::{Error, Result};
 use crate::meter::Mask;
@@ -113,7 +113,7 @@ struct View {
 }
 
 #[derive(Default)]
-struct MonitorState {
+struct RunState {
     /// No thread that moves samples takes this lock.
     view: Mutex<View>,
     resets: AtomicU64,
@@ -125,7 +125,7 @@ struct MonitorState {
 }
 
 /// A step that may block without looking at the stop flag. It ends when this is dropped.
-pub struct Wait<'a>(&'a Monitor, Option<String>);
+pub struct Wait<'a>(&'a RunControl, Option<String>);
 
 impl Drop for Wait<'_> {
     fn drop(&mut self) {
@@ -135,9 +135,9 @@ impl Drop for Wait<'_> {
 
 /// A handle on a run. Clones share it.
 #[derive(Clone, Default)]
-pub struct Monitor(Arc<MonitorState>);
+pub struct RunControl(Arc<RunState>);
 
-impl Monitor {
+impl RunControl {
     fn view(&self) -> MutexGuard<'_, View> {
         self.0.view.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -27,14 +27,14 @@ impl Reading {
     }
 }
 
-pub struct Bank {
+pub struct Meters {
     pub(super) meters: Vec<Meter>,
     /// How far into a subframe the stream's first sample lies.
     frame_offset: u64,
     next_index: Option<u64>,
 }
 
-impl Bank {
+impl Meters {
     pub fn new(settings: &MeterSettings, channels: usize, frame_offset: u64) -> Self {
         Self {
             meters: (0..channels)

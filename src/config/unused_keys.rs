@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// The points of a sweep share one, since a key that any of them acts on has an effect.
 #[derive(Debug, Clone, Default)]
-pub struct Ledger(Arc<Mutex<Accounts>>);
+pub struct UnusedKeys(Arc<Mutex<Accounts>>);
 
 #[derive(Debug, Default)]
 struct Accounts {
@@ -14,7 +14,7 @@ struct Accounts {
     settled: BTreeSet<String>,
 }
 
-impl Ledger {
+impl UnusedKeys {
     fn accounts(&self) -> MutexGuard<'_, Accounts> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -15,7 +15,7 @@ const SEED: u64 = 1;
 
 /// Says which units of a run, such as chunks or frames, are in the share.
 #[derive(Debug, Clone)]
-pub struct Share {
+pub struct Sampling {
     random: Xoshiro256PlusPlus,
     short_run: u64,
     units: u64,
@@ -25,7 +25,7 @@ pub struct Share {
     drawn: u32,
 }
 
-impl Share {
+impl Sampling {
     /// For units of this many samples.
     pub fn new(unit_len: usize) -> Self {
         Self {
@@ -109,7 +109,7 @@ mod tests {
 
     #[test]
     fn a_short_run_is_whole_and_every_part_of_a_long_one_weighs_alike() {
-        let mut share = Share::new(1024);
+        let mut share = Sampling::new(1024);
         let weights: Vec<u32> = (0..200_000).map(|_| share.draw(|| 0.0)).collect();
         assert!(weights[..512].iter().all(|&weight| weight == 1));
         for part in weights.chunks(10_000) {
@@ -121,7 +121,7 @@ mod tests {
 
     #[test]
     fn no_place_in_a_period_is_favoured() {
-        let (mut share, mut sums) = (Share::new(1024), [0; 32]);
+        let (mut share, mut sums) = (Sampling::new(1024), [0; 32]);
         for unit in 0..32 * 100_000 {
             sums[unit % 32] += share.draw(|| 0.0);
         }

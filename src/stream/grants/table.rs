@@ -9,9 +9,9 @@ pub const LIVE_GRANTS: usize = 8192;
 
 /// In order of their serials, with gaps where any were lost.
 #[derive(Default)]
-pub struct Book(VecDeque<Grant>);
+pub struct GrantTable(VecDeque<Grant>);
 
-impl Book {
+impl GrantTable {
     /// False if it was known already, or has been overtaken.
     pub fn add(&mut self, grant: Grant) -> bool {
         let is_new = self

@@ -34,7 +34,7 @@ const MOST_ROUNDS: u32 = 12;
 const LAST_CAPTURES: usize = 8;
 
 /// A closed loop that is yet to start.
-pub struct Adaptation {
+pub struct Training {
     /// The width of the signal, in cycles a sample.
     pub width: f64,
     /// A recording may repeat itself, so that a capture is taken for an earlier or a later one.
@@ -43,7 +43,7 @@ pub struct Adaptation {
     pub result: Option<Sender<Rounds>>,
 }
 
-impl Adaptation {
+impl Training {
     /// Gives the chain's tap, and the loop that now lacks only its radio.
     pub fn prepare(
         self,

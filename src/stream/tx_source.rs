@@ -7,8 +7,8 @@ use super::figures::TxFigures;
 use super::grants::{GrantPlan, Scheduler};
 use super::latency::Latency;
 use super::modem::Modem;
-use super::monitor::Monitor;
 use super::payload::{Fill, Sender};
+use super::run_control::RunControl;
 use super::session::Context;
 use crate::dsp::Sample;
 use crate::error::Result;
@@ -16,7 +16,7 @@ use crate::phy::{Link, MAX_ANTENNAS, SUBFRAMES_PER_FRAME, TransportFormat};
 use crate::radio::{Read, SampleBlock, Source};
 
 /// The source of a transmitter's blocks. A stage of the transmit chain wraps the one before it.
-pub trait Supply: Send {
+pub trait TxSource: Send {
     /// Makes the next block, and says how. False once there are no more.
     fn next(
         &mut self,
@@ -69,7 +69,7 @@ pub struct Modulated {
 
 impl Modulated {
     pub fn new(
-        monitor: &Monitor,
+        monitor: &RunControl,
         link: Link,
         sender: Sender,
         (first_subframe, limit): (usize, Option<u64>),
@@ -133,7 +133,7 @@ impl Modulated {
     }
 }
 
-impl Supply for Modulated {
+impl TxSource for Modulated {
     fn next(
         &mut self,
         block: &mut SampleBlock,
@@ -195,7 +195,7 @@ impl Played {
     }
 }
 
-impl Supply for Played {
+impl TxSource for Played {
     fn next(&mut self, block: &mut SampleBlock, _: &mut Label, context: &Context) -> Result<bool> {
         let mut read = Read::Waiting;
         while read == Read::Waiting && !context.is_stopping() && self.limit != Some(self.blocks) {

@@ -6,13 +6,13 @@ use hyper::header::{HOST, ORIGIN};
 use hyper::http::uri::Authority;
 use hyper::{HeaderMap, Method};
 
-pub struct Doorkeeper {
+pub struct OriginCheck {
     /// The host as the user gave it.
     name: String,
     on_loopback: bool,
 }
 
-impl Doorkeeper {
+impl OriginCheck {
     pub fn new(name: &str, address: IpAddr) -> Self {
         Self {
             name: name.into(),
@@ -68,7 +68,7 @@ impl Doorkeeper {
 mod tests {
     use super::*;
 
-    fn allows(guard: &Doorkeeper, method: Method, host: &str, origin: Option<&str>) -> bool {
+    fn allows(guard: &OriginCheck, method: Method, host: &str, origin: Option<&str>) -> bool {
         let mut headers = HeaderMap::new();
         headers.insert(HOST, host.parse().unwrap());
         headers.extend(origin.map(|origin| (ORIGIN, origin.parse().unwrap())));
@@ -77,8 +77,8 @@ mod tests {
 
     #[test]
     fn only_our_own_names_are_served() {
-        let local = Doorkeeper::new("", [127, 0, 0, 1].into());
-        let shared = Doorkeeper::new("bench", [192, 0, 2, 1].into());
+        let local = OriginCheck::new("", [127, 0, 0, 1].into());
+        let shared = OriginCheck::new("bench", [192, 0, 2, 1].into());
         for (host, on_local, on_shared) in [
             ("127.0.0.1:8080", true, true),
             ("LocalHost:9000", true, true),
@@ -100,7 +100,7 @@ mod tests {
 
     #[test]
     fn changes_come_only_from_the_page_or_from_outside_a_browser() {
-        let guard = Doorkeeper::new("", [127, 0, 0, 1].into());
+        let guard = OriginCheck::new("", [127, 0, 0, 1].into());
         for (origin, allowed) in [
             (None, true),
             (Some("http://localhost:8080"), true),

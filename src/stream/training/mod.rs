@@ -13,4 +13,4 @@ mod thread;
 
 pub use rounds::{Rounds, SentStretch, Sighting, Sightings};
 pub use taps::DriveTap;
-pub use thread::Adaptation;
+pub use thread::Training;

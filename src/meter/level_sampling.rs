@@ -6,7 +6,7 @@ use super::EverySample;
 use super::chunk::CHUNK;
 use super::gate::CLASSES;
 use super::kernels::{STRETCH, STRETCHES};
-use super::share::{Scatter, Share};
+use super::sampling::{Sampling, Scatter};
 
 /// The standard error that is allowed in the sum of the cubed powers. The CCDF's level at 1e-2
 /// then has one of about 0.007 dB, for noise and SC-FDMA alike.
@@ -17,8 +17,8 @@ const LEAKAGE_ERROR: f64 = 0.005;
 /// The chunks at about one level.
 #[derive(Debug, Clone)]
 pub struct Stratum {
-    levels: Share,
-    spectrum: Share,
+    levels: Sampling,
+    spectrum: Sampling,
     pub cubed: Scatter,
     pub leakage: [Scatter; 2],
 }
@@ -26,8 +26,8 @@ pub struct Stratum {
 impl Stratum {
     fn new() -> Self {
         Self {
-            levels: Share::new(STRETCH),
-            spectrum: Share::new(CHUNK),
+            levels: Sampling::new(STRETCH),
+            spectrum: Sampling::new(CHUNK),
             cubed: Scatter::default(),
             leakage: Default::default(),
         }
@@ -58,12 +58,12 @@ impl Stratum {
 }
 
 /// A stratum for each of the gate's classes.
-pub struct Strata {
+pub struct LevelSampling {
     strata: Vec<Stratum>,
     present: usize,
 }
 
-impl Strata {
+impl LevelSampling {
     pub fn new() -> Self {
         Self {
             strata: vec![Stratum::new(); CLASSES],
