@@ -49,6 +49,6 @@ mod web;
 pub use cli::{main as command_line, status as command_status};
 #[doc(hidden)]
 pub use config::key_table;
-pub use dsp::Sample;
+pub use dsp::{Sample, Stage};
 pub use error::{Error, Result};
 pub use library::{Block, Job, Levels, Meter, Receiver, Report, Run, Settings, Transmitter};

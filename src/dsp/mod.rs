@@ -8,7 +8,10 @@ pub mod mixer;
 pub mod resample;
 pub mod shuffle;
 pub mod simd;
+mod stage;
 pub mod vector;
+
+pub use stage::Stage;
 
 /// One complex baseband sample. Full scale is a magnitude of 1.
 pub type Sample = num_complex::Complex32;
