@@ -81,8 +81,8 @@ impl CcdfReport {
             title: sim::charts::panel_title(&self.title, &case),
             x_label: "Level over the mean power (dB)".into(),
             y_label: match self.of_symbols {
-                true => "Sampling of symbols that peak above it".into(),
-                false => "Sampling of samples above it".into(),
+                true => "Share of symbols that peak above it".into(),
+                false => "Share of samples above it".into(),
             },
             log_y: true,
             series,

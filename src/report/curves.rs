@@ -126,7 +126,7 @@ fn ccdf_chart(traces: &[Trace], of: &str, ccdf: impl Fn(&Curves) -> &Ccdf) -> Ch
     Chart {
         title: format!("CCDF of the {of}"),
         x_label: "Level over the mean power (dB)".into(),
-        y_label: format!("Sampling of {of} above the level"),
+        y_label: format!("Share of {of} above the level"),
         log_y: true,
         y_range: Some(((most.unwrap_or(0).max(10) as f64).recip().max(1e-6), 1.0)),
         series: lines(traces, |trace| ccdf(&trace.curves).curve()),

@@ -70,7 +70,7 @@ export function ccdfChart(id) {
     const max = axisEnd(levels, 12, 2);
     return {
       x: { name: "Level over mean power", unit: "dB", min: 0, max, decimals: 2 },
-      y: { name: "Sampling of samples above", unit: "", min: 1e-6, max: 1, log: true, decimals: 2 },
+      y: { name: "Share of samples above", unit: "", min: 1e-6, max: 1, log: true, decimals: 2 },
     };
   });
   return (/** @type {Signal[]} */ signals) => {
