@@ -122,6 +122,20 @@ impl Link {
         self.numerology().subframe_len()
     }
 
+    /// How long a subframe lasts, which under NR is a slot.
+    pub fn subframe_seconds(&self) -> f64 {
+        self.subframe_len() as f64 / self.sample_rate()
+    }
+
+    /// Subframe numbers run from 0 to one under this.
+    pub fn subframes_per_frame(&self) -> usize {
+        SUBFRAMES_PER_FRAME
+    }
+
+    pub fn spacing_hz(&self) -> f64 {
+        SUBCARRIER_HZ
+    }
+
     pub fn rb(&self) -> usize {
         self.subcarriers() / SUBCARRIERS_PER_RB
     }
