@@ -143,7 +143,13 @@ impl Config {
             if names[listed..].contains(&name) {
                 return Err(self.refuse("scheme-file", format!("two codes are named {name}")));
             }
-            if !names.contains(&name) {
+            // An entry may go on to name its crest reduction.
+            let is_listed = |entry: &String| {
+                entry
+                    .strip_prefix(&name)
+                    .is_some_and(|rest| rest.is_empty() || rest.starts_with(':'))
+            };
+            if !names.iter().any(is_listed) {
                 if is_overruled {
                     continue;
                 }

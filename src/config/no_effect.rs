@@ -5,7 +5,7 @@
 use super::key::Command;
 use super::settings::Config;
 use super::value::Value;
-use crate::phy::Scheme;
+use crate::phy::{Crest, Scheme};
 
 /// Keys, when they do nothing, and the words that say so.
 type Rule = (&'static [&'static str], fn(&Config) -> bool, &'static str);
@@ -19,7 +19,7 @@ const RULES: &[Rule] = &[
     (&["seed"], |c| !c.is_random(), "without noise or fading"),
     (&["cf-limit", "cf-passes", "cf-on"], |c| !c.clips(), "while clipping is off; add --cf paper or --cf tuned"),
     (&["cf-limit", "cf-passes", "cf-on"], |c| c.command() == Command::Rx && !c.has("detector", "iterative") && !c.is_given("record"), "in a receiver without --detector iterative"),
-    (&["span", "comb-pilots"], |c| !c.has("scheme", "super-block"), "without --scheme super-block"),
+    (&["span", "comb-pilots"], |c| !c.peek_texts("scheme").any(|name| name.starts_with("super-block")), "without --scheme super-block"),
     (&["code-rate"], |c| c.is_only("code", &["none"]), "with --code none"),
     (&["iterations", "log-map"], |c| c.is_only("code", &["none", "conv", "tbcc"]), "without a turbo code"),
     (&["sequence-hopping"], |c| c.is_on("group-hopping"), "with --group-hopping, which overrides it (TS 36.211 §5.5.1.4)"),
@@ -77,13 +77,13 @@ impl Config {
     }
 
     fn clips(&self) -> bool {
-        let by_default = |name| Scheme::named(name).is_ok_and(|scheme| scheme.clips_by_default());
-        match self.peek("cf") {
-            [] => {
-                self.peek_texts("scheme").any(by_default)
-                    || self.own_schemes.iter().any(Scheme::clips_by_default)
-            }
-            _ => !self.is_only("cf", &["off"]),
-        }
+        let methods: Vec<&str> = self.peek_texts("cf").collect();
+        let clips = |scheme: Scheme| match (scheme.own_crest(), &methods[..]) {
+            (Some(own), _) => own != Crest::Off,
+            (None, []) => scheme.clips_by_default(),
+            (None, methods) => methods.iter().any(|&method| method != "off"),
+        };
+        let mut names = self.peek_texts("scheme");
+        names.any(|name| Scheme::among(&self.own_schemes, name).is_ok_and(clips))
     }
 }

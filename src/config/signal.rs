@@ -10,13 +10,7 @@ use crate::phy::{Crest, CrestOn, Link, LinkSettings, MAX_MCS, Modulation, Scheme
 impl Config {
     /// The schemes of `scheme`, users' own among them.
     pub fn schemes(&self) -> Result<Vec<Scheme>> {
-        let named = |name: &str| {
-            let is_named = |scheme: &&Scheme| scheme.name().eq_ignore_ascii_case(name);
-            match self.own_schemes.iter().find(is_named) {
-                Some(scheme) => Ok(scheme.clone()),
-                None => Scheme::named(name),
-            }
-        };
+        let named = |name| Scheme::among(&self.own_schemes, name);
         self.texts("scheme").into_iter().map(named).collect()
     }
 
@@ -66,6 +60,8 @@ impl Config {
             schemes: self.schemes()?,
             span: integer("span") as usize,
             comb_pilots: integer("comb-pilots") as usize,
+            shaping: self.number("shaping").unwrap_or_default(),
+            extension: self.number("extension").unwrap_or_default(),
             cf: chosen!(self, "cf", Crest),
             cf_limit: self.number("cf-limit"),
             cf_passes: self.count("cf-passes"),

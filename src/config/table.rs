@@ -63,10 +63,12 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::switch("srs", SIGNAL, "Leave the last symbol empty, for a sounding signal"),
     ]},
     KeyGroup { title: "Transmitter", keys: &[
-        Key::new("scheme", "NAME", Name, ALL, "Diversity code, or a list of them; see `lowcrest schemes` [default: sfbc-cf, or siso for another tool's recording]").swept().common(ALL),
+        Key::new("scheme", "NAME", Name, ALL, "Diversity code, or a list such as siso,stbc:tuned; see `lowcrest schemes` [default: sfbc-cf, or siso for another tool's recording]").swept().common(ALL),
         Key::new("scheme-file", "FILE", Path, ALL, "A block code of your own, in TOML").several(Repeated).common(SCHEMES),
         Key::new("span", "L", Integer(1, MANY), SIGNAL, "Subcarriers in a sub-block of `super-block`").default("3").swept(),
         Key::new("comb-pilots", "D", Integer(0, MANY), SIGNAL, "Pilots after each sub-block of `super-block`").default("1").swept(),
+        Key::new("shaping", "A", Number(Plain, 0.0, 0.5), SIGNAL, "Shape the spectrum with the taps A, 1, A, such as 0.28, for lower peaks [default: 0]").swept(),
+        Key::new("extension", "SHARE", Number(Ratio, 0.0, 0.5), SIGNAL, "Share of the allocation that repeats subcarriers at its edges, such as 25% [default: 0]").swept(),
         Key::new("cf", "METHOD", Word, SIGNAL, "Crest reduction [default: paper for the -cf schemes, else off]").or(names!(Crest)).swept().common(METERS | SIM | SCHEMES),
         Key::new("cf-limit", "DB", Number(Decibel, f64::MIN, f64::MAX), SIGNAL, "Clipping level above the antenna's nominal power [default: 4 for paper; tuned follows the modulation]").swept().common(PAPR),
         Key::new("cf-passes", "N", Integer(1, MANY), SIGNAL, "Passes of clipping and filtering [default: 1 for paper, 3 for tuned]").swept(),
@@ -184,11 +186,11 @@ pub static GROUPS: &[KeyGroup] = &[
 
 /// The settings that describe a signal. Recordings and loop files carry them.
 #[rustfmt::skip]
-pub const LINK_KEYS: [&str; 27] = [
+pub const LINK_KEYS: [&str; 29] = [
     "bandwidth", "rb", "rb-start", "mcs", "modulation", "code-rate", "code", "waveform", "cell-id",
     "rnti", "first-subframe", "rv", "dmrs-shift", "delta-ss", "group-hopping", "sequence-hopping",
     "srs", "scheme", "span", "comb-pilots", "cf", "cf-limit", "cf-passes", "cf-on", "taper",
-    "backoff", "framing",
+    "backoff", "framing", "shaping", "extension",
 ];
 
 /// Every key, in the order of the help.

@@ -46,6 +46,12 @@ pub struct AlignedReceiver {
 
 impl AlignedReceiver {
     pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
+        let precoding = |scheme: usize| {
+            let antennas = 0..link.schemes()[scheme].antennas();
+            antennas
+                .map(|antenna| link.precoder(scheme).response(antenna))
+                .collect()
+        };
         Self {
             link: link.clone(),
             settings: settings.clone(),
@@ -64,7 +70,9 @@ impl AlignedReceiver {
                 hz: (0..link.subcarriers())
                     .map(|k| link.subcarrier_hz(k))
                     .collect(),
+                precoding: (0..link.schemes().len()).map(precoding).collect(),
                 response: vec![Sample::ZERO; link.subcarriers()],
+                path: vec![Sample::ZERO; link.subcarriers()],
             },
         }
     }
@@ -169,7 +177,11 @@ struct Oracle {
     receive_antennas: usize,
     noise_gain: f32,
     hz: Vec<f64>,
+    /// Indexed `[scheme][antenna][subcarrier]`.
+    precoding: Vec<Vec<Vec<Sample>>>,
+    /// From one antenna, and from all that share a port.
     response: Vec<Sample>,
+    path: Vec<Sample>,
 }
 
 impl Oracle {
@@ -185,19 +197,25 @@ impl Oracle {
         let middle = at.start as f64
             + self.link.numerology().body_start(symbol) as f64
             + (self.link.fft_size() - 1) as f64 / 2.0;
-        let mut signal = [0.0; 4];
+        let (mut signal, scheme) = ([0.0; 4], self.link.scheme_index(at.number));
         for (path, row) in rows.chunks_exact_mut(row_len(self.hz.len())).enumerate() {
-            let (rx, tx) = (path / antennas, path % antennas);
-            if self.link.settings().mute.contains(&(tx + 1)) {
-                self.response.fill(Sample::ZERO);
-            } else {
+            let (rx, port) = (path / antennas, path % antennas);
+            self.path.fill(Sample::ZERO);
+            for (tx, gains) in self.precoding[scheme].iter().enumerate() {
+                let is_muted = self.link.settings().mute.contains(&(tx + 1));
+                if is_muted || self.link.precoder(scheme).port(tx) != port {
+                    continue;
+                }
                 truth.response(rx, tx, middle, &self.hz, &mut self.response);
+                for ((sum, h), gain) in self.path.iter_mut().zip(&self.response).zip(gains) {
+                    *sum += h * gain;
+                }
             }
             vectorised(
                 #[inline(always)]
                 || {
-                    signal[rx] += energy(&self.response) / (antennas * self.hz.len()) as f32;
-                    pack(&self.response, row);
+                    signal[rx] += energy(&self.path) / (antennas * self.hz.len()) as f32;
+                    pack(&self.path, row);
                 },
             );
         }
@@ -205,7 +223,7 @@ impl Oracle {
     }
 
     fn pilots(&mut self, truth: &mut dyn Truth, at: &Alignment, pilots: &mut Pilots) {
-        let antennas = self.link.schemes()[self.link.scheme_index(at.number)].antennas();
+        let antennas = self.link.schemes()[self.link.scheme_index(at.number)].ports();
         (pilots.alignment, pilots.antennas) = (*at, antennas);
         pilots.statistics = DmrsStatistics::default();
         pilots.statistics.present = true;

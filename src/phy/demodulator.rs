@@ -89,9 +89,8 @@ impl Demodulator {
                 equaliser,
                 estimates,
                 feedback: feeds_back.then(|| Feedback::new(link, scheme)),
-                refiner: refines.then(|| {
-                    Refiner::new(link, link.schemes()[scheme].antennas(), settings.antennas)
-                }),
+                refiner: refines
+                    .then(|| Refiner::new(link, link.schemes()[scheme].ports(), settings.antennas)),
                 phase: PhaseTracker::new(link, scheme, settings.antennas),
                 decoder: SoftDecoder::new(link, scheme, settings),
             }

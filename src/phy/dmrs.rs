@@ -1,6 +1,7 @@
 //! The demodulation reference signal, TS 36.211 §5.5.1 and §5.5.2.1.
 
 use super::Link;
+use super::mapper::extend;
 use super::numerology::SUBFRAMES_PER_FRAME;
 use super::tables::dmrs_phase::{ONE_RB, TWO_RB};
 use crate::dsp::{Sample, phasor};
@@ -25,11 +26,12 @@ pub struct Dmrs {
     pub bases: Vec<Vec<Sample>>,
     /// Each slot's base sequence, and its cyclic shift in twelfths.
     pub slots: [(usize, usize); SLOTS],
+    link: Link,
 }
 
 impl Dmrs {
     pub fn new(link: &Link) -> Self {
-        let settings = link.settings();
+        let (settings, len) = (link.settings(), link.numerology().spread_len());
         let cell = u32::from(settings.cell_id);
         let shift_pattern = (cell + u32::from(settings.delta_ss)) % 30;
         let byte = |bits: &[u8], at: usize| {
@@ -39,7 +41,7 @@ impl Dmrs {
         };
         let group_bits = gold_sequence(cell / 30, 8 * SLOTS);
         let bits = gold_sequence(cell / 30 * 32 + shift_pattern, 8 * 7 * SLOTS);
-        let sequence_hops = settings.sequence_hopping && !settings.group_hopping && link.rb() >= 6;
+        let sequence_hops = settings.sequence_hopping && !settings.group_hopping && len >= 72;
         let mut distinct = Vec::new();
         let slots = std::array::from_fn(|slot| {
             let hop = if settings.group_hopping {
@@ -65,21 +67,32 @@ impl Dmrs {
         });
         let bases = distinct
             .into_iter()
-            .map(|(group, second)| base_sequence(link.subcarriers(), group, second))
+            .map(|(group, second)| {
+                let mut base = vec![Sample::ZERO; link.subcarriers()];
+                extend(&base_sequence(len, group, second), &mut base);
+                base
+            })
             .collect();
-        Self { bases, slots }
+        Self {
+            bases,
+            slots,
+            link: link.clone(),
+        }
     }
 
-    /// What an antenna sends in a slot, at unit magnitude.
-    pub fn sequence(&self, slot: usize, antenna: usize) -> Vec<Sample> {
-        let (base, shift) = self.slots[slot];
-        let step = shift + ANTENNA_SHIFTS[antenna];
-        let turns: [Sample; 12] =
-            std::array::from_fn(|k| phasor((step * k) as f64 / 12.0) * cover(antenna, slot));
+    /// What a port sends in the `nth` DMRS of a subframe, at a power of 1 over all ports.
+    pub fn sequence(&self, number: usize, nth: usize, port: usize) -> Vec<Sample> {
+        let ports = self.link.schemes()[self.link.scheme_index(number)].ports();
+        let (base, shift) = self.slots[2 * number + nth];
+        let step = shift + ANTENNA_SHIFTS[port];
+        let turns: [Sample; 12] = std::array::from_fn(|k| {
+            phasor((step * k) as f64 / 12.0) * cover(port, nth) / (ports as f32).sqrt()
+        });
+        let turn = |k: usize| turns[self.link.numerology().source(k) % 12];
         self.bases[base]
             .iter()
-            .zip(turns.iter().cycle())
-            .map(|(x, turn)| x * turn)
+            .enumerate()
+            .map(|(k, x)| x * turn(k))
             .collect()
     }
 }
@@ -105,6 +118,8 @@ fn base_sequence(len: usize, group: usize, second: bool) -> Vec<Sample> {
                 (true, 0) => nearest + 1,
                 (true, _) => nearest - 1,
             };
+            // Only a sequence that an extension has shortened can have a root of 0, which is one peak.
+            let root = root.clamp(1, prime - 1);
             let phase = |m: usize| (root * (m * (m + 1) / 2) % prime) as f64 / prime as f64;
             (0..len).map(|n| phasor(-phase(n % prime))).collect()
         }

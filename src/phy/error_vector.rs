@@ -22,21 +22,32 @@ pub struct ErrorVector {
 
 impl ErrorVector {
     pub fn new(link: &Link) -> Self {
+        let numerology = link.numerology();
         let layouts = || (0..link.schemes().len()).map(|scheme| link.layout(scheme));
         let places = layouts().map(|layout| {
             let of_mapping = layout.mappings.iter().map(|mapping| {
-                let pairs = mapping.groups.iter().flat_map(|group| {
-                    let subcarriers = group.elements.iter().map(|e| e % mapping.subcarriers);
-                    subcarriers.zip(group.inputs.iter().copied().cycle())
-                });
-                pairs.collect()
+                let mut outputs = vec![Vec::new(); mapping.subcarriers];
+                for group in &mapping.groups {
+                    for (element, &input) in group.elements.iter().zip(group.inputs.iter().cycle())
+                    {
+                        outputs[element % mapping.subcarriers].push(input);
+                    }
+                }
+                let on = |k: usize| {
+                    outputs[numerology.source(k)]
+                        .iter()
+                        .map(move |&output| (k, output))
+                };
+                (0..numerology.subcarriers).flat_map(on).collect()
             });
             of_mapping.collect()
         });
-        let waveform = link.settings().waveform;
+
         Self {
             link: link.clone(),
-            spreaders: (layouts().map(|layout| Spreader::new(layout.main(), waveform))).collect(),
+            spreaders: (0..link.schemes().len())
+                .map(|scheme| Spreader::new(link, scheme))
+                .collect(),
             places: places.collect(),
             errors: Buffer::new(DATA_SYMBOLS.len() * link.subcarriers()),
         }

@@ -7,6 +7,7 @@ use super::numerology::{
     FFT_STEP, MAX_FFT, Numerology, SUBCARRIER_HZ, SUBCARRIERS_PER_RB, SUBFRAMES_PER_FRAME,
     SymbolKind,
 };
+use super::precoder::Precoder;
 use super::scheme::Layout;
 use super::tables::block_size::{ALLOCATIONS, BLOCK_SIZES, MAX_MCS, mcs_row};
 use super::{Crest, CrestOn, LinkSettings, Modulation, Scheme};
@@ -31,6 +32,7 @@ struct Checked {
 #[derive(Debug)]
 struct Variant {
     layout: Layout,
+    precoder: Precoder,
     format: Format,
     /// Worked out on first use, since the tuned method calibrates itself.
     crest: OnceLock<CrestPlan>,
@@ -52,9 +54,26 @@ impl Link {
                 rnti: settings.rnti,
                 cell_id: settings.cell_id,
             };
-            format.payload_bytes = payload_bytes(&settings, &format, numerology.subcarriers)?;
+            // An extension takes its room from the channel code, not from the payload.
+            let symbol_len = match numerology.extension {
+                1.. if settings.code != Code::None => {
+                    let plain = Numerology {
+                        extension: 0,
+                        ..numerology
+                    };
+                    scheme.layout(&plain, &settings)?.symbol_len()
+                }
+                _ => format.symbol_len,
+            };
+            let nominal = Format {
+                symbol_len,
+                ..format
+            };
+            format.payload_bytes = payload_bytes(&settings, &nominal, numerology.subcarriers)?;
+            check_room(&settings, &format)?;
             Ok(Variant {
                 layout,
+                precoder: Precoder::new(&numerology, scheme, settings.shaping)?,
                 format,
                 crest: OnceLock::new(),
             })
@@ -81,6 +100,11 @@ impl Link {
     pub fn without_crest(&self) -> Link {
         let settings = LinkSettings {
             cf: Some(Crest::Off),
+            schemes: self
+                .schemes()
+                .iter()
+                .map(Scheme::without_own_crest)
+                .collect(),
             taper: self.taper(),
             ..self.settings().clone()
         };
@@ -140,6 +164,16 @@ impl Link {
         self.subcarriers() / SUBCARRIERS_PER_RB
     }
 
+    /// The resource blocks of the whole cell.
+    pub fn cell_rb(&self) -> usize {
+        self.numerology().cell_rb
+    }
+
+    /// The subcarriers of the whole cell, whether allocated or free.
+    pub fn carrier_subcarriers(&self) -> usize {
+        self.cell_rb() * SUBCARRIERS_PER_RB
+    }
+
     pub fn rb_start(&self) -> usize {
         self.0.rb_start
     }
@@ -177,6 +211,11 @@ impl Link {
     /// The most that any scheme of the list uses.
     pub fn tx_antennas(&self) -> usize {
         tx_antennas(self.settings())
+    }
+
+    /// The most transmit antennas that a receiver can tell apart in any scheme of the list.
+    pub fn ports(&self) -> usize {
+        self.schemes().iter().map(Scheme::ports).max().unwrap_or(1)
     }
 
     pub fn payload_bytes(&self, number: usize) -> usize {
@@ -224,12 +263,17 @@ impl Link {
     /// The overlap of symbol edges in force, in samples.
     pub fn taper(&self) -> usize {
         let settings = self.settings();
-        match settings.cf {
-            Some(Crest::Tuned) => settings
+        let is_tuned = |scheme: &Scheme| crest::method(settings, scheme) == Crest::Tuned;
+        match self.schemes().iter().any(is_tuned) {
+            true => settings
                 .taper
                 .max(crest::least_tuned_taper(self.fft_size())),
-            _ => settings.taper,
+            false => settings.taper,
         }
+    }
+
+    pub(super) fn precoder(&self, scheme: usize) -> &Precoder {
+        &self.0.variants[scheme].precoder
     }
 
     pub(super) fn numerology(&self) -> &Numerology {
@@ -272,9 +316,11 @@ fn check_ranges(settings: &LinkSettings, numerology: &Numerology) -> Result<()> 
     check_range("dmrs-shift", settings.dmrs_shift, 0, 11)?;
     check_range("delta-ss", settings.delta_ss, 0, 29)?;
     check_range("taper", settings.taper, 0, numerology.prefix_len(1))?;
-    check_range("backoff", settings.backoff, 0.0, 100.0)?;
+    check_range("backoff", settings.backoff, -40.0, 100.0)?;
+    // At a half, the edges of the allocation vanish.
+    check_range("shaping", settings.shaping, 0.0, 0.5)?;
     if let Some(limit) = settings.cf_limit {
-        check_range("cf-limit", limit, 0.0, 20.0)?;
+        check_range("cf-limit", limit, -10.0, 20.0)?;
     }
     if let Some(passes) = settings.cf_passes {
         check_range("cf-passes", passes, 1, 100)?;
@@ -288,6 +334,16 @@ fn check_ranges(settings: &LinkSettings, numerology: &Numerology) -> Result<()> 
         .mute
         .iter()
         .try_for_each(|&antenna| check_range("mute", antenna, 1, antennas))
+}
+
+/// Refuses an extension that leaves too few bits for the payload.
+fn check_room(settings: &LinkSettings, format: &Format) -> Result<()> {
+    let room = fec::most_payload_bytes(format.code, format.coded_bits(), 1.0);
+    if settings.extension == 0.0 || format.payload_bytes <= room {
+        return Ok(());
+    }
+    let problem = "gives a code rate above 1, since the payload stays the same; lower it, --mcs or --code-rate";
+    Err(Error::setting("extension", settings.extension, problem))
 }
 
 /// The transport block's size, for a `format` that lacks only that.

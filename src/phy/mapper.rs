@@ -1,10 +1,10 @@
-//! From QAM symbols to each antenna's subcarriers: spreading, then the diversity code.
+//! From QAM symbols to each port's subcarriers: spreading, the diversity code, and the extension.
 
 use std::ops::Range;
 
-use super::scheme::{Layout, Mapping};
+use super::scheme::Mapping;
 use super::spreader::Spreader;
-use super::{Modulation, Waveform, qam};
+use super::{Link, Modulation, qam};
 use crate::dsp::Sample;
 use crate::dsp::lanes::{Reals, Simd, with_lanes};
 use crate::dsp::vector::{Buffer, F8, LANES};
@@ -43,6 +43,10 @@ impl SymbolFeed {
         {
             return Self::Plain(gain);
         }
+        taps.resize(
+            taps.len().next_multiple_of(LANES / 2),
+            (0, [Sample::ZERO; 2]),
+        );
         let pilots = mapping
             .pilots
             .iter()
@@ -77,7 +81,6 @@ impl SymbolFeed {
                 gains,
                 pilots,
             } => {
-                // A resource block is a whole number of vectors.
                 let (fours, _) = elements.as_chunks_mut::<{ LANES / 2 }>();
                 for ((four, sources), [own, other]) in fours.iter_mut().zip(sources).zip(gains) {
                     let parts = simd.gather(inputs, sources);
@@ -90,7 +93,7 @@ impl SymbolFeed {
     }
 }
 
-/// The data symbols of every antenna, at a power of 1 on each subcarrier over all antennas.
+/// The data symbols of every port, at a power of 1 on each subcarrier over all ports.
 pub struct ResourceGrid {
     elements: Buffer,
     subcarriers: usize,
@@ -137,11 +140,14 @@ pub struct Mapper {
     symbol_len: usize,
     subcarriers: usize,
     inputs: Buffer,
+    /// The subcarriers at each edge that repeat others, and one port's span without them.
+    extension: usize,
+    unextended: Buffer,
 }
 
 impl Mapper {
-    pub fn new(layout: &Layout, waveform: Waveform) -> Self {
-        let spreader = Spreader::new(layout.main(), waveform);
+    pub fn new(link: &Link, scheme: usize) -> Self {
+        let (layout, spreader) = (link.layout(scheme), Spreader::new(link, scheme));
         let feeds = |mapping: &Mapping| {
             (0..mapping.antennas())
                 .map(|antenna| SymbolFeed::new(mapping, antenna, spreader.scale()))
@@ -151,7 +157,9 @@ impl Mapper {
             feeds: layout.mappings.iter().map(feeds).collect(),
             spans: layout.spans.clone(),
             symbol_len: layout.symbol_len(),
-            subcarriers: layout.main().subcarriers,
+            subcarriers: link.subcarriers(),
+            extension: link.numerology().extension,
+            unextended: Buffer::new(layout.main().symbols * link.subcarriers()),
             inputs: Buffer::new(layout.main().symbols * layout.symbol_len()),
             spreader,
         }
@@ -190,8 +198,30 @@ impl Mapper {
                 .for_each(|symbol| self.spreader.spread(symbol));
             for (antenna, feed) in self.feeds[*mapping].iter().enumerate() {
                 let range = grid.range(antenna, symbols.clone());
-                with_lanes!(|simd| feed.process(simd, inputs, &mut grid.elements[range]));
+                let elements = &mut grid.elements[range];
+                // A resource block is a whole number of vectors.
+                let out = match self.extension {
+                    0 => &mut *elements,
+                    _ => &mut self.unextended[..],
+                };
+                with_lanes!(|simd| feed.process(simd, inputs, out));
+                if self.extension > 0 {
+                    let symbols = self
+                        .unextended
+                        .chunks(self.subcarriers - 2 * self.extension);
+                    for (symbol, out) in symbols.zip(elements.chunks_mut(self.subcarriers)) {
+                        extend(symbol, out);
+                    }
+                }
             }
         }
     }
+}
+
+/// Puts `symbol` in the middle of `out`, and continues it cyclically to both edges.
+pub fn extend(symbol: &[Sample], out: &mut [Sample]) {
+    let (len, edge) = (symbol.len(), (out.len() - symbol.len()) / 2);
+    out[..edge].copy_from_slice(&symbol[len - edge..]);
+    out[edge..][..len].copy_from_slice(symbol);
+    out[edge + len..].copy_from_slice(&symbol[..edge]);
 }

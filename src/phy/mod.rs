@@ -2,6 +2,7 @@
 
 mod aligned;
 mod conditioning;
+mod conformance;
 mod crest;
 mod demodulator;
 mod detect;
@@ -15,6 +16,7 @@ mod mapper;
 mod modulator;
 mod numerology;
 mod phase_tracker;
+mod precoder;
 mod qam;
 mod receiver;
 mod scheme;
@@ -32,6 +34,7 @@ mod transport;
 
 pub use aligned::{AlignedReceiver, Truth};
 
+pub use conformance::Conformance;
 pub use demodulator::Demodulator;
 pub use diagnosis::{Diagnosis, MeasuredImpairments};
 pub use error_vector::ErrorVector;

@@ -7,13 +7,65 @@ use crate::dsp::fft::Transform;
 use crate::dsp::lanes::{Simd, ZeroPadded, with_lanes};
 use crate::dsp::vector::{Buffer, C8, LANES, pack, tone};
 
-pub struct Modulator {
+/// Moves some subcarriers to their place in the band, and into samples.
+struct Synthesiser {
     numerology: Numerology,
     inverse: Transform,
     /// The subcarriers of an OFDM symbol, with a gap at DC.
     bins: Buffer,
-    /// Moves the allocation from bin 0 to its place, with the gain that sets the nominal power.
+    /// Moves the subcarriers from bin 0 to their place, with the gain that sets the nominal power.
     shift: Vec<C8>,
+}
+
+impl Synthesiser {
+    fn new(numerology: Numerology, gain: f32) -> Self {
+        let size = numerology.fft_size;
+        let mut shift = Buffer::new(size);
+        tone(0.0, numerology.origin() / size as f64, &mut shift);
+        shift.iter_mut().for_each(|x| *x *= gain);
+        let mut rows = vec![C8::ZERO; size / LANES];
+        pack(&shift, &mut rows);
+        Self {
+            numerology,
+            inverse: Transform::inverse(size),
+            bins: Buffer::new(numerology.subcarriers + 1),
+            shift: rows,
+        }
+    }
+
+    fn process(&mut self, subcarriers: &[Sample], prefix: &mut [Sample], body: &mut [Sample]) {
+        let (runs, sign) = (self.numerology.runs(), self.numerology.prefix_sign());
+        let is_direct = runs.iter().all(|(from, to)| from == to);
+        for (from, to) in runs.into_iter().filter(|_| !is_direct) {
+            self.bins[to].copy_from_slice(&subcarriers[from]);
+        }
+        let bins = ZeroPadded::new(if is_direct { subcarriers } else { &self.bins });
+        let (shift, tail) = (&self.shift[..], body.len() - prefix.len());
+        with_lanes!(|simd| {
+            let rows = &mut body.as_chunks_mut().0[..shift.len()];
+            self.inverse.load(
+                simd,
+                #[inline(always)]
+                |row| bins.row(simd, row),
+            );
+            self.inverse.emit(
+                simd,
+                #[inline(always)]
+                |row, samples| rows[row] = (samples * simd.load(&shift[row])).samples(),
+            );
+            for (y, x) in prefix.iter_mut().zip(&body[tail..]) {
+                *y = x * sign;
+            }
+        });
+    }
+}
+
+pub struct Modulator {
+    numerology: Numerology,
+    gain: f32,
+    allocation: Synthesiser,
+    /// Made when it is first needed, since only a user's stage sends outside the allocation.
+    whole_cell: Option<Synthesiser>,
     /// The rising raised cosine at the start of each prefix.
     ramp: Vec<f32>,
     /// For each antenna, how its last symbol would have gone on.
@@ -23,13 +75,7 @@ pub struct Modulator {
 impl Modulator {
     pub fn new(link: &Link) -> Self {
         let numerology = *link.numerology();
-        let size = numerology.fft_size;
-        let mut shift = Buffer::new(size);
-        tone(0.0, numerology.origin() / size as f64, &mut shift);
         let gain = (link.nominal_power() / numerology.subcarriers as f64).sqrt() as f32;
-        shift.iter_mut().for_each(|x| *x *= gain);
-        let mut rows = vec![C8::ZERO; size / LANES];
-        pack(&shift, &mut rows);
         let taper = link.taper();
         let rise = |n: usize| {
             (std::f32::consts::FRAC_PI_2 * (n as f32 + 0.5) / taper as f32)
@@ -38,9 +84,9 @@ impl Modulator {
         };
         Self {
             numerology,
-            inverse: Transform::inverse(size),
-            bins: Buffer::new(numerology.subcarriers + 1),
-            shift: rows,
+            gain,
+            allocation: Synthesiser::new(numerology, gain),
+            whole_cell: None,
             ramp: (0..taper).map(rise).collect(),
             suffixes: vec![vec![Sample::ZERO; taper]; link.tx_antennas()],
         }
@@ -54,6 +100,7 @@ impl Modulator {
     }
 
     /// Writes one symbol into an antenna's `subframe`; `None` is silence. Call it in time order.
+    /// The `subcarriers` are those of the allocation, or of the whole cell.
     pub fn process(
         &mut self,
         antenna: usize,
@@ -66,31 +113,14 @@ impl Modulator {
         let prefix_len = numerology.prefix_len(symbol);
         let out = &mut subframe[numerology.symbol_start(symbol)..][..prefix_len + size];
         let (prefix, body) = out.split_at_mut(prefix_len);
-        if let Some(mut subcarriers) = subcarriers {
-            let runs = numerology.runs();
-            if runs.iter().any(|(from, to)| from != to) {
-                for (from, to) in runs {
-                    self.bins[to].copy_from_slice(&subcarriers[from]);
-                }
-                subcarriers = &self.bins;
-            }
-            let (bins, shift) = (ZeroPadded::new(subcarriers), &self.shift[..]);
-            with_lanes!(|simd| {
-                let rows = &mut body.as_chunks_mut().0[..shift.len()];
-                self.inverse.load(
-                    simd,
-                    #[inline(always)]
-                    |row| bins.row(simd, row),
-                );
-                self.inverse.emit(
-                    simd,
-                    #[inline(always)]
-                    |row, samples| rows[row] = (samples * simd.load(&shift[row])).samples(),
-                );
-                for (y, x) in prefix.iter_mut().zip(&body[size - prefix_len..]) {
-                    *y = x * sign;
-                }
-            });
+        if let Some(subcarriers) = subcarriers {
+            let synthesiser = if subcarriers.len() == numerology.subcarriers {
+                &mut self.allocation
+            } else {
+                let make = || Synthesiser::new(numerology.whole_cell(), self.gain);
+                self.whole_cell.get_or_insert_with(make)
+            };
+            synthesiser.process(subcarriers, prefix, body);
         } else {
             prefix.fill(Sample::ZERO);
             body.fill(Sample::ZERO);

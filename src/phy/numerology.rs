@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::tables::block_size::ALLOCATIONS;
-use super::{LinkSettings, Waveform};
+use super::{LinkSettings, Scheme, Waveform};
 use crate::error::{Error, Result, check_range};
 
 pub const SUBCARRIER_HZ: f64 = 15e3;
@@ -40,7 +40,12 @@ pub enum SymbolKind {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Numerology {
     pub fft_size: usize,
+    /// The resource blocks of the whole cell.
+    pub cell_rb: usize,
+    /// Those of the allocation.
     pub subcarriers: usize,
+    /// The subcarriers at each edge of the allocation that only repeat others.
+    pub extension: usize,
     /// The first subcarrier, counted from the middle of the cell.
     pub lowest: isize,
     pub waveform: Waveform,
@@ -70,13 +75,36 @@ impl Numerology {
         };
         let numerology = Self {
             fft_size,
+            cell_rb,
             subcarriers: rb * SUBCARRIERS_PER_RB,
+            extension: extension(settings, rb * SUBCARRIERS_PER_RB)?,
             lowest: (rb_start * SUBCARRIERS_PER_RB) as isize
                 - (cell_rb * SUBCARRIERS_PER_RB / 2) as isize,
             waveform: settings.waveform,
             srs: settings.srs,
         };
         Ok((numerology, rb_start))
+    }
+
+    /// The same grid with the whole cell allocated.
+    pub fn whole_cell(&self) -> Self {
+        let subcarriers = self.cell_rb * SUBCARRIERS_PER_RB;
+        Self {
+            subcarriers,
+            extension: 0,
+            lowest: -(subcarriers as isize / 2),
+            ..*self
+        }
+    }
+
+    /// The subcarriers that a diversity code is laid over: all but the extension.
+    pub fn spread_len(&self) -> usize {
+        self.subcarriers - 2 * self.extension
+    }
+
+    /// Which of those the allocation's subcarrier `k` carries.
+    pub fn source(&self, k: usize) -> usize {
+        (k + self.spread_len() - self.extension) % self.spread_len()
     }
 
     pub fn sample_rate(&self) -> f64 {
@@ -157,6 +185,22 @@ impl Numerology {
             (half.clone(), first..first + half.len())
         })
     }
+}
+
+/// The subcarriers at each edge that come nearest to the share asked for, and leave whole code words.
+fn extension(settings: &LinkSettings, subcarriers: usize) -> Result<usize> {
+    // Beyond a half, a subcarrier would be sent three times.
+    check_range("extension", settings.extension, 0.0, 0.5)?;
+    let wanted = settings.extension * subcarriers as f64 / 2.0;
+    let suits = |edge: &usize| {
+        let fits = |scheme: &Scheme| (subcarriers - 2 * edge).is_multiple_of(scheme.word_len());
+        *edge == 0 || settings.schemes.iter().all(fits)
+    };
+    let miss = |edge: &usize| (*edge as f64 - wanted).abs();
+    let edges = (0..=subcarriers / 4).rev().filter(suits);
+    Ok(edges
+        .min_by(|a, b| miss(a).total_cmp(&miss(b)))
+        .unwrap_or(0))
 }
 
 fn check_allocation(rb: usize, cell_rb: usize, mhz: f64) -> Result<()> {

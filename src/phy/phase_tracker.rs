@@ -38,7 +38,7 @@ pub struct PhaseTracker {
 
 impl PhaseTracker {
     pub fn new(link: &Link, scheme: usize, receive_antennas: usize) -> Self {
-        let mapper = Mapper::new(link.layout(scheme), link.settings().waveform);
+        let mapper = Mapper::new(link, scheme);
         let (len, symbols) = (
             row_len(link.subcarriers()),
             link.format(scheme).qam_symbols(),
@@ -49,7 +49,7 @@ impl PhaseTracker {
             variances: vec![0.0; 2 * symbols],
             sent: mapper.grid(),
             mapper,
-            paths: vec![C8::ZERO; receive_antennas * link.schemes()[scheme].antennas() * len],
+            paths: vec![C8::ZERO; receive_antennas * link.schemes()[scheme].ports() * len],
             row: vec![C8::ZERO; len],
             expected: vec![C8::ZERO; len],
             padded: Buffer::new(len * LANES + 2 * HARMONICS),

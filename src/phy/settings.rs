@@ -122,6 +122,10 @@ pub struct LinkSettings {
     pub schemes: Vec<Scheme>,
     pub span: usize,
     pub comb_pilots: usize,
+    /// The outer taps of the three-tap filter that shapes the spectrum.
+    pub shaping: f64,
+    /// The share of the allocation that repeats the DFT's output.
+    pub extension: f64,
     pub cf: Option<Crest>,
     /// In dB over an antenna's nominal power.
     pub cf_limit: Option<f64>,
@@ -160,6 +164,8 @@ impl Default for LinkSettings {
             schemes: vec![Scheme::default()],
             span: 3,
             comb_pilots: 1,
+            shaping: 0.0,
+            extension: 0.0,
             cf: None,
             cf_limit: None,
             cf_passes: None,

@@ -1,7 +1,6 @@
 //! Transform precoding, TS 36.211 §5.3.3, and its inverse.
 
-use super::Waveform;
-use super::scheme::Mapping;
+use super::{Link, Waveform};
 use crate::dsp::Sample;
 use crate::dsp::fft::Transform;
 use crate::dsp::simd::vectorised;
@@ -16,7 +15,8 @@ pub struct Spreader {
 }
 
 impl Spreader {
-    pub fn new(mapping: &Mapping, waveform: Waveform) -> Self {
+    pub fn new(link: &Link, scheme: usize) -> Self {
+        let (mapping, waveform) = (link.layout(scheme).main(), link.settings().waveform);
         let size = mapping.symbol_len() / mapping.dfts;
         Self {
             transforms: (waveform == Waveform::ScFdma)

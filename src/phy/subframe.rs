@@ -39,7 +39,7 @@ pub struct Decoded {
     /// The SINR after the equaliser, as a power ratio: that of a flat channel with the same
     /// capacity. 0 if the subframe was not demodulated.
     pub sinr: f32,
-    /// How many its scheme uses.
+    /// How many of its scheme's antennas a receiver can tell apart: its ports.
     pub tx_antennas: usize,
     /// Power gain, indexed `[receive antenna][transmit antenna]`.
     pub path_gain: [[f32; MAX_ANTENNAS]; MAX_ANTENNAS],
@@ -94,7 +94,7 @@ impl Subframe {
         // Room for any MCS, since a grant may name another than the link's.
         let mut payload = Vec::with_capacity(elements * Modulation::Qam64.bits() / 8);
         payload.resize(link.max_payload_bytes(), 0);
-        let paths = settings.antennas * link.tx_antennas();
+        let paths = settings.antennas * link.ports();
         Self {
             link: link.clone(),
             alignment: Alignment::default(),

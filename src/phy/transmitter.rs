@@ -2,11 +2,14 @@
 
 use super::Link;
 use super::crest::CrestReducer;
-use super::dmrs::{Dmrs, SLOTS};
+use super::dmrs::Dmrs;
 use super::mapper::{Mapper, ResourceGrid};
 use super::modulator::Modulator;
-use super::numerology::{DMRS_SYMBOLS, SYMBOLS};
-use crate::dsp::Sample;
+use super::numerology::{DMRS_SYMBOLS, SUBCARRIERS_PER_RB, SYMBOLS};
+use super::precoder::weigh;
+use crate::dsp::vector::Buffer;
+use crate::dsp::{Sample, Stage};
+use crate::error::{Error, Result};
 use crate::fec::Encoder;
 
 /// The stages that differ between the schemes of a list.
@@ -18,20 +21,19 @@ struct TxChain {
     crest: CrestReducer,
 }
 
-pub struct Transmitter {
+/// Makes the subcarriers of a subframe's symbols.
+struct GridBuilder {
     link: Link,
-    rv: u8,
     chains: Vec<TxChain>,
-    /// Indexed `[slot][antenna]`, for the antennas of that slot's scheme.
-    dmrs: Vec<Vec<Vec<Sample>>>,
-    modulator: Modulator,
+    /// Indexed `[subframe number][DMRS symbol][port]`, for the ports of that subframe's scheme.
+    dmrs: Vec<Vec<Vec<Vec<Sample>>>>,
+    delayed: Buffer,
 }
 
-impl Transmitter {
-    pub fn new(link: &Link) -> Self {
+impl GridBuilder {
+    fn new(link: &Link) -> Self {
         let chain = |scheme: usize| {
-            let format = link.format(scheme);
-            let mapper = Mapper::new(link.layout(scheme), link.settings().waveform);
+            let (format, mapper) = (link.format(scheme), Mapper::new(link, scheme));
             TxChain {
                 encoder: Encoder::new(format),
                 labels: vec![0; format.symbols * format.symbol_len],
@@ -42,24 +44,80 @@ impl Transmitter {
         };
         let mut chains: Vec<TxChain> = (0..link.schemes().len()).map(chain).collect();
         let sequences = Dmrs::new(link);
-        let slot_dmrs = |slot: usize| {
-            let scheme = link.scheme_index(slot / 2);
-            let antennas = link.schemes()[scheme].antennas();
-            let symbol = |antenna| {
-                let mut symbol = sequences.sequence(slot, antenna);
-                symbol
-                    .iter_mut()
-                    .for_each(|x| *x /= (antennas as f32).sqrt());
-                chains[scheme].crest.process_dmrs(antenna, &mut symbol);
+        let mut dmrs = |number: usize, nth: usize| {
+            let scheme = link.scheme_index(number);
+            let symbol = |port| {
+                let mut symbol = sequences.sequence(number, nth, port);
+                weigh(&mut symbol, &link.precoder(scheme).shaping);
+                chains[scheme].crest.process_dmrs(port, &mut symbol);
                 symbol
             };
-            (0..antennas).map(symbol).collect()
+            (0..link.schemes()[scheme].ports()).map(symbol).collect()
+        };
+        let subframe = |number| {
+            (0..DMRS_SYMBOLS.len())
+                .map(|nth| dmrs(number, nth))
+                .collect()
         };
         Self {
             link: link.clone(),
-            rv: link.settings().rv,
-            dmrs: (0..SLOTS).map(slot_dmrs).collect(),
+            dmrs: (0..link.subframes_per_frame()).map(subframe).collect(),
             chains,
+            delayed: Buffer::new(link.subcarriers()),
+        }
+    }
+
+    fn load(&mut self, number: usize, payload: &[u8], rv: u8) {
+        let scheme = self.link.scheme_index(number);
+        let TxChain {
+            encoder,
+            labels,
+            mapper,
+            grid,
+            crest,
+        } = &mut self.chains[scheme];
+        encoder.encode(payload, number, rv, labels);
+        mapper.map_labels(self.link.modulation(), labels, grid);
+        weigh(grid.elements_mut(), &self.link.precoder(scheme).shaping);
+        crest.process(grid);
+    }
+
+    /// An antenna's allocation in one symbol, unless that is silent. The data is what was loaded last.
+    fn symbol(&mut self, number: usize, antenna: usize, symbol: usize) -> Option<&[Sample]> {
+        let scheme = self.link.scheme_index(number);
+        if antenna >= self.link.schemes()[scheme].antennas() {
+            return None;
+        }
+        let precoder = self.link.precoder(scheme);
+        let port = precoder.port(antenna);
+        let among = |symbols: &[usize]| symbols.iter().position(|&other| other == symbol);
+        let sent = match among(&DMRS_SYMBOLS) {
+            Some(nth) => &self.dmrs[number][nth][port],
+            None => {
+                let index = among(self.link.numerology().data_symbols())?;
+                self.chains[scheme].grid.symbol(port, index)
+            }
+        };
+        Some(precoder.delayed(antenna, sent, &mut self.delayed))
+    }
+}
+
+pub struct Transmitter {
+    link: Link,
+    rv: u8,
+    builder: GridBuilder,
+    /// What a user's stage is given, indexed `[antenna][symbol][subcarrier of the cell]`.
+    cell_grids: Vec<Vec<Sample>>,
+    modulator: Modulator,
+}
+
+impl Transmitter {
+    pub fn new(link: &Link) -> Self {
+        Self {
+            link: link.clone(),
+            rv: link.settings().rv,
+            builder: GridBuilder::new(link),
+            cell_grids: vec![Vec::new(); link.tx_antennas()],
             modulator: Modulator::new(link),
         }
     }
@@ -72,6 +130,7 @@ impl Transmitter {
     /// Goes on from the last symbol that `other` sent, whose link differs only in its MCS.
     pub fn take_over_from(&mut self, other: &mut Self) {
         std::mem::swap(&mut self.modulator, &mut other.modulator);
+        std::mem::swap(&mut self.cell_grids, &mut other.cell_grids);
     }
 
     /// Starts a new burst: with a taper, the next subframe rises from silence.
@@ -79,7 +138,7 @@ impl Transmitter {
         self.modulator.restart();
     }
 
-    /// Replaces each antenna's `out` with subframe `number`, 0 to 9.
+    /// Replaces each antenna's `out` with the subframe that has this `number` in its frame.
     /// Panics unless `payload` has the link's size for that subframe.
     pub fn transmit(&mut self, number: usize, payload: &[u8], out: &mut [Vec<Sample>]) {
         self.transmit_into(number, payload, self.sized(out));
@@ -92,20 +151,57 @@ impl Transmitter {
         payload: &[u8],
         out: impl Iterator<Item = &'a mut [Sample]>,
     ) {
-        let chain = &mut self.chains[self.link.scheme_index(number)];
-        chain
-            .encoder
-            .encode(payload, number, self.rv, &mut chain.labels);
-        chain
-            .mapper
-            .map_labels(self.link.modulation(), &chain.labels, &mut chain.grid);
-        chain.crest.process(&mut chain.grid);
-        self.modulate(number, true, out);
+        self.builder.load(number, payload, self.rv);
+        self.modulate(number, |_| true, out);
+    }
+
+    /// As [`transmit`](Self::transmit), through a user's `stage` just before the inverse FFT.
+    ///
+    /// The stage gets each antenna's symbols back to back, each with every subcarrier of the cell from
+    /// the lowest up. An allocated one has a mean power of 1 over all antennas. All that the stage
+    /// leaves is sent, and it must leave as many values as it got.
+    pub fn transmit_through(
+        &mut self,
+        stage: Option<&mut (dyn Stage + '_)>,
+        number: usize,
+        payload: &[u8],
+        out: &mut [Vec<Sample>],
+    ) -> Result<()> {
+        let Some(stage) = stage else {
+            self.transmit(number, payload, out);
+            return Ok(());
+        };
+        self.builder.load(number, payload, self.rv);
+        let width = self.link.carrier_subcarriers();
+        let first = self.link.rb_start() * SUBCARRIERS_PER_RB;
+        for (antenna, grid) in self.cell_grids.iter_mut().enumerate() {
+            grid.clear();
+            grid.resize(SYMBOLS * width, Sample::ZERO);
+            for (symbol, row) in grid.chunks_exact_mut(width).enumerate() {
+                if let Some(sent) = self.builder.symbol(number, antenna, symbol) {
+                    row[first..][..sent.len()].copy_from_slice(sent);
+                }
+            }
+        }
+        stage.process(&mut self.cell_grids)?;
+        check_grids(&self.cell_grids, width)?;
+        for (antenna, (out, grid)) in self.sized(out).zip(&self.cell_grids).enumerate() {
+            let sends = !self.link.settings().mute.contains(&(antenna + 1));
+            for (symbol, row) in grid.chunks_exact(width).enumerate() {
+                self.modulator
+                    .process(antenna, symbol, sends.then_some(row), out);
+            }
+        }
+        Ok(())
     }
 
     /// As [`transmit`](Self::transmit), with the data symbols left empty.
     pub fn pilots_only(&mut self, number: usize, out: &mut [Vec<Sample>]) {
-        self.modulate(number, false, self.sized(out));
+        self.modulate(
+            number,
+            |symbol| DMRS_SYMBOLS.contains(&symbol),
+            self.sized(out),
+        );
     }
 
     fn sized<'a>(
@@ -122,28 +218,34 @@ impl Transmitter {
     fn modulate<'a>(
         &mut self,
         number: usize,
-        with_data: bool,
+        is_sent: impl Fn(usize) -> bool,
         out: impl Iterator<Item = &'a mut [Sample]>,
     ) {
-        let scheme = self.link.scheme_index(number);
-        let data_symbols = if with_data {
-            self.link.numerology().data_symbols()
-        } else {
-            &[]
-        };
         for (antenna, out) in out.take(self.link.tx_antennas()).enumerate() {
-            let sends = antenna < self.link.schemes()[scheme].antennas()
-                && !self.link.settings().mute.contains(&(antenna + 1));
+            let sends = !self.link.settings().mute.contains(&(antenna + 1));
             for symbol in 0..SYMBOLS {
-                let among =
-                    |symbols: &[usize]| symbols.iter().position(|&l| l == symbol).filter(|_| sends);
-                let subcarriers = match among(&DMRS_SYMBOLS) {
-                    Some(slot) => Some(&self.dmrs[2 * number + slot][antenna][..]),
-                    None => among(data_symbols)
-                        .map(|index| self.chains[scheme].grid.symbol(antenna, index)),
+                let subcarriers = match sends && is_sent(symbol) {
+                    true => self.builder.symbol(number, antenna, symbol),
+                    false => None,
                 };
                 self.modulator.process(antenna, symbol, subcarriers, out);
             }
         }
+    }
+}
+
+/// Refuses what a user's stage has left, unless it can be sent.
+fn check_grids(grids: &[Vec<Sample>], width: usize) -> Result<()> {
+    if let Some(grid) = grids.iter().find(|grid| grid.len() != SYMBOLS * width) {
+        return Err(Error::Run(format!(
+            "the stage on subcarriers left {} values for an antenna; it must leave {SYMBOLS} symbols of {width}",
+            grid.len()
+        )));
+    }
+    match grids.iter().flatten().all(|x| x.is_finite()) {
+        true => Ok(()),
+        false => Err(Error::Run(
+            "the stage on subcarriers left values that are not numbers".into(),
+        )),
     }
 }

@@ -3,7 +3,8 @@
 use super::link::Link;
 use super::tables::block_size::MAX_MCS;
 use super::transmitter::Transmitter;
-use crate::dsp::Sample;
+use crate::dsp::{Sample, Stage};
+use crate::error::Result;
 
 /// Subframes between the transmissions of a block (TS 36.213 §8, FDD).
 pub const HARQ_PERIOD: u64 = 8;
@@ -91,6 +92,23 @@ impl AdaptiveTransmitter {
         payload: &[u8],
         out: &mut [Vec<Sample>],
     ) {
+        self.switch_to(format).transmit(number, payload, out);
+    }
+
+    /// The same for [`Transmitter::transmit_through`].
+    pub fn transmit_through(
+        &mut self,
+        stage: Option<&mut (dyn Stage + '_)>,
+        format: Option<TransportFormat>,
+        number: usize,
+        payload: &[u8],
+        out: &mut [Vec<Sample>],
+    ) -> Result<()> {
+        self.switch_to(format)
+            .transmit_through(stage, number, payload, out)
+    }
+
+    fn switch_to(&mut self, format: Option<TransportFormat>) -> &mut Transmitter {
         let all = &mut self.transmitters;
         let format = format.unwrap_or(TransportFormat {
             mcs: None,
@@ -104,6 +122,6 @@ impl AdaptiveTransmitter {
         }
         let (_, transmitter) = all.stages[place].as_mut().expect("the format fits");
         transmitter.set_rv(format.rv);
-        transmitter.transmit(number, payload, out);
+        transmitter
     }
 }

@@ -316,7 +316,7 @@ impl RxReport {
     fn new(rx: &RxFigures, link: &Link, advice: &[String], gaps: &[(u64, u64)]) -> Self {
         Self {
             state: rx.state.name(),
-            blocks: BlockReport::new(&rx.counts, rx.antennas, link.tx_antennas()),
+            blocks: BlockReport::new(&rx.counts, rx.antennas, link.ports()),
             levels_dbfs: rx.levels_dbfs(),
             clipped_samples: rx.clipped[..rx.antennas].into(),
             overflows: rx.faults.overflows,
@@ -383,7 +383,7 @@ impl SchemeReport {
     fn new(snapshot: &Snapshot, link: &Link, index: usize) -> Self {
         let (scheme, readings) = (&link.schemes()[index], snapshot.sent_by_scheme.get(index));
         let blocks =
-            |rx: RxFigures| BlockReport::new(&rx.by_scheme[index], rx.antennas, scheme.antennas());
+            |rx: RxFigures| BlockReport::new(&rx.by_scheme[index], rx.antennas, scheme.ports());
         Self {
             scheme: scheme.name().into(),
             tbs: 8 * link.payload_bytes(index),

@@ -130,7 +130,7 @@ fn transmitter(snapshot: &Snapshot) -> Option<Value> {
 }
 
 fn receiver(rx: &RxFigures, snapshot: &Snapshot, now: &Circumstances) -> Value {
-    let tx_antennas = snapshot.link.as_ref().map_or(0, Link::tx_antennas);
+    let tx_antennas = snapshot.link.as_ref().map_or(0, Link::ports);
     let gains = rx.recent.path_gain_db(rx.antennas, tx_antennas);
     let points = rx.constellation.iter();
     let points = points.filter(|x| x.is_finite() && x.norm_sqr() > 0.0);

@@ -89,7 +89,7 @@ impl Dump {
         evm.extend(&[100.0 * f64::from(decoded.evm).sqrt()])?;
         cfo.extend(&[f64::from(decoded.cfo_hz)])?;
         for rx in 0..self.antennas {
-            for tx in 0..self.link.tx_antennas() {
+            for tx in 0..self.link.ports() {
                 match tx < decoded.tx_antennas {
                     true => subframe.channel(rx, tx, &mut self.row),
                     false => self.row.fill(ABSENT),
@@ -131,7 +131,7 @@ impl Dump {
             (hz, vec![subcarriers as u64]),
         ];
 
-        let paths = [self.antennas, link.tx_antennas(), subcarriers];
+        let paths = [self.antennas, link.ports(), subcarriers];
         let row_shapes: [&[usize]; 8] = [&[], &[], &[], &[], &[], &[], &paths, &self.symbols_shape];
         let shapes = row_shapes.map(|row| {
             let lengths = row.iter().map(|&len| len as u64);

@@ -3,7 +3,7 @@
 mod clipper;
 mod plan;
 
-pub use plan::CrestPlan;
+pub use plan::{CrestPlan, method};
 
 use super::mapper::ResourceGrid;
 use super::numerology::FFT_STEP;
@@ -26,7 +26,9 @@ const DMRS_PASSES: usize = 12;
 pub struct CrestReducer {
     plan: CrestPlan,
     clipper: Clipper,
-    /// Each antenna's nominal power in a [`ResourceGrid`], summed over the subcarriers.
+    /// Those treated, counted from 0.
+    ports: Vec<usize>,
+    /// Each port's nominal power in a [`ResourceGrid`], summed over the subcarriers.
     nominal: Vec<f32>,
     symbols: usize,
 }
@@ -38,7 +40,12 @@ impl CrestReducer {
 
     fn with_plan(link: &Link, scheme: usize, plan: CrestPlan) -> Self {
         let mapping = link.layout(scheme).main();
+        let is_treated = |port: &usize| {
+            let mut antennas = plan.antennas.iter();
+            antennas.any(|antenna| link.precoder(scheme).port(antenna - 1) == *port)
+        };
         Self {
+            ports: (0..mapping.antennas()).filter(is_treated).collect(),
             clipper: Clipper::new(link.numerology(), plan.method),
             nominal: (0..mapping.antennas())
                 .map(|antenna| mapping.power(antenna) * link.subcarriers() as f32)
@@ -50,12 +57,12 @@ impl CrestReducer {
 
     pub fn process(&mut self, grid: &mut ResourceGrid) {
         let limit = from_db(self.plan.limit_db) as f32;
-        for antenna in self.plan.antennas.iter().map(|antenna| antenna - 1) {
-            let ceiling = limit * self.nominal[antenna];
+        for &port in &self.ports {
+            let ceiling = limit * self.nominal[port];
             for symbol in 0..self.symbols {
-                let symbol = grid.symbol_mut(antenna, symbol);
+                let symbol = grid.symbol_mut(port, symbol);
                 if self.plan.method == Crest::Tuned {
-                    let make_up = self.plan.make_up[antenna];
+                    let make_up = self.plan.make_up[port];
                     self.clipper
                         .process(symbol, ceiling, self.plan.passes, make_up);
                 } else {
@@ -68,8 +75,8 @@ impl CrestReducer {
     }
 
     /// Only the tuned method treats DMRS.
-    pub fn process_dmrs(&mut self, antenna: usize, symbol: &mut [Sample]) {
-        if self.plan.method == Crest::Tuned && self.plan.antennas.contains(&(antenna + 1)) {
+    pub fn process_dmrs(&mut self, port: usize, symbol: &mut [Sample]) {
+        if self.plan.method == Crest::Tuned && self.ports.contains(&port) {
             let before = energy_of(symbol);
             let ceiling = from_db(self.plan.limit_db + DMRS_MARGIN_DB) as f32 * before;
             self.clipper.process(symbol, ceiling, DMRS_PASSES, 1.0);

@@ -7,7 +7,8 @@ use super::CrestReducer;
 use crate::dsp::Sample;
 use crate::phy::mapper::{Mapper, ResourceGrid};
 use crate::phy::numerology::MAX_ANTENNAS;
-use crate::phy::{Crest, CrestOn, Link, Modulation};
+use crate::phy::precoder::weigh;
+use crate::phy::{Crest, CrestOn, Link, LinkSettings, Modulation, Scheme};
 
 const PAPER_LIMIT_DB: f64 = 4.0;
 const TUNED_PASSES: usize = 3;
@@ -23,6 +24,16 @@ fn evm_budget(modulation: Modulation) -> f64 {
     }
 }
 
+/// The method in force for a scheme: its own, or else the link's, or else its code's default.
+pub fn method(settings: &LinkSettings, scheme: &Scheme) -> Crest {
+    let (clips, own) = (scheme.clips_by_default(), scheme.own_crest());
+    let of_link = settings
+        .cf
+        .filter(|_| clips || !settings.cf_spares_baselines);
+    own.or(of_link)
+        .unwrap_or(if clips { Crest::Paper } else { Crest::Off })
+}
+
 /// The crest reduction in force for one scheme.
 #[derive(Debug, Clone, PartialEq)]
 pub struct CrestPlan {
@@ -32,7 +43,7 @@ pub struct CrestPlan {
     pub passes: usize,
     /// Those treated, counted from 1.
     pub antennas: Vec<usize>,
-    /// The fixed gain with which the tuned method restores each antenna's mean power.
+    /// The fixed gain with which the tuned method restores each port's mean power.
     pub(super) make_up: [f32; MAX_ANTENNAS],
     /// The error's power over the signal's, all antennas together.
     pub(in crate::phy) distortion: f32,
@@ -41,18 +52,17 @@ pub struct CrestPlan {
 impl CrestPlan {
     pub fn new(link: &Link, index: usize) -> Self {
         let (settings, scheme) = (link.settings(), &link.schemes()[index]);
-        let is_spared = settings.cf_spares_baselines && !scheme.clips_by_default();
-        let asked = settings.cf.filter(|_| !is_spared);
-        let method = asked.unwrap_or(if scheme.clips_by_default() {
-            Crest::Paper
-        } else {
-            Crest::Off
-        });
-        let treats = |antenna: &usize| match (method, &settings.cf_on) {
+        let method = method(settings, scheme);
+        let is_named = |antenna: usize| match (method, &settings.cf_on) {
             (Crest::Off, _) => false,
-            (_, Some(CrestOn::Antennas(list))) => list.contains(antenna),
+            (_, Some(CrestOn::Antennas(list))) => list.contains(&antenna),
             (_, Some(CrestOn::All)) | (Crest::Tuned, None) => true,
             (_, Some(CrestOn::Coded) | None) => scheme.raises_peaks(antenna - 1),
+        };
+        // Antennas that share a port have the same peaks, and are clipped as one.
+        let treats = |antenna: &usize| {
+            let shares = |other: usize| scheme.port(other - 1) == scheme.port(antenna - 1);
+            (1..=scheme.antennas()).any(|other| shares(other) && is_named(other))
         };
         let plan = Self {
             method,
@@ -101,7 +111,7 @@ impl Sums {
 
 impl TestSignal {
     fn new(link: &Link, scheme: usize, plan: CrestPlan) -> Self {
-        let mut mapper = Mapper::new(link.layout(scheme), link.settings().waveform);
+        let mut mapper = Mapper::new(link, scheme);
         let format = link.format(scheme);
         let mut labels = vec![0; format.symbols * format.symbol_len];
 
@@ -115,6 +125,7 @@ impl TestSignal {
             let mut grid = mapper.grid();
             random.fill_bytes(&mut labels);
             mapper.map_labels(link.modulation(), &labels, &mut grid);
+            weigh(grid.elements_mut(), &link.precoder(scheme).shaping);
             grid
         };
         let clean = (0..subframes).map(subframe).collect();

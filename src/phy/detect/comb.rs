@@ -51,21 +51,22 @@ fn window(pilots: &[usize], first: usize, subcarriers: usize) -> Vec<PilotTap> {
 }
 
 impl CombTracker {
-    /// `None` if the code has no pilots.
-    pub fn new(mapping: &Mapping) -> Option<Self> {
+    /// `None` if the code has no pilots. Those in an `extension` are not used.
+    pub fn new(mapping: &Mapping, extension: usize) -> Option<Self> {
         if mapping.pilots.is_empty() {
             return None;
         }
-        let len = mapping.subcarriers.div_ceil(LANES);
+        let subcarriers = mapping.subcarriers + 2 * extension;
+        let len = subcarriers.div_ceil(LANES);
         let (mut sent, mut parities) = (vec![[C8::ZERO; 2]; len], [Vec::new(), Vec::new()]);
         for (index, &(k, _)) in mapping.pilots.iter().enumerate() {
+            let k = k + extension;
             parities[index % 2].push(k);
             for (antenna, sent) in sent[k / LANES].iter_mut().enumerate() {
                 sent.set(k % LANES, mapping.pilot(index, antenna));
             }
         }
-        let windows =
-            |i: usize| from_fn(|odd| window(&parities[odd], i * LANES, mapping.subcarriers));
+        let windows = |i: usize| from_fn(|odd| window(&parities[odd], i * LANES, subcarriers));
         let taps: Vec<[_; 2]> = (0..len).map(windows).collect();
         Some(Self {
             noise_gains: from_fn(|odd| {

@@ -7,12 +7,12 @@ use std::array::from_fn;
 use super::batch::{Inputs, complex_lanes, lanes};
 use super::conjugation::{Conjugation, sender};
 use super::hermitian::NormalEquations;
-use super::span::{Mix, SolverShape, Span};
+use super::span::{MOST_BRANCHES, Mix, SolverShape, Span};
 use crate::dsp::Sample;
 use crate::dsp::lanes::{Complexes, Reals, Simd, unrolled, with_lanes};
 use crate::dsp::shuffle::Shuffle;
 use crate::dsp::vector::{C8, LANES};
-use crate::phy::numerology::MAX_ANTENNAS;
+
 use crate::phy::scheme::{Group, Mapping};
 
 /// For groups of `N` inputs on `N` elements.
@@ -143,7 +143,7 @@ impl<const N: usize> ComplexSolver<N> {
         let (antennas, symbols) = (self.shape.receive_antennas, self.conjugation.symbols);
         let mix = Mix::new(span, symbols, antennas * self.paths_len);
         // What brings each element's noise to 1, and what also conjugates it.
-        let whitening: [[[f32; 2]; N]; MAX_ANTENNAS] = from_fn(|rx| {
+        let whitening: [[[f32; 2]; N]; MOST_BRANCHES] = from_fn(|rx| {
             from_fn(|element| {
                 let gain = span.weights[symbols[element]][rx].sqrt();
                 [

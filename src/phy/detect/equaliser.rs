@@ -4,16 +4,17 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::comb::CombTracker;
+use super::fold::Fold;
 use super::interference::{Canceller, leakage_left};
 use super::solver::Solver;
-use super::span::{SolverShape, Span};
+use super::span::{MOST_BRANCHES, SolverShape, Span};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{Buffer, C8, LANES, tone};
 use crate::phy::estimate::Channel;
 use crate::phy::front_end::row_len;
 use crate::phy::mapper::ResourceGrid;
-use crate::phy::numerology::{DATA_SYMBOLS, MAX_ANTENNAS};
+use crate::phy::numerology::DATA_SYMBOLS;
 use crate::phy::spreader::Spreader;
 use crate::phy::{Detector, Estimator, Link, ReceiverSettings, Waveform};
 
@@ -55,6 +56,8 @@ pub struct Equaliser {
     row_len: usize,
     comb: Option<CombTracker>,
     canceller: Canceller,
+    folded_rows: Fold,
+    folded_terms: Fold,
     /// One for each mapping.
     solvers: Vec<Solver>,
     spreader: Spreader,
@@ -70,13 +73,16 @@ pub struct Equaliser {
 impl Equaliser {
     pub fn new(link: &Link, scheme: usize, settings: &ReceiverSettings) -> Self {
         let layout = link.layout(scheme);
-        let (main, row_len) = (layout.main(), row_len(link.subcarriers()));
-        let spreader = Spreader::new(main, link.settings().waveform);
+        let (main, numerology) = (layout.main(), link.numerology());
+        let (row_len, folded_len) = (row_len(link.subcarriers()), row_len(main.subcarriers));
+        let spreader = Spreader::new(link, scheme);
+        let terms = Channel::most_terms(settings.estimator);
+        let folded_rows = Fold::new(numerology, 1, main.symbols * settings.antennas);
         let shape = SolverShape {
-            receive_antennas: settings.antennas,
-            row_len,
+            receive_antennas: settings.antennas * folded_rows.branches(),
+            row_len: folded_len,
             dft_size: spreader.dft_size(),
-            terms: Channel::most_terms(settings.estimator),
+            terms,
             spread: link.settings().waveform == Waveform::ScFdma,
         };
         let paths_len = settings.antennas * main.antennas() * row_len;
@@ -86,8 +92,11 @@ impl Equaliser {
             detector: settings.detector,
             receive_antennas: settings.antennas,
             row_len,
-            comb: CombTracker::new(main).filter(|_| settings.estimator != Estimator::Ideal),
+            comb: CombTracker::new(main, numerology.extension)
+                .filter(|_| settings.estimator != Estimator::Ideal),
             canceller: Canceller::new(main.antennas(), row_len),
+            folded_rows,
+            folded_terms: Fold::new(numerology, main.antennas(), terms * settings.antennas),
             solvers: layout
                 .mappings
                 .iter()
@@ -97,8 +106,8 @@ impl Equaliser {
             paths: vec![C8::ZERO; main.symbols * paths_len],
             slopes: vec![C8::ZERO; paths_len],
             residual: vec![C8::ZERO; main.symbols * settings.antennas * row_len],
-            values: Buffer::new(main.symbols * row_len * LANES),
-            errors: vec![0.0; main.symbols * row_len * LANES],
+            values: Buffer::new(main.symbols * folded_len * LANES),
+            errors: vec![0.0; main.symbols * folded_len * LANES],
         }
     }
 
@@ -130,9 +139,11 @@ impl Equaliser {
     /// Prepares for the spans of a subframe that has this channel.
     pub fn load(&mut self, channel: &Channel) {
         if !self.has_own_paths() {
+            self.folded_terms.load(channel.rows());
+            let terms = self.folded_terms.get(channel.rows());
             self.solvers
                 .iter_mut()
-                .for_each(|solver| solver.load(channel.rows()));
+                .for_each(|solver| solver.load(terms));
         }
     }
 
@@ -163,19 +174,25 @@ impl Equaliser {
             (_, Some((_, variances, _))) => variances[block].recip(),
             (_, None) => 1.0,
         });
+        let rows = if cancels {
+            &self.residual
+        } else {
+            received.rows
+        };
+        self.folded_rows.load(rows);
+        if self.has_own_paths() {
+            self.folded_terms.load(&self.paths);
+        }
+        let branches = self.folded_rows.branches();
         let mut span = Span {
-            rows: if cancels {
-                &self.residual
-            } else {
-                received.rows
-            },
-            terms: channel.rows(),
+            rows: self.folded_rows.get(rows),
+            terms: self.folded_terms.get(channel.rows()),
             shares: ends.map(|symbol| channel.weights[symbol]),
-            weights: ends.map(|symbol| noise_weights(channel, prior, symbol)),
+            weights: ends.map(|symbol| noise_weights(channel, prior, symbol, branches)),
             ridges,
         };
         if self.has_own_paths() {
-            span.terms = &self.paths;
+            span.terms = self.folded_terms.get(&self.paths);
             span.shares = from_fn(|place| from_fn(|term| f32::from(term == place)));
             self.solvers[mapping].load(span.terms);
         }
@@ -208,16 +225,15 @@ impl Equaliser {
     /// The papers' combiner takes each group's channel from its first element. It assumes perfect
     /// timing, so the channel's mean `delay` is carried across.
     fn hold_over_groups(&mut self, mapping: usize, delay: f32) {
-        let ramp = &mut self.values[..self.link.subcarriers()];
+        let (numerology, len) = (self.link.numerology(), self.slopes.len());
+        let (m, edge) = (numerology.spread_len(), numerology.extension);
+        let ramp = &mut self.values[..m];
         tone(0.0, -f64::from(delay), ramp);
-        let (m, len) = (self.link.subcarriers(), self.slopes.len());
         for group in &self.link.layout(self.scheme).mappings[mapping].groups {
             for path in (0..len).step_by(self.row_len) {
                 let place = |element: usize| {
-                    (
-                        element / m * len + path + element % m / LANES,
-                        element % m % LANES,
-                    )
+                    let k = edge + element % m;
+                    (element / m * len + path + k / LANES, k % LANES)
                 };
                 let (from, lane) = place(group.elements[0]);
                 let held = self.paths[from].get(lane) * ramp[group.elements[0] % m].conj();
@@ -305,9 +321,20 @@ impl Equaliser {
     }
 }
 
-/// For each receive antenna, the inverse of all that the channel estimate leaves unexplained.
-fn noise_weights(channel: &Channel, prior: &Prior, symbol: usize) -> [f32; MAX_ANTENNAS] {
+/// For each of the receive antennas' `branches`, the inverse of all that the channel estimate leaves
+/// unexplained.
+fn noise_weights(
+    channel: &Channel,
+    prior: &Prior,
+    symbol: usize,
+    branches: usize,
+) -> [f32; MOST_BRANCHES] {
     let leakage = channel.leakage * leakage_left(prior.leakage.map_or(0, |leakage| leakage.1));
     let unknown = channel.error[symbol] + leakage;
-    from_fn(|rx| (channel.noise[rx] + channel.signal[rx] * unknown).recip())
+    let mut weights = [0.0; MOST_BRANCHES];
+    let antennas = channel.noise.iter().zip(channel.signal);
+    for (weights, (noise, signal)) in weights.chunks_mut(branches).zip(antennas) {
+        weights.fill((noise + signal * unknown).recip());
+    }
+    weights
 }

@@ -12,6 +12,7 @@ use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{Buffer, F8, LANES, sum};
 use crate::phy::crest::CrestReducer;
 use crate::phy::mapper::{Mapper, ResourceGrid};
+use crate::phy::precoder::weigh;
 use crate::phy::{Link, Waveform, qam};
 
 /// The most of the posterior that is put down to the equaliser, which keeps the division stable.
@@ -38,7 +39,7 @@ pub struct Feedback {
 impl Feedback {
     pub fn new(link: &Link, scheme: usize) -> Self {
         let (layout, format) = (link.layout(scheme), link.format(scheme));
-        let mapper = Mapper::new(layout, link.settings().waveform);
+        let mapper = Mapper::new(link, scheme);
         let len = format.symbols * format.symbol_len;
         Self {
             link: link.clone(),
@@ -102,7 +103,11 @@ impl Feedback {
         if distortion > 0.0 {
             // Clip the likeliest signal as the transmitter would, and expect the same difference.
             add(&mut self.expected, &self.likeliest, -1.0);
+            // The shaping is part of the channel that was estimated.
+            let precoder = self.link.precoder(self.scheme);
+            weigh(self.likeliest.elements_mut(), &precoder.shaping);
             self.crest.process(&mut self.likeliest);
+            weigh(self.likeliest.elements_mut(), &precoder.unshaping);
             add(&mut self.expected, &self.likeliest, 1.0);
         }
         let spread = vectorised(

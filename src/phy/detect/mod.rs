@@ -6,6 +6,7 @@ mod complex;
 mod conjugation;
 mod equaliser;
 mod feedback;
+mod fold;
 mod general;
 mod hermitian;
 mod interference;

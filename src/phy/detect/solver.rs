@@ -7,7 +7,7 @@ use crate::dsp::Sample;
 use crate::dsp::lanes::{Reals, Simd, with_lanes};
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, LANES, sum};
-use crate::phy::scheme::{Cell, Mapping};
+use crate::phy::scheme::Mapping;
 
 pub struct Solver {
     shape: SolverShape,
@@ -24,7 +24,7 @@ enum SolverMethod {
 
 impl Solver {
     pub fn new(mapping: &Mapping, shape: SolverShape) -> Self {
-        let method = if mapping.groups[0].cells == [[Cell::symbol(1)]] {
+        let method = if mapping.is_plain() {
             SolverMethod::Direct
         } else if let Some(solver) = ComplexSolver::new(mapping, shape) {
             SolverMethod::Pair(Box::new(solver))
@@ -151,7 +151,7 @@ mod tests {
                 rows: &noise(2 * mapping.symbols),
                 terms: &noise(2 * 2 * mapping.antennas()),
                 shares: [from_fn(|term| 1.0 - term as f32 / 3.0), [0.6; _]],
-                weights: [[3.0, 9.0, 0.0, 0.0], [5.0, 2.0, 0.0, 0.0]],
+                weights: [[3.0, 9.0], [5.0, 2.0]].map(|weights| from_fn(|rx| weights[rx % 2])),
                 ridges: [1.0, if mapping.symbols == 2 { 2.5 } else { 1.0 }],
             };
             let solve = |mut solver: Solver| {

@@ -3,6 +3,9 @@
 use crate::dsp::vector::C8;
 use crate::phy::numerology::{MAX_ANTENNAS, SYMBOLS};
 
+/// A spectrum extension gives each receive antenna two branches, which a solver takes for antennas.
+pub const MOST_BRANCHES: usize = 2 * MAX_ANTENNAS;
+
 /// The sizes of a solver's input.
 #[derive(Clone, Copy)]
 pub struct SolverShape {
@@ -24,7 +27,7 @@ pub struct Span<'a> {
     /// The share of each term.
     pub shares: [[f32; SYMBOLS]; 2],
     /// The inverse of each receive antenna's noise.
-    pub weights: [[f32; MAX_ANTENNAS]; 2],
+    pub weights: [[f32; MOST_BRANCHES]; 2],
     /// One for each DFT of the span.
     pub ridges: [f32; 2],
 }

@@ -37,7 +37,7 @@ impl Channel {
         let antenna_len = settings.antennas * row_len(link.subcarriers());
         let terms = Self::most_terms(settings.estimator);
         Self {
-            antennas: link.tx_antennas(),
+            antennas: link.ports(),
             terms: 0,
             weights: [[0.0; SYMBOLS]; SYMBOLS],
             signal: [0.0; MAX_ANTENNAS],
@@ -47,7 +47,7 @@ impl Channel {
             delay: 0.0,
             spread: 0.0,
             slots: 0,
-            rows: vec![C8::ZERO; terms * link.tx_antennas() * antenna_len],
+            rows: vec![C8::ZERO; terms * link.ports() * antenna_len],
             antenna_len,
         }
     }

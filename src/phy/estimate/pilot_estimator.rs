@@ -38,15 +38,16 @@ impl PilotEstimator {
         let subcarriers = link.subcarriers();
         let row = vec![C8::ZERO; row_len(subcarriers)];
         let dmrs = Dmrs::new(link);
-        let reference = |slot| {
-            let mut row = row.clone();
-            pack(&dmrs.sequence(slot, 0), &mut row);
+        let reference = |slot: usize| {
+            let (mut row, mut sequence) = (row.clone(), dmrs.sequence(slot / 2, slot % 2, 0));
+            sequence.iter_mut().for_each(|x| *x /= x.norm());
+            pack(&sequence, &mut row);
             row
         };
         let smoothers = link
             .schemes()
             .iter()
-            .map(|scheme| Smoother::new(settings.estimator, subcarriers, scheme.antennas()));
+            .map(|scheme| Smoother::new(settings.estimator, subcarriers, scheme.ports()));
         Self {
             link: link.clone(),
             cutter: WindowCutter::new(link),
@@ -71,7 +72,7 @@ impl PilotEstimator {
         pilots: &mut Pilots,
     ) {
         let scheme = self.link.scheme_index(at.number);
-        pilots.antennas = self.link.schemes()[scheme].antennas();
+        pilots.antennas = self.link.schemes()[scheme].ports();
         (pilots.alignment, pilots.timing) = (*at, at.start);
         for (index, observation) in self.observations.iter_mut().enumerate() {
             let (antenna, slot) = (index / 2, index % 2);
@@ -157,6 +158,8 @@ impl PilotEstimator {
                 #[inline(always)]
                 || {
                     for (comb, row) in paths.chunks_exact_mut(row_len).enumerate() {
+                        // The ports' pattern starts after the extension.
+                        let comb = (comb + self.link.numerology().extension) % antennas;
                         let (re, im) = observation.comb(comb, antennas, &mut self.scratch);
                         filter.process(comb, re, im, row);
                     }

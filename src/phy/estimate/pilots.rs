@@ -44,14 +44,13 @@ impl Pilots {
         Self {
             alignment: Alignment::default(),
             statistics: DmrsStatistics::default(),
-            antennas: link.tx_antennas(),
+            antennas: link.ports(),
             error: 0.0,
             change: SlotChange::default(),
             uneven: false,
             gains: vec![1.0; row_len * LANES],
             timing: 0,
-            slots: [(); 2]
-                .map(|()| vec![C8::ZERO; receive_antennas * link.tx_antennas() * row_len]),
+            slots: [(); 2].map(|()| vec![C8::ZERO; receive_antennas * link.ports() * row_len]),
             row_len,
             receive_antennas,
         }

@@ -10,6 +10,8 @@ pub struct BuiltIn {
     pub name: &'static str,
     pub description: &'static str,
     pub antennas: usize,
+    /// Every antenna sends the same port, each a little later than the one before.
+    pub delays: bool,
     /// The paper's clipping is on by default.
     pub clips: bool,
     /// Only the antennas after the first have raised peaks.
@@ -20,8 +22,9 @@ pub struct BuiltIn {
 
 const SISO: BuiltIn = BuiltIn {
     name: "siso",
-    description: "plain LTE PUSCH",
+    description: "plain PUSCH",
     antennas: 1,
+    delays: false,
     clips: false,
     spares_first: false,
     mapping: |m, _| Ok(Mapping::adjacent(m, &[vec![S1]])),
@@ -30,6 +33,7 @@ const SFBC: BuiltIn = BuiltIn {
     name: "sfbc",
     description: "Alamouti on adjacent subcarriers",
     antennas: 2,
+    delays: false,
     clips: false,
     spares_first: true,
     mapping: |m, _| Ok(Mapping::adjacent(m, &alamouti())),
@@ -42,8 +46,15 @@ const QO_SFBC: BuiltIn = BuiltIn {
     ..SFBC
 };
 
-pub static BUILT_IN: [BuiltIn; 13] = [
+pub static BUILT_IN: [BuiltIn; 15] = [
     SISO,
+    BuiltIn {
+        name: "cdd",
+        description: "cyclic delay diversity, which siso receives",
+        antennas: 2,
+        delays: true,
+        ..SISO
+    },
     BuiltIn {
         name: "stbc",
         description: "Alamouti on pairs of symbols",
@@ -77,6 +88,13 @@ pub static BUILT_IN: [BuiltIn; 13] = [
         description: "Alamouti on sub-blocks, with comb pilots",
         antennas: 2,
         mapping: |m, settings| super_block(m, settings.span, settings.comb_pilots),
+        ..SISO
+    },
+    BuiltIn {
+        name: "cdd4",
+        description: "cyclic delay diversity on four antennas",
+        antennas: 4,
+        delays: true,
         ..SISO
     },
     BuiltIn {

@@ -22,8 +22,10 @@ enum Spread {
 pub struct UserCode {
     pub name: String,
     pub description: String,
-    /// Indexed `[antenna][element]`.
+    /// Indexed `[port][element]`.
     pub matrix: Vec<Vec<Cell>>,
+    /// Each antenna's port, and its cyclic delay in seconds.
+    pub antennas: Vec<(usize, f64)>,
     pub source: String,
     spread: Spread,
 }
@@ -32,9 +34,20 @@ impl UserCode {
     pub fn parse(text: &str, file_name: &str) -> Result<Self> {
         let file = Document::parse(text, file_name)?;
         file.check_version(VERSION)?;
-        file.check_keys(&["version", "name", "description", "over", "antennas"])?;
+        file.check_keys(&[
+            "version",
+            "name",
+            "description",
+            "over",
+            "antennas",
+            "delays",
+        ])?;
         let rows = file.require("antennas")?;
-        let matrix = matrix(rows)?;
+        let mut matrix = matrix(rows)?;
+        let antennas = match file.get("delays") {
+            Some(delays) => share_ports(delays, &mut matrix)?,
+            None => (0..matrix.len()).map(|port| (port, 0.0)).collect(),
+        };
         let spread = file
             .get("over")
             .map(|over| spread(over, &matrix))
@@ -44,6 +57,7 @@ impl UserCode {
             name: name(file.require("name")?)?,
             description: description.unwrap_or_else(|| "a user's code".into()),
             matrix,
+            antennas,
             source: text.into(),
             spread: spread.unwrap_or(Spread::Frequency),
         })
@@ -77,6 +91,38 @@ impl UserCode {
     }
 }
 
+/// Reads each antenna's delay, and leaves one row in `matrix` for antennas that send the same.
+fn share_ports(delays: &Entry, matrix: &mut Vec<Vec<Cell>>) -> Result<Vec<(usize, f64)>> {
+    if delays.list().len() != matrix.len() {
+        let problem = format!(
+            "needs a time in us for each of the {} antennas",
+            matrix.len()
+        );
+        return Err(delays.error(problem));
+    }
+    let mut antennas = Vec::new();
+    for (row, delay) in std::mem::take(matrix).into_iter().zip(delays.list()) {
+        let us = delay.number("us")?;
+        if us < 0.0 {
+            return Err(delay.error("must not be negative"));
+        }
+        let port = matrix
+            .iter()
+            .position(|other| *other == row)
+            .unwrap_or_else(|| {
+                matrix.push(row);
+                matrix.len() - 1
+            });
+        antennas.push((port, us * 1e-6));
+    }
+    if matrix.len() == 3 {
+        return Err(delays.error(
+            "antennas with the same row share a DMRS, and there must be 1, 2 or 4 different rows",
+        ));
+    }
+    Ok(antennas)
+}
+
 fn line_of_text(entry: &Entry) -> Result<String> {
     let text = entry.text()?;
     if text.chars().count() > 200 || text.contains(char::is_control) {
@@ -92,7 +138,10 @@ fn name(entry: &Entry) -> Result<String> {
             entry.error("must not be empty, nor hold a comma, which parts a list of schemes")
         );
     }
-    if super::Scheme::named(&name).is_ok() {
+    // Stored files may call a code of their own `cdd`, which then stands for theirs.
+    if super::Scheme::named(&name)
+        .is_ok_and(|code| code.ports() == code.antennas() && code.own_crest().is_none())
+    {
         return Err(entry.error("is the name of a built-in code; choose another"));
     }
     Ok(name)

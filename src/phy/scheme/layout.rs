@@ -138,6 +138,12 @@ impl Mapping {
         )
     }
 
+    /// Whether one port sends each input as it is.
+    pub fn is_plain(&self) -> bool {
+        self.groups[0].cells == [[Cell::symbol(1)]]
+    }
+
+    /// The DMRS ports, which are the transmit antennas as a receiver sees them.
     pub fn antennas(&self) -> usize {
         self.groups[0].cells.len()
     }

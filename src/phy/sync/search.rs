@@ -242,7 +242,7 @@ impl DmrsSearch {
                     - SHORTFALL_PENALTY * shortfall
                     - EDGE_PENALTY * missing / (missing + EDGE_SUBCARRIERS);
                 for number in 0..SUBFRAMES_PER_FRAME {
-                    let antennas = self.link.schemes()[self.link.scheme_index(number)].antennas();
+                    let antennas = self.link.schemes()[self.link.scheme_index(number)].ports();
                     let explained = |slot: usize| {
                         let (base, shift) = self.dmrs.slots[2 * number + slot];
                         let excess = &self.excess

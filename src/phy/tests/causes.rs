@@ -76,7 +76,7 @@ fn an_extended_prefix_is_named_and_not_locked_on() {
         let (dmrs, mut burst) = (Dmrs::new(&link), Burst::new(&link, 0, 0));
         for symbol in 0..10 * 12 {
             let values = match symbol % 6 {
-                2 => dmrs.sequence(symbol / 6, 0),
+                2 => dmrs.sequence(symbol / 12, symbol / 6 % 2, 0),
                 _ => noise(link.subcarriers(), symbol as u64),
             };
             let sample = |n: i32| {

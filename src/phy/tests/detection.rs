@@ -68,7 +68,7 @@ fn every_code_is_exact_in_a_selective_channel_without_noise() {
 fn any_one_transmit_antenna_may_be_muted() {
     for scheme in Scheme::built_in()
         .into_iter()
-        .filter(|scheme| scheme.antennas() > 1)
+        .filter(|scheme| scheme.ports() > 1)
     {
         for muted in 1..=scheme.antennas() {
             let link = Link::new(LinkSettings {

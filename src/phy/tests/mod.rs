@@ -1,5 +1,6 @@
 //! Tests of the whole air interface, and the link that they share.
 
+mod candidates;
 mod causes;
 mod codes;
 mod crest;

@@ -14,12 +14,15 @@ prop_compose! {
         (scheme, waveform, code) in (select(Scheme::built_in()), select(Waveform::ALL.to_vec()), select(Code::ALL.to_vec())),
         (mcs, cell_id, rnti, dmrs_shift, delta_ss) in (0..=28u8, 0..504u16, any::<u16>(), 0..12u8, 0..30u8),
         [group_hopping, sequence_hopping, srs] in any::<[bool; 3]>(),
+        (shaping, extension) in (select(vec![0.0, 0.0, 0.1, 0.28]), select(vec![0.0, 0.0, 0.1, 0.25, 0.5])),
         (span, comb_pilots, taper, rate_steps) in (1..12usize, 0..3usize, 0..5usize, 1..8u8),
     ) -> LinkSettings {
         LinkSettings {
             bandwidth, rb: Some(rb), rb_start: Some(rb_start), waveform, code, mcs, cell_id, rnti, dmrs_shift,
             delta_ss, group_hopping, sequence_hopping, srs, span, comb_pilots, taper,
             schemes: vec![scheme],
+            shaping: if mcs < 10 && code == Code::Turbo { shaping } else { 0.0 },
+            extension: if mcs < 6 && code == Code::Turbo { extension } else { 0.0 },
             sample_rate: (rate_steps > 3).then_some(f64::from(rate_steps - 1) * 1.92e6),
             // Clipping noise and heavy puncturing lose blocks by design.
             cf: (mcs > 15 || code == Code::None).then_some(Crest::Off),
@@ -30,7 +33,12 @@ prop_compose! {
 }
 
 fn any_link() -> impl Strategy<Value = Link> {
-    any_settings().prop_filter_map("invalid", |settings| Link::new(settings).ok())
+    // Cyclic delays put notches in a flat channel, which only a strong code bridges.
+    let is_robust = |link: &Link| link.settings().mcs < 6 && link.settings().code == Code::Turbo;
+    let is_fair = move |link: &Link| link.ports() == link.tx_antennas() || is_robust(link);
+    any_settings().prop_filter_map("invalid", move |settings| {
+        Link::new(settings).ok().filter(is_fair)
+    })
 }
 
 proptest! {
@@ -69,6 +77,8 @@ fn the_sample_path_allocates_nothing() {
     let link = Link::new(LinkSettings {
         schemes: schemes.to_vec(),
         cf: Some(Crest::Tuned),
+        shaping: 0.1,
+        extension: 0.1,
         ..settings("siso", 1.4, 20)
     })
     .unwrap();

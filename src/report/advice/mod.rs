@@ -72,7 +72,7 @@ fn about_antennas(rx: &RxFigures, link: &Link, is_radio: bool, advice: &mut Vec<
             ));
         }
     }
-    let gains = quality.path_gain_db(rx.antennas, link.tx_antennas());
+    let gains = quality.path_gain_db(rx.antennas, link.ports());
     let dead = DeadAntennas::find(&gains, quality.snr_db());
     for tx in dead
         .tx

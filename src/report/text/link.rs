@@ -203,8 +203,8 @@ fn received_lines(rx: &RxFigures, link: &Link, lines: &mut Vec<(&str, String)>) 
         );
     }
     lines.push(("Levels", levels));
-    if rx.antennas * link.tx_antennas() > 1 {
-        let gains = quality.path_gain_db(rx.antennas, link.tx_antennas());
+    if rx.antennas * link.ports() > 1 {
+        let gains = quality.path_gain_db(rx.antennas, link.ports());
         let rows: Vec<String> = (1..)
             .zip(gains)
             .map(|(rx, row)| format!("to rx {rx}: {} dB", each(row)))
