@@ -99,7 +99,7 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("dc", "DBFS", Number(Decibel, -200.0, 0.0), LOOPBACK | TX, "Add a DC offset of this power at each receive antenna"),
         Key::new("correlation", "LEVEL", Name, CHANNELS, "Antenna correlation: low, medium, high, or a coefficient from 0 to 1").swept(),
         Key::new("impair", "MODEL", Model, CHANNELS, "A radio's faults: ad9361, poor, or terms such as image=-30,leakage=-25,phase-noise=2,bits=12,tone=-10@611k").or(|| vec!["none"]).swept(),
-        Key::new("pa", "MODEL", Model, CHANNELS, "Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS), memory, table:FILE or model:FILE").or(|| vec!["none"]).swept().common(PAPR | DPD),
+        Key::new("pa", "MODEL", Model, CHANNELS, "Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS), memory, handset, table:FILE or model:FILE").or(|| vec!["none"]).swept().common(PAPR | DPD),
     ]},
     KeyGroup { title: "Device", keys: &[
         Key::new("device", "SPEC", Text, RADIOS, "file:PATH, loop:PATH or soapy:ARGS; repeat it to join radios").several(Repeated).common(ALL),

@@ -1,7 +1,6 @@
 //! Small kernels that every other module may use.
 
 pub mod fft;
-pub mod gain_curve;
 pub mod interpolate;
 pub mod lanes;
 pub mod mixer;

@@ -138,8 +138,8 @@ impl TestBench<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::gain_curve::GainCurve;
     use crate::meter::tests::noise;
+    use crate::rf::GainCurve;
 
     #[test]
     fn a_limiter_on_gaussian_noise_needs_the_back_off_of_the_formula() {

@@ -49,10 +49,7 @@ pub struct Meter {
 impl Meter {
     /// Panics unless `oversample` is in range.
     pub fn new(settings: &MeterSettings) -> Self {
-        let settings = MeterSettings {
-            every_sample: settings.every_sample(),
-            ..settings.clone()
-        };
+        let settings = settings.clone();
         let amplifier = settings.amplifier.as_ref();
         Self {
             chunker: Chunker::new(settings.saturation),
@@ -96,7 +93,8 @@ impl Meter {
             let waiting = self.chunker.waiting();
             let taken = self.chunker.fill(&samples[at..]);
             if let Some(output) = &mut self.output {
-                output.hold(reference.map(|all| &all[at..][..taken]), waiting);
+                let reference = reference.map(|all| &all[at..][..taken]);
+                output.hold(reference, waiting, self.reference_weight);
             }
             at += taken;
             if self.chunker.is_full() {
@@ -201,12 +199,6 @@ impl Meter {
             (&chunk, f64::from(power) * chunk.len as f64),
             spectrum_weight,
             scatter,
-            #[inline(always)]
-            |before, periodogram| {
-                if let Some(output) = output {
-                    output.add_periodogram(before, periodogram);
-                }
-            },
         );
 
         let len = chunk.len as u64;
@@ -246,10 +238,10 @@ impl Meter {
         let rate = self.settings.sample_rate.unwrap_or(1.0);
         let mut spectrum = self.spectral.spectrum(lowest, moments.sampled_mean(), rate);
         let amplifier = self.output.as_ref().map(|output| AmplifierCurves {
-            input_spectrum: std::mem::replace(
-                &mut spectrum,
-                output.spectrum(lowest, threshold, rate),
-            ),
+            input_spectrum: {
+                let amplified = output.spectrum(lowest, threshold, &spectrum, rate);
+                std::mem::replace(&mut spectrum, amplified)
+            },
             output_sample: output.ccdf(threshold),
             transfer: output.transfer(),
         });

@@ -70,14 +70,6 @@ impl MeterSettings {
         self
     }
 
-    /// What is asked for, or everything if there is an amplifier model.
-    pub fn every_sample(&self) -> EverySample {
-        match self.amplifier {
-            Some(_) => EverySample::ALL,
-            None => self.every_sample,
-        }
-    }
-
     /// These settings for one antenna, counted from 0. Each may have an amplifier of its own.
     pub fn on(&self, antenna: usize) -> Self {
         Self {

@@ -31,16 +31,9 @@ impl Spectral {
 
     /// Takes every chunk, with its `energy` and its `weight` in the share.
     ///
-    /// Adds the leakage to each side's `scatter`, and shows each periodogram to `also`, with how
-    /// far before the chunk it begins.
+    /// Adds the leakage to each side's `scatter`.
     #[inline(always)]
-    pub fn add(
-        &mut self,
-        (chunk, energy): (&Chunk, f64),
-        weight: u32,
-        scatter: &mut [Scatter; 2],
-        mut also: impl FnMut(usize, &WindowedFft),
-    ) {
+    pub fn add(&mut self, (chunk, energy): (&Chunk, f64), weight: u32, scatter: &mut [Scatter; 2]) {
         let at_edges = match &mut self.edges {
             Some(edges) => edges.add(chunk, energy, weight),
             None => [0.0; 2],
@@ -56,7 +49,6 @@ impl Spectral {
             if let Some(neighbours) = &self.neighbours {
                 add(&mut leakage, neighbours.energies(&periodogram.bins), 1.0);
             }
-            also(before, periodogram);
         }
         for side in 0..2 {
             scatter[side].add(weight, leakage[side], leakage[side] - at_edges[side]);

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::GainCurve;
 use super::polynomial::Polynomial;
 use super::select::Thoroughness;
-use crate::dsp::gain_curve::GainCurve;
+use super::supply::Supply;
 use crate::dsp::{Sample, from_db, to_db};
 use crate::error::{Error, Result};
 
@@ -25,6 +26,7 @@ pub struct Amplifier {
     antenna: usize,
     /// For a fitted model, the rate of the samples that it was fitted on, if that was known.
     sample_rate: Option<f64>,
+    supply: Supply,
 }
 
 /// How the output depends on other samples than the present one.
@@ -100,7 +102,12 @@ impl Amplifier {
             stages: [(curve, memory)].into(),
             antenna: 0,
             sample_rate: None,
+            supply: Supply::ClassB,
         }
+    }
+
+    pub fn with_supply(self, supply: Supply) -> Self {
+        Self { supply, ..self }
     }
 
     /// One model for all antennas, or one for each. Panics if there is none.
@@ -115,6 +122,7 @@ impl Amplifier {
             stages: models.iter().map(stage).collect(),
             antenna: 0,
             sample_rate,
+            supply: Supply::ClassB,
         }
     }
 
@@ -155,9 +163,13 @@ impl Amplifier {
                 )))
             }
             (Memory::Echoes(_), _) => Ok(()),
+            // It also runs at any lower rate.
             (Memory::Fitted(_), _) => check_fit(
                 "the model of --pa",
-                (self.sample_rate, self.stages.len()),
+                (
+                    (self.sample_rate).filter(|&own| sample_rate.is_none_or(|rate| rate > own)),
+                    self.stages.len(),
+                ),
                 (sample_rate, antennas),
             ),
         }
@@ -171,6 +183,17 @@ impl Amplifier {
     /// The most power that a tone comes out with, where full scale is 1.
     pub fn saturation_power(&self) -> f64 {
         self.curve().saturation_power()
+    }
+
+    /// Its mean output power over the mean power from its supply, with this `drive` at its input.
+    /// `None` if that is silent. It takes each sample as a steady tone, and so leaves memory out.
+    pub fn efficiency(&self, drive: &[Sample]) -> Option<f64> {
+        self.supply.efficiency(self.curve(), drive)
+    }
+
+    /// What its efficiency rests on.
+    pub fn supply(&self) -> &Supply {
+        &self.supply
     }
 
     /// How far to search for the terms of its model or its predistorter.
@@ -195,9 +218,18 @@ impl Amplifier {
         format!("{:.4?}{}", Some(probe), memories.collect::<String>())
     }
 
+    pub(super) fn sample_rate(&self) -> Option<f64> {
+        self.sample_rate
+    }
+
     pub(super) fn memory(&self) -> &Memory {
         &self.stages[self.antenna].1
     }
+}
+
+/// A radio's clock divider may miss the rate that was asked for by a few parts in a million.
+pub(super) fn is_same_rate(rate: f64, other: f64) -> bool {
+    (rate / other - 1.0).abs() < 1e-4
 }
 
 /// Refuses a signal whose sample rate or count of antennas is not what `name` was learnt with.
@@ -206,8 +238,7 @@ pub(super) fn check_fit(
     (own_rate, own_antennas): (Option<f64>, usize),
     (rate, antennas): (Option<f64>, usize),
 ) -> Result<()> {
-    // A radio's clock divider may miss the rate that was asked for by a few parts in a million.
-    let fits = |own: &f64| rate.is_some_and(|rate| (rate / own - 1.0).abs() < 1e-4);
+    let fits = |own: &f64| rate.is_some_and(|rate| is_same_rate(rate, *own));
     if let Some(own) = own_rate.filter(|own| !fits(own)) {
         let signal = match rate {
             Some(rate) => format!("the signal is at {} MS/s", rate / 1e6),

@@ -3,170 +3,225 @@
 //! Only what the amplifier adds goes through the filters, so a signal that it leaves alone comes
 //! out unchanged, even at the edges of the sampled band.
 
-use super::amplifier::{Amplifier, LONGEST_ECHO, Memory};
+use std::ops::Range;
+
+use super::GainCurve;
+use super::amplifier::{Amplifier, LONGEST_ECHO, Memory, is_same_rate};
 use super::basis::{Basis, REACH};
 use super::overlap::{CHUNK, Overlap};
+use super::oversampled::{FACTOR, HalfBands, Oversampled};
+use super::polynomial::Polynomial;
+use super::retimed::{Copies, Retimed};
 use crate::dsp::Sample;
-use crate::dsp::interpolate::{Interpolator, windowed_sinc};
-use crate::dsp::simd::vectorised;
+use crate::dsp::interpolate::Interpolator;
+use crate::dsp::lanes::{Complexes, Simd, with_lanes};
 
-const FACTOR: usize = Amplifying::FACTOR;
-/// The decimator reads this many samples to either side.
-const DECIMATOR_REACH: usize = Interpolator::SHORT;
-/// Its length in floats.
-const TAPS: usize = 2 * 2 * DECIMATOR_REACH * FACTOR;
 /// The echoes before and after the curve, as mismatched networks give them: some 15 dB down, and
 /// complex, so that the two neighbouring channels differ.
 const ECHOES: [Sample; 2] = [Sample::new(0.15, 0.05), Sample::new(-0.1, 0.05)];
 
+/// An echo that keeps the gain at 0 Hz. It is interpolated linearly between two points.
+struct Echo {
+    points_late: usize,
+    /// The gains of the present point and of those two.
+    gains: [Sample; 3],
+}
+
+impl Echo {
+    fn new(strength: Sample, samples_late: f64) -> Self {
+        let points = samples_late as f32 * FACTOR as f32;
+        let direct = (strength + 1.0).inv();
+        let echo = |share: f32| strength * direct * share;
+        Self {
+            points_late: points as usize,
+            gains: [direct, echo(1.0 - points.fract()), echo(points.fract())],
+        }
+    }
+
+    /// The samples that it reads back.
+    fn reach(&self) -> usize {
+        self.points_late / FACTOR + 1
+    }
+
+    #[inline(always)]
+    fn output<S: Simd>(&self, simd: S, input: &Oversampled, point: usize) -> Complexes<S::Reals> {
+        let ([direct, early, late], echoed) = (self.gains, point - self.points_late);
+        let sum = input.get(simd, point) * simd.broadcast(direct);
+        let sum = input.get(simd, echoed).mul_add(simd.broadcast(early), sum);
+        (input.get(simd, echoed - 1)).mul_add(simd.broadcast(late), sum)
+    }
+}
+
+/// An amplifier as it runs at one sample rate.
+enum Model {
+    Curve(GainCurve),
+    /// With the points between the curve and the second echo.
+    Echoes(GainCurve, [Echo; 2], Box<Oversampled>),
+    /// At the rate that it was fitted at, so it knows nothing outside the sampled band. With its
+    /// output, which has the filters' margins.
+    Fitted(Polynomial, Basis, Vec<Sample>),
+    Retimed(Retimed),
+}
+
+impl Model {
+    /// The samples that it reads on each side.
+    fn reach(&self) -> usize {
+        match self {
+            Self::Curve(_) => 0,
+            Self::Echoes(_, [before, after], _) => before.reach() + after.reach(),
+            Self::Fitted(..) => REACH,
+            Self::Retimed(model) => model.reach(),
+        }
+    }
+}
+
 /// An amplifier's work space. It keeps nothing from one window to the next.
 pub struct Amplifying {
-    amplifier: Amplifier,
-    interpolator: Interpolator,
-    /// Each tap twice, for I and Q.
-    taps: [f32; TAPS],
-    /// How many points late each echo is.
-    echo: f32,
+    model: Model,
+    up: HalfBands,
+    down: HalfBands,
     margin: usize,
-    basis: Basis,
-    /// A fitted model's output, with the interpolator's margins.
-    modelled: Vec<Sample>,
+    input: Oversampled,
+    /// The output less the input.
+    added: Oversampled,
     samples: Vec<Sample>,
-    /// These two have `spare` points on each side.
-    points: Vec<Sample>,
-    distortion: Vec<Sample>,
-    spare: usize,
 }
 
 impl Amplifying {
     /// Points for each sample.
-    pub const FACTOR: usize = 4;
+    pub const FACTOR: usize = FACTOR;
 
     /// For windows of up to `most` samples, and an interpolator of this `reach`.
     ///
     /// The amplifier must have passed its [check](Amplifier::check) for this `sample_rate`.
     pub fn new(amplifier: &Amplifier, sample_rate: Option<f64>, reach: usize, most: usize) -> Self {
-        let tap = |i: usize| {
-            let t = (i / 2) as f64 / FACTOR as f64 - DECIMATOR_REACH as f64;
-            windowed_sinc(t, DECIMATOR_REACH) as f32 / FACTOR as f32
-        };
-        let (echo, spare, margin) = match amplifier.memory() {
-            Memory::None => (0.0, DECIMATOR_REACH, 0),
-            Memory::Echoes(seconds) => {
+        let (up, down) = (HalfBands::new(reach), HalfBands::new(Interpolator::SHORT));
+        let longest = most + 2 * (up.reach() + REACH + 2 + down.reach());
+        let curve = amplifier.curve().clone();
+        let model = match (amplifier.memory(), sample_rate.zip(amplifier.sample_rate())) {
+            (Memory::None, _) => Model::Curve(curve),
+            (Memory::Echoes(seconds), _) => {
                 let samples = (seconds * sample_rate.unwrap_or(0.0)).min(LONGEST_ECHO);
-                (samples, DECIMATOR_REACH + 2 * (samples as usize + 1), 0)
+                let echoes = ECHOES.map(|strength| Echo::new(strength, samples));
+                Model::Echoes(curve, echoes, Box::new(Oversampled::new(longest)))
             }
-            Memory::Fitted(_) => (0.0, 0, REACH),
+            (Memory::Fitted(model), Some((rate, own))) if !is_same_rate(rate, own) => {
+                Model::Retimed(Retimed::new(&model.polynomial, (rate / own).min(1.0)))
+            }
+            (Memory::Fitted(model), _) => {
+                let output = Vec::with_capacity(longest);
+                Model::Fitted(model.polynomial.clone(), Basis::new(), output)
+            }
         };
-        let points = (most + 2 * spare) * FACTOR;
+        let decimator = match model {
+            Model::Fitted(..) => 0,
+            _ => down.reach(),
+        };
         Self {
-            amplifier: amplifier.clone(),
-            interpolator: Interpolator::new(FACTOR, reach),
-            taps: std::array::from_fn(tap),
-            echo: echo as f32 * FACTOR as f32,
-            margin: margin + spare + reach,
-            basis: Basis::new(),
-            modelled: Vec::with_capacity(most + 2 * reach),
+            margin: up.reach() + model.reach() + decimator,
+            model,
+            up,
+            down,
+            input: Oversampled::new(longest),
+            added: Oversampled::new(longest),
             samples: Vec::with_capacity(most),
-            points: Vec::with_capacity(points),
-            distortion: Vec::with_capacity(points),
-            spare: spare * FACTOR,
         }
     }
 
-    /// The samples that a window needs on each side: 112 at most.
+    /// The samples that a window needs on each side: 120 at most.
     pub fn margin(&self) -> usize {
         self.margin
     }
 
-    /// Amplifies all of `window` but its margins.
-    pub fn run(&mut self, window: &[Sample]) {
-        self.run_in_band(window);
-        if let Memory::Fitted(_) = self.amplifier.memory() {
-            let points = self.samples.len() * FACTOR;
-            self.points.resize(points, Sample::ZERO);
-            self.distortion.resize(points, Sample::ZERO);
-            self.interpolator.process(&self.modelled, &mut self.points);
-            for (y, x) in self.modelled.iter_mut().zip(&window[REACH..]) {
-                *y -= x;
-            }
-            (self.interpolator).process(&self.modelled, &mut self.distortion);
+    /// Amplifies all of `window` but its margins. At `FACTOR` times the rate, it sets `points` to
+    /// the output and `distortion` to that less the input. It returns the output in the sampled band.
+    pub fn run(
+        &mut self,
+        window: &[Sample],
+        points: &mut Vec<Sample>,
+        distortion: &mut Vec<Sample>,
+    ) -> &[Sample] {
+        let mut samples = std::mem::take(&mut self.samples);
+        samples.clear();
+        self.distort(window);
+        let mut span = self.margin..window.len() - self.margin;
+        if let Model::Fitted(_, _, output) = &mut self.model {
+            span = span.start - REACH..span.end - REACH;
+            samples.extend(&output[span.clone()]);
+            let input = &window[REACH..window.len() - REACH];
+            output.iter_mut().zip(input).for_each(|(y, x)| *y -= x);
+            interpolate(&mut self.input, &self.up, input);
+            interpolate(&mut self.added, &self.up, output);
         }
-    }
-
-    /// The output, filtered to the sampled band.
-    pub fn samples(&self) -> &[Sample] {
+        self.added.read(span.clone(), distortion);
+        self.input.read(span, points);
+        (points.iter_mut().zip(&*distortion)).for_each(|(x, added)| *x += added);
+        if samples.is_empty() {
+            self.append_samples(window, &mut samples);
+        }
+        self.samples = samples;
         &self.samples
     }
 
-    /// The whole output, at `FACTOR` times the rate.
-    pub fn points(&self) -> &[Sample] {
-        &self.points[self.spare..self.points.len() - self.spare]
-    }
-
-    /// The output less the input, at `FACTOR` times the rate.
-    pub fn distortion(&self) -> &[Sample] {
-        &self.distortion[self.spare..self.distortion.len() - self.spare]
-    }
-
-    /// As [`run`](Self::run), for a caller who wants only the samples.
-    fn run_in_band(&mut self, window: &[Sample]) {
-        let (len, reach) = (window.len() - 2 * self.margin, self.interpolator.reach());
-        self.samples.clear();
-        if let Memory::Fitted(model) = self.amplifier.memory() {
-            // It was fitted at the samples' own rate, and knows nothing outside their band.
-            self.modelled.clear();
-            (model.polynomial).run(&mut self.basis, window, &mut self.modelled);
-            return self.samples.extend(&self.modelled[reach..][..len]);
+    /// Runs the model on a `window`.
+    fn distort(&mut self, window: &[Sample]) {
+        if let Model::Fitted(polynomial, basis, output) = &mut self.model {
+            output.clear();
+            return polynomial.run(basis, window, output);
         }
-        let points = len * FACTOR + 2 * self.spare;
-        self.distortion.resize(points, Sample::ZERO);
-        self.interpolator.process(window, &mut self.distortion);
-        self.points.clone_from(&self.distortion);
-        self.add_echo(ECHOES[0]);
-        self.amplifier.curve().apply(&mut self.points);
-        self.add_echo(ECHOES[1]);
-        vectorised(
-            #[inline(always)]
-            || self.add_distortion(&window[self.margin..][..len]),
-        );
-    }
-
-    /// Adds an echo to the points, keeping the gain at 0 Hz. It is interpolated linearly.
-    fn add_echo(&mut self, strength: Sample) {
-        if self.echo == 0.0 {
-            return;
-        }
-        let (whole, fraction) = (self.echo as usize, self.echo.fract());
-        let direct = (strength + 1.0).inv();
-        let [early, late] = [1.0 - fraction, fraction].map(|share| strength * direct * share);
-        let points = &mut self.points;
-        for n in (whole + 1..points.len()).rev() {
-            points[n] =
-                points[n] * direct + points[n - whole] * early + points[n - whole - 1] * late;
-        }
-    }
-
-    /// Turns the interpolated input into the distortion, and adds its in-band part to `input`.
-    #[inline(always)]
-    fn add_distortion(&mut self, input: &[Sample]) {
-        for (x, y) in self.distortion.iter_mut().zip(&self.points) {
-            *x = y - *x;
-        }
-        let first = self.spare - DECIMATOR_REACH * FACTOR;
-        let floats: &[f32] = bytemuck::cast_slice(&self.distortion[first..]);
-        for (n, x) in input.iter().enumerate() {
-            let span = floats[2 * FACTOR * n..][..TAPS].as_chunks::<16>().0;
-            let mut sums = [0.0; 16];
-            for (values, taps) in span.iter().zip(self.taps.as_chunks::<16>().0) {
-                for ((sum, value), tap) in sums.iter_mut().zip(values).zip(taps) {
-                    *sum += value * tap;
-                }
+        interpolate(&mut self.input, &self.up, window);
+        let inner = |margin: usize| -> Range<usize> { margin..window.len() - margin };
+        let (up, input, added) = (self.up.reach(), &self.input, &mut self.added);
+        let span = inner(up + self.model.reach());
+        with_lanes!(|simd| match &mut self.model {
+            Model::Curve(curve) => added.fill(
+                span,
+                #[inline(always)]
+                |point| {
+                    let x = input.get(simd, point);
+                    curve.amplify(simd, x) - x
+                },
+            ),
+            Model::Echoes(curve, [before, after], bent) => {
+                bent.fill(
+                    inner(up + before.reach()),
+                    #[inline(always)]
+                    |point| curve.amplify(simd, before.output(simd, input, point)),
+                );
+                added.fill(
+                    span,
+                    #[inline(always)]
+                    |point| after.output(simd, bent, point) - input.get(simd, point),
+                );
             }
-            let sums = bytemuck::cast::<_, [Sample; 8]>(sums);
-            self.samples.push(x + sums.iter().sum::<Sample>());
-        }
+            Model::Retimed(model) => {
+                let mut copies = Copies::new();
+                added.fill(
+                    span,
+                    #[inline(always)]
+                    |point| {
+                        model.output(simd, (input, point), &mut copies) - input.get(simd, point)
+                    },
+                );
+            }
+            Model::Fitted(..) => {}
+        });
     }
+
+    /// Appends the output in the sampled band, for the `window` that was last distorted.
+    fn append_samples(&mut self, window: &[Sample], samples: &mut Vec<Sample>) {
+        let (start, len) = (samples.len(), window.len() - 2 * self.margin);
+        if let Model::Fitted(_, _, output) = &self.model {
+            return samples.extend(&output[self.margin - REACH..][..len]);
+        }
+        samples.extend_from_slice(&window[self.margin..][..len]);
+        let (added, samples) = (&mut self.added, &mut samples[start..]);
+        with_lanes!(|simd| added.decimate_onto(simd, &self.down, self.margin, samples));
+    }
+}
+
+fn interpolate(points: &mut Oversampled, filters: &HalfBands, window: &[Sample]) {
+    with_lanes!(|simd| points.interpolate(simd, filters, window));
 }
 
 /// An amplifier on a stream, then a filter to the sampled band.
@@ -185,7 +240,12 @@ impl AmplifierStage {
         }
     }
 
-    /// Appends the amplified samples to `output`, but for the last 64 at most, which it holds back.
+    /// The samples that it holds back: 38 without memory, and 72 at most.
+    pub fn held(&self) -> usize {
+        self.amplifying.margin
+    }
+
+    /// Appends the amplified samples to `output`, but for those that it holds back.
     pub fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
         (self.overlap).process(input, appending(&mut self.amplifying, output));
     }
@@ -206,7 +266,7 @@ impl AmplifierStage {
 
 fn appending(amplifying: &mut Amplifying, output: &mut Vec<Sample>) -> impl FnMut(&[Sample]) {
     |window| {
-        amplifying.run_in_band(window);
-        output.extend_from_slice(&amplifying.samples);
+        amplifying.distort(window);
+        amplifying.append_samples(window, output);
     }
 }

@@ -8,6 +8,7 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
+use super::GainCurve;
 use super::amplifier::{Amplifier, Memory};
 use super::amplifying::AmplifierStage;
 use super::band::{Band, loudest};
@@ -18,7 +19,6 @@ use super::polynomial::Polynomial;
 use super::predistorter::{Predistorter, Predistorters};
 use super::select::{Regression, Thoroughness};
 use crate::dsp::Sample;
-use crate::dsp::gain_curve::GainCurve;
 
 /// The wanted signal is limited to this share of the saturation amplitude: the rest would take a
 /// drive without bound.

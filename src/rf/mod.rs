@@ -11,14 +11,18 @@ mod basis;
 mod crest;
 mod file;
 mod fit;
+mod gain_curve;
 mod invert;
 mod learner;
 mod models;
 mod normal;
 mod overlap;
+mod oversampled;
 mod polynomial;
 mod predistorter;
+mod retimed;
 mod select;
+mod supply;
 #[cfg(test)]
 mod tests;
 
@@ -28,9 +32,11 @@ pub use band::{Band, loudest, occupied_edges};
 pub use crest::{Clipping, ClippingStage};
 pub use file::ModelFile;
 pub use fit::{AmplifierFit, FEWEST_SAMPLES, linear_part};
+pub use gain_curve::GainCurve;
 pub use invert::{TRAINING_SAMPLES, reaching};
 pub use learner::{CouplerFault, Learner, Lesson, Snippet, WORST_NMSE_DB, is_clipped};
 pub use predistorter::{
     Predistorter, PredistorterStage, PredistorterStatus, Predistorters, Switch,
 };
 pub use select::Thoroughness;
+pub use supply::{Supply, SupplyRow};

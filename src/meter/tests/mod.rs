@@ -12,9 +12,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rustfft::FftPlanner;
 
 use super::*;
-use crate::dsp::gain_curve::GainCurve;
 use crate::dsp::simd::portable;
 use crate::dsp::{Sample, from_db, phasor, to_db};
+use crate::rf::GainCurve;
 
 pub fn uniform(seed: u64) -> impl FnMut() -> f64 {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -369,4 +369,33 @@ fn a_linear_amplifier_changes_nothing_and_a_limiter_bends_the_transfer() {
     );
     let [input, output, _] = *read(0.1).1.last().unwrap();
     assert!(input.abs() < 0.5 && (output + 10.0).abs() < 0.5, "{output}");
+}
+
+#[test]
+fn a_share_of_a_long_run_gives_the_amplifiers_figures() {
+    // Symbols with no taper, so that their edges leak about as much as the amplifier does.
+    let (mut samples, mut transform) = (Vec::new(), crate::dsp::fft::Transform::inverse(1024));
+    for seed in 0..4000 {
+        let mut bins = noise(1024, 0.05 / 384.0, seed);
+        bins[192..832].fill(Sample::ZERO);
+        transform.process(&mut bins);
+        samples.extend(bins.iter().cycle().take(1097));
+    }
+    let [share, whole] = [Default::default(), super::EverySample::ALL].map(|every_sample| {
+        let settings = MeterSettings {
+            sample_rate: Some(1.92e6),
+            channel: Some(RfChannel::of_bandwidth(0.85)),
+            generated: true,
+            amplifier: Some(crate::rf::Amplifier::parse("rapp:sat=-4").unwrap()),
+            every_sample,
+            ..MeterSettings::default()
+        };
+        fed(&settings, &samples, 5000).report()
+    });
+    assert_ne!(share.evm_percent, whole.evm_percent);
+    near(share.aclr_db, whole.aclr_db.unwrap(), 0.1);
+    near(share.evm_percent, whole.evm_percent.unwrap(), 0.02);
+    let [share, whole] = [share, whole].map(|report| report.amplifier_output.unwrap());
+    near(Some(share.backoff_db), whole.backoff_db, 0.02);
+    near(share.peak_db, whole.peak_db.unwrap(), 0.02);
 }

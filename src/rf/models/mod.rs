@@ -1,5 +1,6 @@
-//! Reads `--pa`: Rapp's model with AM/PM and memory, a measured table, or a fitted model.
+//! Reads `--pa`: Rapp's model with AM/PM and memory, a handset's, a measured table, or a fitted model.
 
+mod handset;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -8,14 +9,14 @@ use std::path::Path;
 
 use num_complex::Complex64;
 
+use super::GainCurve;
 use super::{Amplifier, ModelFile};
 use crate::dsp::from_db;
-use crate::dsp::gain_curve::GainCurve;
 use crate::error::{Error, Result};
 use crate::text;
 
 const FORMS: &str = "write rapp:p=3,sat=-6 (saturation in dBFS), with phase=20 (degrees) and \
-                     memory=50 (ns) if wanted, or memory, table:FILE.csv or model:FILE.json";
+                     memory=50 (ns) if wanted, or memory, handset, table:FILE.csv or model:FILE.json";
 
 /// The parameters of the built-in amplifiers.
 #[derive(Clone, Copy)]
@@ -27,6 +28,7 @@ struct Rapp {
     echo_ns: f64,
 }
 
+const PARAMETERS: [&str; 4] = ["p", "sat", "phase", "memory"];
 const PLAIN: Rapp = Rapp {
     p: 3.0,
     saturation_dbfs: 0.0,
@@ -50,8 +52,15 @@ impl Amplifier {
             name => Ok(Path::new(name)),
         };
         match text::fold(model).as_str() {
-            "rapp" => Ok(PLAIN.with(rest).map_err(refuse)?.amplifier()),
-            "memory" => Ok(WITH_MEMORY.with(rest).map_err(refuse)?.amplifier()),
+            "rapp" => Ok(PLAIN.with(rest, &PARAMETERS).map_err(refuse)?.amplifier()),
+            "memory" => Ok(WITH_MEMORY
+                .with(rest, &PARAMETERS)
+                .map_err(refuse)?
+                .amplifier()),
+            "handset" => {
+                let given = PLAIN.with(rest, &["sat"]).map_err(refuse)?;
+                Ok(handset::curve(given.saturation_dbfs).into())
+            }
             "table" => Ok(table::read(file()?)?.into()),
             "model" => ModelFile::read_amplifier(file()?),
             _ => Err(refuse(format!("is not an amplifier model; {FORMS}"))),
@@ -60,16 +69,16 @@ impl Amplifier {
 }
 
 impl Rapp {
-    fn with(mut self, parameters: &str) -> std::result::Result<Self, String> {
+    fn with(mut self, parameters: &str, known: &[&str]) -> std::result::Result<Self, String> {
         let parameters = parameters.split([',', ';']);
         for parameter in parameters.filter(|text| !text.trim().is_empty()) {
             let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
             let name = text::fold(name);
-            let (slot, unit, low, high) = match name.as_str() {
-                "p" => (&mut self.p, "", 0.5, 100.0),
-                "sat" => (&mut self.saturation_dbfs, "dBFS", -100.0, 100.0),
-                "phase" => (&mut self.degrees, "deg", -45.0, 45.0),
-                "memory" => (&mut self.echo_ns, "ns", 0.0, 1e6),
+            let (slot, unit, low, high) = match known.iter().copied().find(|known| *known == name) {
+                Some("p") => (&mut self.p, "", 0.5, 100.0),
+                Some("sat") => (&mut self.saturation_dbfs, "dBFS", -100.0, 100.0),
+                Some("phase") => (&mut self.degrees, "deg", -45.0, 45.0),
+                Some("memory") => (&mut self.echo_ns, "ns", 0.0, 1e6),
                 _ => {
                     let name = text::excerpt(&name);
                     return Err(format!("has no parameter \"{name}\"; {FORMS}"));

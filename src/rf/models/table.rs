@@ -9,9 +9,9 @@ use std::sync::Mutex;
 
 use num_complex::Complex64;
 
-use crate::dsp::gain_curve::GainCurve;
 use crate::dsp::{from_db, to_db};
 use crate::error::{Error, Result};
+use crate::rf::GainCurve;
 use crate::text::excerpt;
 use crate::text::table::Rows;
 use headings::{COLUMNS, TableColumns};

@@ -129,3 +129,59 @@ fn a_memory_in_time_needs_a_rate_that_can_hold_it() {
         assert!(message.contains(words), "{message}");
     }
 }
+
+#[test]
+fn the_handset_follows_its_polynomials() {
+    let curve = Amplifier::parse("handset:sat=-6").unwrap().curve().clone();
+    // Input and output in dBm, and the phase, from the polynomials in Python.
+    let rows: [(f64, f64, f64); 5] = [
+        (-30.0, -3.3639, 70.991),
+        (-12.0, 14.4742, 72.882),
+        (0.0, 27.3535, 79.155),
+        (4.0, 29.0085, 72.413),
+        (9.0, 27.6143, 50.721),
+    ];
+    let (small_gain_db, small_degrees) = (rows[0].1 - rows[0].0, rows[0].2);
+    let dbfs = |output_dbm: f64| output_dbm - 29.02 - 6.0;
+    let linear = (-50.0, -50.0 + small_gain_db, small_degrees);
+    let held = (20.0, rows[4].1, rows[4].2);
+    for (input, output, degrees) in rows.into_iter().chain([linear, held]) {
+        let power = from_db(dbfs(input + small_gain_db));
+        let gain = curve.gain(power as f32);
+        let found = crate::dsp::to_db(power * f64::from(gain.norm_sqr()));
+        assert!((found - dbfs(output)).abs() < 0.01, "{input}: {found}");
+        let turn = f64::from(gain.arg().to_degrees());
+        assert!(
+            (turn - degrees + small_degrees).abs() < 0.05,
+            "{input}: {turn}"
+        );
+    }
+    assert!(Amplifier::parse("handset:p=2").is_err());
+}
+
+#[test]
+fn efficiency_is_class_b_unless_it_was_measured() {
+    use std::f64::consts::FRAC_PI_4;
+
+    use crate::rf::{Supply, SupplyRow};
+
+    let limiter = Amplifier::parse("rapp:p=100,sat=-6.0206").unwrap();
+    let near = |amplifier: &Amplifier, amplitudes: &[f32], wanted: f64| {
+        let drive: Vec<_> = amplitudes.iter().map(Sample::from).collect();
+        let found = amplifier.efficiency(&drive).unwrap();
+        assert!((found - wanted).abs() < 1e-4, "{amplitudes:?}: {found}");
+    };
+    near(&limiter, &[2.0], FRAC_PI_4);
+    near(&limiter, &[0.25], FRAC_PI_4 / 2.0);
+    near(&limiter, &[0.0, 0.25, 1.0], FRAC_PI_4 * 1.25 / 1.5);
+    assert_eq!(limiter.efficiency(&[Sample::ZERO]), None);
+
+    let row = |input_dbfs: f64, supply_watts| SupplyRow {
+        input_dbfs,
+        output_watts: 10.0 * from_db(input_dbfs),
+        supply_watts,
+    };
+    let measured = limiter.with_supply(Supply::measured(vec![row(-10.0, 2.0), row(-30.0, 0.5)]));
+    near(&measured, &[0.1f32.sqrt()], 0.5);
+    near(&measured, &[0.0, 0.1], 0.1 / (0.5 + 1.25));
+}

@@ -136,6 +136,34 @@ fn a_fit_predicts_new_samples_and_is_bounded_past_what_it_saw() {
 }
 
 #[test]
+fn a_model_at_a_lower_rate_gives_what_it_gives_at_its_own() {
+    let (polynomial, centre) = (example(0.4), 0.0);
+    let amplifier = Amplifier::fitted(&[FittedAmplifier { polynomial, centre }], RATE);
+    for (own_len, len) in [(4096, 512), (4096, 1536), (1 << 15, 256)] {
+        let rate = RATE.map(|rate| rate * len as f64 / own_len as f64);
+        assert_eq!(amplifier.check(rate, 1), Ok(()));
+        // The signals repeat, so one period's spectrum changes their rate exactly.
+        let slower = |samples: &[Sample]| {
+            let (mut bins, mut planner) = (samples.to_vec(), FftPlanner::new());
+            planner.plan_fft_forward(own_len).process(&mut bins);
+            bins.drain(len / 2..own_len - len / 2);
+            planner.plan_fft_inverse(len).process(&mut bins);
+            bins.iter().map(|x| x / own_len as f32).collect::<Vec<_>>()
+        };
+        let period = |input: &[Sample], rate| {
+            let output = AmplifierStage::at_rate(&amplifier, rate).apply(&input.repeat(3));
+            output[input.len()..2 * input.len()].to_vec()
+        };
+        let fast = in_band(own_len, -10.0, (0.0, 0.15 * len as f64 / own_len as f64), 9);
+        let (wanted, input) = (slower(&period(&fast, RATE)), slower(&fast));
+        assert!(nmse_db(&wanted, &input) > -30.0);
+        let error_db = nmse_db(&period(&input, rate), &wanted);
+        assert!(error_db < -50.0, "{len}: {error_db}");
+    }
+    assert!(amplifier.check(Some(61.44e6), 1).is_err());
+}
+
+#[test]
 fn silence_and_scraps_give_no_fit() {
     let (signal, silence) = (ofdm(4000, -9.0, 7), vec![Sample::ZERO; 4000]);
     for (input, output) in [

@@ -206,7 +206,7 @@ struct References {
 impl References {
     fn new(settings: &MeterSettings, (channels, block_len): (usize, usize)) -> Self {
         Self {
-            share: (!settings.every_sample().evm)
+            share: (!settings.every_sample.evm)
                 .then(|| Sampling::new(SUBFRAMES_PER_FRAME * block_len)),
             weight: 0,
             left: 0,

@@ -57,11 +57,13 @@ fn a_model_reaches_45_db_near_saturation_and_the_link_decodes() {
     for words in ["Spectrum", "AM/AM", "AM/PM", "1 dB compression point"] {
         assert!(plot.contains(words), "{words}");
     }
-    for flags in ["--dpd pa.json", "--pa model:pa.json"] {
-        let run = scratch.run(&format!("papr --subframes 1 {flags}"));
-        run.expect(2)
-            .says(&["made for 30.72 MS/s", "--sample-rate 30.72M"]);
-    }
+    (scratch.run("papr --subframes 1 --dpd pa.json").expect(2))
+        .says(&["made for 30.72 MS/s", "--sample-rate 30.72M"]);
+    // The model serves a narrower signal at a lower rate as the amplifier itself does.
+    let narrow = "papr --bandwidth 1.4 --scheme siso --taper 4 --subframes 4 --pa";
+    let [real, modelled] = ["memory:sat=-7.1", "model:pa.json"]
+        .map(|model| first(&scratch.report(&format!("{narrow} {model}")), "aclr_db"));
+    near(modelled, real, 0.5);
 }
 
 #[test]
