@@ -47,6 +47,12 @@ impl Receiver {
         self.index += samples;
     }
 
+    /// Searches as a paced receiver does while it is behind.
+    #[cfg(test)]
+    pub fn hurry(&mut self) {
+        self.synchroniser.set_hurry(true);
+    }
+
     #[cfg(test)]
     pub fn status(&self) -> super::SyncStatus {
         self.synchroniser.status()

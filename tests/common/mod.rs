@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -107,16 +108,17 @@ impl Running {
         }
     }
 
-    /// Sends a signal by its name, such as `INT`.
+    /// Sends a signal by its name, such as `INT`. It starts no shell, which a short run could outrun.
     pub fn signal(&self, name: &str) {
-        let kill = format!("kill -{name} {}", self.child.id());
-        assert!(
-            Command::new("sh")
-                .args(["-c", &kill])
-                .status()
-                .unwrap()
-                .success()
-        );
+        let signal = match name {
+            "INT" => Signal::INT,
+            "TERM" => Signal::TERM,
+            "KILL" => Signal::KILL,
+            "STOP" => Signal::STOP,
+            "CONT" => Signal::CONT,
+            _ => panic!("no test sends {name} yet"),
+        };
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
     pub fn finish(mut self) -> Finished {

@@ -290,3 +290,17 @@ fn a_weak_fading_signal_is_found_at_once() {
         );
     }
 }
+
+#[test]
+fn a_receiver_in_a_hurry_loses_no_block_wherever_the_signal_starts() {
+    let link = link("siso", 1.4, 5);
+    for quarters in 40..76 {
+        let burst = Burst::new(&link, 0, 12).after_silence(quarters * link.subframe_len() / 4);
+        let burst = burst.through(&channel(Profile::Awgn, 0.0, 30.0), 1, 1);
+        let (mut receiver, mut passed) = (Receiver::new(&link, &antennas(1)).unwrap(), 0);
+        receiver.hurry();
+        receiver.receive(&burst.samples, |decoded| passed += u32::from(decoded.crc_ok));
+        receiver.finish(|decoded| passed += u32::from(decoded.crc_ok));
+        assert_eq!(passed, 12, "after {quarters} quarters of a subframe");
+    }
+}

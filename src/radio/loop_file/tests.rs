@@ -82,7 +82,7 @@ fn nothing_is_lost_whichever_end_starts_first() {
                 let receiver = early.unwrap_or_else(|| scope.spawn(receive));
                 writer.write(&ramp(0..samples)).unwrap();
                 writer.finish().unwrap();
-                drop(writer);
+                // The file stays until then, however late the reader comes.
                 assert_eq!(receiver.join().unwrap(), Ok(samples));
             });
             assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);

@@ -140,8 +140,14 @@ impl Browser {
     }
 
     pub fn wait_for(&mut self, condition: &str) {
+        self.wait_for_while(condition, || {});
+    }
+
+    /// Calls `meanwhile` before each look.
+    pub fn wait_for_while(&mut self, condition: &str, mut meanwhile: impl FnMut()) {
         println!("waiting for {condition}");
         wait_until(condition, || {
+            meanwhile();
             std::thread::sleep(std::time::Duration::from_millis(80));
             self.evaluate(condition) == true
         });

@@ -1,8 +1,11 @@
 //! What the page says when something is missing, mistyped or broken.
 
+use std::io::Write;
+use std::process::Stdio;
+
 use super::browser::Browser;
 use super::served::Served;
-use crate::common::{Scratch, number};
+use crate::common::{Running, Scratch, number};
 
 /// Runs every case in one browser, which costs more to start than any of them to run.
 fn in_a_browser(cases: &[fn(&Scratch, &mut Browser)]) {
@@ -131,19 +134,22 @@ fn a_run_says_what_it_waits_for_and_when_its_signal_stops(scratch: &Scratch, pag
         page.wait_for(&format!(
             "!$('#waiting').hidden && /transmitter.*{command}-air/.test($('#waiting').textContent)"
         ));
-        let sender = scratch.start(&format!("tx {link} --duration 100000 --quiet"));
-        page.wait_for(&format!(
-            "$('#state').textContent === '{running}' && $('#waiting').hidden"
-        ));
+        // It sends only while it is fed, and then stays alive. One that was stopped or killed would
+        // soon end the run, and a slow browser would miss the time between.
+        let mut command_line = scratch.command(&format!("tx {link} --fast --input - --quiet"));
+        let sender = Running::start(command_line.stdin(Stdio::piped()));
+        let mut input = sender.child.stdin.as_ref().unwrap();
+        let mut feed = || input.write_all(&[0; 16_000]).unwrap();
+        page.wait_for_while(
+            &format!("$('#state').textContent === '{running}' && $('#waiting').hidden"),
+            &mut feed,
+        );
         let throughput = "$('#readouts').textContent.includes('Throughput0.00')";
-        if command == "rx" {
-            page.wait_for(&format!(
-                "$('#constellation .dots') !== null && !{throughput}"
-            ));
-        } else {
-            page.wait_for("$('#readouts').textContent.includes('Overflows')");
-        }
-        sender.signal("STOP");
+        let shown = match command {
+            "rx" => format!("$('#constellation .dots') !== null && !{throughput}"),
+            _ => "$('#readouts').textContent.includes('Overflows')".into(),
+        };
+        page.wait_for_while(&shown, feed);
         page.wait_for(&format!("$('#state').textContent === '{stopped}'"));
         if command == "rx" {
             page.wait_for(&format!(

@@ -9,8 +9,8 @@ use crate::phy::sync::acquisition::{Acquired, Hypothesis, SearchRequest, holds};
 /// Searches that must fail to prove a signal before it is taken on its DMRS alone. At 10% BLER, one
 /// signal in 10,000 has to be.
 const PATIENCE: u32 = 4;
-/// In a hurry, one subframe in this many is searched.
-const HURRIED_STRIDE: u32 = 8;
+/// In a hurry, one subframe in this many is searched. A lock can go back over all that were skipped.
+const HURRIED_STRIDE: u32 = REWIND as u32;
 /// While no CRC passes, the sample rate is checked after one search in this many.
 const RATE_CHECK_STRIDE: u64 = 8;
 
@@ -34,15 +34,11 @@ impl Synchroniser {
         }
         self.input.survey(start);
         self.input.survey.record(false);
-        let next = start
-            + self.len()
-                * if self.hurry && self.likely.is_none() {
-                    i64::from(HURRIED_STRIDE)
-                } else {
-                    1
-                };
-        self.state = SyncState::Searching(next);
         if !self.search(start, None) {
+            // A signal that may be ours is followed closely, even in a hurry.
+            let skips = self.hurry && self.likely.is_none();
+            let next = start + self.len() * if skips { HURRIED_STRIDE.into() } else { 1 };
+            self.state = SyncState::Searching(next);
             self.oldest = self.oldest.max(next - REWIND * self.len());
         }
         true

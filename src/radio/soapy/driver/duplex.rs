@@ -9,6 +9,9 @@ use super::clock::RadioClock;
 
 /// How far a receiver in step stays behind the last sample written.
 const MARGIN: u64 = 256;
+/// How often one direction looks at the other, and how long a read waits for room.
+const NAP: Duration = Duration::from_micros(200);
+const LONGEST_WAIT: Duration = Duration::from_millis(150);
 
 /// Where the transmission ends, in the receiver's sample indices.
 #[derive(Debug, Clone, Copy)]
@@ -29,6 +32,8 @@ pub struct Duplex {
     pub received: AtomicU64,
     /// The receiver is between reads, and will be back.
     pub receiver_busy: AtomicBool,
+    /// The receiver has failed or been closed.
+    pub receiver_ended: AtomicBool,
     pub sent: AtomicU64,
     /// Writes of which the radio took nothing.
     pub refused_writes: AtomicU64,
@@ -43,20 +48,21 @@ impl Duplex {
             rx_start_ns: OnceLock::new(),
             received: AtomicU64::new(0),
             receiver_busy: AtomicBool::new(false),
+            receiver_ended: AtomicBool::new(false),
             sent: AtomicU64::new(0),
             refused_writes: AtomicU64::new(0),
             ending: OnceLock::new(),
         }
     }
 
-    /// Waits a while for the receiver's first samples, since a start can fail and be tried
-    /// again. Returns the time of its index 0.
-    pub fn wait_for_receiver(&self) -> Option<i64> {
-        let start_ns = poll(Duration::from_secs(5), || self.rx_start_ns.get().copied())?;
-        poll(Duration::from_secs(1), || {
-            (self.received.load(Relaxed) > 0).then_some(())
-        });
-        start_ns
+    /// Waits for the receiver's first samples, however late, so that it hears the whole burst.
+    /// A receiver that gets none gives up by itself. Returns the time of its index 0.
+    pub fn wait_for_receiver(&self, stop: &AtomicBool) -> Option<i64> {
+        let is_over = || self.receiver_ended.load(Relaxed) || stop.load(Relaxed);
+        while self.received.load(Relaxed) == 0 && !is_over() {
+            std::thread::sleep(NAP);
+        }
+        self.rx_start_ns.get().copied().flatten()
     }
 
     /// Whether it is the receiver, not the radio, that holds the transmitter up.
@@ -77,17 +83,12 @@ impl Duplex {
                 room => Some(room),
             }
         };
-        poll(Duration::from_millis(150), room).unwrap_or(0)
-    }
-}
-
-fn poll<T>(patience: Duration, look: impl Fn() -> Option<T>) -> Option<T> {
-    let start = Instant::now();
-    loop {
-        let found = look();
-        if found.is_some() || start.elapsed() > patience {
-            return found;
+        let start = Instant::now();
+        loop {
+            match room() {
+                None if start.elapsed() < LONGEST_WAIT => std::thread::sleep(NAP),
+                room => return room.unwrap_or(0),
+            }
         }
-        std::thread::sleep(Duration::from_micros(200));
     }
 }

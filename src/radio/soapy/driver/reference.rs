@@ -1,6 +1,6 @@
 //! Clock and time sources, and one time for several radios.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::family::Family;
 use super::tune::choose;
@@ -13,8 +13,10 @@ const PPS: Option<&str> = Some("PPS");
 const SECOND_NS: i64 = 1_000_000_000;
 /// Radios on one pulse may latch it a tick or two apart.
 const AGREEMENT_NS: u64 = 1_000;
-/// Long enough for a loop to lock, or for two pulses.
-const PATIENCE: Duration = Duration::from_millis(2500);
+/// Together long enough for a loop to lock, or for two pulses. Looks are counted, not timed, so
+/// that a busy computer is not held against the radio.
+const LOOKS: u32 = 250;
+const LOOK_EVERY: Duration = Duration::from_millis(10);
 
 /// Sets each radio's clock and time source. Joined radios default to external ones.
 pub fn select(units: &[RadioUnit], settings: &RadioSettings) -> Result<()> {
@@ -126,12 +128,11 @@ fn no_pulse(unit: &RadioUnit) -> Error {
 
 /// Whether `done` came true in time.
 fn wait_until(mut done: impl FnMut() -> Result<bool>) -> Result<bool> {
-    let start = Instant::now();
-    while !done()? {
-        if start.elapsed() > PATIENCE {
-            return Ok(false);
+    for _ in 0..LOOKS {
+        if done()? {
+            return Ok(true);
         }
-        std::thread::sleep(Duration::from_millis(2));
+        std::thread::sleep(LOOK_EVERY);
     }
-    Ok(true)
+    Ok(false)
 }

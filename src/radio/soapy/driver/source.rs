@@ -65,6 +65,13 @@ impl RadioSource {
         }
     }
 
+    fn tell_transmitter_of_the_end(&self) {
+        self.set_busy(false);
+        if let Some(duplex) = &self.duplex {
+            duplex.receiver_ended.store(true, Relaxed);
+        }
+    }
+
     /// Holds a simulated radio to real time. A real one is never 0.1% fast.
     fn keep_to_real_time(&self, started: Instant) {
         let due = Duration::from_secs_f64(0.999 * self.delivered as f64 / self.clock.rate.hz());
@@ -166,7 +173,10 @@ impl Source for RadioSource {
             }
             self.set_busy(false);
             self.error = self.gather(block, most).err();
-            self.set_busy(self.error.is_none());
+            match self.error {
+                None => self.set_busy(true),
+                Some(_) => self.tell_transmitter_of_the_end(),
+            }
         }
         match &self.error {
             _ if !block.is_empty() => Ok(Read::Samples),
@@ -187,6 +197,6 @@ impl Source for RadioSource {
 
 impl Drop for RadioSource {
     fn drop(&mut self) {
-        self.set_busy(false);
+        self.tell_transmitter_of_the_end();
     }
 }
