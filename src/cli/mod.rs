@@ -26,7 +26,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
 /// The same, with the exit status as a number.
 pub fn status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     process::start_log();
-    process::survive_size_limit();
+    process::survive_faults();
     let matches = args::definition().get_matches_from(arguments);
     let (name, matches) = matches.subcommand().expect("clap requires a command");
     let status = match Command::ALL

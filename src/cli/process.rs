@@ -1,4 +1,4 @@
-//! What there is only one of in a process: its signals, its log and its standard streams.
+//! What there is only one of in a process: its signals, its handlers, its log and its standard streams.
 
 use std::fmt;
 use std::io::{self, Write};
@@ -14,6 +14,7 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::error::Result;
+use crate::radio::soapy;
 use crate::stream::RunControl;
 use crate::text::output::write_failed;
 
@@ -49,9 +50,11 @@ pub fn catch_signals(monitor: &RunControl) -> Sender<()> {
     alive
 }
 
-/// Makes a write past the user's file size limit an error, where it would end the process.
-pub fn survive_size_limit() {
+/// Makes errors of what would end the process: a write past the user's file size limit, and a
+/// driver that gives up on an unplugged radio.
+pub fn survive_faults() {
     let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
+    soapy::survive_drivers();
 }
 
 /// Writes to standard output. A closed pipe is an error here, where `print!` would panic.

@@ -6,7 +6,7 @@ mod opened;
 mod settings;
 mod survey;
 
-pub use driver::{open, survey};
+pub use driver::{open, survey, survive_drivers};
 pub use opened::RadioControl;
 pub use settings::{RadioSettings, RxChannels};
 pub use survey::{Description, Side, Survey};
@@ -29,6 +29,8 @@ mod driver {
     pub fn survey(_settings: &RadioSettings) -> Result<Vec<Survey>> {
         Err(not_built())
     }
+
+    pub fn survive_drivers() {}
 
     fn not_built() -> Error {
         Error::Input(

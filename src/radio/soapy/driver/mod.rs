@@ -30,4 +30,5 @@ mod unit;
 mod usb;
 
 pub use control::open;
+pub use parking::survive_drivers;
 pub use probe::survey;

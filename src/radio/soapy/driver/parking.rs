@@ -1,4 +1,6 @@
 //! The process-wide handlers that park a driver's thread where it would have ended the process.
+//!
+//! Only the command installs them. A program that uses the library keeps its own.
 
 use std::cell::Cell;
 use std::ffi::c_int;
@@ -40,8 +42,6 @@ pub struct Parking {
 
 impl Parking {
     pub fn start() -> Self {
-        static INSTALL: Once = Once::new();
-        INSTALL.call_once(install_handlers);
         USERS.fetch_add(1, SeqCst);
         Self {
             parked_before: PARKED.load(SeqCst),
@@ -66,6 +66,12 @@ impl Drop for Parking {
 /// Marks the calling thread as one that exists only to call drivers.
 pub fn adopt_this_thread() {
     CALLS_DRIVERS.set(true);
+}
+
+/// Replaces the process's `std::terminate` and SIGFPE handlers, for good.
+pub fn survive_drivers() {
+    static INSTALL: Once = Once::new();
+    INSTALL.call_once(install_handlers);
 }
 
 fn install_handlers() {
@@ -101,5 +107,19 @@ fn park() -> ! {
     PARKED.fetch_add(1, SeqCst);
     loop {
         std::thread::sleep(Duration::from_secs(3600));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::guard::Guard;
+    use super::*;
+
+    #[test]
+    fn calling_a_driver_installs_no_handler() {
+        Guard::new().run(|| Ok(())).unwrap();
+        // SAFETY: this restores the default, which is 0, and returns what was there.
+        assert_eq!(unsafe { signal(SIGFPE, 0) }, 0);
+        assert!(EARLIER_TERMINATE.get().is_none());
     }
 }
