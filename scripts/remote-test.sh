@@ -62,7 +62,7 @@ for personality in b210 bladerf; do
     echo "== $personality"
     radio=remote:driver=mock,personality=$personality,ppm=8,buffer=200000
     SOAPY_SDR_PLUGIN_PATH=$work/client "$lowcrest" loopback \
-        --device "soapy:driver=remote,remote=tcp://$address,prot=tcp,$radio" --frequency 915M \
+        --device "soapy:driver=remote,remote=tcp://$address,$radio" --frequency 915M \
         --bandwidth 1.4 --input "$work/sent" --output "$work/$personality"
     cmp "$work/sent" "$work/$personality"
 done

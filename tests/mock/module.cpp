@@ -33,6 +33,7 @@ KwargsList findMock(const Kwargs &args) {
     if (options.text("driver") != "mock") return {};
     Kwargs found{{"serial", options.text("serial", "MOCK")}};
     if (options.text("personality", "b210") == "b210") found["type"] = "b200";
+    if (args.count("remote") != 0) found["remote"] = args.at("remote");
     return {found};
 }
 
@@ -65,8 +66,24 @@ SoapySDR::Device *makeUhd(const Kwargs &args) {
 
 SoapySDR::Device *makeBladeRf(const Kwargs &args) { return makeAs("bladerf", findBladeRf(args), args); }
 
+// The cheap radios exist only when their driver is named.
+KwargsList findNamed(const char *driver, const Kwargs &args) {
+    if (Options(args).text("driver") != driver) return {};
+    return {Kwargs{{"serial", "CHEAP"}, {"uri", "usb:1.2.5"}}};
+}
+
+KwargsList findHackRf(const Kwargs &args) { return findNamed("hackrf", args); }
+KwargsList findPluto(const Kwargs &args) { return findNamed("plutosdr", args); }
+KwargsList findRtlSdr(const Kwargs &args) { return findNamed("rtlsdr", args); }
+SoapySDR::Device *makeHackRf(const Kwargs &args) { return makeAs("hackrf", findHackRf(args), args); }
+SoapySDR::Device *makePluto(const Kwargs &args) { return makeAs("pluto", findPluto(args), args); }
+SoapySDR::Device *makeRtlSdr(const Kwargs &args) { return makeAs("rtlsdr", findRtlSdr(args), args); }
+
 const SoapySDR::Registry mock("mock", findMock, makeMock, SOAPY_SDR_ABI_VERSION);
 const SoapySDR::Registry uhd("uhd", findUhd, makeUhd, SOAPY_SDR_ABI_VERSION);
 const SoapySDR::Registry bladeRf("bladerf", findBladeRf, makeBladeRf, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry hackRf("hackrf", findHackRf, makeHackRf, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry pluto("plutosdr", findPluto, makePluto, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry rtlSdr("rtlsdr", findRtlSdr, makeRtlSdr, SOAPY_SDR_ABI_VERSION);
 
 } // namespace

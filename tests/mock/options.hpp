@@ -13,7 +13,7 @@
 using Tick = long long;
 constexpr Tick NEVER = std::numeric_limits<Tick>::max();
 
-enum class Kind { B210, BladeRf, N310, HackRf, Lime, Plain };
+enum class Kind { B210, BladeRf, N310, HackRf, Lime, Pluto, RtlSdr, Plain };
 
 struct Personality {
     Kind kind;
@@ -30,6 +30,8 @@ constexpr Personality PERSONALITIES[] = {
     {Kind::N310, "n310", "n3xx", "ni-n3xx", 4, 1996, 1e6, {20e6, 100e6}, {0, 65}, {0, 75}},
     {Kind::HackRf, "hackrf", "HackRF", "HackRF One", 1, 131072, 1e6, {1.75e6, 28e6}, {0, 61}, {0, 116}},
     {Kind::Lime, "lime", "FX3", "LimeSDR-USB", 2, 1020, 1e5, {5e6, 130e6}, {-12, 64}, {-12, 61}},
+    {Kind::Pluto, "pluto", "PlutoSDR", "ADALM-PLUTO", 1, 4096, 70e6, {200e3, 10e6}, {0, 89}, {0, 73}},
+    {Kind::RtlSdr, "rtlsdr", "RTLSDR", "R820T", 1, 131072, 24e6, {0, 8e6}, {0, 0}, {0, 49.6}},
     {Kind::Plain, "plain", "acme", "Acme 1", 1, 1024, 1e6, {1e6, 20e6}, {0, 40}, {0, 60}},
 };
 

@@ -62,6 +62,7 @@ public:
             log("gain", name(way), channel, sides[way].gains[channel],
                 way == SOAPY_SDR_RX && agc[channel] ? "agc" : "manual");
         stream(way).active = true;
+        if (way == SOAPY_SDR_TX) startTransmitting();
         return way == SOAPY_SDR_TX ? 0 : startReceiving(flags & SOAPY_SDR_HAS_TIME, timeNs);
     }
 

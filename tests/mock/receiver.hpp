@@ -35,7 +35,8 @@ class Receiver : public Transmitter {
         const Tick pause = is(Kind::BladeRf) ? 5 * 4096 : bench.ticks(is(Kind::N310) ? 0.05 : 0.01);
         bench.readers[this] = rx.next = (bench.paced ? std::max(rx.next, bench.now()) : rx.next) + pause;
         stuck = faults.overflow == "stuck" || faults.overflow == "dead";
-        return faults.overflow != "silent" && !(is(Kind::BladeRf) && channels(SOAPY_SDR_RX) == 2);
+        const bool isSilent = is(Kind::Pluto) || (is(Kind::BladeRf) && channels(SOAPY_SDR_RX) == 2);
+        return faults.overflow != "silent" && !isSilent;
     }
 
     // A bladeRF's first samples are a second old, and with one channel an overflow follows them.
@@ -50,6 +51,13 @@ class Receiver : public Transmitter {
         return int(count);
     }
 
+    // As an RTL-SDR's converter and driver do. Neither end of the range reaches 1.
+    static void roundToBytes(Sample *samples, Tick count) {
+        float *parts = reinterpret_cast<float *>(samples);
+        for (Tick i = 0; i < 2 * count; i++)
+            parts[i] = (std::clamp(std::round(128 * parts[i] + 127.4f), 0.0f, 255.0f) - 127.4f) / 128;
+    }
+
     int receive(Lock &lock, Sample *const *to, size_t asked, long long &timeNs, Wall::time_point deadline) {
         if (injectsTimeout(lock, rx)) return SOAPY_SDR_TIMEOUT;
         if (std::exchange(lateStart, false)) return SOAPY_SDR_STREAM_ERROR;
@@ -61,11 +69,10 @@ class Receiver : public Transmitter {
         if ((injected || (bench.paced && bench.now() - rx.next > depth(SOAPY_SDR_RX))) && overflow())
             return SOAPY_SDR_OVERFLOW;
 
-        const bool broken = faults.oldBladeRf && channels(SOAPY_SDR_RX) == 2;
-        Tick count = allowance(rx, broken ? std::min<size_t>(asked, 254) : asked, faults.overflowAt);
-        if (broken && rx.calls > Tick(options.number("reads", 200))) return timeOut(lock, deadline);
-        if (broken && rx.calls % 2 == 0) return SOAPY_SDR_OVERFLOW;
-
+        // An RTL-SDR's read ends with its driver's buffer.
+        const Tick inBuffer = rx.moved % Tick(personality.mtu);
+        if (is(Kind::RtlSdr)) asked = std::min(asked, personality.mtu - size_t(inBuffer));
+        Tick count = allowance(rx, asked, faults.overflowAt);
         const Tick from = rx.next;
         const auto ready = [&] { return bench.paced ? from + count : paths.span(from, from + count).second; };
         while (bench.advance(from), bench.settled() < ready()) {
@@ -85,7 +92,9 @@ class Receiver : public Transmitter {
             gains.push_back(amplitude(SOAPY_SDR_RX, channel));
         const bool stamped = takesStamps() || (is(Kind::BladeRf) && gains.size() == 1);
         timeNs = stamped ? toStamp(from) : 0;
-        if (broken || rx.moved >= faults.wildStampAt) timeNs = (long long)(scramble(uint64_t(from)) >> 1);
+        // SoapyRTLSDR stamps each buffer with the bytes before it, of which a sample has two.
+        if (is(Kind::RtlSdr)) timeNs = bench.toNs(2 * (rx.moved - inBuffer) + inBuffer);
+        if (rx.moved >= faults.wildStampAt) timeNs = (long long)(scramble(uint64_t(from)) >> 1);
         if (rx.moved >= faults.wildStampAt) faults.wildStampAt = NEVER;
         rx.moved += count;
         bench.readers[this] = rx.next += count;
@@ -93,6 +102,7 @@ class Receiver : public Transmitter {
         bench.forgetThePast();
         lock.unlock();
         paths.render(from, from + count, gains, to);
+        if (is(Kind::RtlSdr)) roundToBytes(to[0], count);
         return int(count);
     }
 

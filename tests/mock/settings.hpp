@@ -110,6 +110,7 @@ public:
         restartTransceiver();
         for (Side &side : sides) side.cachedGains = side.gains;
         log("open", options.text("serial"), options.number("master_clock_rate") / 1e6);
+        if (!options.text("remote").empty()) log("protocol", options.text("prot", "udp"));
         if (is(Kind::B210))
             SoapySDR::log(SOAPY_SDR_INFO, "[B200] Operating over USB " + options.text("usb", "3") + ".");
     }
@@ -126,7 +127,9 @@ public:
     SoapySDR::Kwargs getHardwareInfo() const override {
         return {{isUhd() ? "mboard_serial" : "serial", options.text("serial")}, {"fpga_version", "mock"}};
     }
-    size_t getNumChannels(int) const override { return personality.channels; }
+    size_t getNumChannels(int direction) const override {
+        return is(Kind::RtlSdr) && direction == SOAPY_SDR_TX ? 0 : personality.channels;
+    }
     bool getFullDuplex(int, size_t) const override { return !is(Kind::HackRf); }
     double getMasterClockRate() const override { return options.number("master_clock_rate"); }
 
@@ -196,7 +199,7 @@ public:
             gain = std::round(gain);
         }
         const auto range = getGainRange(direction, channel);
-        gain = std::clamp(gain, range.minimum(), range.maximum());
+        gain = options.number("stuck_gain", std::clamp(gain, range.minimum(), range.maximum()));
         sides[direction].cachedGains[channel] = sides[direction].gains[channel] = gain;
         log("set-gain", name(direction), channel, gain);
     }
@@ -231,7 +234,7 @@ public:
     }
 
     bool hasHardwareTime(const std::string &what) const override {
-        return what.empty() ? keepsTime() : isUhd();
+        return what.empty() ? keepsTime() || is(Kind::RtlSdr) : isUhd();
     }
     long long getHardwareTime(const std::string &what) const override {
         const Lock lock = enter();

@@ -44,8 +44,10 @@ protected:
             const double buffers = args.number("buffers", 32);
             const double inFlight = std::min(32.0, args.number("transfers", buffers / 2));
             samples = (buffers - (receives ? inFlight : 0)) * args.number("buflen", mtu) / width;
-        } else if (is(Kind::HackRf)) {
+        } else if (is(Kind::HackRf) || is(Kind::RtlSdr)) {
             samples = args.number("buffers", 15) * mtu;
+        } else if (is(Kind::Pluto)) {
+            samples = 4 * (receives ? args.number("bufflen", 32768) : mtu);
         } else if (is(Kind::Lime)) {
             samples = args.number("bufferLength", 1 << 22);
         }

@@ -14,6 +14,8 @@ class Transmitter : public Streams {
     bool inBurst = false, ranDry = false;
     // How far each channel lags the one before, since an unstamped resumption.
     Tick lag = 0, burstStart = 0, burstEnd = NEVER;
+    // The time after the last sample that was not zero.
+    Tick signalEnd = 0;
     std::deque<Event> events;
 
     void report(int code, Tick tick) {
@@ -82,6 +84,8 @@ class Transmitter : public Streams {
             for (Tick i = 0; i < 2 * count; i++) parts[i] *= gain;
             bench.antennas[firstAntenna + channel].add(tx.next + lag * Tick(channel), std::move(samples));
         }
+        if (std::any_of(from[0], from[0] + count, [](Sample sample) { return sample != Sample(); }))
+            signalEnd = tx.next + count;
         bench.writers[this] = tx.next += count;
         bench.forgetThePast();
         if (!bench.paced) bench.changed.notify_all();
@@ -101,8 +105,18 @@ class Transmitter : public Streams {
 protected:
     using Streams::Streams;
 
+    // libhackrf asks for its first transfers before anything can have been written.
+    void startTransmitting() {
+        if (is(Kind::HackRf)) report(SOAPY_SDR_UNDERFLOW, bench.now());
+    }
+
+    // These have no bursts, and drop what they hold when the stream is closed.
+    bool ignoresBurstEnds() const { return is(Kind::HackRf) || is(Kind::Pluto); }
+
     void closeTransmitter() {
-        if (inBurst) log("violation: the burst was never ended"), leaveBurst();
+        if (ignoresBurstEnds() && bench.now() < signalEnd) log("violation: the signal's end was cut off");
+        if (inBurst && !ignoresBurstEnds()) log("violation: the burst was never ended");
+        leaveBurst();
     }
 
 public:
@@ -114,7 +128,8 @@ public:
         if (injectsTimeout(lock, tx)) return SOAPY_SDR_TIMEOUT;
         if (unplugged || (!tx.active && !isUhd())) return timeOut(lock, deadline);
         if (tx.moved >= faults.stallAt) stall(lock);
-        const Tick room = depth(SOAPY_SDR_TX);
+        // libhackrf holds four transfers beyond the driver's ring.
+        const Tick room = depth(SOAPY_SDR_TX) + (is(Kind::HackRf) ? 4 * Tick(personality.mtu) : 0);
         const Tick count = std::min(room / 2, allowance(tx, asked, faults.stallAt));
         const bool stamped = (flags & SOAPY_SDR_HAS_TIME) && takesStamps();
         const bool last = (flags & SOAPY_SDR_END_BURST) && size_t(count) == asked;
@@ -129,7 +144,8 @@ public:
         if (isUhd() && !stamped) log("violation: a write has no stamp");
         if (inBurst || beginBurst(stamped, timeNs)) {
             radiate(from, count);
-            if (last) burstEnd = tx.next, leaveBurst();
+            if (last && is(Kind::Pluto)) bench.writers.erase(this), bench.changed.notify_all();
+            if (last && !ignoresBurstEnds()) burstEnd = tx.next, leaveBurst();
         }
         record(from, count);
         tx.moved += count;
@@ -140,7 +156,8 @@ public:
     int readStreamStatus(SoapySDR::Stream *handle, size_t &mask, int &flags, long long &timeNs,
                          long timeoutUs) override {
         Lock lock = enter();
-        if (direction(handle) == SOAPY_SDR_RX || !keepsTime()) return SOAPY_SDR_NOT_SUPPORTED;
+        const bool hasStatus = keepsTime() || is(Kind::HackRf);
+        if (direction(handle) == SOAPY_SDR_RX || !hasStatus) return SOAPY_SDR_NOT_SUPPORTED;
         if (is(Kind::BladeRf) && faults.oldBladeRf)
             log("violation: this status call waits for the time to move");
         const auto deadline = Wall::now() + std::chrono::microseconds(timeoutUs);
@@ -149,7 +166,7 @@ public:
         const Event event = events.front();
         events.pop_front();
         mask = size_t(1) << event.channel;
-        flags = SOAPY_SDR_HAS_TIME | (event.code == 0 ? SOAPY_SDR_END_BURST : 0);
+        flags = (keepsTime() ? SOAPY_SDR_HAS_TIME : 0) | (event.code == 0 ? SOAPY_SDR_END_BURST : 0);
         timeNs = toStamp(event.tick);
         return event.code;
     }

@@ -299,7 +299,9 @@ fn a_receiver_in_a_hurry_loses_no_block_wherever_the_signal_starts() {
         let burst = burst.through(&channel(Profile::Awgn, 0.0, 30.0), 1, 1);
         let (mut receiver, mut passed) = (Receiver::new(&link, &antennas(1)).unwrap(), 0);
         receiver.hurry();
-        receiver.receive(&burst.samples, |decoded| passed += u32::from(decoded.crc_ok));
+        receiver.receive(&burst.samples, |decoded| {
+            passed += u32::from(decoded.crc_ok)
+        });
         receiver.finish(|decoded| passed += u32::from(decoded.crc_ok));
         assert_eq!(passed, 12, "after {quarters} quarters of a subframe");
     }

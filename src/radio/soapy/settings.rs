@@ -15,8 +15,9 @@ pub const B210_CLOCK: f64 = 30.72e6;
 const BUFFER_MS: f64 = 100.0;
 
 /// Stream arguments that count buffers or their size. Drivers read rubbish in one as zero, or crash.
-const SIZE_KEYS: [&str; 6] = [
+const SIZE_KEYS: [&str; 7] = [
     "buffers",
+    "bufflen",
     "buflen",
     "transfers",
     "bufferLength",

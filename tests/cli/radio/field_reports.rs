@@ -221,11 +221,18 @@ fn report_10_every_run_ends_with_zeros_flagged_end_of_burst() {
 /// SoapyBladeRF#26, bladeRF#944: overflows, nonsense timestamps and stalls with two channels.
 #[test]
 fn report_11_an_old_bladerf_driver_is_named_and_a_new_one_needs_no_timestamps() {
-    for (command, reads) in [("rx", 200), ("loopback", 200), ("rx", 6)] {
-        let bench = Bench::new(&format!("version=0.4.1,reads={reads}"));
-        let run = bench.link(&format!("{command} --radio bladerf2"));
-        run.expect(1).says(&["0.4.1", "0.4.2"]);
+    let old = Bench::new("version=0.4.1");
+    for command in ["tx", "loopback", "rx --rx-antennas 2"] {
+        let run = old.link(&format!("{command} --radio bladerf2"));
+        run.expect(2).says(&["0.4.1", "0.4.2"]);
     }
+    assert_eq!(old.events("stream"), [""; 0]);
+    let report = old.report("loopback --radio bladerf2 --scheme siso --subframes 10");
+    assert_eq!(
+        [&report["link"]["rx_antennas"], &report["rx"]["crc_ok"]],
+        [1, 10]
+    );
+
     let report = hear(&Bench::new("feed=air.cf32"), "bladerf2", 30, 0.04);
     assert_eq!(report["rx"]["crc_ok"], 30);
 

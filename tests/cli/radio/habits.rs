@@ -33,16 +33,27 @@ fn a_bladerfs_stale_first_samples_are_neither_used_nor_an_overflow() {
 }
 
 #[test]
-fn two_transmit_channels_on_an_old_bladerf_driver_draw_a_warning() {
-    let bench = Bench::new("version=0.4.1");
-    let run = |scheme| {
-        bench.link(&format!(
-            "tx --radio bladerf2 --scheme {scheme} --subframes 5"
-        ))
-    };
-    run("sfbc").expect(0).says(&["warning", "0.4.2"]);
-    assert!(!run("siso").expect(0).stderr.contains("0.4.2"));
-    assert_eq!(bench.events("violation:"), [""; 0]);
+fn a_gain_that_does_not_take_is_recorded_as_it_is_or_refused_if_it_is_louder() {
+    let bench = Bench::new("stuck_gain=20");
+    let run = bench.link("tx --radio b210 --subframes 2");
+    run.expect(1).says(&["20 dB of gain, not 0"]);
+    assert_eq!(bench.events("burst"), [""; 0]);
+    let run = bench.link("rx --radio b210 --duration 0.01 --record x.sigmf-meta");
+    run.says(&["20 dB of gain, not 30"]);
+    let meta = bench.read_json("x.sigmf-meta").to_string();
+    assert!(meta.contains("[20.0,20.0]"), "{meta}");
+}
+
+/// Over UDP, SoapyRemote drops transmit samples.
+#[test]
+fn a_remote_radio_streams_over_tcp_unless_told_otherwise() {
+    let bench = Bench::new("");
+    for own in ["", ",prot=udp"] {
+        bench.report(&format!(
+            "tx --device soapy:driver=mock,remote=x{own} --subframes 2"
+        ));
+    }
+    assert_eq!(bench.events("protocol"), ["tcp", "udp"]);
 }
 
 #[test]

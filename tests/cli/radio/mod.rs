@@ -3,6 +3,8 @@
 #[cfg(feature = "soapy")]
 mod buffers;
 #[cfg(feature = "soapy")]
+mod cheap;
+#[cfg(feature = "soapy")]
 mod faults;
 #[cfg(feature = "soapy")]
 mod field_reports;
@@ -32,6 +34,9 @@ fn every_build_has_the_profiles_and_none_sets_a_frequency() {
         ),
         ("b210-pair", ["driver=uhd,type=b200", "\"external\""]),
         ("bladerf2", ["driver=bladerf", "-23.75"]),
+        ("hackrf", ["driver=hackrf", "siso"]),
+        ("plutosdr", ["driver=plutosdr", "siso"]),
+        ("rtlsdr", ["driver=rtlsdr", "bandwidth = 1.4"]),
         (
             "n310",
             ["driver=uhd,type=n3xx", "master_clock_rate=122.88e6"],

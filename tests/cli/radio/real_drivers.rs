@@ -87,14 +87,15 @@ fn every_block_crosses_one_bladerf_channel_and_its_start_is_no_overflow() {
 
 /// Which half runs depends on the distribution's SoapyBladeRF, or on `RIG_MODULE`.
 #[test]
-fn two_bladerf_channels_decode_on_a_new_driver_and_draw_a_warning_on_an_old_one() {
+fn two_bladerf_channels_decode_on_a_new_driver_and_are_refused_on_an_old_one() {
     let Some(rig) = Rig::new("bladerf2", "") else {
         return;
     };
     let flags = format!("--radio bladerf2 --buffer 2000 --subframes 200 {LINK}");
     if rig.run("devices").text().contains("SoapyBladeRF 0.4.1") {
         rig.run(&format!("tx {flags}"))
-            .says(&["warning", "two channels need 0.4.2"]);
+            .expect(2)
+            .says(&["two channels need 0.4.2"]);
     } else {
         let report = rig.run(&format!("loopback {flags}")).expect(0).json();
         assert_eq!(
@@ -168,8 +169,8 @@ fn devices_refuses_what_usb_2_cannot_carry() {
     let cases = [
         ("b210", "RIG_USB=2", "", 1, "need 123 MB/s"),
         ("b210", "RIG_USB=2", "--bandwidth 1.4", 0, "50 to 6000 MHz"),
-        ("bladerf2", "RIG_USB=2", "", 1, "USB 2"),
-        ("bladerf2", "RIG_USB=3", "", 0, "Can run"),
+        ("bladerf2", "RIG_USB=2", "--scheme siso", 1, "USB 2"),
+        ("bladerf2", "RIG_USB=3", "--scheme siso", 0, "Can run"),
     ];
     let runs = cases
         .map(|(radio, usb, flags, ..)| (radio, usb, format!("devices --radio {radio} {flags}")));

@@ -137,7 +137,7 @@ fn devices_says_whether_a_radio_can_run_the_link() {
         ("--radio n310 --bandwidth 15", 1, "--sample-rate 30.72M"),
         (
             "--radio bladerf2 --device-args version=0.4.1",
-            0,
+            1,
             "two channels need 0.4.2",
         ),
     ] {

@@ -35,8 +35,20 @@ const BLADERF_RX_TRANSFER: u64 = 15_360;
 const BLADERF_RX_TRANSFERS_A_BUFFER: u64 = 100;
 
 /// The samples in one of a HackRF's buffers, and the fewest buffers worth having.
-const HACKRF_BUFFER_SAMPLES: u64 = 131_072;
+pub const HACKRF_BUFFER_SAMPLES: u64 = 131_072;
 const HACKRF_FEWEST: u64 = 4;
+/// libhackrf holds this many more in flight, and cancels them when the stream stops.
+const HACKRF_TRANSFERS: u64 = 4;
+
+/// The samples in one of an RTL-SDR's buffers, and its driver's own number of them.
+const RTLSDR_BUFFER_SAMPLES: u64 = 131_072;
+const RTLSDR_BUFFERS: u64 = 15;
+
+/// A PlutoSDR's kernel queues four buffers, and its driver holds one more. A transmitter's
+/// length is fixed. A receiver's must fill well within libiio's timeout of a second.
+const PLUTO_QUEUED: u64 = 4;
+const PLUTO_TX_SAMPLES: u64 = 4096;
+const PLUTO_LONGEST_MS: f64 = 125.0;
 
 /// What one direction of one radio should hold.
 #[derive(Debug, Clone, Copy)]
@@ -106,6 +118,15 @@ pub fn stream_args(family: Family, demand: &Demand, own: &DeviceArgs) -> DeviceA
             let buffers = demand.samples().div_ceil(HACKRF_BUFFER_SAMPLES);
             vec![("buffers", buffers.max(HACKRF_FEWEST))]
         }
+        (Family::RtlSdr, _) => {
+            let buffers = demand.samples().div_ceil(RTLSDR_BUFFER_SAMPLES);
+            vec![("buffers", buffers.max(RTLSDR_BUFFERS))]
+        }
+        (Family::Pluto, Direction::Rx) => {
+            let length = demand.samples().div_ceil(PLUTO_QUEUED);
+            let length = length.min(demand.samples_in(PLUTO_LONGEST_MS));
+            vec![("bufflen", length.next_multiple_of(PLUTO_TX_SAMPLES))]
+        }
         (Family::Lime, _) => vec![("bufferLength", demand.samples())],
         _ => Vec::new(),
     };
@@ -152,9 +173,16 @@ pub fn held_samples(family: Family, demand: &Demand, args: &DeviceArgs) -> Optio
             frames * demand.b200_frame_fill() / demand.channels
         }
         Family::BladeRf => size(args, "buffers")? * size(args, "buflen")? / demand.channels,
-        Family::HackRf => size(args, "buffers")? * HACKRF_BUFFER_SAMPLES,
+        Family::HackRf => (size(args, "buffers")? + HACKRF_TRANSFERS) * HACKRF_BUFFER_SAMPLES,
+        Family::Pluto => {
+            let length = match demand.direction {
+                Direction::Tx => PLUTO_TX_SAMPLES,
+                Direction::Rx => size(args, "bufflen")?,
+            };
+            (PLUTO_QUEUED + 1) * length
+        }
         Family::Lime => size(args, "bufferLength")?,
-        Family::N3xx | Family::Other => return None,
+        Family::N3xx | Family::RtlSdr | Family::Other => return None,
     })
 }
 

@@ -14,6 +14,11 @@ const USB_2_BYTES: f64 = 53.248e6;
 const USB_3_SAMPLES: f64 = 30.72e6;
 /// The same for gigabit Ethernet, at four bytes a sample.
 const GIGABIT_SAMPLES: f64 = 25e6;
+/// The highest rates at which these radios lose no samples. Their drivers accept higher ones.
+const RTLSDR_RATE: f64 = 2.4e6;
+const HACKRF_RATE: f64 = 20e6;
+/// Samples a second, over both directions, that a PlutoSDR's own processor can be relied on to move.
+const PLUTO_SAMPLES: f64 = 4e6;
 
 /// Refuses a link that cannot work on this radio.
 pub fn check(unit: &RadioUnit, settings: &RadioSettings) -> Result<()> {
@@ -26,18 +31,34 @@ pub fn check(unit: &RadioUnit, settings: &RadioSettings) -> Result<()> {
                 .into(),
         );
     }
+    let fastest = match unit.family {
+        Family::RtlSdr => RTLSDR_RATE,
+        Family::HackRf => HACKRF_RATE,
+        _ => f64::INFINITY,
+    };
+    if settings.sample_rate > fastest {
+        return refuse(format!(
+            "it loses samples above {} MS/s, and {} MS/s are needed. Use a lower --bandwidth or \
+             --sample-rate",
+            fastest / 1e6,
+            settings.sample_rate / 1e6
+        ));
+    }
     let channels = unit.tx.channels + unit.rx.channels;
     let needed = settings.sample_rate * channels as f64 * wire_bytes(settings)?;
     if unit.is_on_usb_2 && needed > USB_2_BYTES {
         return refuse(format!(
             "it is connected by USB 2, which carries {:.0} MB/s in all, and {} transmit and {} \
-             receive channels at {} MS/s need {:.0} MB/s. Use a USB 3 port and cable, a lower \
-             --bandwidth or fewer antennas",
+             receive channels at {} MS/s need {:.0} MB/s. Use {}",
             USB_2_BYTES / 1e6,
             unit.tx.channels,
             unit.rx.channels,
             settings.sample_rate / 1e6,
-            needed / 1e6
+            needed / 1e6,
+            match unit.family {
+                Family::Pluto => "a lower --bandwidth",
+                _ => "a USB 3 port and cable, a lower --bandwidth or fewer antennas",
+            }
         ));
     }
     if unit.family != Family::B200 || widest(unit) < 2 {
@@ -56,29 +77,20 @@ pub fn check(unit: &RadioUnit, settings: &RadioSettings) -> Result<()> {
 }
 
 /// What may still go wrong, which only streaming would show.
-pub fn cautions(unit: &RadioUnit, settings: &RadioSettings) -> Vec<String> {
+pub fn caution(unit: &RadioUnit, settings: &RadioSettings) -> Option<String> {
     let throughput = settings.sample_rate * widest(unit) as f64;
-    let mut cautions = Vec::new();
-    match unit.family {
+    let both_ways = settings.sample_rate * unit.channels().count() as f64;
+    let caution = match unit.family {
         Family::B200 | Family::BladeRf if throughput > USB_3_SAMPLES => {
-            cautions.push("this rate may be more than USB 3 carries".into());
+            "this rate may be more than USB 3 carries"
         }
-        Family::N3xx if throughput > GIGABIT_SAMPLES => {
-            cautions.push("this rate needs 10 Gb Ethernet".into());
+        Family::N3xx if throughput > GIGABIT_SAMPLES => "this rate needs 10 Gb Ethernet",
+        Family::Pluto if both_ways > PLUTO_SAMPLES => {
+            "above 4 MS/s in all it may drop samples, and its driver does not say so"
         }
-        _ => {}
-    }
-    // Version 0.4.2 added this clock source along with two working channels.
-    let sources = unit.device.list_clock_sources().unwrap_or_default();
-    let is_old = unit.family == Family::BladeRf && !sources.iter().any(|s| s == "ref_in");
-    if is_old && widest(unit) == 2 {
-        cautions.push(
-            "the driver looks like SoapyBladeRF 0.4.1, and two channels need 0.4.2: upgrade it, \
-             or use --scheme siso with one receive antenna"
-                .into(),
-        );
-    }
-    cautions
+        _ => return None,
+    };
+    Some(caution.into())
 }
 
 /// The channels of the busier direction.

@@ -57,6 +57,8 @@ impl RadioClock {
             Family::B200 | Family::N3xx => true,
             // With two channels it ignores stamps, and with one it has nothing to align.
             Family::BladeRf => false,
+            // Its time is only its driver's count of samples.
+            Family::RtlSdr => false,
             _ => unit.device.has_hardware_time(None).unwrap_or(false),
         };
         Self {

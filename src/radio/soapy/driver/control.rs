@@ -32,7 +32,7 @@ pub fn open(settings: &RadioSettings) -> Result<Arc<dyn RadioControl>> {
         let mut units = find::open_all(&settings, &shared)?;
         set_up::prepare(&mut units, &settings)?;
         for unit in &units {
-            let cautions = capacity::cautions(unit, &settings).into_iter();
+            let cautions = capacity::caution(unit, &settings).into_iter();
             for caution in cautions.chain(stream_plan::cautions(unit, &settings)?) {
                 tracing::warn!("{}: {caution}", unit.name());
             }

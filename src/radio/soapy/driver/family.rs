@@ -9,6 +9,8 @@ pub enum Family {
     BladeRf,
     HackRf,
     Lime,
+    Pluto,
+    RtlSdr,
     Other,
 }
 
@@ -20,6 +22,8 @@ impl Family {
             "n3xx" => Self::N3xx,
             "bladerf" => Self::BladeRf,
             "hackrf" => Self::HackRf,
+            "plutosdr" => Self::Pluto,
+            "rtlsdr" => Self::RtlSdr,
             // Its driver key names the USB chip.
             _ if hardware_key.starts_with("LimeSDR") => Self::Lime,
             _ => Self::Other,
@@ -28,6 +32,11 @@ impl Family {
 
     pub fn is_uhd(self) -> bool {
         matches!(self, Self::B200 | Self::N3xx)
+    }
+
+    /// Whether the driver is known to report lost samples even where timestamps do not show them.
+    pub fn reports_overflows(self) -> bool {
+        !matches!(self, Self::BladeRf | Self::Pluto | Self::Other)
     }
 }
 

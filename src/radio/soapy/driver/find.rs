@@ -73,6 +73,10 @@ pub fn open_one(
             .filter(|(key, _)| ["fw", "fpga"].contains(&key.as_str()));
         opening.extend(images.map(|(key, path)| (key.clone(), path.clone())));
     }
+    if is_remote {
+        // Over UDP, its default, SoapyRemote drops transmit samples and only prints a letter.
+        opening.insert("prot".into(), "tcp".into());
+    }
     opening.extend(args.clone());
     if is_b200(found) {
         let own = settings.own_stream_args()?.into_iter();

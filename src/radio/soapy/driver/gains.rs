@@ -69,14 +69,23 @@ pub fn set(unit: &RadioUnit, direction: Direction, gains: &[f64]) -> Result<()> 
     Ok(())
 }
 
-/// Warns of a gain that did not take. A bladeRF's receive gain takes only once it has a stream.
-pub fn read_back(unit: &RadioUnit, direction: Direction, gains: &[f64]) -> Result<()> {
-    for (channel, gain) in gains.iter().enumerate() {
+/// Corrects any of `gains` that did not take, and refuses a transmitter that is louder than asked.
+/// A bladeRF's receive gain takes only once it has a stream.
+pub fn read_back(unit: &RadioUnit, direction: Direction, gains: &mut [f64]) -> Result<()> {
+    for (channel, gain) in gains.iter_mut().enumerate() {
         let actual = unit.call("reading the gain", unit.device.gain(direction, channel))?;
-        if (actual - gain).abs() > 2.0 * ROUNDING_DB {
-            let (name, side, number) = (unit.name(), prefix(direction), channel + 1);
-            tracing::warn!("{name}: {side} channel {number} has {actual} dB of gain, not {gain}");
+        if (actual - *gain).abs() <= 2.0 * ROUNDING_DB {
+            continue;
         }
+        let (side, number) = (prefix(direction), channel + 1);
+        let problem = format!("{side} channel {number} has {actual} dB of gain, not {gain}");
+        if direction == Direction::Tx && actual > *gain {
+            return Err(unit.refuse(format_args!(
+                "{problem}; to send with that, give it as --tx-gain"
+            )));
+        }
+        tracing::warn!("{}: {problem}", unit.name());
+        *gain = actual;
     }
     Ok(())
 }

@@ -7,19 +7,23 @@ use super::unit::{ChannelShare, RadioUnit};
 use crate::error::{Error, Result};
 use crate::radio::soapy::settings::{RadioSettings, RxChannels, check_gain_count};
 
+const OLD_BLADERF: &str = "on SoapyBladeRF 0.4.1 (two channels need 0.4.2)";
+
 /// Fills the radios in order, and drops any that is left with nothing to do.
 pub fn share_antennas(units: &mut Vec<RadioUnit>, settings: &RadioSettings) -> Result<()> {
     let tx_sizes = channel_counts(units, Direction::Tx)?;
     let rx_sizes = channel_counts(units, Direction::Rx)?;
     let (tx_total, rx_total) = (tx_sizes.iter().sum(), rx_sizes.iter().sum());
-    let names = || {
-        units
-            .iter()
-            .map(RadioUnit::name)
-            .collect::<Vec<_>>()
-            .join(" + ")
+    let name = |unit: &RadioUnit| match unit.is_old_bladerf() {
+        true => format!("{} {OLD_BLADERF}", unit.name()),
+        false => unit.name(),
     };
+    let names = || units.iter().map(name).collect::<Vec<_>>().join(" + ");
 
+    if settings.tx_channels > 0 && tx_total == 0 {
+        let problem = "only receives; use it with `rx` or `papr`";
+        return Err(Error::Input(format!("{} {problem}", names())));
+    }
     if settings.tx_channels > tx_total {
         return Err(Error::Input(format!(
             "the link needs {} transmit channels, but {} has {tx_total}. Choose a --scheme with \
@@ -60,8 +64,10 @@ pub fn share_antennas(units: &mut Vec<RadioUnit>, settings: &RadioSettings) -> R
 }
 
 fn channel_counts(units: &[RadioUnit], direction: Direction) -> Result<Vec<usize>> {
-    let count =
-        |unit: &RadioUnit| unit.call("counting channels", unit.device.num_channels(direction));
+    let count = |unit: &RadioUnit| match unit.is_old_bladerf() {
+        true => Ok(1),
+        false => unit.call("counting channels", unit.device.num_channels(direction)),
+    };
     units.iter().map(count).collect()
 }
 

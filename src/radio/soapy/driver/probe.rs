@@ -54,7 +54,7 @@ fn try_link(mut units: Vec<RadioUnit>, settings: &RadioSettings) -> Survey {
     let ready = set_up::prepare(&mut units, settings).and_then(|()| reference::align_times(&units));
     let mut cautions = Vec::new();
     for unit in &units {
-        cautions.extend(capacity::cautions(unit, settings));
+        cautions.extend(capacity::caution(unit, settings));
         cautions.extend(stream_plan::cautions(unit, settings).unwrap_or_default());
     }
     cautions.dedup();

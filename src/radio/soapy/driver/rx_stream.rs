@@ -10,6 +10,7 @@ use super::guard::UNPLUGGED_ADVICE;
 use super::shortfall::Shortfall;
 use super::stream_plan::StreamPlan;
 use super::timeline::{TimeStep, Timeline};
+use super::tx_stream::FULL_SCALE;
 use super::unit::{DriverResult, Held, RadioUnit, describe, to_soapy};
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
@@ -27,17 +28,13 @@ const STALL: Duration = Duration::from_secs(2);
 const STALL_AFTER_OVERFLOW: Duration = Duration::from_millis(500);
 /// Restarts after errors, with no samples between them, before giving up.
 const MOST_RESTARTS: u32 = 3;
-/// Overflows in a row, each after less than `SCRAP` samples, that show broken metadata.
-const STORM: u32 = 16;
-const SCRAP: u64 = 1024;
 
 /// A bladeRF receives from when its stream is created, so its FPGA and its USB chip are full of
 /// stale samples by the first read. They hold fewer than this, over all channels.
 const BLADERF_STALE: usize = 65_536;
 
-const BLADERF_ADVICE: &str = "Two channels need SoapyBladeRF version 0.4.2 or later: 0.4.1, as in \
-    Debian 12, overflows and stalls. Check with `SoapySDRUtil --info`, then upgrade it, or use \
-    --scheme siso --rx-antennas 1";
+/// An RTL-SDR's driver scales its lowest code, 0, to this size, and its highest to a little more.
+const RTLSDR_FULL_SCALE: f32 = 0.995;
 
 pub struct RxStream {
     unit: RadioUnit,
@@ -56,8 +53,6 @@ pub struct RxStream {
     overflows: u64,
     /// Watches a driver that may lose samples without a sign.
     shortfall: Option<Shortfall>,
-    since_overflow: u64,
-    storm: u32,
     /// Time spent in reads that gave nothing, since samples came or the stream was restarted.
     pub silence: Duration,
     restarts: u32,
@@ -93,8 +88,6 @@ impl RxStream {
             },
             overflows: 0,
             shortfall: plan.shortfall(unit, clock.rate.hz()),
-            since_overflow: 0,
-            storm: 0,
             silence: Duration::ZERO,
             restarts: 0,
         })
@@ -102,6 +95,14 @@ impl RxStream {
 
     pub fn antennas(&self) -> usize {
         self.unit.rx.antennas.len()
+    }
+
+    /// The I or Q value at which the converter clips.
+    pub fn saturation(&self) -> f32 {
+        match self.unit.family {
+            Family::RtlSdr => RTLSDR_FULL_SCALE,
+            _ => FULL_SCALE,
+        }
     }
 
     /// Starts the stream, at a set time if the radio keeps time.
@@ -148,7 +149,7 @@ impl RxStream {
     /// `None` if the driver neither reports overflows nor shows them in its timestamps, and the
     /// clock has shown none.
     pub fn overflows(&self) -> Option<u64> {
-        if self.unit.family != Family::BladeRf || self.timeline.is_trusted() {
+        if self.unit.family.reports_overflows() || self.timeline.is_trusted() {
             return Some(self.overflows);
         }
         let inferred = self.shortfall.as_ref().map_or(0, |s| s.losses);
@@ -172,7 +173,9 @@ impl RxStream {
         match self.stream.get().read(slices, self.unit.timeout_us()) {
             Ok(count @ 1..) => return self.accept(count.min(len)),
             Err(error) if matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption) => {
-                self.note_overflow()?;
+                if self.stale == 0 {
+                    self.note_loss();
+                }
             }
             Err(error) if error.code != ErrorCode::Timeout => {
                 return self.restart_after("receiving", &error);
@@ -185,7 +188,6 @@ impl RxStream {
     }
 
     fn accept(&mut self, count: usize) -> Result<()> {
-        self.since_overflow += count as u64;
         (self.silence, self.restarts) = (Duration::ZERO, 0);
         if self.stale > 0 {
             self.stale -= count;
@@ -195,7 +197,13 @@ impl RxStream {
             shortfall.moved(count, Instant::now());
         }
         let first = self.timeline.next() == 0;
-        let (_, step) = self.timeline.place(self.stream.get().time_ns(), count);
+        let stamp_ns = match self.unit.family {
+            // SoapyRTLSDR 0.3.1 to 0.3.3 counts bytes for samples, so every buffer would seem to
+            // follow a gap of its own length.
+            Family::RtlSdr => 0,
+            _ => self.stream.get().time_ns(),
+        };
+        let (_, step) = self.timeline.place(stamp_ns, count);
         if step == TimeStep::Wild && self.joined {
             let problem = "its time jumped, so the radios are no longer aligned; check the \
                            10 MHz reference and the PPS";
@@ -215,18 +223,6 @@ impl RxStream {
         self.gap = true;
     }
 
-    fn note_overflow(&mut self) -> Result<()> {
-        if self.stale == 0 {
-            self.note_loss();
-        }
-        let scrap = std::mem::take(&mut self.since_overflow) < SCRAP;
-        self.storm = if scrap { self.storm + 1 } else { 0 };
-        if self.storm >= STORM && self.may_be_old_bladerf() {
-            return Err(self.give_up("nearly every read overflows"));
-        }
-        Ok(())
-    }
-
     fn restart_if_stalled(&mut self) -> Result<()> {
         let after_overflow = self.gap && self.restarts == 0;
         if self.silence
@@ -238,9 +234,7 @@ impl RxStream {
         {
             return Ok(());
         }
-        // Restarting does not mend a bladeRF's broken metadata.
-        let hopeless = self.storm > 1 && self.may_be_old_bladerf();
-        if self.restarts > 0 || hopeless || self.unit.has_failed() || self.restart().is_err() {
+        if self.restarts > 0 || self.unit.has_failed() || self.restart().is_err() {
             return Err(self.give_up("receiving timed out: the radio has stopped sending samples"));
         }
         Ok(())
@@ -278,17 +272,9 @@ impl RxStream {
         Ok(())
     }
 
-    fn may_be_old_bladerf(&self) -> bool {
-        self.unit.family == Family::BladeRf && self.unit.rx.channels == 2
-    }
-
     fn give_up(&self, problem: &str) -> Error {
-        let advice = if self.may_be_old_bladerf() && self.storm > 0 {
-            BLADERF_ADVICE
-        } else {
-            UNPLUGGED_ADVICE
-        };
-        self.unit.fail(format_args!("{problem}. {advice}"))
+        self.unit
+            .fail(format_args!("{problem}. {UNPLUGGED_ADVICE}"))
     }
 }
 

@@ -99,7 +99,10 @@ impl RadioSink {
 
     /// In duplex the burst starts once the receiver is running.
     fn start(&mut self) -> Result<()> {
-        let rx_start_ns = self.duplex.as_ref().and_then(|d| d.wait_for_receiver(&self.stop));
+        let rx_start_ns = self
+            .duplex
+            .as_ref()
+            .and_then(|d| d.wait_for_receiver(&self.stop));
         self.streams.iter_mut().try_for_each(TxStream::start)?;
         // A LimeSDR's driver takes its time from received samples. Without a receiver it would
         // restart a late burst at a time long past, so that burst goes unstamped.

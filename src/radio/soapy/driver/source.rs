@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 use super::clock::{RadioClock, START_LEAD_MS};
 use super::duplex::Duplex;
 use super::rx_stream::RxStream;
-use super::tx_stream::FULL_SCALE;
 use crate::error::{Error, Result};
 use crate::radio::device::{Faults, Read, SampleBlock, Source, StreamInfo};
 
@@ -158,7 +157,7 @@ impl Source for RadioSource {
             sample_rate: Some(self.clock.rate.hz()),
             channels: self.streams.iter().map(RxStream::antennas).sum(),
             paced: self.paced,
-            saturation: Some(FULL_SCALE),
+            saturation: self.streams.first().map(RxStream::saturation),
         }
     }
 

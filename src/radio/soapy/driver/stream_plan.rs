@@ -50,7 +50,8 @@ impl StreamPlan {
 
     /// A watch for a driver that loses samples in silence, if all its buffers are known.
     pub fn shortfall(&self, unit: &RadioUnit, sample_rate: f64) -> Option<Shortfall> {
-        let is_needed = unit.family == Family::BladeRf && self.paced && !unit.is_remote;
+        let is_silent = matches!(unit.family, Family::BladeRf | Family::Pluto);
+        let is_needed = is_silent && self.paced && !unit.is_remote;
         let held = self.held.filter(|_| is_needed)?;
         Some(Shortfall::new(held, sample_rate))
     }

@@ -114,10 +114,10 @@ impl TunedRadios {
         for (direction, wanted) in wanted_gains(&self.settings) {
             let mut by_antenna = Vec::new();
             for unit in &self.units {
-                let chosen = gains::choose(unit, direction, wanted)?;
+                let mut chosen = gains::choose(unit, direction, wanted)?;
                 gains::set(unit, direction, &chosen)?;
                 if read_back {
-                    gains::read_back(unit, direction, &chosen)?;
+                    gains::read_back(unit, direction, &mut chosen)?;
                 }
                 by_antenna.extend(&chosen[..unit.share(direction).antennas.len()]);
             }

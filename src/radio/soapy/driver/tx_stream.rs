@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use soapysdr::ErrorCode;
 
+use super::buffers::HACKRF_BUFFER_SAMPLES;
 use super::clock::RadioClock;
 use super::family::Family;
 use super::guard::UNPLUGGED_ADVICE;
@@ -50,6 +51,9 @@ pub struct TxStream {
     pub held: Option<u64>,
     /// Watches a driver that reports no underruns.
     shortfall: Option<Shortfall>,
+    /// The samples still to be written before the driver has anything to send. A HackRF asks for
+    /// some as it starts, and reports an underrun though nothing has been cut.
+    priming: u64,
     /// The burst's end has been acknowledged.
     pub acknowledged: bool,
 }
@@ -74,6 +78,10 @@ impl TxStream {
             status: unit.family != Family::BladeRf,
             held: plan.held,
             shortfall: plan.shortfall(unit, clock.rate.hz()),
+            priming: match unit.family {
+                Family::HackRf => HACKRF_BUFFER_SAMPLES,
+                _ => 0,
+            },
             acknowledged: false,
         })
     }
@@ -81,9 +89,13 @@ impl TxStream {
     /// Activation is untimed, which is all that a bladeRF takes; the first write sets the start.
     pub fn start(&mut self) -> Result<()> {
         // UHD keeps an earlier run's events.
-        self.poll(i64::MAX, &mut Events::default());
+        self.discard_events();
         self.unit
             .call("starting to transmit", self.stream.get().activate(None))
+    }
+
+    fn discard_events(&mut self) {
+        self.poll(i64::MAX, &mut Events::default());
     }
 
     /// Whether a count of zero underruns would mean anything.
@@ -151,6 +163,10 @@ impl TxStream {
         if let Some(shortfall) = self.shortfall.as_mut().filter(|_| self.sent > before) {
             shortfall.moved(self.sent - before, Instant::now());
         }
+        if self.priming > 0 {
+            self.priming = self.priming.saturating_sub((self.sent - before) as u64);
+            self.discard_events();
+        }
         Ok(self.sent > before)
     }
 
@@ -173,7 +189,9 @@ impl TxStream {
                     continue;
                 }
                 // A packet lost on its way to the radio leaves a hole too.
-                Err(ErrorCode::Underflow | ErrorCode::Corruption) => events.underrun = true,
+                Err(ErrorCode::Underflow | ErrorCode::Corruption) => {
+                    events.underrun |= self.priming == 0;
+                }
                 Err(ErrorCode::TimeError) => events.late = true,
                 Err(ErrorCode::NotSupported) => self.status = false,
                 // No event, or a fault that the next write will meet.

@@ -33,7 +33,7 @@ pub struct RadioUnit {
     pub serial: Option<String>,
     /// It is reached through SoapyRemote.
     pub is_remote: bool,
-    /// It is made for USB 3, and is known to be connected by USB 2.
+    /// It has 12-bit converters, and is known to be connected by USB 2.
     pub is_on_usb_2: bool,
     /// Each stream's share of the kernel's memory for USB transfers, in bytes.
     pub usb_bytes: u64,
@@ -59,9 +59,15 @@ impl RadioUnit {
         let family = Family::of(&device.driver_key().unwrap_or_default(), &hardware);
         let serial = found.get("serial").filter(|s| !s.is_empty()).cloned();
         let is_remote = found.contains_key("remote");
-        let is_on_usb_2 = matches!(family, Family::B200 | Family::BladeRf | Family::Lime)
-            && (messages::said_usb_2()
-                || !is_remote && serial.as_deref().is_some_and(usb::is_on_usb_2));
+        let is_on_usb_2 = match family {
+            Family::B200 | Family::BladeRf | Family::Lime => {
+                messages::said_usb_2()
+                    || !is_remote && serial.as_deref().is_some_and(usb::is_on_usb_2)
+            }
+            // Its kin with Ethernet share its driver.
+            Family::Pluto => found.get("uri").is_some_and(|uri| uri.starts_with("usb:")),
+            _ => false,
+        };
         Ok(Self {
             device,
             args,
@@ -81,6 +87,13 @@ impl RadioUnit {
 
     pub fn name(&self) -> String {
         device_name(&self.args)
+    }
+
+    /// Whether the driver is SoapyBladeRF 0.4.1, whose two channels overflow, stall and run at the
+    /// wrong time. Version 0.4.2 added this clock source as it mended them.
+    pub fn is_old_bladerf(&self) -> bool {
+        let sources = || self.device.list_clock_sources().unwrap_or_default();
+        self.family == Family::BladeRf && !sources().iter().any(|source| source == "ref_in")
     }
 
     /// The timeout of one read or write, in microseconds.
