@@ -49,27 +49,24 @@ impl Config {
 
     /// The mask of `--mask`, for a signal at this rate.
     pub(super) fn masking(&self, sample_rate: Option<f64>) -> Result<Option<Masking>> {
-        if self.text("mask").is_none() {
+        let Some(name) = self.text("mask") else {
             return Ok(None);
-        }
-        if sample_rate.is_none() {
+        };
+        let Some(rate) = sample_rate else {
             return Err(self.refuse("mask", "needs the signal's --sample-rate"));
-        }
-        let mask = Mask::new(
-            self.number("bandwidth").unwrap_or_default(),
-            self.number("power-offset"),
-        );
-        let problem = "needs one of LTE's channels as --bandwidth: 1.4, 3, 5, 10, 15 or 20";
-        let mask = mask.ok_or_else(|| self.refuse("mask", problem))?;
+        };
+        let mut mask = Mask::named(name, self.number("bandwidth").unwrap_or_default())?;
+        (mask.frequency_hz, mask.power_offset) =
+            (self.number("frequency"), self.number("power-offset"));
         let link = Link::new(LinkSettings {
             sample_rate,
             ..self.link_settings()?
         });
-        // What the mask decodes has been moved to the centre already.
-        let mut centred = self.clone();
-        centred.unset("offset");
-        let uplink = link.ok().zip(centred.receiver_settings().ok());
-        Ok(Some(Masking::new(mask, uplink)))
+        Ok(Some(Masking {
+            mask,
+            link: link.ok(),
+            sample_rate: rate,
+        }))
     }
 
     /// What `--find-backoff` must meet besides any mask, if it is asked for.
@@ -102,7 +99,7 @@ impl Config {
             amplifier: self.amplifier()?.ok_or(Error::Input(missing.into()))?,
             predistortion: self.predistortion(sample_rate, antennas)?,
             limits,
-            mask: self.masking(sample_rate)?.map(|masking| masking.mask),
+            mask: self.masking(sample_rate)?,
         })
     }
 }

@@ -7,6 +7,7 @@ pub mod mixer;
 pub mod resample;
 pub mod shuffle;
 pub mod simd;
+pub mod spectrum;
 mod stage;
 pub mod vector;
 

@@ -86,7 +86,7 @@ impl Job for DpdJob {
                 amplifier: learning.amplifier.clone(),
                 predistortion: None,
                 limits,
-                mask: masking.map(|masking| masking.mask.clone()),
+                mask: masking.cloned(),
             };
             before.required_backoff_db =
                 search.settle(&learning.excerpt, &mut before.antennas).ok();

@@ -85,11 +85,7 @@ impl Job for MeasurementJob {
                         &mut errors,
                     );
                     if let Some(masking) = masking {
-                        masking.test_heard(
-                            antennas,
-                            &heard.capture.channels,
-                            Some(own.unclipped(serials)),
-                        );
+                        masking.test_heard(antennas, &heard.capture.channels);
                     }
                 }
                 if let Some(rehearsal) = &mut rehearsal {
@@ -121,7 +117,7 @@ impl Job for MeasurementJob {
                         &mut errors,
                     );
                     if let Some(masking) = masking {
-                        masking.test_heard(antennas, &heard.capture.channels, None);
+                        masking.test_heard(antennas, &heard.capture.channels);
                     }
                 }
                 measurement

@@ -3,7 +3,7 @@
 use super::excerpt::Excerpt;
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, from_db};
-use crate::meter::{BackoffLimits, Mask, MaskReport, OperatingPoint, TestBench};
+use crate::meter::{BackoffLimits, MaskReport, OperatingPoint, TestBench};
 use crate::report::Antenna;
 use crate::rf::Amplifier;
 use crate::rf::{Predistorters, TRAINING_SAMPLES, loudest};
@@ -23,7 +23,7 @@ pub struct BackoffSearch {
     pub amplifier: Amplifier,
     pub predistortion: Option<Predistortion>,
     pub limits: BackoffLimits,
-    pub mask: Option<Mask>,
+    pub mask: Option<super::Masking>,
 }
 
 impl BackoffSearch {
@@ -41,7 +41,7 @@ impl BackoffSearch {
                 predistorter: predistorters.on(n),
                 amplifier: &self.amplifier.on(n),
                 settings: &excerpt.meter,
-                mask: self.mask.as_ref(),
+                mask: (self.mask.as_ref()).map(|all| (&all.mask, all.link.as_ref())),
             };
             bench.least_backoff(self.limits)
         };

@@ -81,8 +81,7 @@ impl Learning {
                     (meter, meter.sample_rate),
                 )];
                 if let Some(masking) = masking {
-                    let references = ideal.map(|(mut all, _)| vec![all.swap_remove(n)]);
-                    masking.test_heard(&mut found, std::slice::from_ref(&seen.output), references);
+                    masking.test_heard(&mut found, std::slice::from_ref(&seen.output));
                 }
                 found.into_iter().next()
             };

@@ -16,6 +16,7 @@ mod rehearsal;
 mod shifted;
 mod timing;
 
+pub use crate::meter::max_evm_percent;
 pub use backoff::{BackoffSearch, Predistortion, worst};
 pub use capture::Capture;
 pub use coupler::{compare_with_sent, coupler_capture};
@@ -23,7 +24,7 @@ pub use excerpt::{Counted, EXCERPT_SAMPLES, Excerpt, Preview, band_of, channel_o
 pub use learning::{EmulatedCoupler, Learning};
 pub use listen::{Heard, Listener};
 pub use locate::find_in;
-pub use masking::{Masking, max_evm_percent};
+pub use masking::Masking;
 pub use own::OwnSignal;
 pub use recorded::RecordedPair;
 pub use reference::{COMPARED, compare_with_reference};

@@ -42,7 +42,7 @@ pub struct TestBench<'a> {
     pub predistorter: Option<&'a Predistorter>,
     pub amplifier: &'a Amplifier,
     pub settings: &'a MeterSettings,
-    pub mask: Option<&'a Mask>,
+    pub mask: Option<(&'a Mask, Option<&'a crate::phy::Link>)>,
 }
 
 impl TestBench<'_> {
@@ -66,9 +66,17 @@ impl TestBench<'_> {
         meter.finish();
         let curves = meter.curves();
         let report = meter.report_on(&curves);
-        let masked = self.mask.map(|mask| {
-            let quality = mask.quality_of_drive(&drive, &reference, &settings);
-            mask.test(&report, &curves.spectrum, quality.as_ref())
+        let masked = self.mask.and_then(|(mask, link)| {
+            let mut stage =
+                crate::rf::AmplifierStage::at_rate(self.amplifier, settings.sample_rate);
+            let stretch = super::Stretch {
+                antennas: &[stage.apply(&drive)],
+                sample_rate: settings.sample_rate?,
+                link,
+                whole_run: None,
+                start: (settings.frame.as_ref()).map(|_| super::SubframeStart::default()),
+            };
+            mask.judge(&stretch).antennas.pop()?
         });
         (report, curves, masked)
     }
@@ -111,7 +119,9 @@ impl TestBench<'_> {
                 evm_percent: report.evm_percent,
                 meets_limits: limits.min_aclr_db.is_none_or(aclr_met)
                     && limits.max_evm_percent.is_none_or(evm_met)
-                    && masked.as_ref().is_none_or(MaskReport::passes),
+                    && masked
+                        .as_ref()
+                        .is_none_or(|mask| mask.tests.iter().all(|test| test.pass)),
             };
             (point, masked)
         };

@@ -24,7 +24,6 @@ mod leakage;
 mod level_sampling;
 mod levels;
 mod mask;
-mod modulation;
 mod probe;
 mod report;
 mod sampling;
@@ -43,8 +42,9 @@ pub use ccdf::{Ccdf, gaussian_ccdf};
 pub use frame::{Frame, FrameSymbol, SymbolKind};
 pub use instrument::Meter;
 pub use isolate::Isolated;
-pub use mask::{Mask, MaskReport, MaskTest};
-pub use modulation::ModulationQuality;
+pub use mask::{
+    Mask, MaskReport, MaskTest, MaskVerdict, PowerClass, Stretch, SubframeStart, max_evm_percent,
+};
 pub use report::{AntennaReport, CcdfLevels, Curves, OutputReport, Shares};
 pub use sampling::Sampling;
 pub use settings::{EverySample, Gate, MAX_OVERSAMPLE, MeterSettings, RfChannel, Symbols};

@@ -12,6 +12,14 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
+    /// From each bin's power, from the lowest frequency up.
+    pub(super) fn new(powers: Vec<f64>, sample_rate: f64) -> Self {
+        Self {
+            bin_hz: sample_rate / powers.len() as f64,
+            powers,
+        }
+    }
+
     /// From a transform's bins, in its order, scaled to hold `power` in all.
     pub(super) fn from_bins(mut powers: Vec<f64>, power: f64, sample_rate: f64) -> Self {
         let (bins, scale) = (powers.len(), power / powers.iter().sum::<f64>());
@@ -20,16 +28,27 @@ impl Spectrum {
         }
         powers.iter_mut().for_each(|power| *power *= scale);
         powers.rotate_left(bins / 2);
-        Self {
-            powers,
-            bin_hz: sample_rate / bins as f64,
-        }
+        Self::new(powers, sample_rate)
+    }
+
+    /// The power in all, where full scale is 1.
+    pub fn power(&self) -> f64 {
+        self.powers.iter().sum()
+    }
+
+    pub(super) fn bin_hz(&self) -> f64 {
+        self.bin_hz
+    }
+
+    /// Half the sample rate.
+    pub(super) fn edge_hz(&self) -> f64 {
+        self.bin_hz * self.powers.len() as f64 / 2.0
     }
 
     /// Scales what lies below and above the channel, to add these shares of the whole power to
     /// its two neighbours.
     pub(super) fn add_leakage(&mut self, channel: RfChannel, shares: [f64; 2]) {
-        let (total, middle) = (self.powers.iter().sum::<f64>(), self.powers.len() / 2);
+        let (total, middle) = (self.power(), self.powers.len() / 2);
         let inside = middle.min((channel.spacing_hz / 2.0 / self.bin_hz) as usize);
         let outside = [0..middle - inside, middle + inside..self.powers.len()];
         for ((side, share), bins) in [-1.0, 1.0].into_iter().zip(shares).zip(outside) {
@@ -46,7 +65,7 @@ impl Spectrum {
     /// Points of (Hz, dBFS/Hz). An unknown sample rate counts as 1 Hz.
     pub fn curve(&self) -> Vec<(f64, f64)> {
         // Single precision leaves nothing but rounding this far down.
-        let floor = self.powers.iter().sum::<f64>() * 1e-16;
+        let floor = self.power() * 1e-16;
         self.bins()
             .map(|(hz, power)| (hz, to_db(power.max(floor) / self.bin_hz)))
             .collect()
@@ -56,8 +75,7 @@ impl Spectrum {
     ///
     /// With `empty_outside`, a neighbour may reach past the band, where there is no power.
     pub fn aclr_db(&self, channel: RfChannel, empty_outside: bool) -> Option<[f64; 2]> {
-        let band_edge = self.bin_hz * self.powers.len() as f64 / 2.0;
-        if channel.spacing_hz + channel.measure_hz / 2.0 > band_edge && !empty_outside {
+        if channel.spacing_hz + channel.measure_hz / 2.0 > self.edge_hz() && !empty_outside {
             return None;
         }
         let power = |centre: f64| self.band_power(centre, channel.measure_hz);
@@ -67,10 +85,14 @@ impl Spectrum {
 
     /// The power in a rectangular filter, where full scale is 1.
     pub fn band_power(&self, centre_hz: f64, width_hz: f64) -> f64 {
-        let share = |hz: f64| (width_hz / 2.0 - (hz - centre_hz).abs()) / self.bin_hz + 0.5;
-        self.bins()
-            .map(|(hz, power)| power * share(hz).clamp(0.0, 1.0))
-            .sum()
+        let (centre, half) = (
+            (centre_hz + self.edge_hz()) / self.bin_hz,
+            width_hz / self.bin_hz / 2.0,
+        );
+        let share = |k: usize| (half - (k as f64 - centre).abs() + 0.5).clamp(0.0, 1.0);
+        let end = self.powers.len().min((centre + half + 2.0) as usize);
+        let bins = (centre - half) as usize..end;
+        bins.map(|k| self.powers[k] * share(k)).sum()
     }
 
     /// Each bin's frequency in Hz and its power, from the lowest up.

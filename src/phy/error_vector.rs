@@ -85,7 +85,11 @@ impl ErrorVector {
 }
 
 #[inline(always)]
-fn subtract_decisions(modulation: Modulation, symbols: &[Sample], errors: &mut [Sample]) {
+pub(super) fn subtract_decisions(
+    modulation: Modulation,
+    symbols: &[Sample],
+    errors: &mut [Sample],
+) {
     let unit = modulation.unit();
     let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
     let errors = bytemuck::cast_slice_mut::<_, f32>(errors).iter_mut();

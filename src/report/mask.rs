@@ -3,15 +3,15 @@
 use serde::Serialize;
 
 use super::curves::Trace;
-use crate::meter::MaskTest;
+use crate::meter::MaskReport;
 
-/// An entry of `checks`. A test that the signal cannot show neither passes nor fails.
+/// An entry of `checks`. A test without a value passes only if it does not apply.
 #[derive(Debug, Clone, Serialize)]
 pub struct MaskCheck {
     name: String,
     value: Option<f64>,
     limit: Option<f64>,
-    pub pass: Option<bool>,
+    pub pass: bool,
     margin: Option<f64>,
     unit: &'static str,
     note: String,
@@ -20,26 +20,32 @@ pub struct MaskCheck {
 impl MaskCheck {
     /// One for each test that the `traces` were put to.
     pub(super) fn each(traces: &[Trace]) -> Vec<Self> {
-        let masked = |trace: &Trace| Some((trace.label(), trace.mask.clone()?.tests));
-        let antennas: Vec<_> = traces.iter().filter_map(masked).collect();
+        let masked = traces
+            .iter()
+            .map(|trace| Some((trace.label(), trace.mask.as_ref()?)));
+        Self::of(&masked.flatten().collect::<Vec<_>>())
+    }
+
+    /// One for each test of these named `antennas`.
+    pub fn of(antennas: &[(String, &MaskReport)]) -> Vec<Self> {
         let check = |n: usize| {
-            // An antenna that was not measured is worse than any that passed.
-            let rank = |test: &MaskTest| test.margin.unwrap_or(-f64::MIN_POSITIVE);
-            let tests = antennas.iter().map(|(name, tests)| (name, &tests[n]));
-            let (name, test) = tests.min_by(|a, b| rank(a.1).total_cmp(&rank(b.1)))?;
+            let tests = antennas
+                .iter()
+                .map(|(name, report)| (name, &report.tests[n]));
+            let (name, test) = tests.min_by(|a, b| a.1.margin_db().total_cmp(&b.1.margin_db()))?;
             let name = Some(name.as_str()).filter(|_| antennas.len() > 1 && test.margin.is_some());
             let note = Some(test.note.as_str()).filter(|note| !note.is_empty());
             Some(Self {
-                name: format!("mask-{}", test.name),
+                name: test.check_name(),
                 value: test.value,
                 limit: test.limit,
-                pass: test.margin.map(|margin| margin >= 0.0),
+                pass: test.pass,
                 margin: test.margin,
                 unit: test.unit,
                 note: name.into_iter().chain(note).collect::<Vec<_>>().join(", "),
             })
         };
-        let count = antennas.first().map_or(0, |(_, tests)| tests.len());
+        let count = antennas.first().map_or(0, |(_, report)| report.tests.len());
         (0..count).filter_map(check).collect()
     }
 
@@ -47,7 +53,11 @@ impl MaskCheck {
     pub fn verdict(&self) -> String {
         let (name, unit) = (self.name.replacen("mask-", "--mask, ", 1), self.unit);
         let (Some(value), Some(limit), Some(margin)) = (self.value, self.limit, self.margin) else {
-            return format!("{name}: not measured, since {}", self.note);
+            let outcome = match self.pass {
+                true => "does not apply, since",
+                false => "not met; it could not be measured, since",
+            };
+            return format!("{name}: {outcome} {}", self.note);
         };
         let outcome = if margin >= 0.0 { "met" } else { "not met" };
         let margin_unit = if unit.starts_with("dB") { "dB" } else { unit };

@@ -32,7 +32,7 @@ impl Judge {
         }
         if self.has_mask {
             report.mask = report.findings.mask_checks();
-            if report.mask.iter().all(|check| check.pass.is_none()) {
+            if report.mask.is_empty() {
                 report
                     .errors
                     .push("--mask could measure nothing in this run".into());

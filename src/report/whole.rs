@@ -175,7 +175,7 @@ impl Report {
     pub fn failures(&self) -> Vec<String> {
         let failed = self.checks.iter().filter(|check| !check.pass);
         let verdicts = failed.map(|check| check.verdict.clone());
-        let unmet = self.mask.iter().filter(|check| check.pass == Some(false));
+        let unmet = self.mask.iter().filter(|check| !check.pass);
         self.errors
             .iter()
             .cloned()

@@ -77,21 +77,17 @@ fn each_fault_is_measured_and_fails_its_test() {
 }
 
 #[test]
-fn what_the_signal_cannot_show_is_not_measured() {
+fn what_applies_but_cannot_be_measured_fails() {
     let scratch = Scratch::new();
-    let send = "tx --bandwidth 1.4 --scheme siso --subframes 4 --device file:in.cf32 --mask lte-ue";
-    let report = scratch.report(send);
+    scratch.report("tx --bandwidth 1.4 --scheme siso --subframes 4 --device file:in.cf32");
+    let measure = "papr in.cf32 --sample-rate 1.92M --bandwidth 1.4 --mask lte-ue";
+    let report = scratch.run(&format!("{measure} --json")).expect(1).json();
     assert_eq!(check(&report, "evm")["pass"], true);
-    for test in ["spectrum-mask", "in-band-emissions"] {
-        assert!(check(&report, test)["pass"].is_null() && check(&report, test)["value"].is_null());
+    for (test, pass) in [("spectrum-mask", false), ("in-band-emissions", true)] {
+        assert!(check(&report, test)["pass"] == pass && check(&report, test)["value"].is_null());
     }
-    let foreign = "papr in.cf32 --sample-rate 1.92M --bandwidth 1.4 --cell-id 9 --mask lte-ue";
-    let text = scratch.run(foreign).expect(0).text();
-    assert!(
-        text.contains("evm: not measured") && text.contains("aclr: not measured"),
-        "{text}"
-    );
-    assert!(text.contains("--sample-rate of 8.4M"), "{text}");
+    let foreign = scratch.run(&format!("{measure} --cell-id 9")).expect(1);
+    foreign.says(&["evm: not met; it could not be measured", "11.09 MS/s"]);
     let other = "papr in.cf32 --sample-rate 1.92M --bandwidth 1 --mask lte-ue";
     scratch.run(other).expect(2).says(&["1.4, 3, 5"]);
 }
@@ -99,8 +95,7 @@ fn what_the_signal_cannot_show_is_not_measured() {
 #[test]
 fn the_search_stops_where_the_mask_is_just_met_and_the_plot_shows_it() {
     let scratch = Scratch::new();
-    let measure =
-        "papr --bandwidth 1.4 --scheme siso --sample-rate 3.84M --subframes 4 --mask lte-ue";
+    let measure = "papr --bandwidth 1.4 --scheme siso --sample-rate 11.52M --taper 12 --subframes 4 --mask lte-ue";
     let report = scratch.report(&format!(
         "{measure} --pa rapp --find-backoff --plot mask.svg"
     ));
@@ -112,10 +107,10 @@ fn the_search_stops_where_the_mask_is_just_met_and_the_plot_shows_it() {
             .expect(status);
     }
     assert!(scratch.read_text("mask.svg").contains("mask of antenna 1"));
-    // The power is the handset's 23 dBm unless it is given.
+    // The power is the handset's 23 dBm, less 2 dB for wide 16QAM, unless it is given.
     let level = |flags: &str| {
         let run = scratch.run(&format!("{measure} --pa rapp:sat=-6 --json {flags}"));
         number(&check(&run.json(), "spectrum-mask")["value"])
     };
-    near(level("") - level("--power-offset 25"), 10.1, 0.2);
+    near(level("") - level("--power-offset 25"), 8.1, 0.2);
 }
