@@ -1,7 +1,7 @@
-//! Prints lowcrest's speed beside srsRAN's and AFF3CT's, and where the time goes, as Markdown.
+//! Prints lowcrest's speed beside srsRAN's, AFF3CT's and OCUDU's, and where the time goes, as Markdown.
 //!
-//! Words after `--` pick among its tables: `links`, `commands`, `antennas`, `turbo`, `dpd`
-//! and `stages`.
+//! Words after `--` pick among its tables: `links`, `commands`, `antennas`, `turbo`, `ldpc`,
+//! `dpd` and `stages`.
 
 pub mod common;
 
@@ -178,6 +178,25 @@ fn print_turbo() {
     );
 }
 
+/// OCUDU's figures are those of its AVX2 decoder, at commit 9b0cfa6.
+fn print_ldpc() {
+    println!(
+        "| LDPC decoder, Z = 384, 6 iterations | OCUDU | lowcrest | Ratio |\n|---|--:|--:|--:|"
+    );
+    for (graph, rate, columns, ocudu) in [
+        (1, "0.92", 24, 42),
+        (1, "1/3", 66, 133),
+        (2, "0.83", 12, 13),
+        (2, "1/5", 50, 92),
+    ] {
+        let ours = yardsticks(coding::ldpc_alone(graph, columns));
+        println!(
+            "| Base graph {graph}, rate {rate} | {} |",
+            beside(ocudu, ours)
+        );
+    }
+}
+
 fn print_dpd() {
     println!("| Amplifier with memory | Yardsticks |\n|---|--:|");
     let mut fit = dpd::fit();
@@ -240,11 +259,12 @@ fn main() {
     );
     let words = std::env::args().skip(1);
     let picked: Vec<_> = words.filter(|word| !word.starts_with('-')).collect();
-    let tables: [(&str, fn()); 6] = [
+    let tables: [(&str, fn()); 7] = [
         ("links", print_links),
         ("commands", print_commands),
         ("antennas", print_antennas),
         ("turbo", print_turbo),
+        ("ldpc", print_ldpc),
         ("dpd", print_dpd),
         ("stages", print_stages),
     ];

@@ -27,6 +27,7 @@ const FORMAT: Format = Format {
     symbol_len: 9222,
     bits_per_qam: 2,
     rnti: 0,
+    target_rate: 0,
     cell_id: 0,
 };
 

@@ -4,7 +4,7 @@ pub use crate::channel::{ChannelSettings, Emulator, Profile, Signal};
 pub use crate::dsp::Sample;
 pub use crate::dsp::vector::Buffer;
 pub use crate::fec::{
-    Code, Decoder, DecoderOptions, Encoder, Format, Soft, SoftBuffer, TurboAlone,
+    Code, Decoder, DecoderOptions, Encoder, Format, LdpcAlone, Soft, SoftBuffer, TurboAlone,
 };
 pub use crate::meter::{Meter, MeterSettings};
 pub use crate::phy::{

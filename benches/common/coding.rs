@@ -1,7 +1,7 @@
 //! The coding stages, on QAM symbols in white noise.
 
 use lowcrest::internals::{
-    Decoder, DecoderOptions, Encoder, Format, Sample, Soft, TurboAlone, soft_bits,
+    Decoder, DecoderOptions, Encoder, Format, LdpcAlone, Sample, Soft, TurboAlone, soft_bits,
 };
 use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -132,4 +132,13 @@ pub fn turbo_alone() -> Stage {
     let mut random = seeded();
     let mut turbo = TurboAlone::new(|| random.random_range(-100..=100));
     Box::new(move || time(|| turbo.decode(4).len()))
+}
+
+/// One block with Z = 384 and six iterations, with no early stop.
+pub fn ldpc_alone(base_graph: u8, sent_columns: usize) -> Stage {
+    let mut random = seeded();
+    let mut ldpc = LdpcAlone::new(base_graph, sent_columns, || {
+        random.random_range(-30..=30) | 1
+    });
+    Box::new(move || time(|| ldpc.decode(6).len()))
 }

@@ -1,5 +1,7 @@
 //! Bit strings packed into bytes, the first bit in the highest place.
 
+use std::ops::Range;
+
 /// The most bits that one access moves: a word, less a byte for the alignment.
 pub const CHUNK: usize = 56;
 
@@ -21,9 +23,9 @@ pub fn read(bytes: &[u8], at: usize) -> u64 {
 
 /// The eight bits of a byte, one to a byte.
 #[inline(always)]
-pub fn unpack(byte: u8) -> [u8; 8] {
+pub const fn unpack(byte: u8) -> [u8; 8] {
     // The product's copies of the byte lie nine places apart, so each gives the next bit.
-    (u64::from(byte).wrapping_mul(0x8040_2010_0804_0201) >> 7 & 0x0101_0101_0101_0101).to_le_bytes()
+    ((byte as u64).wrapping_mul(0x8040_2010_0804_0201) >> 7 & 0x0101_0101_0101_0101).to_le_bytes()
 }
 
 /// The inverse of [`unpack`].
@@ -57,6 +59,14 @@ impl<'a> BitWriter<'a> {
         self.bytes[byte..byte + 8].copy_from_slice(&joined.to_be_bytes());
         self.pending = joined << ((used + count) & !7);
         self.len += count;
+    }
+
+    /// Appends a range of the bits of `source`.
+    #[inline(always)]
+    pub fn extend(&mut self, source: &[u8], bits: Range<usize>) {
+        for at in bits.clone().step_by(CHUNK) {
+            self.push(read(source, at), CHUNK.min(bits.end - at));
+        }
     }
 
     /// Appends up to 496 bits of `source` from position `at`, which is at least 8. There must be 65

@@ -2,11 +2,12 @@
 //!
 //! The codeword's QAM symbols fill a matrix row by row, and each column is one data symbol.
 
-use super::{Format, bits};
+use super::Format;
+use super::bits::{self, BitWriter};
+use super::interleaver::Interleaver;
 use crate::dsp::simd::vectorised;
 
-/// Cuts a packed codeword into QAM labels, in time order.
-pub fn interleave(format: &Format, codeword: &[u8], labels: &mut [u8]) {
+fn interleave(format: &Format, codeword: &[u8], labels: &mut [u8]) {
     // A word holds one row's labels for four symbols, and each is then shifted out of many rows at once.
     const SYMBOLS: usize = 4;
     const ROWS: usize = 128;
@@ -52,24 +53,43 @@ pub fn sent_position(format: &Format, position: usize) -> usize {
 /// Two soft bits that stay together.
 type Pair = [i16; 2];
 
-/// Moves soft bits between the demapper's bit-pair planes and the codeword's order.
-pub struct SoftInterleaver {
+pub struct ChannelInterleaver {
+    format: Format,
     rows: usize,
     /// For each pair of a row, where its column starts in the planes.
     columns: Vec<usize>,
 }
 
-impl SoftInterleaver {
+impl ChannelInterleaver {
     pub fn new(format: &Format) -> Self {
         let planes = format.bits_per_qam / 2;
         let start = |pair| pair % planes * format.qam_symbols() + pair / planes * format.symbol_len;
         Self {
+            format: *format,
             rows: format.symbol_len,
             columns: (0..format.symbols * planes).map(start).collect(),
         }
     }
+}
 
-    pub fn to_codeword(&self, planes: &[i16], codeword: &mut [i16]) {
+impl Interleaver for ChannelInterleaver {
+    fn to_labels(&self, codeword: &[u8], labels: &mut [u8]) {
+        interleave(&self.format, codeword, labels);
+    }
+
+    fn undo(&self, as_sent: &[u8], mut codeword: BitWriter) {
+        let width = self.format.bits_per_qam;
+        for row in 0..self.rows {
+            for symbol in 0..self.format.symbols {
+                codeword.push(
+                    bits::read(as_sent, (symbol * self.rows + row) * width),
+                    width,
+                );
+            }
+        }
+    }
+
+    fn to_codeword(&self, planes: &[i16], codeword: &mut [i16]) {
         let (planes, codeword): (&[Pair], &mut [Pair]) =
             (planes.as_chunks().0, codeword.as_chunks_mut().0);
         #[cfg(target_arch = "x86_64")]
@@ -85,7 +105,7 @@ impl SoftInterleaver {
         }
     }
 
-    pub fn to_planes(&self, codeword: &[i16], planes: &mut [i16]) {
+    fn to_planes(&self, codeword: &[i16], planes: &mut [i16]) {
         let (planes, codeword): (&mut [Pair], &[Pair]) =
             (planes.as_chunks_mut().0, codeword.as_chunks().0);
         // A band of rows stays in the cache while each of its columns is written in one piece.
@@ -103,7 +123,9 @@ impl SoftInterleaver {
             }
         }
     }
+}
 
+impl ChannelInterleaver {
     /// Transposes tiles of 8 × 8 pairs. The last tile each way overlaps the one before.
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2")]

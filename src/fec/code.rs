@@ -4,12 +4,12 @@ use super::bits::BitWriter;
 use super::soft::Reception;
 use super::soft_buffer::TransportBlockState;
 
-/// Settings of the turbo decoder.
+/// Settings of the iterative decoders.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DecoderOptions {
-    /// The most full iterations for a code block.
+    /// The most full turbo iterations for a code block. LDPC's cost less, and it may run 2.5 for each.
     pub iterations: usize,
-    /// Log-MAP in place of scaled max-log-MAP: slower, and it relies on the soft bits' scale.
+    /// For turbo, log-MAP in place of scaled max-log-MAP: slower, and it relies on the soft bits' scale.
     pub log_map: bool,
 }
 

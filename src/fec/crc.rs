@@ -1,9 +1,9 @@
-//! The 24-bit checks of TS 36.212 §5.1.1.
+//! The checks of TS 36.212 §5.1.1 and TS 38.212 §5.1.
 
-use crc::{CRC_24_LTE_A, CRC_24_LTE_B, Table};
+use crc::{Algorithm, CRC_24_LTE_A, CRC_24_LTE_B, Table};
 
-pub const CRC_BYTES: usize = 3;
-pub const CRC_BITS: usize = 8 * CRC_BYTES;
+/// The length of every check but NR's short one.
+pub const CRC_BITS: usize = 24;
 
 type Tables = crc::Crc<u32, Table<16>>;
 
@@ -11,15 +11,26 @@ type Tables = crc::Crc<u32, Table<16>>;
 pub static TRANSPORT_BLOCK: Crc = Crc(Tables::new(&CRC_24_LTE_A));
 /// gCRC24B, which ends each code block when there are several.
 pub static CODE_BLOCK: Crc = Crc(Tables::new(&CRC_24_LTE_B));
+/// gCRC16, which ends a short transport block in NR.
+pub static SHORT_TRANSPORT_BLOCK: Crc = Crc(Tables::new(&Algorithm {
+    width: 16,
+    poly: 0x1021,
+    check: 0x31c3,
+    ..CRC_24_LTE_A
+}));
 
-/// A check that takes up the last three bytes of a block.
+/// A check that takes up the last bytes of a block.
 pub struct Crc(Tables);
 
 impl Crc {
+    pub fn bytes(&self) -> usize {
+        usize::from(self.0.algorithm.width / 8)
+    }
+
     /// Overwrites the end of `block` with the check of the rest.
     pub fn seal(&self, block: &mut [u8]) {
-        let (data, check) = block.split_at_mut(block.len() - CRC_BYTES);
-        check.copy_from_slice(&self.remainder(data).to_be_bytes()[1..]);
+        let (data, check) = block.split_at_mut(block.len() - self.bytes());
+        check.copy_from_slice(&self.remainder(data).to_be_bytes()[4 - self.bytes()..]);
     }
 
     pub fn passes(&self, block: &[u8]) -> bool {
@@ -42,11 +53,11 @@ impl Crc {
         use bytemuck::cast;
         use std::arch::x86_64::*;
 
-        // The check of a 1 and n zero bytes is D^(8n + 24) modulo the generator.
+        // The check of a 1 and n zero bytes is D^(8n + its length) modulo the generator.
         let power = |exponent: usize| {
             let mut message = [0; 32];
             message[0] = 1;
-            i64::from(self.0.checksum(&message[..=(exponent - CRC_BITS) / 8]))
+            i64::from(self.0.checksum(&message[..=exponent / 8 - self.bytes()]))
         };
         let shifts = _mm_set_epi64x(power(192), power(128));
         let reversed = |vector| {

@@ -2,19 +2,18 @@
 
 use std::ops::Range;
 
-use super::channel_interleaver::SoftInterleaver;
 use super::code::{CodeDecoder, DecoderOptions};
-use super::crc::TRANSPORT_BLOCK;
+use super::interleaver::{self, Interleaver};
 use super::scrambling::Scrambler;
 use super::soft::{CERTAIN, SOFT_LIMIT, Soft};
 use super::soft_buffer::{SoftBuffer, padded_bits};
-use super::{Code, Format, turbo, unsegmented};
+use super::{Code, Format, ldpc, turbo, unsegmented};
 
 /// Undoes [`Encoder`](super::Encoder), with HARQ combining and soft output.
 pub struct Decoder {
     format: Format,
     code: Box<dyn CodeDecoder>,
-    interleaver: SoftInterleaver,
+    interleaver: Box<dyn Interleaver>,
     scrambler: Scrambler,
     buffer: SoftBuffer,
     subframe_number: usize,
@@ -26,14 +25,16 @@ impl Decoder {
         let mut buffer = SoftBuffer::new([format]);
         buffer.start(format);
         buffer.clear();
+        let interleaver = interleaver::of(format);
         Self {
             format: *format,
             code: match format.code {
                 Code::Turbo => Box::new(turbo::Decoder::new(format, options)),
+                Code::Ldpc => Box::new(ldpc::Decoder::new(format, options)),
                 _ => Box::new(unsegmented::Decoder::new(format)),
             },
-            interleaver: SoftInterleaver::new(format),
-            scrambler: Scrambler::new(format),
+            scrambler: Scrambler::new(format, &*interleaver),
+            interleaver,
             buffer,
             subframe_number: 0,
             extrinsic: vec![0; padded_bits(format)],
@@ -50,8 +51,7 @@ impl Decoder {
     /// Whether the CRC passed. `payload` gets the best decisions either way.
     ///
     /// With `combine` this is a retransmission, and adds to any earlier ones of this format that
-    /// the soft buffer holds. Panics unless the lengths
-    /// are the format's, `subframe_number` is under 10 and `rv` under 4.
+    /// the soft buffer holds. Panics unless the lengths are the format's and `rv` is under 4.
     pub fn decode(
         &mut self,
         soft: Soft,
@@ -83,7 +83,7 @@ impl Decoder {
         latest.per_nat = soft.usable_per_nat();
         self.code.decode(latest, block);
         payload.copy_from_slice(&block.decisions[..self.format.payload_bytes]);
-        TRANSPORT_BLOCK.passes(&block.decisions)
+        self.format.crc().passes(&block.decisions)
     }
 
     /// The first of these `lengths`, in QAM symbols, of channel-quality bits in front of the data
@@ -109,7 +109,7 @@ impl Decoder {
                     .copy_from_slice(&received[width * control..][sent]);
             }
             self.code.decode(latest, block);
-            TRANSPORT_BLOCK.passes(&block.decisions)
+            self.format.crc().passes(&block.decisions)
         });
         self.buffer.clear();
         found

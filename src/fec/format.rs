@@ -1,6 +1,7 @@
 //! The channel codes, and the sizes that fix how a transport block is coded.
 
-use super::crc::CRC_BITS;
+use super::crc::{CRC_BITS, Crc, SHORT_TRANSPORT_BLOCK, TRANSPORT_BLOCK};
+use super::ldpc::{self, BaseGraph};
 use super::turbo;
 
 /// A channel code.
@@ -17,10 +18,12 @@ pub enum Code {
     Convolutional,
     /// The payload and its CRC as they are.
     None,
+    /// NR's LDPC code, TS 38.212 §6.2, with NR's interleaving and scrambling.
+    Ldpc,
 }
 
 impl Code {
-    /// Every code.
+    /// Every code that an LTE subframe can carry.
     pub const ALL: [Self; 5] = [
         Self::Turbo,
         Self::TailBiting,
@@ -37,23 +40,26 @@ impl Code {
             Self::Wimax => "wimax",
             Self::Convolutional => "conv",
             Self::None => "none",
+            Self::Ldpc => "ldpc",
         }
     }
 }
 
-/// What both ends must agree on to code one subframe.
+/// What both ends must agree on to code one subframe or slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Format {
     pub code: Code,
     pub payload_bytes: usize,
-    /// Data symbols in a subframe: 12, or 11 with SRS.
+    /// Data symbols in a subframe: in LTE 12, or 11 with SRS.
     pub symbols: usize,
     /// QAM symbols in each data symbol.
     pub symbol_len: usize,
-    /// 2, 4 or 6.
+    /// 2, 4 or 6; with LDPC also 1 or 8.
     pub bits_per_qam: usize,
     pub rnti: u16,
     pub cell_id: u16,
+    /// The MCS table's code rate times 2048, which picks LDPC's base graph. Other codes ignore it.
+    pub target_rate: u16,
 }
 
 impl Format {
@@ -66,15 +72,51 @@ impl Format {
     pub fn coded_bits(&self) -> usize {
         self.qam_symbols() * self.bits_per_qam
     }
+
+    /// All the CRC bits that go with the payload: the transport block's and the code blocks'.
+    pub fn crc_bits(&self) -> usize {
+        all_crc_bits(self.crc(), self.code_blocks())
+    }
+
+    /// The check that ends the transport block.
+    pub(super) fn crc(&self) -> &'static Crc {
+        transport_crc(self.code, self.payload_bytes)
+    }
+
+    /// The payload and its CRC.
+    pub(super) fn transport_block_bytes(&self) -> usize {
+        self.payload_bytes + self.crc().bytes()
+    }
+
+    pub(super) fn code_blocks(&self) -> usize {
+        code_blocks(self.code, BaseGraph::of(self), self.payload_bytes)
+    }
 }
 
-/// All the CRC bits that go with a payload: the transport block's and the code blocks'.
-pub fn crc_bits(code: Code, payload_bytes: usize) -> usize {
-    let blocks = match code {
+fn transport_crc(code: Code, payload_bytes: usize) -> &'static Crc {
+    if code == Code::Ldpc && 8 * payload_bytes <= ldpc::MOST_SHORT_BITS {
+        &SHORT_TRANSPORT_BLOCK
+    } else {
+        &TRANSPORT_BLOCK
+    }
+}
+
+fn code_blocks(code: Code, graph: BaseGraph, payload_bytes: usize) -> usize {
+    match code {
         Code::Turbo => turbo::block_count(payload_bytes),
+        Code::Ldpc => graph.block_count(payload_bytes + transport_crc(code, payload_bytes).bytes()),
         _ => 1,
-    };
-    CRC_BITS * if blocks > 1 { blocks + 1 } else { 1 }
+    }
+}
+
+fn all_crc_bits(transport: &Crc, blocks: usize) -> usize {
+    8 * transport.bytes() + if blocks > 1 { blocks * CRC_BITS } else { 0 }
+}
+
+/// [`Format::crc_bits`] before the format is known. For LDPC it assumes base graph 1.
+pub fn crc_bits(code: Code, payload_bytes: usize) -> usize {
+    let blocks = code_blocks(code, BaseGraph::One, payload_bytes);
+    all_crc_bits(transport_crc(code, payload_bytes), blocks)
 }
 
 /// The most whole bytes that, with their CRCs, stay within `rate`; 0 if none do.
@@ -97,6 +139,9 @@ mod tests {
         assert_eq!(crc_bits(Code::Turbo, 766), 72);
         assert_eq!(crc_bits(Code::Turbo, 75376 / 8), 14 * 24);
         assert_eq!(crc_bits(Code::TailBiting, 9000), 24);
+        assert_eq!(crc_bits(Code::Ldpc, 3824 / 8), 16);
+        assert_eq!(crc_bits(Code::Ldpc, 8424 / 8), 24);
+        assert_eq!(crc_bits(Code::Ldpc, 8432 / 8), 72);
     }
 
     #[test]

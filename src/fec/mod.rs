@@ -7,7 +7,9 @@ mod crc;
 mod decoder;
 mod encoder;
 mod format;
+mod interleaver;
 mod lanes;
+mod ldpc;
 mod scrambling;
 mod soft;
 mod soft_buffer;
@@ -20,6 +22,8 @@ pub use code::DecoderOptions;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 pub use format::{Code, Format, crc_bits, most_payload_bytes};
+#[cfg(feature = "internals")]
+pub use ldpc::LdpcAlone;
 pub use scrambling::gold_sequence;
 pub use soft::Soft;
 pub use soft_buffer::SoftBuffer;

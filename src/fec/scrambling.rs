@@ -1,10 +1,11 @@
-//! The Gold sequence of TS 36.211 §7.2 and PUSCH scrambling, §5.3.1.
+//! The Gold sequence of TS 36.211 §7.2 and PUSCH scrambling, §5.3.1 and TS 38.211 §6.3.1.1.
 
-use super::Format;
 use super::bits::{self, BitWriter};
+use super::interleaver::Interleaver;
 use super::lanes::{Kernel, LANES, Lanes, Row, dispatch};
+use super::{Code, Format};
 
-const SUBFRAMES: usize = 10;
+const SUBFRAMES: u32 = 10;
 
 /// The first `bits` of the Gold sequence, one to a byte.
 pub fn gold_sequence(c_init: u32, bits: usize) -> Vec<u8> {
@@ -35,35 +36,38 @@ pub fn packed_gold_sequence(c_init: u32, len: usize) -> Vec<u8> {
     packed
 }
 
-/// The ten subframes' sequences, moved ahead of the channel interleaver so that they apply to
-/// the codeword in its own order.
+/// The scrambling sequences, moved ahead of the interleaver so that they apply to the codeword in
+/// its own order.
 pub struct Scrambler {
-    sequences: [Vec<u8>; SUBFRAMES],
+    /// One for each of LTE's subframes. NR's is the same in every slot.
+    sequences: Vec<Vec<u8>>,
 }
 
 impl Scrambler {
-    pub fn new(format: &Format) -> Self {
-        let width = format.bits_per_qam;
-        let sequences = std::array::from_fn(|number| {
-            let c_init =
-                (u32::from(format.rnti) << 14) + ((number as u32) << 9) + u32::from(format.cell_id);
+    pub fn new(format: &Format, interleaver: &dyn Interleaver) -> Self {
+        let (rnti, cell_id) = (u32::from(format.rnti), u32::from(format.cell_id));
+        let sequence = |c_init| {
             let as_sent = packed_gold_sequence(c_init, format.coded_bits());
             let mut sequence = bits::buffer(format.coded_bits());
-            let mut writer = BitWriter::new(&mut sequence);
-            for row in 0..format.symbol_len {
-                for symbol in 0..format.symbols {
-                    let qam = symbol * format.symbol_len + row;
-                    writer.push(bits::read(&as_sent, qam * width), width);
-                }
-            }
+            interleaver.undo(&as_sent, BitWriter::new(&mut sequence));
             sequence
-        });
+        };
+        let sequences = match format.code {
+            Code::Ldpc => vec![sequence((rnti << 15) + cell_id)],
+            _ => (0..SUBFRAMES)
+                .map(|number| sequence((rnti << 14) + (number << 9) + cell_id))
+                .collect(),
+        };
         Self { sequences }
+    }
+
+    fn sequence(&self, subframe_number: usize) -> &[u8] {
+        &self.sequences[subframe_number % self.sequences.len()]
     }
 
     /// Scrambles a packed codeword.
     pub fn scramble(&self, subframe_number: usize, codeword: &mut [u8]) {
-        for (byte, mask) in codeword.iter_mut().zip(&self.sequences[subframe_number]) {
+        for (byte, mask) in codeword.iter_mut().zip(self.sequence(subframe_number)) {
             *byte ^= mask;
         }
     }
@@ -72,7 +76,7 @@ impl Scrambler {
     /// There must be a multiple of [`LANES`].
     pub fn flip(&self, subframe_number: usize, soft: &mut [i16], limit: i16) {
         dispatch(Flip {
-            masks: self.sequences[subframe_number].as_chunks().0,
+            masks: self.sequence(subframe_number).as_chunks().0,
             soft: soft.as_chunks_mut().0,
             limit,
         });

@@ -1,5 +1,7 @@
 //! Soft bits: log-likelihood ratios in 16 bits, positive for a 0.
 
+use super::bits;
+
 /// The largest soft bit that a decoder takes in.
 pub const SOFT_LIMIT: i16 = 511;
 /// The largest that it gives out.
@@ -9,6 +11,7 @@ pub const CERTAIN: i16 = 2047;
 #[derive(Clone, Copy, Debug)]
 pub struct Soft<'a> {
     /// In bit-pair planes: bit b of QAM symbol q, of Q, is at (b / 2)·2Q + 2q + b % 2.
+    /// With one bit to a symbol they are simply in order.
     /// Values are cut to ±511, and a mean magnitude of 8 to 100 decodes best.
     pub bits: &'a [i16],
     /// Counts to a natural-log unit.
@@ -62,4 +65,14 @@ pub fn quantise(value: f32, limit: i16) -> i16 {
     // Adding 1.5 × 2²³ leaves the rounded value in the low bits; a cast would not be vectorised.
     let limit = f32::from(limit);
     (value.max(-limit).min(limit) + 12_582_912.0).to_bits() as i16
+}
+
+/// Fills `soft` with the packed `bits`, as certain.
+pub fn certain(bits: &[u8], soft: &mut [i16]) {
+    let certain = |byte| bits::unpack(byte).map(|bit| CERTAIN - 2 * CERTAIN * i16::from(bit));
+    let (eights, rest) = soft.as_chunks_mut();
+    rest.copy_from_slice(&certain(bits[eights.len()])[..rest.len()]);
+    for (eight, &byte) in eights.iter_mut().zip(bits) {
+        *eight = certain(byte);
+    }
 }

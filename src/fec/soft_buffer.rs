@@ -1,9 +1,8 @@
 //! What a receiver remembers of a transport block between its transmissions.
 
-use super::crc::CRC_BYTES;
 use super::lanes::LANES;
 use super::soft::Reception;
-use super::{Format, crc_bits, turbo};
+use super::{Code, Format, ldpc};
 
 /// The soft buffer of one HARQ process. Any [`Decoder`](super::Decoder) can take it on loan.
 pub struct SoftBuffer {
@@ -41,8 +40,8 @@ impl SoftBuffer {
             },
             block: TransportBlockState {
                 kept: Vec::with_capacity(most(most_mother_bits)),
-                passed: Vec::with_capacity(most(code_blocks)),
-                decisions: Vec::with_capacity(most(|format| format.payload_bytes + CRC_BYTES)),
+                passed: Vec::with_capacity(most(Format::code_blocks)),
+                decisions: Vec::with_capacity(most(Format::transport_block_bytes)),
             },
         }
     }
@@ -63,13 +62,13 @@ impl SoftBuffer {
             // The padding must stay zero.
             self.latest.bits.clear();
             self.latest.bits.resize(padded_bits(format), 0);
-            let bytes = format.payload_bytes + CRC_BYTES;
+            let bytes = format.transport_block_bytes();
             self.block.decisions.resize(bytes, 0);
         }
         self.in_use = true;
         self.block.kept.clear();
         self.block.passed.clear();
-        self.block.passed.resize(code_blocks(format), false);
+        self.block.passed.resize(format.code_blocks(), false);
     }
 }
 
@@ -78,13 +77,12 @@ pub(super) fn padded_bits(format: &Format) -> usize {
     format.coded_bits().next_multiple_of(LANES)
 }
 
-fn code_blocks(format: &Format) -> usize {
-    turbo::block_count(format.payload_bytes)
-}
-
-/// A bound on the bits of any code before rate matching. None has a rate under 1/3, over 64 filler
-/// bits, or over 6 tail steps to a block.
+/// A bound on the bits of any code before rate matching. None but LDPC has a rate under 1/3,
+/// over 64 filler bits, or over 6 tail steps to a block.
 fn most_mother_bits(format: &Format) -> usize {
-    let checked = 8 * format.payload_bytes + crc_bits(format.code, format.payload_bytes);
-    3 * (checked + 64 + 6 * code_blocks(format))
+    if format.code == Code::Ldpc {
+        return ldpc::mother_bits(format);
+    }
+    let checked = 8 * format.payload_bytes + format.crc_bits();
+    3 * (checked + 64 + 6 * format.code_blocks())
 }

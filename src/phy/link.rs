@@ -53,6 +53,7 @@ impl Link {
                 bits_per_qam: modulation.bits(),
                 rnti: settings.rnti,
                 cell_id: settings.cell_id,
+                target_rate: 0,
             };
             // An extension takes its room from the channel code, not from the payload.
             let symbol_len = match numerology.extension {

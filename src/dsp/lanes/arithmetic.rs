@@ -2,12 +2,14 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+use super::integers::{BYTES, Bytes};
 use crate::dsp::Sample;
 use crate::dsp::vector::{C8, F8, LANES};
 
 /// Proof that the processor has a set of vector instructions. Values enter registers through it.
 pub trait Simd: Copy {
     type Reals: Reals;
+    type Bytes: Bytes;
     /// Whether all eight lanes fit in one register.
     const WIDE: bool;
 
@@ -20,6 +22,7 @@ pub trait Simd: Copy {
     fn gather(self, samples: &[Sample], at: &[u32; LANES / 2]) -> Self::Reals;
     /// The first or second `half` of each of two rows, side by side.
     fn halves(self, rows: [&F8; 2], half: usize) -> Self::Reals;
+    fn bytes(self, x: &[i8; BYTES]) -> Self::Bytes;
 
     #[inline(always)]
     fn load(self, x: &C8) -> Complexes<Self::Reals> {

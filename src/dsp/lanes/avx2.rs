@@ -6,6 +6,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use bytemuck::cast;
 
 use super::arithmetic::{Complexes, Reals, Simd};
+use super::integers::{BYTES, Bytes};
 use crate::dsp::Sample;
 use crate::dsp::simd::{has_avx2, with_avx2};
 use crate::dsp::vector::{F8, LANES};
@@ -17,9 +18,13 @@ pub struct Avx2(());
 #[derive(Clone, Copy)]
 pub struct Ymm(__m256);
 
+/// Only an [`Avx2`] can make one.
+#[derive(Clone, Copy)]
+pub struct Integers(__m256i);
+
 macro_rules! avx2 {
     ($intrinsics:expr) => {
-        // SAFETY: this serves only methods of `Avx2` and `Ymm`, which exist only once `detect` has
+        // SAFETY: this serves only methods of the types above, which exist only once `detect` has
         // found AVX2 and FMA. None of the intrinsics takes a pointer.
         unsafe { $intrinsics }
     };
@@ -34,6 +39,7 @@ impl Avx2 {
 
 impl Simd for Avx2 {
     type Reals = Ymm;
+    type Bytes = Integers;
     const WIDE: bool = true;
 
     #[inline(always)]
@@ -79,6 +85,11 @@ impl Simd for Avx2 {
     fn halves(self, [low, high]: [&F8; 2], half: usize) -> Ymm {
         let (low, high): ([__m128; 2], [__m128; 2]) = (cast(*low), cast(*high));
         Ymm(avx2!(_mm256_set_m128(high[half], low[half])))
+    }
+
+    #[inline(always)]
+    fn bytes(self, x: &[i8; BYTES]) -> Integers {
+        Integers(cast(*x))
     }
 }
 
@@ -184,5 +195,72 @@ impl Reals for Ymm {
                 _mm256_permute2f128_ps::<0x31>(low, high),
             ])
         })
+    }
+}
+
+macro_rules! binary {
+    ($($name:ident: $intrinsic:ident),*) => {$(
+        #[inline(always)]
+        fn $name(self, other: Self) -> Self {
+            Self(avx2!($intrinsic(self.0, other.0)))
+        }
+    )*};
+}
+
+impl Bytes for Integers {
+    binary!(
+        saturating_add: _mm256_adds_epi8,
+        saturating_sub: _mm256_subs_epi8,
+        unsigned_min: _mm256_min_epu8,
+        unsigned_max: _mm256_max_epu8,
+        unsigned_add: _mm256_adds_epu8,
+        unsigned_sub: _mm256_subs_epu8,
+        xor: _mm256_xor_si256
+    );
+
+    #[inline(always)]
+    fn unsigned_abs(self) -> Self {
+        Self(avx2!(_mm256_abs_epi8(self.0)))
+    }
+
+    #[inline(always)]
+    fn times_sign(self, of: Self) -> Self {
+        // The instruction would give 0 for a 0.
+        Self(avx2!(_mm256_sign_epi8(
+            self.0,
+            _mm256_or_si256(of.0, _mm256_set1_epi8(1))
+        )))
+    }
+
+    #[inline(always)]
+    fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self {
+        Self(avx2!(_mm256_blendv_epi8(
+            otherwise.0,
+            then.0,
+            _mm256_cmpeq_epi8(self.0, other.0)
+        )))
+    }
+
+    #[inline(always)]
+    fn look_up(self, table: &[i8; 16]) -> Self {
+        Self(avx2!(_mm256_shuffle_epi8(
+            cast([*table; 2]),
+            _mm256_min_epu8(self.0, _mm256_set1_epi8(15))
+        )))
+    }
+
+    #[inline(always)]
+    fn negatives(self) -> u32 {
+        let eights_reversed = [0x0001_0203_0405_0607_u64, 0x0809_0a0b_0c0d_0e0f];
+        let mask = avx2!(_mm256_movemask_epi8(_mm256_shuffle_epi8(
+            self.0,
+            cast([eights_reversed; 2])
+        )));
+        mask.cast_unsigned().swap_bytes()
+    }
+
+    #[inline(always)]
+    fn lanes(self) -> [i8; BYTES] {
+        cast(self.0)
     }
 }

@@ -6,12 +6,14 @@
 mod arithmetic;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod integers;
 mod padded;
 mod portable;
 
 pub use arithmetic::{Complexes, Reals, Simd};
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
+pub use integers::{BYTES, Bytes};
 pub use padded::ZeroPadded;
 pub use portable::Portable;
 

@@ -3,6 +3,7 @@
 use std::array::from_fn;
 
 use super::arithmetic::{Complexes, Reals, Simd};
+use super::integers::{BYTES, Bytes};
 use crate::dsp::Sample;
 use crate::dsp::vector::{C8, F8, LANES};
 
@@ -11,6 +12,7 @@ pub struct Portable;
 
 impl Simd for Portable {
     type Reals = F8;
+    type Bytes = [i8; BYTES];
     const WIDE: bool = false;
 
     #[inline(always)]
@@ -40,6 +42,11 @@ impl Simd for Portable {
 
     fn halves(self, rows: [&F8; 2], half: usize) -> F8 {
         F8(from_fn(|lane| rows[lane / 4].0[4 * half + lane % 4]))
+    }
+
+    #[inline(always)]
+    fn bytes(self, x: &[i8; BYTES]) -> [i8; BYTES] {
+        *x
     }
 }
 
@@ -96,5 +103,60 @@ impl Reals for F8 {
     #[inline(always)]
     fn interleave(self, im: F8) -> [Sample; LANES] {
         from_fn(|lane| Sample::new(self.0[lane], im.0[lane]))
+    }
+}
+
+macro_rules! binary {
+    ($($name:ident: |$a:ident, $b:ident| $result:expr),*) => {$(
+        #[inline(always)]
+        fn $name(mut self, other: Self) -> Self {
+            for lane in 0..self.len() {
+                let ($a, $b) = (self[lane], other[lane]);
+                self[lane] = $result;
+            }
+            self
+        }
+    )*};
+}
+
+impl Bytes for [i8; BYTES] {
+    binary!(
+        saturating_add: |a, b| a.saturating_add(b),
+        saturating_sub: |a, b| a.saturating_sub(b),
+        unsigned_min: |a, b| (a as u8).min(b as u8) as i8,
+        unsigned_max: |a, b| (a as u8).max(b as u8) as i8,
+        unsigned_add: |a, b| (a as u8).saturating_add(b as u8) as i8,
+        unsigned_sub: |a, b| (a as u8).saturating_sub(b as u8) as i8,
+        xor: |a, b| a ^ b,
+        times_sign: |a, b| if b < 0 { a.wrapping_neg() } else { a }
+    );
+
+    #[inline(always)]
+    fn unsigned_abs(self) -> Self {
+        self.times_sign(self)
+    }
+
+    #[inline(always)]
+    fn if_equal(self, other: Self, then: Self, mut otherwise: Self) -> Self {
+        for lane in 0..BYTES {
+            let equal = -i8::from(self[lane] == other[lane]);
+            otherwise[lane] = then[lane] & equal | otherwise[lane] & !equal;
+        }
+        otherwise
+    }
+
+    #[inline(always)]
+    fn look_up(self, table: &[i8; 16]) -> Self {
+        self.map(|index| table[usize::from(index as u8).min(15)])
+    }
+
+    #[inline(always)]
+    fn negatives(self) -> u32 {
+        self.iter().fold(0, |bits, &x| bits << 1 | u32::from(x < 0))
+    }
+
+    #[inline(always)]
+    fn lanes(self) -> Self {
+        self
     }
 }

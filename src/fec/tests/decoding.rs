@@ -71,7 +71,7 @@ fn puncturing_leaves_the_convolutional_codes_decodable() {
 
 #[test]
 fn too_few_bits_fail() {
-    for code in Code::ALL {
+    for code in Code::ALL.into_iter().chain([Code::Ldpc]) {
         for (bytes, symbol_len) in [(11_000, 1), (2, 1), (800, 250)] {
             let mut link = link(code, bytes, symbol_len, 2);
             assert!(!link.carries(0, CLEAN, false), "{:?}", link.format);
@@ -82,13 +82,15 @@ fn too_few_bits_fail() {
 
 #[test]
 fn each_redundancy_version_decodes_alone_at_a_low_rate() {
-    let mut link = link(Code::Turbo, 1600, 600, 6);
-    assert!((0..4).all(|rv| link.carries(rv, 0.0, false)));
+    for (code, symbol_len) in [(Code::Turbo, 600), (Code::Ldpc, 900)] {
+        let mut link = link(code, 1600, symbol_len, 6);
+        assert!((0..4).all(|rv| link.carries(rv, 0.0, false)), "{code:?}");
+    }
 }
 
 #[test]
 fn silence_fails_but_a_payload_of_zeros_passes() {
-    for code in Code::ALL {
+    for code in Code::ALL.into_iter().chain([Code::Ldpc]) {
         for (bytes, log_map) in [(2, false), (130, true), (1600, false)] {
             let mut link = Link::new(
                 format(code, bytes, bytes + 10, 2),
@@ -111,7 +113,7 @@ fn silence_fails_but_a_payload_of_zeros_passes() {
 
 #[test]
 fn extreme_soft_bits_and_scales_decode() {
-    for code in Code::ALL {
+    for code in Code::ALL.into_iter().chain([Code::Ldpc]) {
         for per_nat in [0.0, 1e-30, 16.0, f32::NAN] {
             let mut link = Link::new(
                 format(code, 765, 700, 2),
@@ -138,7 +140,7 @@ fn extreme_soft_bits_and_scales_decode() {
 
 #[test]
 fn vector_and_portable_code_agree() {
-    for code in Code::ALL {
+    for code in Code::ALL.into_iter().chain([Code::Ldpc]) {
         for (bytes, log_map) in [
             (2, false),
             (60, true),
@@ -170,6 +172,7 @@ fn vector_and_portable_code_agree() {
 fn harq_adds_up_transmissions_of_different_scales() {
     for (code, snr_db) in [
         (Code::Turbo, -5.0),
+        (Code::Ldpc, -5.0),
         (Code::TailBiting, -1.5),
         (Code::Wimax, -2.0),
         (Code::None, 5.0),
@@ -208,6 +211,7 @@ fn a_retry_replaces_only_the_latest_transmission() {
 fn feedback_improves_on_the_channel_without_echoing_it() {
     for (code, snr_db) in [
         (Code::Turbo, -1.5),
+        (Code::Ldpc, -1.8),
         (Code::TailBiting, -1.5),
         (Code::Wimax, -1.5),
         (Code::Convolutional, -1.5),

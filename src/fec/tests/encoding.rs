@@ -79,6 +79,7 @@ fn turbo_is_bit_exact_with_filler_and_unequal_blocks() {
     for seed in 0..120 {
         let most_bytes = [70, 900, 2400, 11_000][seed as usize % 4];
         let format = Format {
+            target_rate: 0,
             code: Code::Turbo,
             payload_bytes: random.random_range(1..most_bytes),
             symbols: random.random_range(11..=12),

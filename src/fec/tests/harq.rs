@@ -24,6 +24,7 @@ fn processes_combine_their_own_blocks_in_any_format_without_allocating() {
         (link(Code::Turbo, 2001, 400, 6), -5.0),
         (link(Code::Turbo, 100, 60, 2), -5.0),
         (link(Code::Turbo, 1000, 300, 4), -5.0),
+        (link(Code::Ldpc, 1000, 300, 4), -5.0),
         (link(Code::TailBiting, 1000, 300, 4), -1.5),
         (link(Code::Convolutional, 1000, 300, 4), -1.0),
         (link(Code::None, 1000, 168, 4), 5.0),

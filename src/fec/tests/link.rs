@@ -14,7 +14,8 @@ pub fn signs(format: &Format, labels: &[u8]) -> Vec<i16> {
     for (q, label) in labels.iter().enumerate() {
         for b in 0..format.bits_per_qam {
             let bit = label >> (format.bits_per_qam - 1 - b) & 1;
-            signs[b / 2 * 2 * labels.len() + 2 * q + b % 2] = 1 - 2 * i16::from(bit);
+            signs[b / 2 * 2 * labels.len() + format.bits_per_qam.min(2) * q + b % 2] =
+                1 - 2 * i16::from(bit);
         }
     }
     signs

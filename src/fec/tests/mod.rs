@@ -3,6 +3,8 @@
 mod decoding;
 mod encoding;
 mod harq;
+mod ldpc;
+mod ldpc_reference;
 mod link;
 mod reference;
 
@@ -26,6 +28,7 @@ fn format(code: Code, payload_bytes: usize, symbol_len: usize, bits_per_qam: usi
         bits_per_qam,
         rnti: 0xbeef,
         cell_id: 301,
+        target_rate: 0,
     }
 }
 

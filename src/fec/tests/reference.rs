@@ -7,7 +7,7 @@ use crate::fec::turbo::qpp::PARAMETERS;
 type Entry = Option<u8>;
 
 const CRC24A: [usize; 14] = [24, 23, 18, 17, 14, 11, 10, 7, 6, 5, 4, 3, 1, 0];
-const CRC24B: [usize; 6] = [24, 23, 6, 5, 1, 0];
+pub const CRC24B: [usize; 6] = [24, 23, 6, 5, 1, 0];
 #[rustfmt::skip]
 const TURBO_COLUMNS: [usize; 32] = [
     0, 16, 8, 24, 4, 20, 12, 28, 2, 18, 10, 26, 6, 22, 14, 30,
@@ -19,11 +19,13 @@ const CONVOLUTIONAL_COLUMNS: [usize; 32] = [
     0, 16, 8, 24, 4, 20, 12, 28, 2, 18, 10, 26, 6, 22, 14, 30,
 ];
 
-fn crc(bits: &[u8], powers: &[usize]) -> Vec<u8> {
-    let mut rest = [bits, &[0; 24]].concat();
+pub fn crc(bits: &[u8], powers: &[usize]) -> Vec<u8> {
+    let mut rest = [bits, &vec![0; powers[0]]].concat();
     for i in 0..bits.len() {
         if rest[i] == 1 {
-            powers.iter().for_each(|power| rest[i + 24 - power] ^= 1);
+            powers
+                .iter()
+                .for_each(|power| rest[i + powers[0] - power] ^= 1);
         }
     }
     rest.split_off(bits.len())

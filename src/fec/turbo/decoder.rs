@@ -16,7 +16,7 @@ use crate::fec::bits::{self, BitWriter};
 use crate::fec::code::CodeDecoder;
 use crate::fec::crc::{CODE_BLOCK, Crc, TRANSPORT_BLOCK};
 use crate::fec::lanes::Row;
-use crate::fec::soft::{CERTAIN, Reception, SOFT_LIMIT, fitting_scale, quantise};
+use crate::fec::soft::{CERTAIN, Reception, SOFT_LIMIT, certain, fitting_scale, quantise};
 use crate::fec::soft_buffer::TransportBlockState;
 use crate::fec::{DecoderOptions, Format};
 
@@ -271,13 +271,7 @@ impl CodeDecoder for Decoder {
                     sent.len(),
                     &mut writer,
                 );
-                let certain =
-                    |byte| bits::unpack(byte).map(|bit| CERTAIN - 2 * CERTAIN * i16::from(bit));
-                let (eights, rest) = extrinsic[sent.clone()].as_chunks_mut();
-                rest.copy_from_slice(&certain(self.codeword[eights.len()])[..rest.len()]);
-                for (eight, &byte) in eights.iter_mut().zip(&self.codeword) {
-                    *eight = certain(byte);
-                }
+                certain(&self.codeword, &mut extrinsic[sent.clone()]);
                 continue;
             }
             let per_nat =

@@ -16,7 +16,7 @@ pub fn sources(format: &Format, steps: usize) -> Vec<u32> {
             .collect(),
         Code::Wimax => wimax_interleaved(format, &matched_from_half_rate(steps, count)),
         Code::Convolutional => shuffled(matched_from_half_rate(steps, count)),
-        Code::None | Code::Turbo => (0..steps as u32).cycle().take(count).collect(),
+        Code::None | Code::Turbo | Code::Ldpc => (0..steps as u32).cycle().take(count).collect(),
     }
 }
 

@@ -34,7 +34,7 @@ impl Trellis {
             Code::TailBiting => ([0o133, 0o171, 0o165], true),
             Code::Wimax => ([0o171, 0o133, 0], true),
             Code::Convolutional => ([0o171, 0o133, 0], false),
-            Code::Turbo | Code::None => return None,
+            Code::Turbo | Code::Ldpc | Code::None => return None,
         };
         let outputs: [_; 2 * STATES] = std::array::from_fn(|register| {
             generators
