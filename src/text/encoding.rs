@@ -1,30 +1,30 @@
-//! Turns saved bytes into text: UTF-8, UTF-16 or Windows-1252, with any line ending.
+//! Turns saved bytes into text: UTF-8, or UTF-16 behind a byte-order mark, with any line ending.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, BufReader, Bytes, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
 use super::unreadable;
 use crate::error::{Error, Result};
 
-/// The encoding that a file's first four bytes show, and the length of its byte-order mark.
-pub(super) fn detect(start: &[u8]) -> (&'static Encoding, usize) {
-    Encoding::for_bom(start).unwrap_or(match start {
-        [1..=127, 0, 1..=127, 0, ..] => (UTF_16LE, 0),
-        [0, 1..=127, 0, 1..=127, ..] => (UTF_16BE, 0),
-        _ => (UTF_8, 0),
-    })
-}
+/// What a byte that is not UTF-8 reads as, such as Windows-1252's `µ` or `°`.
+pub const UNDECODED: char = char::REPLACEMENT_CHARACTER;
+/// The cause for a value that holds one.
+pub const NOT_UTF8: &str = "has a character that is not UTF-8; save the file as UTF-8";
+/// The cause for a file with zero bytes, as UTF-16 without a byte-order mark has.
+pub(super) const NOT_TEXT: &str = "is not UTF-8 text; save it as UTF-8";
 
-/// Adds `bytes` to `text`. What is not valid UTF-8 is taken for Windows-1252.
-pub(super) fn append(encoding: &'static Encoding, bytes: &[u8], text: &mut String) {
-    match (encoding == UTF_8).then(|| str::from_utf8(bytes)) {
-        Some(Ok(valid)) => text.push_str(valid),
-        Some(Err(_)) => text.push_str(&WINDOWS_1252.decode_without_bom_handling(bytes).0),
-        None => text.push_str(&encoding.decode_without_bom_handling(bytes).0),
-    }
+pub(super) type Decoded<R> = Bytes<BufReader<DecodeReaderBytes<R, Vec<u8>>>>;
+
+/// `input` as valid UTF-8.
+pub(super) fn decoded<R: Read>(input: R) -> Decoded<R> {
+    let decoder = DecodeReaderBytesBuilder::new()
+        .encoding(Some(encoding_rs::UTF_8))
+        .bom_override(true)
+        .build(input);
+    BufReader::new(decoder).bytes()
 }
 
 /// Reads a text file of at most `limit_bytes`. Lines end in `\n`, however they were saved.
@@ -61,15 +61,13 @@ pub fn read_from(
 
 /// Decodes the bytes of the text file `name`. Lines end in `\n`, however they were saved.
 pub fn decode(bytes: &[u8], name: &str) -> Result<String> {
-    let (encoding, mark) = detect(bytes);
-    let mut text = String::new();
-    append(encoding, &bytes[mark..], &mut text);
+    let text: io::Result<Vec<u8>> = decoded(bytes).collect();
+    let text = text.map_err(|error| unreadable(name, &error))?;
+    let mut text = String::from_utf8_lossy(&text).into_owned();
     // Some editors end a file with Ctrl-Z or pad it with zeros.
     text.truncate(text.trim_end_matches(['\0', '\u{1a}']).len());
     if text.contains('\0') {
-        return Err(Error::Input(format!(
-            "{name} is not a text file; save it as UTF-8 text"
-        )));
+        return Err(Error::Input(format!("{name} {NOT_TEXT}")));
     }
     if text.contains('\r') {
         let lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n");
@@ -92,12 +90,14 @@ mod tests {
             [b"\xef\xbb\xbf", saved.as_bytes()].concat(),
             [&[0xff, 0xfe], &little[..]].concat(),
             [&[0xfe, 0xff], &big[..]].concat(),
-            little,
-            big,
-            b"a = 5 \xb5s\r\nb = \x93x\x94\rc\n\x1a".to_vec(),
+            [saved.as_bytes(), b"\x1a"].concat(),
         ];
         for bytes in files {
             assert_eq!(decode(&bytes, "f").unwrap(), "a = 5 µs\nb = “x”\nc\n");
+        }
+        for unmarked in [little, big] {
+            let message = decode(&unmarked, "f").unwrap_err().to_string();
+            assert!(message.contains("save it as UTF-8"), "{message}");
         }
     }
 

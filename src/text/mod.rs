@@ -6,7 +6,7 @@ pub mod output;
 pub mod table;
 pub mod toml;
 
-pub use encoding::{read, read_from};
+pub use encoding::{NOT_UTF8, UNDECODED, read, read_from};
 pub use number::{AMBIGUOUS, boolean, has_leading_zero, integer, number};
 
 /// The valid word that `word` is most likely a slip for, if any is close.

@@ -1,6 +1,6 @@
 //! Numbers as people type them: with prefixes, units, quotes and either decimal mark.
 
-use super::{excerpt, fold, unquote};
+use super::{NOT_UTF8, UNDECODED, excerpt, fold, unquote};
 
 /// In every error about text that could mean two numbers.
 pub const AMBIGUOUS: &str = "is ambiguous";
@@ -36,6 +36,9 @@ struct Decimal {
 
 impl Decimal {
     fn parse(text: &str, unit: &str) -> Result<Self, String> {
+        if text.contains(UNDECODED) {
+            return Err(NOT_UTF8.into());
+        }
         let text = unquote(text).replace(['\u{2212}', '\u{2013}'], "-");
         if let Some(hex) = text.strip_prefix("0x").or(text.strip_prefix("0X")) {
             let value = u64::from_str_radix(&hex.replace('_', ""), 16);

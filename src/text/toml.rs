@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
-use super::{excerpt, fold, nearest};
+use super::{NOT_UTF8, UNDECODED, excerpt, fold, nearest};
 use crate::error::{Error, Result};
 
 /// The largest TOML file, in bytes.
@@ -195,6 +195,7 @@ impl<'a> FileLine<'a> {
         };
         let line = self.line(span.start);
         let shown = excerpt(self.text.lines().nth(line - 1).unwrap_or_default().trim());
+        let cause = if shown.contains(UNDECODED) { NOT_UTF8 } else { cause };
         Error::Input(format!("{file}, line {line}: {shown}: {cause}"))
     }
 
@@ -233,6 +234,9 @@ impl<'a> FileLine<'a> {
             return Err(entry(TomlValue::List(Vec::new())).error(cause));
         }
         Ok(entry(match value {
+            DeValue::String(text) if text.contains(UNDECODED) => {
+                return Err(entry(TomlValue::Scalar(text.to_string())).error(NOT_UTF8));
+            }
             DeValue::String(text) => TomlValue::Scalar(text.to_string()),
             DeValue::Integer(digits) => TomlValue::Scalar(
                 i128::from_str_radix(digits.as_str(), digits.radix())

@@ -102,6 +102,7 @@ impl Dialect {
         let unit = cell[digits.len()..].to_lowercase();
         match unit.as_str() {
             "db" | "dbm" | "dbfs" | "deg" | "°" | "v" => self.with_comma(digits),
+            "hz" | "khz" | "mhz" | "ghz" => number(cell, "Hz"),
             "mv" => Ok(1e-3 * self.with_comma(digits)?),
             "uv" | "µv" | "μv" => Ok(1e-6 * self.with_comma(digits)?),
             _ => self.with_comma(cell),

@@ -1,10 +1,8 @@
-//! Lines of a text stream in any encoding, in bounded memory.
+//! Lines of a text stream, in bounded memory.
 
-use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
+use std::io::{self, Read};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE};
-
-use crate::text::encoding;
+use crate::text::encoding::{Decoded, decoded};
 
 /// In the order in which a line is tried for them.
 pub const SEPARATORS: [char; 5] = [';', '\t', '|', ',', ' '];
@@ -14,8 +12,7 @@ const LONGEST_LINE: usize = 1 << 16;
 const LONGEST_CELL: usize = 256;
 
 pub struct Lines<R> {
-    input: BufReader<Chain<Cursor<Vec<u8>>, R>>,
-    encoding: &'static Encoding,
+    input: Decoded<R>,
     bytes: Vec<u8>,
     after_return: bool,
     /// The last line read, counted from 1.
@@ -27,19 +24,15 @@ pub struct Lines<R> {
 }
 
 impl<R: Read> Lines<R> {
-    pub fn new(mut input: R) -> io::Result<Self> {
-        let mut start = Vec::new();
-        input.by_ref().take(4).read_to_end(&mut start)?;
-        let (encoding, mark) = encoding::detect(&start);
-        Ok(Self {
-            input: BufReader::new(Cursor::new(start.split_off(mark)).chain(input)),
-            encoding,
+    pub fn new(input: R) -> Self {
+        Self {
+            input: decoded(input),
             bytes: Vec::new(),
             after_return: false,
             number: 0,
             ended: true,
             continues: false,
-        })
+        }
     }
 
     /// Replaces `line` with the next one, and returns false after the last.
@@ -49,52 +42,28 @@ impl<R: Read> Lines<R> {
         (self.ended, self.continues) = (false, false);
         let mut separator = None;
         while !self.ended && !self.continues {
-            let Some((unit, bytes)) = self.code_unit()? else {
+            let Some(byte) = self.input.next().transpose()? else {
                 break;
             };
-            let after_return = std::mem::replace(&mut self.after_return, unit == 0x0d);
-            match unit {
-                0x0a if after_return => {}
-                0x0a | 0x0d => self.ended = true,
-                _ if separator == Some(unit) => self.continues = true,
-                _ if self.encoding == UTF_8 => self.bytes.push(bytes[0]),
-                _ => self.bytes.extend(bytes),
+            let after_return = std::mem::replace(&mut self.after_return, byte == b'\r');
+            match byte {
+                b'\n' if after_return => {}
+                b'\n' | b'\r' => self.ended = true,
+                _ if separator == Some(byte) => self.continues = true,
+                _ => self.bytes.push(byte),
             }
             if self.bytes.len() > LONGEST_LINE && separator.is_none() {
                 let mut present = SEPARATORS
                     .into_iter()
                     .filter(|&c| self.bytes.contains(&(c as u8)));
-                separator = Some(present.next().unwrap_or(',') as u16);
+                separator = Some(present.next().unwrap_or(',') as u8);
             } else if self.bytes.len() > LONGEST_LINE + LONGEST_CELL {
                 return Err(too_long());
             }
         }
         line.clear();
-        encoding::append(self.encoding, &self.bytes, line);
+        line.push_str(&String::from_utf8_lossy(&self.bytes));
         Ok(self.ended || !self.bytes.is_empty())
-    }
-
-    fn code_unit(&mut self) -> io::Result<Option<(u16, [u8; 2])>> {
-        let Some(first) = self.byte()? else {
-            return Ok(None);
-        };
-        if self.encoding == UTF_8 {
-            return Ok(Some((first.into(), [first, 0])));
-        }
-        let unit = if self.encoding == UTF_16BE {
-            u16::from_be_bytes
-        } else {
-            u16::from_le_bytes
-        };
-        Ok(self
-            .byte()?
-            .map(|second| (unit([first, second]), [first, second])))
-    }
-
-    fn byte(&mut self) -> io::Result<Option<u8>> {
-        let byte = self.input.fill_buf()?.first().copied();
-        self.input.consume(byte.is_some().into());
-        Ok(byte)
     }
 }
 

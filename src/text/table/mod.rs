@@ -14,7 +14,8 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::{AMBIGUOUS, cause, excerpt, unreadable};
+use super::encoding::NOT_TEXT;
+use super::{AMBIGUOUS, NOT_UTF8, UNDECODED, cause, excerpt, unreadable};
 use crate::error::{Error, Result};
 use dialect::Dialect;
 use lines::{Lines, SEPARATORS, too_long};
@@ -53,9 +54,8 @@ impl Rows<File> {
 impl<R: Read> Rows<R> {
     /// Reads up to the first row of numbers of the file `name`.
     pub fn new(input: R, name: &str) -> Result<Self> {
-        let lines = Lines::new(input).map_err(|error| unreadable(name, &error))?;
         let mut rows = Self {
-            lines,
+            lines: Lines::new(input),
             name: name.into(),
             line: String::new(),
             dialect: Dialect::new(',', ""),
@@ -70,6 +70,9 @@ impl<R: Read> Rows<R> {
         };
         let mut above: VecDeque<(u64, String)> = VecDeque::new();
         while rows.lines.number < MOST_SKIPPED_LINES && rows.next_line()? {
+            if rows.line.trim_end_matches('\0').contains('\0') {
+                return Err(Error::Input(format!("{name} {NOT_TEXT}")));
+            }
             if rows.try_first_row()? {
                 rows.check_skipped(&above)?;
                 rows.read_header(above.get(1).map_or("", |(_, line)| line))?;
@@ -90,7 +93,12 @@ impl<R: Read> Rows<R> {
                 above.truncate(LINES_KEPT);
             }
         }
-        Err(Error::Input(format!("{name} holds no rows of numbers")))
+        Err(match above.front() {
+            Some((number, line)) if line.contains(UNDECODED) => {
+                Error::Input(format!("{name}, line {number}: {NOT_UTF8}"))
+            }
+            _ => Error::Input(format!("{name} holds no rows of numbers")),
+        })
     }
 
     /// One name for each column, in lower case, or none if the table has no header.
@@ -226,8 +234,11 @@ impl<R: Read> Rows<R> {
                     self.columns = self.values.len();
                     return Ok(true);
                 }
+                // Further columns hold notes.
                 Err(_)
                     if self.values.len() > 1
+                        && !(self.dialect.cells(line).nth(self.values.len()))
+                            .is_some_and(is_undecoded_number)
                         && self.dialect.census(&self.header_line)
                             == (self.dialect.census(line).0, 0) =>
                 {
@@ -317,9 +328,15 @@ impl<R: Read> Rows<R> {
     }
 }
 
+fn is_undecoded_number(cell: &str) -> bool {
+    cell.contains(UNDECODED) && cell.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+}
+
 fn is_unit(cell: &str) -> bool {
     let bare = cell.trim_matches(['(', ')', '[', ']']);
-    let units = "- db dbm dbfs deg degrees ° rad v mv volts s sec ms us µs % counts lsb";
+    // The `°` and `µ` of a file that is not UTF-8.
+    let units = "- db dbm dbfs deg degrees ° rad v mv volts s sec ms us µs ns % counts lsb \
+                 a ma w mw hz khz mhz ghz °c \u{fffd} \u{fffd}s \u{fffd}c";
     bare.len() + 2 == cell.len() || bare.is_empty() || units.split(' ').any(|unit| unit == bare)
 }
 
