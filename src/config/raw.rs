@@ -1,5 +1,7 @@
 //! The settings for reading a recording.
 
+use std::path::PathBuf;
+
 use super::settings::Config;
 use crate::error::Result;
 use crate::radio::recording::{RawOptions, SampleFormat, SignalRole};
@@ -18,6 +20,8 @@ impl Config {
                 Some(_) => SignalRole::Measured,
                 None => SignalRole::Alone,
             },
+            measured: self.arguments.first().map(PathBuf::from),
+            reference: self.path("reference").map(PathBuf::from),
         })
     }
 }

@@ -183,7 +183,7 @@ impl Config {
     fn open_played(&self) -> Result<Stored> {
         let options = RawOptions {
             sample_rate: None,
-            ..self.raw_options()?.for_reference()
+            ..self.raw_options()?.for_playing()
         };
         self.open_recording(self.path("play").expect("it was given"), &options)
     }

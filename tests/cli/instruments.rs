@@ -89,12 +89,12 @@ fn a_table_gives_its_rate_an_amplifier_or_both_its_signals() {
 }
 
 #[test]
-fn we_read_every_shape_that_numpy_and_scipy_save() {
+fn we_read_every_shape_that_pythons_packages_save() {
     let scratch = Scratch::new();
-    let Some(names) = peer(&scratch, "scipy", "arrays_peer.py", &["write"]) else {
+    let Some(names) = peer(&scratch, "scipy, hdf5storage, nptdms", "arrays_peer.py", &["write"]) else {
         return;
     };
-    assert_eq!(names.split_whitespace().count(), 19);
+    assert_eq!(names.split_whitespace().count(), 28);
     let mean_of_peak = 10.0 * (0.01 + 0.99 / 4.0f64).log10();
     for name in names.split_whitespace() {
         let report = scratch.report(&format!("papr {name} --oversample 1 --gate off"));
@@ -108,7 +108,7 @@ fn we_read_every_shape_that_numpy_and_scipy_save() {
             assert_near(&antenna["peak_db"], -mean_of_peak, name);
         }
         let rate = report["source"]["sample_rate"].as_f64();
-        assert_eq!(rate, name.ends_with("mat").then_some(1.92e6), "{name}");
+        assert_eq!(rate, (!name.ends_with("npy")).then_some(1.92e6), "{name}");
     }
 }
 
@@ -124,7 +124,7 @@ fn numpy_loads_our_npy_files_and_rx_decodes_them_and_wv() {
         let report = scratch.report(&format!("rx {name} {LINK} --scheme {scheme}"));
         assert_eq!(report["rx"]["crc_ok"], 3, "{name}");
     }
-    let Some(text) = peer(&scratch, "scipy", "arrays_peer.py", &["read", "x.npy"]) else {
+    let Some(text) = peer(&scratch, "scipy, hdf5storage, nptdms", "arrays_peer.py", &["read", "x.npy"]) else {
         return;
     };
     let (shape, values) = text.split_once('\n').unwrap();

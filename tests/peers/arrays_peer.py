@@ -1,4 +1,4 @@
-"""Writes and reads arrays with NumPy and SciPy, for the tests.
+"""Writes and reads arrays with NumPy, SciPy, h5py, hdf5storage and npTDMS, for the tests.
 
 usage: arrays_peer.py write       save the test signal in many forms, and print their names
        arrays_peer.py read NAME   print the shape of a .npy file, then its values as JSON
@@ -8,6 +8,9 @@ import json
 import sys
 from typing import Any
 
+import h5py  # type: ignore[import-untyped]
+import hdf5storage  # type: ignore[import-untyped, unused-ignore]
+import nptdms  # type: ignore[import-untyped]
 import numpy as np
 from scipy.io import savemat  # type: ignore[import-untyped]
 
@@ -44,9 +47,25 @@ def write() -> None:
     for name, variables in workspaces.items():
         savemat(f"{name}-v6.mat", variables)
         savemat(f"{name}-v7.mat", variables, do_compression=True)
-        print(f"{name}-v6.mat {name}-v7.mat")
+        hdf5storage.savemat(f"{name}-v7.3.mat", variables)
+        print(f"{name}-v6.mat {name}-v7.mat {name}-v7.3.mat")
     savemat("v4.mat", workspaces["rows"], format="4")
-    print("v4.mat")
+    np.savez("rows.npz", **workspaces["rows"])
+    np.savez_compressed("parts.npz", **workspaces["parts"])
+    with h5py.File("chunks.h5", "w") as file:
+        stored = file.create_dataset(
+            "rx/iq", data=counts, chunks=(1, 300, 2), compression="gzip", shuffle=True
+        )
+        stored.attrs["sample_rate"] = 1920000
+    with nptdms.TdmsWriter("segments.tdms") as writer:
+        for part in np.split(signal, 4, axis=1):
+            writer.write_segment(
+                [
+                    nptdms.ChannelObject("rf", f"ch{n}", row, {"wf_increment": 1 / 1.92e6})
+                    for n, row in enumerate(part)
+                ]
+            )
+    print("v4.mat rows.npz parts.npz chunks.h5 segments.tdms")
 
 
 def read(name: str) -> None:

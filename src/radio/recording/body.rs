@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::integrity::Check;
 use super::{Gap, StoredLink};
 use crate::dsp::Sample;
 use crate::error::Result;
@@ -10,11 +11,13 @@ use crate::error::Result;
 pub type Contents = (Box<dyn Body>, FileDescription);
 
 /// What a file says about its samples.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct FileDescription {
     /// The file that holds the samples, if another was named.
     pub name: Option<String>,
     pub sample_rate: Option<f64>,
+    /// The centre frequency at its start, in Hz.
+    pub frequency: Option<f64>,
     /// Where the rate was found, if that was a matter of judgement.
     pub rate_origin: Option<String>,
     pub settings: Option<StoredLink>,
@@ -26,6 +29,8 @@ pub struct FileDescription {
     pub notes: Vec<String>,
     /// Whether the file has arrays or columns for `--array` to pick from.
     pub has_arrays: bool,
+    /// What must hold once it has been read to its end.
+    pub checks: Vec<Check>,
 }
 
 /// What reading has shown to be odd so far.

@@ -1,11 +1,12 @@
-//! Bytes from a stretch of a file, a pipe, or a compressed stream.
+//! Bytes from a stretch of a file, a pipe, a compressed stream, or scattered pieces.
 
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
+use flate2::Decompress;
 use flate2::read::ZlibDecoder;
 
 use super::pipe;
@@ -27,8 +28,28 @@ enum Backing {
     File(Arc<File>),
     Pipe(File),
     /// The decoder is made by the first read, and catches up with skips only then.
-    Zlib(Box<ByteSource>, Option<Box<ZlibDecoder<ByteSource>>>),
+    Packed(Box<ByteSource>, Packing, Option<Box<ZlibDecoder<ByteSource>>>),
+    /// With the piece that was last fetched.
+    Pieces(Arc<Fetch>, Piece),
 }
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Packing {
+    /// RFC 1950.
+    Zlib,
+    /// RFC 1951 alone, as in a zip archive.
+    Deflate,
+}
+
+#[derive(Default)]
+pub struct Piece {
+    /// The place of its first byte in the whole.
+    pub start: u64,
+    pub bytes: Vec<u8>,
+}
+
+/// Gives a piece that holds the byte at a place.
+type Fetch = dyn Fn(u64) -> io::Result<Piece> + Send + Sync;
 
 impl ByteSource {
     /// Opens a file, or standard input for `-`.
@@ -62,6 +83,20 @@ impl ByteSource {
             .map_err(|error| unreadable(&name, &error))
     }
 
+    /// `length` bytes that a container has scattered, and `fetch` gathers.
+    pub fn of_pieces(
+        name: &str,
+        length: u64,
+        fetch: impl Fn(u64) -> io::Result<Piece> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            backing: Backing::Pieces(Arc::new(fetch), Piece::default()),
+            name: name.into(),
+            at: 0,
+            left: Some(length),
+        }
+    }
+
     pub fn is_pipe(&self) -> bool {
         matches!(self.backing, Backing::Pipe(_))
     }
@@ -70,7 +105,8 @@ impl ByteSource {
     pub fn part(&self, offset: u64, bytes: u64) -> io::Result<Self> {
         let backing = match &self.backing {
             Backing::File(file) => Backing::File(file.clone()),
-            Backing::Zlib(packed, _) => Backing::Zlib(packed.rest()?.into(), None),
+            Backing::Packed(packed, packing, _) => Backing::Packed(packed.rest()?.into(), *packing, None),
+            Backing::Pieces(fetch, _) => Backing::Pieces(fetch.clone(), Piece::default()),
             Backing::Pipe(_) => {
                 return Err(io::Error::other(
                     "a pipe cannot carry this kind of file; save it first",
@@ -100,11 +136,11 @@ impl ByteSource {
         Ok(found)
     }
 
-    /// Up to `most` bytes of what this zlib stream expands to.
-    pub fn inflated(self, most: u64) -> Self {
+    /// Up to `most` bytes of what this compressed stream expands to.
+    pub fn inflated(self, packing: Packing, most: u64) -> Self {
         Self {
             name: self.name.clone(),
-            backing: Backing::Zlib(self.into(), None),
+            backing: Backing::Packed(self.into(), packing, None),
             at: 0,
             left: Some(most),
         }
@@ -155,10 +191,20 @@ impl Read for ByteSource {
             _ if most == 0 => 0,
             Backing::File(file) => file.read_at(buffer, self.at)?,
             Backing::Pipe(file) => file.read(buffer)?,
-            Backing::Zlib(packed, decoder) => {
+            Backing::Pieces(fetch, piece) => {
+                if self.at >= piece.start + piece.bytes.len() as u64 {
+                    *piece = fetch(self.at)?;
+                }
+                let rest = piece.bytes.get((self.at - piece.start) as usize..);
+                rest.unwrap_or_default().read(buffer)?
+            }
+            Backing::Packed(packed, packing, decoder) => {
                 let decoder = match decoder {
                     Some(decoder) => decoder,
-                    None => decoder.insert(ZlibDecoder::new(packed.rest()?).into()),
+                    None => {
+                        let state = Decompress::new(*packing == Packing::Zlib);
+                        decoder.insert(ZlibDecoder::new_with_decompress(packed.rest()?, state).into())
+                    }
                 };
                 let behind = self.at - decoder.total_out();
                 let read = io::copy(&mut decoder.take(behind), &mut io::sink())
@@ -169,6 +215,44 @@ impl Read for ByteSource {
         self.advance(count as u64);
         Ok(count)
     }
+}
+
+/// A source for the crates that seek.
+pub struct Seekable {
+    whole: ByteSource,
+    at: u64,
+}
+
+impl Seekable {
+    pub fn new(input: &ByteSource) -> io::Result<Self> {
+        let whole = input.rest()?;
+        Ok(Self { whole, at: 0 })
+    }
+}
+
+impl Read for Seekable {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.whole.part(self.at, u64::MAX)?.read(buffer)?;
+        self.at += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for Seekable {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let at = match to {
+            SeekFrom::Start(at) => Some(at),
+            SeekFrom::Current(by) => self.at.checked_add_signed(by),
+            SeekFrom::End(by) => self.whole.left.unwrap_or(0).checked_add_signed(by),
+        };
+        self.at = at.ok_or(io::ErrorKind::UnexpectedEof)?;
+        Ok(self.at)
+    }
+}
+
+/// The unsigned number in up to eight bytes, the highest first.
+pub fn big_endian(bytes: &[u8]) -> u64 {
+    (bytes.iter()).fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
 /// The unsigned number in up to eight bytes.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::bytes::{big_endian, little_endian};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::error::{Error, Result};
@@ -39,8 +40,9 @@ const COMPONENTS: [(&str, Component); 8] = [
     ("u8", Component::U8),
 ];
 
-/// GNU Radio's, UHD's and SoapySDR's names, which are also file extensions.
-const ALIASES: [(&str, &str); 10] = [
+/// Other tools' names, which are also file extensions.
+const ALIASES: [(&str, &str); 17] = [
+    // GNU Radio, UHD and SoapySDR.
     ("cfile", "cf32"),
     ("fc32", "cf32"),
     ("complex64", "cf32"),
@@ -51,6 +53,15 @@ const ALIASES: [(&str, &str); 10] = [
     ("cs16", "ci16"),
     ("sc8", "ci8"),
     ("cs8", "ci8"),
+    // Universal Radio Hacker counts the bits of I and Q together.
+    ("complex", "cf32"),
+    ("complex16s", "ci8"),
+    ("complex16u", "cu8"),
+    ("complex32s", "ci16"),
+    ("complex32u", "cu16"),
+    // The PortaPack.
+    ("c16", "ci16"),
+    ("c8", "ci8"),
 ];
 
 /// A sample format.
@@ -90,6 +101,23 @@ impl SampleFormat {
             full_scale,
             zero,
             range: (full_scale > 1.0).then_some(half_range),
+        }
+    }
+
+    /// The format of real values of this component.
+    pub(super) fn real(component: Component, big_endian: bool) -> Self {
+        Self {
+            complex: false,
+            big_endian,
+            ..Self::new(component)
+        }
+    }
+
+    /// The same values, taken as I and Q in turn.
+    pub(super) fn paired(self) -> Self {
+        Self {
+            complex: true,
+            ..self
         }
     }
 
@@ -217,6 +245,19 @@ impl SampleFormat {
     pub(super) fn is_bounded(self) -> bool {
         let word = Self::new(self.component).range;
         word.is_some_and(|word| 2.0 * word / self.full_scale <= LARGEST_VALUE)
+    }
+
+    /// One stored value that is a setting, with all its digits. An integer is taken to be unsigned.
+    pub(super) fn setting(self, bytes: &[u8]) -> f64 {
+        let bits = match self.big_endian {
+            true => big_endian(bytes),
+            false => little_endian(bytes),
+        };
+        match self.component {
+            Component::F64 => f64::from_bits(bits),
+            Component::F32 => f32::from_bits(bits as u32).into(),
+            _ => bits as f64,
+        }
     }
 
     /// Turns stored values into numbers, full scale being 1.

@@ -31,16 +31,22 @@ pub struct Metadata {
     pub metadata_only: bool,
     pub headers: Vec<ChunkHeader>,
     pub trailing_bytes: u64,
+    /// `core:sha512`, in lower case.
+    pub sha512: Option<String>,
+    /// The samples that the annotations need.
+    pub annotated: u64,
     pub description: FileDescription,
 }
 
-/// The top level of a file. Annotations can be huge, and are skipped without being stored.
+/// The top level of a file.
 #[derive(Deserialize)]
 struct Sections<'a> {
     #[serde(borrow, alias = "Global", alias = "GLOBAL")]
     global: Option<&'a RawValue>,
     #[serde(borrow, alias = "Captures", alias = "CAPTURES")]
     captures: Option<Captures<'a>>,
+    #[serde(borrow, alias = "Annotations", alias = "ANNOTATIONS")]
+    annotations: Option<&'a RawValue>,
     #[serde(borrow)]
     collection: Option<&'a RawValue>,
 }
@@ -96,6 +102,21 @@ impl<'de: 'a, 'a> serde::de::Visitor<'de> for Captures<'a> {
     }
 }
 
+#[derive(Deserialize)]
+struct Annotation {
+    #[serde(rename = "core:sample_start", default)]
+    start: f64,
+    #[serde(rename = "core:sample_count", default)]
+    count: Option<f64>,
+}
+
+/// Where the last annotation ends. A list that is not as SigMF has it tells nothing.
+fn annotated_end(list: &RawValue) -> u64 {
+    let list: Vec<Annotation> = serde_json::from_str(list.get()).unwrap_or_default();
+    let ends = list.iter().map(|each| each.start + each.count.unwrap_or(0.0));
+    ends.fold(0.0, f64::max) as u64
+}
+
 impl Metadata {
     pub fn parse(text: &str, name: &str) -> Result<Self> {
         let sections = Sections::parse(text, name)?;
@@ -115,7 +136,12 @@ impl Metadata {
             .count("sdrangel:rx_bits")?
             .filter(|&bits| bits == 24 && format.value_bytes() == 4);
         let full_scale = global.number("lowcrest:full_scale", "", 1e-9, 1e12)?;
+        let offset = global.count("core:offset")?.unwrap_or(0);
+        // Some writers leave a placeholder.
+        let is_digest = |text: &String| text.len() == 128 && text.bytes().all(|c| c.is_ascii_hexdigit());
         let mut metadata = Self {
+            sha512: (global.text("core:sha512").filter(is_digest)).map(|text| text.to_lowercase()),
+            annotated: (sections.annotations.map_or(0, annotated_end)).saturating_sub(offset),
             format: format.scaled(full_scale.or(bits.map(|bits| (1 << (bits - 1)).into()))),
             channels: channels as usize,
             dataset: global.text("core:dataset").filter(|name| !name.is_empty()),
@@ -133,7 +159,6 @@ impl Metadata {
             },
         };
         let captures = sections.captures.map_or(Vec::new(), |list| list.0);
-        let offset = global.count("core:offset")?.unwrap_or(0);
         metadata.add_captures(CaptureSegment::parse_all(&captures, name)?, offset);
         Ok(metadata)
     }
@@ -146,6 +171,7 @@ impl Metadata {
         // Writers differ on whether `sample_start` includes the offset.
         let offset = if first.start >= offset { offset } else { 0 };
         let description = &mut self.description;
+        description.frequency = first.frequency;
         let (mut lead, mut frequency) = (first.lead.unwrap_or(0), first.frequency);
         for capture in &captures {
             let at = capture.start - offset;

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 
 use super::body::{Contents, FileDescription};
 use super::bytes::ByteSource;
-use super::containers::{iq_tar, matlab, npy, sdriq, siq, wav, wv};
+use super::containers::{gnu_radio, hdf5, iq_tar, matlab, npy, npz, sdriq, signal_hound, siq, tdms, wav, wv};
+use super::containers::listing::Listing;
+use super::counts::{self, Survey};
 use super::dataset::{ChunkHeader, Dataset};
 use super::file_tree::FileTree;
 use super::options::{RawOptions, SignalRole};
@@ -15,16 +17,23 @@ use super::{SampleFormat, csv, extension, rate, sigmf, sigmf_file};
 use crate::error::{Error, Result};
 use crate::text::unreadable;
 
-/// Opens any recording. `-` is standard input.
-pub fn open(path: &Path, options: &RawOptions) -> Result<Reader> {
-    options.check()?;
-    let (body, mut description) = match sigmf::is_named(path) {
-        true => sigmf::open(path, options)?,
-        false => open_file(path, options)?,
-    };
-    if description.sample_rate.is_none() {
-        description.sample_rate = rate::in_name(path);
-        description.rate_origin = Some("its name".into());
+/// Opens a recording with options that are its own. With the `twin` options, the same file gives
+/// the other signal of a pair.
+pub fn open_alone(path: &Path, options: &RawOptions, twin: Option<&RawOptions>) -> Result<Reader> {
+    let (mut body, mut description) = contents(path, options)?;
+    // The first samples of a pipe may be long in coming, but a table has read them already.
+    let is_stored = is_stored(path);
+    let is_ours = description.settings.is_some();
+    let has_scale = is_ours || options.full_scale.is_some() || body.saturation().is_some();
+    if !has_scale && (is_stored || description.has_arrays) {
+        let again = || Ok(contents(path, options)?.0);
+        let survey = Survey::of(body, is_stored.then_some(&again))?;
+        // An input and an output that were saved together count alike.
+        let twin_peak = || counts::peak_of_whole(&mut *contents(path, twin?).ok()?.0);
+        let peak = survey.peak.map(|own| own.max(twin_peak().unwrap_or(0.0)));
+        let full_scale = peak.and_then(counts::full_scale);
+        description.notes.extend(full_scale.map(counts::announce));
+        body = Box::new(survey.scaled(full_scale));
     }
     let notes = &mut description.notes;
     match (
@@ -55,14 +64,54 @@ pub fn open(path: &Path, options: &RawOptions) -> Result<Reader> {
     Reader::new(name, body, description, options.swap_iq)
 }
 
+/// The samples as the file stores them, and all that it says of them.
+pub fn contents(path: &Path, options: &RawOptions) -> Result<Contents> {
+    let (body, mut description) = match sigmf::is_named(path) {
+        true => sigmf::open(path, options)?,
+        false => open_file(path, options)?,
+    };
+    if description.sample_rate.is_none() {
+        (description.sample_rate, description.rate_origin) = match rate::beside(path) {
+            Some((rate, file)) => (Some(rate), Some(file.display().to_string())),
+            None => (rate::in_name(path), Some("its name".into())),
+        };
+    }
+    Ok((body, description))
+}
+
 /// Every file that opening `path` reads.
 pub fn files_read(path: &Path) -> Vec<PathBuf> {
-    match siq::pair(path) {
+    match split(path) {
         _ if sigmf::is_named(path) => sigmf::files(path),
-        Some(pair) => pair.into(),
+        Some((_, pair)) => pair.into(),
         None if path == "-" => Vec::new(),
-        None => vec![path.into()],
+        None => [path.into()].into_iter().chain(rate::beside(path).map(|found| found.1)).collect(),
     }
+}
+
+/// Whether it can be read more than once.
+pub fn is_stored(path: &Path) -> bool {
+    let files = files_read(path);
+    !files.is_empty() && files.iter().all(|file| file.is_file())
+}
+
+/// The kind, the header and the samples of a recording in two files, if `path` is one of them.
+fn split(path: &Path) -> Option<(FileKind, [PathBuf; 2])> {
+    let of = |kind, pair: Option<_>| Some((kind, pair?));
+    of(FileKind::Siq, siq::pair(path))
+        .or_else(|| of(FileKind::SignalHound, signal_hound::pair(path)))
+        .or_else(|| of(FileKind::GnuRadio, gnu_radio::pair(path)))
+}
+
+/// The format of raw samples that a name gives.
+pub fn format_in_name(path: &Path) -> Option<SampleFormat> {
+    SampleFormat::named(&extension(path)).or(rate::format_in_name(path))
+}
+
+/// What `path` holds by its content, or else by its name, unless that is raw samples.
+pub fn kind_of(path: &Path) -> Option<FileKind> {
+    let found = split(path).map(|(kind, _)| kind).or_else(|| FileKind::of_file(path));
+    found.or(FileKind::of_extension(&extension(path)))
 }
 
 fn open_file(path: &Path, options: &RawOptions) -> Result<Contents> {
@@ -73,14 +122,19 @@ fn open_file(path: &Path, options: &RawOptions) -> Result<Contents> {
         _ => unreadable(&name, &error),
     };
     // A pipe has our own writer's format unless the user names another.
-    let implied = SampleFormat::named(&extension).or((path == "-").then(SampleFormat::default));
-    let format = options.format.or(implied).or(rate::format_in_name(path));
+    let implied = format_in_name(path).or((path == "-").then(SampleFormat::default));
+    let format = options.format.or(implied);
     if options.skip_bytes.is_some() && format.is_some() {
         return open_raw(path, input, format, options);
     }
-    if let Some([header, samples]) = siq::pair(path) {
+    if let Some((kind, [header, samples])) = split(path) {
         let (header, samples) = (ByteSource::open(&header)?, ByteSource::open(&samples)?);
-        return siq::open(header, Some(samples), options).map_err(failed);
+        return match kind {
+            FileKind::Siq => siq::open(header, Some(samples), options),
+            FileKind::GnuRadio => gnu_radio::open(header, Some(samples), options),
+            _ => signal_hound::open(header, Some(samples), options),
+        }
+        .map_err(failed);
     }
     let found = match input.is_pipe() {
         true => None,
@@ -90,6 +144,7 @@ fn open_file(path: &Path, options: &RawOptions) -> Result<Contents> {
     // With `--format`, a name alone does not make a container of raw samples.
     let promised =
         promised.filter(|kind| format.is_none() || matches!(kind, FileKind::Wav | FileKind::Text));
+    let listed = |listing: io::Result<Listing>| listing?.open(options);
     match found.or(promised) {
         None => return open_raw(path, input, format, options),
         Some(FileKind::Unread(what, fix)) => {
@@ -107,8 +162,13 @@ fn open_file(path: &Path, options: &RawOptions) -> Result<Contents> {
         }
         Some(FileKind::Wav) => wav::open(input, options),
         Some(FileKind::Npy) => npy::open(input, options),
-        Some(FileKind::Matlab) => matlab::open(input, options),
-        Some(FileKind::Matlab4) => matlab::open_version_4(input, options),
+        Some(FileKind::Zip) => listed(npz::list(input)),
+        Some(FileKind::Matlab) => listed(matlab::list(input)),
+        Some(FileKind::Matlab4) => listed(matlab::list_version_4(input)),
+        Some(FileKind::Hdf5) => listed(hdf5::list(input)),
+        Some(FileKind::Tdms) => listed(tdms::list(input)),
+        Some(FileKind::GnuRadio) => gnu_radio::open(input, None, options),
+        Some(FileKind::SignalHound) => signal_hound::open(input, None, options),
         Some(FileKind::Wv) => wv::open(input, options),
         Some(FileKind::Siq) => siq::open(input, None, options),
         Some(FileKind::Sdriq) => sdriq::open(input, options),

@@ -1,5 +1,6 @@
 //! What the user says about a recording to be read or written.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -21,6 +22,10 @@ pub struct RawOptions {
     /// The value of `--array`: which arrays or columns to read.
     pub array: Option<String>,
     pub role: SignalRole,
+    /// The recording that is measured, if it is compared with a reference.
+    pub measured: Option<PathBuf>,
+    /// That reference.
+    pub reference: Option<PathBuf>,
 }
 
 /// What a signal is wanted for. It settles which to read of a file that has an amplifier's input
@@ -39,12 +44,18 @@ pub enum SignalRole {
 }
 
 impl RawOptions {
-    /// The same options, for `--reference` or `--play`.
+    /// The same options, for `--reference`. They reach it only where it cannot describe itself.
     pub fn for_reference(self) -> Self {
         let role = match self.role {
             SignalRole::Alone | SignalRole::Played => SignalRole::Played,
             SignalRole::Measured | SignalRole::Reference => SignalRole::Reference,
         };
+        Self { role, ..self }
+    }
+
+    /// The same options, for `--play`.
+    pub fn for_playing(self) -> Self {
+        let role = SignalRole::Played;
         Self { role, ..self }
     }
 
@@ -85,7 +96,7 @@ impl RawOptions {
                 "--{key} has no effect on this file, which gives its own: {channels} × {format}"
             )
         };
-        let flags = given.into_iter().filter(|(_, is_given)| *is_given);
+        let flags = given.into_iter().filter(|(_, is_given)| *is_given && self.role != SignalRole::Reference);
         flags.map(|(key, _)| note(key)).collect()
     }
 }

@@ -1,15 +1,15 @@
 //! Finds a sample rate where no format fixes its place: in a file's name, a title or a variable.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::body::FileDescription;
-use super::{HIGHEST_RATE, SampleFormat};
-use crate::text::{self, excerpt};
+use super::{HIGHEST_RATE, SampleFormat, extension};
+use crate::text::{self, UNDECODED, excerpt};
 
 /// A lower "rate" is in some unit that it does not state, such as MHz.
 const LOWEST_RATE: f64 = 1e3;
 
-const RATE_KEYS: [&str; 12] = [
+const RATE_KEYS: [&str; 13] = [
     "fs",
     "rate",
     "srate",
@@ -22,9 +22,11 @@ const RATE_KEYS: [&str; 12] = [
     "samplingfrequency",
     "clock",
     "iqrate",
+    "nirfiqrate",
 ];
-/// `XDelta` is Keysight's, and in Tektronix's MATLAB files too.
-const PERIOD_KEYS: [&str; 9] = [
+/// `XDelta` is Keysight's and Tektronix's, and `wf_increment` LabVIEW's.
+const PERIOD_KEYS: [&str; 10] = [
+    "wfincrement",
     "xdelta",
     "xincrement",
     "dt",
@@ -41,6 +43,9 @@ const PERIOD_KEYS: [&str; 9] = [
 /// of SDR# and SDR++ is the centre frequency.
 pub fn in_name(path: &Path) -> Option<f64> {
     let stem = path.file_stem()?.to_str()?.to_lowercase();
+    // Universal Radio Hacker writes 2.5 MS/s as `-2_5MSps-`.
+    let is_urh = extension(path).starts_with("complex") && stem.contains("sps-");
+    let stem = if is_urh { stem.replace('_', ".") } else { stem };
     let parts: Vec<&str> = stem.split(['_', '-', ' ']).collect();
     let rate = match parts[..] {
         [.., _, rate, "fc"] if format_in_name(path).is_some() => rate,
@@ -72,7 +77,7 @@ fn plausible(rate: f64) -> Option<f64> {
 
 /// The rate that a setting gives, if its key is one such as `Fs`, `Ch1_Clock[Hz]` or `XDelta`.
 pub fn of_setting(key: &str, value: &str) -> Option<f64> {
-    let key = key
+    let key = with_micro(key)
         .to_lowercase()
         .replace("/s", "ps")
         .replace("sapsec", "sps");
@@ -88,12 +93,52 @@ pub fn of_setting(key: &str, value: &str) -> Option<f64> {
             .any(|known| *known == key)
     };
     let unit = if is_key(&words) { "" } else { words.pop()? };
-    let value = format!("{value} {}", unit.replace("saps", "sps"));
+    let value = format!("{} {}", with_micro(value), unit.replace("saps", "sps"));
     match words.concat().as_str() {
         key if RATE_KEYS.contains(&key) => hertz(&value),
         key if PERIOD_KEYS.contains(&key) => of_period(text::number(&value, "s").ok()?),
         _ => None,
     }
+}
+
+/// In a unit of time, the one letter that a Windows file may have lost is `µ`.
+fn with_micro(text: &str) -> String {
+    text.replace(UNDECODED, "µ")
+}
+
+/// The rate of a column of evenly spaced `times`, in the unit of its heading or else in seconds.
+pub fn of_times(heading: &str, times: &[f64]) -> Option<f64> {
+    let (step, error) = even_step(times)?;
+    let heading = with_micro(heading);
+    let mut words = heading.split(|c: char| !c.is_alphabetic());
+    let unit = words.find_map(|word| text::number(&format!("1 {word}"), "s").ok().filter(|_| word.ends_with('s')));
+    let rate = plausible((step * unit.unwrap_or(1.0)).recip())?;
+    // The roundest rate that the rounding of the times leaves possible.
+    let doubt = rate * (2.0 * error / step / (times.len() - 1) as f64 + 1e-10);
+    let mut rounded = (0..12).filter_map(|digits| format!("{rate:.digits$e}").parse::<f64>().ok());
+    rounded.find(|round| (round - rate).abs() <= doubt)
+}
+
+/// The step of values that rise along a straight line, and how far they stray from it.
+pub fn even_step(values: &[f64]) -> Option<(f64, f64)> {
+    let [first, .., last] = values else {
+        return None;
+    };
+    let step = (last - first) / (values.len() - 1) as f64;
+    let strays = (values.iter().zip(0..)).map(|(value, n)| (value - first - step * f64::from(n)).abs());
+    let error = strays.max_by(f64::total_cmp)?;
+    // Times that were saved with four digits still count.
+    (step > 0.0 && error < (step / 4.0).max(1e-3 * (last - first))).then_some((step, error))
+}
+
+/// The rate in the `.TXT` file that a PortaPack leaves beside a `.C16` or `.C8` one, and its path.
+pub fn beside(path: &Path) -> Option<(f64, PathBuf)> {
+    const LARGEST: u64 = 1 << 16;
+    let files = ["TXT", "txt"].map(|extension| path.with_extension(extension));
+    let is_portapack = matches!(extension(path).as_str(), "c16" | "c8");
+    let file = files.into_iter().find(|file| is_portapack && file.is_file())?;
+    let text = text::read(&file, LARGEST).ok()?;
+    Some((text.lines().flat_map(in_title).next()?.1, file))
 }
 
 /// A period is saved to a few digits, so its inverse misses the true rate. This finds the round
@@ -132,7 +177,7 @@ pub fn in_title(line: &str) -> Vec<(String, f64)> {
         // The unit may have a cell of its own.
         let with_unit = cells
             .get(at + 1)
-            .filter(|unit| unit.starts_with(char::is_alphabetic));
+            .filter(|unit| with_micro(unit).starts_with(char::is_alphabetic));
         let with_unit = with_unit.and_then(|unit| of_setting(key, &format!("{value} {unit}")));
         Some((key.into(), with_unit.or(of_setting(key, value))?))
     };
@@ -144,7 +189,7 @@ pub fn adopt(found: &[(String, f64)], description: &mut FileDescription) {
     let Some((key, rate)) = found.first() else {
         return;
     };
-    match found.iter().find(|(_, other)| other != rate) {
+    match found.iter().find(|(_, other)| (other / rate - 1.0).abs() > 1e-6) {
         None => {
             description.sample_rate = Some(*rate);
             description.rate_origin = Some(excerpt(key));
@@ -173,6 +218,7 @@ mod tests {
                 Some(7.68e6),
             ),
             ("uplink_915MHz_30.72Msps.sc16", Some(30.72e6)),
+            ("HackRF-20250411_183354-433_92MHz-2_5MSps-2MHz.complex16s", Some(2.5e6)),
             ("g001_433.92M_250k.cu8", Some(250e3)),
             ("SDRSharp_20250101_120000Z_1747500000Hz_IQ.wav", None),
             ("baseband_1747500000Hz_12-00-00_01-01-2025.wav", None),
@@ -196,6 +242,7 @@ mod tests {
             "\"Sample Rate (MS/s)\",\"7.68\"",
             "Sample rate,7.68,MHz",
             "Sample interval (ns): 130.2083",
+            "Sample interval (\u{fffd}s): 0.1302083",
             "# fc = 2 GHz, fs = 7.68 MHz",
             "% sample_rate_hz: 7,680,000",
         ] {

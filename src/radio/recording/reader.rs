@@ -2,6 +2,7 @@
 
 use super::body::{Body, Damage, FileDescription};
 use super::format::zero_invalid;
+use super::integrity::Check;
 use super::warnings::Warnings;
 use super::{MOST_CHANNELS, StoredLink};
 use crate::dsp::Sample;
@@ -64,6 +65,11 @@ impl Reader {
     /// The link settings, if lowcrest made the recording.
     pub fn settings(&self) -> Option<StoredLink> {
         self.description.settings.clone()
+    }
+
+    /// The centre frequency at its start in Hz, if SigMF gives one.
+    pub fn frequency(&self) -> Option<f64> {
+        self.description.frequency
     }
 
     /// The link's grants as a [`GrantLog`](super::GrantLog) took them, or none.
@@ -144,7 +150,10 @@ impl Source for Reader {
         (block.gap, block.end) = (false, false);
         match (count, ended) {
             (0, true) if position == 0 => return Err(self.empty()),
-            (0, true) => return Ok(Read::End),
+            (0, true) => {
+                let mut checks = std::mem::take(&mut self.description.checks).into_iter();
+                return checks.try_for_each(Check::finish).map(|()| Read::End);
+            }
             (0, false) => return Ok(Read::Waiting),
             _ => {}
         }
@@ -156,6 +165,9 @@ impl Source for Reader {
         }
         block.index = position + self.lost;
         self.position += count as u64;
+        for check in &mut self.description.checks {
+            check.advance(count)?;
+        }
         if self.swap_iq {
             let samples = block.channels.iter_mut().flatten();
             samples.for_each(|sample| *sample = Sample::new(sample.im, sample.re));

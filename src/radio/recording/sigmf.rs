@@ -6,6 +6,7 @@ use super::body::{Body, Contents, FileDescription, SideBySide};
 use super::bytes::ByteSource;
 use super::dataset::Dataset;
 use super::file_tree::FileTree;
+use super::integrity::Check;
 use super::metadata::{self, Metadata};
 use super::options::RawOptions;
 use super::{MOST_CHANNELS, extension, sigmf_file};
@@ -141,6 +142,7 @@ fn side_by_side(container: &FileTree, files: &[PathBuf], options: &RawOptions) -
             let note = format!("{name} and {first} differ in length; the shorter sets the end");
             description.notes.push(note);
         }
+        description.checks.extend(own.checks);
         datasets.push(dataset);
     }
     let channels = datasets.iter().map(Dataset::channels).sum();
@@ -183,6 +185,7 @@ fn recording(
             true => Error::Input(format!("{name} comes without samples (core:metadata_only)")),
             false => error,
         })?;
+    let whole = input.rest().ok();
     if let Some(left) = input.left {
         input.limit(left.saturating_sub(metadata.trailing_bytes));
     }
@@ -192,14 +195,23 @@ fn recording(
         .full_scale
         .or(named.map(|format| format.full_scale.into()));
     let format = metadata.format.scaled(full_scale);
-    let name = Some(input.name.clone());
+    let data_name = input.name.clone();
     let mut dataset = Dataset::new(input, format, metadata.channels);
     dataset.headers = metadata.headers.into();
-    Ok((
-        dataset,
-        FileDescription {
-            name,
-            ..metadata.description
-        },
-    ))
+    let samples = dataset.frames_left().unwrap_or(u64::MAX);
+    let check = match metadata.sha512.zip(whole) {
+        Some((digest, whole)) => Some(Check::sha512(whole, samples, digest)),
+        // A writer that counts both ends of a span overshoots by one.
+        None if metadata.annotated > samples.saturating_add(1) => Some(Check::Failed(format!(
+            "{data_name} is cut off: it has {samples} samples, and its annotations reach to {}",
+            metadata.annotated
+        ))),
+        None => None,
+    };
+    let description = FileDescription {
+        name: Some(data_name),
+        checks: check.into_iter().collect(),
+        ..metadata.description
+    };
+    Ok((dataset, description))
 }

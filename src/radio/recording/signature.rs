@@ -1,7 +1,9 @@
 //! Tells a kind of file by its first bytes.
 
-use self::FileKind::{Npy, Siq, Unread, Wv};
-use super::bytes::little_endian;
+use std::path::Path;
+
+use self::FileKind::{Hdf5, Npy, Siq, Tdms, Unread, Wv, Zip};
+use super::bytes::{ByteSource, little_endian};
 
 /// Bytes that [`recognise`] wants to see.
 pub const START_BYTES: u64 = 520;
@@ -14,6 +16,11 @@ pub enum FileKind {
     Npy,
     Matlab,
     Matlab4,
+    Hdf5,
+    Zip,
+    Tdms,
+    GnuRadio,
+    SignalHound,
     Tar,
     Wv,
     Siq,
@@ -25,21 +32,22 @@ pub enum FileKind {
 
 const UNPACK: &str = "unpack it first";
 const EXPORT: &str = "save the samples as .npy, .mat or raw values";
-const MATLAB_HDF5: FileKind = Unread("a MATLAB 7.3 file (HDF5)", "save it with -v7");
 
 #[rustfmt::skip]
 const MAGIC: &[(&[u8], FileKind)] = &[
     (b"\x93NUMPY", Npy),
     (b"{TYPE:", Wv),
     (b"RSASIQHT:", Siq),
-    (b"MATLAB 7.3", MATLAB_HDF5),
-    (b"\x89HDF\r\n\x1a\n", Unread("an HDF5 file", EXPORT)),
-    (b"PK\x03\x04", Unread("a zip archive, as .npz and .xlsx files are", "unpack it, or save an array as .npy or a sheet as CSV")),
+    (b"MATLAB 7.3", Hdf5),
+    (b"\x89HDF\r\n\x1a\n", Hdf5),
+    (b"PK\x03\x04", Zip),
+    (b"TDSm", Tdms),
+    (b"TDSh", Unread("the index of a TDMS file", "name the .tdms file")),
+    (b"# Created by Octave", Unread("in Octave's text format", "save it with `save -v7`")),
     (b"\xfd7zXZ\0", Unread("compressed with xz", UNPACK)),
     (b"\x28\xb5\x2f\xfd", Unread("compressed with zstd", UNPACK)),
     (b"BZh91AY&SY", Unread("compressed with bzip2", UNPACK)),
     (b"7z\xbc\xaf\x27\x1c", Unread("a 7-Zip archive", UNPACK)),
-    (b"TDSm", Unread("an NI TDMS file", EXPORT)),
     (b"PAR1\x15", Unread("a Parquet file", EXPORT)),
     (b"BLUEEEEI", Unread("a Midas BLUE file", EXPORT)),
     (b"BLUEIEEE", Unread("a Midas BLUE file", EXPORT)),
@@ -52,6 +60,7 @@ const MAGIC: &[(&[u8], FileKind)] = &[
 /// Every test looks at enough bytes that samples pass it less than once in 10⁸ files.
 pub fn recognise(start: &[u8]) -> Option<FileKind> {
     let has = |at: usize, text: &[u8]| start.get(at..).is_some_and(|rest| rest.starts_with(text));
+    let holds = |text: &[u8]| start.windows(text.len()).any(|window| window == text);
     if let Some((_, kind)) = MAGIC.iter().find(|(magic, _)| has(0, magic)) {
         return Some(*kind);
     }
@@ -64,7 +73,10 @@ pub fn recognise(start: &[u8]) -> Option<FileKind> {
         {
             FileKind::Matlab
         }
-        _ if has(512, b"\x89HDF\r\n") => MATLAB_HDF5,
+        _ if has(512, b"\x89HDF\r\n") => Hdf5,
+        // A serialised dictionary, whose first pair has a name for its key.
+        [7 | 9, 7, 2, 0, ..] if holds(b"rx_rate") => FileKind::GnuRadio,
+        _ if holds(b"<SignalHoundIQFile") => FileKind::SignalHound,
         _ if has(257, b"ustar") => FileKind::Tar,
         _ if is_sdriq(start) => FileKind::Sdriq,
         _ if is_matlab4(start) => FileKind::Matlab4,
@@ -74,6 +86,12 @@ pub fn recognise(start: &[u8]) -> Option<FileKind> {
 }
 
 impl FileKind {
+    /// The kind that a stored file's first bytes show.
+    pub fn of_file(path: &Path) -> Option<Self> {
+        let input = path.is_file().then(|| ByteSource::open(path))?.ok()?;
+        recognise(&input.peek(0, START_BYTES).ok()?)
+    }
+
     /// The kind that an extension promises.
     pub fn of_extension(extension: &str) -> Option<Self> {
         Some(match extension {
@@ -81,6 +99,9 @@ impl FileKind {
             "csv" | "tsv" | "txt" => Self::Text,
             "npy" => Self::Npy,
             "mat" => Self::Matlab,
+            "npz" => Self::Zip,
+            "h5" | "hdf5" => Self::Hdf5,
+            "tdms" => Self::Tdms,
             "tar" => Self::Tar,
             "wv" => Self::Wv,
             "siq" | "siqh" => Self::Siq,
@@ -90,12 +111,22 @@ impl FileKind {
         })
     }
 
+    /// Whether it holds numbers with no word on how they were sampled.
+    pub fn is_plain_numbers(self) -> bool {
+        matches!(self, Npy | Zip | Self::Matlab | Self::Matlab4 | Hdf5 | Tdms | Self::Text)
+    }
+
     /// Follows "it is".
     pub fn description(self) -> &'static str {
         match self {
             Self::Wav => "a WAV file",
             Self::Npy => "a NumPy file",
             Self::Matlab | Self::Matlab4 => "a MATLAB file",
+            Self::Hdf5 => "an HDF5 file",
+            Self::Zip => "a zip archive",
+            Self::Tdms => "an NI TDMS file",
+            Self::GnuRadio => "from GNU Radio's File Meta Sink",
+            Self::SignalHound => "a Signal Hound recording's description",
             Self::Tar => "a tar archive",
             Self::Wv => "a Rohde & Schwarz waveform",
             Self::Siq => "a Tektronix .siq file",

@@ -1,4 +1,4 @@
-//! A NumPy or MATLAB array as samples. Its longer axis is time, and the other is the channels.
+//! A stored array as samples. Its longer axis is time, and the other is the channels.
 
 use std::io;
 
@@ -91,18 +91,24 @@ impl StoredArray {
                  are pieces of one signal, join them end to end"
             ));
         }
-        let format = self.format.scaled(options.full_scale);
-        let row_bytes = columns.saturating_mul((format.values() * format.value_bytes()) as u64);
-        let bytes = rows.saturating_mul(row_bytes);
-        let cut_off = missing(&self.input, bytes);
-        if rows >= columns {
-            notes.extend(cut_off);
-            self.input.limit(bytes);
-            return Ok(Box::new(Dataset::new(self.input, format, columns as usize)));
+        self.shape = vec![rows, columns];
+        if rows < columns {
+            return self.rows(options);
         }
-        if let Some(cause) = cut_off {
+        let bytes = rows.saturating_mul(self.row_bytes());
+        notes.extend(missing(&self.input, bytes));
+        self.input.limit(bytes);
+        let format = self.format.scaled(options.full_scale);
+        Ok(Box::new(Dataset::new(self.input, format, columns as usize)))
+    }
+
+    /// For an array of two axes: each row as a channel.
+    pub fn rows(self, options: &RawOptions) -> io::Result<Box<dyn Body>> {
+        let (rows, row_bytes) = (self.shape[0], self.row_bytes());
+        if let Some(cause) = missing(&self.input, rows.saturating_mul(row_bytes)) {
             return fault(cause);
         }
+        let format = self.format.scaled(options.full_scale);
         let row = |number| {
             let input = self.input.part(number * row_bytes, row_bytes)?;
             Ok(Box::new(Dataset::new(input, format, 1)) as _)
@@ -110,6 +116,10 @@ impl StoredArray {
         Ok(Box::new(SideBySide(
             (0..rows).map(row).collect::<io::Result<_>>()?,
         )))
+    }
+
+    fn row_bytes(&self) -> u64 {
+        self.shape[1].saturating_mul((self.format.values() * self.format.value_bytes()) as u64)
     }
 }
 

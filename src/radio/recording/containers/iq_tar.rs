@@ -3,25 +3,27 @@
 use std::io;
 use std::path::Path;
 
+use super::array::StoredArray;
+use super::xml::XmlFields;
 use super::described::{RATES, SCALES, SampleLayout, count, number};
 use crate::error::{Error, Result};
-use crate::radio::recording::body::{Contents, Paired, Pairing};
-use crate::radio::recording::bytes::fault;
+use crate::radio::recording::body::{Contents, FileDescription, Paired, Pairing};
+use crate::radio::recording::bytes::{ByteSource, fault};
 use crate::radio::recording::file_tree::FileTree;
 use crate::radio::recording::format::Component;
 use crate::radio::recording::{MOST_CHANNELS, RawOptions, SampleFormat};
 use crate::text::{excerpt, unreadable};
 
 const ROOT: &str = "RS_IQ_TAR_FileFormat";
-/// Without its preview and user data a description has some 30 nodes. The parser recurses, so
-/// their number also bounds its stack.
-const MOST_NODES: u32 = 128;
+/// RsWaveform, Rohde & Schwarz's Python package, stores one channel after the other.
+const PYTHON_WRITER: &str = "Python iq.tar Writer";
 
 struct IqTarDescription {
     layout: SampleLayout,
     /// The volts for a magnitude of 1, if the values are magnitude and phase.
     polar: Option<f64>,
     file: String,
+    is_interleaved: bool,
 }
 
 pub fn open(archive: &FileTree, name: &str, options: &RawOptions) -> Result<Contents> {
@@ -34,6 +36,10 @@ pub fn open(archive: &FileTree, name: &str, options: &RawOptions) -> Result<Cont
     let found =
         describe(archive.text(xml)?).map_err(|error| unreadable(archive.name(xml), &error))?;
     let input = archive.open(&xml.with_file_name(Path::new(&found.file)))?;
+    if !found.is_interleaved && found.polar.is_none() {
+        let contents = in_turn(found.layout, input, options);
+        return contents.map_err(|error| unreadable(name, &error));
+    }
     let Some(volts) = found.polar else {
         return Ok(found.layout.open(input, options));
     };
@@ -46,6 +52,24 @@ pub fn open(archive: &FileTree, name: &str, options: &RawOptions) -> Result<Cont
     ))
 }
 
+/// Opens channels that follow one another.
+fn in_turn(layout: SampleLayout, input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
+    let (format, channels) = (layout.format, layout.channels as u64);
+    let frame_bytes = channels * (format.values() * format.value_bytes()) as u64;
+    let samples = layout.bytes.or(input.left).unwrap_or(0) / frame_bytes;
+    let description = FileDescription {
+        sample_rate: layout.sample_rate,
+        notes: options.overruled(format, layout.channels),
+        ..FileDescription::default()
+    };
+    let array = StoredArray {
+        input,
+        format,
+        shape: vec![channels, samples],
+    };
+    Ok((array.rows(options)?, description))
+}
+
 fn describe(mut text: String) -> io::Result<IqTarDescription> {
     for bulk in ["PreviewData", "UserData"] {
         let end = format!("</{bulk}>");
@@ -53,28 +77,8 @@ fn describe(mut text: String) -> io::Result<IqTarDescription> {
             text.drain(from.min(to)..to + end.len());
         }
     }
-    let limits = roxmltree::ParsingOptions {
-        nodes_limit: MOST_NODES,
-        ..Default::default()
-    };
-    let document =
-        roxmltree::Document::parse_with_options(text.trim_start(), limits).or_else(|error| {
-            fault(format!(
-                "it is not sound XML: {}",
-                excerpt(&error.to_string())
-            ))
-        })?;
-    let root = document.root_element();
-    if !root.has_tag_name(ROOT) {
-        return fault(format!("it has no {ROOT}, so this is not an .iq.tar file"));
-    }
-    let field = |key: &str| {
-        let text = root
-            .children()
-            .find(|node| node.has_tag_name(key))?
-            .text()?;
-        Some(text.trim()).filter(|text| !text.is_empty())
-    };
+    let fields = XmlFields::parse(&text, ROOT)?;
+    let field = |key: &str| fields.get(key);
     let unknown = |key: &str, valid: &str| {
         let value = excerpt(field(key).unwrap_or("missing"));
         fault(format!("its {key} is {value}, not {valid}"))
@@ -118,5 +122,6 @@ fn describe(mut text: String) -> io::Result<IqTarDescription> {
         layout,
         polar,
         file: file.into(),
+        is_interleaved: channels == 1 || field("Name") != Some(PYTHON_WRITER),
     })
 }

@@ -7,6 +7,7 @@ use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 use super::array::{StoredArray, overruled};
 use crate::radio::recording::body::{Contents, FileDescription};
 use crate::radio::recording::bytes::{ByteSource, fault, little_endian};
+use crate::radio::recording::choice::{QUADRATURE, has_word};
 use crate::radio::recording::format::Component;
 use crate::radio::recording::{RawOptions, SampleFormat};
 use crate::text::excerpt;
@@ -21,26 +22,36 @@ const MOST_DIGITS: usize = 19;
 /// Our own header always takes this many bytes, so that it can be rewritten.
 const HEADER_BYTES: usize = 128;
 
-pub fn open(mut input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
+pub fn open(input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
+    let (array, mut notes) = (array(input)?, Vec::new());
+    let format = array.format;
+    let body = array.open(options, &mut notes)?;
+    notes.extend(overruled(options, format, !format.complex, &*body));
+    let description = FileDescription {
+        notes,
+        ..FileDescription::default()
+    };
+    Ok((body, description))
+}
+
+/// Fails with [`io::ErrorKind::Unsupported`] for a sound array of something other than numbers.
+pub fn array(mut input: ByteSource) -> io::Result<StoredArray> {
     let header = read_header(&mut input)?;
     let format = match header.dtype() {
         DType::Plain(kind) => format_of(&kind),
         // Two like fields, such as UHD's `re` and `im`, are I and Q.
         DType::Record(fields) => match &fields[..] {
-            [i, q] if i.dtype == q.dtype => match &i.dtype {
+            [i, q] if i.dtype == q.dtype && !has_word(&i.name, &QUADRATURE) => match &i.dtype {
                 DType::Plain(kind) => format_of(kind).filter(|format| !format.complex),
                 _ => None,
             },
             _ => None,
         }
-        .map(|mut format| {
-            format.complex = true;
-            format
-        }),
+        .map(SampleFormat::paired),
         DType::Array(..) => None,
     };
     let Some(format) = format else {
-        return fault(format!(
+        return unsupported(format!(
             "its dtype is {}; save numbers, such as with astype(\"complex64\")",
             excerpt(&header.dtype().descr())
         ));
@@ -49,21 +60,15 @@ pub fn open(mut input: ByteSource, options: &RawOptions) -> io::Result<Contents>
     if header.order() == Order::Fortran {
         shape.reverse();
     }
-    let mut notes = Vec::new();
-    let body = StoredArray {
+    Ok(StoredArray {
         input,
         format,
         shape,
-    }
-    .open(options, &mut notes)?;
-    notes.extend(overruled(options, format, !format.complex, &*body));
-    Ok((
-        body,
-        FileDescription {
-            notes,
-            ..FileDescription::default()
-        },
-    ))
+    })
+}
+
+fn unsupported<T>(cause: String) -> io::Result<T> {
+    Err(io::Error::new(io::ErrorKind::Unsupported, cause))
 }
 
 fn read_header(input: &mut ByteSource) -> io::Result<NpyHeader> {
@@ -98,7 +103,7 @@ fn read_header(input: &mut ByteSource) -> io::Result<NpyHeader> {
         || text.matches(|c: char| c.is_ascii_digit()).count() > MOST_DIGITS
         || text.to_lowercase().contains("0x")
     {
-        return fault("its header does not describe a plain array; save one of complex numbers");
+        return unsupported("its header does not describe a plain array; save one of complex numbers".into());
     }
     NpyHeader::from_reader(start.chain(text.as_bytes())).or_else(|error| {
         fault(format!(

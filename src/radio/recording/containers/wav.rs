@@ -14,7 +14,44 @@ const FLOAT: u64 = 3;
 const EXTENSIBLE: u64 = 0xfffe;
 
 pub fn open(mut input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
-    Ok(find_samples(&mut input)?.open(input, options))
+    let mut layout = find_samples(&mut input)?;
+    let mut note = None;
+    if let (Some(stated), Some(left)) = (layout.bytes, input.left) {
+        // SDR++ and SDRangel let the length wrap at 4 GiB, and others leave an early one.
+        let mut lengths = (0..).map(|wraps| stated.saturating_add(wraps << 32)).take_while(|&length| length <= left);
+        let length = lengths.find(|&length| are_chunks(&input, length.next_multiple_of(2)));
+        if stated < left && length != Some(stated) {
+            layout.bytes = length;
+            note = Some(format!(
+                "its header gives only {stated} bytes of samples; all {} are read",
+                length.unwrap_or(left)
+            ));
+        }
+    }
+    let (body, mut description) = layout.open(input, options);
+    description.notes.extend(note);
+    Ok((body, description))
+}
+
+/// Whether the file has nothing but chunks and tags from `at` on, and so no more samples.
+fn are_chunks(input: &ByteSource, mut at: u64) -> bool {
+    let end = input.left.unwrap_or(0);
+    for _ in 0..MOST_CHUNKS {
+        let head = input.peek(at, 8).unwrap_or_default();
+        if head.len() < 8 {
+            return at <= end + 1;
+        }
+        // ID3 tags have lengths of their own kind.
+        let is_tag = head.starts_with(b"TAG") && end - at == 128 || matches!(head[..], [b'I', b'D', b'3', 2..=4, 0, ..]);
+        if is_tag || head.starts_with(b"LIST") {
+            return true;
+        }
+        if !head[..4].iter().all(|&c| c.is_ascii_graphic() || c == b' ') {
+            return false;
+        }
+        at += 8 + little_endian(&head[4..]).next_multiple_of(2);
+    }
+    false
 }
 
 /// Walks the chunks up to the samples.

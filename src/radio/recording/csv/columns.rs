@@ -2,24 +2,82 @@
 
 use crate::radio::recording::choice::{self, IN_PHASE, NamedSignal, QUADRATURE};
 use crate::radio::recording::options::{RawOptions, SignalRole};
+use crate::radio::recording::rate;
 use crate::text::excerpt;
 
-const COUNTERS: [&str; 7] = ["t", "time", "timestamp", "n", "index", "idx", "sample"];
+const TIMES: [&str; 6] = ["t", "time", "times", "timestamp", "second", "seconds"];
+const COUNTERS: [&str; 4] = ["n", "index", "idx", "sample"];
 const POLAR: [&str; 5] = ["mag", "magnitude", "abs", "angle", "phase"];
+/// Parts of the headings of a generator's digital outputs.
+const MARKERS: [&str; 5] = ["marker", "mkr", "mrk", "trig", "sync"];
+/// In fewer rows than this, a signal may look like a counter or a marker by chance.
+const LEAST_ROWS: usize = 32;
+
+/// The headings and the first rows of a table.
+pub struct Preview<'a> {
+    header: Vec<String>,
+    values: &'a [f64],
+    width: usize,
+}
+
+impl<'a> Preview<'a> {
+    pub fn new(header: &[String], values: &'a [f64], width: usize) -> Self {
+        let header = header.iter().map(|name| without_unit(name).into()).collect();
+        Self { header, values, width }
+    }
+
+    /// The rate that a column of times gives.
+    pub fn sample_rate(&self, notes: &mut Vec<String>) -> Option<f64> {
+        let Some(&column) = headed(&self.header, &TIMES).first() else {
+            let mut counters = (0..self.width).take_while(|&column| self.counts(column));
+            return counters.find_map(|column| rate::of_times("", &self.column(column)));
+        };
+        let times = self.column(column);
+        if times.len() > 2 && rate::even_step(&times).is_none() {
+            notes.push("its times are not evenly spaced, but its rows are read as if they were".into());
+        }
+        rate::of_times(&self.header[column], &times)
+    }
+
+    fn column(&self, column: usize) -> Vec<f64> {
+        let rows = self.values.chunks_exact(self.width);
+        rows.map(|row| row[column]).collect()
+    }
+
+    /// Whether a column holds times or the rows' numbers.
+    fn counts(&self, column: usize) -> bool {
+        let values = self.column(column);
+        let is_headed = [&TIMES[..], &COUNTERS].iter().any(|words| headed(&self.header, words).contains(&column));
+        let rises = values.len() > 1 && values.is_sorted_by(|a, b| a < b);
+        let is_odd_one = column == 0 && self.width % 2 == 1;
+        let is_even = values.len() >= LEAST_ROWS && rate::even_step(&values).is_some();
+        column + 1 < self.width && (is_even || rises && (is_headed || is_odd_one))
+    }
+
+    /// The columns of a generator's markers: those so headed, or else the ones of only 0 and 1.
+    fn markers(&self) -> Vec<usize> {
+        let is_headed = |column: &usize| {
+            let heading = self.header.get(*column);
+            heading.is_some_and(|name| MARKERS.iter().any(|part| name.contains(part)))
+        };
+        let mut markers: Vec<usize> = Vec::new();
+        let mut others = 0;
+        for column in 0..self.width {
+            let values = self.column(column);
+            let is_binary = values.len() >= LEAST_ROWS && values.iter().all(|&x| x == 0.0 || x == 1.0);
+            // Zeros alone may be a Q or an idle channel, unless a marker is beside them.
+            let follows = markers.last().is_some_and(|last| last + 1 == column);
+            match is_headed(&column) || is_binary && others > 0 && (follows || values.contains(&1.0)) {
+                true => markers.push(column),
+                false => others += usize::from(!is_binary),
+            }
+        }
+        markers
+    }
 
 /// I then Q for each channel that is wanted, or a single real column.
-pub fn choose(
-    header: &[String],
-    preview: &[f64],
-    width: usize,
-    options: &RawOptions,
-    notes: &mut Vec<String>,
-) -> Result<Vec<usize>, String> {
-    let header: Vec<String> = header
-        .iter()
-        .map(|name| without_unit(name).into())
-        .collect();
-    let signals = signals(&header, preview, width)?;
+pub fn choose(&self, options: &RawOptions, notes: &mut Vec<String>) -> Result<Vec<usize>, String> {
+    let signals = self.signals(notes)?;
     let named = choice::named(&signals, options)?;
     let chosen = named.unwrap_or_else(|| match choice::by_role(&signals, options.role) {
         None => signals,
@@ -43,19 +101,9 @@ pub fn choose(
     Ok(parts.map(|(column, _)| column).collect())
 }
 
-/// `i_out (v)` is the signal `out`.
-fn without_unit(heading: &str) -> &str {
-    match heading
-        .trim_end_matches([')', ']'])
-        .rsplit_once([' ', '(', '['])
-    {
-        Some((name, "v" | "mv" | "volts" | "counts" | "lsb" | "-")) => name.trim_end(),
-        _ => heading,
-    }
-}
-
 /// Pairs the columns by their headings, or else by position.
-fn signals(header: &[String], preview: &[f64], width: usize) -> Result<Vec<NamedSignal>, String> {
+fn signals(&self, notes: &mut Vec<String>) -> Result<Vec<NamedSignal>, String> {
+    let (header, width) = (&self.header, self.width);
     let headed = |names: &[&str]| headed(header, names);
     let (in_phase, quadrature) = (headed(&IN_PHASE), headed(&QUADRATURE));
     let distinct = in_phase.iter().all(|column| !quadrature.contains(column));
@@ -79,26 +127,26 @@ fn signals(header: &[String], preview: &[f64], width: usize) -> Result<Vec<Named
             "the column \"{heading}\" is polar; save I and Q instead"
         ));
     }
-    let first = || preview.iter().step_by(width);
-    let rises = preview.len() > width && first().zip(first().skip(1)).all(|(a, b)| a < b);
-    let counts = rises && width > 1 && (width % 2 == 1 || headed(&COUNTERS).contains(&0));
-    let from = usize::from(counts);
-    match width - from {
-        1 => Ok(vec![NamedSignal::single(
-            from,
-            header.get(from).map_or("1", |name| name),
-        )]),
-        used if used % 2 == 0 => {
-            let pair = |(i, number): (usize, usize)| {
+    let (markers, from) = (self.markers(), (0..width).take_while(|&column| self.counts(column)).count());
+    if !markers.is_empty() {
+        let numbers: Vec<String> = markers.iter().map(|column| (column + 1).to_string()).collect();
+        notes.push(format!("markers are left out: column {}", numbers.join(", ")));
+    }
+    let used: Vec<usize> = (from..width).filter(|column| !markers.contains(column)).collect();
+    match used.as_chunks() {
+        ([], &[only]) => Ok(vec![NamedSignal::single(only, header.get(only).map_or("1", |name| name))]),
+        (pairs @ [_, ..], []) => {
+            let pair = |(&[i, q], number): (&[usize; 2], usize)| {
                 let name = number.to_string();
-                NamedSignal::pair((i, &name), (i + 1, &name))
+                NamedSignal::pair((i, &name), (q, &name))
             };
-            Ok((from..width).step_by(2).zip(1..).map(pair).collect())
+            Ok(pairs.iter().zip(1..).map(pair).collect())
         }
         _ => Err(format!(
             "cannot tell which of its {width} columns are I and Q; head them I and Q"
         )),
     }
+}
 }
 
 /// The columns whose heading has one of these words.
@@ -107,3 +155,15 @@ pub fn headed(header: &[String], words: &[&str]) -> Vec<usize> {
         .filter(|&column| choice::has_word(&header[column], words))
         .collect()
 }
+
+/// `i_out (v)` is the signal `out`.
+fn without_unit(heading: &str) -> &str {
+    match heading
+        .trim_end_matches([')', ']'])
+        .rsplit_once([' ', '(', '['])
+    {
+        Some((name, "v" | "mv" | "volts" | "counts" | "lsb" | "-")) => name.trim_end(),
+        _ => heading,
+    }
+}
+

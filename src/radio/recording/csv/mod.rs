@@ -8,12 +8,13 @@ use super::body::{Body, Contents, Damage, FileDescription};
 use super::bytes::ByteSource;
 use super::choice::QUADRATURE;
 use super::dataset::deinterleave;
-use super::{MOST_CHANNELS, RawOptions, rate};
+use super::{MOST_CHANNELS, RawOptions, SignalRole, rate};
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
 use crate::text::{excerpt, table::Rows};
+use columns::Preview;
 
-/// Rows read ahead to tell converter counts from fractions of full scale.
+/// Rows read ahead to tell what each column holds.
 const PREVIEW_ROWS: usize = 1 << 14;
 /// A first row this many times larger than every other is more likely a heading than a sample.
 const OUTLIER: f64 = 4.0;
@@ -44,6 +45,7 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
         return Err(rows.error(format!("has no number under the heading \"{heading}\"")));
     }
     let is_one_line = rows.columns() > 2 * MOST_CHANNELS;
+    let alternates = is_one_line || rows.columns() == 1 && options.format.is_some_and(|format| format.complex);
     let mut description = FileDescription {
         has_arrays: true,
         ..FileDescription::default()
@@ -65,7 +67,7 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
         ));
     }
     let mut csv = Csv {
-        width: if is_one_line {
+        width: if alternates {
             2 * options.channels.unwrap_or(1)
         } else {
             rows.columns()
@@ -82,29 +84,32 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
     csv.read_ahead(PREVIEW_ROWS)?;
     if is_one_line {
         notes.push("the values on its one long line are read as I and Q in turn".into());
-    } else if csv.rows.header().is_empty() {
+    } else if !alternates && csv.rows.header().is_empty() {
         notes.extend(csv.drop_numbering());
     }
     let idle = [
-        ("channels", options.channels.is_some() && !is_one_line),
+        ("channels", options.channels.is_some() && !alternates),
         ("skip-bytes", options.skip_bytes.is_some()),
     ];
-    let idle = idle.into_iter().filter(|(_, is_idle)| *is_idle);
+    let idle = idle.into_iter().filter(|(_, is_idle)| *is_idle && options.role != SignalRole::Reference);
     notes.extend(idle.map(|(key, _)| format!("--{key} has no effect on a table")));
-    let header = if is_one_line { &[] } else { csv.rows.header() };
-    csv.columns = columns::choose(
-        header,
-        csv.ahead.make_contiguous(),
-        csv.width,
-        options,
-        notes,
-    )
-    .map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
+    let header = if alternates { &[] } else { csv.rows.header() };
+    let table = Preview::new(header, csv.ahead.make_contiguous(), csv.width);
+    let columns = table.choose(options, notes);
+    csv.columns = columns.map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
     if csv.columns.len() == 1 {
-        notes.push("with one column of values, it is read as a real signal".into());
+        notes.push(
+            "with one column of values, it is read as a real signal; if they are I and Q in turn, \
+             give --format cf32"
+                .into(),
+        );
     }
+    let timed = table.sample_rate(notes);
     csv.frame.resize(csv.columns.len(), 0.0);
     notes.extend(csv.judge_scale(options));
+    if description.sample_rate.is_none() && timed.is_some() {
+        (description.sample_rate, description.rate_origin) = (timed, Some("its time column".into()));
+    }
     Ok((Box::new(csv), description))
 }
 
@@ -141,7 +146,7 @@ impl Csv {
             })
     }
 
-    /// Sets the full scale from the first rows, and says what is doubtful about them.
+    /// Takes the full scale that the options give, and says what is doubtful about the first row.
     fn judge_scale(&mut self, options: &RawOptions) -> Vec<String> {
         let rows = self.ahead.make_contiguous().chunks_exact(self.width);
         let used = rows.flat_map(|row| self.columns.iter().map(|&column| row[column].abs()));
@@ -160,19 +165,9 @@ impl Csv {
         self.whole_numbers = used
             .clone()
             .all(|value| !value.is_finite() || value.fract() == 0.0);
-        let named = options.format.map(|format| f64::from(format.full_scale));
-        self.full_scale = options.full_scale.or(named).unwrap_or_else(|| {
-            let (scale, kind) = match first.max(others) {
-                _ if !self.whole_numbers => return 1.0,
-                2.0..=2048.0 => (2048.0, "a bladeRF's 12-bit"),
-                2049.0.. => (32768.0, "16-bit"),
-                _ => return 1.0,
-            };
-            notes.push(format!(
-                "whole numbers are read as {kind} counts; give --full-scale if it is not {scale}"
-            ));
-            scale
-        });
+        let named = options.format.filter(|_| self.whole_numbers);
+        let named = named.map(|format| f64::from(format.full_scale));
+        self.full_scale = options.full_scale.or(named).unwrap_or(1.0);
         notes
     }
 }

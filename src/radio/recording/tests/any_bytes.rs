@@ -4,6 +4,7 @@ use proptest::prelude::*;
 
 use super::arrays::{compressed, doubles, mat_of, npy_of, structure};
 use super::instruments::{iq_tar_of, sdriq_of, siq_of, wv_of};
+use super::scattered::{self, MATLAB_7_3, gnu_radio_header};
 use super::*;
 use crate::testing::{damaged, property_config};
 
@@ -13,7 +14,8 @@ const METADATA: &[u8] = br#"{"global": {"core:datatype": "cf32_be", "core:versio
   "core:extensions": [{"name": "lowcrest", "version": "1.0.0", "optional": true}]},
  "captures": [{"core:sample_start": 1, "core:header_bytes": 4, "core:frequency": 915e6},
   {"core:sample_start": 3, "core:global_index": 90, "core:header_bytes": 1, "core:length": 2},
-  {"core:global_index": 95, "core:header_bytes": 2, "lowcrest:gap": true}]}"#;
+  {"core:global_index": 95, "core:header_bytes": 2, "lowcrest:gap": true}],
+ "annotations": [{"core:sample_start": 1, "core:sample_count": 2}]}"#;
 const COLLECTION: &[u8] = br#"{"collection": {"core:streams": [{"name": "x"}, ["x", "0"]]}}"#;
 const DATA: &[u8] = &[0x3f; 200];
 
@@ -21,6 +23,7 @@ fn check(name: &str, bytes: &[u8]) {
     let folder = Folder::new();
     folder.file("x.sigmf-meta", METADATA);
     folder.file("x.sigmf-data", DATA);
+    folder.file("x.iq", DATA);
     match replay_with(&folder.file(name, bytes), &RawOptions::default()) {
         Ok(replay) => assert!(
             replay
@@ -71,6 +74,13 @@ fn mat4() -> Vec<u8> {
 const IQ_TAR_FIELDS: &str = "<Samples>4</Samples><Format>polar</Format><DataType>float32</DataType>\
     <ScalingFactor>0.5</ScalingFactor><NumberOfChannels>2</NumberOfChannels>";
 
+const SIGNAL_HOUND: &[u8] = b"<SignalHoundIQFile><SampleRate>5e6</SampleRate><SampleCount>9</SampleCount>\
+    <DataType>Complex Short</DataType><IQFileName>C:\\x.iq</IQFileName></SignalHoundIQFile>";
+
+fn gnu_radio() -> Vec<u8> {
+    [&gnu_radio_header(4, 0.0), &DATA[..4], &gnu_radio_header(0, 0.5), &DATA[..8]].concat()
+}
+
 proptest! {
     #![proptest_config(property_config(300))]
 
@@ -112,6 +122,31 @@ proptest! {
     #[test]
     fn matlab_inside_its_compression(bytes in damaged(mat()[128..].to_vec())) {
         check("x.mat", &mat_of(&[compressed(&bytes)]));
+    }
+
+    #[test]
+    fn hdf5(bytes in damaged(MATLAB_7_3.to_vec())) {
+        check("x.mat", &bytes);
+    }
+
+    #[test]
+    fn npz(bytes in damaged(scattered::npz())) {
+        check("x.npz", &bytes);
+    }
+
+    #[test]
+    fn tdms(bytes in prop_oneof![damaged(scattered::tdms(0)), damaged(scattered::tdms(0x40))]) {
+        check("x.tdms", &bytes);
+    }
+
+    #[test]
+    fn file_meta_sink(bytes in damaged(gnu_radio())) {
+        check("x.dat", &bytes);
+    }
+
+    #[test]
+    fn signal_hound(bytes in damaged(SIGNAL_HOUND.to_vec())) {
+        check("y.xml", &bytes);
     }
 
     #[test]

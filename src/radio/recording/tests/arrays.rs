@@ -83,15 +83,12 @@ pub fn mat_of(variables: &[Vec<u8>]) -> Vec<u8> {
 fn a_double_may_be_stored_in_a_narrower_type_and_an_integer_is_a_count() {
     let parts = [element(2, &[200, 0]), element(3, b"\0\x40\xff\xff")];
     let folder = Folder::new();
-    for (class, scale) in [(0x806, 1.0), (0x80a, 32768.0)] {
-        let path = folder.file("x.mat", mat_of(&[matrix("x", class, [1, 2], &parts)]));
+    // The class says that integers are counts; of doubles, only their being whole tells.
+    for (class, is_guess) in [(0x806, true), (0x80a, false)] {
+        let replay = replay(&folder.file("x.mat", mat_of(&[matrix("x", class, [1, 2], &parts)])));
         let wanted = [Sample::new(200.0, 16384.0), Sample::new(0.0, -1.0)];
-        assert_eq!(replay(&path).channels, [wanted.map(|x| x / scale)]);
-        let saturation = open(&path, &RawOptions::default())
-            .unwrap()
-            .info()
-            .saturation;
-        assert_eq!(saturation.is_some(), scale > 1.0);
+        assert_eq!(replay.channels, [wanted.map(|x| x / 32768.0)]);
+        assert_eq!(replay.warnings.contains("16-bit counts"), is_guess);
     }
 }
 
@@ -175,7 +172,7 @@ fn the_likely_array_is_picked_and_a_doubt_is_the_users_to_settle() {
     );
     assert_says(
         &levels(&unclear, None, Alone).unwrap_err().to_string(),
-        "--array: a, b",
+        "I+Q: a, b",
     );
 }
 

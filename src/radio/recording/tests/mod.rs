@@ -3,7 +3,9 @@
 mod any_bytes;
 mod arrays;
 mod instruments;
+mod misreads;
 mod other_tools;
+mod scattered;
 mod sigmf;
 mod tables;
 mod writing;

@@ -141,10 +141,10 @@ fn a_narrow_converter_that_clips_is_noticed() {
 fn containers_that_we_do_not_read_are_refused_by_name_unless_bytes_are_skipped() {
     let folder = Folder::new();
     for (start, name) in [
-        (&b"\x89HDF\r\n\x1a\n"[..], "HDF5"),
-        (b"MATLAB 7.3 MAT-file", "-v7"),
+        (&b"fLaC"[..], "FLAC"),
+        (b"# Created by Octave 8", "-v7"),
         (b"\x1f\x8b\x08\x08\0\0\0\0\0\x03", "gzip"),
-        (b"PK\x03\x04", "zip"),
+        (b"TDSh", "index"),
     ] {
         let bytes = [start, &[0; 64]].concat();
         let path = folder.file("x.cs8", &bytes);

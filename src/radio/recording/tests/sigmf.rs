@@ -82,6 +82,7 @@ fn old_and_hand_edited_metadata_is_read() {
     for name in ["x", "x.sigmf-meta", "x.sigmf-data"] {
         let reader = open(&folder.path(name), &RawOptions::default()).unwrap();
         assert_eq!(reader.info().sample_rate, Some(7.68e6));
+        assert_eq!(reader.frequency(), Some(915e6));
         assert_eq!(
             replay(&folder.path(name)).channels,
             [eighths(&[(1, 2)]), eighths(&[(3, 4)])]

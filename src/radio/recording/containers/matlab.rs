@@ -1,18 +1,15 @@
 //! Lists the numeric arrays of a MAT-file, as MathWorks' "MAT-File Format" lays them out.
 //!
 //! Version 5, which `save -v6` and `-v7` write, is a tree of elements, each a type, a length and
-//! data. Version 4 is a plain run of matrices.
+//! data. Version 4 is a plain run of matrices. Version 7.3 is HDF5.
 
 use std::io::{self, Read};
 
+use super::listing::{DEEPEST, ListedArray, Listing, MOST_CELLS, MOST_VARIABLES, product, too_many};
 use crate::radio::recording::SampleFormat;
-use crate::radio::recording::bytes::{ByteSource, UNSOUND_STREAM, fault, little_endian};
+use crate::radio::recording::bytes::{ByteSource, Packing, UNSOUND_STREAM, big_endian, fault, little_endian};
 use crate::radio::recording::format::Component;
 
-const MOST_VARIABLES: usize = 10_000;
-/// Larger structure and cell arrays are tables of something else, and are not searched.
-const MOST_CELLS: u64 = 64;
-const DEEPEST: usize = 4;
 /// The most bytes in a name, a list of sizes or a list of fields.
 const LONGEST_LIST: u64 = 1 << 16;
 /// The most that one compressed variable may expand to. It is MATLAB's own limit.
@@ -29,14 +26,14 @@ const INT64_CLASS: u64 = 14;
 const COMPLEX_FLAG: u64 = 0x800;
 const LOGICAL_FLAG: u64 = 0x200;
 
-pub struct MatVariable {
+struct MatVariable {
     /// As MATLAB would reach it: `Y`, `capture.iq` or `runs{2}`.
-    pub name: String,
+    name: String,
     /// The first axis varies fastest.
-    pub sizes: Vec<u64>,
-    pub complex: bool,
+    sizes: Vec<u64>,
+    complex: bool,
     /// The value, if it is one real number. An integer is taken to be unsigned.
-    pub scalar: Option<f64>,
+    scalar: Option<f64>,
     real: (ByteSource, SampleFormat),
     /// What follows the real part.
     rest: ByteSource,
@@ -60,9 +57,7 @@ struct ElementTag {
 impl ByteOrder {
     fn number(self, bytes: &[u8]) -> u64 {
         match self.big_endian {
-            true => bytes
-                .iter()
-                .fold(0, |value, &byte| value << 8 | u64::from(byte)),
+            true => big_endian(bytes),
             false => little_endian(bytes),
         }
     }
@@ -122,40 +117,43 @@ impl ByteOrder {
             12 | 13 => I64,
             _ => return damaged(),
         };
-        let mut format = SampleFormat::new(stored).plain();
+        let mut format = SampleFormat::real(stored, self.big_endian).plain();
         if let 8..INT64_CLASS = class {
             // Integers are a converter's counts, however few bytes they were stored in.
             format = format.counting_as([I8, U8, I16, U16, I32, U32][class as usize - 8]);
         }
-        (format.complex, format.big_endian) = (false, self.big_endian);
         match count.checked_mul(format.value_bytes() as u64) == Some(tag.bytes) {
             true => Ok((format, tag)),
             false => damaged(),
         }
     }
+}
 
-    fn scalar(self, input: &mut ByteSource, format: SampleFormat) -> io::Result<f64> {
-        let bytes = &mut [0; 8][..format.value_bytes()];
-        input.read_exact(bytes)?;
-        let bits = self.number(bytes);
-        Ok(match format.component {
-            Component::F64 => f64::from_bits(bits),
-            Component::F32 => f32::from_bits(bits as u32).into(),
-            _ => bits as f64,
-        })
-    }
+fn scalar(input: &mut ByteSource, format: SampleFormat) -> io::Result<f64> {
+    let bytes = &mut [0; 8][..format.value_bytes()];
+    input.read_exact(bytes)?;
+    Ok(format.setting(bytes))
 }
 
 impl MatVariable {
-    pub fn count(&self) -> u64 {
-        product(&self.sizes)
+    fn add_to(self, listing: &mut Listing) {
+        let name = self.name.clone();
+        match self.scalar {
+            Some(value) => listing.settings.push((name, value)),
+            None => listing.arrays.push(ListedArray {
+                name,
+                shape: self.sizes.iter().rev().copied().collect(),
+                complex: self.complex,
+                parts: Box::new(move || self.parts()),
+            }),
+        }
     }
 
     /// The real part, and the imaginary one if there is one.
-    pub fn parts(&self) -> io::Result<Vec<(ByteSource, SampleFormat)>> {
+    fn parts(&self) -> io::Result<Vec<(ByteSource, SampleFormat)>> {
         if let Some((packed, length)) = &self.packed {
             // Only the end of the stream shows, by its checksum, that the samples are sound.
-            let mut whole = packed.rest()?.inflated(length + 8);
+            let mut whole = packed.rest()?.inflated(Packing::Zlib, length + 8);
             if io::copy(&mut whole, &mut io::sink()).ok() != Some(*length) {
                 return fault(UNSOUND_STREAM);
             }
@@ -168,7 +166,7 @@ impl MatVariable {
                 let order = ByteOrder {
                     big_endian: format.big_endian,
                 };
-                format = order.values(&mut rest, class, self.count())?.0;
+                format = order.values(&mut rest, class, product(&self.sizes))?.0;
             }
             parts.push((rest, format));
         }
@@ -178,12 +176,12 @@ impl MatVariable {
 
 struct MatListing {
     order: ByteOrder,
-    variables: Vec<MatVariable>,
+    variables: Listing,
     visited: usize,
     packed: Option<(ByteSource, u64)>,
 }
 
-pub fn list(mut input: ByteSource) -> io::Result<Vec<MatVariable>> {
+pub fn list(mut input: ByteSource) -> io::Result<Listing> {
     let big_endian = match &input.peek(124, 4)?[..] {
         b"\0\x01IM" => false,
         b"\x01\0MI" => true,
@@ -192,7 +190,7 @@ pub fn list(mut input: ByteSource) -> io::Result<Vec<MatVariable>> {
     let order = ByteOrder { big_endian };
     let mut listing = MatListing {
         order,
-        variables: Vec::new(),
+        variables: Listing::default(),
         visited: 0,
         packed: None,
     };
@@ -205,7 +203,7 @@ pub fn list(mut input: ByteSource) -> io::Result<Vec<MatVariable>> {
         if tag.kind == MI_COMPRESSED {
             input.skip(tag.bytes)?;
             let packed = element.rest()?;
-            element = element.inflated(u64::MAX);
+            element = element.inflated(Packing::Zlib, u64::MAX);
             tag = order.tag(&mut element)?;
             expanded += tag.bytes;
             if tag.bytes > LARGEST_VARIABLE || expanded > LARGEST_FILE {
@@ -297,12 +295,12 @@ impl MatListing {
             input.part(0, tag.bytes)?,
             input.part(tag.bytes + tag.padding, u64::MAX)?,
         );
-        let scalar = (count == 1 && !complex).then(|| self.order.scalar(input, format));
+        let scalar = (count == 1 && !complex).then(|| scalar(input, format));
         let packed = self
             .packed
             .as_ref()
             .map(|(packed, length)| packed.rest().map(|rest| (rest, *length)));
-        self.variables.push(MatVariable {
+        let variable = MatVariable {
             name,
             sizes,
             complex,
@@ -311,18 +309,19 @@ impl MatListing {
             rest,
             class: Some(class),
             packed: packed.transpose()?,
-        });
+        };
+        variable.add_to(&mut self.variables);
         Ok(())
     }
 }
 
-pub fn list_version_4(mut input: ByteSource) -> io::Result<Vec<MatVariable>> {
+pub fn list_version_4(mut input: ByteSource) -> io::Result<Listing> {
     use Component::*;
     // The type is a decimal number whose thousands are 1 for big-endian.
     let order = ByteOrder {
         big_endian: input.peek(2, 2)? != [0, 0],
     };
-    let mut variables = Vec::new();
+    let mut variables = Listing::default();
     for _ in 0..MOST_VARIABLES {
         if input.left < Some(20) {
             return Ok(variables);
@@ -334,16 +333,15 @@ pub fn list_version_4(mut input: ByteSource) -> io::Result<Vec<MatVariable>> {
         let Some(&stored) = stored.filter(|_| length <= LONGEST_LIST) else {
             return damaged();
         };
-        let mut format = SampleFormat::new(stored).plain();
-        (format.complex, format.big_endian) = (false, order.big_endian);
+        let format = SampleFormat::real(stored, order.big_endian).plain();
         let name = identifier(&input.peek(0, length)?);
         input.skip(length)?;
         let count = product(&sizes);
         let bytes = count.saturating_mul(format.value_bytes() as u64);
         // A last digit other than 0 marks text or a sparse matrix.
         if kind % 10 == 0 && count > 0 {
-            let scalar = (count == 1 && !complex).then(|| order.scalar(&mut input.rest()?, format));
-            variables.push(MatVariable {
+            let scalar = (count == 1 && !complex).then(|| scalar(&mut input.rest()?, format));
+            let variable = MatVariable {
                 name,
                 sizes,
                 complex,
@@ -352,7 +350,8 @@ pub fn list_version_4(mut input: ByteSource) -> io::Result<Vec<MatVariable>> {
                 rest: input.part(bytes, bytes)?,
                 class: None,
                 packed: None,
-            });
+            };
+            variable.add_to(&mut variables);
         }
         input.skip(bytes.saturating_mul(1 + u64::from(complex)))?;
     }
@@ -365,18 +364,6 @@ fn identifier(bytes: &[u8]) -> String {
     name.map(|&c| char::from(c)).collect()
 }
 
-fn product(sizes: &[u64]) -> u64 {
-    sizes
-        .iter()
-        .fold(1, |count, &size| count.saturating_mul(size))
-}
-
 fn damaged<T>() -> io::Result<T> {
     fault("it is a damaged MATLAB file")
-}
-
-fn too_many<T>() -> io::Result<T> {
-    fault(format!(
-        "it has over {MOST_VARIABLES} variables and fields; save the signal alone"
-    ))
 }
