@@ -13,7 +13,7 @@ use crate::rf::ModelFile;
 impl Config {
     pub fn amplifier(&self) -> Result<Option<Amplifier>> {
         let model = self.text("pa").filter(|model| *model != "none");
-        model.map(Amplifier::parse).transpose()
+        (model.map(|model| Amplifier::parse_at(model, || self.number("frequency")))).transpose()
     }
 
     /// Refuses a signal that the model of `--pa` was not made for.

@@ -45,6 +45,11 @@ const WITH_MEMORY: Rapp = Rapp {
 impl Amplifier {
     /// Reads a model such as `rapp:p=3,sat=-6`, `memory:sat=-6`, `table:FILE` or `model:FILE`.
     pub fn parse(spec: &str) -> Result<Self> {
+        Self::parse_at(spec, || None)
+    }
+
+    /// As [`parse`](Self::parse). A table asks for the `carrier`, in Hz, to pick among its sweeps.
+    pub fn parse_at(spec: &str, carrier: impl FnOnce() -> Option<f64>) -> Result<Self> {
         let (model, rest) = spec.split_once(':').unwrap_or((spec, ""));
         let refuse = |problem| Error::setting("pa", text::excerpt(spec), problem);
         let file = || match rest.trim() {
@@ -61,7 +66,7 @@ impl Amplifier {
                 let given = PLAIN.with(rest, &["sat"]).map_err(refuse)?;
                 Ok(handset::curve(given.saturation_dbfs).into())
             }
-            "table" => Ok(table::read(file()?)?.into()),
+            "table" => table::read(file()?, carrier()),
             "model" => ModelFile::read_amplifier(file()?),
             _ => Err(refuse(format!("is not an amplifier model; {FORMS}"))),
         }

@@ -1,6 +1,8 @@
 //! An amplifier from its measured AM/AM and AM/PM table.
 
 mod headings;
+mod supply;
+mod sweeps;
 
 use std::collections::BTreeSet;
 use std::io::Read;
@@ -14,9 +16,12 @@ use crate::error::{Error, Result};
 use crate::rf::GainCurve;
 use crate::text::excerpt;
 use crate::text::table::Rows;
-use headings::{COLUMNS, TableColumns};
+use headings::{COLUMNS, Heading, TableColumns};
+use sweeps::{SEVERAL, SPLIT};
+use crate::rf::{Amplifier, Supply};
 
 const MOST_ROWS: usize = 100_000;
+const MOST_COLUMNS: usize = 256;
 const LEVEL_LIMIT_DB: f64 = 150.0;
 
 #[derive(Debug, Clone, Copy)]
@@ -26,9 +31,18 @@ struct CurvePoint {
     degrees: f64,
 }
 
-pub fn read(path: &Path) -> Result<GainCurve> {
+/// Of several sweeps, it takes the one nearest to the `carrier`, in Hz.
+pub fn read(path: &Path, carrier: Option<f64>) -> Result<Amplifier> {
+    let (curve, supply) = curve_and_supply(path, carrier)?;
+    Ok(Amplifier::from(curve).with_supply(supply))
+}
+
+fn curve_and_supply(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Supply)> {
     let mut rows = Rows::open(path)?;
-    let columns = match TableColumns::of(rows.header(), rows.columns()) {
+    if rows.columns() > MOST_COLUMNS {
+        return Err(rows.error(format!("a table may have at most {MOST_COLUMNS} columns")));
+    }
+    let columns = match TableColumns::of(rows.header(), rows.columns(), carrier) {
         Ok(columns) => columns,
         Err(cause) => {
             // An empty cell in the first row hides its column, which the second row shows.
@@ -37,15 +51,23 @@ pub fn read(path: &Path) -> Result<GainCurve> {
             return Err(Error::Input(format!("{}: {cause}", path.display())));
         }
     };
-    let mut points = read_points(&mut rows, &columns)?;
-    points.sort_by(|a, b| a.input_db.total_cmp(&b.input_db));
+    let (mut sweep, mut doubts) = (read_points(&mut rows, &columns)?, columns.doubts.clone());
     let refuse = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
+    if let Some(column) = columns.find(Heading::Frequency) {
+        let hertz = |row: &[f64]| sweeps::in_hertz(row[column], &rows.header()[column]);
+        let picked = sweeps::pick(sweep.iter().map(|(_, row)| hertz(row)), carrier, &mut doubts);
+        let picked = picked.map_err(refuse)?;
+        sweep.retain(|(_, row)| picked.is_none_or(|picked| sweeps::is_same(picked, hertz(row))));
+    }
+    let mut points: Vec<CurvePoint> = sweep.iter().map(|(point, _)| *point).collect();
+    sweeps::check_one(&points).map_err(refuse)?;
+    points.sort_by(|a, b| a.input_db.total_cmp(&b.input_db));
     if points.len() < 2 {
         return Err(refuse(format!("needs at least two rows of {COLUMNS}")));
     }
     if let Some([point, _]) = (points.array_windows()).find(|[a, b]| a.input_db == b.input_db) {
         let level = point.input_db;
-        return Err(refuse(format!("has two rows for an input of {level} dBFS")));
+        return Err(refuse(format!("has two rows for an input of {level} dBFS; if it {SEVERAL}, {SPLIT}")));
     }
     let is_amplitude = |level: f64| (0.0..=2.0).contains(&level);
     if points.iter().all(|point| is_amplitude(point.input_db)) {
@@ -59,7 +81,8 @@ pub fn read(path: &Path) -> Result<GainCurve> {
                      that 0 is the transmitter's full scale";
         warn_once(path, doubt);
     }
-    for doubt in &columns.doubts {
+    let supply = supply::read(rows.header(), &columns, &sweep, &mut doubts);
+    for doubt in &doubts {
         warn_once(path, doubt);
     }
     if let Some((number, line)) = rows.doubtful_title() {
@@ -69,7 +92,7 @@ pub fn read(path: &Path) -> Result<GainCurve> {
             &format!("line {number} is skipped: \"{line}\" is not a row of numbers"),
         );
     }
-    Ok(curve(points))
+    Ok((curve(points), Supply::measured(supply)))
 }
 
 /// Warns once, though a sweep reads the table for each of its points.
@@ -84,10 +107,12 @@ fn warn_once(path: &Path, doubt: &str) {
     }
 }
 
-fn read_points(rows: &mut Rows<impl Read>, columns: &TableColumns) -> Result<Vec<CurvePoint>> {
+/// Each point, with the row that gave it.
+fn read_points(rows: &mut Rows<impl Read>, columns: &TableColumns) -> Result<Vec<(CurvePoint, Vec<f64>)>> {
     let mut points = Vec::new();
     while let Some(row) = rows.next_row()? {
-        let [input_db, output_db, degrees] = columns.read(row);
+        let row = row.to_vec();
+        let [input_db, output_db, degrees] = columns.read(&row);
         let is_level = |db: f64| db.abs() <= LEVEL_LIMIT_DB;
         if !(is_level(input_db) && is_level(output_db) && degrees.is_finite()) {
             let limits = format!("levels must lie within ±{LEVEL_LIMIT_DB} dB");
@@ -96,11 +121,7 @@ fn read_points(rows: &mut Rows<impl Read>, columns: &TableColumns) -> Result<Vec
         if points.len() == MOST_ROWS {
             return Err(rows.error(format!("a table may have at most {MOST_ROWS} rows")));
         }
-        points.push(CurvePoint {
-            input_db,
-            output_db,
-            degrees,
-        });
+        points.push((CurvePoint { input_db, output_db, degrees }, row));
     }
     if rows.cut_short() {
         return Err(rows.error("the last row is cut short"));
@@ -136,10 +157,63 @@ mod tests {
     use super::*;
     use crate::dsp::Sample;
 
-    fn table(text: &str) -> Result<GainCurve> {
+    fn table_at(text: &str, carrier: Option<f64>) -> Result<(GainCurve, Supply)> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
-        read(file.path())
+        curve_and_supply(file.path(), carrier)
+    }
+
+    fn table(text: &str) -> Result<GainCurve> {
+        Ok(table_at(text, None)?.0)
+    }
+
+    #[test]
+    fn the_carrier_picks_one_of_several_sweeps() {
+        // Each saturates 2 dB lower than the one before.
+        let rows = |row: &dyn Fn(i32, i32, i32) -> String| {
+            let sweep = |n: i32| [(-30, 0), (-20, 10), (-15, 13 - n), (-10, 16 - 2 * n)].map(|(pin, pout)| row(n, pin, pout));
+            [sweep(0).concat(), sweep(1).concat()].concat()
+        };
+        for text in [
+            "Freq (GHz),Pin,Pout\n".to_owned() + &rows(&|n, pin, pout| format!("{},{pin},{pout}\n", 2 + n)),
+            "Pin,Pout,frequency\n".to_owned() + &rows(&|n, pin, pout| format!("{pin},{pout},{}000\n", 2 + n)),
+            "Freq (MHz),Pin,Pout\n".to_owned() + &rows(&|n, pin, pout| format!("{} GHz,{pin},{pout}\n", 2 + n)),
+            "Pin,Pout 2 GHz,Pout @3000MHz\n-30,0,0\n-20,10,10\n-10,16,14\n".to_owned(),
+        ] {
+            for (carrier, saturation) in [(2e9, -14.0), (3.1e9, -16.0)] {
+                let (curve, _) = table_at(&text, Some(carrier)).unwrap();
+                assert!((to_db(curve.saturation_power()) - saturation).abs() < 1e-9, "{text}");
+            }
+            for carrier in [None, Some(2.5e9)] {
+                let message = table_at(&text, carrier).unwrap_err().to_string();
+                assert!(message.contains("at 2000, 3000 MHz"), "{message}");
+            }
+        }
+        let first = "-30,0\n-25,5\n-20,10\n-15,15\n-10,19\n";
+        let message = table(&format!("{first}-29,0\n-24,5\n-19,10\n")).unwrap_err().to_string();
+        assert!(message.contains("start over after 5 rows"), "{message}");
+        assert!(table(&format!("{first}-14,15.9\n-13,16.8\n-12,17.6\n")).is_ok());
+    }
+
+    #[test]
+    fn every_measure_of_the_supply_gives_the_same_watts() {
+        // 1 W out for 0.1 W in, from 2 W.
+        for (headings, low, high) in [
+            ("PAE (%)", "9", "45"),
+            ("PAE", "9%", "45%"),
+            ("Drain efficiency", "0.1", "0.5"),
+            ("Pdc (mW)", "1000", "2000"),
+            ("Idd (mA),Supply voltage (V)", "200,5", "400,5"),
+        ] {
+            let text = format!("Pin (dBm),Pout (dBm),{headings}\n10,20,{low}\n20,30,{high}\n");
+            let Supply::Measured(rows) = table_at(&text, None).unwrap().1 else {
+                panic!("{headings}");
+            };
+            let watts = [rows[0].supply_watts, rows[1].supply_watts, rows[1].output_watts];
+            assert_eq!(watts.map(|watts| watts as f32), [1.0, 2.0, 1.0], "{headings}");
+        }
+        let (_, supply) = table_at("in,out,Id\n-20,20,1\n-10,30,2\n", None).unwrap();
+        assert_eq!(supply, Supply::ClassB);
     }
 
     #[test]
@@ -175,7 +249,7 @@ mod tests {
     fn only_a_guess_at_a_heading_is_warned_of() {
         let doubts = |header: &[&str], width| {
             let header: Vec<String> = header.iter().map(|name| name.to_string()).collect();
-            TableColumns::of(&header, width).unwrap().doubts.concat()
+            TableColumns::of(&header, width, None).unwrap().doubts.concat()
         };
         assert_eq!(doubts(&[], 3) + &doubts(&["pin", "gain", "pae"], 3), "");
         assert!(doubts(&["a", "b"], 2).contains("\"a\" is read as the input in dBFS, \"b\" is"));

@@ -1,35 +1,44 @@
 //! What each column of an amplifier's table holds.
 
+use super::sweeps;
 use crate::text::excerpt;
 
 pub const COLUMNS: &str = "input in dBFS, output or gain in dB and, if known, phase in degrees";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Heading {
+pub enum Heading {
     Input,
     Output,
     Gain,
     Phase,
+    Frequency,
+    /// Power-added efficiency.
+    Pae,
+    /// The drain's: the output over the supply's power.
+    Efficiency,
+    Current,
+    Voltage,
+    SupplyPower,
     /// Something else that a power sweep records.
     Other,
 }
 
 /// The first row with a word of the heading decides, so "output phase" is a phase and "gain in
 /// dB" a gain. A word with `*` may go on.
-const WORDS: [(Heading, &[&str]); 5] = [
+const WORDS: [(Heading, &[&str]); 11] = [
     (
         Heading::Phase,
         &[
             "phas*", "phi", "pm", "ampm", "angle", "deg*", "rad", "radian*",
         ],
     ),
-    (
-        Heading::Other,
-        &[
-            "pae", "eff*", "de", "current", "id", "idd", "ids", "idc", "icc", "pdc", "vdd",
-            "freq*", "temp*", "comp*", "evm", "aclr", "acpr", "index", "time", "loss",
-        ],
-    ),
+    (Heading::Frequency, &["freq*", "fc"]),
+    (Heading::Pae, &["pae", "added"]),
+    (Heading::Efficiency, &["eff*", "de", "eta"]),
+    (Heading::Current, &["current", "id", "idd", "ids", "idc", "icc"]),
+    (Heading::Voltage, &["vd", "vdd", "vds", "vdc", "vcc", "voltage"]),
+    (Heading::SupplyPower, &["pdc", "supply", "dc"]),
+    (Heading::Other, &["temp*", "comp*", "evm", "aclr", "acpr", "index", "time", "loss"]),
     (Heading::Gain, &["gain*", "g", "gt", "gp", "s21"]),
     (Heading::Output, &["out*", "pout*", "po", "vout"]),
     (
@@ -47,15 +56,24 @@ pub struct TableColumns {
     gain: Option<usize>,
     phase: Option<usize>,
     radians: bool,
+    /// What each column is headed as, if that is known.
+    headings: Vec<Option<Heading>>,
     pub doubts: Vec<String>,
 }
 
 impl TableColumns {
     /// `header` is in lower case, or empty. Columns with no known heading stand for whatever is
-    /// still missing of the input, the output and the phase, in that order.
-    pub fn of(header: &[String], width: usize) -> Result<Self, String> {
+    /// still missing of the input, the output and the phase, in that order. If headings name several
+    /// frequencies, the `carrier` picks among them.
+    pub fn of(header: &[String], width: usize, carrier: Option<f64>) -> Result<Self, String> {
+        let mut doubts = Vec::new();
+        let frequencies = header.iter().filter_map(|name| sweeps::in_heading(name));
+        let picked = sweeps::pick(frequencies, carrier, &mut doubts)?;
         let quantity = |column: usize| {
             let heading = header.get(column)?;
+            if (picked.zip(sweeps::in_heading(heading))).is_some_and(|(picked, own)| !sweeps::is_same(picked, own)) {
+                return Some(Heading::Other);
+            }
             Some(WORDS.iter().find(|(_, words)| has_word(heading, words))?.0)
         };
         let find = |wanted| (0..width).find(|&column| quantity(column) == Some(wanted));
@@ -74,8 +92,11 @@ impl TableColumns {
         }
         // A second heading of one kind, as in "in, in", says no more than an unknown one.
         let is_free = |&column: &usize| match quantity(column) {
-            Some(Heading::Other) => false,
-            own => own.is_none_or(|own| find(own) != Some(column) && !is_known),
+            None => true,
+            Some(own @ (Heading::Input | Heading::Output | Heading::Gain | Heading::Phase)) => {
+                find(own) != Some(column) && !is_known
+            }
+            Some(_) => false,
         };
         let (mut free, mut guesses) = ((0..width).filter(is_free), Vec::new());
         let mut guess = |slot: &mut Option<usize>, what: &str| {
@@ -113,7 +134,13 @@ impl TableColumns {
                 excerpt(name)
             ));
         }
-        let mut doubts = Vec::new();
+        let is_another = |&column: &usize| {
+            let used = [output, gain].into_iter().flatten().find(|&used| quantity(used) == quantity(column));
+            used.is_some_and(|used| used != column) && quantity(column).is_some() && !has_word(&header[column], &LINEAR_UNITS)
+        };
+        if let Some(name) = heading((0..width).find(is_another)) {
+            doubts.push(format!("\"{}\" is not used, since an earlier column has the same quantity", excerpt(name)));
+        }
         if !guesses.is_empty() {
             doubts.push(format!(
                 "{}; to be sure, use the headings input, output or gain, and phase",
@@ -133,8 +160,14 @@ impl TableColumns {
             gain,
             phase,
             radians,
+            headings: (0..width).map(quantity).collect(),
             doubts,
         })
+    }
+
+    /// The first column that is so headed.
+    pub fn find(&self, heading: Heading) -> Option<usize> {
+        self.headings.iter().position(|&own| own == Some(heading))
     }
 
     /// A row's input and output in dB, and its phase in degrees.
@@ -152,7 +185,7 @@ impl TableColumns {
     }
 }
 
-fn has_word(heading: &str, wanted: &[&str]) -> bool {
+pub fn has_word(heading: &str, wanted: &[&str]) -> bool {
     let matches = |word: &str| {
         let bare = word.trim_end_matches(char::is_numeric);
         wanted.iter().any(|wanted| match wanted.strip_suffix('*') {
