@@ -65,9 +65,7 @@ impl Config {
         }
         let output = self.open_recording(path, &self.raw_options()?)?;
         let info = output.source.info();
-        let input = self
-            .reference(info.sample_rate, info.channels)?
-            .expect("it was given");
+        let input = self.reference(info.channels)?.expect("it was given");
         let name = excerpt(&path.display().to_string());
         self.apply_recording(input.link.as_ref().or(output.link.as_ref()), &name)?;
         let sample_rate = info.sample_rate.or(input.source.info().sample_rate);

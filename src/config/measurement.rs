@@ -243,7 +243,7 @@ impl Config {
                 format!("needs the sample rate, which {name} does not give; add --sample-rate"),
             ));
         }
-        let reference = self.reference(sample_rate, channels)?;
+        let reference = self.reference(channels)?;
         let rate = sample_rate.unwrap_or_default();
         let mut pipeline = match inlet.device {
             Device::Stored(source, _) if reference.is_none() && self.changes_recording() => {
@@ -284,22 +284,15 @@ impl Config {
         ))
     }
 
-    /// The recording of `--reference`, for a signal of this rate and these channels.
-    pub(super) fn reference(
-        &self,
-        sample_rate: Option<f64>,
-        channels: usize,
-    ) -> Result<Option<Stored>> {
+    /// The recording of `--reference`, for a signal of these channels.
+    pub(super) fn reference(&self, channels: usize) -> Result<Option<Stored>> {
         let Some(path) = self.path("reference") else {
             return Ok(None);
         };
         let stored = self.open_recording(path, &self.raw_options()?.for_reference())?;
         let info = stored.source.info();
-        let problem = match (info.sample_rate.zip(sample_rate), info.channels) {
-            (Some((own, other)), _) if own != other => {
-                format!("is at {own} S/s and the measured signal at {other}; they must be equal")
-            }
-            (_, own @ 2..) if own < channels => {
+        let problem = match info.channels {
+            own @ 2.. if own < channels => {
                 format!(
                     "has {own} channels; it needs one, or one for each of the {channels} measured"
                 )

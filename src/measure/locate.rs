@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::dsp::Sample;
 use crate::error::Result;
-use crate::meter::{Isolated, envelope_lag};
+use crate::meter::{Isolated, clock_error, envelope_lag, resampled};
 use crate::radio::{Read, SampleBlock, Source};
 use crate::stream::RunControl;
 
@@ -31,15 +31,56 @@ pub(super) fn place(capture: &SampleBlock, known: &[f32]) -> i64 {
     -(envelope_lag(&envelope(&capture.channels), known) as i64) * STEP as i64
 }
 
+/// A stretch of a reference, as the clock of a capture would have sampled it.
+pub(super) struct Retimed {
+    pub block: SampleBlock,
+    /// How much faster that clock ran, if it could be told.
+    pub clock_ppm: Option<f64>,
+}
+
+impl Retimed {
+    pub fn to(capture: &SampleBlock, known: SampleBlock) -> Self {
+        // Every channel has the same clock, so any pair that is alike will do.
+        let in_order = capture.channels.iter().zip(known.channels.iter().cycle());
+        let swapped = known
+            .channels
+            .iter()
+            .skip(1)
+            .map(|other| (&capture.channels[0], other));
+        let error = (in_order.chain(swapped)).find_map(|(heard, known)| clock_error(heard, known));
+        Self {
+            block: at_ratio(known, 1.0 + error.unwrap_or(0.0)),
+            clock_ppm: error.map(|error| error * 1e6),
+        }
+    }
+}
+
+/// `block` with `ratio` samples for each of its own.
+pub(super) fn at_ratio(mut block: SampleBlock, ratio: f64) -> SampleBlock {
+    if ratio != 1.0 {
+        (block.index, block.channels) = resampled(&block.channels, block.index, ratio);
+    }
+    block
+}
+
 /// The part of a recording that a `capture` holds, however far in, or `None` if it holds none.
 pub fn find_in(
     recording: &mut dyn Source,
     capture: &SampleBlock,
     monitor: &RunControl,
 ) -> Result<Option<SampleBlock>> {
+    Ok(follow_in(recording, capture, monitor)?.map(|part| part.block))
+}
+
+/// As [`find_in`], with the error of the capture's clock.
+pub(super) fn follow_in(
+    recording: &mut dyn Source,
+    capture: &SampleBlock,
+    monitor: &RunControl,
+) -> Result<Option<Retimed>> {
     let channels = recording.info().channels;
     let (mut window, mut block) = (SampleBlock::new(channels, 0), SampleBlock::new(channels, 0));
-    let mut best: Option<(usize, SampleBlock)> = None;
+    let mut best: Option<(usize, Retimed)> = None;
     loop {
         let read = recording.read(&mut block, 1 << 14)?;
         if read == Read::Samples {
@@ -59,10 +100,11 @@ pub fn find_in(
         // A steady envelope shows no place, but the samples of a short recording still can.
         let whole = (window.len() < WINDOW).then(|| 0..window.len());
         let found = [near].into_iter().chain(whole).find_map(|span| {
-            let part = part_of(&window, span);
+            let part = Retimed::to(capture, part_of(&window, span));
             let mut heard = capture.channels.iter().enumerate();
-            let isolated = heard
-                .find_map(|(n, heard)| Isolated::among(heard, &part.channels, n % channels))?;
+            let isolated = heard.find_map(|(n, heard)| {
+                Isolated::among(heard, &part.block.channels, n % channels)
+            })?;
             Some((isolated.shared_samples(), part))
         });
         best = found

@@ -2,11 +2,11 @@
 
 use super::excerpt::{Excerpt, Preview, band_of, channel_of};
 use super::learning::{Learning, sighted};
-use super::locate::find_in;
+use super::locate::{at_ratio, follow_in};
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
 use crate::meter::{Gate, MeterSettings};
-use crate::radio::Source;
+use crate::radio::{Resampled, Source};
 use crate::report::Antenna;
 use crate::rf::{
     Amplifier, AmplifierFit, Band, CouplerFault, FEWEST_SAMPLES, PredistorterStatus, Predistorters,
@@ -19,21 +19,38 @@ const FITTED_SAMPLES: usize = 120_000;
 /// An input that leaks this many times as much as the output has been predistorted.
 const PREDISTORTED: f64 = 2.0;
 
-/// Two recordings that share a sample clock.
+/// Two recordings, which may differ in sample rate and in clock.
 pub struct RecordedPair {
     pub output: Box<dyn Source>,
     pub input: Box<dyn Source>,
+    /// The output's, or else the input's.
     pub sample_rate: Option<f64>,
     /// Without a channel, the input's band is measured.
     pub meter: MeterSettings,
 }
 
+/// Each antenna of the input as the output has it.
+struct Paired {
+    sightings: Sightings,
+    /// Of the output.
+    channels: usize,
+    /// The one that both have been brought to.
+    rate: Option<f64>,
+    clock_ppm: Option<f64>,
+}
+
 impl RecordedPair {
-    pub fn learn(mut self, monitor: &RunControl) -> Result<Learning> {
-        let (sightings, channels) = self.sightings(monitor)?;
+    pub fn learn(self, monitor: &RunControl) -> Result<Learning> {
+        let mut meter = self.meter.clone();
+        let Paired {
+            sightings,
+            channels,
+            rate,
+            clock_ppm,
+        } = self.line_up(monitor)?;
         let seen = || sightings.iter().flatten().flatten();
         let drives: Vec<_> = seen().map(|seen| seen.drive.clone()).collect();
-        let (mut errors, rate) = (Vec::new(), self.sample_rate);
+        let mut errors = Vec::new();
         for (sighting, number) in sightings.iter().zip(1..) {
             match sighting {
                 Some(Err(CouplerFault::Missing)) if drives.len() == channels => {
@@ -46,9 +63,8 @@ impl RecordedPair {
         let Some(band) = band_of(&drives) else {
             return Err(errors.pop().unwrap_or(refusal(1, CouplerFault::Missing)));
         };
-        let mut meter = self.meter.clone();
         // ACLR needs only the ratio of the two rates.
-        let unit = *meter.sample_rate.get_or_insert(1.0);
+        let unit = *meter.sample_rate.insert(rate.unwrap_or(1.0));
         meter.channel.get_or_insert(channel_of(band, unit));
 
         let (mut fits, mut before, mut wanted) = (Vec::new(), Vec::new(), Vec::new());
@@ -63,6 +79,9 @@ impl RecordedPair {
                 is_predistorted |= inferred.is_some();
                 let reference = inferred.is_none().then_some(&seen.drive[..]);
                 antenna = sighted(seen, reference, fit, (&meter, rate));
+                if let Some(transfer) = &mut antenna.transfer {
+                    transfer.clock_ppm = clock_ppm;
+                }
                 match fit.nmse_db > WORST_NMSE_DB {
                     true => errors.push(refusal(number, CouplerFault::Noisy(fit.nmse_db))),
                     false => signal = inferred.unwrap_or_else(|| seen.drive.clone()),
@@ -103,9 +122,24 @@ impl RecordedPair {
         })
     }
 
-    /// Each antenna of the input as the output has it, and how many channels the output has.
-    fn sightings(&mut self, monitor: &RunControl) -> Result<(Sightings, usize)> {
-        let heard = Preview::of(&mut *self.output, Gate::Off, FITTED_SAMPLES)?.stretch;
+    fn line_up(mut self, monitor: &RunControl) -> Result<Paired> {
+        let (mut rate, input_rate) = (self.sample_rate, self.input.info().sample_rate);
+        // A predistorter runs at the generator's rate, if the output shows that much and the
+        // correction has room there.
+        let ratio = (input_rate.zip(rate)).map_or(1.0, |(input, output)| (input / output).min(1.0));
+        let len = (FITTED_SAMPLES as f64 / ratio) as usize;
+        let mut heard = Preview::of(&mut *self.output, Gate::Off, len)?.stretch;
+        let has_room = |band: Band| {
+            let (centre, width) = (band.centre / ratio, band.width / ratio);
+            Band { centre, width }.check_room(None).is_ok()
+        };
+        if ratio < 1.0 && band_of(&heard.channels).is_some_and(has_room) {
+            (heard, rate) = (at_ratio(heard, ratio), input_rate);
+        }
+        heard.resize(heard.len().min(FITTED_SAMPLES));
+        if let Some(rate) = rate.filter(|&rate| input_rate.is_some_and(|own| own != rate)) {
+            self.input = Box::new(Resampled::new(self.input, rate)?);
+        }
         if heard.len() < 2 * FEWEST_SAMPLES {
             return Err(Error::Input(format!(
                 "the output has {} samples of signal in a row, and a fit needs {}",
@@ -113,8 +147,9 @@ impl RecordedPair {
                 2 * FEWEST_SAMPLES
             )));
         }
-        let known = find_in(&mut *self.input, &heard, monitor)?;
+        let known = follow_in(&mut *self.input, &heard, monitor)?;
         let known = known.ok_or(refusal(1, CouplerFault::Missing))?;
+        let (clock_ppm, known) = (known.clock_ppm, known.block);
         let (offset, saturation) = (
             heard.index as f64 - known.index as f64,
             self.output.info().saturation,
@@ -130,7 +165,12 @@ impl RecordedPair {
             1 => heard.channels.chunks(1).flat_map(each).collect(),
             _ => each(&heard.channels),
         };
-        Ok((sightings, heard.channels.len()))
+        Ok(Paired {
+            sightings,
+            channels: heard.channels.len(),
+            rate,
+            clock_ppm,
+        })
     }
 }
 
@@ -145,7 +185,7 @@ fn refusal(antenna: usize, fault: CouplerFault) -> Error {
     Error::Run(match fault {
         CouplerFault::Missing => format!(
             "antenna {antenna} of --reference is not in the output at any delay, over {FEWEST_SAMPLES} \
-             samples or more; check the files, their formats and --swap-iq"
+             samples or more; check the files, their formats, their sample rates and --swap-iq"
         ),
         _ => format!("antenna {antenna} gets no predistorter, since {fault}"),
     })

@@ -1,8 +1,10 @@
 //! `--reference`: compares what was measured with a recording of what went in.
 
+use super::locate::Retimed;
+use crate::dsp::resample::Resampler;
 use crate::error::{Error, Result};
 use crate::meter::{MeterSettings, Transfer};
-use crate::radio::{Read, SampleBlock, Source};
+use crate::radio::{Read, Resampled, SampleBlock, Source};
 use crate::report::{Antenna, AntennaGroup, Measurement};
 use crate::stream::{Meters, RunControl};
 
@@ -10,7 +12,8 @@ use crate::stream::{Meters, RunControl};
 pub const COMPARED: usize = 1 << 19;
 const REACH: usize = 1 << 18;
 
-/// Meters the reference, and compares each captured channel with its own channel of that.
+/// Meters the reference, and compares each captured channel with its own channel of that. The
+/// two may differ in sample rate and in clock.
 ///
 /// It gives an error for each channel that does not match.
 pub fn compare_with_reference(
@@ -21,8 +24,11 @@ pub fn compare_with_reference(
     monitor: &RunControl,
 ) -> Result<Vec<Error>> {
     let info = reader.info();
-    let plain = MeterSettings {
-        sample_rate: meter.sample_rate.or(info.sample_rate),
+    let rates = (info.sample_rate.zip(meter.sample_rate)).filter(|(own, measured)| own != measured);
+    let resampler = rates.map(|(from, to)| Resampled::resampler(from, to, info.channels));
+    let mut resampler = resampler.transpose()?;
+    let mut plain = MeterSettings {
+        sample_rate: info.sample_rate.or(meter.sample_rate),
         saturation: info.saturation,
         amplifier: None,
         power_offset: None,
@@ -36,15 +42,18 @@ pub fn compare_with_reference(
         capture.len() + 2 * REACH,
         capture.index + (capture.len() + REACH) as u64,
     );
-    while !monitor.is_stopping() || block.index < until {
+    let is_wanted = |known: &SampleBlock| known.index + (known.len() as u64) < until;
+    while !monitor.is_stopping() || is_wanted(&known) {
         let invalid = reader.faults().invalid_samples;
         match reader.read(&mut block, 1 << 14)? {
             Read::Samples => {}
             Read::Waiting => continue,
             Read::End => break,
         }
-        if block.index < until {
-            slide(&mut known, &block, most);
+        match &mut resampler {
+            _ if !is_wanted(&known) => {}
+            None => slide(&mut known, &block, most),
+            Some(resampler) => slide_resampled(&mut known, &block, most, resampler),
         }
         if reader.faults().invalid_samples > invalid {
             block.expose_invalid();
@@ -55,15 +64,23 @@ pub fn compare_with_reference(
     measurement.reference = Some(AntennaGroup { antennas });
 
     let mut errors = Vec::new();
+    let Retimed {
+        block: known,
+        clock_ppm,
+    } = Retimed::to(capture, known);
+    plain.sample_rate = meter.sample_rate.or(info.sample_rate);
     let offset = capture.index as f64 - known.index as f64;
     let pairs = capture.channels.iter().zip(known.channels.iter().cycle());
     for (((measured, reference), antenna), number) in pairs.zip(&mut measurement.antennas).zip(1..)
     {
         match Transfer::between(measured, reference, offset, &plain) {
-            Some(transfer) => antenna.set_transfer(transfer),
+            Some(transfer) => antenna.set_transfer(Transfer {
+                clock_ppm,
+                ..transfer
+            }),
             None => errors.push(Error::Run(format!(
                 "channel {number} does not match --reference at any delay up to {REACH} samples; \
-                 check the files, their formats and --swap-iq"
+                 check the files, their formats, their sample rates and --swap-iq"
             ))),
         }
     }
@@ -82,5 +99,24 @@ fn slide(window: &mut SampleBlock, block: &SampleBlock, most: usize) {
     for (kept, samples) in window.channels.iter_mut().zip(&block.channels) {
         kept.drain(..dropped);
         kept.extend_from_slice(samples);
+    }
+}
+
+/// As [`slide`], at another rate.
+fn slide_resampled(
+    window: &mut SampleBlock,
+    block: &SampleBlock,
+    most: usize,
+    resampler: &mut Resampler,
+) {
+    let mut resampled = SampleBlock::new(block.channels.len(), 0);
+    if window.is_empty() || block.gap {
+        resampler.restart(block.index);
+        (resampled.index, resampled.gap) = (resampler.next_index(), true);
+    }
+    resampler.push(&block.channels);
+    while resampler.pull(&mut resampled.channels, 1 << 14) > 0 {
+        slide(window, &resampled, most);
+        resampled.gap = false;
     }
 }

@@ -1,15 +1,16 @@
 //! Finds the delay and the carrier offset between a signal and the reference that it came from.
 
-use std::cell::RefCell;
+mod clock;
+
 use std::f64::consts::TAU;
 use std::ops::Range;
-use std::sync::Arc;
 
 use num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
 
 use crate::dsp::Sample;
+use crate::dsp::fft::Transform;
 use crate::dsp::vector::tone;
+pub use clock::{clock_error, resampled};
 
 /// Samples left out at each end, where a fractional delay needs samples that we lack.
 const EDGE: usize = 32;
@@ -96,15 +97,7 @@ pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
     let on = while_on(measured)?;
     let measured = &measured[on.clone()];
     let transform = PaddedFft::new(measured.len() + reference.len());
-    // A carrier offset spoils the first way, and a constant envelope the second.
-    let lags = [
-        transform.best_lag(measured.iter().copied(), reference.iter().copied()),
-        transform.best_lag(
-            varying(measured.iter().map(|y| y.norm())),
-            varying(reference.iter().map(|r| r.norm())),
-        ),
-    ];
-    let candidates = lags.map(|lag| {
+    let candidates = likely_lags(measured, reference).map(|lag| {
         let shared = shared_span(measured.len(), reference.len(), lag);
         let start = shared.start.saturating_add_signed(lag).min(measured.len());
         let measured = &measured[start..][..shared.len()];
@@ -126,6 +119,19 @@ pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
     aligned.delay += lag as f64;
     aligned.measured_start = aligned.measured_start.saturating_add_signed(lag);
     Some(aligned)
+}
+
+/// The best lag of the samples, which a carrier offset spoils, and that of their envelopes, which
+/// a constant one spoils.
+fn likely_lags(measured: &[Sample], reference: &[Sample]) -> [isize; 2] {
+    let transform = PaddedFft::new(measured.len() + reference.len());
+    [
+        transform.best_lag(measured.iter().copied(), reference.iter().copied()),
+        transform.best_lag(
+            varying(measured.iter().map(|y| y.norm())),
+            varying(reference.iter().map(|r| r.norm())),
+        ),
+    ]
 }
 
 /// The samples between any idle start and end, where an amplifier may have been switched off.
@@ -253,40 +259,32 @@ fn refine(
 
 /// Transforms of one length, which pad their input with zeros.
 struct PaddedFft {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    len: usize,
 }
 
 impl PaddedFft {
     fn new(least_len: usize) -> Self {
-        thread_local! {
-            /// Planning a transform takes longer than running it, and a closed loop aligns often.
-            static PLANNER: RefCell<FftPlanner<f32>> = RefCell::new(FftPlanner::new());
-        }
         let len = least_len.next_power_of_two();
-        PLANNER.with_borrow_mut(|planner| Self {
-            forward: planner.plan_fft_forward(len),
-            inverse: planner.plan_fft_inverse(len),
-        })
+        Self { len }
     }
 
     fn forward(&self, samples: impl Iterator<Item = Sample>) -> Vec<Sample> {
         let padded = samples.chain(std::iter::repeat(Sample::ZERO));
-        let mut spectrum: Vec<_> = padded.take(self.forward.len()).collect();
-        self.forward.process(&mut spectrum);
+        let mut spectrum: Vec<_> = padded.take(self.len).collect();
+        Transform::forward(self.len).process(&mut spectrum);
         spectrum
     }
 
     /// A bin's frequency in cycles a sample.
     fn frequency(&self, bin: usize) -> f64 {
-        let turns = bin as f64 / self.forward.len() as f64;
+        let turns = bin as f64 / self.len as f64;
         turns - turns.round()
     }
 
     fn inverse(&self, mut spectrum: Vec<Sample>) -> Vec<Sample> {
         let scale = (spectrum.len() as f32).recip();
         spectrum.iter_mut().for_each(|x| *x *= scale);
-        self.inverse.process(&mut spectrum);
+        Transform::inverse(self.len).process(&mut spectrum);
         spectrum
     }
 
@@ -302,7 +300,7 @@ impl PaddedFft {
         for (y, r) in cross.iter_mut().zip(self.forward(reference)) {
             *y *= r.conj() * scale;
         }
-        self.inverse.process(&mut cross);
+        Transform::inverse(self.len).process(&mut cross);
         match strongest(&cross).0 {
             lag if lag < latest => lag as isize,
             lag => lag as isize - cross.len() as isize,

@@ -36,7 +36,7 @@ mod tests;
 mod transfer;
 mod welch;
 
-pub use align::envelope_lag;
+pub use align::{clock_error, envelope_lag, resampled};
 pub use backoff::{BackoffLimits, OperatingPoint, TestBench};
 pub use ccdf::{Ccdf, gaussian_ccdf};
 pub use frame::{Frame, FrameSymbol, SymbolKind};

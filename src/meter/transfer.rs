@@ -32,6 +32,8 @@ pub struct Transfer {
     pub delay_samples: f64,
     pub delay_us: Option<f64>,
     pub cfo_hz: Option<f64>,
+    /// How much faster the measured recording's clock ran than its reference's.
+    pub clock_ppm: Option<f64>,
     /// The power of the other references in the signal, over that of its own.
     pub crosstalk_db: Option<f64>,
     pub compared_samples: usize,
@@ -90,6 +92,7 @@ impl Transfer {
             delay_samples,
             delay_us: rate.map(|rate| delay_samples / rate * 1e6),
             cfo_hz: rate.map(|rate| aligned.frequency * rate),
+            clock_ppm: None,
             crosstalk_db: isolated.crosstalk_db,
             compared_samples: aligned.measured.len(),
             am_am: am_am(&aligned, to_db(gain.norm_sqr())),

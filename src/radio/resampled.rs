@@ -33,21 +33,26 @@ impl Resampled {
     pub fn new(inner: Box<dyn Source>, rate: f64) -> Result<Self> {
         let info = inner.info();
         let from = info.sample_rate.unwrap_or(rate);
-        if !(1.0 / LARGEST_RATIO..=LARGEST_RATIO).contains(&(from / rate)) {
-            return Err(Error::Input(format!(
-                "cannot resample from {from} to {rate} samples a second: the limit is a ratio \
-                 of {LARGEST_RATIO}; check --sample-rate and --bandwidth"
-            )));
-        }
         Ok(Self {
             inner,
             rate,
-            resampler: Resampler::new(from, rate, info.channels),
+            resampler: Self::resampler(from, rate, info.channels)?,
             input: SampleBlock::new(info.channels, LONGEST_READ),
             expected: None,
             stage: Stage::Running,
             after_gap: false,
         })
+    }
+
+    /// A resampler between two rates in Hz, unless they are absurdly far apart.
+    pub fn resampler(from: f64, to: f64, channels: usize) -> Result<Resampler> {
+        if !(1.0 / LARGEST_RATIO..=LARGEST_RATIO).contains(&(from / to)) {
+            return Err(Error::Input(format!(
+                "cannot resample from {from} to {to} samples a second: the limit is a ratio \
+                 of {LARGEST_RATIO}; check --sample-rate and --bandwidth"
+            )));
+        }
+        Ok(Resampler::new(from, to, channels))
     }
 
     fn push_input(&mut self, starts_run: bool) {

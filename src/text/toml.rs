@@ -195,7 +195,11 @@ impl<'a> FileLine<'a> {
         };
         let line = self.line(span.start);
         let shown = excerpt(self.text.lines().nth(line - 1).unwrap_or_default().trim());
-        let cause = if shown.contains(UNDECODED) { NOT_UTF8 } else { cause };
+        let cause = if shown.contains(UNDECODED) {
+            NOT_UTF8
+        } else {
+            cause
+        };
         Error::Input(format!("{file}, line {line}: {shown}: {cause}"))
     }
 

@@ -91,7 +91,12 @@ fn a_table_gives_its_rate_an_amplifier_or_both_its_signals() {
 #[test]
 fn we_read_every_shape_that_pythons_packages_save() {
     let scratch = Scratch::new();
-    let Some(names) = peer(&scratch, "scipy, hdf5storage, nptdms", "arrays_peer.py", &["write"]) else {
+    let Some(names) = peer(
+        &scratch,
+        "scipy, hdf5storage, nptdms",
+        "arrays_peer.py",
+        &["write"],
+    ) else {
         return;
     };
     assert_eq!(names.split_whitespace().count(), 28);
@@ -124,7 +129,12 @@ fn numpy_loads_our_npy_files_and_rx_decodes_them_and_wv() {
         let report = scratch.report(&format!("rx {name} {LINK} --scheme {scheme}"));
         assert_eq!(report["rx"]["crc_ok"], 3, "{name}");
     }
-    let Some(text) = peer(&scratch, "scipy, hdf5storage, nptdms", "arrays_peer.py", &["read", "x.npy"]) else {
+    let Some(text) = peer(
+        &scratch,
+        "scipy, hdf5storage, nptdms",
+        "arrays_peer.py",
+        &["read", "x.npy"],
+    ) else {
         return;
     };
     let (shape, values) = text.split_once('\n').unwrap();

@@ -4,6 +4,7 @@
 mod common;
 
 mod analyser;
+mod bench_files;
 mod campaign;
 mod dirty_band;
 mod dpd;

@@ -28,7 +28,11 @@ enum Backing {
     File(Arc<File>),
     Pipe(File),
     /// The decoder is made by the first read, and catches up with skips only then.
-    Packed(Box<ByteSource>, Packing, Option<Box<ZlibDecoder<ByteSource>>>),
+    Packed(
+        Box<ByteSource>,
+        Packing,
+        Option<Box<ZlibDecoder<ByteSource>>>,
+    ),
     /// With the piece that was last fetched.
     Pieces(Arc<Fetch>, Piece),
 }
@@ -105,7 +109,9 @@ impl ByteSource {
     pub fn part(&self, offset: u64, bytes: u64) -> io::Result<Self> {
         let backing = match &self.backing {
             Backing::File(file) => Backing::File(file.clone()),
-            Backing::Packed(packed, packing, _) => Backing::Packed(packed.rest()?.into(), *packing, None),
+            Backing::Packed(packed, packing, _) => {
+                Backing::Packed(packed.rest()?.into(), *packing, None)
+            }
             Backing::Pieces(fetch, _) => Backing::Pieces(fetch.clone(), Piece::default()),
             Backing::Pipe(_) => {
                 return Err(io::Error::other(
@@ -203,7 +209,8 @@ impl Read for ByteSource {
                     Some(decoder) => decoder,
                     None => {
                         let state = Decompress::new(*packing == Packing::Zlib);
-                        decoder.insert(ZlibDecoder::new_with_decompress(packed.rest()?, state).into())
+                        decoder
+                            .insert(ZlibDecoder::new_with_decompress(packed.rest()?, state).into())
                     }
                 };
                 let behind = self.at - decoder.total_out();

@@ -71,7 +71,9 @@ fn words(name: &str) -> Vec<String> {
         .replace("in phase", "inphase");
     let words = spaced.split(|c: char| !c.is_alphanumeric());
     let parts = words.flat_map(|word| match word {
-        "iin" | "qin" | "iout" | "qout" | "idata" | "qdata" | "ichannel" | "qchannel" => [&word[..1], &word[1..]],
+        "iin" | "qin" | "iout" | "qout" | "idata" | "qdata" | "ichannel" | "qchannel" => {
+            [&word[..1], &word[1..]]
+        }
         _ => [word, ""],
     });
     parts

@@ -113,7 +113,9 @@ struct Annotation {
 /// Where the last annotation ends. A list that is not as SigMF has it tells nothing.
 fn annotated_end(list: &RawValue) -> u64 {
     let list: Vec<Annotation> = serde_json::from_str(list.get()).unwrap_or_default();
-    let ends = list.iter().map(|each| each.start + each.count.unwrap_or(0.0));
+    let ends = list
+        .iter()
+        .map(|each| each.start + each.count.unwrap_or(0.0));
     ends.fold(0.0, f64::max) as u64
 }
 
@@ -138,7 +140,8 @@ impl Metadata {
         let full_scale = global.number("lowcrest:full_scale", "", 1e-9, 1e12)?;
         let offset = global.count("core:offset")?.unwrap_or(0);
         // Some writers leave a placeholder.
-        let is_digest = |text: &String| text.len() == 128 && text.bytes().all(|c| c.is_ascii_hexdigit());
+        let is_digest =
+            |text: &String| text.len() == 128 && text.bytes().all(|c| c.is_ascii_hexdigit());
         let mut metadata = Self {
             sha512: (global.text("core:sha512").filter(is_digest)).map(|text| text.to_lowercase()),
             annotated: (sections.annotations.map_or(0, annotated_end)).saturating_sub(offset),

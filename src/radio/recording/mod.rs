@@ -34,8 +34,8 @@ pub use destination::{Destination, files_written};
 pub use format::SampleFormat;
 pub use grants::GrantLog;
 pub use open::files_read;
-pub use pair::open;
 pub use options::{RawOptions, SignalRole, WriterOptions};
+pub use pair::open;
 pub use warnings::Warnings;
 pub use writer::Writer;
 

@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 
 use super::body::{Contents, FileDescription};
 use super::bytes::ByteSource;
-use super::containers::{gnu_radio, hdf5, iq_tar, matlab, npy, npz, sdriq, signal_hound, siq, tdms, wav, wv};
 use super::containers::listing::Listing;
+use super::containers::{
+    gnu_radio, hdf5, iq_tar, matlab, npy, npz, sdriq, signal_hound, siq, tdms, wav, wv,
+};
 use super::counts::{self, Survey};
 use super::dataset::{ChunkHeader, Dataset};
 use super::file_tree::FileTree;
@@ -85,7 +87,10 @@ pub fn files_read(path: &Path) -> Vec<PathBuf> {
         _ if sigmf::is_named(path) => sigmf::files(path),
         Some((_, pair)) => pair.into(),
         None if path == "-" => Vec::new(),
-        None => [path.into()].into_iter().chain(rate::beside(path).map(|found| found.1)).collect(),
+        None => [path.into()]
+            .into_iter()
+            .chain(rate::beside(path).map(|found| found.1))
+            .collect(),
     }
 }
 
@@ -110,7 +115,9 @@ pub fn format_in_name(path: &Path) -> Option<SampleFormat> {
 
 /// What `path` holds by its content, or else by its name, unless that is raw samples.
 pub fn kind_of(path: &Path) -> Option<FileKind> {
-    let found = split(path).map(|(kind, _)| kind).or_else(|| FileKind::of_file(path));
+    let found = split(path)
+        .map(|(kind, _)| kind)
+        .or_else(|| FileKind::of_file(path));
     found.or(FileKind::of_extension(&extension(path)))
 }
 

@@ -96,7 +96,9 @@ impl RawOptions {
                 "--{key} has no effect on this file, which gives its own: {channels} × {format}"
             )
         };
-        let flags = given.into_iter().filter(|(_, is_given)| *is_given && self.role != SignalRole::Reference);
+        let flags = given
+            .into_iter()
+            .filter(|(_, is_given)| *is_given && self.role != SignalRole::Reference);
         flags.map(|(key, _)| note(key)).collect()
     }
 }

@@ -15,7 +15,8 @@ use crate::error::Result;
 pub fn open(path: &Path, given: &RawOptions) -> Result<Reader> {
     given.check()?;
     let place = |path: &Option<std::path::PathBuf>| path.as_ref()?.canonicalize().ok();
-    let is_one_file = place(&given.measured).is_some_and(|own| Some(own) == place(&given.reference));
+    let is_one_file =
+        place(&given.measured).is_some_and(|own| Some(own) == place(&given.reference));
     let (mut options, mut twin) = (given.clone(), given.clone());
     twin.role = SignalRole::Reference;
     if given.role == SignalRole::Reference {
@@ -39,7 +40,9 @@ fn for_another_file(path: &Path, given: RawOptions) -> RawOptions {
         (own.skip_bytes, own.full_scale) = (None, None);
         // Nor do bare counts say how wide their converter was.
         let named = given.format.filter(|format| !format.has_natural_scale());
-        let full_scale = given.full_scale.or(named.map(|format| format.full_scale.into()));
+        let full_scale = given
+            .full_scale
+            .or(named.map(|format| format.full_scale.into()));
         let is_bare = !is_sigmf && (is_numbers || kind.is_none()) && is_stored(path);
         own.full_scale = full_scale.filter(|&scale| is_bare && are_counts(path, &own, scale));
     }
@@ -70,9 +73,12 @@ fn are_counts(path: &Path, options: &RawOptions, full_scale: f64) -> bool {
         return false;
     };
     match plain.saturation().and(scaled.saturation()) {
-        None => peak_of_whole(&mut *plain).is_some_and(|peak| peak > 1.0 && f64::from(peak) <= full_scale),
+        None => peak_of_whole(&mut *plain)
+            .is_some_and(|peak| peak > 1.0 && f64::from(peak) <= full_scale),
         // Its words are too narrow to reach that scale.
         Some(..0.9) => false,
-        Some(limit) => all_values(&mut *scaled, |value| value.abs() <= limit.ceil()).unwrap_or(false),
+        Some(limit) => {
+            all_values(&mut *scaled, |value| value.abs() <= limit.ceil()).unwrap_or(false)
+        }
     }
 }

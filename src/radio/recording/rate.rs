@@ -111,7 +111,11 @@ pub fn of_times(heading: &str, times: &[f64]) -> Option<f64> {
     let (step, error) = even_step(times)?;
     let heading = with_micro(heading);
     let mut words = heading.split(|c: char| !c.is_alphabetic());
-    let unit = words.find_map(|word| text::number(&format!("1 {word}"), "s").ok().filter(|_| word.ends_with('s')));
+    let unit = words.find_map(|word| {
+        text::number(&format!("1 {word}"), "s")
+            .ok()
+            .filter(|_| word.ends_with('s'))
+    });
     let rate = plausible((step * unit.unwrap_or(1.0)).recip())?;
     // The roundest rate that the rounding of the times leaves possible.
     let doubt = rate * (2.0 * error / step / (times.len() - 1) as f64 + 1e-10);
@@ -125,7 +129,8 @@ pub fn even_step(values: &[f64]) -> Option<(f64, f64)> {
         return None;
     };
     let step = (last - first) / (values.len() - 1) as f64;
-    let strays = (values.iter().zip(0..)).map(|(value, n)| (value - first - step * f64::from(n)).abs());
+    let strays =
+        (values.iter().zip(0..)).map(|(value, n)| (value - first - step * f64::from(n)).abs());
     let error = strays.max_by(f64::total_cmp)?;
     // Times that were saved with four digits still count.
     (step > 0.0 && error < (step / 4.0).max(1e-3 * (last - first))).then_some((step, error))
@@ -136,7 +141,9 @@ pub fn beside(path: &Path) -> Option<(f64, PathBuf)> {
     const LARGEST: u64 = 1 << 16;
     let files = ["TXT", "txt"].map(|extension| path.with_extension(extension));
     let is_portapack = matches!(extension(path).as_str(), "c16" | "c8");
-    let file = files.into_iter().find(|file| is_portapack && file.is_file())?;
+    let file = files
+        .into_iter()
+        .find(|file| is_portapack && file.is_file())?;
     let text = text::read(&file, LARGEST).ok()?;
     Some((text.lines().flat_map(in_title).next()?.1, file))
 }
@@ -189,7 +196,10 @@ pub fn adopt(found: &[(String, f64)], description: &mut FileDescription) {
     let Some((key, rate)) = found.first() else {
         return;
     };
-    match found.iter().find(|(_, other)| (other / rate - 1.0).abs() > 1e-6) {
+    match found
+        .iter()
+        .find(|(_, other)| (other / rate - 1.0).abs() > 1e-6)
+    {
         None => {
             description.sample_rate = Some(*rate);
             description.rate_origin = Some(excerpt(key));
@@ -218,7 +228,10 @@ mod tests {
                 Some(7.68e6),
             ),
             ("uplink_915MHz_30.72Msps.sc16", Some(30.72e6)),
-            ("HackRF-20250411_183354-433_92MHz-2_5MSps-2MHz.complex16s", Some(2.5e6)),
+            (
+                "HackRF-20250411_183354-433_92MHz-2_5MSps-2MHz.complex16s",
+                Some(2.5e6),
+            ),
             ("g001_433.92M_250k.cu8", Some(250e3)),
             ("SDRSharp_20250101_120000Z_1747500000Hz_IQ.wav", None),
             ("baseband_1747500000Hz_12-00-00_01-01-2025.wav", None),

@@ -113,7 +113,10 @@ impl FileKind {
 
     /// Whether it holds numbers with no word on how they were sampled.
     pub fn is_plain_numbers(self) -> bool {
-        matches!(self, Npy | Zip | Self::Matlab | Self::Matlab4 | Hdf5 | Tdms | Self::Text)
+        matches!(
+            self,
+            Npy | Zip | Self::Matlab | Self::Matlab4 | Hdf5 | Tdms | Self::Text
+        )
     }
 
     /// Follows "it is".

@@ -17,10 +17,11 @@ const MODEL: [FigureRow<Option<ModelFigures>>; 4] = [
 ];
 
 #[rustfmt::skip]
-const PATH: [FigureRow<Antenna>; 4] = [
+const PATH: [FigureRow<Antenna>; 5] = [
     ("Gain (dB)", 2, |a| Some(a.transfer.as_ref()?.gain_db)),
     ("Delay (samples)", 2, |a| Some(a.transfer.as_ref()?.delay_samples)),
     ("Carrier offset (Hz)", 1, |a| a.transfer.as_ref()?.cfo_hz),
+    ("Clock error (ppm)", 2, |a| a.transfer.as_ref()?.clock_ppm),
     ("Crosstalk (dB)", 1, |a| a.transfer.as_ref()?.crosstalk_db),
 ];
 

@@ -119,6 +119,7 @@ impl Sheet<'_> {
         self.row("Delay (µs)", 3, |c| c.transfer?.delay_us);
         self.row("Crosstalk (dB)", 1, |c| c.transfer?.crosstalk_db);
         self.row("Carrier offset (Hz)", 1, |c| c.transfer?.cfo_hz);
+        self.row("Clock error (ppm)", 2, |c| c.transfer?.clock_ppm);
         self.row("Least output back-off (dB)", 2, |c| {
             Some(c.backoff?.output_backoff_db)
         });

@@ -14,11 +14,11 @@ use num_complex::Complex64;
 use crate::dsp::{from_db, to_db};
 use crate::error::{Error, Result};
 use crate::rf::GainCurve;
+use crate::rf::{Amplifier, Supply};
 use crate::text::excerpt;
 use crate::text::table::Rows;
 use headings::{COLUMNS, Heading, TableColumns};
 use sweeps::{SEVERAL, SPLIT};
-use crate::rf::{Amplifier, Supply};
 
 const MOST_ROWS: usize = 100_000;
 const MOST_COLUMNS: usize = 256;
@@ -55,7 +55,11 @@ fn curve_and_supply(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Sup
     let refuse = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
     if let Some(column) = columns.find(Heading::Frequency) {
         let hertz = |row: &[f64]| sweeps::in_hertz(row[column], &rows.header()[column]);
-        let picked = sweeps::pick(sweep.iter().map(|(_, row)| hertz(row)), carrier, &mut doubts);
+        let picked = sweeps::pick(
+            sweep.iter().map(|(_, row)| hertz(row)),
+            carrier,
+            &mut doubts,
+        );
         let picked = picked.map_err(refuse)?;
         sweep.retain(|(_, row)| picked.is_none_or(|picked| sweeps::is_same(picked, hertz(row))));
     }
@@ -67,7 +71,9 @@ fn curve_and_supply(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Sup
     }
     if let Some([point, _]) = (points.array_windows()).find(|[a, b]| a.input_db == b.input_db) {
         let level = point.input_db;
-        return Err(refuse(format!("has two rows for an input of {level} dBFS; if it {SEVERAL}, {SPLIT}")));
+        return Err(refuse(format!(
+            "has two rows for an input of {level} dBFS; if it {SEVERAL}, {SPLIT}"
+        )));
     }
     let is_amplitude = |level: f64| (0.0..=2.0).contains(&level);
     if points.iter().all(|point| is_amplitude(point.input_db)) {
@@ -108,7 +114,10 @@ fn warn_once(path: &Path, doubt: &str) {
 }
 
 /// Each point, with the row that gave it.
-fn read_points(rows: &mut Rows<impl Read>, columns: &TableColumns) -> Result<Vec<(CurvePoint, Vec<f64>)>> {
+fn read_points(
+    rows: &mut Rows<impl Read>,
+    columns: &TableColumns,
+) -> Result<Vec<(CurvePoint, Vec<f64>)>> {
     let mut points = Vec::new();
     while let Some(row) = rows.next_row()? {
         let row = row.to_vec();
@@ -121,7 +130,14 @@ fn read_points(rows: &mut Rows<impl Read>, columns: &TableColumns) -> Result<Vec
         if points.len() == MOST_ROWS {
             return Err(rows.error(format!("a table may have at most {MOST_ROWS} rows")));
         }
-        points.push((CurvePoint { input_db, output_db, degrees }, row));
+        points.push((
+            CurvePoint {
+                input_db,
+                output_db,
+                degrees,
+            },
+            row,
+        ));
     }
     if rows.cut_short() {
         return Err(rows.error("the last row is cut short"));
@@ -171,18 +187,27 @@ mod tests {
     fn the_carrier_picks_one_of_several_sweeps() {
         // Each saturates 2 dB lower than the one before.
         let rows = |row: &dyn Fn(i32, i32, i32) -> String| {
-            let sweep = |n: i32| [(-30, 0), (-20, 10), (-15, 13 - n), (-10, 16 - 2 * n)].map(|(pin, pout)| row(n, pin, pout));
+            let sweep = |n: i32| {
+                [(-30, 0), (-20, 10), (-15, 13 - n), (-10, 16 - 2 * n)]
+                    .map(|(pin, pout)| row(n, pin, pout))
+            };
             [sweep(0).concat(), sweep(1).concat()].concat()
         };
         for text in [
-            "Freq (GHz),Pin,Pout\n".to_owned() + &rows(&|n, pin, pout| format!("{},{pin},{pout}\n", 2 + n)),
-            "Pin,Pout,frequency\n".to_owned() + &rows(&|n, pin, pout| format!("{pin},{pout},{}000\n", 2 + n)),
-            "Freq (MHz),Pin,Pout\n".to_owned() + &rows(&|n, pin, pout| format!("{} GHz,{pin},{pout}\n", 2 + n)),
+            "Freq (GHz),Pin,Pout\n".to_owned()
+                + &rows(&|n, pin, pout| format!("{},{pin},{pout}\n", 2 + n)),
+            "Pin,Pout,frequency\n".to_owned()
+                + &rows(&|n, pin, pout| format!("{pin},{pout},{}000\n", 2 + n)),
+            "Freq (MHz),Pin,Pout\n".to_owned()
+                + &rows(&|n, pin, pout| format!("{} GHz,{pin},{pout}\n", 2 + n)),
             "Pin,Pout 2 GHz,Pout @3000MHz\n-30,0,0\n-20,10,10\n-10,16,14\n".to_owned(),
         ] {
             for (carrier, saturation) in [(2e9, -14.0), (3.1e9, -16.0)] {
                 let (curve, _) = table_at(&text, Some(carrier)).unwrap();
-                assert!((to_db(curve.saturation_power()) - saturation).abs() < 1e-9, "{text}");
+                assert!(
+                    (to_db(curve.saturation_power()) - saturation).abs() < 1e-9,
+                    "{text}"
+                );
             }
             for carrier in [None, Some(2.5e9)] {
                 let message = table_at(&text, carrier).unwrap_err().to_string();
@@ -190,7 +215,9 @@ mod tests {
             }
         }
         let first = "-30,0\n-25,5\n-20,10\n-15,15\n-10,19\n";
-        let message = table(&format!("{first}-29,0\n-24,5\n-19,10\n")).unwrap_err().to_string();
+        let message = table(&format!("{first}-29,0\n-24,5\n-19,10\n"))
+            .unwrap_err()
+            .to_string();
         assert!(message.contains("start over after 5 rows"), "{message}");
         assert!(table(&format!("{first}-14,15.9\n-13,16.8\n-12,17.6\n")).is_ok());
     }
@@ -209,8 +236,16 @@ mod tests {
             let Supply::Measured(rows) = table_at(&text, None).unwrap().1 else {
                 panic!("{headings}");
             };
-            let watts = [rows[0].supply_watts, rows[1].supply_watts, rows[1].output_watts];
-            assert_eq!(watts.map(|watts| watts as f32), [1.0, 2.0, 1.0], "{headings}");
+            let watts = [
+                rows[0].supply_watts,
+                rows[1].supply_watts,
+                rows[1].output_watts,
+            ];
+            assert_eq!(
+                watts.map(|watts| watts as f32),
+                [1.0, 2.0, 1.0],
+                "{headings}"
+            );
         }
         let (_, supply) = table_at("in,out,Id\n-20,20,1\n-10,30,2\n", None).unwrap();
         assert_eq!(supply, Supply::ClassB);
@@ -249,7 +284,10 @@ mod tests {
     fn only_a_guess_at_a_heading_is_warned_of() {
         let doubts = |header: &[&str], width| {
             let header: Vec<String> = header.iter().map(|name| name.to_string()).collect();
-            TableColumns::of(&header, width, None).unwrap().doubts.concat()
+            TableColumns::of(&header, width, None)
+                .unwrap()
+                .doubts
+                .concat()
         };
         assert_eq!(doubts(&[], 3) + &doubts(&["pin", "gain", "pae"], 3), "");
         assert!(doubts(&["a", "b"], 2).contains("\"a\" is read as the input in dBFS, \"b\" is"));

@@ -42,7 +42,10 @@ fn the_numbers_that_pandas_gives_columns_are_a_header() {
 fn windows_1252_may_stand_in_headings_but_not_in_values() {
     let headed = b"25\xb0C run\nTime,Phase\n\xb5s,\xb0\n1,2\n";
     assert_eq!(all(headed).unwrap(), [[1.0, 2.0]]);
-    assert_eq!(Rows::new(&headed[..], "t").unwrap().header()[1], "phase \u{fffd}");
+    assert_eq!(
+        Rows::new(&headed[..], "t").unwrap().header()[1],
+        "phase \u{fffd}"
+    );
     for bytes in [
         &b"in,out,phase\n1,2,3\xb0\n"[..],
         b"I,Q\n1 \xb5V,2 \xb5V\n",

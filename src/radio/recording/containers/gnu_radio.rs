@@ -47,7 +47,11 @@ pub fn pair(path: &Path) -> Option<[PathBuf; 2]> {
     (FileKind::of_file(&pair[0]) == Some(FileKind::GnuRadio)).then_some(pair)
 }
 
-pub fn open(input: ByteSource, detached: Option<ByteSource>, options: &RawOptions) -> io::Result<Contents> {
+pub fn open(
+    input: ByteSource,
+    detached: Option<ByteSource>,
+    options: &RawOptions,
+) -> io::Result<Contents> {
     let length = input.left.unwrap_or(0);
     let mut header = SegmentHeader::read(&input, 0)?;
     let stream = header.stream;
@@ -59,7 +63,11 @@ pub fn open(input: ByteSource, detached: Option<ByteSource>, options: &RawOption
     loop {
         let bytes = header.header_bytes;
         headers.push(ChunkHeader { at, bytes });
-        let inline = if detached.is_some() { 0 } else { header.sample_bytes };
+        let inline = if detached.is_some() {
+            0
+        } else {
+            header.sample_bytes
+        };
         offset = offset.saturating_add(bytes).saturating_add(inline);
         let samples = header.sample_bytes / stream.item_bytes;
         at = at.saturating_add(samples);
@@ -76,7 +84,11 @@ pub fn open(input: ByteSource, detached: Option<ByteSource>, options: &RawOption
         let seconds = (next.time.0 as f64 - header.time.0 as f64) + (next.time.1 - header.time.1);
         let lost = (seconds * stream.rate - samples as f64).round();
         if lost.abs() > 1.0 && at > description.gaps.back().map_or(0, |gap| gap.at) {
-            let lost = if seconds < LONGEST_GAP { lost as u64 } else { 0 };
+            let lost = if seconds < LONGEST_GAP {
+                lost as u64
+            } else {
+                0
+            };
             description.gaps.push_back(Gap { at, lost });
         }
         header = next;
@@ -86,12 +98,21 @@ pub fn open(input: ByteSource, detached: Option<ByteSource>, options: &RawOption
     // GNU Radio has no complex integers: a vector of two shorts is I and Q.
     format.complex |= values.is_multiple_of(2);
     let channels = values as usize / format.values();
-    if !(1..=MOST_CHANNELS).contains(&channels) || !stream.item_bytes.is_multiple_of((format.values() * format.value_bytes()) as u64) {
-        return fault(format!("its items of {} bytes are not 1 to {MOST_CHANNELS} samples of {format}", stream.item_bytes));
+    if !(1..=MOST_CHANNELS).contains(&channels)
+        || !stream
+            .item_bytes
+            .is_multiple_of((format.values() * format.value_bytes()) as u64)
+    {
+        return fault(format!(
+            "its items of {} bytes are not 1 to {MOST_CHANNELS} samples of {format}",
+            stream.item_bytes
+        ));
     }
     description.notes = options.overruled(format, channels);
     if !format.complex {
-        description.notes.push("its header says that the values are real".into());
+        description
+            .notes
+            .push("its header says that the values are real".into());
     }
     if detached.is_some() {
         headers.clear();
@@ -143,9 +164,14 @@ impl SegmentHeader {
             stream: StreamFormat {
                 format,
                 item_bytes: field("size").filter(|&bytes| bytes > 0)?,
-                rate: Some(f64::from_bits(field("rx_rate")?)).filter(|rate| (0.0..=*RATES.end()).contains(rate))?,
+                rate: Some(f64::from_bits(field("rx_rate")?))
+                    .filter(|rate| (0.0..=*RATES.end()).contains(rate))?,
             },
-            time: (number(time.get(5..)?)?, Some(f64::from_bits(number(time.get(14..)?)?)).filter(|fraction| fraction.abs() <= 2.0)?),
+            time: (
+                number(time.get(5..)?)?,
+                Some(f64::from_bits(number(time.get(14..)?)?))
+                    .filter(|fraction| fraction.abs() <= 2.0)?,
+            ),
         })
     }
 }

@@ -6,9 +6,13 @@
 use std::collections::HashMap;
 use std::io;
 
-use hdf5_pure::{AttrValue, Dataset, Datatype, DatatypeByteOrder, File, Group, Object, ReadSeekSource};
+use hdf5_pure::{
+    AttrValue, Dataset, Datatype, DatatypeByteOrder, File, Group, Object, ReadSeekSource,
+};
 
-use super::listing::{DEEPEST, ListedArray, Listing, MOST_CELLS, MOST_VARIABLES, product, too_many};
+use super::listing::{
+    DEEPEST, ListedArray, Listing, MOST_CELLS, MOST_VARIABLES, product, too_many,
+};
 use crate::radio::recording::SampleFormat;
 use crate::radio::recording::bytes::{ByteSource, Piece, Seekable, fault};
 use crate::radio::recording::choice::{QUADRATURE, has_word};
@@ -44,7 +48,9 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
 
 fn unsound(error: impl std::fmt::Display) -> io::Error {
     let cause = excerpt(&error.to_string());
-    io::Error::other(format!("its HDF5 is damaged, or of a kind that lowcrest lacks: {cause}"))
+    io::Error::other(format!(
+        "its HDF5 is damaged, or of a kind that lowcrest lacks: {cause}"
+    ))
 }
 
 fn member_name(owner: &str, name: &str) -> String {
@@ -56,17 +62,26 @@ fn member_name(owner: &str, name: &str) -> String {
 
 impl Search {
     /// Counts an object and notes its numeric attributes. Says whether it may hold samples.
-    fn enter(&mut self, name: &str, attributes: HashMap<String, AttrValue>, depth: usize) -> io::Result<bool> {
+    fn enter(
+        &mut self,
+        name: &str,
+        attributes: HashMap<String, AttrValue>,
+        depth: usize,
+    ) -> io::Result<bool> {
         self.visited += 1;
         if self.visited > MOST_VARIABLES {
             return too_many();
         }
         let class = attributes.get("MATLAB_class").and_then(AttrValue::as_str);
         let is_other = matches!(class, Some("char" | "logical"))
-            || ["MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"].iter().any(|key| attributes.contains_key(*key));
+            || ["MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"]
+                .iter()
+                .any(|key| attributes.contains_key(*key));
         let mut settings: Vec<_> = (attributes.iter())
             .filter_map(|(key, value)| {
-                let value = value.as_f64().or(value.as_i64().map(|whole| whole as f64))?;
+                let value = value
+                    .as_f64()
+                    .or(value.as_i64().map(|whole| whole as f64))?;
                 Some((member_name(name, key), value))
             })
             .collect();
@@ -95,7 +110,10 @@ impl Search {
         if !self.enter(&name, dataset.attrs().map_err(unsound)?, depth)? {
             return Ok(());
         }
-        let (shape, datatype) = (dataset.shape().map_err(unsound)?, dataset.datatype().map_err(unsound)?);
+        let (shape, datatype) = (
+            dataset.shape().map_err(unsound)?,
+            dataset.datatype().map_err(unsound)?,
+        );
         let count = product(&shape);
         let chunk = dataset.chunk_shape().map_err(unsound)?.unwrap_or_default();
         let chunk_bytes = product(&chunk).saturating_mul(datatype.type_size().into());
@@ -103,7 +121,12 @@ impl Search {
             return too_large_a_chunk();
         }
         if matches!(datatype, Datatype::Reference { size: 8, .. }) && count <= MOST_CELLS {
-            for (cell, number) in dataset.dereference().unwrap_or_default().into_iter().zip(1..) {
+            for (cell, number) in dataset
+                .dereference()
+                .unwrap_or_default()
+                .into_iter()
+                .zip(1..)
+            {
                 let name = format!("{name}{{{number}}}");
                 match cell {
                     Object::Group(group) => self.group(&group, &name, depth + 1)?,
@@ -127,11 +150,16 @@ impl Search {
             chunk,
             element_bytes: datatype.type_size().into(),
         };
-        let (file_name, most) = (self.file_name.clone(), self.file_bytes.saturating_mul(MOST_EXPANSION));
+        let (file_name, most) = (
+            self.file_name.clone(),
+            self.file_bytes.saturating_mul(MOST_EXPANSION),
+        );
         let parts = move || {
             let (layout, bytes) = (layout.clone(), count.saturating_mul(layout.element_bytes));
             if bytes > most {
-                return fault("an array is far larger than the file: it is damaged, or was never filled");
+                return fault(
+                    "an array is far larger than the file: it is damaged, or was never filled",
+                );
             }
             let input = ByteSource::of_pieces(&file_name, bytes, move |at| layout.piece(at));
             Ok(vec![(input, format)])
@@ -152,11 +180,16 @@ fn format_of(datatype: &Datatype) -> Option<SampleFormat> {
         (Datatype::FloatingPoint(float), 4) => (F32, float.byte_order()),
         (Datatype::FloatingPoint(float), 8) => (F64, float.byte_order()),
         (Datatype::FixedPoint(integer), bytes @ (1 | 2 | 4 | 8)) => {
-            let types = if integer.layout().signed() { [I8, I16, I32, I64] } else { [U8, U16, U32, I64] };
+            let types = if integer.layout().signed() {
+                [I8, I16, I32, I64]
+            } else {
+                [U8, U16, U32, I64]
+            };
             (types[bytes.ilog2() as usize], integer.byte_order())
         }
         (Datatype::Complex(complex), _) => {
-            return format_of(&Datatype::FloatingPoint(complex.component())).map(SampleFormat::paired);
+            return format_of(&Datatype::FloatingPoint(complex.component()))
+                .map(SampleFormat::paired);
         }
         (Datatype::Compound { members, .. }, bytes) => {
             let [i, q] = &members[..] else { return None };
@@ -169,7 +202,10 @@ fn format_of(datatype: &Datatype) -> Option<SampleFormat> {
         }
         _ => return None,
     };
-    Some(SampleFormat::real(component, order == DatatypeByteOrder::BigEndian))
+    Some(SampleFormat::real(
+        component,
+        order == DatatypeByteOrder::BigEndian,
+    ))
 }
 
 fn too_large_a_chunk<T>() -> io::Result<T> {
@@ -190,7 +226,9 @@ impl ArrayLayout {
     /// is unpacked twice for one channel.
     fn piece(&self, at: u64) -> io::Result<Piece> {
         let shape = &self.shape;
-        let axis = (0..shape.len()).max_by_key(|&axis| shape[axis]).unwrap_or(0);
+        let axis = (0..shape.len())
+            .max_by_key(|&axis| shape[axis])
+            .unwrap_or(0);
         let stride = |axis: usize| product(&shape[axis + 1..]) * self.element_bytes;
         let chunk = self.chunk.get(axis).map_or(1, |&length| length.max(1));
         let step = (PIECE_BYTES / stride(axis)).max(1).next_multiple_of(chunk);

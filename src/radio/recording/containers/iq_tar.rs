@@ -4,8 +4,8 @@ use std::io;
 use std::path::Path;
 
 use super::array::StoredArray;
-use super::xml::XmlFields;
 use super::described::{RATES, SCALES, SampleLayout, count, number};
+use super::xml::XmlFields;
 use crate::error::{Error, Result};
 use crate::radio::recording::body::{Contents, FileDescription, Paired, Pairing};
 use crate::radio::recording::bytes::{ByteSource, fault};

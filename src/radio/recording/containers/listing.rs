@@ -66,7 +66,9 @@ impl Listing {
             chosen = self.in_pairs(chosen, &mut notes);
         }
         if chosen.len() > MOST_CHANNELS {
-            return fault(format!("it has over {MOST_CHANNELS} signals; pick with --array"));
+            return fault(format!(
+                "it has over {MOST_CHANNELS} signals; pick with --array"
+            ));
         }
         let open = |signal| self.open_signal(signal, options, &mut notes);
         let bodies: Vec<_> = chosen.iter().map(open).collect::<io::Result<_>>()?;
@@ -91,16 +93,21 @@ impl Listing {
             let name = &arrays[number].name;
             choice::has_word(name, words).then(|| choice::words_but(name, words))
         };
-        let by_stem: HashMap<_, _> = real().filter_map(|q| Some((stem(q, &QUADRATURE)?, q))).collect();
+        let by_stem: HashMap<_, _> = real()
+            .filter_map(|q| Some((stem(q, &QUADRATURE)?, q)))
+            .collect();
         let by_name: HashMap<_, _> = real().map(|q| (arrays[q].name.to_lowercase(), q)).collect();
         let mut partners = vec![None; arrays.len()];
         let mut is_paired = vec![false; arrays.len()];
         for i in real() {
             let worded = stem(i, &IN_PHASE).and_then(|stem| by_stem.get(&stem));
             let spelt = quadrature_names(&arrays[i].name.to_lowercase());
-            let mut found = worded.into_iter().chain(spelt.iter().filter_map(|name| by_name.get(name)));
+            let mut found = worded
+                .into_iter()
+                .chain(spelt.iter().filter_map(|name| by_name.get(name)));
             let fits = |&&q: &&usize| {
-                let alike = arrays[q].shape == arrays[i].shape || arrays[q].is_real_vector() && arrays[i].is_real_vector();
+                let alike = arrays[q].shape == arrays[i].shape
+                    || arrays[q].is_real_vector() && arrays[i].is_real_vector();
                 q != i && alike && !is_paired[q] && !is_paired[i]
             };
             if let Some(&q) = found.find(fits) {
@@ -108,7 +115,10 @@ impl Listing {
             }
         }
         let signal = |(number, array): (usize, &ListedArray)| match partners[number] {
-            Some(q) => Some(NamedSignal::pair((number, &array.name), (q, &arrays[q].name))),
+            Some(q) => Some(NamedSignal::pair(
+                (number, &array.name),
+                (q, &arrays[q].name),
+            )),
             None => (!is_paired[number]).then(|| NamedSignal::single(number, &array.name)),
         };
         arrays.iter().enumerate().filter_map(signal).collect()
@@ -120,7 +130,12 @@ impl Listing {
 
     /// Without `--array`: the one long, complex signal, an amplifier's output or input, or numbered
     /// channels.
-    fn pick(&self, signals: &[NamedSignal], options: &RawOptions, notes: &mut Vec<String>) -> io::Result<Vec<NamedSignal>> {
+    fn pick(
+        &self,
+        signals: &[NamedSignal],
+        options: &RawOptions,
+        notes: &mut Vec<String>,
+    ) -> io::Result<Vec<NamedSignal>> {
         let mut likely = signals.to_vec();
         let mut prefer = |fits: &dyn Fn(&NamedSignal) -> bool| {
             if likely.iter().any(fits) {
@@ -152,7 +167,8 @@ impl Listing {
 
     /// An even number of real vectors pair up as I and Q, as the columns of a table do.
     fn in_pairs(&self, chosen: Vec<NamedSignal>, notes: &mut Vec<String>) -> Vec<NamedSignal> {
-        let is_real = |signal: &NamedSignal| signal.parts.len() == 1 && self.first(signal).is_real_vector();
+        let is_real =
+            |signal: &NamedSignal| signal.parts.len() == 1 && self.first(signal).is_real_vector();
         let (pairs, []) = chosen.as_chunks() else {
             return chosen;
         };
@@ -160,12 +176,21 @@ impl Listing {
             return chosen;
         }
         let (i, q) = (excerpt(&chosen[0].name), excerpt(&chosen[1].name));
-        notes.push(format!("{i} and {q} are real, and are read as I and Q; --array picks one alone"));
-        let pair = |[i, q]: &[NamedSignal; 2]| NamedSignal::pair((i.parts[0].0, &i.name), (q.parts[0].0, &q.name));
+        notes.push(format!(
+            "{i} and {q} are real, and are read as I and Q; --array picks one alone"
+        ));
+        let pair = |[i, q]: &[NamedSignal; 2]| {
+            NamedSignal::pair((i.parts[0].0, &i.name), (q.parts[0].0, &q.name))
+        };
         pairs.iter().map(pair).collect()
     }
 
-    fn open_signal(&self, signal: &NamedSignal, options: &RawOptions, notes: &mut Vec<String>) -> io::Result<Box<dyn Body>> {
+    fn open_signal(
+        &self,
+        signal: &NamedSignal,
+        options: &RawOptions,
+        notes: &mut Vec<String>,
+    ) -> io::Result<Box<dyn Body>> {
         let mut parts = Vec::new();
         for (number, _) in &signal.parts {
             let array = &self.arrays[*number];
@@ -174,7 +199,11 @@ impl Listing {
             }
             for (input, format) in (array.parts)()? {
                 let shape = array.shape.clone();
-                parts.push(StoredArray { input, format, shape });
+                parts.push(StoredArray {
+                    input,
+                    format,
+                    shape,
+                });
             }
         }
         let (real, imaginary) = (parts.remove(0), parts.pop());
@@ -224,7 +253,11 @@ fn quadrature_names(name: &str) -> Vec<String> {
         let number = number.parse::<u8>().ok().filter(|number| number % 2 == 0)?;
         Some(format!("{device}voltage{}", number + 1))
     });
-    PART_NAMES.into_iter().flat_map(swapped).chain(next).collect()
+    PART_NAMES
+        .into_iter()
+        .flat_map(swapped)
+        .chain(next)
+        .collect()
 }
 
 pub fn product(sizes: &[u64]) -> u64 {
@@ -232,5 +265,7 @@ pub fn product(sizes: &[u64]) -> u64 {
 }
 
 pub fn too_many<T>() -> io::Result<T> {
-    fault(format!("it has over {MOST_VARIABLES} variables and fields; save the signal alone"))
+    fault(format!(
+        "it has over {MOST_VARIABLES} variables and fields; save the signal alone"
+    ))
 }

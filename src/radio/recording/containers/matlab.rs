@@ -5,9 +5,13 @@
 
 use std::io::{self, Read};
 
-use super::listing::{DEEPEST, ListedArray, Listing, MOST_CELLS, MOST_VARIABLES, product, too_many};
+use super::listing::{
+    DEEPEST, ListedArray, Listing, MOST_CELLS, MOST_VARIABLES, product, too_many,
+};
 use crate::radio::recording::SampleFormat;
-use crate::radio::recording::bytes::{ByteSource, Packing, UNSOUND_STREAM, big_endian, fault, little_endian};
+use crate::radio::recording::bytes::{
+    ByteSource, Packing, UNSOUND_STREAM, big_endian, fault, little_endian,
+};
 use crate::radio::recording::format::Component;
 
 /// The most bytes in a name, a list of sizes or a list of fields.

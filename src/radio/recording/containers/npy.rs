@@ -103,7 +103,9 @@ fn read_header(input: &mut ByteSource) -> io::Result<NpyHeader> {
         || text.matches(|c: char| c.is_ascii_digit()).count() > MOST_DIGITS
         || text.to_lowercase().contains("0x")
     {
-        return unsupported("its header does not describe a plain array; save one of complex numbers".into());
+        return unsupported(
+            "its header does not describe a plain array; save one of complex numbers".into(),
+        );
     }
     NpyHeader::from_reader(start.chain(text.as_bytes())).or_else(|error| {
         fault(format!(

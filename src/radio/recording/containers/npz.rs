@@ -14,7 +14,10 @@ const LARGEST_ARRAY: u64 = 8 << 30;
 
 pub fn list(input: ByteSource) -> io::Result<Listing> {
     let unsound = |error: zip::result::ZipError| {
-        io::Error::other(format!("it is not a sound zip archive: {}", excerpt(&error.to_string())))
+        io::Error::other(format!(
+            "it is not a sound zip archive: {}",
+            excerpt(&error.to_string())
+        ))
     };
     let mut archive = ZipArchive::new(BufReader::new(Seekable::new(&input)?)).map_err(unsound)?;
     if archive.len() > MOST_VARIABLES {
@@ -24,16 +27,24 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
     for number in 0..archive.len() {
         let member = archive.by_index_raw(number).map_err(unsound)?;
         let path = member.name().map_err(unsound)?;
-        let Some(name) = path.strip_suffix(".npy").filter(|_| !path.starts_with("__MACOSX")) else {
+        let Some(name) = path
+            .strip_suffix(".npy")
+            .filter(|_| !path.starts_with("__MACOSX"))
+        else {
             continue;
         };
         has_arrays = true;
         let (name, size, crc) = (name.to_owned(), member.size(), member.crc32());
-        let stored = input.part(member.data_start().unwrap_or(u64::MAX), member.compressed_size())?;
+        let stored = input.part(
+            member.data_start().unwrap_or(u64::MAX),
+            member.compressed_size(),
+        )?;
         let whole = match member.compression() {
             _ if member.encrypted() => return fault("it is encrypted"),
             CompressionMethod::STORE => stored,
-            CompressionMethod::DEFLATE if size <= LARGEST_ARRAY => stored.inflated(Packing::Deflate, size),
+            CompressionMethod::DEFLATE if size <= LARGEST_ARRAY => {
+                stored.inflated(Packing::Deflate, size)
+            }
             CompressionMethod::DEFLATE => return fault("an array expands past the limit of 8 GiB"),
             _ => return fault("it is not compressed as NumPy does it; unpack it first"),
         };
@@ -60,7 +71,9 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
     }
     match has_arrays {
         true => Ok(listing),
-        false => fault("it is a zip archive with no NumPy array; unpack it, or save a sheet as CSV"),
+        false => {
+            fault("it is a zip archive with no NumPy array; unpack it, or save a sheet as CSV")
+        }
     }
 }
 

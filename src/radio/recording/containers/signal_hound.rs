@@ -29,12 +29,23 @@ pub fn pair(path: &Path) -> Option<[PathBuf; 2]> {
         let fields = XmlFields::parse(&text, ROOT).ok()?;
         Some(xml.with_file_name(fields.get("IQFileName")?.rsplit(['/', '\\']).next()?))
     };
-    let own = if xml == path { path.with_extension("iq") } else { path.into() };
-    let samples = [Some(own), named()].into_iter().flatten().find(|file| file.is_file())?;
+    let own = if xml == path {
+        path.with_extension("iq")
+    } else {
+        path.into()
+    };
+    let samples = [Some(own), named()]
+        .into_iter()
+        .flatten()
+        .find(|file| file.is_file())?;
     Some([xml, samples])
 }
 
-pub fn open(xml: ByteSource, samples: Option<ByteSource>, options: &RawOptions) -> io::Result<Contents> {
+pub fn open(
+    xml: ByteSource,
+    samples: Option<ByteSource>,
+    options: &RawOptions,
+) -> io::Result<Contents> {
     let (name, length) = (xml.name.clone(), xml.left);
     let text = text::read_from(xml, length, &name, LARGEST_DESCRIPTION);
     let text = text.or_else(|error| fault(error.to_string()))?;
@@ -48,11 +59,16 @@ pub fn open(xml: ByteSource, samples: Option<ByteSource>, options: &RawOptions) 
         Some("Complex Float") => Component::F32,
         other => {
             let other = excerpt(other.unwrap_or("missing"));
-            return fault(format!("its DataType is {other}, not Complex Short or Complex Float"));
+            return fault(format!(
+                "its DataType is {other}, not Complex Short or Complex Float"
+            ));
         }
     });
     let stated = count("SampleCount", fields.get("SampleCount"))?.unwrap_or(0);
-    let cut_off = missing(&samples, stated.saturating_mul(2 * format.value_bytes() as u64));
+    let cut_off = missing(
+        &samples,
+        stated.saturating_mul(2 * format.value_bytes() as u64),
+    );
     let layout = SampleLayout {
         format,
         channels: 1,

@@ -92,7 +92,13 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
         let is_big_endian = contents & BIG_ENDIAN != 0;
         if contents & HAS_METADATA != 0 {
             let rest = &input.peek(start, metadata_bytes)?;
-            index.update(Fields { rest, is_big_endian }, contents & NEW_LIST != 0)?;
+            index.update(
+                Fields {
+                    rest,
+                    is_big_endian,
+                },
+                contents & NEW_LIST != 0,
+            )?;
         }
         runs += index.listed.len();
         if runs > MOST_RUNS {
@@ -108,7 +114,10 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
 /// The table of contents of the segment at `at`, the bytes that follow, and those of its metadata.
 fn lead_in(input: &ByteSource, at: u64) -> io::Result<(u64, u64, u64)> {
     let rest = &input.peek(at, LEAD_IN_BYTES)?;
-    let mut fields = Fields { rest, is_big_endian: false };
+    let mut fields = Fields {
+        rest,
+        is_big_endian: false,
+    };
     if fields.take(4)? != b"TDSm" {
         return fault(format!("it has no TDMS segment at byte {at}"));
     }
@@ -126,7 +135,9 @@ impl Index {
         for _ in 0..fields.number(4)? {
             let path = fields.text()?;
             let number = *self.by_path.entry(path).or_insert_with_key(|path| {
-                let names = path.strip_prefix("/'").and_then(|inner| inner.strip_suffix('\''));
+                let names = path
+                    .strip_prefix("/'")
+                    .and_then(|inner| inner.strip_suffix('\''));
                 let names = names.into_iter().flat_map(|inner| inner.split("'/'"));
                 self.objects.push(TdmsObject {
                     names: names.map(|name| name.replace("''", "'")).collect(),
@@ -153,7 +164,10 @@ impl Index {
             Some((bytes, _)) if contents & INTERLEAVED != 0 => bytes,
             _ => object.chunk_bytes,
         };
-        let shares = self.listed.iter().map(|&number| share(&self.objects[number]));
+        let shares = self
+            .listed
+            .iter()
+            .map(|&number| share(&self.objects[number]));
         let stride = shares.fold(0, u64::saturating_add);
         let Some(blocks) = (span.end - span.start).checked_div(stride) else {
             return Ok(());
@@ -162,7 +176,9 @@ impl Index {
         for &number in &self.listed {
             let object = &mut self.objects[number];
             let block_bytes = share(object);
-            if let Some((value_bytes, Some(mut format))) = value_type(object.kind).filter(|_| block_bytes > 0) {
+            if let Some((value_bytes, Some(mut format))) =
+                value_type(object.kind).filter(|_| block_bytes > 0)
+            {
                 format.big_endian = contents & BIG_ENDIAN != 0;
                 if *object.format.get_or_insert(format) != format {
                     return fault("a channel changes its type or its byte order");
@@ -179,7 +195,11 @@ impl Index {
     }
 
     fn add_to(self, listing: &mut Listing, input: ByteSource) {
-        let mut groups = self.objects.iter().filter(|object| object.bytes > 0).map(|object| object.names.first());
+        let mut groups = self
+            .objects
+            .iter()
+            .filter(|object| object.bytes > 0)
+            .map(|object| object.names.first());
         let first_group = groups.next();
         let is_one_group = groups.all(|group| Some(group) == first_group);
         let input = Arc::new(input);
@@ -192,7 +212,12 @@ impl Index {
             settings.sort_by(|a, b| a.0.cmp(&b.0));
             // NI's RF waveforms are real channels of I and Q in turn.
             let alternates = settings.iter().any(|(key, _)| key == "NI_RF_IQRate");
-            let named = |(key, value)| (format!("{name}.{key}").trim_start_matches('.').into(), value);
+            let named = |(key, value)| {
+                (
+                    format!("{name}.{key}").trim_start_matches('.').into(),
+                    value,
+                )
+            };
             listing.settings.extend(settings.into_iter().map(named));
             let Some(mut format) = object.format else {
                 continue;
@@ -202,7 +227,10 @@ impl Index {
             let parts = move || {
                 let (file, runs) = (input.clone(), runs.clone());
                 let fetch = move |at| gather(&file, &runs, at);
-                Ok(vec![(ByteSource::of_pieces(&input.name, bytes, fetch), format)])
+                Ok(vec![(
+                    ByteSource::of_pieces(&input.name, bytes, fetch),
+                    format,
+                )])
             };
             listing.arrays.push(ListedArray {
                 name,
@@ -247,7 +275,13 @@ impl TdmsObject {
     fn add_run(&mut self, offset: u64, block_bytes: u64, stride: u64, blocks: u64) {
         if block_bytes > 0 && blocks > 0 {
             let start = self.bytes;
-            self.runs.push(Run { start, offset, block_bytes, stride, blocks });
+            self.runs.push(Run {
+                start,
+                offset,
+                block_bytes,
+                stride,
+                blocks,
+            });
             self.bytes += block_bytes * blocks;
         }
     }
@@ -257,7 +291,10 @@ impl TdmsObject {
 fn value_type(kind: u64) -> Option<(u64, Option<SampleFormat>)> {
     use Component::*;
     let format = match kind {
-        1..=10 => SampleFormat::real([I8, I16, I32, I64, U8, U16, U32, I64, F32, F64][kind as usize - 1], false),
+        1..=10 => SampleFormat::real(
+            [I8, I16, I32, I64, U8, U16, U32, I64, F32, F64][kind as usize - 1],
+            false,
+        ),
         // Floats with a unit.
         0x19 => SampleFormat::real(F32, false),
         0x1a => SampleFormat::real(F64, false),
@@ -269,13 +306,19 @@ fn value_type(kind: u64) -> Option<(u64, Option<SampleFormat>)> {
         11 | 0x1b | 0x44 => return Some((16, None)),
         _ => return None,
     };
-    Some(((format.values() * format.value_bytes()) as u64, Some(format)))
+    Some((
+        (format.values() * format.value_bytes()) as u64,
+        Some(format),
+    ))
 }
 
 /// A channel's bytes from `at` on.
 fn gather(file: &ByteSource, runs: &[Run], at: u64) -> io::Result<Piece> {
     let run = runs[runs.partition_point(|run| run.start <= at) - 1];
-    let (block, within) = ((at - run.start) / run.block_bytes, (at - run.start) % run.block_bytes);
+    let (block, within) = (
+        (at - run.start) / run.block_bytes,
+        (at - run.start) % run.block_bytes,
+    );
     let offset = run.offset + block * run.stride;
     let blocks = (PIECE_BYTES / run.stride).min(run.blocks - block);
     if blocks < 2 {
@@ -284,8 +327,13 @@ fn gather(file: &ByteSource, runs: &[Run], at: u64) -> io::Result<Piece> {
     }
     let mut span = vec![0; ((blocks - 1) * run.stride + run.block_bytes) as usize];
     file.part(offset, u64::MAX)?.read_exact(&mut span)?;
-    let own = span.chunks(run.stride as usize).flat_map(|chunk| &chunk[..run.block_bytes as usize]);
-    Ok(Piece { start: at - within, bytes: own.copied().collect() })
+    let own = span
+        .chunks(run.stride as usize)
+        .flat_map(|chunk| &chunk[..run.block_bytes as usize]);
+    Ok(Piece {
+        start: at - within,
+        bytes: own.copied().collect(),
+    })
 }
 
 struct Fields<'a> {
@@ -295,11 +343,17 @@ struct Fields<'a> {
 
 impl<'a> Fields<'a> {
     fn take(&mut self, bytes: u64) -> io::Result<&'a [u8]> {
-        self.rest.split_off(..bytes as usize).map_or_else(damaged, Ok)
+        self.rest
+            .split_off(..bytes as usize)
+            .map_or_else(damaged, Ok)
     }
 
     fn number(&mut self, bytes: u64) -> io::Result<u64> {
-        let number = if self.is_big_endian { big_endian } else { little_endian };
+        let number = if self.is_big_endian {
+            big_endian
+        } else {
+            little_endian
+        };
         self.take(bytes).map(number)
     }
 

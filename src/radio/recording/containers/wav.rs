@@ -18,7 +18,9 @@ pub fn open(mut input: ByteSource, options: &RawOptions) -> io::Result<Contents>
     let mut note = None;
     if let (Some(stated), Some(left)) = (layout.bytes, input.left) {
         // SDR++ and SDRangel let the length wrap at 4 GiB, and others leave an early one.
-        let mut lengths = (0..).map(|wraps| stated.saturating_add(wraps << 32)).take_while(|&length| length <= left);
+        let mut lengths = (0..)
+            .map(|wraps| stated.saturating_add(wraps << 32))
+            .take_while(|&length| length <= left);
         let length = lengths.find(|&length| are_chunks(&input, length.next_multiple_of(2)));
         if stated < left && length != Some(stated) {
             layout.bytes = length;
@@ -42,7 +44,8 @@ fn are_chunks(input: &ByteSource, mut at: u64) -> bool {
             return at <= end + 1;
         }
         // ID3 tags have lengths of their own kind.
-        let is_tag = head.starts_with(b"TAG") && end - at == 128 || matches!(head[..], [b'I', b'D', b'3', 2..=4, 0, ..]);
+        let is_tag = head.starts_with(b"TAG") && end - at == 128
+            || matches!(head[..], [b'I', b'D', b'3', 2..=4, 0, ..]);
         if is_tag || head.starts_with(b"LIST") {
             return true;
         }

@@ -19,7 +19,10 @@ impl<'a> XmlFields<'a> {
         match roxmltree::Document::parse_with_options(text.trim_start(), limits) {
             Ok(document) if document.root_element().has_tag_name(root) => Ok(Self(document)),
             Ok(_) => fault(format!("its XML has no {root}")),
-            Err(error) => fault(format!("it is not sound XML: {}", excerpt(&error.to_string()))),
+            Err(error) => fault(format!(
+                "it is not sound XML: {}",
+                excerpt(&error.to_string())
+            )),
         }
     }
 

@@ -22,8 +22,15 @@ pub struct Preview<'a> {
 
 impl<'a> Preview<'a> {
     pub fn new(header: &[String], values: &'a [f64], width: usize) -> Self {
-        let header = header.iter().map(|name| without_unit(name).into()).collect();
-        Self { header, values, width }
+        let header = header
+            .iter()
+            .map(|name| without_unit(name).into())
+            .collect();
+        Self {
+            header,
+            values,
+            width,
+        }
     }
 
     /// The rate that a column of times gives.
@@ -34,7 +41,9 @@ impl<'a> Preview<'a> {
         };
         let times = self.column(column);
         if times.len() > 2 && rate::even_step(&times).is_none() {
-            notes.push("its times are not evenly spaced, but its rows are read as if they were".into());
+            notes.push(
+                "its times are not evenly spaced, but its rows are read as if they were".into(),
+            );
         }
         rate::of_times(&self.header[column], &times)
     }
@@ -47,7 +56,9 @@ impl<'a> Preview<'a> {
     /// Whether a column holds times or the rows' numbers.
     fn counts(&self, column: usize) -> bool {
         let values = self.column(column);
-        let is_headed = [&TIMES[..], &COUNTERS].iter().any(|words| headed(&self.header, words).contains(&column));
+        let is_headed = [&TIMES[..], &COUNTERS]
+            .iter()
+            .any(|words| headed(&self.header, words).contains(&column));
         let rises = values.len() > 1 && values.is_sorted_by(|a, b| a < b);
         let is_odd_one = column == 0 && self.width % 2 == 1;
         let is_even = values.len() >= LEAST_ROWS && rate::even_step(&values).is_some();
@@ -64,10 +75,13 @@ impl<'a> Preview<'a> {
         let mut others = 0;
         for column in 0..self.width {
             let values = self.column(column);
-            let is_binary = values.len() >= LEAST_ROWS && values.iter().all(|&x| x == 0.0 || x == 1.0);
+            let is_binary =
+                values.len() >= LEAST_ROWS && values.iter().all(|&x| x == 0.0 || x == 1.0);
             // Zeros alone may be a Q or an idle channel, unless a marker is beside them.
             let follows = markers.last().is_some_and(|last| last + 1 == column);
-            match is_headed(&column) || is_binary && others > 0 && (follows || values.contains(&1.0)) {
+            match is_headed(&column)
+                || is_binary && others > 0 && (follows || values.contains(&1.0))
+            {
                 true => markers.push(column),
                 false => others += usize::from(!is_binary),
             }
@@ -75,78 +89,96 @@ impl<'a> Preview<'a> {
         markers
     }
 
-/// I then Q for each channel that is wanted, or a single real column.
-pub fn choose(&self, options: &RawOptions, notes: &mut Vec<String>) -> Result<Vec<usize>, String> {
-    let signals = self.signals(notes)?;
-    let named = choice::named(&signals, options)?;
-    let chosen = named.unwrap_or_else(|| match choice::by_role(&signals, options.role) {
-        None => signals,
-        Some(_) if options.role == SignalRole::Alone => {
-            notes.push(format!(
+    /// I then Q for each channel that is wanted, or a single real column.
+    pub fn choose(
+        &self,
+        options: &RawOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<usize>, String> {
+        let signals = self.signals(notes)?;
+        let named = choice::named(&signals, options)?;
+        let chosen = named.unwrap_or_else(|| match choice::by_role(&signals, options.role) {
+            None => signals,
+            Some(_) if options.role == SignalRole::Alone => {
+                notes.push(format!(
                 "{} are read as channels; to compare an amplifier's output with its input, name \
                  the file again with --reference",
                 choice::list(&signals)
             ));
-            signals
+                signals
+            }
+            Some(chosen) => {
+                notes.push(choice::announce(&chosen, &signals));
+                chosen
+            }
+        });
+        if chosen.len() > 1 && chosen[0].parts.len() == 1 {
+            return Err("it has only one column for --array to pick".into());
         }
-        Some(chosen) => {
-            notes.push(choice::announce(&chosen, &signals));
-            chosen
-        }
-    });
-    if chosen.len() > 1 && chosen[0].parts.len() == 1 {
-        return Err("it has only one column for --array to pick".into());
+        let parts = chosen.into_iter().flat_map(|signal| signal.parts);
+        Ok(parts.map(|(column, _)| column).collect())
     }
-    let parts = chosen.into_iter().flat_map(|signal| signal.parts);
-    Ok(parts.map(|(column, _)| column).collect())
-}
 
-/// Pairs the columns by their headings, or else by position.
-fn signals(&self, notes: &mut Vec<String>) -> Result<Vec<NamedSignal>, String> {
-    let (header, width) = (&self.header, self.width);
-    let headed = |names: &[&str]| headed(header, names);
-    let (in_phase, quadrature) = (headed(&IN_PHASE), headed(&QUADRATURE));
-    let distinct = in_phase.iter().all(|column| !quadrature.contains(column));
-    if !in_phase.is_empty() && in_phase.len() == quadrature.len() && distinct {
-        let rest = |column: usize, words: &[&str]| choice::words_but(&header[column], words);
-        let pair = |(&i, &next): (&usize, &usize)| {
-            // `Q_out` goes with `I_out` wherever it stands, and a plain `Q` with the `I` of its turn.
-            let matches = |q: &usize| rest(*q, &QUADRATURE) == rest(i, &IN_PHASE);
-            let q = [next]
-                .into_iter()
-                .chain(quadrature.iter().copied())
-                .find(matches)
-                .unwrap_or(next);
-            NamedSignal::pair((i, &header[i]), (q, &header[q]))
-        };
-        return Ok(in_phase.iter().zip(&quadrature).map(pair).collect());
-    }
-    if let Some(&column) = headed(&POLAR).first().filter(|_| width > 1) {
-        let heading = excerpt(&header[column]);
-        return Err(format!(
-            "the column \"{heading}\" is polar; save I and Q instead"
-        ));
-    }
-    let (markers, from) = (self.markers(), (0..width).take_while(|&column| self.counts(column)).count());
-    if !markers.is_empty() {
-        let numbers: Vec<String> = markers.iter().map(|column| (column + 1).to_string()).collect();
-        notes.push(format!("markers are left out: column {}", numbers.join(", ")));
-    }
-    let used: Vec<usize> = (from..width).filter(|column| !markers.contains(column)).collect();
-    match used.as_chunks() {
-        ([], &[only]) => Ok(vec![NamedSignal::single(only, header.get(only).map_or("1", |name| name))]),
-        (pairs @ [_, ..], []) => {
-            let pair = |(&[i, q], number): (&[usize; 2], usize)| {
-                let name = number.to_string();
-                NamedSignal::pair((i, &name), (q, &name))
+    /// Pairs the columns by their headings, or else by position.
+    fn signals(&self, notes: &mut Vec<String>) -> Result<Vec<NamedSignal>, String> {
+        let (header, width) = (&self.header, self.width);
+        let headed = |names: &[&str]| headed(header, names);
+        let (in_phase, quadrature) = (headed(&IN_PHASE), headed(&QUADRATURE));
+        let distinct = in_phase.iter().all(|column| !quadrature.contains(column));
+        if !in_phase.is_empty() && in_phase.len() == quadrature.len() && distinct {
+            let rest = |column: usize, words: &[&str]| choice::words_but(&header[column], words);
+            let pair = |(&i, &next): (&usize, &usize)| {
+                // `Q_out` goes with `I_out` wherever it stands, and a plain `Q` with the `I` of its turn.
+                let matches = |q: &usize| rest(*q, &QUADRATURE) == rest(i, &IN_PHASE);
+                let q = [next]
+                    .into_iter()
+                    .chain(quadrature.iter().copied())
+                    .find(matches)
+                    .unwrap_or(next);
+                NamedSignal::pair((i, &header[i]), (q, &header[q]))
             };
-            Ok(pairs.iter().zip(1..).map(pair).collect())
+            return Ok(in_phase.iter().zip(&quadrature).map(pair).collect());
         }
-        _ => Err(format!(
-            "cannot tell which of its {width} columns are I and Q; head them I and Q"
-        )),
+        if let Some(&column) = headed(&POLAR).first().filter(|_| width > 1) {
+            let heading = excerpt(&header[column]);
+            return Err(format!(
+                "the column \"{heading}\" is polar; save I and Q instead"
+            ));
+        }
+        let (markers, from) = (
+            self.markers(),
+            (0..width).take_while(|&column| self.counts(column)).count(),
+        );
+        if !markers.is_empty() {
+            let numbers: Vec<String> = markers
+                .iter()
+                .map(|column| (column + 1).to_string())
+                .collect();
+            notes.push(format!(
+                "markers are left out: column {}",
+                numbers.join(", ")
+            ));
+        }
+        let used: Vec<usize> = (from..width)
+            .filter(|column| !markers.contains(column))
+            .collect();
+        match used.as_chunks() {
+            ([], &[only]) => Ok(vec![NamedSignal::single(
+                only,
+                header.get(only).map_or("1", |name| name),
+            )]),
+            (pairs @ [_, ..], []) => {
+                let pair = |(&[i, q], number): (&[usize; 2], usize)| {
+                    let name = number.to_string();
+                    NamedSignal::pair((i, &name), (q, &name))
+                };
+                Ok(pairs.iter().zip(1..).map(pair).collect())
+            }
+            _ => Err(format!(
+                "cannot tell which of its {width} columns are I and Q; head them I and Q"
+            )),
+        }
     }
-}
 }
 
 /// The columns whose heading has one of these words.
@@ -166,4 +198,3 @@ fn without_unit(heading: &str) -> &str {
         _ => heading,
     }
 }
-

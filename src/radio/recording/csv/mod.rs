@@ -45,7 +45,8 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
         return Err(rows.error(format!("has no number under the heading \"{heading}\"")));
     }
     let is_one_line = rows.columns() > 2 * MOST_CHANNELS;
-    let alternates = is_one_line || rows.columns() == 1 && options.format.is_some_and(|format| format.complex);
+    let alternates =
+        is_one_line || rows.columns() == 1 && options.format.is_some_and(|format| format.complex);
     let mut description = FileDescription {
         has_arrays: true,
         ..FileDescription::default()
@@ -91,7 +92,9 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
         ("channels", options.channels.is_some() && !alternates),
         ("skip-bytes", options.skip_bytes.is_some()),
     ];
-    let idle = idle.into_iter().filter(|(_, is_idle)| *is_idle && options.role != SignalRole::Reference);
+    let idle = idle
+        .into_iter()
+        .filter(|(_, is_idle)| *is_idle && options.role != SignalRole::Reference);
     notes.extend(idle.map(|(key, _)| format!("--{key} has no effect on a table")));
     let header = if alternates { &[] } else { csv.rows.header() };
     let table = Preview::new(header, csv.ahead.make_contiguous(), csv.width);
@@ -108,7 +111,8 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
     csv.frame.resize(csv.columns.len(), 0.0);
     notes.extend(csv.judge_scale(options));
     if description.sample_rate.is_none() && timed.is_some() {
-        (description.sample_rate, description.rate_origin) = (timed, Some("its time column".into()));
+        (description.sample_rate, description.rate_origin) =
+            (timed, Some("its time column".into()));
     }
     Ok((Box::new(csv), description))
 }

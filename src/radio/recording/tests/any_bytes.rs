@@ -74,11 +74,18 @@ fn mat4() -> Vec<u8> {
 const IQ_TAR_FIELDS: &str = "<Samples>4</Samples><Format>polar</Format><DataType>float32</DataType>\
     <ScalingFactor>0.5</ScalingFactor><NumberOfChannels>2</NumberOfChannels>";
 
-const SIGNAL_HOUND: &[u8] = b"<SignalHoundIQFile><SampleRate>5e6</SampleRate><SampleCount>9</SampleCount>\
+const SIGNAL_HOUND: &[u8] =
+    b"<SignalHoundIQFile><SampleRate>5e6</SampleRate><SampleCount>9</SampleCount>\
     <DataType>Complex Short</DataType><IQFileName>C:\\x.iq</IQFileName></SignalHoundIQFile>";
 
 fn gnu_radio() -> Vec<u8> {
-    [&gnu_radio_header(4, 0.0), &DATA[..4], &gnu_radio_header(0, 0.5), &DATA[..8]].concat()
+    [
+        &gnu_radio_header(4, 0.0),
+        &DATA[..4],
+        &gnu_radio_header(0, 0.5),
+        &DATA[..8],
+    ]
+    .concat()
 }
 
 proptest! {

@@ -13,20 +13,34 @@ fn counts_are_scaled_by_the_largest_in_the_whole_file() {
     let folder = Folder::new();
     // A long, quiet start would fit 12 bits.
     let values = || (0..40_000).map(|n| if n < 39_998 { 3.0 } else { -16384.0 });
-    let text = String::from_iter(values().step_by(2).map(|value| format!("{value},{value}\n")));
-    let wide: Vec<u8> = values().flat_map(|value| (value as i64).to_le_bytes()).collect();
+    let text = String::from_iter(
+        values()
+            .step_by(2)
+            .map(|value| format!("{value},{value}\n")),
+    );
+    let wide: Vec<u8> = values()
+        .flat_map(|value| (value as i64).to_le_bytes())
+        .collect();
     for (name, bytes) in [
         ("x.cf32", floats(values())),
         ("x.csv", text.into()),
-        ("x.npy", npy_of("'descr': '<i8', 'shape': (20000, 2)", &wide)),
+        (
+            "x.npy",
+            npy_of("'descr': '<i8', 'shape': (20000, 2)", &wide),
+        ),
     ] {
         let replay = replay(&folder.file(name, bytes));
-        let wanted = values().step_by(2).map(|value| Sample::new(value, value) / 32768.0);
+        let wanted = values()
+            .step_by(2)
+            .map(|value| Sample::new(value, value) / 32768.0);
         assert!(replay.channels == [Vec::from_iter(wanted)], "{name}");
         assert_says(&replay.warnings, "16-bit counts");
     }
     let late_fraction = replay(&folder.file("x.cf32", floats(values().chain([0.5, 0.5]))));
-    assert_eq!((late_fraction.channels[0][0].re, &*late_fraction.warnings), (3.0, ""));
+    assert_eq!(
+        (late_fraction.channels[0][0].re, &*late_fraction.warnings),
+        (3.0, "")
+    );
 }
 
 #[test]
@@ -34,15 +48,21 @@ fn a_wav_file_is_read_past_a_stale_length_but_its_tags_are_not() {
     let folder = Folder::new();
     let samples = [0, 0x40, 0, 0xe0].repeat(10);
     let tag = [&b"TAG"[..], &[b' '; 125]].concat();
-    for (stated, tail) in [(8, &b""[..]), (40, b"id3 \x03\0\0\0abc\0cue \0\0\0\0"), (40, &tag)] {
-        let replay = replay(&folder.file("x.wav", wav_of(1, 16, stated, &[&samples, tail].concat())));
+    for (stated, tail) in [
+        (8, &b""[..]),
+        (40, b"id3 \x03\0\0\0abc\0cue \0\0\0\0"),
+        (40, &tag),
+    ] {
+        let replay =
+            replay(&folder.file("x.wav", wav_of(1, 16, stated, &[&samples, tail].concat())));
         assert_eq!(replay.channels, [[Sample::new(0.5, -0.25); 10]]);
         assert_eq!(replay.warnings.is_empty(), stated == 40);
     }
     // Past 4 GiB, the chunks after the samples show how often the length has wrapped.
     let path = folder.file("x.wav", wav_of(1, 16, 40, &samples));
     let file = fs::OpenOptions::new().append(true).open(&path).unwrap();
-    file.set_len(file.metadata().unwrap().len() + (1 << 32)).unwrap();
+    file.set_len(file.metadata().unwrap().len() + (1 << 32))
+        .unwrap();
     (&file).write_all(b"auxi\x04\0\0\0abcd").unwrap();
     let reader = open(&path, &RawOptions::default()).unwrap();
     assert_eq!(reader.remaining_samples(), Some(10 + (1 << 30)));
@@ -60,32 +80,62 @@ fn i_and_q_in_two_arrays_are_one_signal() {
         ("a", "b", Some("a+b")),
     ] {
         let arrays = [doubles(q, &[-0.25; 70], &[]), doubles(i, &[0.5; 70], &[])];
-        let replay = picked(&folder.file("x.mat", mat_of(&arrays)), array, SignalRole::Alone);
-        assert_eq!(replay.unwrap().channels, [[Sample::new(0.5, -0.25); 70]], "{i}");
+        let replay = picked(
+            &folder.file("x.mat", mat_of(&arrays)),
+            array,
+            SignalRole::Alone,
+        );
+        assert_eq!(
+            replay.unwrap().channels,
+            [[Sample::new(0.5, -0.25); 70]],
+            "{i}"
+        );
     }
 }
 
 #[test]
 fn markers_and_times_are_no_samples_and_times_give_the_rate() {
     let folder = Folder::new();
-    let (i, q) = (|n: i32| (n % 7) as f32 / 8.0, |n: i32| (n % 5) as f32 / -8.0);
+    let (i, q) = (
+        |n: i32| (n % 7) as f32 / 8.0,
+        |n: i32| (n % 5) as f32 / -8.0,
+    );
     let table = |header: &[u8], row: &dyn Fn(i32) -> String| {
         let rows = String::from_iter((0..500).map(|n| row(n) + "\n"));
         folder.file("x.csv", [header, rows.as_bytes()].concat())
     };
     let wanted = [Vec::from_iter((0..500).map(|n| Sample::new(i(n), q(n))))];
-    for header in ["", "Y1,SyncMarker1,SampleMarker1,Y2,SyncMarker2,SampleMarker2\n"] {
-        let path = table(header.as_bytes(), &|n| format!("{},{},0,{},1,0", i(n), n % 2, q(n)));
+    for header in [
+        "",
+        "Y1,SyncMarker1,SampleMarker1,Y2,SyncMarker2,SampleMarker2\n",
+    ] {
+        let path = table(header.as_bytes(), &|n| {
+            format!("{},{},0,{},1,0", i(n), n % 2, q(n))
+        });
         assert_eq!(replay(&path).channels, wanted);
     }
-    for (header, unit) in [(&b""[..], 1.0), (b"t,a,b\n", 1.0), (b"Time (\xb5s),I,Q\n", 1e-6), (b"Time,I,Q\nns,V,V\n", 1e-9)] {
-        let path = table(header, &|n| format!("{:.5e},{},{}", f64::from(n - 9) / 30.72e6 / unit, i(n), q(n)));
+    for (header, unit) in [
+        (&b""[..], 1.0),
+        (b"t,a,b\n", 1.0),
+        (b"Time (\xb5s),I,Q\n", 1e-6),
+        (b"Time,I,Q\nns,V,V\n", 1e-9),
+    ] {
+        let path = table(header, &|n| {
+            format!(
+                "{:.5e},{},{}",
+                f64::from(n - 9) / 30.72e6 / unit,
+                i(n),
+                q(n)
+            )
+        });
         assert_eq!(replay(&path).channels, wanted);
         assert_eq!(rate_of(&path), Some(30.72e6));
     }
     let timed = replay(&table(b"", &|n| format!("{n}e-6,{}", i(n))));
     assert_eq!(timed.channels[0][3], Sample::from(i(3)));
-    let uneven = table(b"time,I,Q\n", &|n| format!("{}e-9,{},{}", n * n, i(n), q(n)));
+    let uneven = table(b"time,I,Q\n", &|n| {
+        format!("{}e-9,{},{}", n * n, i(n), q(n))
+    });
     assert_says(&replay(&uneven).warnings, "not evenly spaced");
     assert_eq!(rate_of(&uneven), None);
 }
@@ -93,7 +143,10 @@ fn markers_and_times_are_no_samples_and_times_give_the_rate() {
 #[test]
 fn the_python_writers_iq_tar_holds_one_channel_after_the_other() {
     let folder = Folder::new();
-    for (writer, first) in [("Python iq.tar Writer", [(1, 2), (3, 4)]), ("FSW", [(1, 2), (5, 6)])] {
+    for (writer, first) in [
+        ("Python iq.tar Writer", [(1, 2), (3, 4)]),
+        ("FSW", [(1, 2), (5, 6)]),
+    ] {
         let fields = format!(
             "<Name>{writer}</Name><Samples>2</Samples><Format>complex</Format><DataType>int8</DataType>\
              <ScalingFactor>0.0078125</ScalingFactor><NumberOfChannels>2</NumberOfChannels>"
@@ -143,7 +196,10 @@ fn options_reach_a_reference_only_where_it_cannot_describe_itself() {
         reference: Some(path.clone()),
         ..RawOptions::default()
     };
-    assert_eq!(replay_with(&path, &options).unwrap().channels, [eighths(&[(4, 0)])]);
+    assert_eq!(
+        replay_with(&path, &options).unwrap().channels,
+        [eighths(&[(4, 0)])]
+    );
 }
 
 #[test]
@@ -165,7 +221,10 @@ fn a_recording_fails_at_its_end_against_its_checksum_or_its_annotations() {
             "annotations": [{ "core:sample_start": 1, "core:sample_count": annotated }],
         });
         let path = folder.file("x.sigmf-meta", metadata.to_string());
-        let (mut reader, mut block) = (open(&path, &RawOptions::default()).unwrap(), SampleBlock::default());
+        let (mut reader, mut block) = (
+            open(&path, &RawOptions::default()).unwrap(),
+            SampleBlock::default(),
+        );
         assert_eq!(reader.read(&mut block, 99).unwrap(), Read::Samples);
         match (reader.read(&mut block, 99), fault) {
             (Err(error), Some(fault)) => assert_says(&error.to_string(), fault),

@@ -18,9 +18,18 @@ pub fn npz_of(arrays: &[(&str, Vec<u8>)]) -> Vec<u8> {
 
 pub fn npz() -> Vec<u8> {
     npz_of(&[
-        ("x.npy", npy_of("'descr': '|i1', 'shape': (3, 2)", &[1, 2, 3, 4, 5, 6])),
-        ("fs.npy", npy_of("'descr': '<f8', 'shape': ()", &2e6f64.to_le_bytes())),
-        ("note.npy", npy_of("'descr': '<U1', 'shape': ()", b"a\0\0\0")),
+        (
+            "x.npy",
+            npy_of("'descr': '|i1', 'shape': (3, 2)", &[1, 2, 3, 4, 5, 6]),
+        ),
+        (
+            "fs.npy",
+            npy_of("'descr': '<f8', 'shape': ()", &2e6f64.to_le_bytes()),
+        ),
+        (
+            "note.npy",
+            npy_of("'descr': '<U1', 'shape': ()", b"a\0\0\0"),
+        ),
     ])
 }
 
@@ -34,17 +43,36 @@ fn tdms_segment(contents: u32, channels: &[(&str, u64)], values: &[u8]) -> Vec<u
     let text = |text: &str| [number(text.len() as u64, 4), text.into()].concat();
     let mut metadata = Vec::new();
     for (name, count) in channels {
-        metadata.extend([text(&format!("/'rf'/'{name}'")), number(20, 4), number(1, 4), number(1, 4)]);
-        metadata.extend([number(*count, 8), number(1, 4), text("wf_increment"), number(10, 4)]);
+        metadata.extend([
+            text(&format!("/'rf'/'{name}'")),
+            number(20, 4),
+            number(1, 4),
+            number(1, 4),
+        ]);
+        metadata.extend([
+            number(*count, 8),
+            number(1, 4),
+            text("wf_increment"),
+            number(10, 4),
+        ]);
         metadata.push(number(5e-7f64.to_bits(), 8));
     }
     if !channels.is_empty() {
         metadata.insert(0, number(channels.len() as u64, 4));
     }
     let (metadata, listed) = (metadata.concat(), if channels.is_empty() { 0 } else { 6 });
-    let lengths = [metadata.len() + values.len(), metadata.len()].map(|length| number(length as u64, 8));
+    let lengths =
+        [metadata.len() + values.len(), metadata.len()].map(|length| number(length as u64, 8));
     let contents = (contents | listed | 8).to_le_bytes();
-    [b"TDSm", &contents[..], &number(4713, 4), &lengths.concat(), &metadata, values].concat()
+    [
+        b"TDSm",
+        &contents[..],
+        &number(4713, 4),
+        &lengths.concat(),
+        &metadata,
+        values,
+    ]
+    .concat()
 }
 
 /// I is 1 to 7 and Q is 11 to 17.
@@ -65,14 +93,18 @@ pub fn gnu_radio_header(bytes: u64, seconds: f64) -> Vec<u8> {
     let pairs = [
         ("strt", long(150)),
         ("bytes", long(bytes)),
-        ("rx_time", [vec![12, 0, 0, 0, 2], long(7), double(seconds)].concat()),
+        (
+            "rx_time",
+            [vec![12, 0, 0, 0, 2], long(7), double(seconds)].concat(),
+        ),
         ("cplx", vec![0]),
         ("type", vec![3, 0, 0, 0, 0]),
         ("size", vec![3, 0, 0, 0, 2]),
         ("rx_rate", double(1e6)),
         ("version", vec![3, 0, 0, 0, 0]),
     ];
-    let pairs = pairs.map(|(key, value)| [&[9, 7, 2, 0, key.len() as u8], key.as_bytes(), &value].concat());
+    let pairs =
+        pairs.map(|(key, value)| [&[9, 7, 2, 0, key.len() as u8], key.as_bytes(), &value].concat());
     [pairs.concat(), vec![6, 6]].concat()
 }
 
@@ -86,7 +118,10 @@ fn matlab_7_3_has_structures_cells_and_chunks() {
     assert_eq!(rate_of(&path), Some(2e6));
     let cell = picked(&path, Some("runs{1}"), SignalRole::Alone).unwrap();
     assert_eq!(cell.channels, [eighths(&[(64, 0), (0, -32), (32, 0)])]);
-    assert_says(&refusal(&folder.file("x.mat", &MATLAB_7_3[..2000])), "damaged");
+    assert_says(
+        &refusal(&folder.file("x.mat", &MATLAB_7_3[..2000])),
+        "damaged",
+    );
 }
 
 #[test]
@@ -96,11 +131,17 @@ fn npz_gives_its_array_and_its_rate_and_is_checked() {
     assert_eq!(replay(&path).channels, [eighths(&[(1, 2), (3, 4), (5, 6)])]);
     assert_eq!(rate_of(&path), Some(2e6));
     let mut changed = npz();
-    let at = changed.windows(3).position(|bytes| bytes == [4, 5, 6]).unwrap();
+    let at = changed
+        .windows(3)
+        .position(|bytes| bytes == [4, 5, 6])
+        .unwrap();
     changed[at] = 9;
     assert_says(&refusal(&folder.file("x.npz", changed)), "checksum");
     let sheet = npz_of(&[("xl/workbook.xml", Vec::new())]);
-    assert_says(&refusal(&folder.file("x.xlsx", sheet)), "save a sheet as CSV");
+    assert_says(
+        &refusal(&folder.file("x.xlsx", sheet)),
+        "save a sheet as CSV",
+    );
 }
 
 #[test]
@@ -123,16 +164,23 @@ fn tdms_is_gathered_from_every_kind_of_segment() {
 fn gnu_radios_headers_give_the_format_the_rate_and_the_gaps() {
     let folder = Folder::new();
     // Five samples are lost, and the recorder is killed in its last segment.
-    let headers = [(4, 0.0), (2, 2e-6), (0, 8e-6)].map(|(bytes, time)| gnu_radio_header(bytes, time));
+    let headers =
+        [(4, 0.0), (2, 2e-6), (0, 8e-6)].map(|(bytes, time)| gnu_radio_header(bytes, time));
     let data: [&[u8]; 3] = [&[1, 2, 3, 4], &[5, 6], &[7, 8]];
-    let inline = headers.iter().zip(data).flat_map(|(header, data)| [header, data]);
+    let inline = headers
+        .iter()
+        .zip(data)
+        .flat_map(|(header, data)| [header, data]);
     folder.file("detached.hdr", headers.concat());
     for path in [
         folder.file("x.cfile", Vec::from_iter(inline).concat()),
         folder.file("detached", data.concat()),
     ] {
         let replay = replay(&path);
-        assert_eq!(replay.channels, [eighths(&[(1, 2), (3, 4), (5, 6), (7, 8)])]);
+        assert_eq!(
+            replay.channels,
+            [eighths(&[(1, 2), (3, 4), (5, 6), (7, 8)])]
+        );
         assert_eq!((replay.gaps, rate_of(&path)), (vec![(3, 8)], Some(1e6)));
     }
 }

@@ -35,10 +35,21 @@ const WORDS: [(Heading, &[&str]); 11] = [
     (Heading::Frequency, &["freq*", "fc"]),
     (Heading::Pae, &["pae", "added"]),
     (Heading::Efficiency, &["eff*", "de", "eta"]),
-    (Heading::Current, &["current", "id", "idd", "ids", "idc", "icc"]),
-    (Heading::Voltage, &["vd", "vdd", "vds", "vdc", "vcc", "voltage"]),
+    (
+        Heading::Current,
+        &["current", "id", "idd", "ids", "idc", "icc"],
+    ),
+    (
+        Heading::Voltage,
+        &["vd", "vdd", "vds", "vdc", "vcc", "voltage"],
+    ),
     (Heading::SupplyPower, &["pdc", "supply", "dc"]),
-    (Heading::Other, &["temp*", "comp*", "evm", "aclr", "acpr", "index", "time", "loss"]),
+    (
+        Heading::Other,
+        &[
+            "temp*", "comp*", "evm", "aclr", "acpr", "index", "time", "loss",
+        ],
+    ),
     (Heading::Gain, &["gain*", "g", "gt", "gp", "s21"]),
     (Heading::Output, &["out*", "pout*", "po", "vout"]),
     (
@@ -71,7 +82,9 @@ impl TableColumns {
         let picked = sweeps::pick(frequencies, carrier, &mut doubts)?;
         let quantity = |column: usize| {
             let heading = header.get(column)?;
-            if (picked.zip(sweeps::in_heading(heading))).is_some_and(|(picked, own)| !sweeps::is_same(picked, own)) {
+            if (picked.zip(sweeps::in_heading(heading)))
+                .is_some_and(|(picked, own)| !sweeps::is_same(picked, own))
+            {
                 return Some(Heading::Other);
             }
             Some(WORDS.iter().find(|(_, words)| has_word(heading, words))?.0)
@@ -135,11 +148,19 @@ impl TableColumns {
             ));
         }
         let is_another = |&column: &usize| {
-            let used = [output, gain].into_iter().flatten().find(|&used| quantity(used) == quantity(column));
-            used.is_some_and(|used| used != column) && quantity(column).is_some() && !has_word(&header[column], &LINEAR_UNITS)
+            let used = [output, gain]
+                .into_iter()
+                .flatten()
+                .find(|&used| quantity(used) == quantity(column));
+            used.is_some_and(|used| used != column)
+                && quantity(column).is_some()
+                && !has_word(&header[column], &LINEAR_UNITS)
         };
         if let Some(name) = heading((0..width).find(is_another)) {
-            doubts.push(format!("\"{}\" is not used, since an earlier column has the same quantity", excerpt(name)));
+            doubts.push(format!(
+                "\"{}\" is not used, since an earlier column has the same quantity",
+                excerpt(name)
+            ));
         }
         if !guesses.is_empty() {
             doubts.push(format!(

@@ -27,15 +27,23 @@ pub fn read(
     ]
     .map(|heading| columns.find(heading));
     // A spreadsheet saves a percentage as 40 or as 0.4, whatever its heading says.
-    let whole = drain.or(added).map_or(1.0, |column| match sweep.iter().any(|(_, row)| row[column] > 1.0) {
-        true => 100.0,
-        false => 1.0,
+    let whole = drain.or(added).map_or(1.0, |column| {
+        match sweep.iter().any(|(_, row)| row[column] > 1.0) {
+            true => 100.0,
+            false => 1.0,
+        }
     });
     // An input in dBFS says nothing of the power that it adds.
-    let has_input_power = columns.input.is_none_or(|column| header.get(column).is_some_and(|name| name.contains("dbm")));
+    let has_input_power = columns
+        .input
+        .is_none_or(|column| header.get(column).is_some_and(|name| name.contains("dbm")));
     let supply_row = |(point, row): &(CurvePoint, Vec<f64>)| {
         let output_watts = watts(point.output_db);
-        let input_watts = if has_input_power { watts(point.input_db) } else { 0.0 };
+        let input_watts = if has_input_power {
+            watts(point.input_db)
+        } else {
+            0.0
+        };
         let supply_watts = match (power, current.zip(voltage), drain, added) {
             (Some(power), ..) => with_unit(row, power),
             (_, Some((current, voltage)), ..) => with_unit(row, current) * with_unit(row, voltage),
@@ -52,7 +60,10 @@ pub fn read(
     if rows.is_empty() && current.is_some() {
         doubts.push("its supply current gives no efficiency without a column Vdd".into());
     }
-    if rows.iter().any(|row| row.supply_watts > 0.0 && row.output_watts > row.supply_watts) {
+    if rows
+        .iter()
+        .any(|row| row.supply_watts > 0.0 && row.output_watts > row.supply_watts)
+    {
         doubts.push("its supply is not used: it gives less than the output, read as dBm".into());
         rows.clear();
     }

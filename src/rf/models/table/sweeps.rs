@@ -54,7 +54,9 @@ pub fn pick(
     }
     let mhz = |hertz: &f64| (hertz.round() / 1e6).to_string();
     let distance = |hertz: &f64| carrier.map_or(f64::INFINITY, |own| (hertz / own - 1.0).abs());
-    let nearest = all.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let nearest = all
+        .iter()
+        .min_by(|a, b| distance(a).total_cmp(&distance(b)));
     let Some(nearest) = nearest.filter(|&nearest| distance(nearest) <= FURTHEST) else {
         let list = Vec::from_iter(all.iter().take(SHOWN).map(mhz)).join(", ");
         let more = if all.len() > SHOWN { ", …" } else { "" };
@@ -64,7 +66,10 @@ pub fn pick(
         ));
     };
     if distance(nearest) > SAME {
-        doubts.push(format!("its nearest sweep is used, at {} MHz", mhz(nearest)));
+        doubts.push(format!(
+            "its nearest sweep is used, at {} MHz",
+            mhz(nearest)
+        ));
     }
     Ok(Some(*nearest))
 }
@@ -76,20 +81,29 @@ pub fn check_one(points: &[CurvePoint]) -> Result<(), String> {
         return Ok(());
     };
     let rises = second.input_db > first.input_db;
-    let length = points.chunk_by(|a, b| (b.input_db > a.input_db) == rises).next().map_or(0, <[_]>::len);
+    let length = points
+        .chunk_by(|a, b| (b.input_db > a.input_db) == rises)
+        .next()
+        .map_or(0, <[_]>::len);
     let (mut pass, rest) = (points[..length].to_vec(), &points[length..]);
     pass.sort_by(|a, b| a.input_db.total_cmp(&b.input_db));
     let disagrees = |point: &&CurvePoint| {
         let next = pass.partition_point(|own| own.input_db < point.input_db);
-        let Some([low, high]) = pass.get(next.max(1) - 1..next.max(1) + 1).filter(|_| next > 0) else {
+        let Some([low, high]) = pass
+            .get(next.max(1) - 1..next.max(1) + 1)
+            .filter(|_| next > 0)
+        else {
             return false;
         };
         let gains = [low, high].map(|own| own.output_db - own.input_db);
         let gain = point.output_db - point.input_db;
-        gain < gains[0].min(gains[1]) - MOST_DISAGREEMENT_DB || gain > gains[0].max(gains[1]) + MOST_DISAGREEMENT_DB
+        gain < gains[0].min(gains[1]) - MOST_DISAGREEMENT_DB
+            || gain > gains[0].max(gains[1]) + MOST_DISAGREEMENT_DB
     };
     match length >= SHORTEST_PASS && rest.iter().filter(disagrees).count() >= SHORTEST_PASS {
-        true => Err(format!("{SEVERAL}: its inputs start over after {length} rows; {SPLIT}")),
+        true => Err(format!(
+            "{SEVERAL}: its inputs start over after {length} rows; {SPLIT}"
+        )),
         false => Ok(()),
     }
 }
