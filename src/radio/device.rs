@@ -1,10 +1,23 @@
 //! What the streaming runtime needs from any device.
 
+use super::converter::all_within;
 use crate::dsp::Sample;
 use crate::error::Result;
 
 /// What a NaN or an infinity is read as: zero, with a sign by which it can be found again.
 pub(super) const ZEROED: f32 = -0.0;
+
+/// Zeroes each sample that holds a NaN or an infinity, and counts them.
+pub(super) fn zero_invalid(samples: &mut [Sample]) -> u64 {
+    if all_within(samples, f32::MAX) {
+        return 0;
+    }
+    let invalid = samples.iter_mut().filter(|sample| !sample.is_finite());
+    invalid.fold(0, |count, sample| {
+        *sample = Sample::new(ZEROED, 0.0);
+        count + 1
+    })
+}
 
 /// A run of samples on every channel, so that antennas cannot slip apart.
 #[derive(Debug, Clone, Default)]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::device::{Faults, Read, SampleBlock, Source, StreamInfo, ZEROED};
+use super::device::{Faults, Read, SampleBlock, Source, StreamInfo, zero_invalid};
 use super::recording::MOST_CHANNELS;
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
@@ -67,10 +67,7 @@ impl Source for MemoryReader {
         block.channels.resize_with(self.samples.0.len(), Vec::new);
         for (channel, samples) in block.channels.iter_mut().zip(self.samples.channels()) {
             samples[span.clone()].clone_into(channel);
-            for sample in channel.iter_mut().filter(|sample| !sample.is_finite()) {
-                *sample = Sample::new(ZEROED, 0.0);
-                self.invalid_samples += 1;
-            }
+            self.invalid_samples += zero_invalid(channel);
         }
         Ok(if span.is_empty() {
             Read::End

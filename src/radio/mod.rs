@@ -11,6 +11,7 @@ pub mod recording;
 mod resampled;
 pub mod soapy;
 mod tuner;
+pub mod zmq;
 
 pub use converter::Converter;
 pub use device::{Faults, Read, SampleBlock, Sink, Source, StreamInfo};

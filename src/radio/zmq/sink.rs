@@ -1,0 +1,285 @@
+//! Serves samples to a peer that asks for them.
+//!
+//! Each channel has a thread, so that a peer in lock step gets what was written even while the
+//! writer waits for its own input.
+
+use std::collections::VecDeque;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags};
+
+use super::address::{Address, Listener};
+use super::connection::{Broken, Connection, Presence, Role, begin_body, wait};
+use super::{ANNOUNCE_AFTER, LOOK_EVERY, QUEUE};
+use crate::dsp::Sample;
+use crate::error::{Error, Result};
+use crate::radio::device::{Faults, SampleBlock, Sink};
+use crate::text::cause;
+
+pub struct ZmqSink {
+    addresses: Vec<Address>,
+    shared: Arc<Shared>,
+    servers: Vec<JoinHandle<()>>,
+    idle_timeout: Option<Duration>,
+    stop: Arc<AtomicBool>,
+    written: u64,
+    total: Arc<OnceLock<u64>>,
+}
+
+#[derive(Default)]
+struct Shared {
+    state: Mutex<State>,
+    /// Tell the servers of new samples, and the writer of new room.
+    filled: Condvar,
+    emptied: Condvar,
+    is_closing: AtomicBool,
+}
+
+#[derive(Default)]
+struct State {
+    queues: Vec<VecDeque<Sample>>,
+    /// The last peer that asked for each channel's samples.
+    peers: Vec<Presence>,
+    /// Replies that have left their queue, and not yet their socket.
+    sending: usize,
+    error: Option<Error>,
+}
+
+impl Shared {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl State {
+    /// A peer that leaves may have had more of one channel than of another. The next one starts
+    /// at the same sample on all of them.
+    fn join(&mut self, channel: usize, peer: Presence) {
+        if self.peers.iter().all(Presence::has_left) {
+            let common = self.queues.iter().map(VecDeque::len).min().unwrap_or(0);
+            for queue in &mut self.queues {
+                queue.drain(..queue.len() - common);
+            }
+        }
+        self.peers[channel] = peer;
+    }
+}
+
+impl ZmqSink {
+    /// Listens at once. A write waits for a peer until `stop` is set, or for `idle_timeout`.
+    pub fn bind(
+        addresses: &[Address],
+        idle_timeout: Option<Duration>,
+        stop: Arc<AtomicBool>,
+    ) -> Result<Self> {
+        let mut sink = Self {
+            addresses: addresses.to_vec(),
+            shared: Arc::default(),
+            servers: Vec::new(),
+            idle_timeout,
+            stop,
+            written: 0,
+            total: Arc::default(),
+        };
+        *sink.shared.state() = State {
+            queues: vec![VecDeque::with_capacity(QUEUE); addresses.len()],
+            peers: vec![Presence::default(); addresses.len()],
+            ..State::default()
+        };
+        for (channel, address) in addresses.iter().enumerate() {
+            let refuse = |cause| Error::Input(format!("cannot listen on {address}: {cause}"));
+            let endpoint = address.resolve().map_err(refuse)?;
+            let listener = endpoint.listen().map_err(|error| refuse(cause(&error)))?;
+            if endpoint.is_public() {
+                tracing::warn!("{address} has no password: anyone who reaches it can take samples");
+            }
+            let server = Server {
+                address: address.clone(),
+                channel,
+                shared: sink.shared.clone(),
+                reply: Vec::new(),
+            };
+            let thread = std::thread::Builder::new().name("zmq".into());
+            let thread = thread.spawn(move || server.run(&listener));
+            sink.servers
+                .push(thread.map_err(|error| refuse(cause(&error)))?);
+        }
+        Ok(sink)
+    }
+
+    pub(super) fn is_at(&self, address: &Address) -> bool {
+        self.addresses.contains(address)
+    }
+
+    /// The samples written in all, which is set once the stream has ended.
+    pub(super) fn total(&self) -> Arc<OnceLock<u64>> {
+        self.total.clone()
+    }
+
+    /// Waits for the peer until `is_done`. `None` if we are stopped first.
+    fn wait_until(
+        &self,
+        is_done: impl Fn(&State) -> bool,
+    ) -> Result<Option<MutexGuard<'_, State>>> {
+        let (mut state, mut idle) = (self.shared.state(), Duration::ZERO);
+        loop {
+            if let Some(error) = &state.error {
+                return Err(error.clone());
+            } else if is_done(&state) {
+                return Ok(Some(state));
+            } else if self.stop.load(Relaxed) {
+                return Ok(None);
+            }
+            let address = &self.addresses[0];
+            if let Some(most) = self.idle_timeout.filter(|&most| idle >= most) {
+                let seconds = most.as_secs_f64();
+                let problem = format!("no peer took samples from {address} for {seconds} s");
+                state.error = Some(Error::Run(problem));
+                continue;
+            } else if idle == ANNOUNCE_AFTER {
+                tracing::info!("waiting for a peer to take samples from {address}");
+            }
+            let waited = self.shared.emptied.wait_timeout(state, LOOK_EVERY);
+            let (next, wait) = waited.unwrap_or_else(PoisonError::into_inner);
+            idle = if wait.timed_out() {
+                idle + LOOK_EVERY
+            } else {
+                Duration::ZERO
+            };
+            state = next;
+        }
+    }
+}
+
+impl Sink for ZmqSink {
+    fn paced(&self) -> bool {
+        false
+    }
+
+    fn write(&mut self, block: &SampleBlock) -> Result<()> {
+        let has_room = |state: &State| state.queues.iter().all(|queue| queue.len() < QUEUE);
+        let Some(mut state) = self.wait_until(has_room)? else {
+            return Ok(());
+        };
+        for (queue, samples) in state.queues.iter_mut().zip(&block.channels) {
+            queue.extend(samples);
+        }
+        drop(state);
+        self.shared.filled.notify_all();
+        self.written += block.len() as u64;
+        Ok(())
+    }
+
+    /// Stays until the peer has every sample.
+    fn finish(&mut self) -> Result<()> {
+        let is_sent =
+            |state: &State| state.sending == 0 && state.queues.iter().all(VecDeque::is_empty);
+        let sent = self.wait_until(is_sent).map(drop);
+        let unsent = self.shared.state().queues.iter().map(VecDeque::len).max();
+        self.total
+            .get_or_init(|| self.written - unsent.unwrap_or(0) as u64);
+        sent
+    }
+
+    fn faults(&self) -> Faults {
+        Faults {
+            underruns: Some(0),
+            ..Faults::default()
+        }
+    }
+}
+
+impl Drop for ZmqSink {
+    /// The addresses are free again once it returns.
+    fn drop(&mut self) {
+        self.shared.is_closing.store(true, Relaxed);
+        self.shared.filled.notify_all();
+        self.servers
+            .drain(..)
+            .for_each(|server| drop(server.join()));
+    }
+}
+
+/// Serves one channel, to one peer at a time.
+struct Server {
+    address: Address,
+    channel: usize,
+    shared: Arc<Shared>,
+    reply: Vec<u8>,
+}
+
+impl Server {
+    fn is_closing(&self) -> bool {
+        self.shared.is_closing.load(Relaxed)
+    }
+
+    fn run(mut self, listener: &Listener) {
+        while !self.is_closing() {
+            let Ok(socket) = listener.accept() else {
+                wait(&mut [PollFd::new(listener, PollFlags::IN)]);
+                continue;
+            };
+            let served = Connection::start(socket, Role::Rep).and_then(|peer| self.serve(peer));
+            if let Err(Broken::Malformed(problem)) = served {
+                let error = Error::Run(format!("the peer at {} {problem}", self.address));
+                self.shared.state().error.get_or_insert(error);
+                return;
+            }
+        }
+    }
+
+    fn serve(&mut self, mut peer: Connection) -> std::result::Result<(), Broken> {
+        let mut is_new = true;
+        while !self.is_closing() {
+            let Some(request) = peer.receive()? else {
+                wait(&mut [PollFd::new(&peer, PollFlags::IN)]);
+                continue;
+            };
+            // GNU Radio asks for at most so many samples. Others send a byte that means nothing.
+            let most = match request.body.try_into().map(u32::from_ne_bytes) {
+                Ok(count @ 1..) => QUEUE.min(count as usize),
+                _ => QUEUE,
+            };
+            self.reply.clear();
+            self.reply.extend(request.envelope);
+            if std::mem::take(&mut is_new) {
+                self.shared.state().join(self.channel, peer.presence());
+            }
+            self.take_samples(most)?;
+            let sent = peer.send(&self.reply, || self.is_closing());
+            self.shared.state().sending -= 1;
+            self.shared.emptied.notify_one();
+            sent?;
+        }
+        Ok(())
+    }
+
+    /// Waits for samples, and moves as many as there are into the reply.
+    fn take_samples(&mut self, most: usize) -> std::result::Result<(), Broken> {
+        let mut state = self.shared.state();
+        loop {
+            // What a peer asked for before it left is kept for the next.
+            if state.peers[self.channel].has_left() || self.is_closing() {
+                return Err(Broken::Left);
+            } else if !state.queues[self.channel].is_empty() {
+                break;
+            }
+            let waited = self.shared.filled.wait_timeout(state, LOOK_EVERY);
+            state = waited.unwrap_or_else(PoisonError::into_inner).0;
+        }
+        state.sending += 1;
+        let queue = &mut state.queues[self.channel];
+        let (count, (front, back)) = (queue.len().min(most), queue.as_slices());
+        let front = &front[..count.min(front.len())];
+        begin_body(&mut self.reply, count * size_of::<Sample>());
+        for part in [front, &back[..count - front.len()]] {
+            self.reply.extend_from_slice(bytemuck::cast_slice(part));
+        }
+        queue.drain(..count);
+        Ok(())
+    }
+}
