@@ -117,7 +117,7 @@ class _IdleTimeout(TypedDict, total=False):
     """Layout in the blocks; packets add offset and length [default: packets]"""
 
 class _Channel(TypedDict, total=False):
-    channel: Literal["none", "awgn", "flat", "epa", "eva", "etu", "tu6", "ped-a", "ped-b", "veh-a", "sui-3", "scm-d"] | Iterable[Literal["none", "awgn", "flat", "epa", "eva", "etu", "tu6", "ped-a", "ped-b", "veh-a", "sui-3", "scm-d"]] | None
+    channel: Literal["none", "awgn", "flat", "epa", "eva", "etu", "tu6", "ped-a", "ped-b", "veh-a", "sui-3", "scm-d", "tdl-a", "tdl-b", "tdl-c"] | Iterable[Literal["none", "awgn", "flat", "epa", "eva", "etu", "tu6", "ped-a", "ped-b", "veh-a", "sui-3", "scm-d", "tdl-a", "tdl-b", "tdl-c"]] | None
     """Channel model; `none` also turns the noise off [default: eva in loopback, awgn in sim]"""
     doppler: float | str | Iterable[float | str] | None
     """Greatest Doppler shift [default: 70 in loopback, else 0]"""

@@ -1,18 +1,13 @@
 //! The channel for a simulator: one short buffer at a time, with its true response.
 
-use super::clock::Clock;
+use super::air::Air;
 use super::fading::Average;
-use super::front_end::{FrontEnd, Seeds};
-use super::leakage::carrier_leakage;
-use super::neighbours::Interferers;
-use super::propagation::Propagation;
 use super::response::TapResponses;
-use super::{ChannelSettings, Signal};
-use crate::dsp::Sample;
+use super::{ChannelSettings, Signal, TxFaults};
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, LANES, unpack};
+use crate::dsp::{Sample, Stage};
 use crate::error::Result;
-use crate::rf::AmplifierStage;
 use std::ops::Range;
 
 /// Samples on each side of a span that let the amplifier's filters settle.
@@ -23,21 +18,14 @@ const INSTANTS: usize = 32;
 /// The same impairments as the [`Emulator`](super::Emulator), on chosen spans of a buffer.
 pub struct BlockChannel {
     signal: Signal,
-    amplifiers: Vec<AmplifierStage>,
-    leakage: Vec<Sample>,
-    /// What leaves the antennas, if that differs from what was sent.
-    amplified: Vec<Vec<Sample>>,
-    amplifier_output: Vec<Sample>,
-    propagation: Propagation,
-    neighbours: Interferers,
-    clock: Option<Clock>,
+    /// With what leaves the antennas around one span.
+    tx_faults: Option<(TxFaults, Vec<Vec<Sample>>)>,
+    air: Air,
     /// The faded buffer between `padding` zeros, when it must be resampled.
     faded: Vec<Vec<Sample>>,
     padding: usize,
     /// The place in the buffer at which the oscillator errors have yet had no effect.
     origin: usize,
-    front_end: FrontEnd,
-    seeds: Seeds,
     /// The buffer's first index in the fading process and the noise.
     start: u64,
     frequencies: Vec<f64>,
@@ -57,48 +45,29 @@ impl BlockChannel {
         len: usize,
         origin: usize,
     ) -> Result<Self> {
-        settings.check(signal)?;
-        let propagation = Propagation::new(settings, signal, Average::OverSeeds);
-        let clock = Clock::new(settings.ppm, signal);
-        let padding = clock.as_ref().map_or(0, |c| c.half_width() + len / 999 + 2);
-        let amplifiers: Vec<_> = (0..signal.tx)
-            .filter_map(|antenna| settings.amplifier_stage(signal, antenna))
-            .collect();
-        let leakage = carrier_leakage(settings, signal);
-        let buffers = |wanted: bool, antennas, len| {
-            vec![vec![Sample::ZERO; len]; usize::from(wanted) * antennas]
-        };
+        let air = Air::new(settings, signal, Average::OverSeeds)?;
+        let padding = (air.clock.as_ref()).map_or(0, |c| c.half_width() + len / 999 + 2);
+        let resampled = signal.rx * usize::from(air.clock.is_some());
         Ok(Self {
             signal: *signal,
-            amplified: buffers(
-                !amplifiers.is_empty() || !leakage.is_empty(),
-                signal.tx,
-                len,
-            ),
-            leakage,
-            neighbours: Interferers::new(&settings.impairments.interferers, signal),
-            amplifier_output: Vec::with_capacity(len),
-            amplifiers,
-            faded: buffers(clock.is_some(), signal.rx, len + 2 * padding),
-            clock,
+            tx_faults: TxFaults::new(settings, signal)
+                .map(|faults| (faults, vec![vec![Sample::ZERO; len]; signal.tx])),
+            faded: vec![vec![Sample::ZERO; len + 2 * padding]; resampled],
             padding,
             origin,
-            front_end: FrontEnd::new(settings, signal),
-            seeds: Seeds::default(),
             start: 0,
             frequencies: Vec::new(),
             tap_responses: TapResponses::default(),
             path_response: Vec::new(),
             instants: Vec::with_capacity(INSTANTS),
-            gains: vec![Sample::ZERO; INSTANTS * propagation.gain_count()],
-            propagation,
+            gains: vec![Sample::ZERO; INSTANTS * air.propagation.gain_count()],
+            air,
         })
     }
 
     /// Starts a new fading process and new noise.
     pub fn draw(&mut self, seed: u64) {
-        self.seeds = Seeds::new(seed);
-        self.propagation.draw(self.seeds.fading);
+        self.air.draw(seed);
         self.instants.clear();
     }
 
@@ -116,13 +85,11 @@ impl BlockChannel {
             let offset = span.start as i64 - self.origin as i64;
             for (antenna, out) in received.iter_mut().enumerate() {
                 let out = &mut out[span.clone()];
-                if let Some(clock) = &self.clock {
+                if let Some(clock) = &self.air.clock {
                     let first = -((self.origin + self.padding) as i64);
                     clock.resample(&self.faded[antenna], first, out, offset);
                 }
-                self.front_end.rotate(out, offset);
-                let index = start + span.start as u64;
-                self.front_end.receive(out, &self.seeds, antenna, index);
+                (self.air).receive(out, antenna, start + span.start as u64, offset);
             }
         }
     }
@@ -130,46 +97,27 @@ impl BlockChannel {
     /// Amplifies and fades one span, into `received` unless it must still be resampled.
     fn fade(&mut self, sent: &[Vec<Sample>], span: &Range<usize>, received: &mut [Vec<Sample>]) {
         let widened = |by: usize| span.start.saturating_sub(by)..sent[0].len().min(span.end + by);
-        let needed = widened(self.padding + self.propagation.reach().0 + AMPLIFIER_MARGIN);
-        for (antenna, amplified) in self.amplified.iter_mut().enumerate() {
-            let (mut sent, out) = (
-                &sent[antenna][needed.clone()],
-                &mut amplified[needed.clone()],
-            );
-            if let Some(amplifier) = self.amplifiers.get_mut(antenna) {
-                self.amplifier_output.clear();
-                amplifier.process(sent, &mut self.amplifier_output);
-                amplifier.flush(&mut self.amplifier_output);
-                sent = &self.amplifier_output;
+        let faded = widened(self.padding);
+        let mut input = (sent, faded.start);
+        if let Some((faults, radiated)) = &mut self.tx_faults {
+            let needed = widened(self.padding + self.air.propagation.reach().0 + AMPLIFIER_MARGIN);
+            for (radiated, sent) in radiated.iter_mut().zip(sent) {
+                sent[needed.clone()].clone_into(radiated);
             }
-            let leakage = self.leakage.get(antenna).unwrap_or(&Sample::ZERO);
-            out.iter_mut().zip(sent).for_each(|(y, x)| *y = x + leakage);
+            (faults.process(radiated).and(faults.flush(radiated))).expect("a model cannot fail");
+            input = (radiated, faded.start - needed.start);
         }
-        let input = if self.amplified.is_empty() {
-            sent
-        } else {
-            &self.amplified
+        let out = match self.air.clock {
+            Some(_) => &mut self.faded,
+            None => received,
         };
-        let out = if self.clock.is_some() {
-            &mut self.faded
-        } else {
-            received
-        };
-        let Range { start: mut at, end } = widened(self.padding);
-        while at < end {
-            let index = self.start + at as u64;
-            let len = self.propagation.block_len(index).min(end - at);
-            self.propagation
-                .apply(index, len, (input, at), (out, at + self.padding));
-            self.neighbours
-                .add(self.seeds.neighbours, index, len, (out, at + self.padding));
-            at += len;
-        }
+        let (index, to) = (self.start + faded.start as u64, faded.start + self.padding);
+        self.air.propagate(index, faded.len(), input, (out, to));
     }
 
     /// The noise power in each received sample.
     pub fn noise_power(&self) -> f32 {
-        self.front_end.noise_power()
+        self.air.front_end.noise_power()
     }
 
     /// One path's response at a place in the last buffer, without amplifier or oscillator errors.
@@ -177,18 +125,18 @@ impl BlockChannel {
     /// Asking for other frequencies than the last call did is slow, and may allocate.
     pub fn response(&mut self, rx: usize, tx: usize, sample: f64, hz: &[f64], out: &mut [Sample]) {
         let paths = self.signal.rx * self.signal.tx;
-        let count = self.propagation.gain_count();
+        let count = self.air.propagation.gain_count();
         // Bytes compare many times faster than floats.
         if bytemuck::cast_slice::<_, u8>(&self.frequencies) != bytemuck::cast_slice::<_, u8>(hz) {
             hz.clone_into(&mut self.frequencies);
             self.tap_responses = TapResponses::new(count / paths, hz.len(), |tap, index| {
-                self.propagation
+                self.air.propagation
                     .tap_response(tap, hz[index] / self.signal.sample_rate)
             });
             self.path_response
                 .resize(hz.len().div_ceil(LANES), C8::ZERO);
         }
-        let moves = self.propagation.moves();
+        let moves = self.air.propagation.moves();
         let index = if moves {
             self.start + sample.round() as u64
         } else {
@@ -203,7 +151,7 @@ impl BlockChannel {
                     self.instants.clear();
                 }
                 let slot = self.instants.len();
-                self.propagation
+                self.air.propagation
                     .gains_at(index, &mut self.gains[slot * count..][..count]);
                 self.instants.push(index);
                 slot

@@ -34,6 +34,8 @@ impl Seeds {
 
 /// Memoryless impairments, each a function of the seed and the sample index alone.
 pub(super) struct FrontEnd {
+    /// The signal's amplitude over its nominal one. Noise and other people's signals follow it.
+    pub scale: f32,
     carrier_step: u64,
     /// Each one's amplitude and phase step.
     tones: Vec<(f32, u64)>,
@@ -55,6 +57,7 @@ impl FrontEnd {
             (power.sqrt() as f32, phase_step(tone.hz / rate))
         });
         Self {
+            scale: 1.0,
             carrier_step: phase_step(settings.cfo / rate),
             tones: tones.collect(),
             noise_amplitude: settings.noise_power(signal).sqrt() as f32,
@@ -103,6 +106,7 @@ impl FrontEnd {
     /// A tone arrives from some direction, so each antenna's seed gives it a phase of its own.
     fn add_tones(&self, samples: &mut [Sample], seed: u64, index: u64) {
         for (&(amplitude, step), number) in self.tones.iter().zip(0..) {
+            let amplitude = amplitude * self.scale;
             let mut phase = derive_seed(seed, number).wrapping_add(step.wrapping_mul(index));
             vectorised(
                 #[inline(always)]
@@ -136,13 +140,14 @@ impl FrontEnd {
 
     fn add_noise(&self, mut samples: &mut [Sample], seed: u64, antenna: usize, mut index: u64) {
         let seed = derive_seed(seed, antenna as u64);
-        while self.noise_amplitude != 0.0 && !samples.is_empty() {
+        let amplitude = self.noise_amplitude * self.scale;
+        while amplitude != 0.0 && !samples.is_empty() {
             let len = samples.len().min((PAGE - index % PAGE) as usize);
             let (page, rest) = samples.split_at_mut(len);
             let keys = [0, 1].map(|key| derive_seed(seed, index / PAGE * 2 + key));
             vectorised(
                 #[inline(always)]
-                || add_gaussian(page, keys, (index % PAGE) as u32, self.noise_amplitude),
+                || add_gaussian(page, keys, (index % PAGE) as u32, amplitude),
             );
             (samples, index) = (rest, index + len as u64);
         }
@@ -175,6 +180,7 @@ mod tests {
     use crate::dsp::simd::portable;
 
     const UNIT_NOISE: FrontEnd = FrontEnd {
+        scale: 1.0,
         carrier_step: 0,
         tones: Vec::new(),
         noise_amplitude: 1.0,

@@ -1,6 +1,8 @@
 //! The channel emulator: fading, noise, interference and the radios' faults.
 
+mod air;
 mod block;
+mod burst_power;
 mod clock;
 mod correlation;
 mod echoes;
@@ -8,7 +10,6 @@ mod emulator;
 mod fading;
 mod front_end;
 mod impairments;
-mod leakage;
 mod neighbours;
 mod phase_noise;
 mod profile;
@@ -19,6 +20,7 @@ mod settings;
 mod sinc;
 #[cfg(test)]
 mod tests;
+mod tx_faults;
 
 pub use block::BlockChannel;
 pub use correlation::Correlation;
@@ -27,3 +29,4 @@ pub use impairments::Impairments;
 pub use profile::Profile;
 pub use random::derive_seed;
 pub use settings::{ChannelSettings, Signal};
+pub use tx_faults::TxFaults;

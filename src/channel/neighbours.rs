@@ -37,10 +37,11 @@ impl Interferers {
         Self(neighbours.collect())
     }
 
-    /// Adds them to `len` samples from `out[..][to]`, whose stream index is `index`.
-    pub fn add(&mut self, seed: u64, index: u64, len: usize, out: (&mut [Vec<Sample>], usize)) {
+    /// Adds them to `len` samples from `out[..][to]`, whose stream index is `index`, at `scale`
+    /// times their amplitude.
+    pub fn add(&mut self, seed: u64, scale: f32, index: u64, len: usize, out: (&mut [Vec<Sample>], usize)) {
         for (neighbour, number) in self.0.iter_mut().zip(0..) {
-            neighbour.add(derive_seed(seed, number), index, len, (out.0, out.1));
+            neighbour.add(derive_seed(seed, number), scale, index, len, (out.0, out.1));
         }
     }
 }
@@ -78,14 +79,14 @@ impl Neighbour {
         })
     }
 
-    fn add(&mut self, seed: u64, index: u64, len: usize, (out, to): (&mut [Vec<Sample>], usize)) {
+    fn add(&mut self, seed: u64, scale: f32, index: u64, len: usize, (out, to): (&mut [Vec<Sample>], usize)) {
         let mut done = 0;
         while done < len {
             let from = self.seek(seed, index + done as u64);
             let part = &self.waveform[from..self.waveform.len().min(from + len - done)];
             for (out, antenna) in out.iter_mut().zip(0..) {
                 // It arrives from some direction, so each antenna has a phase of its own.
-                let gain = rotation(bits(seed, antenna)) * self.amplitude;
+                let gain = rotation(bits(seed, antenna)) * (self.amplitude * scale);
                 let sums = out[to + done..].iter_mut().zip(part);
                 vectorised(
                     #[inline(always)]

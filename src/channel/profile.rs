@@ -30,6 +30,12 @@ pub enum Profile {
     Sui3,
     /// The six paths of SCME urban micro: a stand-in for SCM-D, without angles or polarisation.
     ScmD,
+    /// TDLA30, TS 38.104 annex G.2.1.
+    TdlA,
+    /// TDLB100, TS 38.104 annex G.2.1.
+    TdlB,
+    /// TDLC300, TS 38.104 annex G.2.1.
+    TdlC,
 }
 
 /// One echo of a profile.
@@ -45,7 +51,7 @@ pub(super) struct Tap {
 
 impl Profile {
     /// Every profile.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 15] = [
         Self::None,
         Self::Awgn,
         Self::Flat,
@@ -58,6 +64,9 @@ impl Profile {
         Self::VehA,
         Self::Sui3,
         Self::ScmD,
+        Self::TdlA,
+        Self::TdlB,
+        Self::TdlC,
     ];
 
     /// The value of `--channel`.
@@ -75,6 +84,9 @@ impl Profile {
             Self::VehA => "veh-a",
             Self::Sui3 => "sui-3",
             Self::ScmD => "scm-d",
+            Self::TdlA => "tdl-a",
+            Self::TdlB => "tdl-b",
+            Self::TdlC => "tdl-c",
         }
     }
 
@@ -106,6 +118,12 @@ impl Profile {
                            &[0., -5., -10.]),
             Self::ScmD => (&[0., 204.7, 284., 662.3, 806.6, 922.7],
                            &[0., -2.72, -1.27, -4.3, -6.01, -8.43]),
+            Self::TdlA => (&[0., 10., 15., 20., 25., 50., 65., 75., 105., 135., 150., 290.],
+                           &[-15.5, 0., -5.1, -5.1, -9.6, -8.2, -13.1, -11.5, -11., -16.2, -16.6, -26.2]),
+            Self::TdlB => (&[0., 10., 20., 30., 35., 45., 55., 120., 170., 245., 330., 480.],
+                           &[0., -2.2, -0.6, -0.6, -0.3, -1.2, -5.9, -2.2, -0.8, -6.3, -7.5, -7.1]),
+            Self::TdlC => (&[0., 65., 70., 190., 195., 200., 240., 325., 520., 1045., 1510., 2595.],
+                           &[-6.9, 0., -7.7, -2.5, -2.4, -9.9, -8., -6.6, -7.1, -13., -14.2, -16.]),
         }
     }
 
@@ -148,8 +166,8 @@ mod tests {
 
     #[test]
     fn delay_spreads_are_the_published_ones() {
-        let profiles = [Epa, Eva, Etu, Tu6, PedA, PedB, VehA, Sui3, ScmD];
-        let spreads_ns = [43., 357., 991., 1062., 46., 633., 370., 264., 294.];
+        let profiles = [Epa, Eva, Etu, Tu6, PedA, PedB, VehA, Sui3, ScmD, TdlA, TdlB, TdlC];
+        let spreads_ns = [43., 357., 991., 1062., 46., 633., 370., 264., 294., 30., 100., 300.];
         for (profile, expected) in profiles.into_iter().zip(spreads_ns) {
             let taps = profile.taps();
             let moment = |n| -> f64 { taps.iter().map(|t| t.power * t.delay.powi(n)).sum() };

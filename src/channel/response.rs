@@ -5,7 +5,7 @@ use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, LANES};
 
 /// The most taps that a profile has.
-const MOST_TAPS: usize = 9;
+const MOST_TAPS: usize = 12;
 
 /// Each tap's response at a set of frequencies.
 #[derive(Default)]

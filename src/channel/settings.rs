@@ -5,7 +5,7 @@ use super::impairments::{Emission, Impairments, Interferer};
 use super::profile::Profile;
 use crate::dsp::from_db;
 use crate::error::{Error, Result, check_range};
-use crate::rf::{Amplifier, AmplifierStage};
+use crate::rf::Amplifier;
 
 pub(super) const SUBCARRIER_HZ: f64 = 15e3;
 /// LTE's prefixes are whole samples at multiples of this rate.
@@ -149,16 +149,6 @@ impl ChannelSettings {
         }
         check_range("rx-antennas", signal.rx, 1, 4)?;
         check_range("channels", signal.tx, 1, 4)
-    }
-
-    /// One transmit antenna's amplifier.
-    pub(super) fn amplifier_stage(
-        &self,
-        signal: &Signal,
-        antenna: usize,
-    ) -> Option<AmplifierStage> {
-        let own = self.amplifier.as_ref()?.on(antenna);
-        Some(AmplifierStage::at_rate(&own, Some(signal.sample_rate)))
     }
 
     /// The noise power in each sample, which spreads over the whole sampled band.

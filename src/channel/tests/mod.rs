@@ -1,6 +1,7 @@
 //! The whole channel against its formulas.
 
 mod impairments;
+mod traffic;
 
 use super::fading::{Average, Fading};
 use super::random::{bits, rotation};
@@ -48,7 +49,11 @@ fn stream(
     input: &[Vec<Sample>],
     lengths: &[usize],
 ) -> Vec<Vec<Sample>> {
-    let mut emulator = Emulator::new(settings, &signal(input.len(), 2), 5).unwrap();
+    let emulator = Emulator::new(settings, &signal(input.len(), 2), 5).unwrap();
+    pass(emulator, input, lengths)
+}
+
+fn pass(mut emulator: Emulator, input: &[Vec<Sample>], lengths: &[usize]) -> Vec<Vec<Sample>> {
     let (mut all, mut out) = (vec![Vec::new(); 2], vec![Vec::new(); 2]);
     let (mut at, mut lengths) = (0, lengths.iter().cycle());
     loop {
