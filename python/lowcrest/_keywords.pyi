@@ -22,7 +22,7 @@ class _Rb(TypedDict, total=False):
     rb_start: int | str | Iterable[int | str] | None
     """Lowest resource block [default: centred]"""
     mcs: int | str | Iterable[int | str] | None
-    """LTE modulation and coding scheme, 0 to 28; on a live link, `auto` follows the channel"""
+    """LTE modulation and coding scheme, 0 to 28; on a link or in `sim`, `auto` follows the channel"""
     modulation: Literal["qpsk", "16qam", "64qam"] | Iterable[Literal["qpsk", "16qam", "64qam"]] | None
     """Modulation; with `code_rate` it replaces `mcs`"""
     code_rate: float | str | Iterable[float | str] | None

@@ -130,7 +130,8 @@ impl BlockChannel {
         if bytemuck::cast_slice::<_, u8>(&self.frequencies) != bytemuck::cast_slice::<_, u8>(hz) {
             hz.clone_into(&mut self.frequencies);
             self.tap_responses = TapResponses::new(count / paths, hz.len(), |tap, index| {
-                self.air.propagation
+                self.air
+                    .propagation
                     .tap_response(tap, hz[index] / self.signal.sample_rate)
             });
             self.path_response
@@ -151,7 +152,8 @@ impl BlockChannel {
                     self.instants.clear();
                 }
                 let slot = self.instants.len();
-                self.air.propagation
+                self.air
+                    .propagation
                     .gains_at(index, &mut self.gains[slot * count..][..count]);
                 self.instants.push(index);
                 slot

@@ -87,7 +87,8 @@ impl Emulator {
             tx_faults.as_ref().map_or(0, Stage::latency) + block_len + future + 3 * clock_reach;
         let capacity = PIECE + most_held + past;
         Ok(Self {
-            tx_faults: tx_faults.map(|faults| (faults, vec![vec![Sample::ZERO; capacity]; signal.tx])),
+            tx_faults: tx_faults
+                .map(|faults| (faults, vec![vec![Sample::ZERO; capacity]; signal.tx])),
             air,
             burst_power: None,
             sent: SampleWindow::new(signal.tx, capacity, 0),
@@ -147,7 +148,12 @@ impl Emulator {
         }
     }
 
-    fn pass_straight(&mut self, input: &[Vec<Sample>], piece: Range<usize>, out: &mut [Vec<Sample>]) {
+    fn pass_straight(
+        &mut self,
+        input: &[Vec<Sample>],
+        piece: Range<usize>,
+        out: &mut [Vec<Sample>],
+    ) {
         let (index, at) = (self.next_out, piece.start);
         (self.air).propagate(index, piece.len(), (input, at), (out, at));
         for (antenna, out) in out.iter_mut().enumerate() {
@@ -232,7 +238,8 @@ impl Emulator {
         }
         self.next_out = end as u64;
         let needed = self
-            .air.clock
+            .air
+            .clock
             .as_ref()
             .map_or(end, |clock| clock.reads(end).start);
         self.faded.forget_before(needed);

@@ -39,7 +39,14 @@ impl Interferers {
 
     /// Adds them to `len` samples from `out[..][to]`, whose stream index is `index`, at `scale`
     /// times their amplitude.
-    pub fn add(&mut self, seed: u64, scale: f32, index: u64, len: usize, out: (&mut [Vec<Sample>], usize)) {
+    pub fn add(
+        &mut self,
+        seed: u64,
+        scale: f32,
+        index: u64,
+        len: usize,
+        out: (&mut [Vec<Sample>], usize),
+    ) {
         for (neighbour, number) in self.0.iter_mut().zip(0..) {
             neighbour.add(derive_seed(seed, number), scale, index, len, (out.0, out.1));
         }
@@ -79,7 +86,14 @@ impl Neighbour {
         })
     }
 
-    fn add(&mut self, seed: u64, scale: f32, index: u64, len: usize, (out, to): (&mut [Vec<Sample>], usize)) {
+    fn add(
+        &mut self,
+        seed: u64,
+        scale: f32,
+        index: u64,
+        len: usize,
+        (out, to): (&mut [Vec<Sample>], usize),
+    ) {
         let mut done = 0;
         while done < len {
             let from = self.seek(seed, index + done as u64);

@@ -166,8 +166,12 @@ mod tests {
 
     #[test]
     fn delay_spreads_are_the_published_ones() {
-        let profiles = [Epa, Eva, Etu, Tu6, PedA, PedB, VehA, Sui3, ScmD, TdlA, TdlB, TdlC];
-        let spreads_ns = [43., 357., 991., 1062., 46., 633., 370., 264., 294., 30., 100., 300.];
+        let profiles = [
+            Epa, Eva, Etu, Tu6, PedA, PedB, VehA, Sui3, ScmD, TdlA, TdlB, TdlC,
+        ];
+        let spreads_ns = [
+            43., 357., 991., 1062., 46., 633., 370., 264., 294., 30., 100., 300.,
+        ];
         for (profile, expected) in profiles.into_iter().zip(spreads_ns) {
             let taps = profile.taps();
             let moment = |n| -> f64 { taps.iter().map(|t| t.power * t.delay.powi(n)).sum() };

@@ -79,6 +79,7 @@ impl Config {
                     extent: Extent {
                         blocks,
                         min_errors: None,
+                        is_adaptive: false,
                     },
                 };
                 rows.push((point, number, index));

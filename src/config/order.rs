@@ -97,11 +97,14 @@ impl Config {
         if self.is_adaptive()
             && !matches!(
                 self.command(),
-                Command::Loopback | Command::Tx | Command::Rx | Command::Devices
+                Command::Loopback | Command::Tx | Command::Rx | Command::Sim | Command::Devices
             )
             && self.layer("mcs") > Some(Layer::Recording)
         {
-            return Err(self.refuse("mcs", "only a live link adapts; give 0 to 28, or a range"));
+            return Err(self.refuse(
+                "mcs",
+                "only a link adapts, live or simulated; give 0 to 28, or a range",
+            ));
         }
         [outputs.ccdf, outputs.plot, outputs.am_table] =
             ["ccdf", "plot", "am-table"].map(|key| self.path(key).map(PathBuf::from));

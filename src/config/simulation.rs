@@ -167,7 +167,10 @@ fn plan(
         extent: extent(&place.settings),
     };
     let usual_measure = match &points[0] {
-        Trial { harq: 2.., .. } => Measure::Throughput,
+        Trial { harq: 2.., .. }
+        | Trial {
+            is_adaptive: true, ..
+        } => Measure::Throughput,
         _ if grid
             .points
             .iter()
@@ -204,7 +207,9 @@ fn plan(
 fn check_size(grid: &Grid) -> Result<()> {
     let mut total = 0;
     for GridPoint { settings, .. } in &grid.points {
-        let Extent { blocks, min_errors } = extent(settings);
+        let Extent {
+            blocks, min_errors, ..
+        } = extent(settings);
         total += min_errors.map_or(blocks, |errors| {
             errors.max(blocks / MOST_EARLY_STOP).min(blocks)
         });
@@ -227,6 +232,7 @@ fn extent(settings: &Config) -> Extent {
     Extent {
         blocks: settings.integer("subframes").unwrap_or_default(),
         min_errors: settings.integer("min-errors").filter(|&errors| errors > 0),
+        is_adaptive: settings.is_adaptive(),
     }
 }
 
@@ -275,6 +281,7 @@ impl Config {
             receiver: self.receiver_settings()?,
             channel: self.channel_settings()?,
             harq: self.integer("harq").unwrap_or(1),
+            is_adaptive: self.is_adaptive(),
             first_subframe: self.first_subframe() as u64,
             seed: self.integer("seed").unwrap_or_default(),
         })

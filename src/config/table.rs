@@ -45,7 +45,7 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("bandwidth", "MHZ", Number(Megahertz, f64::MIN, f64::MAX), ALL, "Cell bandwidth in MHz: 1.4, 3, 5, 10, 15 or 20").default("5").swept().common(ALL),
         Key::new("rb", "N", Integer(1, MANY), SIGNAL, "Resource blocks, a product of 2, 3 and 5 [default: all]").swept().common(SIM),
         Key::new("rb-start", "N", Integer(0, MANY), SIGNAL, "Lowest resource block [default: centred]").swept(),
-        Key::new("mcs", "N", Integer(0, 28), SIGNAL, "LTE modulation and coding scheme, 0 to 28; on a live link, `auto` follows the channel").or(|| vec!["auto"]).default("15").swept().common(ALL),
+        Key::new("mcs", "N", Integer(0, 28), SIGNAL, "LTE modulation and coding scheme, 0 to 28; on a link or in `sim`, `auto` follows the channel").or(|| vec!["auto"]).default("15").swept().common(ALL),
         Key::new("modulation", "NAME", Word, SIGNAL, "Modulation; with --code-rate it replaces --mcs").or(names!(Modulation)).swept().common(SIM),
         Key::new("code-rate", "RATE", Number(Ratio, 0.01, 1.0), SIGNAL, "Code rate, such as 2/3").swept().common(SIM),
         Key::new("code", "NAME", Word, SIGNAL, "Channel code").or(names!(Code)).default("turbo").swept().common(SIM),

@@ -3,12 +3,10 @@
 use std::ops::Range;
 
 use super::conditioning::{Conditioner, SampleStore};
-use super::demodulator::Demodulator;
 use super::estimate::{ChannelInterpolator, DmrsStatistics, PilotEstimator, Pilots};
 use super::front_end::{Alignment, Demultiplexer, Samples, WindowCutter, row_len};
 use super::numerology::{DMRS_SYMBOLS, SYMBOLS};
-use super::soft_decoder::Harq;
-use super::subframe::{Decoded, Subframe};
+use super::subframe::Subframe;
 use super::{Estimator, Link, ReceiverSettings};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
@@ -40,7 +38,6 @@ pub struct AlignedReceiver {
     pilots: [Pilots; 3],
     cutter: WindowCutter,
     job: Subframe,
-    demodulator: Demodulator,
     oracle: Oracle,
 }
 
@@ -62,7 +59,6 @@ impl AlignedReceiver {
             pilots: [(); 3].map(|()| Pilots::new(link, settings.antennas)),
             cutter: WindowCutter::new(link),
             job: Subframe::new(link, settings),
-            demodulator: Demodulator::new(link, settings),
             oracle: Oracle {
                 link: link.clone(),
                 receive_antennas: settings.antennas,
@@ -108,14 +104,14 @@ impl AlignedReceiver {
         windows(0).chain(std::iter::once(own)).chain(windows(2))
     }
 
-    /// Decodes the middle one of three subframes. Panics if an ideal estimator has no `truth`.
+    /// Makes the middle one of three subframes ready for a demodulator. Panics if an ideal
+    /// estimator has no `truth`.
     pub fn receive(
         &mut self,
         samples: &[Vec<Sample>],
         number: usize,
-        harq: Harq,
         truth: Option<&mut dyn Truth>,
-    ) -> &Decoded {
+    ) -> &mut Subframe {
         let samples = match &mut self.conditioner {
             None => samples,
             Some((conditioner, copy)) => {
@@ -166,8 +162,7 @@ impl AlignedReceiver {
                 .interpolator
                 .process(Some(before), own, Some(after), channel),
         }
-        self.demodulator.demodulate_as(&mut self.job, harq);
-        self.job.decoded()
+        &mut self.job
     }
 }
 

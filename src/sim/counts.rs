@@ -19,6 +19,46 @@ pub struct Counts {
     transmissions_squared: u64,
     /// Those of the blocks that arrived.
     useful_transmissions: u64,
+    /// `None` while every block has drawn its own channel. The sums above then say it all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stretches: Option<Draws>,
+}
+
+/// The payload of some blocks, in any one unit.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Sizes {
+    pub sent: u64,
+    pub arrived: u64,
+    /// That of the link's largest block.
+    pub full: u64,
+}
+
+/// Sums over independent draws of the channel, each of which may have met several blocks.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct Draws {
+    count: u64,
+    /// The [size](Sizes) of the largest block. It is 1 at a fixed MCS, where sizes count blocks.
+    full: u64,
+    /// Block errors in blocks; bit errors in the size sent; the size that arrived in transmissions.
+    bler: Moments,
+    ber: Moments,
+    efficiency: Moments,
+}
+
+/// For a ratio Σx / Σy and its variance: the sums of x, y, x², xy and y².
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct Moments([u64; 5]);
+
+impl Moments {
+    fn of(x: u64, y: u64) -> Self {
+        Self([x, y, x * x, x * y, y * y])
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self(std::array::from_fn(|n| {
+            self.0[n].saturating_add(other.0[n])
+        }))
+    }
 }
 
 /// A measured ratio with its 95% confidence interval.
@@ -41,6 +81,7 @@ impl Counts {
             transmissions,
             transmissions_squared: transmissions.pow(2),
             useful_transmissions: u64::from(arrived) * transmissions,
+            stretches: None,
         }
     }
 
@@ -58,10 +99,56 @@ impl Counts {
             useful_transmissions: (transmissions as f64
                 * (1.0 - block_errors as f64 / blocks as f64))
                 as u64,
+            stretches: None,
         }
     }
 
+    /// The same blocks, if all met one draw of the channel. They have `sizes` if the MCS varied.
+    pub(super) fn in_one_stretch(self, sizes: Option<Sizes>) -> Self {
+        let sizes = sizes.unwrap_or(Sizes {
+            sent: self.blocks,
+            arrived: self.blocks - self.block_errors,
+            full: 1,
+        });
+        let stretches = Some(Draws {
+            count: 1,
+            full: sizes.full,
+            bler: Moments::of(self.block_errors, self.blocks),
+            ber: Moments::of(self.bit_errors, sizes.sent),
+            efficiency: Moments::of(sizes.arrived, self.transmissions),
+        });
+        Self { stretches, ..self }
+    }
+
+    fn draws(&self) -> Draws {
+        let (blocks, errors, bits) = (self.blocks, self.block_errors, self.bit_errors);
+        let arrived = blocks.saturating_sub(errors);
+        self.stretches.unwrap_or(Draws {
+            count: blocks,
+            full: 1,
+            bler: Moments([errors, blocks, errors, errors, blocks]),
+            ber: Moments([bits, blocks, self.bit_errors_squared, bits, blocks]),
+            efficiency: Moments([
+                arrived,
+                self.transmissions,
+                arrived,
+                self.useful_transmissions,
+                self.transmissions_squared,
+            ]),
+        })
+    }
+
     pub fn add(&mut self, other: &Self) {
+        if self.stretches.or(other.stretches).is_some() {
+            let (own, other) = (self.draws(), other.draws());
+            self.stretches = Some(Draws {
+                count: own.count.saturating_add(other.count),
+                full: own.full.max(other.full),
+                bler: own.bler.plus(other.bler),
+                ber: own.ber.plus(other.ber),
+                efficiency: own.efficiency.plus(other.efficiency),
+            });
+        }
         self.blocks += other.blocks;
         self.block_errors += other.block_errors;
         self.bit_errors += other.bit_errors;
@@ -71,11 +158,13 @@ impl Counts {
         self.useful_transmissions += other.useful_transmissions;
     }
 
-    /// Whether these could be the counts of `blocks` blocks of `bits` bits.
+    /// Whether these could be the counts of `blocks` blocks of `bits` bits. A stretch counts its
+    /// retransmissions among them.
     pub(super) fn could_be(&self, blocks: u64, bits: u64) -> bool {
         let within = |sum: u64, each: u64| sum <= blocks.saturating_mul(each);
-        self.blocks == blocks
-            && self.block_errors <= blocks
+        (self.blocks == blocks || self.blocks < blocks && self.stretches.is_some())
+            && self.block_errors <= self.blocks
+            && self.draws().full > 0
             && within(self.bit_errors, bits)
             && within(self.bit_errors_squared, bits.saturating_mul(bits))
             && self.transmissions >= blocks
@@ -83,43 +172,48 @@ impl Counts {
             && within(self.transmissions.max(self.transmissions_squared), 1 << 16)
     }
 
-    /// The block error ratio. Blocks are independent, so its interval is Wilson's.
+    /// The payload bits sent on a link whose largest block has `tbs`.
+    pub fn bits(&self, tbs: u64) -> u64 {
+        let draws = self.draws();
+        draws.ber.0[1].saturating_mul(tbs / draws.full)
+    }
+
+    /// The block error ratio. Where blocks are independent, its interval is Wilson's.
     pub fn bler(&self) -> Option<Estimate> {
-        let blocks = self.blocks as f64;
-        (self.blocks > 0).then(|| wilson(self.block_errors as f64 / blocks, blocks))
+        self.clustered(self.draws().bler, 1)
     }
 
-    /// The bit error ratio of blocks of `bits` bits.
-    ///
-    /// A fade or a decoder failure spoils many bits at once, so the interval comes from the
-    /// spread between blocks.
-    pub fn ber(&self, bits: u64) -> Option<Estimate> {
-        let errors = self.bit_errors as f64;
-        let spread = self.bit_errors_squared as f64 - errors * errors / self.blocks as f64;
-        self.clustered(errors, self.blocks as f64 * bits as f64, spread)
+    /// The bit error ratio on a link whose largest block has `tbs` bits.
+    pub fn ber(&self, tbs: u64) -> Option<Estimate> {
+        self.clustered(self.draws().ber, tbs / self.draws().full)
     }
 
-    /// Blocks that arrived for each subframe on the air.
+    /// What arrived for each subframe on the air, as a share of the largest block.
     pub fn efficiency(&self) -> Option<Estimate> {
-        let arrived = (self.blocks - self.block_errors) as f64;
-        let ratio = arrived / self.transmissions as f64;
-        let spread = arrived - 2.0 * ratio * self.useful_transmissions as f64
-            + ratio * ratio * self.transmissions_squared as f64;
-        self.clustered(arrived, self.transmissions as f64, spread)
+        self.clustered(self.draws().efficiency, self.draws().full)
     }
 
-    /// Wilson's interval for Kish's effective sample size: as many independent trials as would
-    /// give the same variance. `spread` sums the blocks' squared departures from the mean ratio.
-    fn clustered(&self, events: f64, trials: f64, spread: f64) -> Option<Estimate> {
+    /// A ratio of events to trials, of which each unit of y holds `scale`.
+    ///
+    /// A fade or a decoder failure spoils many trials at once. So the interval is Wilson's for
+    /// Kish's effective sample size: as many independent trials as would give the same variance.
+    fn clustered(&self, moments: Moments, scale: u64) -> Option<Estimate> {
+        let [x, y, xx, xy, yy] = moments.0.map(|sum| sum as f64);
+        let (trials, draws) = (y * scale as f64, self.draws().count.max(1) as f64);
         if trials == 0.0 {
             return None;
         }
-        let (ratio, blocks) = (events / trials, self.blocks as f64);
-        let variance = spread / trials.powi(2) * blocks / (blocks - 1.0);
-        // With no spread to go by, assume the worst: a block's trials all fare alike.
+        let (ratio, slope) = ((x / trials).min(1.0), x / y);
+        let spread = xx - 2.0 * slope * xy + slope * slope * yy;
+        let mut variance = spread / trials.powi(2) * draws / (draws - 1.0);
+        if self.stretches.is_some() {
+            // Stretches are few, so the normal quantile gives way to Student's, by its series.
+            variance *= (1.0 + 1.21 / (draws - 1.0) + 1.44 / (draws - 1.0).powi(2)).powi(2);
+        }
+        // With no spread to go by, assume the worst: a draw's trials all fare alike.
         let effective = match variance.is_finite() && variance > 0.0 {
-            true => (ratio * (1.0 - ratio) / variance).min(trials).max(blocks),
-            false => blocks,
+            true => (ratio * (1.0 - ratio) / variance).min(trials).max(draws),
+            false => draws,
         };
         Some(wilson(ratio, effective))
     }
@@ -196,5 +290,31 @@ mod tests {
         };
         assert!((coverage(|c| c.ber(5000), ber) - 0.95).abs() < 0.02);
         assert!((coverage(Counts::efficiency, efficiency) - 0.95).abs() < 0.02);
+    }
+
+    #[test]
+    fn intervals_cover_the_truth_when_a_fade_takes_a_whole_stretch() {
+        // A fifth of the stretches lose half their 10 blocks, which are of half the full size.
+        let stretch = |u: f64| {
+            let (lost, size) = if u < 0.2 { (5, 50) } else { (0, 100) };
+            let blocks = sum((0..10).map(|block| Counts::of_block(block >= lost, 0, 1)));
+            let (sent, arrived) = (10 * size, (10 - lost) * size);
+            blocks.in_one_stretch(Some(Sizes {
+                sent,
+                arrived,
+                full: 100,
+            }))
+        };
+        let runs: Vec<_> = (0..2000)
+            .map(|run| sum((0..50).map(|i| stretch(uniform(run, i)))))
+            .collect();
+        for (estimate, truth) in [
+            (Counts::bler as fn(&_) -> _, 0.1),
+            (Counts::efficiency, 0.85),
+        ] {
+            let estimates = runs.iter().filter_map(estimate);
+            let covered = estimates.filter(|e| e.low < truth && truth < e.high);
+            assert!((covered.count() as f64 / 2000.0 - 0.95).abs() < 0.03);
+        }
     }
 }

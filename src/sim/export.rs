@@ -126,7 +126,7 @@ impl<'a> PointResults<'a> {
             tbs: point.tbs,
             subframes: counts.blocks,
             transmissions: counts.transmissions,
-            bits: counts.blocks * point.tbs,
+            bits: counts.bits(point.tbs),
             bit_errors: counts.bit_errors,
             block_errors: counts.block_errors,
             estimates,

@@ -38,9 +38,7 @@ impl Target {
         };
         let efficiency = counts.efficiency()?.value;
         Some(match self {
-            Self::Ber(target) => {
-                decades(counts.bit_errors, burst, counts.blocks * point.tbs, target)
-            }
+            Self::Ber(target) => decades(counts.bit_errors, burst, counts.bits(point.tbs), target),
             Self::Bler(target) => decades(counts.block_errors, 1.0, counts.blocks, target),
             Self::Throughput(target) => target - efficiency,
         })

@@ -115,10 +115,8 @@ fn work(points: &[Trial], schedule: &Mutex<Schedule>, stop: &AtomicBool) {
         };
         current.take_if(|(last, _)| *last != point);
         let (_, simulator) = current.get_or_insert_with(|| (point, Simulator::new(&points[point])));
-        let (mut counts, mut effort) = (Counts::default(), Effort::default());
-        for block in shares[point].blocks(batch) {
-            counts.add(&simulator.run(block, &mut effort));
-        }
+        let mut effort = Effort::default();
+        let counts = simulator.run(shares[point].blocks(batch), &mut effort);
         let mut schedule = lock(schedule);
         schedule.record(point, batch, counts);
         schedule.effort.add(&effort);

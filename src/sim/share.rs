@@ -6,6 +6,8 @@ use std::ops::Range;
 
 /// Blocks in a batch: the unit of work, of early stopping and of resuming.
 const BATCH: u64 = 20;
+/// Link adaptation starts anew with each batch, and needs this long for its start not to count.
+const ADAPTIVE_BATCH: u64 = 500;
 pub const MOST_SHARDS: u64 = 10_000;
 
 /// When a point ends.
@@ -14,6 +16,19 @@ pub struct Extent {
     pub blocks: u64,
     /// End with the first batch that brings the block errors to this many.
     pub min_errors: Option<u64>,
+    /// Whether the MCS adapts.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_adaptive: bool,
+}
+
+impl Extent {
+    fn batch(&self) -> u64 {
+        if self.is_adaptive {
+            ADAPTIVE_BATCH
+        } else {
+            BATCH
+        }
+    }
 }
 
 /// Part `number` of `count` of a sweep, counting from 1.
@@ -72,7 +87,7 @@ impl Shard {
     /// A point that may stop early needs its batches in order, so one shard takes them all.
     pub fn share(self, index: usize, extent: Extent) -> ShardShare {
         let turn = (self.number - 1 + self.count - index as u64 % self.count) % self.count;
-        let all = extent.blocks.div_ceil(BATCH);
+        let all = extent.blocks.div_ceil(extent.batch());
         let (first, stride) = match extent.min_errors {
             Some(_) => (if turn == 0 { 0 } else { all }, 1),
             None => (turn, self.count),
@@ -93,8 +108,8 @@ impl ShardShare {
 
     /// The numbers of the blocks in the share's `batch`th batch.
     pub fn blocks(&self, batch: u64) -> Range<u64> {
-        let start = (self.first + batch * self.stride) * BATCH;
-        start..self.extent.blocks.min(start + BATCH)
+        let start = (self.first + batch * self.stride) * self.extent.batch();
+        start..self.extent.blocks.min(start + self.extent.batch())
     }
 
     /// How many blocks the first `batches` hold, if the share has that many.
@@ -102,7 +117,9 @@ impl ShardShare {
         match batches {
             0 => Some(0),
             _ if batches > self.batches => None,
-            _ => Some((batches - 1) * BATCH + self.blocks(batches - 1).count() as u64),
+            _ => {
+                Some((batches - 1) * self.extent.batch() + self.blocks(batches - 1).count() as u64)
+            }
         }
     }
 
@@ -120,7 +137,11 @@ mod tests {
     fn shards_run_every_block_once() {
         for (blocks, count, index) in [(1, 3, 2), (205, 1, 0), (205, 4, 7), (60, 50, 3)] {
             for min_errors in [None, Some(5)] {
-                let extent = Extent { blocks, min_errors };
+                let extent = Extent {
+                    blocks,
+                    min_errors,
+                    is_adaptive: count == 3,
+                };
                 let shares = (1..=count).map(|number| Shard { number, count }.share(index, extent));
                 let mut run: Vec<u64> = shares
                     .flat_map(|share| (0..share.batches()).flat_map(move |b| share.blocks(b)))

@@ -35,7 +35,7 @@ pub use emulated::Emulated;
 pub use figures::{
     BlockCounts, HarqFigures, PayloadFigures, RxFigures, RxState, ThroughFigures, TxFigures,
 };
-pub use grants::{FeedbackLine, Follower, GrantPlan, GrantRow};
+pub use grants::{FeedbackLine, Follower, GrantPlan, GrantRow, HarqEntity};
 pub use intake::{Intake, IntakePlan, ReadSize};
 pub use latency::Latency;
 pub use metering::own_signal;
@@ -49,3 +49,4 @@ pub use through::{Through, UserCommand};
 pub use training::{DriveTap, Rounds, SentStretch, Sighting, Sightings, Training};
 pub use transmit::TxPlan;
 pub use tx_source::{Modulated, Played, TxSource};
+pub use workers::Demodulators;

@@ -23,27 +23,31 @@ pub(super) struct SubframeTask {
 }
 
 /// One thread's demodulators: the link's own, and one for each MCS that has been granted.
-struct Demodulators(ByMcs<Demodulator>, ReceiverSettings);
+pub struct Demodulators(ByMcs<Demodulator>, ReceiverSettings);
 
 impl Demodulators {
-    fn new(link: &Link, settings: &ReceiverSettings) -> Self {
+    pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
         let mut by_mcs = ByMcs::new(link);
         by_mcs.get(None, |link| Demodulator::new(link, settings));
         Self(by_mcs, settings.clone())
     }
+
+    /// `None` if the allocation has no room for that MCS.
+    pub fn get(&mut self, mcs: Option<u8>) -> Option<&mut Demodulator> {
+        let found = self.0.get(mcs, |link| Demodulator::new(link, &self.1));
+        found.map(|(_, demodulator)| demodulator)
+    }
 }
 
 impl SubframeTask {
-    fn run(&mut self, Demodulators(by_mcs, settings): &mut Demodulators) {
+    fn run(&mut self, demodulators: &mut Demodulators) {
         let (subframe, format) = (
             &mut self.subframe,
             self.decoding.as_ref().map(|own| own.format),
         );
-        let found = by_mcs.get(format.flatten().and_then(|own| own.mcs), |link| {
-            Demodulator::new(link, settings)
-        });
+        let found = demodulators.get(format.flatten().and_then(|own| own.mcs));
         self.cpu = Duration::ZERO;
-        let Some((_, demodulator)) = found.filter(|_| format != Some(None)) else {
+        let Some(demodulator) = found.filter(|_| format != Some(None)) else {
             return subframe.skip();
         };
         demodulator.set_hurry(self.hurry);

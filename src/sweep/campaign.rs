@@ -16,6 +16,7 @@ const STATE_FILE: &str = "campaign.json";
 const SIMULATED: Extent = Extent {
     blocks: 1000,
     min_errors: Some(50),
+    is_adaptive: false,
 };
 
 pub struct CampaignJob {

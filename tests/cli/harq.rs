@@ -107,7 +107,7 @@ fn a_peer_that_is_absent_or_starts_again_gives_a_message_and_no_hang() {
     for (arguments, words) in [
         ("tx --device loop:link --mcs auto", "--feedback"),
         ("loopback --harq 2 --scheme siso,sfbc", "one scheme"),
-        ("sim --mcs auto", "only a live link"),
+        ("papr --mcs auto", "only a link adapts"),
     ] {
         scratch.run(arguments).expect(2).says(&[words]);
     }
@@ -177,4 +177,37 @@ fn a_link_that_carries_nothing_fails_its_limit() {
         );
         scratch.run(&link).expect(1).says(&["--max-bler"]);
     }
+}
+
+#[test]
+fn the_simulator_carries_what_the_link_does_in_slow_fading() {
+    let scratch = Scratch::new();
+    let link =
+        "--bandwidth 1.4 --scheme siso --rx-antennas 1 --channel epa --doppler 5 --snr 8 --harq 4";
+    let simulated = scratch.report(&format!("sim {link} --subframes 12000"));
+    let simulated = number(&simulated["points"][0]["throughput_mbps"]);
+    // Twenty seconds hold too few fades: one seed's throughput strays by 5%.
+    let live = [1, 2, 3].map(|seed| {
+        let report = scratch.report(&format!(
+            "loopback {link} --fast --subframes 20000 --seed {seed}"
+        ));
+        number(&report["rx"]["throughput_mbps"])
+    });
+    let ratio = 3.0 * simulated / live.iter().sum::<f64>();
+    assert!((ratio - 1.0).abs() < 0.05, "{simulated} and {live:?}");
+}
+
+#[test]
+fn simulated_stretches_depend_on_neither_threads_nor_shards() {
+    let scratch = Scratch::new();
+    let sweep = "sim --bandwidth 1.4 --rb 2 --scheme siso --channel eva --doppler 5 --snr 3 --harq 3 --mcs 12,auto --subframes 530";
+    let whole = scratch.report(&format!("{sweep} --threads 1"));
+    for shard in [2, 1] {
+        let part = format!("{sweep} --threads 3 --shard {shard}/2 --results parts");
+        scratch.run(&part).expect(0);
+    }
+    let merged = scratch.report("sim --merge --results parts");
+    assert_eq!(merged["points"], whole["points"]);
+    let fixed = &whole["points"][0];
+    assert!(number(&fixed["subframes"]) < 530.0 && number(&fixed["transmissions"]) >= 530.0);
 }

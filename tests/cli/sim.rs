@@ -43,10 +43,15 @@ fn the_report_depends_on_the_seed_and_not_on_the_threads() {
         json!({ "scheme": "siso", "snr": 4.0, "harq": 1 })
     );
     assert!(number(&points[0]["subframes"]) < 130.0);
+    // With HARQ in fading, each of the 7 batches may take one more subframe to end its last block.
+    let is_whole = |point: &Value| {
+        let most = 130.0 + 7.0 * (number(&point["settings"]["harq"]) - 1.0);
+        (130.0..=most).contains(&number(&point["transmissions"]))
+    };
     assert!(
         points
             .iter()
-            .all(|point| point["subframes"] == 130 || number(&point["block_errors"]) >= 25.0)
+            .all(|point| is_whole(point) || number(&point["block_errors"]) >= 25.0)
     );
 }
 

@@ -42,7 +42,9 @@ fn the_snr_refers_to_the_bursts_and_the_noise_goes_on_between_them() {
         (Profile::Eva, 60.0, f64::NEG_INFINITY),
         (Profile::Flat, -70.0, -95.0),
     ] {
-        let levels: Vec<_> = (0..40).map(|ms| if ms % 10 == 5 { on } else { off }).collect();
+        let levels: Vec<_> = (0..40)
+            .map(|ms| if ms % 10 == 5 { on } else { off })
+            .collect();
         let noise = noise_levels(profile, &traffic(&levels));
         assert!(noise[..5].iter().all(|&db| db <= off), "{noise:?}");
         let is_right = |db: &f64| (db - (on - 10.0)).abs() < 0.25;

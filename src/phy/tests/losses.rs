@@ -155,11 +155,12 @@ fn table_of_losses() {
 /// The blocks that pass, of all but the first and the last.
 pub fn aligned_passes(burst: &Burst, mut receiver: AlignedReceiver) -> usize {
     let len = burst.link.subframe_len();
+    let mut demodulator = Demodulator::new(&burst.link, &antennas(1));
     let passes = |&place: &usize| {
         let three = burst.samples[0][(place - 1) * len..][..3 * len].to_vec();
-        receiver
-            .receive(&[three], place % 10, Harq::default(), None)
-            .crc_ok
+        let subframe = receiver.receive(&[three], place % 10, None);
+        demodulator.demodulate(subframe);
+        subframe.decoded().crc_ok
     };
     (1..burst.payloads.len() - 1).filter(passes).count()
 }

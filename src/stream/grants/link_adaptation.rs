@@ -4,7 +4,6 @@
 //! thresholds after each first try, so that their error ratio settles at the target (Sampath, Kumar
 //! and Holtzman's outer loop, as used for power control).
 
-use crate::dsp::to_db;
 use crate::phy::{Link, MAX_MCS};
 
 /// The share of first tries that are meant to fail. A failure costs a whole subframe, so a little
@@ -16,12 +15,8 @@ const STEP_DB: f32 = 0.04;
 /// It never moves the thresholds further than this, in dB.
 const FURTHEST_DB: f32 = 8.0;
 /// Each MCS also learns its own threshold, to within this many dB: where the modulation changes,
-/// the fit below is out by most of a step.
+/// [`Link::needed_sinr_db`] is out by most of a step.
 const FURTHEST_OWN_DB: f32 = 1.0;
-/// The SNR for 10% BLER in AWGN lies this far over Shannon's limit, in dB, and this much further
-/// for each bit that a symbol carries. Both are fitted to the sensitivities in docs/performance.md.
-const GAP_DB: f64 = 1.05;
-const GAP_DB_PER_BIT: f64 = 0.28;
 /// What each report leaves of the weight of those before it: a memory of about a second.
 const FORGETTING: f32 = 0.999;
 /// The share of a report that goes into the long-term mean, once there have been enough.
@@ -64,12 +59,10 @@ struct McsThreshold {
 }
 
 impl McsChooser {
-    pub fn new(link: &Link) -> Self {
+    /// For one entry of the link's list of schemes.
+    pub fn new(link: &Link, entry: usize) -> Self {
         let threshold = |mcs| {
-            let format = *link.at_mcs(mcs).ok()?.format(0);
-            let bits = 8.0 * (format.payload_bytes + 3) as f64
-                / (format.symbols * format.symbol_len) as f64;
-            let needed_db = (to_db(bits.exp2() - 1.0) + GAP_DB + GAP_DB_PER_BIT * bits) as f32;
+            let needed_db = link.at_mcs(mcs).ok()?.needed_sinr_db(entry) as f32;
             Some(McsThreshold {
                 mcs,
                 needed_db,

@@ -7,6 +7,7 @@
 //! one decoded beacon ties the two clocks together, and no block is ever acknowledged for another.
 
 mod follower;
+mod harq;
 mod line;
 mod link_adaptation;
 mod message;
@@ -17,6 +18,7 @@ mod table;
 mod tests;
 
 pub use follower::{Decoding, Follower};
+pub use harq::HarqEntity;
 pub use line::FeedbackLine;
 pub use message::GrantRow;
 pub use scheduler::{GrantPlan, Scheduler};

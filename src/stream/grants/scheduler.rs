@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use super::harq::HarqEntity;
 use super::line::{Arrival, FeedbackLine};
-use super::link_adaptation::{McsChooser, Outlook};
 use super::message::{Answer, BEACON, Grant, GrantRow, MOST_PROCESSES, Transmission, WINDOW, hash};
+use super::table::LIVE_GRANTS;
 use crate::error::{Error, Result};
-use crate::phy::{ByMcs, HARQ_PERIOD, Link, REDUNDANCY_VERSIONS, TransportFormat};
+use crate::phy::{ByMcs, Link, TransportFormat};
 use crate::radio::recording::GrantLog;
 use crate::stream::latency::Latency;
 use crate::stream::payload::{Fill, Sender};
@@ -54,25 +55,15 @@ struct BlockPart {
     len: usize,
 }
 
-#[derive(Clone, Copy)]
-struct HarqProcess {
-    part: BlockPart,
-    mcs: Option<u8>,
-    /// The serials of its first and latest tries, and how many there have been.
-    first: u64,
-    latest: u64,
-    tries: u64,
-    is_awaiting: bool,
-    outlook: Option<Outlook>,
-}
-
 pub struct Scheduler {
     plan: GrantPlan,
     link: Link,
     sizes: ByMcs<()>,
-    adaptation: Option<McsChooser>,
+    harq: HarqEntity<BlockPart>,
     is_persistent: bool,
     serial: u64,
+    /// The entry of the link's list that each of the latest subframes had, the newest last.
+    entries: VecDeque<u8>,
     /// Subframes still allowed. A payload's open blocks are finished beyond them.
     left: u64,
     /// The blocks from sequence number `oldest` on, and emptied ones to use again.
@@ -81,7 +72,6 @@ pub struct Scheduler {
     spare: Vec<HeldBlock>,
     /// Parts that wait for a process.
     pending: VecDeque<BlockPart>,
-    processes: Vec<Option<HarqProcess>>,
     is_input_over: bool,
     /// In subframes, once a subframe has been answered.
     round_trip: Option<u64>,
@@ -96,18 +86,18 @@ impl Scheduler {
     /// A user's payload `is_persistent`.
     pub fn new(plan: GrantPlan, link: &Link, is_persistent: bool, limit: u64) -> Self {
         Self {
-            adaptation: plan.is_adaptive.then(|| McsChooser::new(link)),
+            harq: HarqEntity::new(link, plan.tries, plan.is_adaptive),
             plan,
             link: link.clone(),
             sizes: ByMcs::new(link),
             is_persistent,
             serial: 0,
+            entries: VecDeque::with_capacity(LIVE_GRANTS),
             left: limit,
             window: VecDeque::new(),
             oldest: 0,
             spare: Vec::new(),
             pending: VecDeque::new(),
-            processes: Vec::new(),
             is_input_over: false,
             round_trip: None,
             heard: 0,
@@ -143,24 +133,21 @@ impl Scheduler {
             };
         }
         self.check_deadline()?;
-        let awaiting = self
-            .processes
-            .iter()
-            .flatten()
-            .filter(|process| process.is_awaiting)
-            .count();
-        let may_send = self
-            .round_trip
-            .is_some_and(|trip| (awaiting as u64) < 2 * trip + SPARE_IN_FLIGHT);
-        let process = match self.due_process() {
+        let (awaiting, entry) = (self.harq.awaiting() as u64, self.link.scheme_index(number));
+        let may_send = (self.round_trip).is_some_and(|trip| awaiting < 2 * trip + SPARE_IN_FLIGHT);
+        let process = match self.harq.due(self.serial, entry) {
             _ if !may_send => None,
-            None => self.start_process(sender, latency, left, context)?,
+            None => self.start_process((sender, latency), entry, context)?,
             due => due,
         };
         let (format, data) = match process {
-            Some(process) => self.try_again(process, payload),
-            None => self.beacon(payload),
+            Some(process) => self.try_again(process, entry, payload),
+            None => self.beacon(entry, payload),
         };
+        if self.entries.len() == LIVE_GRANTS {
+            self.entries.pop_front();
+        }
+        self.entries.push_back(entry as u8);
         let grant = Grant {
             serial: self.serial,
             number,
@@ -229,8 +216,9 @@ impl Scheduler {
             (None, None) => 0,
             (None, Some(_)) => self.serial,
         };
-        match self.is_persistent && u128::from(self.serial - since) > self.plan.patience.as_millis()
-        {
+        let each = self.link.subframe_len() as f64 / self.link.sample_rate();
+        let waited = Duration::from_secs_f64((self.serial - since) as f64 * each);
+        match self.is_persistent && waited > self.plan.patience {
             true => Err(Error::Run(format!(
                 "a block could not be delivered within {} s; raise the SNR, lower --mcs or try --mcs auto, or allow longer with --idle-timeout",
                 self.plan.patience.as_secs_f64()
@@ -253,74 +241,34 @@ impl Scheduler {
         // The longest of the recent round trips.
         self.round_trip =
             Some((self.serial - serial).max(self.round_trip.unwrap_or(0).saturating_sub(1)));
-        let mut outlook = None;
-        for index in 0..self.processes.len() {
-            let Some(process) =
-                self.processes[index].filter(|own| own.is_awaiting && own.latest <= serial)
-            else {
-                continue;
-            };
-            let is_this = process.latest == serial;
-            if is_this && process.tries == 1 && sinr_db.is_some() {
-                outlook = process.outlook;
-                if let Some((adaptation, mcs)) = self.adaptation.as_mut().zip(process.mcs) {
-                    adaptation.judge_first_try(mcs, crc_ok);
-                }
+        let entry = self
+            .entries
+            .iter()
+            .nth_back((self.serial - 1 - serial) as usize);
+        let subframe = (serial, entry.map_or(0, |&entry| entry.into()));
+        (self.harq).answer(subframe, crc_ok, sinr_db, |process, has_arrived| {
+            match has_arrived || !self.is_persistent {
+                true => self.window[(process.block.sequence - self.oldest) as usize].parts -= 1,
+                false => self.pending.push_back(process.block),
             }
-            self.conclude(index, process, is_this && crc_ok);
+        });
+        while let Some(block) = self.window.pop_front_if(|block| block.parts == 0) {
+            self.spare.push(block);
+            self.oldest += 1;
         }
-        if let Some((adaptation, sinr_db)) = self.adaptation.as_mut().zip(sinr_db) {
-            adaptation.report(sinr_db, outlook);
-        }
-    }
-
-    fn conclude(&mut self, index: usize, process: HarqProcess, crc_ok: bool) {
-        self.processes[index] = None;
-        if !crc_ok && process.tries < self.plan.tries {
-            self.processes[index] = Some(HarqProcess {
-                is_awaiting: false,
-                ..process
-            });
-        } else if !crc_ok && self.is_persistent {
-            self.pending.push_back(process.part);
-        } else {
-            self.window[(process.part.sequence - self.oldest) as usize].parts -= 1;
-            while let Some(block) = self.window.pop_front_if(|block| block.parts == 0) {
-                self.spare.push(block);
-                self.oldest += 1;
-            }
-        }
-    }
-
-    /// The process that has waited longest for its next try.
-    fn due_process(&self) -> Option<usize> {
-        let is_due = |process: &HarqProcess| {
-            !process.is_awaiting && process.latest + HARQ_PERIOD <= self.serial
-        };
-        let due = (self.processes.iter().enumerate())
-            .filter_map(|(index, own)| Some((own.filter(is_due)?.latest, index)));
-        due.min().map(|(_, index)| index)
     }
 
     /// Gives a free process the next part to send, if there is one of each.
     fn start_process(
         &mut self,
-        sender: &mut Sender,
-        latency: Option<&Latency>,
-        left: u64,
+        (sender, latency): (&mut Sender, Option<&Latency>),
+        entry: usize,
         context: &Context,
     ) -> Result<Option<usize>> {
-        let index = self
-            .processes
-            .iter()
-            .position(Option::is_none)
-            .unwrap_or(self.processes.len());
-        if index == MOST_PROCESSES {
+        if self.harq.open() == MOST_PROCESSES {
             return Ok(None);
         }
-        let (mcs, outlook) = self.adaptation.as_ref().map(McsChooser::choose).unzip();
-        let mcs = mcs.or(self.link.table_mcs());
-        let room = self.block_bytes(mcs);
+        let room = self.block_bytes(self.harq.next_mcs(entry), entry);
         if self.pending.is_empty() && !self.is_input_over && (self.window.len() as u64) < WINDOW {
             let mut block = self.spare.pop().unwrap_or_default();
             let len = if self.plan.is_adaptive {
@@ -329,7 +277,7 @@ impl Scheduler {
                 room
             };
             block.bytes.resize(len, 0);
-            match sender.fill(&mut block.bytes, left, context)? {
+            match sender.fill(&mut block.bytes, self.left, context)? {
                 fill @ (Fill::Done | Fill::Silence) => {
                     self.is_input_over = fill == Fill::Done;
                     self.spare.push(block);
@@ -363,71 +311,44 @@ impl Scheduler {
             self.window[(part.sequence - self.oldest) as usize].parts += 1;
             part.len = room;
         }
-        self.processes
-            .resize(self.processes.len().max(index + 1), None);
-        let (first, latest) = (self.serial, self.serial);
-        self.processes[index] = Some(HarqProcess {
-            part,
-            mcs,
-            first,
-            latest,
-            tries: 0,
-            is_awaiting: false,
-            outlook,
-        });
-        Ok(Some(index))
+        Ok(Some(self.harq.start(part, self.serial, entry)))
     }
 
-    fn block_bytes(&mut self, mcs: Option<u8>) -> usize {
-        self.sizes
-            .get(mcs, |_| ())
-            .map_or(0, |(link, ())| link.payload_bytes(0))
+    fn block_bytes(&mut self, mcs: Option<u8>, entry: usize) -> usize {
+        let link = self.sizes.get(mcs, |_| ());
+        link.map_or(0, |(link, ())| link.format(entry).payload_bytes)
     }
 
     fn try_again(
         &mut self,
         index: usize,
+        entry: usize,
         payload: &mut Vec<u8>,
     ) -> (TransportFormat, Option<Transmission>) {
-        let process = self.processes[index].as_mut().expect("it was just found");
-        let versions = REDUNDANCY_VERSIONS.into_iter().cycle();
-        let rv = versions
-            .skip_while(|&rv| rv != self.link.settings().rv)
-            .nth(process.tries as usize);
-        (process.latest, process.tries, process.is_awaiting) =
-            (self.serial, process.tries + 1, true);
-        let HarqProcess {
-            part,
-            mcs,
-            first,
-            tries,
-            ..
-        } = *process;
-        let room = self.block_bytes(mcs);
+        let process = self.harq.send(index, self.serial);
+        let (part, room) = (process.block, self.block_bytes(process.format.mcs, entry));
         let block = &self.window[(part.sequence - self.oldest) as usize].bytes;
         block[part.offset..block.len().min(part.offset + room)].clone_into(payload);
         payload.resize(room, 0);
         let data = Transmission {
             process: index,
-            first,
-            is_last_try: tries == self.plan.tries,
+            first: process.first,
+            is_last_try: process.tries == self.plan.tries,
             is_persistent: self.is_persistent,
             sequence: part.sequence,
             oldest: self.oldest,
             block_len: block.len(),
             offset: part.offset,
         };
-        (
-            TransportFormat {
-                mcs,
-                rv: rv.unwrap_or(0),
-            },
-            Some(data),
-        )
+        (process.format, Some(data))
     }
 
-    fn beacon(&mut self, payload: &mut Vec<u8>) -> (TransportFormat, Option<Transmission>) {
-        let len = self.block_bytes(BEACON.mcs);
+    fn beacon(
+        &mut self,
+        entry: usize,
+        payload: &mut Vec<u8>,
+    ) -> (TransportFormat, Option<Transmission>) {
+        let len = self.block_bytes(BEACON.mcs, entry);
         payload.clear();
         payload.extend(
             (self.serial + 1)
