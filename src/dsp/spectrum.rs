@@ -59,6 +59,12 @@ impl WindowedFft {
         for ((y, x), weight) in weighted.iter_mut().zip(reals).zip(&self.weights) {
             *y = x * weight;
         }
+        self.in_place()
+    }
+
+    /// Transforms whatever `bins` holds, with no window and no scaling.
+    #[inline(always)]
+    pub fn in_place(&mut self) -> &[Sample] {
         self.fft.process(&mut self.bins);
         &self.bins
     }

@@ -13,8 +13,9 @@ use super::gate::Classifier;
 use super::levels::LevelStatistics;
 use super::probe::Probe;
 use super::sampling::Sampling;
-use super::welch::{BINS, Welch, WindowedFft, frames};
+use super::welch::{BINS, WINDOW, Welch, class_of_bins, frames};
 use super::{Ccdf, CcdfLevels, MeterSettings, OutputReport, Spectrum};
+use crate::dsp::spectrum::WindowedFft;
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, to_db};
 use crate::rf::{Amplifier, Amplifying};
@@ -90,7 +91,7 @@ impl Amplified {
             probe: Probe::new(FACTOR, reach),
             levels: LevelStatistics::new(FACTOR),
             distortion: vec![Sample::ZERO; (HISTORY + CHUNK) * FACTOR],
-            spectra: [1, FACTOR].map(|n| (WindowedFft::new(BINS, n), Welch::new(BINS * n))),
+            spectra: [1, FACTOR].map(|n| (WindowedFft::new(WINDOW, BINS * n), Welch::new(BINS * n))),
             reference: Reference {
                 samples: Vec::with_capacity(CHUNK + MARGIN),
                 ..Reference::default()
@@ -221,7 +222,7 @@ impl Amplified {
         for (start, half) in [(0, positive), (BINS * FACTOR - BINS / 2, negative)] {
             (output.bins[start..].iter_mut().zip(half)).for_each(|(y, x)| *y += x);
         }
-        let class = input.class();
+        let class = class_of_bins(&input.bins);
         input_sums.add(class, &input.bins, self.weight);
         output_sums.add(class, &output.bins, self.weight);
     }

@@ -12,9 +12,10 @@ use super::kernels::{STRETCH, STRETCHES, highest};
 use super::levels::LevelStatistics;
 use super::probe::Probe;
 use super::screen::{Screen, stretches};
-use super::{Gate, MAX_OVERSAMPLE, MeterSettings, SymbolKind};
+use super::{Gate, MAX_OVERSAMPLE, MeterSettings};
 use crate::dsp::Sample;
 use crate::dsp::interpolate::Interpolator;
+use crate::phy::SymbolKind;
 
 /// The share of the points that is counted from every sample: 1e-3, with room for it to drift.
 const TAIL_SHARE: f64 = 1.5e-3;

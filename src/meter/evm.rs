@@ -6,9 +6,10 @@ use num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
 use super::chunk::CHUNK;
-use super::{Frame, SymbolKind};
+use super::Frame;
 use crate::dsp::simd::vectorised;
 use crate::dsp::{Sample, phasor};
+use crate::phy::SymbolKind;
 
 /// Compares a signal with its reference, as closely as what is known of it allows.
 #[expect(clippy::large_enum_variant, reason = "a meter has only one")]

@@ -5,13 +5,10 @@
 //! envelope. A floor that fails two of the three is a signal.
 
 use std::array::from_fn;
-use std::f32::consts::PI;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
 
 use crate::dsp::Sample;
+use crate::dsp::spectrum::{Window, WindowedFft};
 
 /// Samples that are examined together.
 pub const EXCERPT: usize = 128;
@@ -76,20 +73,15 @@ impl Character {
 pub struct Characters {
     offered: Vec<u64>,
     characters: Vec<Character>,
-    fft: Arc<dyn Fft<f32>>,
-    hann: [f32; EXCERPT],
-    scratch: Vec<Sample>,
+    fft: WindowedFft,
 }
 
 impl Characters {
     pub fn new(classes: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(EXCERPT);
         Self {
             offered: vec![0; classes],
             characters: vec![Character::EMPTY; classes],
-            hann: from_fn(|n| (PI * n as f32 / EXCERPT as f32).sin().powi(2)),
-            scratch: vec![Sample::ZERO; fft.get_inplace_scratch_len()],
-            fft,
+            fft: WindowedFft::new(Window::Hann, EXCERPT),
         }
     }
 
@@ -131,14 +123,11 @@ impl Characters {
             return;
         }
         let scale = variance.sqrt().recip();
-        let mut values = excerpt.map(|x| (x - dc) * scale);
+        let values = excerpt.map(|x| (x - dc) * scale);
         let fourth_moment = values.iter().map(|x| x.norm_sqr().powi(2)).sum::<f32>() / len;
         character.varying += 1.0;
         character.kurtosis += f64::from(fourth_moment);
-        values.iter_mut().zip(&self.hann).for_each(|(x, w)| *x *= w);
-        self.fft
-            .process_with_scratch(&mut values, &mut self.scratch);
-        for (sum, bin) in character.spectrum.iter_mut().zip(values) {
+        for (sum, bin) in character.spectrum.iter_mut().zip(self.fft.transform(&values)) {
             *sum += f64::from(bin.norm_sqr());
         }
     }

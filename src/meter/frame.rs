@@ -1,6 +1,7 @@
 //! Where the symbols of a subframe lie, as plain data.
 
 use super::Symbols;
+use crate::phy::SymbolKind;
 
 /// The layout that every subframe repeats.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,14 +18,6 @@ pub struct Frame {
 pub struct FrameSymbol {
     pub prefix_len: usize,
     pub kind: SymbolKind,
-}
-
-/// What a symbol carries.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum SymbolKind {
-    Data,
-    Dmrs,
-    Empty,
 }
 
 /// A sample's place in its symbol.

@@ -9,9 +9,10 @@ use std::ops::Range;
 
 use super::chunk::{Chunk, HISTORY, MARGIN};
 use super::spectrum::Spectrum;
-use super::welch::{BINS, WindowedFft, frames, vorbis};
+use super::welch::{BINS, WINDOW, frames};
 use super::{Frame, MeterSettings, RfChannel};
 use crate::dsp::Sample;
+use crate::dsp::spectrum::WindowedFft;
 use crate::dsp::vector::energy;
 
 /// Samples transformed around an edge.
@@ -38,7 +39,8 @@ impl AdjacentBins {
     #[inline(always)]
     pub fn energies(&self, bins: &[Sample]) -> Sides {
         let [lower, upper] = self.0.clone();
-        [energy(&bins[lower]), energy(&bins[upper])].map(|sum| f64::from(sum) / bins.len() as f64)
+        // The window's squares sum to half its length.
+        [energy(&bins[lower]), energy(&bins[upper])].map(|sum| f64::from(sum) * bins.len() as f64 / 2.0)
     }
 }
 
@@ -72,11 +74,11 @@ impl SymbolEdges {
         if !settings.generated || settings.every_sample.spectrum || guard_bins < LEAST_GUARD_BINS {
             return None;
         }
-        let weight = |n: usize| vorbis(n as f64 / BINS as f64).powi(2);
+        let weight = |n: usize| WINDOW.at(n as f64 / BINS as f64).powi(2);
         Some(Self {
             frame,
             channel,
-            periodogram: WindowedFft::new(EDGE_LEN, 1),
+            periodogram: WindowedFft::new(WINDOW, EDGE_LEN),
             neighbours: AdjacentBins::new(settings, EDGE_LEN)?,
             weights: (0..BINS).map(weight).collect(),
             carried: [0.0; 2],

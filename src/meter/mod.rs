@@ -39,7 +39,7 @@ mod welch;
 pub use align::{clock_error, envelope_lag, resampled};
 pub use backoff::{BackoffLimits, OperatingPoint, TestBench};
 pub use ccdf::{Ccdf, gaussian_ccdf};
-pub use frame::{Frame, FrameSymbol, SymbolKind};
+pub use frame::{Frame, FrameSymbol};
 pub use instrument::Meter;
 pub use isolate::Isolated;
 pub use mask::{

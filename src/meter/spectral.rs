@@ -3,8 +3,9 @@
 use super::chunk::Chunk;
 use super::leakage::{AdjacentBins, SymbolEdges, add};
 use super::sampling::Scatter;
-use super::welch::{BINS, Welch, WindowedFft, frames};
+use super::welch::{BINS, WINDOW, Welch, class_of_bins, frames};
 use super::{MeterSettings, Spectrum};
+use crate::dsp::spectrum::WindowedFft;
 
 /// The spectrum of one signal, so far.
 pub struct Spectral {
@@ -17,7 +18,7 @@ pub struct Spectral {
 impl Spectral {
     pub fn new(settings: &MeterSettings) -> Self {
         Self {
-            periodogram: WindowedFft::new(BINS, 1),
+            periodogram: WindowedFft::new(WINDOW, BINS),
             welch: Welch::new(BINS),
             neighbours: AdjacentBins::new(settings, BINS),
             edges: SymbolEdges::new(settings),
@@ -43,11 +44,10 @@ impl Spectral {
         }
         let mut leakage = [0.0; 2];
         for before in frames(chunk) {
-            let periodogram = &mut self.periodogram;
-            periodogram.transform(chunk.excerpt::<BINS>(0, before));
-            (self.welch).add(periodogram.class(), &periodogram.bins, weight);
+            let bins = self.periodogram.transform(chunk.excerpt::<BINS>(0, before));
+            self.welch.add(class_of_bins(bins), bins, weight);
             if let Some(neighbours) = &self.neighbours {
-                add(&mut leakage, neighbours.energies(&periodogram.bins), 1.0);
+                add(&mut leakage, neighbours.energies(bins), 1.0);
             }
         }
         for side in 0..2 {

@@ -1,24 +1,17 @@
 //! The power spectrum by Welch's method: the mean of half-overlapping periodograms.
 
-use std::f64::consts::{FRAC_PI_2, PI};
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
-
 use super::Spectrum;
 use super::chunk::{CHUNK, Chunk, HISTORY};
 use super::gate::{CLASSES, class_of};
 use crate::dsp::Sample;
-use crate::dsp::vector::{Buffer, energy};
+use crate::dsp::spectrum::Window;
+use crate::dsp::vector::energy;
 
 /// Bins across the band of the samples before any interpolation.
 pub const BINS: usize = CHUNK;
 
-/// The Vorbis window, `along` its length from 0 to 1. Its overlapped squares sum to 1, so every
-/// sample weighs the same.
-pub fn vorbis(along: f64) -> f64 {
-    (FRAC_PI_2 * (PI * along).sin().powi(2)).sin()
-}
+/// With it, every sample weighs the same.
+pub const WINDOW: Window = Window::Vorbis;
 
 /// How far before a chunk's start each of its periodograms begins, if the run holds all of it.
 pub fn frames(chunk: &Chunk) -> impl Iterator<Item = usize> {
@@ -27,48 +20,10 @@ pub fn frames(chunk: &Chunk) -> impl Iterator<Item = usize> {
     [HISTORY, 0].into_iter().filter(is_whole)
 }
 
-/// A windowed transform.
-pub struct WindowedFft {
-    fft: Arc<dyn Fft<f32>>,
-    /// Each weight twice, for I and Q.
-    window: Vec<f32>,
-    scratch: Buffer,
-    pub bins: Buffer,
-}
-
-impl WindowedFft {
-    /// Of `len` samples that have been interpolated by `factor`, which changes no bin's value.
-    pub fn new(len: usize, factor: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(len * factor);
-        let weight = |float: usize| {
-            let sample = (float / 2) as f64 / factor as f64;
-            vorbis((sample + 0.5) / len as f64) as f32 / factor as f32
-        };
-        Self {
-            window: (0..2 * fft.len()).map(weight).collect(),
-            scratch: Buffer::new(fft.get_inplace_scratch_len()),
-            bins: Buffer::new(fft.len()),
-            fft,
-        }
-    }
-
-    #[inline(always)]
-    pub fn transform(&mut self, samples: &[Sample]) {
-        let floats: &[f32] = bytemuck::cast_slice(samples);
-        let weighted: &mut [f32] = bytemuck::cast_slice_mut(&mut self.bins);
-        for ((y, x), weight) in weighted.iter_mut().zip(floats).zip(&self.window) {
-            *y = x * weight;
-        }
-        self.fft
-            .process_with_scratch(&mut self.bins, &mut self.scratch);
-    }
-
-    /// The gate's class for the samples' level.
-    #[inline(always)]
-    pub fn class(&self) -> usize {
-        let len = self.bins.len() as f32;
-        class_of(energy(&self.bins) * 2.0 / (len * len))
-    }
+/// The gate's class for the level of a periodogram's samples.
+#[inline(always)]
+pub fn class_of_bins(bins: &[Sample]) -> usize {
+    class_of(energy(bins))
 }
 
 /// Sums of periodograms, apart for each of the gate's classes.

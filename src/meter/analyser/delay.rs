@@ -1,10 +1,9 @@
 //! The power delay profile: the inverse DFT of a path's frequency response.
 
-use std::f64::consts::PI;
-
 use super::panels::Powers;
 use crate::dsp::Sample;
 use crate::dsp::fft::Transform;
+use crate::dsp::spectrum::Window;
 
 /// One over the subcarrier spacing: the delays that a response can tell apart.
 const PERIOD_US: f64 = 1e6 / 15e3;
@@ -26,7 +25,7 @@ impl DelayProfiler {
     pub fn new(subcarriers: usize) -> Self {
         let size = (3 * subcarriers).next_power_of_two().max(LEAST_SIZE);
         let inverse = Transform::inverse(size);
-        let hann = |k: usize| (PI * (k as f64 + 0.5) / subcarriers as f64).sin().powi(2) as f32;
+        let hann = |k: usize| Window::Hann.at((k as f64 + 0.5) / subcarriers as f64) as f32;
         // One echo alone spreads over two of the allocation's resolution cells on each side.
         let share = (REACH_US / PERIOD_US).max(3.0 / subcarriers as f64);
         Self {

@@ -14,6 +14,7 @@ use rustfft::FftPlanner;
 use super::*;
 use crate::dsp::simd::portable;
 use crate::dsp::{Sample, from_db, phasor, to_db};
+use crate::phy::SymbolKind;
 use crate::rf::GainCurve;
 
 pub fn uniform(seed: u64) -> impl FnMut() -> f64 {

@@ -3,12 +3,12 @@
 //! A strong line is found in one Hann-windowed periodogram, by a greatest-of, ordered-statistic CFAR
 //! (constant false-alarm rate) test. A weak one is found in the average of many.
 
-use std::f32::consts::{LN_2, PI};
+use std::f32::consts::LN_2;
 use std::ops::Range;
 
 use crate::dsp::Sample;
-use crate::dsp::fft::Transform;
 use crate::dsp::simd::vectorised;
+use crate::dsp::spectrum::{Window, WindowedFft};
 use crate::dsp::vector::{Buffer, F8, LANES, sum};
 
 pub const BIN_HZ: f64 = 1e3;
@@ -41,10 +41,7 @@ pub struct SpectralLine {
 
 pub struct Periodogram {
     has_pilots: bool,
-    /// For each real of a block. Its alternating sign puts 0 Hz in the middle bin.
-    window: Vec<f32>,
-    forward: Transform,
-    bins: Buffer,
+    fft: WindowedFft,
     /// The latest, from the lowest frequency up. It sums to the mean power, over all antennas.
     power: Vec<f32>,
     /// Each cell's mean and greatest bin.
@@ -56,17 +53,9 @@ pub struct Periodogram {
 
 impl Periodogram {
     pub fn new(len: usize, has_pilots: bool) -> Self {
-        // A Hann window has a mean square of 3/8.
-        let gain = (8.0f32 / 3.0).sqrt() / len as f32;
-        let window = |n: usize| {
-            let sign = if n.is_multiple_of(2) { gain } else { -gain };
-            [sign * (PI * n as f32 / len as f32).sin().powi(2); 2]
-        };
         Self {
             has_pilots,
-            window: (0..len).flat_map(window).collect(),
-            forward: Transform::forward(len),
-            bins: Buffer::new(len),
+            fft: WindowedFft::new(Window::Hann, len),
             power: vec![0.0; len],
             cells: vec![(0.0, 0.0); len / CELL],
             whitened: vec![0.0; len],
@@ -90,14 +79,9 @@ impl Periodogram {
             #[inline(always)]
             || {
                 for block in blocks {
-                    let reals: &[f32] = bytemuck::cast_slice(block);
-                    let windowed: &mut [f32] = bytemuck::cast_slice_mut(&mut self.bins);
-                    for ((y, x), weight) in windowed.iter_mut().zip(reals).zip(&self.window) {
-                        *y = x * weight;
-                    }
-                    self.forward.process(&mut self.bins);
-                    for (power, bin) in self.power.iter_mut().zip(self.bins.iter()) {
-                        *power += bin.norm_sqr();
+                    let (upper, lower) = self.fft.transform(block).split_at(block.len() / 2);
+                    for (half, bins) in self.power.chunks_mut(upper.len()).zip([lower, upper]) {
+                        (half.iter_mut().zip(bins)).for_each(|(sum, bin)| *sum += bin.norm_sqr());
                     }
                 }
                 for (cell, bins) in self.cells.iter_mut().zip(self.power.chunks_exact(CELL)) {
@@ -224,12 +208,11 @@ impl Periodogram {
     /// The autocorrelation, by lag, of what lies in `band`: the transform of the average's ripple.
     pub fn autocorrelation(&mut self, band: Range<usize>) -> &[Sample] {
         let mean = sum(&self.whitened[band.clone()]) / band.len() as f32;
-        self.bins.fill(Sample::ZERO);
+        self.fft.bins.fill(Sample::ZERO);
         for bin in band {
-            self.bins[bin].re = self.whitened[bin] - mean;
+            self.fft.bins[bin].re = self.whitened[bin] - mean;
         }
-        self.forward.process(&mut self.bins);
-        &self.bins
+        self.fft.in_place()
     }
 }
 

@@ -6,18 +6,14 @@ mod tap;
 pub(super) use meters::{Metering, Parcel, Subject};
 pub(super) use tap::MeterTap;
 
-use crate::meter::{self, Frame, FrameSymbol, MeterSettings, RfChannel};
-use crate::phy::{Link, SYMBOLS, SymbolKind};
+use crate::meter::{Frame, FrameSymbol, MeterSettings, RfChannel};
+use crate::phy::{Link, SYMBOLS};
 
 /// `flags`, with what is known about a signal that we make ourselves.
 pub fn own_signal(flags: MeterSettings, link: &Link) -> MeterSettings {
     let symbol = |index| FrameSymbol {
         prefix_len: link.prefix_len(index),
-        kind: match link.symbol_kind(index) {
-            SymbolKind::Data => meter::SymbolKind::Data,
-            SymbolKind::Dmrs => meter::SymbolKind::Dmrs,
-            SymbolKind::Empty => meter::SymbolKind::Empty,
-        },
+        kind: link.symbol_kind(index),
     };
     let spacing_hz = link.sample_rate() / link.fft_size() as f64;
     let bin = |k| link.subcarrier_hz(k) / spacing_hz;
