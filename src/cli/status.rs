@@ -9,9 +9,9 @@ use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::process::{CLEAR_LINE, tell};
-use crate::meter::Shares;
+use crate::meter::{CcdfLevels, Shares};
 use crate::report::text::{figure, percent};
-use crate::stream::{RunControl, RxState, Snapshot};
+use crate::stream::{Reading, RunControl, RxState, Snapshot};
 
 /// Between lines of progress, where standard error is no terminal.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
@@ -111,16 +111,17 @@ fn describe(snapshot: &Snapshot) -> String {
         ("PAPR", &snapshot.sent),
         ("received PAPR", &snapshot.received),
     ] {
-        let levels = readings
-            .iter()
-            .map(|reading| figure(reading.report.sample_ccdf_db.0[3], 1));
-        if let Some(shares) = Shares::least(readings.iter().map(|reading| &reading.report)) {
-            let levels = levels.collect::<Vec<_>>().join("/");
-            parts.push(match shares.caveat() {
-                Some(caveat) => format!("{label} {levels} dB {caveat}"),
-                None => format!("{label} {levels} dB"),
-            });
-        }
+        let Some(shares) = Shares::least(readings.iter().map(|reading| &reading.report)) else {
+            continue;
+        };
+        let levels = |of: fn(&Reading) -> CcdfLevels| {
+            let each = readings.iter().map(|reading| figure(of(reading).0[3], 1));
+            each.collect::<Vec<_>>().join("/")
+        };
+        let whole = levels(|reading| reading.report.sample_ccdf_db);
+        let caveat = shares.caveat().map(|words| format!(" {words}")).unwrap_or_default();
+        let recent = levels(|reading| reading.recent.sample_ccdf_db);
+        parts.push(format!("{label} {whole} dB{caveat}, last second {recent}"));
     }
     let overflows = snapshot.rx.and_then(|rx| rx.faults.overflows);
     for (label, count) in [

@@ -9,11 +9,11 @@ use num_complex::Complex64;
 
 use super::chunk::{CHUNK, Chunk, HISTORY, MARGIN};
 use super::evm::Comparison;
-use super::gate::Classifier;
+use super::gate::{Classifier, class_of};
 use super::levels::LevelStatistics;
 use super::probe::Probe;
 use super::sampling::Sampling;
-use super::welch::{BINS, WINDOW, Welch, class_of_bins, frames};
+use super::welch::{BINS, WINDOW, Welch, frames};
 use super::{Ccdf, CcdfLevels, MeterSettings, OutputReport, Spectrum};
 use crate::dsp::spectrum::WindowedFft;
 use crate::dsp::vector::energy;
@@ -169,7 +169,7 @@ impl Amplified {
             .map_or(0..chunk.len, |_| reference.span(chunk.len));
         let wanted = (reference.weight).map_or(input, |_| &reference.samples[..span.len()]);
         let (input, output) = (&input[span.clone()], &output[span.clone()]);
-        self.transfer.add(wanted, output);
+        self.transfer.add(input, output);
         let weight = (reference.weight).unwrap_or(if self.compares_all { 1 } else { self.weight });
         if let Comparison::Samples(fit) = &mut self.comparison {
             let in_band = output.iter().zip(input).map(|(y, x)| (y - x).norm_sqr());
@@ -222,9 +222,13 @@ impl Amplified {
         for (start, half) in [(0, positive), (BINS * FACTOR - BINS / 2, negative)] {
             (output.bins[start..].iter_mut().zip(half)).for_each(|(y, x)| *y += x);
         }
-        let class = class_of_bins(&input.bins);
+        let class = class_of(energy(&input.bins));
         input_sums.add(class, &input.bins, self.weight);
         output_sums.add(class, &output.bins, self.weight);
+    }
+
+    pub fn welch(&self) -> &Welch {
+        &self.spectra[1].1
     }
 
     pub fn evm_percent(&self) -> Option<f64> {

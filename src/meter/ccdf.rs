@@ -1,15 +1,16 @@
 //! Histograms of power, and the complementary cumulative distributions read from them.
 
 use super::gate::{CLASSES, LOWEST_OCTAVE};
+use super::recent::Rows;
 use crate::dsp::{from_db, to_db};
 
 /// A bin is a float's exponent and the top of its mantissa, so at most 0.017 dB wide.
 const MANTISSA_BITS: u32 = 8;
 const SHIFT: u32 = 23 - MANTISSA_BITS;
 const PER_OCTAVE: usize = 1 << MANTISSA_BITS;
-/// Each class has bins from 36 dB under its level to 24 dB over.
+/// Each class has bins from 36 dB under its level to 42 dB over, which leaves room for a DC offset.
 const OCTAVES_UNDER: i32 = 12;
-const BINS: usize = 20 * PER_OCTAVE;
+const BINS: usize = 26 * PER_OCTAVE;
 /// A level with fewer values above it is not reported.
 const LEAST_ABOVE: f64 = 10.0;
 
@@ -117,8 +118,13 @@ impl Histograms {
         0.0
     }
 
-    /// The distribution of the classes from `threshold` up, in dB over `mean`.
-    pub fn ccdf(&self, threshold: usize, mean: f64) -> Ccdf {
+    /// The counts so far.
+    pub fn mark(&self) -> Rows<u64> {
+        Rows::of(&self.counts, &self.used)
+    }
+
+    /// The distribution of the classes from `threshold` up since a `mark`, in dB over `mean`.
+    pub fn ccdf(&self, threshold: usize, mean: f64, mark: &Rows<u64>) -> Ccdf {
         let used = || (threshold..CLASSES).filter(|&class| self.used[class]);
         let (Some(lowest), Some(highest), true) = (used().min(), used().max(), mean > 0.0) else {
             return Ccdf::default();
@@ -126,7 +132,7 @@ impl Histograms {
         let mut above = vec![0; (highest - lowest) * PER_OCTAVE + BINS + 1];
         for class in used() {
             let sums = &mut above[(class - lowest) * PER_OCTAVE..];
-            for (sum, count) in sums.iter_mut().zip(&self.counts[class * BINS..][..BINS]) {
+            for (sum, count) in sums.iter_mut().zip(mark.since(class, &self.counts)) {
                 *sum += count;
             }
         }

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::bursts::{BurstCounter, Piece};
 use super::ccdf::Histograms;
 use super::chunk::{CHUNK, Chunk};
 use super::gate::Classifier;
@@ -15,6 +16,7 @@ use super::screen::{Screen, stretches};
 use super::{Gate, MAX_OVERSAMPLE, MeterSettings};
 use crate::dsp::Sample;
 use crate::dsp::interpolate::Interpolator;
+use crate::dsp::vector::energy;
 use crate::phy::SymbolKind;
 
 /// The share of the points that is counted from every sample: 1e-3, with room for it to drift.
@@ -31,6 +33,9 @@ const CLEAR_EDGES: f32 = 3e-3;
 /// Powers up to this many times (9 dB) the chunk's mean are usual. Rarer ones are in the tail, so
 /// they add no scatter.
 const USUAL: f32 = 8.0;
+
+/// A chunk whose class differs by more from that of a stretch starts a new one.
+const SAME_LEVEL: usize = 2;
 
 /// What one chunk held.
 #[derive(Debug, Clone, Copy, Default)]
@@ -49,6 +54,9 @@ pub struct Envelope {
     pub selected: u64,
     /// The highest power since someone last took this.
     pub recent_peak: f32,
+    pub bursts: BurstCounter,
+    /// The class of the present stretch at one level, and its peak, which may be a burst's.
+    stretch: (usize, f32),
     /// The highest class and power so far in a symbol that was met from its start.
     open_symbol: Option<(usize, f32)>,
     chunks: u64,
@@ -71,6 +79,8 @@ impl Envelope {
             symbol_peaks: Histograms::new(),
             selected: 0,
             recent_peak: 0.0,
+            bursts: BurstCounter::new(),
+            stretch: (0, 0.0),
             open_symbol: None,
             chunks: 0,
             interpolator: Interpolator::new(factor, reach),
@@ -91,6 +101,8 @@ impl Envelope {
     pub fn reset(&mut self) {
         self.levels.reset();
         self.symbol_peaks.reset();
+        self.bursts.reset();
+        self.stretch = (0, 0.0);
         (self.selected, self.recent_peak, self.chunks) = (0, 0.0, 0);
     }
 
@@ -107,7 +119,11 @@ impl Envelope {
         self.is_interpolated = false;
         // The screen knows nothing of a run's ends.
         let is_at_an_end = chunk.clear_of_ends(self.interpolator.reach()).len() < CHUNK;
-        if is_at_an_end || weights.iter().all(|&weight| weight == 1) {
+        let (is_steady, class) = (classifier.is_steady(), classifier.top_class());
+        if !is_steady || class.abs_diff(self.stretch.0) > SAME_LEVEL {
+            self.stretch = (if is_steady { class } else { 0 }, 0.0);
+        }
+        if is_at_an_end || !is_steady || weights.iter().all(|&weight| weight == 1) {
             self.interpolate(chunk);
         } else {
             self.screen.run(chunk, classifier.most_energy());
@@ -175,7 +191,7 @@ impl Envelope {
         (chunk, classifier): (&Chunk, &Classifier),
         span: &Range<usize>,
     ) -> f32 {
-        let mut top_class = None;
+        let (mut top_class, mut total) = (None, (0, 0.0));
         classifier.tally(
             chunk,
             span,
@@ -183,14 +199,14 @@ impl Envelope {
             |class, samples, energy| {
                 self.levels.add_samples(class, samples, energy);
                 top_class = top_class.max(Some(class));
+                total = (total.0 + samples, total.1 + energy);
             },
         );
-        let Some(top_class) = top_class else {
+        let is_silent = !self.is_interpolated && classifier.most_energy() == 0.0;
+        let Some(top_class) = top_class.filter(|_| !is_silent) else {
+            self.bursts.add(Piece::default());
             return 0.0;
         };
-        if !self.is_interpolated && classifier.most_energy() == 0.0 {
-            return 0.0;
-        }
         if !self.is_interpolated {
             self.find_candidates((chunk, classifier), span);
             if self.candidates.len() * COST_OF_ONE > span.len().max(CHUNK / 8) {
@@ -210,6 +226,11 @@ impl Envelope {
                 }
             }
         }
+        match classifier.is_steady() {
+            true => self.bursts.add(Piece::new(top_class, total.0, total.1, peak)),
+            false => self.add_pieces((chunk, classifier), span),
+        }
+        self.stretch.1 = self.stretch.1.max(peak);
         self.recent_peak = self.recent_peak.max(peak);
         if let Some((class, top)) = &mut self.open_symbol {
             (*class, *top) = (top_class.max(*class), peak.max(*top));
@@ -217,10 +238,27 @@ impl Envelope {
         peak
     }
 
-    /// Lists the samples of `span` that may reach the tail, or be their symbol's peak.
+    /// Gives the burst counter each run of an interpolated chunk, and the idle samples between.
+    fn add_pieces(&mut self, (chunk, classifier): (&Chunk, &Classifier), span: &Range<usize>) {
+        let mut next = span.start;
+        for (class, run) in classifier.runs(span) {
+            if std::mem::replace(&mut next, run.end) != run.start {
+                self.bursts.add(Piece::default());
+            }
+            let energy = energy(&chunk.with_margin(0)[run.clone()]).into();
+            let peak = highest(self.probe.powers(&run));
+            self.bursts.add(Piece::new(class, run.len(), energy, peak));
+        }
+        if next != span.end {
+            self.bursts.add(Piece::default());
+        }
+    }
+
+    /// Lists the samples of `span` that may reach the tail, or be their symbol's or their burst's peak.
     #[inline(always)]
     fn find_candidates(&mut self, (chunk, classifier): (&Chunk, &Classifier), span: &Range<usize>) {
         let mut to_beat = self.open_symbol.map_or(self.recent_peak, |(_, peak)| peak);
+        to_beat = to_beat.min(self.stretch.1);
         if to_beat < self.levels.tail() {
             let at = self.screen.likeliest_peak(span);
             if classifier.class_at(at).is_some() {

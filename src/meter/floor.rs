@@ -7,6 +7,9 @@
 use std::array::from_fn;
 use std::ops::RangeInclusive;
 
+use num_complex::Complex64;
+
+use super::dc::LEAST_LEVEL;
 use crate::dsp::Sample;
 use crate::dsp::spectrum::{Window, WindowedFft};
 
@@ -34,6 +37,9 @@ struct Character {
     excerpts: f64,
     /// Of the share of the power that is DC.
     carrier: f64,
+    /// Not scaled: of the mean, and of its square less the variance.
+    mean: Complex64,
+    excess: f64,
     /// The excerpts that hold more than DC, and their kurtosis and spectrum without it.
     varying: f64,
     kurtosis: f64,
@@ -44,6 +50,8 @@ impl Character {
     const EMPTY: Self = Self {
         excerpts: 0.0,
         carrier: 0.0,
+        mean: Complex64::ZERO,
+        excess: 0.0,
         varying: 0.0,
         kurtosis: 0.0,
         spectrum: [0.0; EXCERPT],
@@ -53,14 +61,19 @@ impl Character {
         Self {
             excerpts: self.excerpts + other.excerpts,
             carrier: self.carrier + other.carrier,
+            mean: self.mean + other.mean,
+            excess: self.excess + other.excess,
             varying: self.varying + other.varying,
             kurtosis: self.kurtosis + other.kurtosis,
             spectrum: from_fn(|bin| self.spectrum[bin] + other.spectrum[bin]),
         }
     }
 
-    fn is_carrier(&self) -> bool {
-        self.carrier > self.excerpts / 2.0
+    /// Whether most of the power is constant, once a receiver's `offset` is taken out.
+    fn is_carrier_about(&self, offset: Sample) -> bool {
+        let offset = Complex64::new(offset.re.into(), offset.im.into());
+        let square = offset.norm_sqr() * f64::from(1.0 + LEAST_LEVEL);
+        self.excess - 2.0 * (self.mean * offset.conj()).re + square * self.excerpts > 0.0
     }
 
     fn occupancy(&self) -> f64 {
@@ -119,6 +132,8 @@ impl Characters {
         let character = &mut self.characters[class];
         character.excerpts += 1.0;
         character.carrier += f64::from(dc.norm_sqr() / power);
+        character.mean += Complex64::new(dc.re.into(), dc.im.into());
+        character.excess += f64::from(dc.norm_sqr()) - f64::from(variance);
         if variance <= ROUNDING * power {
             return;
         }
@@ -132,20 +147,21 @@ impl Characters {
         }
     }
 
-    /// Whether the classes of a floor hold a signal, given those of the bursts over it.
-    pub fn is_signal(&self, floor: RangeInclusive<usize>, bursts: RangeInclusive<usize>) -> bool {
+    /// Whether the classes of a floor hold a signal, given those of the bursts over it and any `dc`.
+    pub fn is_signal(&self, floor: RangeInclusive<usize>, bursts: RangeInclusive<usize>, dc: Sample) -> bool {
         let [floor, bursts] = [floor, bursts].map(|classes| {
             let characters = self.characters[classes].iter();
             characters.fold(Character::EMPTY, Character::plus)
         });
         // DC is a receiver's own leakage, unless the bursts are that carrier too.
-        if floor.is_carrier() && bursts.is_carrier() {
+        if floor.carrier > floor.excerpts / 2.0 && bursts.is_carrier_about(dc) {
             return true;
         }
         let signs = [
             floor.kurtosis < STEADY_KURTOSIS * floor.varying,
             floor.occupancy() < WHITE_OCCUPANCY,
-            floor.occupancy() < bursts.occupancy() + SAME_OCCUPANCY,
+            // Pulses too short to examine are wide.
+            bursts.excerpts == 0.0 || floor.occupancy() < bursts.occupancy() + SAME_OCCUPANCY,
         ];
         floor.varying >= LEAST_EXCERPTS && signs.iter().filter(|&&sign| sign).count() >= 2
     }

@@ -2,16 +2,19 @@
 //!
 //! A recording may open with a gap, so the threshold is not known until the end. Each short
 //! segment is therefore put in a class by its level, every statistic is kept for each class, and
-//! the threshold picks among the classes when the meter is read.
+//! the threshold picks among the classes when the meter is read. Levels are taken about any DC
+//! offset, and a segment that holds a burst's edge is split there.
 
 use std::ops::Range;
 
 use super::Gate;
 use super::chunk::{CHUNK, Chunk, MARGIN};
+use super::dc::{DcTracker, LEAST_LEVEL};
+use super::edges::{Side, Surroundings};
 use super::floor::{Characters, EXCERPT};
 use super::kernels::{SEGMENT, highest, segment_powers};
-use crate::dsp::vector::sum;
-use crate::dsp::{from_db, to_db};
+use crate::dsp::vector::{energy, sum};
+use crate::dsp::{Sample, from_db, to_db};
 
 const SEGMENTS: usize = CHUNK / SEGMENT;
 /// A dip shorter than this many segments is the envelope's own, not a gap. A rise that is
@@ -28,6 +31,10 @@ pub const LOWEST_OCTAVE: i32 = -80;
 const FLOOR_DEPTH: usize = 4;
 /// A floor more classes (42 dB) under the signal is a spur or leakage, whatever it looks like.
 const DEEPEST_SIGNAL: usize = 14;
+/// So many rises that are shorter than a gap are pulses, and may set the threshold.
+const LEAST_PULSES: u64 = 3;
+/// A chunk that spans more classes may hold both a burst and a gap.
+const STEADY_CLASSES: usize = 5;
 
 #[inline(always)]
 pub fn class_of(power: f32) -> usize {
@@ -44,17 +51,25 @@ pub struct Classifier {
     powers: [f32; SEGMENTS],
     classes: [i32; SEGMENTS],
     present: Range<i32>,
+    /// Each sample's class, if a segment has been split.
+    split: Vec<i32>,
     power: f32,
     loudest: f32,
     /// How often each class was that of the highest of `SHORTEST_GAP` segments in a row.
     counts: [u64; CLASSES],
     /// The power that lasts for `SHORTEST_GAP` segments, summed by class.
     energy: [f64; CLASSES],
+    /// The rising edges in each class, and the power just after them.
+    pulses: [(u64, f64); CLASSES],
     characters: Characters,
+    /// `None` for a signal that no receiver has touched.
+    tracker: Option<DcTracker>,
+    /// The chunk and its margins without the DC, if there is any.
+    centred: Box<[Sample; CHUNK + 2 * MARGIN]>,
 }
 
 impl Classifier {
-    pub fn new(gate: Gate) -> Self {
+    pub fn new(gate: Gate, may_have_dc: bool) -> Self {
         Self {
             gate,
             least: match gate {
@@ -64,30 +79,43 @@ impl Classifier {
             powers: [0.0; SEGMENTS],
             classes: [IDLE; SEGMENTS],
             present: 0..0,
+            split: Vec::with_capacity(CHUNK),
             power: 0.0,
             loudest: 0.0,
             counts: [0; CLASSES],
             energy: [0.0; CLASSES],
+            pulses: [(0, 0.0); CLASSES],
             characters: Characters::new(CLASSES),
+            tracker: may_have_dc.then_some(DcTracker::NONE),
+            centred: Box::new([Sample::ZERO; CHUNK + 2 * MARGIN]),
         }
     }
 
     pub fn reset(&mut self) {
         self.counts.fill(0);
         self.energy.fill(0.0);
+        self.pulses.fill((0, 0.0));
         self.characters.reset();
+        self.tracker = self.tracker.map(|_| DcTracker::NONE);
     }
 
     /// Classes a chunk's segments.
     #[inline(always)]
     pub fn classify(&mut self, chunk: &Chunk) {
-        let mut powers = [0.0; SEGMENTS + 2 * SHORTEST_GAP];
-        for (n, powers) in powers.as_chunks_mut().0.iter_mut().enumerate() {
-            *powers = segment_powers(chunk.excerpt(n * MARGIN, MARGIN));
-        }
+        let mut powers = powers_of(chunk.excerpt(0, MARGIN), 0.0);
         self.powers
             .copy_from_slice(&powers[SHORTEST_GAP..][..SEGMENTS]);
         self.loudest = highest(&powers[SHORTEST_GAP - 1..][..SEGMENTS + 2]);
+        if let Some(tracker) = &mut self.tracker {
+            tracker.update(chunk, &powers[SHORTEST_GAP..]);
+        }
+        let dc = self.dc();
+        if dc != Sample::ZERO {
+            *self.centred = *chunk.excerpt(0, MARGIN);
+            let run = &mut self.centred[MARGIN.saturating_sub(chunk.past)..MARGIN + chunk.known];
+            run.iter_mut().for_each(|x| *x -= dc);
+            powers = powers_of(&self.centred, LEAST_LEVEL * dc.norm_sqr());
+        }
         // The lowest of the highs over a segment fills short dips, and leaves a gap's edges alone.
         let highs = sliding::<{ SEGMENTS + SHORTEST_GAP }>(&powers[1..], higher);
         let levels = match self.gate {
@@ -110,7 +138,80 @@ impl Classifier {
             }
             self.offer_excerpts(chunk);
         }
+        self.split.clear();
+        // An edge has a gap of its own classes beside it, unless that lies in a margin.
+        let ends = [highs[SHORTEST_GAP - 2], highest(&powers[SHORTEST_GAP + SEGMENTS..])];
+        let (low, high) = (self.present.start as usize, self.present.end as usize);
+        let is_far = |level: f32| class_of(level) + FLOOR_DEPTH < high;
+        if self.gate != Gate::Off && (low + FLOOR_DEPTH < high || ends.into_iter().any(is_far) || self.least > 0.0) {
+            self.split_at_edges(chunk, &powers);
+        }
         self.power = sum(&self.powers) * SEGMENT as f32 / chunk.len as f32;
+    }
+
+    /// The DC that levels are taken about. A threshold that is given counts all the power.
+    fn dc(&self) -> Sample {
+        let tracker = self.tracker.filter(|_| self.gate == Gate::Auto);
+        tracker.map_or(Sample::ZERO, |tracker| tracker.dc)
+    }
+
+    /// Whether a constant of this `power` may lie under all of the signal.
+    pub fn allows_dc(&self, power: f64) -> bool {
+        (self.tracker).is_some_and(|tracker| f64::from(tracker.quietest) > power / 2.0)
+    }
+
+    /// The class of a periodogram's `samples`, which have these `bins`.
+    #[inline(always)]
+    pub fn class_of_periodogram(&self, samples: &[Sample; CHUNK], bins: &[Sample]) -> usize {
+        class_of(match self.dc() {
+            Sample::ZERO => energy(bins),
+            dc => energy(&samples.map(|x| x - dc)) / CHUNK as f32 + LEAST_LEVEL * dc.norm_sqr(),
+        })
+    }
+
+    fn split_at_edges(&mut self, chunk: &Chunk, powers: &[f32; SEGMENTS + 2 * SHORTEST_GAP]) {
+        let samples = match self.dc() {
+            Sample::ZERO => chunk.excerpt(0, MARGIN),
+            _ => &*self.centred,
+        };
+        let around = Surroundings { samples, powers };
+        let class = |level: f32| if level >= self.least { class_of(level) as i32 } else { IDLE };
+        for segment in 0..chunk.len.div_ceil(SEGMENT) {
+            // What lies past an end of the run is no gap.
+            let start = segment * SEGMENT;
+            let before = around.edge(segment, Side::Before).filter(|_| start + chunk.past > 0);
+            let after = around.edge(segment, Side::After).filter(|_| start + SEGMENT < chunk.known);
+            let edges = [&before, &after].into_iter().flatten();
+            let Some(burst) = edges.map(|edge| class(edge.burst)).max() else {
+                continue;
+            };
+            if self.split.is_empty() {
+                self.split.extend((0..CHUNK).map(|n| self.classes[n / SEGMENT]));
+            }
+            let own = &mut self.split[start..][..SEGMENT];
+            own.fill(burst.max(self.classes[segment]));
+            if let Some(edge) = after {
+                own[SEGMENT - edge.idle..].fill(class(edge.gap));
+            }
+            if let Some(edge) = before {
+                own[..edge.idle].fill(class(edge.gap));
+                if let Some(power) = around.pulse(segment, &edge) {
+                    let pulses = &mut self.pulses[class_of(edge.burst)];
+                    *pulses = (pulses.0 + 1, pulses.1 + f64::from(power));
+                }
+            }
+        }
+    }
+
+    /// The chunk's highest class.
+    pub fn top_class(&self) -> usize {
+        (self.present.end - 1).max(0) as usize
+    }
+
+    /// Whether the chunk lies within one burst or one gap.
+    pub fn is_steady(&self) -> bool {
+        let has_idle = || self.least > 0.0 && self.classes.contains(&IDLE);
+        self.split.is_empty() && self.present.len() <= STEADY_CLASSES && (self.present.is_empty() || !has_idle())
     }
 
     /// The most energy in one segment of the chunk, or next to it.
@@ -137,19 +238,24 @@ impl Classifier {
     /// The class of one of the chunk's samples, unless it is idle for certain.
     #[inline(always)]
     pub fn class_at(&self, sample: usize) -> Option<usize> {
-        usize::try_from(self.classes[sample / SEGMENT]).ok()
+        let class = self.split.get(sample).unwrap_or(&self.classes[sample / SEGMENT]);
+        usize::try_from(*class).ok()
     }
 
     /// The parts of `span` that keep to one class, but for those that are idle for certain.
     #[inline(always)]
     pub fn runs(&self, span: &Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)> {
-        let mut segment = span.start / SEGMENT;
-        let classes = &self.classes[segment..span.end.div_ceil(SEGMENT)];
+        let (classes, unit) = match self.split.is_empty() {
+            true => (&self.classes[..], SEGMENT),
+            false => (&self.split[..], 1),
+        };
+        let mut at = span.start / unit;
+        let classes = &classes[at..span.end.div_ceil(unit)];
         classes.chunk_by(|a, b| a == b).filter_map(move |alike| {
-            let start = span.start.max(segment * SEGMENT);
-            segment += alike.len();
+            let start = span.start.max(at * unit);
+            at += alike.len();
             let class = usize::try_from(alike[0]).ok()?;
-            Some((class, start..span.end.min(segment * SEGMENT)))
+            Some((class, start..span.end.min(at * unit)))
         })
     }
 
@@ -161,6 +267,12 @@ impl Classifier {
         span: &Range<usize>,
         mut add: impl FnMut(usize, usize, f64),
     ) {
+        if !self.split.is_empty() {
+            for (class, run) in self.runs(span) {
+                add(class, run.len(), energy(&chunk.with_margin(0)[run]).into());
+            }
+            return;
+        }
         let start = span.start.next_multiple_of(SEGMENT).min(span.end);
         let end = start.max(span.end / SEGMENT * SEGMENT);
         for class in self.present.clone() {
@@ -213,17 +325,21 @@ impl Classifier {
 
     /// The rarest class between the signal and an idle floor, if there is such a floor.
     fn valley(&self) -> Option<usize> {
-        let mut above = self.energy.iter().sum::<f64>() / 2.0;
-        let signal = self.energy.iter().rposition(|energy| {
+        let around = |class: usize| class.saturating_sub(1)..=(class + 1).min(CLASSES - 1);
+        let energy: [f64; CLASSES] = std::array::from_fn(|class| {
+            let pulses: u64 = self.pulses[around(class)].iter().map(|pulses| pulses.0).sum();
+            self.energy[class] + self.pulses[class].1 * f64::from(pulses >= LEAST_PULSES)
+        });
+        let mut above = energy.iter().sum::<f64>() / 2.0;
+        let signal = energy.iter().rposition(|energy| {
             above -= energy;
             above < 0.0
         })?;
-        let around = |class: usize| class.saturating_sub(1)..=(class + 1).min(CLASSES - 1);
         let mut kept = signal;
         loop {
             let (valley, floor) = self.floor_under(kept)?;
-            if floor + DEEPEST_SIGNAL < signal
-                || !self.characters.is_signal(around(floor), around(signal))
+            if floor.max(class_of(self.dc().norm_sqr())) + DEEPEST_SIGNAL < signal
+                || !self.characters.is_signal(around(floor), around(signal), self.dc())
             {
                 return Some(valley);
             }
@@ -250,6 +366,16 @@ impl Classifier {
         }
         None
     }
+}
+
+/// Each segment's mean power, and `more`.
+#[inline(always)]
+fn powers_of(samples: &[Sample; CHUNK + 2 * MARGIN], more: f32) -> [f32; SEGMENTS + 2 * SHORTEST_GAP] {
+    let mut powers = [0.0; SEGMENTS + 2 * SHORTEST_GAP];
+    for (powers, samples) in powers.as_chunks_mut().0.iter_mut().zip(samples.as_chunks().0) {
+        *powers = segment_powers(samples).map(|power| power + more);
+    }
+    powers
 }
 
 #[inline(always)]

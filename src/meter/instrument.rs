@@ -1,22 +1,28 @@
 //! The meter: feeds each measurement from the chunks of a stream, and reads them.
 
 use super::amplified::Amplified;
-use super::chunk::Chunker;
+use super::chunk::{CHUNK, Chunker};
 use super::envelope::Envelope;
 use super::evm::Comparison;
 use super::gate::{Classifier, class_of};
 use super::kernels::STRETCH;
 use super::level_sampling::LevelSampling;
+use super::recent::{Mark, Rows};
 use super::report::{AmplifierCurves, InputReport, Shares};
 use super::screen::stretches;
 use super::spectral::Spectral;
-use super::{AntennaReport, CcdfLevels, Curves, MeterSettings, Spectrum};
+use super::trend::Trend;
+use super::welch::BINS;
+use super::{AntennaReport, CcdfLevels, Curves, MeterSettings, Recent, Spectrum};
 use crate::dsp::simd::vectorised;
 use crate::dsp::{Sample, to_db};
 
 /// A point this many times (4 dB) over the start of the tail may be splatter, which the spectrum
 /// must not miss. Noise has one in about a thousand chunks.
 const OUTLIER: f32 = 2.5;
+
+/// A smaller change of level is not worth a word.
+const NOTABLE_RISE_DB: f64 = 1.0;
 
 /// Counts of samples.
 #[derive(Debug, Clone, Copy, Default)]
@@ -44,6 +50,11 @@ pub struct Meter {
     reference_weight: u32,
     output: Option<Amplified>,
     coverage: Coverage,
+    trend: Trend,
+    /// Samples that it was given or has missed, whatever resets there were.
+    clock: u64,
+    mark: Mark,
+    is_finished: bool,
 }
 
 impl Meter {
@@ -53,7 +64,7 @@ impl Meter {
         let amplifier = settings.amplifier.as_ref();
         Self {
             chunker: Chunker::new(settings.saturation),
-            classifier: Classifier::new(settings.gate),
+            classifier: Classifier::new(settings.gate, !settings.generated),
             strata: LevelSampling::new(),
             envelope: Envelope::new(&settings),
             spectral: Spectral::new(&settings),
@@ -62,6 +73,10 @@ impl Meter {
             reference_weight: 1,
             output: amplifier.map(|amplifier| Amplified::new(&settings, amplifier)),
             coverage: Coverage::default(),
+            trend: Trend::default(),
+            clock: 0,
+            mark: Mark::default(),
+            is_finished: false,
             settings,
         }
     }
@@ -83,6 +98,7 @@ impl Meter {
             self.restart_at(0);
         }
         self.compare(samples, reference);
+        self.clock += samples.len() as u64;
         let mut at = 0;
         while at < samples.len() {
             let broken = samples[at..].iter().take_while(|x| !x.is_finite()).count();
@@ -120,10 +136,12 @@ impl Meter {
     /// Counts samples of the signal that the meter will never be given.
     pub fn miss(&mut self, samples: u64) {
         self.coverage.missed += samples;
+        self.clock += samples;
     }
 
     /// Measures the last samples, which the interpolator was still holding back.
     pub fn finish(&mut self) {
+        self.is_finished = true;
         self.restart_at(0);
     }
 
@@ -150,6 +168,7 @@ impl Meter {
         self.comparison.reset();
         self.output.iter_mut().for_each(Amplified::reset);
         self.coverage = Coverage::default();
+        (self.trend, self.mark) = Default::default();
     }
 
     fn measure_chunk(&mut self) {
@@ -189,6 +208,11 @@ impl Meter {
             self.coverage.levels += STRETCH.min(chunk.len - n * STRETCH) as u64;
         }
 
+        // A peak under the tail may have been missed.
+        let peak = (found.peak * f32::from(found.peak >= tail)).max(power);
+        let level = (classifier.is_steady() && chunk.len == CHUNK).then_some(power.into());
+        self.trend.add(peak, classifier.top_class(), level);
+
         let has_outlier = found.peak > OUTLIER * tail;
         let is_certain = std::mem::replace(&mut self.follows_outlier, has_outlier) || has_outlier;
         let (spectrum_weight, scatter) = match is_certain {
@@ -196,7 +220,7 @@ impl Meter {
             false => (stratum.draw_spectrum(every_sample), &mut stratum.leakage),
         };
         self.spectral.add(
-            (&chunk, f64::from(power) * chunk.len as f64),
+            (&chunk, classifier),
             spectrum_weight,
             scatter,
         );
@@ -224,8 +248,66 @@ impl Meter {
     /// The highest power since the last call, in dB over the mean of the whole measurement.
     pub fn take_recent_peak_db(&mut self) -> Option<f64> {
         let moments = self.envelope.levels.moments(self.classifier.threshold());
-        let db = to_db(f64::from(std::mem::take(&mut self.envelope.recent_peak)) / moments.mean());
-        db.is_finite().then_some(db)
+        let peak = std::mem::take(&mut self.envelope.recent_peak);
+        self.mark.peak = self.mark.peak.max(peak);
+        finite_db(f64::from(peak) / moments.mean())
+    }
+
+    /// The seconds of signal so far. Without a sample rate, it stays at 0.
+    fn seconds(&self) -> f64 {
+        (self.settings.sample_rate).map_or(0.0, |rate| self.clock as f64 / rate)
+    }
+
+    /// Whether a second has ended since [`take_recent`](Self::take_recent) was last called.
+    pub fn has_new_second(&self) -> bool {
+        self.seconds() >= self.mark.last.map_or(0.0, |last| last.until_s).floor() + 1.0
+    }
+
+    /// The figures of the last whole second, which ends at the first call after it. Once it is
+    /// finished, what is left counts as a second if it is most of one.
+    pub fn take_recent(&mut self) -> Recent {
+        let until_s = self.seconds();
+        let is_due = |last: &Recent| self.has_new_second() || self.is_finished && until_s >= last.until_s + 0.5;
+        if let Some(last) = self.mark.last.filter(|last| !is_due(last)) {
+            return last;
+        }
+        let (moments, ccdf) = (self.envelope.levels).since(self.classifier.threshold(), &self.mark.levels);
+        let peak = self.mark.peak.max(std::mem::take(&mut self.envelope.recent_peak));
+        let welch = (self.output.as_ref()).map_or(&self.spectral.welch, Amplified::welch);
+        let lowest = self.classifier.lowest_active_class();
+        let powers = welch.powers(lowest, &self.mark.spectrum);
+        let rate = self.settings.sample_rate.unwrap_or(1.0) * (powers.len() / BINS) as f64;
+        let mut spectrum = Spectrum::from_bins(powers, moments.sampled_mean(), rate);
+        self.place(&mut spectrum);
+        let recent = Recent {
+            until_s,
+            mean_dbfs: finite_db(moments.sampled_mean()).filter(|_| moments.samples > 0),
+            peak_db: finite_db(f64::from(peak) / moments.mean()).filter(|_| moments.samples > 0),
+            sample_ccdf_db: CcdfLevels::of(&ccdf),
+            cubic_metric_db: moments.cubic_metric_db(),
+            aclr_db: self.quality(&spectrum, None).aclr_db,
+        };
+        self.mark.peak = peak;
+        if self.mark.last.is_some() || until_s >= 1.0 {
+            self.mark = Mark {
+                levels: self.envelope.levels.mark(),
+                spectrum: welch.mark(),
+                peak: 0.0,
+                last: Some(recent),
+            };
+        }
+        recent
+    }
+
+    /// Tells a spectrum where the channel lies, and how much of it is a DC offset.
+    fn place(&self, spectrum: &mut Spectrum) {
+        spectrum.centre_hz = self.settings.offset_hz;
+        if self.output.is_none() && !self.settings.generated {
+            let classifier = &self.classifier;
+            let share = self.spectral.welch.dc_share(classifier.lowest_active_class());
+            let dc = share * self.envelope.levels.moments(classifier.threshold()).sampled_mean();
+            spectrum.dc = if classifier.allows_dc(dc) { dc } else { 0.0 };
+        }
     }
 
     /// The distributions so far.
@@ -240,14 +322,16 @@ impl Meter {
         let amplifier = self.output.as_ref().map(|output| AmplifierCurves {
             input_spectrum: {
                 let amplified = output.spectrum(lowest, threshold, &spectrum, rate);
+                spectrum.centre_hz = self.settings.offset_hz;
                 std::mem::replace(&mut spectrum, amplified)
             },
             output_sample: output.ccdf(threshold),
             transfer: output.transfer(),
         });
+        self.place(&mut spectrum);
         Curves {
             sample: self.envelope.levels.ccdf(threshold),
-            symbol: self.envelope.symbol_peaks.ccdf(threshold, moments.mean()),
+            symbol: self.envelope.symbol_peaks.ccdf(threshold, moments.mean(), &Rows::default()),
             spectrum,
             amplifier,
         }
@@ -262,7 +346,7 @@ impl Meter {
     pub fn report_on(&self, curves: &Curves) -> AntennaReport {
         let threshold = self.classifier.threshold();
         let moments = self.envelope.levels.moments(threshold);
-        let mean_dbfs = Some(to_db(moments.sampled_mean())).filter(|db| db.is_finite());
+        let mean_dbfs = finite_db(moments.sampled_mean());
         let mean_dbm = mean_dbfs
             .zip(self.settings.power_offset)
             .map(|(a, b)| a + b);
@@ -272,6 +356,11 @@ impl Meter {
         let evm = amplifier.map_or(input_evm, |(output, _)| output.evm_percent());
         let quality = self.quality(&curves.spectrum, evm);
         let selected = self.envelope.selected;
+        let active_fraction = (selected > 0).then(|| moments.samples as f64 / selected as f64);
+        let bursts = active_fraction.and_then(|duty| self.envelope.bursts.bursts(threshold, duty));
+        // A burst may be too short for the trend to take its level.
+        let among_bursts = peak_db.zip(bursts.and_then(|bursts| bursts.peak_db)).map(|(all, own)| all - own);
+        let rises = [self.trend.rise(moments.sampled_mean()).and_then(finite_db), among_bursts];
         AntennaReport {
             mean_dbfs,
             peak_db,
@@ -283,7 +372,11 @@ impl Meter {
             aclr_upper_db: quality.aclr_upper_db,
             cubic_metric_db: moments.cubic_metric_db(),
             saturated: self.chunker.saturated,
-            active_fraction: (selected > 0).then(|| moments.samples as f64 / selected as f64),
+            active_fraction,
+            bursts,
+            dc_db: curves.spectrum.dc_db(),
+            startup_samples: self.trend.startup_samples(threshold).filter(|_| !self.settings.generated),
+            level_rise_db: rises.into_iter().flatten().reduce(f64::max).filter(|&db| db >= NOTABLE_RISE_DB),
             gate_dbfs: self.classifier.threshold_dbfs(),
             samples: moments.samples,
             mean_dbm,
@@ -307,4 +400,8 @@ impl Meter {
             aclr_upper_db: aclr.map(|[_, upper]| upper),
         }
     }
+}
+
+fn finite_db(ratio: f64) -> Option<f64> {
+    Some(to_db(ratio)).filter(|db| db.is_finite())
 }

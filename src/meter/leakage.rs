@@ -30,10 +30,18 @@ impl AdjacentBins {
     /// `None` if ACLR cannot be measured with these settings.
     pub fn new(settings: &MeterSettings, bins: usize) -> Option<Self> {
         let (rate, channel) = settings.sample_rate.zip(settings.channel)?;
-        let [near, far] = [-0.5, 0.5].map(|side| channel.spacing_hz + side * channel.measure_hz);
-        let bin = |hz: f64| ((hz / rate * bins as f64).round() as usize).min(bins / 2);
-        let lower = bins - bin(far)..bins.min(bins + 1 - bin(near));
-        (far <= rate / 2.0 || settings.generated).then(|| Self([lower, bin(near)..bin(far)]))
+        let far = channel.spacing_hz + channel.measure_hz / 2.0 + settings.offset_hz.abs();
+        let side = |side: f64| {
+            let centre = settings.offset_hz + side * channel.spacing_hz;
+            let bin = |edge: f64| ((centre + edge * channel.measure_hz) / rate * bins as f64).round();
+            // The negative frequencies follow the positive ones.
+            let [low, high] = [-0.5, 0.5].map(|edge| bin(edge).clamp(-(bins as f64) / 2.0, bins as f64 / 2.0) as isize);
+            match centre < 0.0 {
+                true => bins - low.unsigned_abs()..bins.min(bins.saturating_add_signed(high + 1)),
+                false => low.max(0) as usize..high as usize,
+            }
+        };
+        (far <= rate / 2.0 || settings.generated).then(|| Self([-1.0, 1.0].map(side)))
     }
 
     #[inline(always)]

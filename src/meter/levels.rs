@@ -6,6 +6,7 @@
 use super::ccdf::{Ccdf, Histograms};
 use super::gate::CLASSES;
 use super::kernels::highest;
+use super::recent::Rows;
 use crate::dsp::to_db;
 
 /// The raw cubic metric of the W-CDMA reference signal, in dB (TS 25.101 §6.2.2).
@@ -26,6 +27,17 @@ pub struct Moments {
 }
 
 impl Moments {
+    /// With the `others` added, or taken away if the `sign` is −1.
+    fn plus(self, sign: f64, others: &[Self]) -> Self {
+        others.iter().fold(self, |a, b| Self {
+            samples: (a.samples).saturating_add_signed(sign as i64 * b.samples as i64),
+            sampled_power: a.sampled_power + sign * b.sampled_power,
+            share_sampled: a.share_sampled + sign * b.share_sampled,
+            share_interpolated: a.share_interpolated + sign * b.share_interpolated,
+            cubed: a.cubed + sign * b.cubed,
+        })
+    }
+
     /// The mean of the interpolated powers, which the peaks are set against.
     pub fn mean(&self) -> f64 {
         match self.share_sampled > 0.0 {
@@ -138,23 +150,34 @@ impl LevelStatistics {
 
     /// The sums over the classes from `threshold` up.
     pub fn moments(&self, threshold: usize) -> Moments {
-        let add = |a: Moments, b: &Moments| Moments {
-            samples: a.samples + b.samples,
-            sampled_power: a.sampled_power + b.sampled_power,
-            share_sampled: a.share_sampled + b.share_sampled,
-            share_interpolated: a.share_interpolated + b.share_interpolated,
-            cubed: a.cubed + b.cubed,
-        };
-        self.moments[threshold..]
-            .iter()
-            .fold(Moments::default(), add)
+        Moments::default().plus(1.0, &self.moments[threshold..])
     }
 
     pub fn ccdf(&self, threshold: usize) -> Ccdf {
-        let moments = self.moments(threshold);
-        let ccdf = self.histograms.ccdf(threshold, moments.mean());
-        ccdf.out_of(moments.samples * self.factor as u64)
+        self.since(threshold, &LevelMark::default()).1
     }
+
+    pub fn mark(&self) -> LevelMark {
+        LevelMark {
+            moments: self.moments.to_vec(),
+            counts: self.histograms.mark(),
+        }
+    }
+
+    /// What the classes from `threshold` up have gained since a `mark`.
+    pub fn since(&self, threshold: usize, mark: &LevelMark) -> (Moments, Ccdf) {
+        let earlier = mark.moments.get(threshold..).unwrap_or_default();
+        let moments = self.moments(threshold).plus(-1.0, earlier);
+        let ccdf = self.histograms.ccdf(threshold, moments.mean(), &mark.counts);
+        (moments, ccdf.out_of(moments.samples * self.factor as u64))
+    }
+}
+
+/// The statistics at some time. The default is the start.
+#[derive(Default)]
+pub struct LevelMark {
+    moments: Vec<Moments>,
+    counts: Rows<u64>,
 }
 
 /// The sum of all `powers`, and of the cubes of those under each of two `limits`.

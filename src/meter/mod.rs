@@ -10,8 +10,11 @@ mod align;
 mod amplified;
 pub mod analyser;
 mod backoff;
+mod bursts;
 mod ccdf;
 mod chunk;
+mod dc;
+mod edges;
 mod envelope;
 mod evm;
 mod floor;
@@ -25,6 +28,7 @@ mod level_sampling;
 mod levels;
 mod mask;
 mod probe;
+mod recent;
 mod report;
 mod sampling;
 mod screen;
@@ -34,10 +38,12 @@ mod spectrum;
 #[cfg(test)]
 mod tests;
 mod transfer;
+mod trend;
 mod welch;
 
 pub use align::{clock_error, envelope_lag, resampled};
 pub use backoff::{BackoffLimits, OperatingPoint, TestBench};
+pub use bursts::Bursts;
 pub use ccdf::{Ccdf, gaussian_ccdf};
 pub use frame::{Frame, FrameSymbol};
 pub use instrument::Meter;
@@ -45,6 +51,7 @@ pub use isolate::Isolated;
 pub use mask::{
     Mask, MaskReport, MaskTest, MaskVerdict, PowerClass, Stretch, SubframeStart, max_evm_percent,
 };
+pub use recent::Recent;
 pub use report::{AntennaReport, CcdfLevels, Curves, OutputReport, Shares};
 pub use sampling::Sampling;
 pub use settings::{EverySample, Gate, MAX_OVERSAMPLE, MeterSettings, RfChannel, Symbols};

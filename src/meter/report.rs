@@ -2,7 +2,7 @@
 
 use serde::ser::{Serialize, Serializer};
 
-use super::{Ccdf, Spectrum};
+use super::{Bursts, Ccdf, Spectrum};
 
 /// One antenna's figures. Levels in dB are over its mean power.
 #[derive(Debug, Clone, Default, PartialEq, serde::Serialize)]
@@ -34,6 +34,16 @@ pub struct AntennaReport {
     pub gate_dbfs: Option<f64>,
     /// Samples that passed the gate, before interpolation.
     pub samples: u64,
+    /// The stretches that passed the gate.
+    pub bursts: Option<Bursts>,
+    /// A DC offset's power over that of the rest. It counts in the levels, but not in the gate or
+    /// the ACLR.
+    pub dc_db: Option<f64>,
+    /// How long a transient at the start lasts, at most.
+    pub startup_samples: Option<u64>,
+    /// How far a change of level lifts the loudest stretch over the mean, if by 1 dB or more. It
+    /// inflates the peak and the CCDF by as much.
+    pub level_rise_db: Option<f64>,
     /// The mean power, given a power offset.
     pub mean_dbm: Option<f64>,
     /// The highest power, given a power offset.
@@ -45,6 +55,47 @@ pub struct AntennaReport {
     /// How much of the signal the figures rest on. The report gives it under `timing`.
     #[serde(skip)]
     pub shares: Shares,
+}
+
+impl AntennaReport {
+    /// Leaves out the peaks, unless every sample was seen.
+    pub(crate) fn without_unseen_peaks(mut self) -> Self {
+        if self.shares.peak < 1.0 {
+            (self.peak_db, self.peak_dbm, self.bursts) = (None, None, None);
+        }
+        self
+    }
+
+    /// What may make its figures mislead, in words.
+    pub(crate) fn remarks(&self, sample_rate: Option<f64>) -> Vec<String> {
+        /// Less DC moves a peak by under 0.5 dB.
+        const NOTABLE_DC_DB: f64 = -20.0;
+        let mut remarks = Vec::new();
+        if let Some(samples) = self.startup_samples {
+            let skip = match sample_rate {
+                Some(rate) => format!("--skip {}us", (samples as f64 / rate * 1e6).ceil()),
+                None => "--skip, with --sample-rate,".into(),
+            };
+            remarks.push(format!(
+                "starts with a transient, whose peak is 3 dB or more over any after sample \
+                 {samples}; {skip} leaves it out"
+            ));
+        } else if let Some(db) = self.level_rise_db {
+            remarks.push(format!(
+                "has a change of level, which inflates the whole run's PAPR by up to {db:.1} dB; \
+                 --log gives each second's own"
+            ));
+        }
+        if let Some(db) = self.dc_db.filter(|&db| db > NOTABLE_DC_DB) {
+            let side = if db < 0.0 { "under" } else { "over" };
+            remarks.push(format!(
+                "has a DC offset {:.1} dB {side} the signal; it counts in the levels and the PAPR, \
+                 but not in the gate or the ACLR",
+                db.abs()
+            ));
+        }
+        remarks
+    }
 }
 
 /// The shares of a signal's samples that were measured.
@@ -171,7 +222,7 @@ pub struct AmplifierCurves {
     pub input_spectrum: Spectrum,
     /// Of the output's interpolated samples.
     pub output_sample: Ccdf,
-    /// AM/AM and AM/PM from the signal as it should be to the output, in rows of input dBFS,
+    /// AM/AM and AM/PM from the input to the output, in rows of input dBFS,
     /// output dBFS and phase in degrees.
     pub transfer: Vec<[f64; 3]>,
 }

@@ -19,6 +19,9 @@ pub struct MeterSettings {
     pub sample_rate: Option<f64>,
     /// The channel for ACLR, which also needs the `sample_rate`.
     pub channel: Option<RfChannel>,
+    /// How far its centre lies above 0 Hz. The samples stay where they are, since a shift would
+    /// wrap their band around and change the peaks between them.
+    pub offset_hz: f64,
     /// The samples are what a converter will be given, so nothing lies outside their band, and
     /// ACLR is known even where the neighbouring channel does.
     pub generated: bool,
@@ -41,6 +44,7 @@ impl Default for MeterSettings {
             symbols: Symbols::All,
             sample_rate: None,
             channel: None,
+            offset_hz: 0.0,
             generated: false,
             frame: None,
             saturation: None,
@@ -120,7 +124,7 @@ pub enum Symbols {
     Dmrs,
 }
 
-/// A channel centred on 0 Hz, with a neighbour on each side.
+/// A channel with a neighbour on each side.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct RfChannel {
     /// From its centre to a neighbour's.

@@ -1,16 +1,17 @@
 //! Measures the spectrum of the chunks in the share.
 
 use super::chunk::Chunk;
+use super::gate::Classifier;
 use super::leakage::{AdjacentBins, SymbolEdges, add};
 use super::sampling::Scatter;
-use super::welch::{BINS, WINDOW, Welch, class_of_bins, frames};
+use super::welch::{BINS, WINDOW, Welch, frames};
 use super::{MeterSettings, Spectrum};
 use crate::dsp::spectrum::WindowedFft;
 
 /// The spectrum of one signal, so far.
 pub struct Spectral {
     periodogram: WindowedFft,
-    welch: Welch,
+    pub welch: Welch,
     neighbours: Option<AdjacentBins>,
     edges: Option<SymbolEdges>,
 }
@@ -30,13 +31,13 @@ impl Spectral {
         self.edges.iter_mut().for_each(SymbolEdges::reset);
     }
 
-    /// Takes every chunk, with its `energy` and its `weight` in the share.
+    /// Takes every chunk, with its `weight` in the share.
     ///
     /// Adds the leakage to each side's `scatter`.
     #[inline(always)]
-    pub fn add(&mut self, (chunk, energy): (&Chunk, f64), weight: u32, scatter: &mut [Scatter; 2]) {
+    pub fn add(&mut self, (chunk, classifier): (&Chunk, &Classifier), weight: u32, scatter: &mut [Scatter; 2]) {
         let at_edges = match &mut self.edges {
-            Some(edges) => edges.add(chunk, energy, weight),
+            Some(edges) => edges.add(chunk, f64::from(classifier.power()) * chunk.len as f64, weight),
             None => [0.0; 2],
         };
         if weight == 0 {
@@ -44,8 +45,9 @@ impl Spectral {
         }
         let mut leakage = [0.0; 2];
         for before in frames(chunk) {
-            let bins = self.periodogram.transform(chunk.excerpt::<BINS>(0, before));
-            self.welch.add(class_of_bins(bins), bins, weight);
+            let samples = chunk.excerpt::<BINS>(0, before);
+            let bins = self.periodogram.transform(samples);
+            self.welch.add(classifier.class_of_periodogram(samples, bins), bins, weight);
             if let Some(neighbours) = &self.neighbours {
                 add(&mut leakage, neighbours.energies(bins), 1.0);
             }

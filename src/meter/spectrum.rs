@@ -3,12 +3,19 @@
 use super::RfChannel;
 use crate::dsp::to_db;
 
+/// DC this many times (30 dB) over the rest is a carrier: the signal itself.
+const CARRIER: f64 = 1e3;
+
 /// Mean power against frequency. It is empty until 1024 samples in a row have been measured.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Spectrum {
     /// From the lowest frequency up, with 0 Hz in the middle.
     powers: Vec<f64>,
     bin_hz: f64,
+    /// The channel's centre, from which frequencies are given.
+    pub(super) centre_hz: f64,
+    /// The part of the power that is a DC offset.
+    pub(super) dc: f64,
 }
 
 impl Spectrum {
@@ -17,6 +24,7 @@ impl Spectrum {
         Self {
             bin_hz: sample_rate / powers.len() as f64,
             powers,
+            ..Self::default()
         }
     }
 
@@ -40,9 +48,15 @@ impl Spectrum {
         self.bin_hz
     }
 
-    /// Half the sample rate.
+    /// How far from the channel's centre it reaches both ways.
     pub(super) fn edge_hz(&self) -> f64 {
-        self.bin_hz * self.powers.len() as f64 / 2.0
+        self.bin_hz * self.powers.len() as f64 / 2.0 - self.centre_hz.abs()
+    }
+
+    /// The DC offset's power over that of the rest.
+    pub(super) fn dc_db(&self) -> Option<f64> {
+        let rest = self.power() - self.dc;
+        (self.dc > 0.0 && self.dc < CARRIER * rest).then(|| to_db(self.dc / rest))
     }
 
     /// Scales what lies below and above the channel, to add these shares of the whole power to
@@ -71,24 +85,26 @@ impl Spectrum {
             .collect()
     }
 
-    /// The channel's power over that of its lower and its upper neighbour, in dB.
+    /// The channel's power over that of its lower and its upper neighbour, in dB, without any DC offset.
     ///
     /// With `empty_outside`, a neighbour may reach past the band, where there is no power.
     pub fn aclr_db(&self, channel: RfChannel, empty_outside: bool) -> Option<[f64; 2]> {
         if channel.spacing_hz + channel.measure_hz / 2.0 > self.edge_hz() && !empty_outside {
             return None;
         }
-        let power = |centre: f64| self.band_power(centre, channel.measure_hz);
+        let dc = self.dc_db().map_or(0.0, |_| self.dc);
+        let power = |centre: f64| {
+            let holds_dc = (centre + self.centre_hz).abs() < channel.measure_hz / 2.0;
+            self.band_power(centre, channel.measure_hz) - dc * f64::from(holds_dc)
+        };
         let ratios = [-1.0, 1.0].map(|side| to_db(power(0.0) / power(side * channel.spacing_hz)));
         ratios.iter().all(|db| db.is_finite()).then_some(ratios)
     }
 
     /// The power in a rectangular filter, where full scale is 1.
     pub fn band_power(&self, centre_hz: f64, width_hz: f64) -> f64 {
-        let (centre, half) = (
-            (centre_hz + self.edge_hz()) / self.bin_hz,
-            width_hz / self.bin_hz / 2.0,
-        );
+        let centre = (centre_hz + self.centre_hz) / self.bin_hz + (self.powers.len() / 2) as f64;
+        let half = width_hz / self.bin_hz / 2.0;
         let share = |k: usize| (half - (k as f64 - centre).abs() + 0.5).clamp(0.0, 1.0);
         let end = self.powers.len().min((centre + half + 2.0) as usize);
         let bins = (centre - half) as usize..end;
@@ -99,6 +115,6 @@ impl Spectrum {
     pub fn bins(&self) -> impl Iterator<Item = (f64, f64)> {
         let middle = (self.powers.len() / 2) as f64;
         let bins = self.powers.iter().enumerate();
-        bins.map(move |(k, &power)| ((k as f64 - middle) * self.bin_hz, power))
+        bins.map(move |(k, &power)| ((k as f64 - middle) * self.bin_hz - self.centre_hz, power))
     }
 }

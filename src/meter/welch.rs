@@ -1,11 +1,13 @@
 //! The power spectrum by Welch's method: the mean of half-overlapping periodograms.
 
+use num_complex::Complex64;
+
 use super::Spectrum;
+use super::recent::Rows;
 use super::chunk::{CHUNK, Chunk, HISTORY};
-use super::gate::{CLASSES, class_of};
+use super::gate::CLASSES;
 use crate::dsp::Sample;
 use crate::dsp::spectrum::Window;
-use crate::dsp::vector::energy;
 
 /// Bins across the band of the samples before any interpolation.
 pub const BINS: usize = CHUNK;
@@ -20,17 +22,17 @@ pub fn frames(chunk: &Chunk) -> impl Iterator<Item = usize> {
     [HISTORY, 0].into_iter().filter(is_whole)
 }
 
-/// The gate's class for the level of a periodogram's samples.
-#[inline(always)]
-pub fn class_of_bins(bins: &[Sample]) -> usize {
-    class_of(energy(bins))
-}
+/// DC counts if its power is this many times what chance would give, in so many periodograms.
+const SIGNIFICANT: f64 = 25.0;
+const LEAST_PERIODOGRAMS: f64 = 6.0;
 
 /// Sums of periodograms, apart for each of the gate's classes.
 pub struct Welch {
     bins: usize,
     sums: Vec<f64>,
     used: [bool; CLASSES],
+    /// The weighted sum of the bin at 0 Hz, and the sums of the weights and of their squares.
+    means: [(Complex64, f64, f64); CLASSES],
 }
 
 impl Welch {
@@ -39,10 +41,12 @@ impl Welch {
             bins,
             sums: vec![0.0; CLASSES * bins],
             used: [false; CLASSES],
+            means: [Default::default(); CLASSES],
         }
     }
 
     pub fn reset(&mut self) {
+        self.means.fill(Default::default());
         for (sums, used) in self.sums.chunks_mut(self.bins).zip(&mut self.used) {
             if std::mem::take(used) {
                 sums.fill(0.0);
@@ -57,16 +61,43 @@ impl Welch {
             *sum += f64::from(weight) * f64::from(bin.norm_sqr());
         }
         self.used[class] = true;
+        let (mean, weight) = (&mut self.means[class], f64::from(weight));
+        let at_dc = Complex64::new(bins[0].re.into(), bins[0].im.into());
+        *mean = (mean.0 + at_dc * weight, mean.1 + weight, mean.2 + weight * weight);
+    }
+
+    /// The share of the power that is constant, in the classes from `threshold` up.
+    pub fn dc_share(&self, threshold: usize) -> f64 {
+        let add = |a: (Complex64, f64, f64), b: &(Complex64, f64, f64)| (a.0 + b.0, a.1 + b.1, a.2 + b.2);
+        let (sum, weight, squares) = self.means[threshold..].iter().fold(Default::default(), add);
+        let (powers, count) = (self.powers(threshold, &Rows::default()), weight * weight / squares);
+        let constant = sum.norm_sqr() / weight;
+        if !(count >= LEAST_PERIODOGRAMS && constant * count > SIGNIFICANT * (powers[0] - constant)) {
+            return 0.0;
+        }
+        // The window spreads a constant over a few bins. Its mean square is a half.
+        let mean = (0..BINS).map(|n| WINDOW.at((n as f64 + 0.5) / BINS as f64)).sum::<f64>() / BINS as f64;
+        constant / (2.0 * mean * mean) / powers.iter().sum::<f64>()
+    }
+
+    /// The sums so far.
+    pub fn mark(&self) -> Rows<f64> {
+        Rows::of(&self.sums, &self.used)
+    }
+
+    /// Each bin's sum since a `mark`, over the classes from `threshold` up.
+    pub fn powers(&self, threshold: usize, mark: &Rows<f64>) -> Vec<f64> {
+        let mut powers = vec![0.0; self.bins];
+        for class in (threshold..CLASSES).filter(|&class| self.used[class]) {
+            for (power, sum) in powers.iter_mut().zip(mark.since(class, &self.sums)) {
+                *power += sum;
+            }
+        }
+        powers
     }
 
     /// The spectrum of the classes from `threshold` up, scaled to hold `power` in all.
     pub fn spectrum(&self, threshold: usize, power: f64, sample_rate: f64) -> Spectrum {
-        let mut powers = vec![0.0; self.bins];
-        for class in (threshold..CLASSES).filter(|&class| self.used[class]) {
-            for (power, sum) in powers.iter_mut().zip(&self.sums[class * self.bins..]) {
-                *power += sum;
-            }
-        }
-        Spectrum::from_bins(powers, power, sample_rate)
+        Spectrum::from_bins(self.powers(threshold, &Rows::default()), power, sample_rate)
     }
 }

@@ -10,6 +10,7 @@ use crate::stream::{BlockCounts, Reading, RxFigures, Snapshot};
 use crate::text::output::{create, write_failed};
 
 const VERSION: u32 = 1;
+const MOST_WAIT_S: f64 = 0.4;
 
 /// The antennas that have columns: those that send, those decoded, and those only metered.
 #[derive(Debug, Clone, Copy, Default)]
@@ -46,7 +47,11 @@ impl Log {
     }
 
     pub fn update(&mut self, snapshot: &Snapshot) -> Result<()> {
-        match seconds(snapshot) >= self.last.0.floor() + 1.0 {
+        let due = self.last.0.floor() + 1.0;
+        // A meter may lag a little, and its second is worth a short wait.
+        let mut readings = snapshot.sent.iter().chain(snapshot.received.iter());
+        let wait = if readings.all(|reading| reading.recent.until_s >= due) { 0.0 } else { MOST_WAIT_S };
+        match seconds(snapshot) >= due + wait {
             true => self.add_row(snapshot),
             false => Ok(()),
         }
@@ -76,7 +81,8 @@ impl Log {
         written.map_err(|error| write_failed(self.path.display(), &error))
     }
 
-    /// Each column's name and value. Counts are totals; ratios and quality cover the last second.
+    /// Each column's name and value. Counts are totals, and ratios and quality cover the last second.
+    /// A meter's figures cover the whole run, unless they are `recent`.
     fn cells(&self, snapshot: &Snapshot) -> Vec<(String, String)> {
         let mut cells = Vec::new();
         let mut add = |name: &str, value: String| cells.push((name.to_string(), value));
@@ -115,7 +121,7 @@ impl Log {
             ("rx", self.columns.received, &snapshot.received),
         ] {
             for antenna in 0..antennas {
-                let report = &readings.get(antenna).unwrap_or(&none).report;
+                let Reading { report, recent, .. } = readings.get(antenna).unwrap_or(&none);
                 for (name, value) in [
                     ("mean_dbfs", report.mean_dbfs),
                     ("peak_db", report.peak_db),
@@ -123,6 +129,11 @@ impl Log {
                     ("cubic_metric_db", report.cubic_metric_db),
                     ("evm_percent", report.evm_percent),
                     ("aclr_db", report.aclr_db),
+                    ("recent_mean_dbfs", recent.mean_dbfs),
+                    ("recent_peak_db", recent.peak_db),
+                    ("recent_ccdf_1e-4_db", recent.sample_ccdf_db.0[3]),
+                    ("recent_cubic_metric_db", recent.cubic_metric_db),
+                    ("recent_aclr_db", recent.aclr_db),
                 ] {
                     add(&format!("{side}{}_{name}", antenna + 1), level(value));
                 }

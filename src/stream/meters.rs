@@ -11,6 +11,7 @@ pub struct Reading {
     pub curves: Curves,
     /// The highest peak since the reading before, in dB over the mean.
     pub recent_peak_db: Option<f64>,
+    pub recent: crate::meter::Recent,
     /// The same signal without crest reduction, if this antenna has any.
     pub unclipped: Option<(AntennaReport, Curves)>,
 }
@@ -22,6 +23,7 @@ impl Reading {
             report: meter.report_on(&curves),
             curves,
             recent_peak_db: meter.take_recent_peak_db(),
+            recent: meter.take_recent(),
             unclipped: None,
         }
     }

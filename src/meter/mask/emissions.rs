@@ -89,7 +89,10 @@ fn tests_of(mask: &Mask, spectrum: &Spectrum, offset: f64) -> Vec<MaskTest> {
         test("occupied-bandwidth", "MHz", &|| {
             analyser.occupied_bandwidth()
         }),
-        test("spectrum-mask", "dBm", &|| analyser.emissions()),
+        MaskTest {
+            breaches: analyser.breaches(),
+            ..test("spectrum-mask", "dBm", &|| analyser.emissions())
+        },
         test("aclr", "dB", &|| {
             analyser.aclr(&[channel.neighbour(mask.class)])
         }),
@@ -132,25 +135,35 @@ impl Analyser<'_> {
         let powers: Vec<f64> = self.spectrum.bins().map(|(_, power)| power).collect();
         let edges = occupied_edges(&powers).filter(|_| rate >= OCCUPANCY_SPAN * width);
         let [low, high] = edges.ok_or_else(|| self.too_slow())?;
-        let hz = (high - low) * rate / powers.len() as f64;
+        let hz = (high - low) * self.spectrum.bin_hz();
         Ok(Finding::at_most(hz / 1e6, width / 1e6))
     }
 
-    /// Slides each step's filter along it.
-    fn emissions(&self) -> Outcome {
-        let steps = &self.mask.channel.steps;
-        let mut findings = Vec::new();
-        for step in steps {
+    /// Slides each step's filter along it, and gives the dBm at each of its places.
+    fn sweep(&self) -> Vec<(&Step, f64, f64)> {
+        let mut readings = Vec::new();
+        for step in &self.mask.channel.steps {
             let (first, width) = (step.span_hz.start + step.filter_hz / 2.0, step.filter_hz);
             let room = step.reach_hz() - step.span_hz.start - width;
             let moves = (room / (SLIDE * width)).ceil().max(1.0);
             let centres = (0..=moves as u32).map(|n| first + room * f64::from(n) / moves);
             for hz in centres.filter(|hz| hz + width / 2.0 <= self.spectrum.edge_hz()) {
                 let dbm = |hz| self.dbm(self.spectrum.band_power(hz, width));
-                findings.extend([-hz, hz].map(|hz| (Finding::at_most(dbm(hz), step.dbm), hz)));
+                readings.extend([-hz, hz].map(|hz| (step, hz, dbm(hz))));
             }
         }
-        self.worst(findings, steps.iter().map(Step::reach_hz))
+        readings
+    }
+
+    fn emissions(&self) -> Outcome {
+        let finding = |(step, hz, dbm): (&Step, f64, f64)| (Finding::at_most(dbm, step.dbm), hz);
+        let findings = self.sweep().into_iter().map(finding).collect();
+        self.worst(findings, self.mask.channel.steps.iter().map(Step::reach_hz))
+    }
+
+    fn breaches(&self) -> Vec<(f64, f64)> {
+        let over = self.sweep().into_iter().filter(|(step, _, dbm)| *dbm > step.dbm);
+        over.map(|(step, hz, dbm)| (hz, dbm - self.offset - to_db(step.filter_hz))).collect()
     }
 
     fn aclr(&self, neighbours: &[Neighbour]) -> Outcome {

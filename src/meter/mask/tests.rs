@@ -328,7 +328,11 @@ fn every_code_reads_clean_from_a_late_and_shifted_recording_with_its_antennas_sw
             let turned = |(n, x): (usize, &Sample)| (x + 0.01) * tone(2300.0, -20.0)(n);
             samples.map(turned).collect()
         };
-        let antennas: Vec<_> = sent(&settings, 4).iter().rev().map(shifted).collect();
+        let mut antennas: Vec<_> = sent(&settings, 4).iter().map(shifted).collect();
+        // No DMRS tells apart the antennas that share a port.
+        if scheme.ports() == scheme.antennas() {
+            antennas.reverse();
+        }
         let verdict = judge_from(None, &lte(), &settings, &antennas);
         for antenna in 0..antennas.len() {
             let value = |name| test(&verdict, antenna, name).value.unwrap();

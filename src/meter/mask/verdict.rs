@@ -17,6 +17,9 @@ pub struct MaskTest {
     pub unit: &'static str,
     /// Where it was worst, or why there is no value.
     pub note: String,
+    /// Where the spectrum lies over the emission mask, in Hz and dBFS/Hz.
+    #[serde(skip)]
+    pub breaches: Vec<(f64, f64)>,
 }
 
 impl MaskTest {
@@ -39,6 +42,7 @@ impl MaskTest {
             pass,
             unit,
             note,
+            breaches: Vec::new(),
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod gate;
+mod bench;
 mod reference;
 mod signals;
 
