@@ -119,7 +119,10 @@ fn describe(snapshot: &Snapshot) -> String {
             each.collect::<Vec<_>>().join("/")
         };
         let whole = levels(|reading| reading.report.sample_ccdf_db);
-        let caveat = shares.caveat().map(|words| format!(" {words}")).unwrap_or_default();
+        let caveat = shares
+            .caveat()
+            .map(|words| format!(" {words}"))
+            .unwrap_or_default();
         let recent = levels(|reading| reading.recent.sample_ccdf_db);
         parts.push(format!("{label} {whole} dB{caveat}, last second {recent}"));
     }

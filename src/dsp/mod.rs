@@ -1,5 +1,6 @@
 //! Small kernels that every other module may use.
 
+pub mod correlation;
 pub mod fft;
 pub mod interpolate;
 pub mod lanes;

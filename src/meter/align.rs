@@ -8,6 +8,7 @@ use std::ops::Range;
 use num_complex::Complex64;
 
 use crate::dsp::Sample;
+use crate::dsp::correlation::{Correlation, padded_fft};
 use crate::dsp::fft::Transform;
 use crate::dsp::vector::tone;
 pub use clock::{clock_error, resampled};
@@ -96,12 +97,12 @@ impl Aligned {
 pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
     let on = while_on(measured)?;
     let measured = &measured[on.clone()];
-    let transform = PaddedFft::new(measured.len() + reference.len());
+    let bins = (measured.len() + reference.len()).next_power_of_two();
     let candidates = likely_lags(measured, reference).map(|lag| {
         let shared = shared_span(measured.len(), reference.len(), lag);
         let start = shared.start.saturating_add_signed(lag).min(measured.len());
         let measured = &measured[start..][..shared.len()];
-        let (frequency, strength) = transform.best_frequency(measured, &reference[shared.clone()]);
+        let (frequency, strength) = best_frequency(measured, &reference[shared.clone()], bins);
         (strength, lag, frequency, measured, shared)
     });
     let [first, second] = candidates;
@@ -124,10 +125,9 @@ pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
 /// The best lag of the samples, which a carrier offset spoils, and that of their envelopes, which
 /// a constant one spoils.
 fn likely_lags(measured: &[Sample], reference: &[Sample]) -> [isize; 2] {
-    let transform = PaddedFft::new(measured.len() + reference.len());
     [
-        transform.best_lag(measured.iter().copied(), reference.iter().copied()),
-        transform.best_lag(
+        best_lag(measured.iter().copied(), reference.iter().copied()),
+        best_lag(
             varying(measured.iter().map(|y| y.norm())),
             varying(reference.iter().map(|r| r.norm())),
         ),
@@ -146,8 +146,7 @@ fn while_on(samples: &[Sample]) -> Option<Range<usize>> {
 /// How many points later the `measured` envelope is than the `reference` one. Being blind to
 /// phase, this can search a long stretch at a low rate.
 pub fn envelope_lag(measured: &[f32], reference: &[f32]) -> isize {
-    let transform = PaddedFft::new(measured.len() + reference.len());
-    transform.best_lag(
+    best_lag(
         varying(measured.iter().copied()),
         varying(reference.iter().copied()),
     )
@@ -199,10 +198,11 @@ fn refine(
     const CONTEXT: usize = 4096;
     let from = shared.start.saturating_sub(CONTEXT);
     let context = &reference[from..reference.len().min(shared.end + CONTEXT)];
-    let transform = PaddedFft::new(context.len());
-    let spectrum = transform.forward(context.iter().copied());
-    let samples_of = |spectrum: Vec<Sample>| {
-        transform.inverse(spectrum)[shared.start - from..][..shared.len()].to_vec()
+    let bins = context.len().next_power_of_two();
+    let spectrum = padded_fft(context.iter().map(|x| x / bins as f32), bins);
+    let samples_of = |mut spectrum: Vec<Sample>| {
+        Transform::inverse(bins).process(&mut spectrum);
+        spectrum[shared.start - from..][..shared.len()].to_vec()
     };
     let middle = shared.len() as f64 / 2.0;
     let mut delay = 0.0;
@@ -218,7 +218,7 @@ fn refine(
         ]
         .concat();
         let rising = |(bin, x): (usize, &Sample)| {
-            x * Sample::new(0.0, (-TAU * transform.frequency(bin)) as f32)
+            x * Sample::new(0.0, (-TAU * bin_frequency(bin, bins)) as f32)
         };
         let slope = samples_of(late.iter().enumerate().map(rising).collect());
         let delayed = samples_of(late);
@@ -257,68 +257,33 @@ fn refine(
     }
 }
 
-/// Transforms of one length, which pad their input with zeros.
-struct PaddedFft {
-    len: usize,
+/// A bin's frequency in cycles a sample.
+fn bin_frequency(bin: usize, bins: usize) -> f64 {
+    let turns = bin as f64 / bins as f64;
+    turns - turns.round()
 }
 
-impl PaddedFft {
-    fn new(least_len: usize) -> Self {
-        let len = least_len.next_power_of_two();
-        Self { len }
-    }
-
-    fn forward(&self, samples: impl Iterator<Item = Sample>) -> Vec<Sample> {
-        let padded = samples.chain(std::iter::repeat(Sample::ZERO));
-        let mut spectrum: Vec<_> = padded.take(self.len).collect();
-        Transform::forward(self.len).process(&mut spectrum);
-        spectrum
-    }
-
-    /// A bin's frequency in cycles a sample.
-    fn frequency(&self, bin: usize) -> f64 {
-        let turns = bin as f64 / self.len as f64;
-        turns - turns.round()
-    }
-
-    fn inverse(&self, mut spectrum: Vec<Sample>) -> Vec<Sample> {
-        let scale = (spectrum.len() as f32).recip();
-        spectrum.iter_mut().for_each(|x| *x *= scale);
-        Transform::inverse(self.len).process(&mut spectrum);
-        spectrum
-    }
-
-    /// The lag of the cross-correlation's peak.
-    fn best_lag(
-        &self,
-        measured: impl ExactSizeIterator<Item = Sample>,
-        reference: impl Iterator<Item = Sample>,
-    ) -> isize {
-        let latest = measured.len();
-        let mut cross = self.forward(measured);
-        let scale = (cross.len() as f32).recip();
-        for (y, r) in cross.iter_mut().zip(self.forward(reference)) {
-            *y *= r.conj() * scale;
-        }
-        Transform::inverse(self.len).process(&mut cross);
-        match strongest(&cross).0 {
-            lag if lag < latest => lag as isize,
-            lag => lag as isize - cross.len() as isize,
-        }
-    }
-
-    /// The carrier offset that makes the two most alike, and their squared correlation there.
-    fn best_frequency(&self, measured: &[Sample], reference: &[Sample]) -> (f64, f64) {
-        let beat = self.forward(measured.iter().zip(reference).map(|(y, r)| y * r.conj()));
-        let (bin, strength) = strongest(&beat);
-        (self.frequency(bin), strength)
-    }
+/// The lag of the cross-correlation's peak.
+fn best_lag(
+    measured: impl ExactSizeIterator<Item = Sample>,
+    reference: impl ExactSizeIterator<Item = Sample>,
+) -> isize {
+    let mut correlation = Correlation::new(measured.len(), reference.len());
+    correlation.add(measured, reference);
+    correlation.best_lag()
 }
 
-fn strongest(values: &[Sample]) -> (usize, f64) {
-    let powers = values.iter().map(|x| wide(x).norm_sqr()).enumerate();
-    powers.fold(
+/// The carrier offset that makes the two most alike, among so many `bins`, and their squared
+/// correlation there.
+fn best_frequency(measured: &[Sample], reference: &[Sample], bins: usize) -> (f64, f64) {
+    let beat = padded_fft(
+        measured.iter().zip(reference).map(|(y, r)| y * r.conj()),
+        bins,
+    );
+    let powers = beat.iter().map(|x| wide(x).norm_sqr()).enumerate();
+    let (bin, strength) = powers.fold(
         (0, 0.0),
         |best, next| if next.1 > best.1 { next } else { best },
-    )
+    );
+    (bin_frequency(bin, bins), strength)
 }

@@ -91,7 +91,8 @@ impl Amplified {
             probe: Probe::new(FACTOR, reach),
             levels: LevelStatistics::new(FACTOR),
             distortion: vec![Sample::ZERO; (HISTORY + CHUNK) * FACTOR],
-            spectra: [1, FACTOR].map(|n| (WindowedFft::new(WINDOW, BINS * n), Welch::new(BINS * n))),
+            spectra: [1, FACTOR]
+                .map(|n| (WindowedFft::new(WINDOW, BINS * n), Welch::new(BINS * n))),
             reference: Reference {
                 samples: Vec::with_capacity(CHUNK + MARGIN),
                 ..Reference::default()

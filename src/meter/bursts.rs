@@ -72,7 +72,10 @@ impl BurstCounter {
     /// Takes the samples that follow the last.
     pub fn add(&mut self, mut piece: Piece) {
         while let Some(top) = self.open.pop_if(|top| top.lowest >= piece.lowest) {
-            let below = self.open.last_mut().filter(|below| below.lowest >= piece.lowest);
+            let below = self
+                .open
+                .last_mut()
+                .filter(|below| below.lowest >= piece.lowest);
             let under = below.as_ref().map_or(piece.lowest, |below| below.lowest);
             // Noise that only touches a threshold is no burst.
             for threshold in (under + 1..=top.lowest).filter(|&class| class < top.highest) {

@@ -227,7 +227,9 @@ impl Envelope {
             }
         }
         match classifier.is_steady() {
-            true => self.bursts.add(Piece::new(top_class, total.0, total.1, peak)),
+            true => self
+                .bursts
+                .add(Piece::new(top_class, total.0, total.1, peak)),
             false => self.add_pieces((chunk, classifier), span),
         }
         self.stretch.1 = self.stretch.1.max(peak);

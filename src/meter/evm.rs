@@ -1,12 +1,10 @@
 //! Error vector magnitude on the data symbols' allocated subcarriers, after one complex gain.
 
-use std::sync::Arc;
-
 use num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
 
-use super::chunk::CHUNK;
 use super::Frame;
+use super::chunk::CHUNK;
+use crate::dsp::fft::Transform;
 use crate::dsp::simd::vectorised;
 use crate::dsp::{Sample, phasor};
 use crate::phy::SymbolKind;
@@ -82,12 +80,11 @@ pub struct Evm {
 impl Evm {
     /// The measured signal has `factor` samples for each of the reference's.
     pub fn new(frame: &Frame, factor: usize) -> Self {
-        let mut planner = FftPlanner::new();
         Self {
             frame: frame.clone(),
             factor,
-            measured: Window::new(&mut planner, frame, factor),
-            reference: Window::new(&mut planner, frame, 1),
+            measured: Window::new(frame, factor),
+            reference: Window::new(frame, 1),
             fit: Fit::default(),
         }
     }
@@ -188,23 +185,20 @@ struct Window {
     /// Takes out the subcarriers' fraction of a bin, and the oversampling's gain.
     shift: Vec<Sample>,
     bins: Vec<usize>,
-    fft: Arc<dyn Fft<f32>>,
-    scratch: Vec<Sample>,
+    fft: Transform,
 }
 
 impl Window {
-    fn new(planner: &mut FftPlanner<f32>, frame: &Frame, factor: usize) -> Self {
+    fn new(frame: &Frame, factor: usize) -> Self {
         let len = frame.fft_size * factor;
         let fraction = frame.subcarriers.first().map_or(0.0, |k| k - k.round());
         let shift = |n: usize| phasor(-fraction * n as f64 / len as f64) / factor as f32;
         let bin = |k: &f64| (k - fraction).round().rem_euclid(len as f64) as usize;
-        let fft = planner.plan_fft_forward(len);
         Self {
             held: Vec::with_capacity(len),
             shift: (0..len).map(shift).collect(),
             bins: frame.subcarriers.iter().map(bin).collect(),
-            scratch: vec![Sample::ZERO; fft.get_inplace_scratch_len()],
-            fft,
+            fft: Transform::forward(len),
         }
     }
 
@@ -213,8 +207,7 @@ impl Window {
         for (x, shift) in self.held.iter_mut().zip(&self.shift) {
             *x *= shift;
         }
-        self.fft
-            .process_with_scratch(&mut self.held, &mut self.scratch);
+        self.fft.process(&mut self.held);
     }
 
     #[inline(always)]

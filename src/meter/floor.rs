@@ -142,13 +142,22 @@ impl Characters {
         let fourth_moment = values.iter().map(|x| x.norm_sqr().powi(2)).sum::<f32>() / len;
         character.varying += 1.0;
         character.kurtosis += f64::from(fourth_moment);
-        for (sum, bin) in character.spectrum.iter_mut().zip(self.fft.transform(&values)) {
+        for (sum, bin) in character
+            .spectrum
+            .iter_mut()
+            .zip(self.fft.transform(&values))
+        {
             *sum += f64::from(bin.norm_sqr());
         }
     }
 
     /// Whether the classes of a floor hold a signal, given those of the bursts over it and any `dc`.
-    pub fn is_signal(&self, floor: RangeInclusive<usize>, bursts: RangeInclusive<usize>, dc: Sample) -> bool {
+    pub fn is_signal(
+        &self,
+        floor: RangeInclusive<usize>,
+        bursts: RangeInclusive<usize>,
+        dc: Sample,
+    ) -> bool {
         let [floor, bursts] = [floor, bursts].map(|classes| {
             let characters = self.characters[classes].iter();
             characters.fold(Character::EMPTY, Character::plus)

@@ -140,10 +140,15 @@ impl Classifier {
         }
         self.split.clear();
         // An edge has a gap of its own classes beside it, unless that lies in a margin.
-        let ends = [highs[SHORTEST_GAP - 2], highest(&powers[SHORTEST_GAP + SEGMENTS..])];
+        let ends = [
+            highs[SHORTEST_GAP - 2],
+            highest(&powers[SHORTEST_GAP + SEGMENTS..]),
+        ];
         let (low, high) = (self.present.start as usize, self.present.end as usize);
         let is_far = |level: f32| class_of(level) + FLOOR_DEPTH < high;
-        if self.gate != Gate::Off && (low + FLOOR_DEPTH < high || ends.into_iter().any(is_far) || self.least > 0.0) {
+        if self.gate != Gate::Off
+            && (low + FLOOR_DEPTH < high || ends.into_iter().any(is_far) || self.least > 0.0)
+        {
             self.split_at_edges(chunk, &powers);
         }
         self.power = sum(&self.powers) * SEGMENT as f32 / chunk.len as f32;
@@ -175,18 +180,29 @@ impl Classifier {
             _ => &*self.centred,
         };
         let around = Surroundings { samples, powers };
-        let class = |level: f32| if level >= self.least { class_of(level) as i32 } else { IDLE };
+        let class = |level: f32| {
+            if level >= self.least {
+                class_of(level) as i32
+            } else {
+                IDLE
+            }
+        };
         for segment in 0..chunk.len.div_ceil(SEGMENT) {
             // What lies past an end of the run is no gap.
             let start = segment * SEGMENT;
-            let before = around.edge(segment, Side::Before).filter(|_| start + chunk.past > 0);
-            let after = around.edge(segment, Side::After).filter(|_| start + SEGMENT < chunk.known);
+            let before = around
+                .edge(segment, Side::Before)
+                .filter(|_| start + chunk.past > 0);
+            let after = around
+                .edge(segment, Side::After)
+                .filter(|_| start + SEGMENT < chunk.known);
             let edges = [&before, &after].into_iter().flatten();
             let Some(burst) = edges.map(|edge| class(edge.burst)).max() else {
                 continue;
             };
             if self.split.is_empty() {
-                self.split.extend((0..CHUNK).map(|n| self.classes[n / SEGMENT]));
+                self.split
+                    .extend((0..CHUNK).map(|n| self.classes[n / SEGMENT]));
             }
             let own = &mut self.split[start..][..SEGMENT];
             own.fill(burst.max(self.classes[segment]));
@@ -211,7 +227,9 @@ impl Classifier {
     /// Whether the chunk lies within one burst or one gap.
     pub fn is_steady(&self) -> bool {
         let has_idle = || self.least > 0.0 && self.classes.contains(&IDLE);
-        self.split.is_empty() && self.present.len() <= STEADY_CLASSES && (self.present.is_empty() || !has_idle())
+        self.split.is_empty()
+            && self.present.len() <= STEADY_CLASSES
+            && (self.present.is_empty() || !has_idle())
     }
 
     /// The most energy in one segment of the chunk, or next to it.
@@ -238,7 +256,10 @@ impl Classifier {
     /// The class of one of the chunk's samples, unless it is idle for certain.
     #[inline(always)]
     pub fn class_at(&self, sample: usize) -> Option<usize> {
-        let class = self.split.get(sample).unwrap_or(&self.classes[sample / SEGMENT]);
+        let class = self
+            .split
+            .get(sample)
+            .unwrap_or(&self.classes[sample / SEGMENT]);
         usize::try_from(*class).ok()
     }
 
@@ -327,7 +348,10 @@ impl Classifier {
     fn valley(&self) -> Option<usize> {
         let around = |class: usize| class.saturating_sub(1)..=(class + 1).min(CLASSES - 1);
         let energy: [f64; CLASSES] = std::array::from_fn(|class| {
-            let pulses: u64 = self.pulses[around(class)].iter().map(|pulses| pulses.0).sum();
+            let pulses: u64 = self.pulses[around(class)]
+                .iter()
+                .map(|pulses| pulses.0)
+                .sum();
             self.energy[class] + self.pulses[class].1 * f64::from(pulses >= LEAST_PULSES)
         });
         let mut above = energy.iter().sum::<f64>() / 2.0;
@@ -339,7 +363,9 @@ impl Classifier {
         loop {
             let (valley, floor) = self.floor_under(kept)?;
             if floor.max(class_of(self.dc().norm_sqr())) + DEEPEST_SIGNAL < signal
-                || !self.characters.is_signal(around(floor), around(signal), self.dc())
+                || !self
+                    .characters
+                    .is_signal(around(floor), around(signal), self.dc())
             {
                 return Some(valley);
             }
@@ -370,9 +396,17 @@ impl Classifier {
 
 /// Each segment's mean power, and `more`.
 #[inline(always)]
-fn powers_of(samples: &[Sample; CHUNK + 2 * MARGIN], more: f32) -> [f32; SEGMENTS + 2 * SHORTEST_GAP] {
+fn powers_of(
+    samples: &[Sample; CHUNK + 2 * MARGIN],
+    more: f32,
+) -> [f32; SEGMENTS + 2 * SHORTEST_GAP] {
     let mut powers = [0.0; SEGMENTS + 2 * SHORTEST_GAP];
-    for (powers, samples) in powers.as_chunks_mut().0.iter_mut().zip(samples.as_chunks().0) {
+    for (powers, samples) in powers
+        .as_chunks_mut()
+        .0
+        .iter_mut()
+        .zip(samples.as_chunks().0)
+    {
         *powers = segment_powers(samples).map(|power| power + more);
     }
     powers

@@ -219,11 +219,8 @@ impl Meter {
             true => (1, &mut Default::default()),
             false => (stratum.draw_spectrum(every_sample), &mut stratum.leakage),
         };
-        self.spectral.add(
-            (&chunk, classifier),
-            spectrum_weight,
-            scatter,
-        );
+        self.spectral
+            .add((&chunk, classifier), spectrum_weight, scatter);
 
         let len = chunk.len as u64;
         self.coverage.measured += len;
@@ -267,12 +264,18 @@ impl Meter {
     /// finished, what is left counts as a second if it is most of one.
     pub fn take_recent(&mut self) -> Recent {
         let until_s = self.seconds();
-        let is_due = |last: &Recent| self.has_new_second() || self.is_finished && until_s >= last.until_s + 0.5;
+        let is_due = |last: &Recent| {
+            self.has_new_second() || self.is_finished && until_s >= last.until_s + 0.5
+        };
         if let Some(last) = self.mark.last.filter(|last| !is_due(last)) {
             return last;
         }
-        let (moments, ccdf) = (self.envelope.levels).since(self.classifier.threshold(), &self.mark.levels);
-        let peak = self.mark.peak.max(std::mem::take(&mut self.envelope.recent_peak));
+        let (moments, ccdf) =
+            (self.envelope.levels).since(self.classifier.threshold(), &self.mark.levels);
+        let peak = self
+            .mark
+            .peak
+            .max(std::mem::take(&mut self.envelope.recent_peak));
         let welch = (self.output.as_ref()).map_or(&self.spectral.welch, Amplified::welch);
         let lowest = self.classifier.lowest_active_class();
         let powers = welch.powers(lowest, &self.mark.spectrum);
@@ -304,8 +307,16 @@ impl Meter {
         spectrum.centre_hz = self.settings.offset_hz;
         if self.output.is_none() && !self.settings.generated {
             let classifier = &self.classifier;
-            let share = self.spectral.welch.dc_share(classifier.lowest_active_class());
-            let dc = share * self.envelope.levels.moments(classifier.threshold()).sampled_mean();
+            let share = self
+                .spectral
+                .welch
+                .dc_share(classifier.lowest_active_class());
+            let dc = share
+                * self
+                    .envelope
+                    .levels
+                    .moments(classifier.threshold())
+                    .sampled_mean();
             spectrum.dc = if classifier.allows_dc(dc) { dc } else { 0.0 };
         }
     }
@@ -331,7 +342,10 @@ impl Meter {
         self.place(&mut spectrum);
         Curves {
             sample: self.envelope.levels.ccdf(threshold),
-            symbol: self.envelope.symbol_peaks.ccdf(threshold, moments.mean(), &Rows::default()),
+            symbol: self
+                .envelope
+                .symbol_peaks
+                .ccdf(threshold, moments.mean(), &Rows::default()),
             spectrum,
             amplifier,
         }
@@ -359,8 +373,13 @@ impl Meter {
         let active_fraction = (selected > 0).then(|| moments.samples as f64 / selected as f64);
         let bursts = active_fraction.and_then(|duty| self.envelope.bursts.bursts(threshold, duty));
         // A burst may be too short for the trend to take its level.
-        let among_bursts = peak_db.zip(bursts.and_then(|bursts| bursts.peak_db)).map(|(all, own)| all - own);
-        let rises = [self.trend.rise(moments.sampled_mean()).and_then(finite_db), among_bursts];
+        let among_bursts = peak_db
+            .zip(bursts.and_then(|bursts| bursts.peak_db))
+            .map(|(all, own)| all - own);
+        let rises = [
+            self.trend.rise(moments.sampled_mean()).and_then(finite_db),
+            among_bursts,
+        ];
         AntennaReport {
             mean_dbfs,
             peak_db,
@@ -375,8 +394,15 @@ impl Meter {
             active_fraction,
             bursts,
             dc_db: curves.spectrum.dc_db(),
-            startup_samples: self.trend.startup_samples(threshold).filter(|_| !self.settings.generated),
-            level_rise_db: rises.into_iter().flatten().reduce(f64::max).filter(|&db| db >= NOTABLE_RISE_DB),
+            startup_samples: self
+                .trend
+                .startup_samples(threshold)
+                .filter(|_| !self.settings.generated),
+            level_rise_db: rises
+                .into_iter()
+                .flatten()
+                .reduce(f64::max)
+                .filter(|&db| db >= NOTABLE_RISE_DB),
             gate_dbfs: self.classifier.threshold_dbfs(),
             samples: moments.samples,
             mean_dbm,

@@ -33,9 +33,11 @@ impl AdjacentBins {
         let far = channel.spacing_hz + channel.measure_hz / 2.0 + settings.offset_hz.abs();
         let side = |side: f64| {
             let centre = settings.offset_hz + side * channel.spacing_hz;
-            let bin = |edge: f64| ((centre + edge * channel.measure_hz) / rate * bins as f64).round();
+            let bin =
+                |edge: f64| ((centre + edge * channel.measure_hz) / rate * bins as f64).round();
             // The negative frequencies follow the positive ones.
-            let [low, high] = [-0.5, 0.5].map(|edge| bin(edge).clamp(-(bins as f64) / 2.0, bins as f64 / 2.0) as isize);
+            let [low, high] = [-0.5, 0.5]
+                .map(|edge| bin(edge).clamp(-(bins as f64) / 2.0, bins as f64 / 2.0) as isize);
             match centre < 0.0 {
                 true => bins - low.unsigned_abs()..bins.min(bins.saturating_add_signed(high + 1)),
                 false => low.max(0) as usize..high as usize,
@@ -48,7 +50,8 @@ impl AdjacentBins {
     pub fn energies(&self, bins: &[Sample]) -> Sides {
         let [lower, upper] = self.0.clone();
         // The window's squares sum to half its length.
-        [energy(&bins[lower]), energy(&bins[upper])].map(|sum| f64::from(sum) * bins.len() as f64 / 2.0)
+        [energy(&bins[lower]), energy(&bins[upper])]
+            .map(|sum| f64::from(sum) * bins.len() as f64 / 2.0)
     }
 }
 

@@ -168,7 +168,9 @@ impl LevelStatistics {
     pub fn since(&self, threshold: usize, mark: &LevelMark) -> (Moments, Ccdf) {
         let earlier = mark.moments.get(threshold..).unwrap_or_default();
         let moments = self.moments(threshold).plus(-1.0, earlier);
-        let ccdf = self.histograms.ccdf(threshold, moments.mean(), &mark.counts);
+        let ccdf = self
+            .histograms
+            .ccdf(threshold, moments.mean(), &mark.counts);
         (moments, ccdf.out_of(moments.samples * self.factor as u64))
     }
 }

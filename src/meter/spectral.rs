@@ -35,9 +35,18 @@ impl Spectral {
     ///
     /// Adds the leakage to each side's `scatter`.
     #[inline(always)]
-    pub fn add(&mut self, (chunk, classifier): (&Chunk, &Classifier), weight: u32, scatter: &mut [Scatter; 2]) {
+    pub fn add(
+        &mut self,
+        (chunk, classifier): (&Chunk, &Classifier),
+        weight: u32,
+        scatter: &mut [Scatter; 2],
+    ) {
         let at_edges = match &mut self.edges {
-            Some(edges) => edges.add(chunk, f64::from(classifier.power()) * chunk.len as f64, weight),
+            Some(edges) => edges.add(
+                chunk,
+                f64::from(classifier.power()) * chunk.len as f64,
+                weight,
+            ),
             None => [0.0; 2],
         };
         if weight == 0 {
@@ -47,7 +56,8 @@ impl Spectral {
         for before in frames(chunk) {
             let samples = chunk.excerpt::<BINS>(0, before);
             let bins = self.periodogram.transform(samples);
-            self.welch.add(classifier.class_of_periodogram(samples, bins), bins, weight);
+            self.welch
+                .add(classifier.class_of_periodogram(samples, bins), bins, weight);
             if let Some(neighbours) = &self.neighbours {
                 add(&mut leakage, neighbours.energies(bins), 1.0);
             }

@@ -57,7 +57,9 @@ impl Trend {
         let last = ((self.chunks / PARTS).checked_ilog2()? as usize).min(LAST_OCTAVE);
         let (usual, class) = after(last);
         let is_loud = |octave: &usize| self.octaves[*octave].0 > TRANSIENT * usual;
-        let loud = (0..=last).rfind(is_loud).filter(|_| class >= threshold.max(1))?;
+        let loud = (0..=last)
+            .rfind(is_loud)
+            .filter(|_| class >= threshold.max(1))?;
         // Its tail lasts longer than its peak shows.
         Some((2 * CHUNK as u64) << loud)
     }

@@ -3,9 +3,9 @@
 use num_complex::Complex64;
 
 use super::Spectrum;
-use super::recent::Rows;
 use super::chunk::{CHUNK, Chunk, HISTORY};
 use super::gate::CLASSES;
+use super::recent::Rows;
 use crate::dsp::Sample;
 use crate::dsp::spectrum::Window;
 
@@ -63,20 +63,32 @@ impl Welch {
         self.used[class] = true;
         let (mean, weight) = (&mut self.means[class], f64::from(weight));
         let at_dc = Complex64::new(bins[0].re.into(), bins[0].im.into());
-        *mean = (mean.0 + at_dc * weight, mean.1 + weight, mean.2 + weight * weight);
+        *mean = (
+            mean.0 + at_dc * weight,
+            mean.1 + weight,
+            mean.2 + weight * weight,
+        );
     }
 
     /// The share of the power that is constant, in the classes from `threshold` up.
     pub fn dc_share(&self, threshold: usize) -> f64 {
-        let add = |a: (Complex64, f64, f64), b: &(Complex64, f64, f64)| (a.0 + b.0, a.1 + b.1, a.2 + b.2);
+        let add =
+            |a: (Complex64, f64, f64), b: &(Complex64, f64, f64)| (a.0 + b.0, a.1 + b.1, a.2 + b.2);
         let (sum, weight, squares) = self.means[threshold..].iter().fold(Default::default(), add);
-        let (powers, count) = (self.powers(threshold, &Rows::default()), weight * weight / squares);
+        let (powers, count) = (
+            self.powers(threshold, &Rows::default()),
+            weight * weight / squares,
+        );
         let constant = sum.norm_sqr() / weight;
-        if !(count >= LEAST_PERIODOGRAMS && constant * count > SIGNIFICANT * (powers[0] - constant)) {
+        if !(count >= LEAST_PERIODOGRAMS && constant * count > SIGNIFICANT * (powers[0] - constant))
+        {
             return 0.0;
         }
         // The window spreads a constant over a few bins. Its mean square is a half.
-        let mean = (0..BINS).map(|n| WINDOW.at((n as f64 + 0.5) / BINS as f64)).sum::<f64>() / BINS as f64;
+        let mean = (0..BINS)
+            .map(|n| WINDOW.at((n as f64 + 0.5) / BINS as f64))
+            .sum::<f64>()
+            / BINS as f64;
         constant / (2.0 * mean * mean) / powers.iter().sum::<f64>()
     }
 

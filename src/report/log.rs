@@ -50,7 +50,11 @@ impl Log {
         let due = self.last.0.floor() + 1.0;
         // A meter may lag a little, and its second is worth a short wait.
         let mut readings = snapshot.sent.iter().chain(snapshot.received.iter());
-        let wait = if readings.all(|reading| reading.recent.until_s >= due) { 0.0 } else { MOST_WAIT_S };
+        let wait = if readings.all(|reading| reading.recent.until_s >= due) {
+            0.0
+        } else {
+            MOST_WAIT_S
+        };
         match seconds(snapshot) >= due + wait {
             true => self.add_row(snapshot),
             false => Ok(()),

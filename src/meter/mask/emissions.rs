@@ -162,8 +162,12 @@ impl Analyser<'_> {
     }
 
     fn breaches(&self) -> Vec<(f64, f64)> {
-        let over = self.sweep().into_iter().filter(|(step, _, dbm)| *dbm > step.dbm);
-        over.map(|(step, hz, dbm)| (hz, dbm - self.offset - to_db(step.filter_hz))).collect()
+        let over = self
+            .sweep()
+            .into_iter()
+            .filter(|(step, _, dbm)| *dbm > step.dbm);
+        over.map(|(step, hz, dbm)| (hz, dbm - self.offset - to_db(step.filter_hz)))
+            .collect()
     }
 
     fn aclr(&self, neighbours: &[Neighbour]) -> Outcome {

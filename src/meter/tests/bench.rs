@@ -51,7 +51,10 @@ fn a_channel_off_the_centre_keeps_its_envelope_and_its_aclr() {
         let hiss = noise(100_000, 1e-4, 2);
         move |n| hiss[n]
     });
-    let wanted = fed(&with_channel(), &centred, 999).report().aclr_db.unwrap();
+    let wanted = fed(&with_channel(), &centred, 999)
+        .report()
+        .aclr_db
+        .unwrap();
     // The receiver's DC then lies in a neighbour.
     let turned = (centred.iter().zip(0..)).map(|(x, n)| x * phasor(f64::from(n) / 5.0) + 0.1);
     let samples: Vec<_> = turned.collect();
@@ -67,7 +70,11 @@ fn a_channel_off_the_centre_keeps_its_envelope_and_its_aclr() {
 #[test]
 fn pulses_are_found_to_the_sample() {
     let tone = tones(100_000, &[(0.01, 0.5)]);
-    for (floor, gate) in [(0.0, Gate::Auto), (1e-5, Gate::Auto), (1e-5, Gate::Level(-30.0))] {
+    for (floor, gate) in [
+        (0.0, Gate::Auto),
+        (1e-5, Gate::Auto),
+        (1e-5, Gate::Level(-30.0)),
+    ] {
         let hiss = noise(100_000, floor, 1);
         for len in [11, 16, 50, 112, 700] {
             let is_on = |n: usize| n % 2003 >= 1000 && n % 2003 < 1000 + len;
@@ -98,14 +105,21 @@ fn the_worst_burst_is_found_against_its_own_mean() {
     near(bursts.peak_db, measure(&quiet).peak_db.unwrap(), 0.02);
     let steady = measure(&loud);
     assert_eq!(steady.bursts.unwrap().count, 1);
-    near(steady.bursts.unwrap().peak_db, steady.peak_db.unwrap(), 0.01);
+    near(
+        steady.bursts.unwrap().peak_db,
+        steady.peak_db.unwrap(),
+        0.01,
+    );
 }
 
 #[test]
 fn only_a_transient_at_the_start_is_named_as_one() {
     let signal = at_level(&band_noise(60_000, 0.5, 1), -34.0);
     let settling = |from: usize| {
-        let decay = |n: usize| n.checked_sub(from).map_or(0.0, |n| 0.5 * (n as f32 / -300.0).exp());
+        let decay = |n: usize| {
+            n.checked_sub(from)
+                .map_or(0.0, |n| 0.5 * (n as f32 / -300.0).exp())
+        };
         measure(&plus(&signal, |n| decay(n).into())).startup_samples
     };
     assert_eq!((settling(0), settling(30_000)), (Some(2048), None));
@@ -123,7 +137,9 @@ fn a_step_of_level_is_named_and_each_second_has_its_own_figures() {
         ..MeterSettings::default()
     };
     let mut meter = Meter::new(&settings);
-    for (seed, (dbfs, aclr)) in (1..).zip([(-20.0, 30.0), (-20.0, 30.0), (-14.0, 20.0), (-26.0, 40.0)]) {
+    for (seed, (dbfs, aclr)) in
+        (1..).zip([(-20.0, 30.0), (-20.0, 30.0), (-14.0, 20.0), (-26.0, 40.0)])
+    {
         let hiss = noise(RATE, from_db(dbfs - aclr) / 0.225, 10 + seed);
         let second = plus(&at_level(&band_noise(RATE, 0.2, seed), dbfs), |n| hiss[n]);
         for block in second.chunks(RATE / 10) {
@@ -137,7 +153,11 @@ fn a_step_of_level_is_named_and_each_second_has_its_own_figures() {
         near(recent.mean_dbfs, alone.mean_dbfs.unwrap(), 0.2);
         if seed < 4 {
             near(recent.peak_db, alone.peak_db.unwrap(), 0.05);
-            near(recent.sample_ccdf_db.0[3], alone.sample_ccdf_db.0[3].unwrap(), 0.05);
+            near(
+                recent.sample_ccdf_db.0[3],
+                alone.sample_ccdf_db.0[3].unwrap(),
+                0.05,
+            );
             near(recent.aclr_db, aclr, 0.3);
         }
         let rise = meter.report().level_rise_db;

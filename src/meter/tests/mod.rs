@@ -1,8 +1,8 @@
 //! The meter against closed forms and plain calculations.
 
 mod accuracy;
-mod gate;
 mod bench;
+mod gate;
 mod reference;
 mod signals;
 
