@@ -28,18 +28,15 @@ mod fec;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod job;
 mod library;
-mod measure;
 mod meter;
 mod phy;
 mod plot;
 mod radio;
 mod report;
 mod rf;
-mod sim;
+mod run;
 mod stream;
-mod sweep;
 #[cfg(test)]
 mod testing;
 mod text;

@@ -4,11 +4,11 @@ use std::path::Path;
 
 use super::settings::Config;
 use crate::error::{Error, Result};
-use crate::measure::{BackoffSearch, Masking, Predistortion};
 use crate::meter::{BackoffLimits, Mask};
 use crate::phy::{Link, LinkSettings};
 use crate::rf::Amplifier;
 use crate::rf::ModelFile;
+use crate::run::measure::{BackoffSearch, Masking, Predistortion};
 
 impl Config {
     pub fn amplifier(&self) -> Result<Option<Amplifier>> {

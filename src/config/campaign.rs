@@ -7,13 +7,14 @@ use super::settings::{Config, Layer};
 use super::simulation::{fingerprint, title};
 use crate::channel::{ChannelSettings, Profile};
 use crate::error::Result;
-use crate::job::Device;
 use crate::phy::{Link, LinkSettings};
 use crate::report::LinkDescription;
-use crate::sim::{
-    Extent, MOST_BLOCKS, Measure, Shard, Sweep, SweepPoint, SweepState, Trial, label,
+use crate::report::sweep::{
+    Extent, MOST_BLOCKS, Measure, Shard, Sweep, SweepPoint, SweepState, label,
 };
-use crate::sweep::{CampaignJob, CampaignPoint};
+use crate::run::Device;
+use crate::run::simulator::Trial;
+use crate::run::sweep::{CampaignJob, CampaignPoint};
 
 /// What makes sense for only one run of a link.
 const SINGLE_KEYS: [&str; 6] = ["log", "record", "dump", "ccdf", "input", "output"];

@@ -6,15 +6,15 @@ use super::settings::{Config, Layer, chosen};
 use crate::channel::Signal;
 use crate::dsp::{Sample, from_db};
 use crate::error::{Result, check_range};
-use crate::job::Pipeline;
-use crate::measure::{
-    EXCERPT_SAMPLES, EmulatedCoupler, Excerpt, Material, Predistortion, Preview, Rehearsal,
-    band_of, channel_of,
-};
 use crate::meter::{MeterSettings, RfChannel};
 use crate::phy::Crest;
 use crate::radio::{Converter, Source};
 use crate::rf::{Band, Clipping, Predistorters, TRAINING_SAMPLES, loudest};
+use crate::run::Pipeline;
+use crate::run::measure::{
+    EXCERPT_SAMPLES, EmulatedCoupler, Excerpt, Material, Predistortion, Preview, Rehearsal,
+    band_of, channel_of,
+};
 use crate::stream::{Chain, Training};
 
 /// The defaults for a recording are those of our own signal: the paper's level and one pass, or

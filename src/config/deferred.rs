@@ -3,8 +3,8 @@
 use super::key::Command;
 use super::settings::Config;
 use crate::error::Result;
-use crate::job::{Control, Job};
 use crate::report::Report;
+use crate::run::{Control, Job};
 
 pub struct Deferred(pub Config);
 

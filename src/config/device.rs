@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use super::settings::Config;
 use crate::error::{Error, Result};
-use crate::job::{Device, Listening, Pipeline, Sending, Stored};
 use crate::radio::loop_file::{self, LoopOptions};
 use crate::radio::recording::{
     self, Destination, RawOptions, SampleFormat, StoredLink, WriterOptions,
 };
+use crate::run::{Device, Listening, Pipeline, Sending, Stored};
 use crate::stream::{GrantRow, Medium, ReadSize, RunControl};
 use crate::text;
 

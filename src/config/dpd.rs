@@ -7,12 +7,12 @@ use crossbeam_channel::bounded;
 use super::device::DeviceName;
 use super::settings::{Config, Layer};
 use crate::error::{Error, Result};
-use crate::job::{DpdJob, TrainingSource};
-use crate::measure::{Material, RecordedPair};
 use crate::meter::MeterSettings;
 use crate::radio::recording::Warnings;
 use crate::report::LinkDescription;
 use crate::rf::TRAINING_SAMPLES;
+use crate::run::measure::{Material, RecordedPair};
+use crate::run::{DpdJob, TrainingSource};
 use crate::text::excerpt;
 
 const FORMS: &str = "`dpd` learns from two recordings (`dpd OUTPUT --reference INPUT`), from a model \

@@ -6,7 +6,7 @@ use super::settings::{Config, Layer};
 use super::table;
 use crate::error::Result;
 use crate::report::ExperimentEntry;
-use crate::sim::{Measure, label};
+use crate::report::sweep::{Measure, label};
 use crate::text::toml::{Document, Entry, Table};
 use crate::text::{self, fold};
 use std::path::Path;

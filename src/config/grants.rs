@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::key::Command;
 use super::settings::{Config, Layer};
 use crate::error::{Error, Result};
-use crate::job::{Device, Listening, Pipeline, Programme};
 use crate::radio::recording::Destination;
+use crate::run::{Device, Listening, Pipeline, Programme};
 use crate::stream::{FeedbackLine, Follower, GrantPlan, GrantRow};
 
 /// The default time that a block, or a peer's answer, may take. It outlasts any fade.

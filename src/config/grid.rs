@@ -6,7 +6,7 @@ use super::settings::Config;
 use super::table;
 use super::value::Value as Setting;
 use crate::error::{Error, Result};
-use crate::sim::{Curve, Keys};
+use crate::report::sweep::{Curve, Keys};
 use serde_json::Value;
 use std::collections::{HashMap, HashSet};
 

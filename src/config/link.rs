@@ -7,11 +7,11 @@ use super::device::DeviceName;
 use super::key::Command;
 use super::settings::{Config, Layer};
 use crate::error::{Error, Result};
-use crate::job::{Delivery, Device, Job, LinkJob, Listening, Pipeline, Receiving};
 use crate::meter::MeterSettings;
 use crate::phy::{Link, LinkSettings};
 use crate::radio::{Resampled, Source};
 use crate::report::{LinkReport, Report, Request};
+use crate::run::{Delivery, Device, Job, LinkJob, Listening, Pipeline, Receiving};
 use crate::stream::{
     Collector, Ending, FeedbackLine, Framing, Output, RunControl, RxFigures, Snapshot,
 };

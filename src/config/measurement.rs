@@ -7,16 +7,16 @@ use crossbeam_channel::{Sender, bounded};
 use super::device::{DeviceName, Inlet};
 use super::settings::{Config, Layer};
 use crate::error::{Error, Result, check_range};
-use crate::job::{
-    Device, Listening, MeasurementJob, Metered, Pipeline, Programme, Sending, Stored,
-};
-use crate::measure::{
-    self, BackoffSearch, COMPARED, Capture, Counted, EXCERPT_SAMPLES, Heard, Listener, OwnSignal,
-    Shifted,
-};
 use crate::meter::{Frame, MeterSettings, Symbols};
 use crate::phy::Link;
 use crate::radio::Source;
+use crate::run::measure::{
+    self, BackoffSearch, COMPARED, Capture, Counted, EXCERPT_SAMPLES, Heard, Listener, OwnSignal,
+    Shifted,
+};
+use crate::run::{
+    Device, Listening, MeasurementJob, Metered, Pipeline, Programme, Sending, Stored,
+};
 use crate::stream::RunControl;
 use crate::text::excerpt;
 

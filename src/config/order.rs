@@ -10,12 +10,12 @@ use super::key::Command;
 use super::measurement::is_stream;
 use super::settings::{Config, Layer};
 use crate::error::Result;
-use crate::job::{DevicesJob, Job, SchemesJob};
 use crate::phy::{Link, LinkSettings, Scheme};
+use crate::report::sweep::label;
 use crate::report::{Findings, Judge, LinkDescription, Listing, Outputs, Report};
-use crate::sim::label;
+use crate::run::sweep::{PointJob, SweepJob};
+use crate::run::{DevicesJob, Job, SchemesJob};
 use crate::stream::RunControl;
-use crate::sweep::{PointJob, SweepJob};
 use crate::text::excerpt;
 
 /// What makes sense for only one run, and not for a sweep.

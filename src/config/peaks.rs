@@ -4,11 +4,11 @@ use super::experiment::{Experiment, Plotted};
 use super::grid::Grid;
 use super::settings::Config;
 use crate::error::{Error, Result};
-use crate::measure::{EXCERPT_SAMPLES, OwnSignal, max_evm_percent};
 use crate::meter::BackoffLimits;
+use crate::report::sweep::{Measure, VERSION, charts::grouped};
 use crate::report::{CcdfCurve, CcdfReport, LinkDescription};
-use crate::sim::{Measure, charts::grouped, store::VERSION};
-use crate::sweep::{CcdfJob, PeakCost};
+use crate::run::measure::{EXCERPT_SAMPLES, OwnSignal, max_evm_percent};
+use crate::run::sweep::{CcdfJob, PeakCost};
 
 const MOST_CCDFS: usize = 200;
 /// Enough for the sample CCDF at 1e-4 within 0.05 dB.

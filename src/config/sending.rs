@@ -6,12 +6,12 @@ use super::measurement::is_stream;
 use super::settings::Config;
 use crate::channel::{self, Profile};
 use crate::error::{Error, Result};
-use crate::job::{Device, Listening, Payload, Pipeline, Programme, Sending, Stored};
-use crate::measure::Material;
 use crate::meter::MeterSettings;
 use crate::phy::{Link, LinkSettings, MAX_ANTENNAS};
 use crate::radio::recording::{RawOptions, StoredLink, Warnings};
 use crate::radio::{Resampled, Source};
+use crate::run::measure::Material;
+use crate::run::{Device, Listening, Payload, Pipeline, Programme, Sending, Stored};
 use crate::stream::{Chain, Emulated, Framing, Pacing, UserCommand, own_signal};
 
 /// How long the command of `--through` may stall: enough to start Python and load its libraries.

@@ -8,15 +8,17 @@ use super::settings::{Config, Layer, Origin};
 use super::{peaks, table};
 use crate::channel::{Profile, derive_seed};
 use crate::error::Result;
-use crate::job::Job;
-use crate::measure::{Material, OwnSignal, Predistortion};
 use crate::phy::{Link, Scheme};
+use crate::report::sweep::{
+    self as sim, Extent, MOST_BLOCKS, Measure, Shard, Sweep, SweepPoint, SweepState,
+};
 use crate::report::{Findings, LinkDescription, Listing, Report};
 use crate::rf::Predistorters;
-use crate::sim::{
-    self, Extent, MOST_BLOCKS, Measure, Shard, Sweep, SweepPoint, SweepState, Trial, store,
-};
-use crate::sweep::{MergeJob, ResultsFolder, SimulationJob};
+use crate::run::Job;
+use crate::run::measure::{Material, OwnSignal, Predistortion};
+use crate::run::simulator::Trial;
+use crate::run::sweep::store;
+use crate::run::sweep::{MergeJob, ResultsFolder, SimulationJob};
 
 /// The most blocks that a sweep must run to its end: two months of one core.
 const MOST_IN_SWEEP: u64 = 10 * MOST_BLOCKS;

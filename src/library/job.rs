@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use crate::config::{Config, Presentation};
 use crate::error::Result;
-use crate::job::Control;
 use crate::report;
+use crate::run::Control;
 use crate::web::{Page, Server};
 
 /// A command with its settings.

@@ -10,9 +10,9 @@ use super::settings::Settings;
 use crate::config::Command;
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
-use crate::job::Control;
 use crate::phy::Crest;
 use crate::radio::{InMemory, Tuning};
+use crate::run::Control;
 use crate::text::fold;
 
 impl Job {

@@ -6,7 +6,7 @@ use super::antenna::Antenna;
 use super::link::LinkDescription;
 use crate::meter::Ccdf;
 use crate::plot::{Chart, Series, Style, panels_to_svg};
-use crate::sim::{self, Curve, Keys, charts::grouped, label};
+use crate::report::sweep::{self as sim, Curve, Keys, charts::grouped, label};
 
 /// A curve ends where fewer values than this lie above it.
 const FEWEST_ABOVE: f64 = 10.0;

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::evidence::{Evidence, Figure, Metric};
 use super::link::LinkReport;
 use crate::plot::{Chart, Series, Style, panels_to_svg};
-use crate::sim::{self, Counts, Keys, Measure, Results, SweepState, charts};
+use crate::report::sweep::{self as sim, Counts, Keys, Measure, Results, SweepState, charts};
 
 #[derive(Debug)]
 pub struct ErrorRates {

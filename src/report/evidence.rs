@@ -33,7 +33,7 @@ pub struct Metric {
 #[derive(Debug, Clone, Default)]
 pub struct Evidence {
     /// The point's label and swept settings.
-    pub point: Option<(String, crate::sim::Keys)>,
+    pub point: Option<(String, crate::report::sweep::Keys)>,
     pub metrics: Vec<Metric>,
 }
 

@@ -15,6 +15,7 @@ mod listings;
 mod log;
 mod mask;
 mod measurement;
+pub mod sweep;
 pub mod text;
 mod verdict;
 mod whole;

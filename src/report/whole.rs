@@ -19,8 +19,8 @@ use super::measurement::Measurement;
 use crate::error::Error;
 use crate::meter::Shares;
 use crate::plot::{grid_to_svg, panels_to_svg};
+use crate::report::sweep::Keys;
 use crate::rf::PredistorterStatus;
-use crate::sim::Keys;
 use crate::stream::{Ending, Snapshot};
 
 /// The version of the report's layout.

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::layout::{figure, table};
 use crate::report::baseline::BaselineReport;
-use crate::sim::plain;
+use crate::report::sweep::plain;
 use crate::text::excerpt;
 
 pub fn text(comparison: &BaselineReport) -> String {

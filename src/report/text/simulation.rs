@@ -3,7 +3,7 @@
 use super::layout::{figure, table};
 use crate::report::ccdfs::CcdfReport;
 use crate::report::error_rates::{ErrorRates, LivePoint};
-use crate::sim::{Measure, SweepState, Target, budget, charts::grouped, plain};
+use crate::report::sweep::{Measure, SweepState, Target, budget, charts::grouped, plain};
 
 /// A longer table is left to the CSV and JSON.
 const MOST_ROWS: usize = 100;

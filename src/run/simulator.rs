@@ -1,7 +1,6 @@
 //! One subframe at a time through the radio's own transmitter and receiver.
 
-use super::Counts;
-use super::counts::Sizes;
+
 use crate::channel::{BlockChannel, ChannelSettings, Signal, derive_seed};
 use crate::dsp::{Sample, to_db};
 use crate::error::Result;
@@ -9,6 +8,7 @@ use crate::fec::SoftBuffer;
 use crate::phy::{
     AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, ReceiverSettings, Transmitter, Truth,
 };
+use crate::report::sweep::{Counts, Sizes};
 use crate::rf::{PredistorterStage, Predistorters};
 use crate::stream::{Demodulators, HarqEntity};
 use cpu_time::ThreadTime;
@@ -44,7 +44,7 @@ pub struct Effort {
 }
 
 /// Simulates a point's batches, in any order.
-pub(super) struct Simulator<'a> {
+pub struct Simulator<'a> {
     point: &'a Trial,
     transmitter: Transmitter,
     /// The MCS of `transmitter`, and those that are not in use.

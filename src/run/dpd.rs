@@ -8,9 +8,6 @@ use super::control::{Control, Job};
 use super::pipeline::Pipeline;
 use crate::dsp::to_db;
 use crate::error::{Error, Result};
-use crate::measure::{
-    BackoffSearch, EmulatedCoupler, Learning, Masking, Material, Predistortion, RecordedPair,
-};
 use crate::meter::BackoffLimits;
 use crate::radio::Converter;
 use crate::radio::recording::Warnings;
@@ -18,6 +15,9 @@ use crate::report::{
     AmplifierReport, DpdReport, Findings, LinkDescription, ModelFigures, Performance, Report,
 };
 use crate::rf::ModelFile;
+use crate::run::measure::{
+    BackoffSearch, EmulatedCoupler, Learning, Masking, Material, Predistortion, RecordedPair,
+};
 use crate::stream::Rounds;
 use crate::text::excerpt;
 use crate::text::output::write_atomic;

@@ -5,9 +5,12 @@ use std::time::{Duration, Instant};
 use super::folder::ResultsFolder;
 use super::peaks::{self, PeakCost};
 use crate::error::Result;
-use crate::job::{Control, Job};
+use crate::report::sweep::{self as sim, Progress, Shard, SweepState};
 use crate::report::{ErrorRates, Findings, LivePoint, Report, Timing};
-use crate::sim::{self, Effort, Progress, Shard, SweepState, Trial, store};
+use crate::run::simulator::Effort;
+use crate::run::simulator::Trial;
+use crate::run::sweep::store;
+use crate::run::{Control, Job};
 use crate::stream::RunControl;
 
 /// How much work a crash or `kill -9` can lose.
@@ -102,7 +105,7 @@ fn simulate(
         }
         Ok(())
     };
-    let effort = sim::run(
+    let effort = super::schedule::run(
         trials,
         &shares,
         &mut progress,

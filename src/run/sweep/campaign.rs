@@ -5,10 +5,12 @@ use serde::{Deserialize, Serialize};
 use super::folder::ResultsFolder;
 use super::simulation::conclude;
 use crate::error::Result;
-use crate::job::{Control, Job};
 use crate::radio::soapy::RadioSettings;
+use crate::report::sweep::{Extent, Progress, Shard, SweepState};
 use crate::report::{ErrorRates, Findings, LinkReport, LivePoint, Report};
-use crate::sim::{self, Extent, Progress, Shard, SweepState, Trial, store};
+use crate::run::simulator::Trial;
+use crate::run::sweep::store;
+use crate::run::{Control, Job};
 use crate::stream::RunControl;
 
 const STATE_FILE: &str = "campaign.json";
@@ -208,7 +210,7 @@ fn simulate(
         ..SIMULATED
     };
     let mut progress = vec![Progress::default()];
-    sim::run(
+    super::schedule::run(
         &[twin],
         &[Shard::WHOLE.share(0, extent)],
         &mut progress,

@@ -2,8 +2,8 @@
 
 use super::runner::run_each;
 use crate::error::{Error, Result};
-use crate::measure::{BackoffSearch, EXCERPT_SAMPLES, OwnSignal, worst};
-use crate::sim::Peaks;
+use crate::report::sweep::Peaks;
+use crate::run::measure::{BackoffSearch, EXCERPT_SAMPLES, OwnSignal, worst};
 use crate::stream::RunControl;
 
 pub enum PeakCost {

@@ -162,7 +162,7 @@ impl SweepState {
     }
 
     /// Adds another shard's counts.
-    pub(super) fn absorb(&mut self, other: Self) {
+    pub fn absorb(&mut self, other: Self) {
         self.peaks.extend(other.peaks);
         for (sum, part) in self.progress.iter_mut().zip(&other.progress) {
             sum.batches += part.batches;
@@ -171,7 +171,7 @@ impl SweepState {
     }
 
     /// Whether the parts fit each other, as they do unless a file has been edited.
-    pub(super) fn is_sound(&self) -> bool {
+    pub fn is_sound(&self) -> bool {
         let Sweep { curves, points, .. } = &self.sweep;
         let is_plausible = |point: &SweepPoint| {
             point.curve < curves.len()

@@ -1,7 +1,7 @@
 //! The state files of a results folder: saving, resuming and merging.
 
-use super::{Shard, SweepState};
 use crate::error::{Error, Result};
+use crate::report::sweep::{Shard, SweepState};
 use crate::text::{self, output::write_atomic};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

@@ -5,10 +5,13 @@ mod device;
 mod dpd;
 mod link;
 mod listings;
+pub mod measure;
 mod measurement;
 mod pipeline;
 mod receiving;
 mod sending;
+pub mod simulator;
+pub mod sweep;
 
 pub use control::{Control, Job};
 pub use device::{Device, Stored};

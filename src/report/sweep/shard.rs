@@ -69,7 +69,7 @@ impl Shard {
         Self { number, count }.checked()
     }
 
-    pub(super) fn checked(self) -> Result<Self, String> {
+    pub fn checked(self) -> Result<Self, String> {
         let Self { number, count } = self;
         if !(1..=MOST_SHARDS).contains(&count) {
             return Err(format!("N must be 1 to {MOST_SHARDS}"));

@@ -2,12 +2,12 @@
 
 use super::control::{Control, Job};
 use crate::error::{Error, Result};
-use crate::measure::OwnSignal;
 use crate::phy::Scheme;
 use crate::radio::soapy::{self, RadioSettings, Survey};
 use crate::report::{
     Findings, LinkDescription, Listing, PAPR_LEVEL, RadioEntry, Report, SchemeEntry,
 };
+use crate::run::measure::OwnSignal;
 
 /// Each code's antennas, rate and measured PAPR.
 pub struct SchemesJob {

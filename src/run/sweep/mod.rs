@@ -5,7 +5,9 @@ mod ccdfs;
 mod folder;
 mod peaks;
 mod runner;
+mod schedule;
 mod simulation;
+pub mod store;
 
 pub use campaign::{CampaignJob, CampaignPoint};
 pub use ccdfs::CcdfJob;

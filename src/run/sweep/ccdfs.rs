@@ -3,10 +3,10 @@
 use super::folder::{ResultsFolder, json_file};
 use super::runner::run_each;
 use crate::error::{Error, Result};
-use crate::job::{Control, Job};
-use crate::measure::OwnSignal;
 use crate::meter::Ccdf;
 use crate::report::{Antenna, CcdfCurve, CcdfReport, Findings, Report};
+use crate::run::measure::OwnSignal;
+use crate::run::{Control, Job};
 
 const FILES: [&str; 3] = ["results.json", "results.csv", "ccdf.svg"];
 

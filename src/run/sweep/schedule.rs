@@ -1,8 +1,8 @@
 //! Spreads a sweep over threads, so that the counts do not depend on how many there are.
 
-use super::trial::Simulator;
-use super::{Counts, Effort, Progress, ShardShare, Trial};
 use crate::error::{Error, Result};
+use crate::report::sweep::{Counts, Progress, ShardShare};
+use crate::run::simulator::{Effort, Simulator, Trial};
 use crossbeam_channel::RecvTimeoutError;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};

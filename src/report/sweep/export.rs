@@ -3,9 +3,9 @@
 use serde::Serialize;
 use serde_json::Value;
 
+use super::VERSION;
 use super::counts::Estimate;
 use super::figures::{BudgetRow, Target, budget};
-use super::store::VERSION;
 use super::{Counts, Keys, Shard, SweepPoint, SweepState};
 use crate::text::output::csv_text;
 

@@ -3,9 +3,9 @@
 use std::sync::Mutex;
 
 use crate::error::{Error, Result};
-use crate::job::{Control, Job};
+use crate::report::sweep::Keys;
 use crate::report::{Findings, PointReport, Report};
-use crate::sim::Keys;
+use crate::run::{Control, Job};
 use crate::stream::RunControl;
 
 /// Runs `work` on each item with its number from 1, until the run is stopped. The order is kept.

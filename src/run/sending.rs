@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use crate::error::Result;
-use crate::measure::Rehearsal;
 use crate::meter::MeterSettings;
 use crate::phy::Link;
 use crate::radio::{Converter, Sink, Source};
+use crate::run::measure::Rehearsal;
 use crate::stream::{
     Chain, Chained, DriveTap, Emulated, Framing, GrantPlan, Input, Latency, Modulated, Pacing,
     Played, RunControl, Sender, Session, Through, Training, TxPlan, TxSource, UserCommand,

@@ -9,11 +9,11 @@ use super::device::{Device, Ends, GainProbe};
 use super::receiving::Receiving;
 use super::sending::Sending;
 use crate::error::Result;
-use crate::measure::{Listener, Rehearsal};
 use crate::meter::Mask;
 use crate::radio::recording::{self, Destination, GrantLog, Warnings, WriterOptions};
 use crate::radio::{Converter, Read, SampleBlock, Sink, Source};
 use crate::report::{Columns, Log};
+use crate::run::measure::{Listener, Rehearsal};
 use crate::stream::{Ending, Intake, IntakePlan, Latency, Medium, ReadSize, Recorded, Session};
 
 /// A slow recording's 1 ms would be too short a block to read quickly.

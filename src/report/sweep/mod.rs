@@ -7,19 +7,17 @@ pub mod charts;
 mod counts;
 mod export;
 mod figures;
-mod runner;
-mod share;
-pub mod store;
-mod sweep;
-mod trial;
+mod shard;
+mod state;
 
-pub use counts::Counts;
+pub use counts::{Counts, Sizes};
 pub use export::{Results, csv};
 pub use figures::{Target, budget};
-pub use runner::run;
-pub use share::{Extent, Progress, Shard, ShardShare};
-pub use sweep::{Curve, Keys, Measure, Peaks, Sweep, SweepPoint, SweepState, label, plain};
-pub use trial::{Effort, Trial};
+pub use shard::{Extent, Progress, Shard, ShardShare};
+pub use state::{Curve, Keys, Measure, Peaks, Sweep, SweepPoint, SweepState, label, plain};
 
 /// The most blocks in a point: six days of one core. The squared counts then fit 64 bits.
 pub const MOST_BLOCKS: u64 = 1_000_000_000;
+
+/// The version of the results' JSON and CSV files.
+pub const VERSION: u32 = 1;

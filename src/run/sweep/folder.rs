@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 use crate::report::ErrorRates;
-use crate::sim::{Shard, SweepState, store};
+use crate::report::sweep::{Shard, SweepState};
+use crate::run::sweep::store;
 use crate::text::output::{refuse_existing, write_atomic};
 
 /// A file's name and contents.

@@ -6,10 +6,6 @@ use super::control::{Control, Job};
 use super::device::Stored;
 use super::pipeline::Pipeline;
 use crate::error::{Error, Result};
-use crate::measure::{
-    BackoffSearch, EXCERPT_SAMPLES, Excerpt, Heard, Masking, Material, OwnSignal,
-    compare_with_reference, compare_with_sent, find_in,
-};
 use crate::meter::MeterSettings;
 use crate::phy::Link;
 use crate::radio::recording::Warnings;
@@ -17,6 +13,10 @@ use crate::radio::{SampleBlock, Source};
 use crate::report::{
     Antenna, AntennaGroup, Findings, LinkDescription, Measurement, Report, SentCounts,
     SourceCounts, Timing,
+};
+use crate::run::measure::{
+    BackoffSearch, EXCERPT_SAMPLES, Excerpt, Heard, Masking, Material, OwnSignal,
+    compare_with_reference, compare_with_sent, find_in,
 };
 use crate::stream::{Chain, Ending, Reading, Snapshot, own_signal};
 
