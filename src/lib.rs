@@ -36,6 +36,7 @@ mod radio;
 mod report;
 mod rf;
 mod run;
+mod scenario;
 mod stream;
 #[cfg(test)]
 mod testing;
@@ -48,4 +49,5 @@ pub use cli::{main as command_line, status as command_status};
 pub use config::key_table;
 pub use dsp::{Sample, Stage};
 pub use error::{Error, Result};
+pub use scenario::{StageInput, UserStage};
 pub use library::{Block, Job, Levels, Meter, Receiver, Report, Run, Settings, Transmitter};

@@ -3,8 +3,8 @@
 use std::process::Command;
 
 /// `config` takes every other command's flags, so its help speaks of them all.
-const COMMANDS: [&str; 8] = [
-    "loopback", "tx", "rx", "papr", "dpd", "sim", "devices", "schemes",
+const COMMANDS: [&str; 9] = [
+    "loopback", "tx", "rx", "papr", "dpd", "sim", "coverage", "devices", "schemes",
 ];
 
 fn help(command: &str, flag: &str) -> String {

@@ -3,23 +3,20 @@
 use super::air::Air;
 use super::fading::Average;
 use super::response::TapResponses;
-use super::{ChannelSettings, Signal, TxFaults};
+use super::{ChannelSettings, Signal};
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, LANES, unpack};
-use crate::dsp::{Sample, Stage};
+use crate::dsp::Sample;
 use crate::error::Result;
 use std::ops::Range;
 
-/// Samples on each side of a span that let the amplifier's filters settle.
-const AMPLIFIER_MARGIN: usize = 64;
 /// How many instants' gains are remembered for [`BlockChannel::response`].
 const INSTANTS: usize = 32;
 
 /// The same impairments as the [`Emulator`](super::Emulator), on chosen spans of a buffer.
+/// Carrier leakage is left to the transmitter's chain.
 pub struct BlockChannel {
     signal: Signal,
-    /// With what leaves the antennas around one span.
-    tx_faults: Option<(TxFaults, Vec<Vec<Sample>>)>,
     air: Air,
     /// The faded buffer between `padding` zeros, when it must be resampled.
     faded: Vec<Vec<Sample>>,
@@ -50,8 +47,6 @@ impl BlockChannel {
         let resampled = signal.rx * usize::from(air.clock.is_some());
         Ok(Self {
             signal: *signal,
-            tx_faults: TxFaults::new(settings, signal)
-                .map(|faults| (faults, vec![vec![Sample::ZERO; len]; signal.tx])),
             faded: vec![vec![Sample::ZERO; len + 2 * padding]; resampled],
             padding,
             origin,
@@ -94,25 +89,15 @@ impl BlockChannel {
         }
     }
 
-    /// Amplifies and fades one span, into `received` unless it must still be resampled.
+    /// Fades one span, into `received` unless it must still be resampled.
     fn fade(&mut self, sent: &[Vec<Sample>], span: &Range<usize>, received: &mut [Vec<Sample>]) {
-        let widened = |by: usize| span.start.saturating_sub(by)..sent[0].len().min(span.end + by);
-        let faded = widened(self.padding);
-        let mut input = (sent, faded.start);
-        if let Some((faults, radiated)) = &mut self.tx_faults {
-            let needed = widened(self.padding + self.air.propagation.reach().0 + AMPLIFIER_MARGIN);
-            for (radiated, sent) in radiated.iter_mut().zip(sent) {
-                sent[needed.clone()].clone_into(radiated);
-            }
-            (faults.process(radiated).and(faults.flush(radiated))).expect("a model cannot fail");
-            input = (radiated, faded.start - needed.start);
-        }
+        let faded = span.start.saturating_sub(self.padding)..sent[0].len().min(span.end + self.padding);
         let out = match self.air.clock {
             Some(_) => &mut self.faded,
             None => received,
         };
         let (index, to) = (self.start + faded.start as u64, faded.start + self.padding);
-        self.air.propagate(index, faded.len(), input, (out, to));
+        self.air.propagate(index, faded.len(), (sent, faded.start), (out, to));
     }
 
     /// The noise power in each received sample.
@@ -120,7 +105,7 @@ impl BlockChannel {
         self.air.front_end.noise_power()
     }
 
-    /// One path's response at a place in the last buffer, without amplifier or oscillator errors.
+    /// One path's response at a place in the last buffer, without oscillator errors.
     ///
     /// Asking for other frequencies than the last call did is slow, and may allocate.
     pub fn response(&mut self, rx: usize, tx: usize, sample: f64, hz: &[f64], out: &mut [Sample]) {

@@ -6,21 +6,20 @@ use super::air::Air;
 use super::burst_power::BurstPower;
 use super::clock::Clock;
 use super::fading::Average;
-use super::{ChannelSettings, Signal, TxFaults};
-use crate::dsp::{Sample, Stage};
+use super::{CarrierLeakage, ChannelSettings, Signal};
+use crate::dsp::Sample;
 use crate::error::Result;
 
 /// Input is taken in pieces of this length, so that the buffers have a fixed size.
 const PIECE: usize = 4096;
 
-/// The transmitter's faults, fading, neighbours, clock offset and the receiver's front end, in that
+/// Carrier leakage, fading, neighbours, clock offset and the receiver's front end, in that
 /// order.
 ///
 /// The output depends on the seed and the input, and never on how the input is cut into blocks.
 /// The first tap has no delay. The filters hold samples back until [`Self::flush`].
 pub struct Emulator {
-    /// With the piece that it works on.
-    tx_faults: Option<(TxFaults, Vec<Vec<Sample>>)>,
+    leakage: Option<CarrierLeakage>,
     air: Air,
     /// With the nominal power, which the settings' levels were worked out for.
     burst_power: Option<(BurstPower, f64)>,
@@ -79,16 +78,14 @@ impl Emulator {
     pub fn new(settings: &ChannelSettings, signal: &Signal, seed: u64) -> Result<Self> {
         let mut air = Air::new(settings, signal, Average::OverTime)?;
         air.draw(seed);
-        let tx_faults = TxFaults::new(settings, signal);
         let clock_reach = air.clock.as_ref().map_or(0, Clock::half_width);
         let (past, future) = air.propagation.reach();
         let block_len = air.propagation.block_len(0) * usize::from(future > 0);
         let most_held =
-            tx_faults.as_ref().map_or(0, Stage::latency) + block_len + future + 3 * clock_reach;
+            block_len + future + 3 * clock_reach;
         let capacity = PIECE + most_held + past;
         Ok(Self {
-            tx_faults: tx_faults
-                .map(|faults| (faults, vec![vec![Sample::ZERO; capacity]; signal.tx])),
+            leakage: settings.impairments.leakage_dbc.map(|dbc| CarrierLeakage::new(dbc, signal)),
             air,
             burst_power: None,
             sent: SampleWindow::new(signal.tx, capacity, 0),
@@ -125,7 +122,7 @@ impl Emulator {
     pub fn process(&mut self, input: &[Vec<Sample>], out: &mut [Vec<Sample>]) {
         assert_eq!(input.len(), self.sent.channels.len());
         // A channel with no memory holds nothing back, so the windows and their copies are spared.
-        let is_straight = self.most_held == 0 && self.tx_faults.is_none();
+        let is_straight = self.most_held == 0 && self.leakage.is_none();
         let (total, mut done) = (input[0].len(), 0);
         for out in out.iter_mut() {
             out.resize(if is_straight { total } else { 0 }, Sample::ZERO);
@@ -137,7 +134,7 @@ impl Emulator {
             if is_straight {
                 self.pass_straight(input, piece.clone(), out);
             } else {
-                self.send(input, Some(piece.clone()));
+                self.send(input, piece.clone());
                 self.fade(false);
                 self.receive(false, out);
             }
@@ -165,29 +162,18 @@ impl Emulator {
     /// Ends the stream, and replaces `out` with the samples that were held back.
     pub fn flush(&mut self, out: &mut [Vec<Sample>]) {
         out.iter_mut().for_each(Vec::clear);
-        self.send(&[], None);
         self.fade(true);
         self.receive(true, out);
     }
 
-    /// Adds a piece of the input to `sent`, or else what the transmitter still holds.
-    fn send<'a>(&'a mut self, mut input: &'a [Vec<Sample>], mut piece: Option<Range<usize>>) {
-        if let Some((faults, radiated)) = &mut self.tx_faults {
-            radiated.iter_mut().for_each(Vec::clear);
-            let outcome = match piece {
-                Some(piece) => {
-                    for (radiated, input) in radiated.iter_mut().zip(input) {
-                        radiated.extend_from_slice(&input[piece.clone()]);
-                    }
-                    faults.process(radiated)
-                }
-                None => faults.flush(radiated),
-            };
-            outcome.expect("a model cannot fail");
-            (piece, input) = (Some(0..radiated[0].len()), radiated);
+    fn send(&mut self, input: &[Vec<Sample>], piece: Range<usize>) {
+        let sent = &mut self.sent.channels;
+        for (sent, input) in sent.iter_mut().zip(input) {
+            sent.extend_from_slice(&input[piece.clone()]);
         }
-        for (sent, input) in self.sent.channels.iter_mut().zip(input) {
-            sent.extend_from_slice(&input[piece.clone().unwrap_or_default()]);
+        if let Some(leakage) = &self.leakage {
+            let start = sent[0].len() - piece.len();
+            leakage.add(sent, start);
         }
     }
 

@@ -20,7 +20,7 @@ mod settings;
 mod sinc;
 #[cfg(test)]
 mod tests;
-mod tx_faults;
+mod leakage;
 
 pub use block::BlockChannel;
 pub use correlation::Correlation;
@@ -29,4 +29,4 @@ pub use impairments::Impairments;
 pub use profile::Profile;
 pub use random::derive_seed;
 pub use settings::{ChannelSettings, Signal};
-pub use tx_faults::TxFaults;
+pub use leakage::CarrierLeakage;

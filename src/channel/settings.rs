@@ -5,7 +5,6 @@ use super::impairments::{Emission, Impairments, Interferer};
 use super::profile::Profile;
 use crate::dsp::from_db;
 use crate::error::{Error, Result, check_range};
-use crate::rf::Amplifier;
 
 pub(super) const SUBCARRIER_HZ: f64 = 15e3;
 /// LTE's prefixes are whole samples at multiples of this rate.
@@ -26,8 +25,6 @@ pub struct ChannelSettings {
     pub ppm: f64,
     /// The correlation between antennas.
     pub correlation: Correlation,
-    /// The power amplifier of each transmit antenna.
-    pub amplifier: Option<Amplifier>,
     /// A constant added at the receiver, in dBFS.
     pub dc: Option<f64>,
     /// The radios' other faults, and other people's signals.
@@ -101,11 +98,10 @@ impl ChannelSettings {
         self.cfo != 0.0
             || self.ppm != 0.0
             || self.dc.is_some()
-            || self.amplifier.is_some()
             || self.impairments != Impairments::default()
     }
 
-    /// All that it does but amplify, such as "eva at 5 Hz, SNR 25 dB, image -30 dB".
+    /// All that it does, such as "eva at 5 Hz, SNR 25 dB, image -30 dB".
     pub fn describe(&self) -> Option<String> {
         let (name, doppler) = (self.profile.name(), self.doppler);
         let parts = [
@@ -140,9 +136,6 @@ impl ChannelSettings {
         check_range("dc", self.dc.unwrap_or(0.0), -200.0, 0.0)?;
         if let Correlation::Coefficient(rho) = self.correlation {
             check_range("correlation", rho, 0.0, 1.0)?;
-        }
-        if let Some(amplifier) = &self.amplifier {
-            amplifier.check(Some(signal.sample_rate), signal.tx)?;
         }
         for interferer in &self.impairments.interferers {
             interferer.check(signal)?;

@@ -11,6 +11,7 @@ const EXAMPLES: &str = "Examples:
   lowcrest loopback                      a 2x2 link through a fading channel, for 5 s
   lowcrest papr --scheme sfbc,sfbc-cf    what clipping does to the peaks
   lowcrest sim --snr 0:2:20              error rates against SNR
+  lowcrest coverage                      which signal gets the most from a handset's amplifiers
 
 `lowcrest COMMAND -h` shows the common flags, and `--help` all of them.";
 
@@ -132,7 +133,7 @@ impl TypedValueParser for Suggesting {
 /// The settings that a command line gives.
 pub fn settings(command: Command, matches: &ArgMatches) -> Result<Config> {
     let mut settings = Config::new(command);
-    for key in keys() {
+    for key in keys().filter(|key| !key.is_code) {
         let items: Vec<String> = match key.kind {
             Kind::Switch if matches.get_flag(key.name) => vec!["true".into()],
             Kind::Switch if matches.get_flag(&format!("no-{}", key.name)) => vec!["false".into()],

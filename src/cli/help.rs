@@ -1,6 +1,6 @@
 //! What each command's help says, and in which order.
 
-use crate::config::Command::{self, Config, Devices, Dpd, Loopback, Papr, Rx, Schemes, Sim, Tx};
+use crate::config::Command::{self, Config, Coverage, Devices, Dpd, Loopback, Papr, Rx, Schemes, Sim, Tx};
 use crate::config::{GROUPS, Key, Kind, keys};
 
 /// These serve only to repeat one paper's figures, so they come last.
@@ -10,18 +10,30 @@ const FOR_ONE_PAPER_HEADING: &str = "For one paper's experiments";
 /// A key's help in commands where it is narrower than the table's, which covers every command.
 #[rustfmt::skip]
 const OWN_WORDS: &[(&str, &[Command], &str)] = &[
-    ("mcs", &[Papr, Dpd, Sim, Schemes], "LTE modulation and coding scheme, 0 to 28"),
-    ("first-subframe", &[Loopback, Tx, Papr, Dpd, Sim], "Number of the first subframe sent, 0 to 9"),
+    ("mcs", &[Papr, Dpd, Schemes], "LTE modulation and coding scheme, 0 to 28"),
+    ("mcs", &[Coverage], "Modulation and coding scheme, 0 to 28 [default: 4]"),
+    ("scheme", &[Coverage], "Diversity codes to compare; see `lowcrest schemes` [default: the main candidates]"),
+    ("cf-limit", &[Coverage], "Clipping level above the antenna's nominal power [default: that with the best net gain]"),
+    ("taper", &[Coverage], "Overlap symbol edges over N samples or a time such as 2us [default: 1/64 of a symbol]"),
+    ("pa", &[Coverage], "Amplifier on each antenna: handset, rapp:p=3, memory, table:FILE or model:FILE [default: handset]"),
+    ("power-offset", &[Coverage], "The power in dBm that 0 dBFS stands for [default: plain QPSK gives 22 dBm at 30 dB ACLR]"),
+    ("channel", &[Coverage], "Channel model; `none` finds the power alone [default: eva]"),
+    ("max-bler", &[Coverage], "The block error ratio that the SNR is found for [default: 0.1]"),
+    ("subframes", &[Coverage], "The most subframes in each point's search for the SNR [default: 20000]"),
+    ("frequency", &[Sim, Coverage], "Carrier frequency, such as 915M"),
+    ("sample-rate", &[Coverage], "Sample rate, such as 30.72M [default: enough for the mask]"),
+    ("idle-timeout", &[Papr, Dpd, Sim, Coverage], "How long --through may stall [default: 10]"),
+    ("first-subframe", &[Loopback, Tx, Papr, Dpd, Sim, Coverage], "Number of the first subframe sent, 0 to 9"),
     ("first-subframe", &[Rx], "Number of the first subframe sent, 0 to 9; the receiver finds it itself"),
-    ("rv", &[Loopback, Tx, Dpd, Sim, Schemes], "Redundancy version, 0 to 3"),
+    ("rv", &[Loopback, Tx, Dpd, Sim, Coverage, Schemes], "Redundancy version, 0 to 3"),
     ("scheme", &[Loopback], "Diversity code, or a list that takes turns; see `lowcrest schemes` [default: sfbc-cf]"),
     ("scheme", &[Tx, Sim, Devices], "Diversity code, or a list of them; see `lowcrest schemes` [default: sfbc-cf]"),
     ("scheme", &[Schemes], "The diversity codes to list [default: all]"),
-    ("dpd", &[Sim], "Predistort with a file from `lowcrest dpd`; `auto` learns from --pa"),
-    ("rx-antennas", &[Sim], "Receive antennas [default: 2]"),
+    ("dpd", &[Sim, Coverage], "Predistort with a file from `lowcrest dpd`; `auto` learns from --pa"),
+    ("rx-antennas", &[Sim, Coverage], "Receive antennas [default: 2]"),
     ("rx-antennas", &[Tx], "With --channel, send what this many antennas would receive [default: 2]"),
     ("estimator", &[Loopback, Rx], "Channel estimator: wiener, ls"),
-    ("estimator", &[Sim], "Channel estimator; the ideal ones are told the true channel"),
+    ("estimator", &[Sim, Coverage], "Channel estimator; the ideal ones are told the true channel"),
     ("idle-timeout", &[Rx], "End once the signal has been away this long"),
     ("idle-timeout", &[Tx], "End once UDP input, or the answers on --feedback, have been away this long"),
     ("idle-timeout", &[Loopback], "End once UDP input has been away, or --through or --harq has stalled, this long"),
@@ -29,16 +41,16 @@ const OWN_WORDS: &[(&str, &[Command], &str)] = &[
     ("channel", &[Sim], "Channel model; `none` also turns the noise off [default: awgn]"),
     ("channel", &[Tx], "Channel model; `none` also turns the noise off"),
     ("channel", &[Papr, Dpd], "Channel model of the emulated coupler; `none` also turns the noise off"),
-    ("doppler", &[Loopback], "Greatest Doppler shift [default: 70]"),
+    ("doppler", &[Loopback, Coverage], "Greatest Doppler shift [default: 70]"),
     ("doppler", &[Tx, Papr, Dpd, Sim], "Greatest Doppler shift [default: 0]"),
     ("snr", &[Loopback], "Es/N0 for each receive antenna and subcarrier [default: 25]"),
     ("snr", &[Sim], "Es/N0 for each receive antenna and subcarrier [default: 0:2:20]"),
     ("snr", &[Tx, Papr, Dpd], "Add noise at this Es/N0, for each receive antenna and subcarrier"),
     ("cfo", &[Loopback, Tx, Papr, Dpd], "Carrier offset, such as -46.4k"),
-    ("cfo", &[Sim], "Carrier offset that the receiver is not told of, such as 300"),
+    ("cfo", &[Sim, Coverage], "Carrier offset that the receiver is not told of, such as 300"),
     ("ppm", &[Loopback, Tx, Papr, Dpd], "Sample clock offset"),
-    ("ppm", &[Sim], "Sample clock offset that the receiver is not told of"),
-    ("radio", &[Sim, Schemes], "Take the link's settings from a radio's profile: b210, b210-pair, bladerf2, n310, or a TOML file"),
+    ("ppm", &[Sim, Coverage], "Sample clock offset that the receiver is not told of"),
+    ("radio", &[Sim, Coverage, Schemes], "Take the link's settings from a radio's profile: b210, b210-pair, bladerf2, n310, or a TOML file"),
     ("stream-args", &[Devices], "SoapySDR stream arguments, such as buffers=256"),
     ("frequency", &[Rx], "Carrier frequency, such as 915M"),
     ("sample-rate", &[Loopback, Sim, Devices, Schemes], "Sample rate, such as 7.68M [default: the cell's LTE rate]"),
@@ -57,14 +69,15 @@ const OWN_WORDS: &[(&str, &[Command], &str)] = &[
     ("duration", &[Tx, Rx, Papr], "Stop after this much signal"),
     ("duration", &[Dpd], "The longest that a radio may take to settle [default: 10]"),
     ("threads", &[Loopback, Rx], "Threads that demodulate [default: by the cores]"),
-    ("threads", &[Tx, Papr, Dpd, Sim, Schemes], "Threads to work on [default: by the cores]"),
+    ("threads", &[Tx, Papr, Dpd, Sim, Coverage, Schemes], "Threads to work on [default: by the cores]"),
     ("plot", &[Loopback], "Draw the CCDF, the spectrum and the receiver's panels; in a sweep, the error rates"),
     ("plot", &[Tx, Papr], "Draw the CCDF and the spectrum"),
     ("plot", &[Rx], "Draw the constellation, the EVM, the channel and the spectrum"),
     ("plot", &[Dpd], "Draw the spectra, AM/AM and AM/PM"),
     ("plot", &[Sim], "Draw the error rates"),
+    ("plot", &[Coverage], "Draw each net gain, or the MPR of each allocation"),
     ("max-evm", &[Rx], "Highest EVM at the receiver"),
-    ("max-evm", &[Tx, Papr, Dpd], "Highest EVM of any antenna"),
+    ("max-evm", &[Tx, Papr, Dpd, Sim, Coverage, Schemes], "Highest EVM of any antenna"),
 ];
 
 /// A command's summary, and the arguments of its examples.
@@ -121,6 +134,14 @@ pub fn description(command: Command) -> (&'static str, &'static [&'static str]) 
                 "--code none --modulation 16qam --channel flat --snr 0:5:30",
             ],
         ),
+        Coverage => (
+            "Rank signals by the coverage that they get from a handset's amplifiers",
+            &[
+                "",
+                "--scheme siso,cdd,stbc --cf off,tuned --channel etu --plot gain.svg",
+                "--scheme siso --channel none --rb 1,2,4,8 --rb-start 0:1:17 --plot mpr.svg",
+            ],
+        ),
         Devices => (
             "List and probe radios",
             &["", "--radio b210 --bandwidth 10 --scheme sfbc-cf"],
@@ -140,7 +161,7 @@ pub fn description(command: Command) -> (&'static str, &'static [&'static str]) 
 pub fn headed_keys() -> impl Iterator<Item = (&'static str, &'static Key)> {
     let is_for_one_paper = |key: &&Key| FOR_ONE_PAPER.contains(&key.name);
     let general = GROUPS.iter().flat_map(move |group| {
-        let keys = group.keys.iter().filter(move |key| !is_for_one_paper(key));
+        let keys = group.keys.iter().filter(move |key| !is_for_one_paper(key) && !key.is_code);
         // Config files may use a group's title, so it stays, though live links have these keys too.
         let heading = match group.title {
             "Simulation" => "Sweeps and retransmission",
@@ -172,7 +193,7 @@ pub fn text(key: &Key, command: Option<Command>) -> String {
     if key.kind == Kind::Word && !summary.contains(": ") {
         help.insert_str(summary.len(), &format!(": {}", key.words().join(", ")));
     }
-    if let Some(default) = key.default.filter(|_| key.kind != Kind::Switch) {
+    if let Some(default) = key.default.filter(|_| key.kind != Kind::Switch && !help.contains("[default")) {
         help += &format!(" [default: {default}]");
     }
     help

@@ -18,7 +18,6 @@ impl Config {
             cfo: self.number("cfo").unwrap_or_default(),
             ppm: self.number("ppm").unwrap_or_default(),
             correlation: correlation.transpose()?.unwrap_or_default(),
-            amplifier: self.amplifier()?,
             dc: self.number("dc"),
             impairments: impairments.transpose()?.unwrap_or_default(),
         })

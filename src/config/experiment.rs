@@ -2,6 +2,8 @@
 
 use super::built_in;
 use super::key::{Command, Kind, Several};
+use super::preset::Purpose;
+use crate::scenario::Task;
 use super::settings::{Config, Layer};
 use super::table;
 use crate::error::Result;
@@ -12,7 +14,6 @@ use crate::text::{self, fold};
 use std::path::Path;
 
 const VERSION: u32 = 1;
-const MOST_MASKS: usize = 8;
 /// An experiment's own keys. Any other is a setting.
 const OWN_KEYS: [&str; 11] = [
     "version",
@@ -28,36 +29,30 @@ const OWN_KEYS: [&str; 11] = [
     "case",
 ];
 
-/// What is measured and plotted.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Plotted {
-    Errors(Measure),
-    SampleCcdf,
-    SymbolCcdf,
-}
-
-const SUBJECTS: [(&str, Plotted); 7] = [
-    ("ber", Plotted::Errors(Measure::Ber)),
-    ("bler", Plotted::Errors(Measure::Bler)),
-    ("throughput", Plotted::Errors(Measure::Throughput)),
-    ("best-throughput", Plotted::Errors(Measure::BestThroughput)),
-    ("budget", Plotted::Errors(Measure::Budget)),
-    ("sample-ccdf", Plotted::SampleCcdf),
-    ("symbol-ccdf", Plotted::SymbolCcdf),
+const MEASURES: [(&str, Measure); 8] = [
+    ("ber", Measure::Ber),
+    ("bler", Measure::Bler),
+    ("throughput", Measure::Throughput),
+    ("best-throughput", Measure::BestThroughput),
+    ("coverage", Measure::Coverage),
+    ("budget", Measure::Coverage),
+    ("sample-ccdf", Measure::SampleCcdf),
+    ("symbol-ccdf", Measure::SymbolCcdf),
 ];
+/// Naming any of these replaces the candidates that coverage compares unasked.
+const METHODS: [&str; 12] = ["scheme", "cf", "cf-limit", "cf-passes", "cf-on", "shaping", "extension", "waveform", "dpd", "through", "on-subcarriers", "on-samples"];
 
 /// The default is a sweep from flags alone.
 #[derive(Debug, Default)]
 pub struct Experiment {
     pub title: String,
     pub notes: String,
-    pub subject: Option<Plotted>,
+    pub measure: Option<Measure>,
     /// The key along the horizontal axis.
     pub x: Option<&'static str>,
     /// Whose CCDF is drawn, from 1; by default the worst.
     pub antenna: Option<usize>,
     pub penalise_papr: bool,
-    pub aclr_masks: Vec<f64>,
     has_masks: bool,
     file: String,
     cases: Vec<Table>,
@@ -74,6 +69,10 @@ impl Experiment {
                     settings.refuse("quick", "needs --experiment; otherwise lower --subframes")
                 );
             }
+            if settings.task() == Task::Cover && !METHODS.iter().any(|key| settings.is_given(key)) {
+                let (name, text) = ("the usual candidates", include_str!("candidates.toml"));
+                return Ok(Self { title: String::new(), ..Self::new(&Document::parse(text, name)?, name)? });
+            }
             return Ok(Self::default());
         };
         let document = match built_in::text(&fold(&name)) {
@@ -89,6 +88,12 @@ impl Experiment {
             }
         };
         let mut experiment = Self::new(&document, &name)?;
+        match experiment.measure {
+            Some(Measure::Coverage) => settings.purpose = Purpose::Run(Task::Cover),
+            _ if settings.task() == Task::Cover => return Err(settings.refuse("experiment", "does not measure coverage; run it with `lowcrest sim`")),
+            Some(measure) if measure.is_ccdf() => settings.purpose = Purpose::Run(Task::Measure),
+            _ => {}
+        }
         experiment.apply(&document, &OWN_KEYS, settings)?;
         if let Some(quick) = experiment.quick.take() {
             let is_wanted = settings.switch("quick");
@@ -116,13 +121,10 @@ impl Experiment {
         Ok(Self {
             title: text("title")?.unwrap_or(file).into(),
             notes: text("notes")?.unwrap_or_default().into(),
-            subject: document.get("measure").map(subject).transpose()?,
+            measure: document.get("measure").map(measure).transpose()?,
             x: document.get("x").map(axis).transpose()?,
             antenna: document.get("antenna").map(antenna).transpose()?,
             penalise_papr: flag("penalise-papr")?,
-            aclr_masks: document
-                .get("aclr-masks")
-                .map_or(Ok(vec![30.0, 45.0]), masks)?,
             has_masks: document.get("aclr-masks").is_some(),
             file: file.into(),
             cases: tables("case")?,
@@ -150,12 +152,7 @@ impl Experiment {
     }
 
     /// Warns of its own keys that do not apply to it. The curves run along `x`.
-    pub fn warn_of_idle_keys(&self, x: Option<&str>) {
-        let is_ccdf = matches!(
-            self.subject,
-            Some(Plotted::SampleCcdf | Plotted::SymbolCcdf)
-        );
-        let is_budget = self.subject == Some(Plotted::Errors(Measure::Budget));
+    pub fn warn_of_idle_keys(&self, x: Option<&str>, task: Task) {
         for (key, is_idle, reason) in [
             (
                 "x",
@@ -164,18 +161,18 @@ impl Experiment {
             ),
             (
                 "antenna",
-                self.antenna.is_some() && !is_ccdf,
+                self.antenna.is_some() && task != Task::Measure,
                 "unless a CCDF is measured",
             ),
             (
                 "aclr-masks",
-                self.has_masks && !is_budget,
-                "unless a budget is measured",
+                self.has_masks,
+                "since coverage meets the whole mask; add min-aclr for a stricter ACLR",
             ),
             (
                 "penalise-papr",
-                self.penalise_papr && (is_ccdf || is_budget),
-                "on a CCDF or a budget",
+                self.penalise_papr && task != Task::Simulate,
+                "unless error rates are measured",
             ),
         ] {
             if is_idle {
@@ -261,11 +258,11 @@ fn changes(settings: &Config) -> String {
     }
 }
 
-fn subject(entry: &Entry) -> Result<Plotted> {
-    let (word, names) = (fold(entry.text()?), SUBJECTS.map(|(name, _)| name));
-    let found = SUBJECTS.into_iter().find(|(name, _)| *name == word);
+fn measure(entry: &Entry) -> Result<Measure> {
+    let (word, names) = (fold(entry.text()?), MEASURES.map(|(name, _)| name));
+    let found = MEASURES.into_iter().find(|(name, _)| *name == word);
     let refuse = || entry.error(format!("must be one of {}", names.join(", ")));
-    found.map(|(_, subject)| subject).ok_or_else(refuse)
+    found.map(|(_, measure)| measure).ok_or_else(refuse)
 }
 
 fn axis(entry: &Entry) -> Result<&'static str> {
@@ -286,15 +283,4 @@ fn antenna(entry: &Entry) -> Result<usize> {
         antenna @ 1..=4 => Ok(antenna),
         _ => Err(entry.error("must be 1 to 4")),
     }
-}
-
-fn masks(entry: &Entry) -> Result<Vec<f64>> {
-    if !(1..=MOST_MASKS).contains(&entry.list().len()) {
-        return Err(entry.error(format!("must hold 1 to {MOST_MASKS} levels")));
-    }
-    let mask = |item: &Entry| match item.number("dB")? {
-        db @ 0.0..=100.0 => Ok(db),
-        _ => Err(item.error("must be 0 to 100 dB")),
-    };
-    entry.list().iter().map(mask).collect()
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Map;
 
-use super::key::{Command, Key, Kind};
+use super::key::{Key, Kind};
 use super::settings::{Config, Layer, Origin};
 use super::table::{self, GROUPS, LINK_KEYS};
 use super::value::Value;
@@ -180,17 +180,14 @@ impl Config {
     }
 
     /// Takes the link settings of the recording or loop file named `file`. Without any it is
-    /// another tool's, for which the scheme defaults to `siso`, and `rx` tries each redundancy version.
+    /// another tool's.
     pub fn apply_recording(
         &mut self,
         stored: Option<&Map<String, serde_json::Value>>,
         file: &str,
     ) -> Result<()> {
         let Some(stored) = stored else {
-            self.set_default("scheme", "siso");
-            if self.command() == Command::Rx {
-                self.set_default("rv", "auto");
-            }
+            self.expect_any_uplink();
             return Ok(());
         };
         let origin = Origin {
@@ -243,7 +240,7 @@ impl Config {
         let mut toml = format!("version = {VERSION}\n");
         for group in GROUPS {
             toml += &format!("\n# {}\n", group.title);
-            for key in group.keys.iter().filter(|key| key.name != "config") {
+            for key in group.keys.iter().filter(|key| key.name != "config" && !key.is_code) {
                 let values: Vec<String> = self.values(key.name).iter().map(literal).collect();
                 let line = match &values[..] {
                     [] => format!("# {} = {}", key.name, example(key)),

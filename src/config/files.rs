@@ -3,7 +3,6 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::key::Command;
 use super::settings::Config;
 use crate::error::{Error, Result};
 use crate::radio::recording::{files_read, files_written};
@@ -22,18 +21,19 @@ const READ: [&str; 7] = [
 const WRITTEN: [&str; 8] = [
     "save", "report", "dump", "log", "ccdf", "plot", "am-table", "output",
 ];
+/// What each point of a sweep writes for itself.
+const EACH_POINTS: [&str; 7] = ["log", "record", "dump", "output", "save", "am-table", "device"];
 /// What a sweep may write in its folder.
-const RESULTS: [&str; 11] = [
+const RESULTS: [&str; 10] = [
     "state.json",
     "campaign.json",
     "results.json",
     "results.csv",
-    "budget.csv",
     "ber.svg",
     "bler.svg",
     "bler-snr.svg",
     "throughput.svg",
-    "budget.svg",
+    "coverage.svg",
     "ccdf.svg",
 ];
 /// What may go to standard output.
@@ -62,7 +62,7 @@ impl Config {
                 format!("standard output already carries --{first}; name a file"),
             ));
         }
-        if self.switch("json") && self.command() != Command::Config && !streams.is_empty() {
+        if self.switch("json") && !streams.is_empty() {
             let problem =
                 "standard output already carries another output; use --report FILE for the JSON";
             return Err(Error::Input(format!("--json: {problem}")));
@@ -94,7 +94,8 @@ impl Config {
                 ));
             }
             // Recordings and loop files have rules of their own.
-            if WRITTEN.contains(&key) {
+            let is_left_to_sweep = EACH_POINTS.contains(&key) && (self.is_point || self.is_sweep());
+            if WRITTEN.contains(&key) && !is_left_to_sweep {
                 refuse_existing(path, self.switch("force"))?;
             }
             used.push((key, name, files));
@@ -170,16 +171,34 @@ impl Config {
     /// Whether samples or payload go to standard output, so that the report must not.
     pub(super) fn fills_stdout(&self) -> bool {
         let (_, written) = self.named_files();
-        self.command() != Command::Config
-            && written
+        written
                 .iter()
                 .any(|(key, name, _)| STREAMS.contains(key) && is_stdout(name))
     }
 
-    pub(super) fn sends(&self) -> bool {
-        matches!(self.command(), Command::Tx | Command::Loopback)
-            || self.switch("transmit")
-            || self.command() == Command::Dpd && self.arguments.is_empty()
+    /// Makes these the settings of point `number` among `count`, each of whose own files has its
+    /// number before the extension. Gives those files.
+    pub(super) fn number_files(&mut self, number: usize, count: usize) -> Result<Vec<String>> {
+        self.is_point = true;
+        let own = |(key, name, _): &Named| {
+            let is_file = *key != "device" || self.peek_texts("device").all(|device| device.starts_with("file:"));
+            // A pipe or a socket takes every point in turn.
+            let is_stream = is_stdout(name) || name.starts_with("udp:") || std::fs::metadata(name).is_ok_and(|file| !file.is_file());
+            EACH_POINTS.contains(key) && is_file && !is_stream
+        };
+        let names: Vec<_> = self.named_files().1.into_iter().filter(own).map(|(key, name, _)| (key, PathBuf::from(name))).collect();
+        for (key, path) in names.iter().filter(|_| count > 1) {
+            let (mut name, width) = (path.file_stem().unwrap_or_default().to_os_string(), count.ilog10() as usize + 1);
+            name.push(format!("-{number:0width$}"));
+            path.extension().inspect(|extension| name.extend([".".as_ref(), *extension]));
+            let kind = if *key == "device" { "file:" } else { "" };
+            self.set(key, &format!("{kind}{}", path.with_file_name(name).display()))?;
+        }
+        if !names.is_empty() {
+            self.check_files()?;
+        }
+        let files = self.named_files().1.into_iter().filter(|(key, ..)| names.iter().any(|(own, _)| own == key));
+        Ok(files.flat_map(|(.., files)| files).map(|path| path.display().to_string()).collect())
     }
 }
 

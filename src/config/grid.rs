@@ -1,11 +1,11 @@
 //! Expands lists and ranges into points, and groups the points into curves.
 
 use super::experiment::Experiment;
-use super::key::Command;
 use super::settings::Config;
 use super::table;
 use super::value::Value as Setting;
 use crate::error::{Error, Result};
+use crate::phy::Link;
 use crate::report::sweep::{Curve, Keys};
 use serde_json::Value;
 use std::collections::{HashMap, HashSet};
@@ -79,17 +79,11 @@ impl Grid {
         points.sort_by_key(|point| point.curve);
         Ok(Self { points, curves, x })
     }
-
-    /// The settings of each curve's first point.
-    pub fn curve_settings(&self) -> Vec<&Config> {
-        let curves = self.points.chunk_by(|a, b| a.curve == b.curve);
-        curves.map(|points| &points[0].settings).collect()
-    }
 }
 
 /// Each point once, though a flag may have made two curves alike, and its settings as JSON.
 fn distinct_points(experiment: &Experiment, base: &Config) -> Result<(Vec<Config>, Vec<Keys>)> {
-    let most = if base.command() == Command::Sim {
+    let most = if base.simulates() {
         MOST_POINTS
     } else {
         MOST_JOBS
@@ -121,15 +115,25 @@ fn distinct_points(experiment: &Experiment, base: &Config) -> Result<(Vec<Config
     let (mut points, mut maps, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
     for variant in experiment.variants(base) {
         let variant = variant?;
+        let is_triangle = ["rb", "rb-start"].iter().all(|key| variant.peek(key).len() > 1);
         expand(&mut variant.clone(), &variant.sweeps(), &mut |point| {
             let map = point.to_json();
-            if seen.insert(Value::Object(map.clone()).to_string()) {
+            if !(is_triangle && lies_outside_triangle(point)) && seen.insert(Value::Object(map.clone()).to_string()) {
                 points.push(point.clone());
                 maps.push(map);
             }
         });
     }
-    Ok((points, maps))
+    match points.is_empty() {
+        true => Err(base.refuse("rb-start", "no allocation of --rb fits the carrier from any of these")),
+        false => Ok((points, maps)),
+    }
+}
+
+/// Lists of sizes and of places make a triangle of allocations: those that exist and fit.
+fn lies_outside_triangle(point: &Config) -> bool {
+    let link = point.link_settings().and_then(|settings| Link::new(settings.without_peak_reduction()));
+    matches!(link, Err(Error::Setting { key, .. }) if key.starts_with("rb"))
 }
 
 fn expand(settings: &mut Config, sweeps: &[(&str, &[Setting])], visit: &mut dyn FnMut(&Config)) {

@@ -9,19 +9,21 @@ pub enum Command {
     Papr,
     Dpd,
     Sim,
+    Coverage,
     Devices,
     Schemes,
     Config,
 }
 
 impl Command {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Loopback,
         Self::Tx,
         Self::Rx,
         Self::Papr,
         Self::Dpd,
         Self::Sim,
+        Self::Coverage,
         Self::Devices,
         Self::Schemes,
         Self::Config,
@@ -35,6 +37,7 @@ impl Command {
             Self::Papr => "papr",
             Self::Dpd => "dpd",
             Self::Sim => "sim",
+            Self::Coverage => "coverage",
             Self::Devices => "devices",
             Self::Schemes => "schemes",
             Self::Config => "config",
@@ -92,7 +95,7 @@ pub enum Kind {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Several {
     Refused,
-    /// `sim` and `papr` run once for each.
+    /// A sweep runs once for each.
     Swept,
     /// They apply together, as gains do, one to a channel.
     Listed,
@@ -115,6 +118,10 @@ pub struct Key {
     pub reported: bool,
     /// No file may set it.
     pub is_typed_only: bool,
+    /// It holds code, so only a library can set it, and it has no flag.
+    pub is_code: bool,
+    /// A flag that cannot act is an error, since the run would pass without the test that it asks for.
+    pub must_act: bool,
     words: fn() -> Vec<&'static str>,
     used_by: Commands,
     common_in: Commands,
@@ -137,6 +144,8 @@ impl Key {
             default: None,
             reported: true,
             is_typed_only: false,
+            is_code: false,
+            must_act: false,
             words: Vec::new,
             used_by: used_by | Command::Config.bit(),
             common_in: 0,
@@ -182,6 +191,16 @@ impl Key {
     pub(super) const fn typed_only(mut self) -> Self {
         self.is_typed_only = true;
         self.used_by &= !Command::Config.bit();
+        self
+    }
+
+    pub(super) const fn code(mut self) -> Self {
+        self.is_code = true;
+        self.typed_only().must_act().swept()
+    }
+
+    pub(super) const fn must_act(mut self) -> Self {
+        self.must_act = true;
         self
     }
 

@@ -3,6 +3,7 @@
 use super::settings::Config;
 use crate::error::Result;
 use crate::report::{Baseline, Judge, Limit, PAPR_LEVEL, Quantity};
+use crate::scenario::Task;
 use crate::text;
 
 impl Config {
@@ -31,7 +32,9 @@ impl Config {
         }
         // A shard holds only part of each point, so the merge judges.
         let is_whole = !self.shard().is_ok_and(|shard| shard.count > 1);
-        limits.retain(|_| is_whole);
+        // A search for coverage meets its own BLER and mask, or says that it cannot.
+        let covers = self.task() == Task::Cover;
+        limits.retain(|limit| is_whole && !(covers && limit.quantity == Quantity::Bler));
         let read = |path| {
             Baseline::read(
                 path,
@@ -50,7 +53,7 @@ impl Config {
         Ok(Judge {
             limits,
             baseline,
-            has_mask: self.text("mask").is_some(),
+            has_mask: self.text("mask").is_some() && is_whole && !covers,
             has_length,
         })
     }

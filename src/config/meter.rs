@@ -1,6 +1,5 @@
 //! The settings of the meter.
 
-use super::key::Command;
 use super::settings::Config;
 use crate::error::{Result, check_range};
 use crate::meter::{EverySample, Gate, MAX_OVERSAMPLE, MeterSettings, RfChannel, Symbols};
@@ -31,8 +30,7 @@ impl Config {
         })
     }
 
-    /// A figure that is judged rests on every sample. So does what `papr` sets beside a clipped
-    /// signal, or their peaks could not be compared.
+    /// A figure that is judged rests on every sample.
     fn every_sample(&self) -> EverySample {
         if self.is_given("baseline") {
             return EverySample::ALL;
@@ -40,7 +38,7 @@ impl Config {
         EverySample {
             levels: self.is_given("max-papr"),
             spectrum: self.is_given("min-aclr") || self.is_given("mask"),
-            evm: self.is_given("max-evm") || self.command() == Command::Papr,
+            evm: self.is_given("max-evm") || self.compares_every_subframe(),
         }
     }
 }

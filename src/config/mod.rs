@@ -1,40 +1,37 @@
-//! Flags and TOML files, turned into checked jobs. Only this module reads a setting by its name.
+//! Flags and TOML files, turned into checked scenarios. Only this module reads a setting by its name.
 
-mod amplifier;
 mod built_in;
-mod campaign;
-mod chain;
 mod channel;
-mod defaults;
-mod deferred;
 mod device;
-mod dpd;
 mod experiment;
 mod file;
+mod fingerprint;
+mod listening;
+mod plan;
+mod preset;
+mod scenario;
+mod shards;
+mod stages;
+mod sweep;
 mod files;
 mod grants;
 mod grid;
 mod hint;
 mod key;
 mod limits;
-mod link;
-mod measurement;
 mod meter;
 mod no_effect;
-mod order;
-mod peaks;
 mod radio;
 mod raw;
 mod receiver;
 mod sending;
 mod settings;
 mod signal;
-mod simulation;
 mod table;
 mod unused_keys;
 mod value;
 
 pub use key::{Command, Key, Kind, Several};
-pub use order::Presentation;
+pub use plan::Presentation;
 pub use settings::{Config, Layer};
 pub use table::{GROUPS, key_table, keys};

@@ -2,9 +2,9 @@
 //!
 //! A key that no job read has none. The rules here cover those that are read in vain, and give reasons.
 
-use super::key::Command;
-use super::settings::Config;
+use super::settings::{Config, Layer};
 use super::value::Value;
+use crate::scenario::Task;
 use crate::phy::{Crest, Scheme};
 
 /// Keys, when they do nothing, and the words that say so.
@@ -12,24 +12,25 @@ type Rule = (&'static [&'static str], fn(&Config) -> bool, &'static str);
 
 #[rustfmt::skip]
 const RULES: &[Rule] = &[
-    (&["channel", "doppler", "snr", "cfo", "ppm", "correlation", "impair"], |c| c.command() == Command::Papr && !c.is_on("transmit"), "without --transmit"),
+    (&["channel", "doppler", "snr", "cfo", "ppm", "correlation"], |c| c.task() == Task::Measure && !c.sends(), "without --transmit"),
+    (&["snr", "backoff", "min-errors"], |c| c.task() == Task::Cover, "since the search sets it"),
     (&["snr"], |c| c.is_only("channel", &["none"]), "since --channel none turns the noise off; use --channel awgn"),
     (&["doppler", "correlation"], |c| !c.fades(), "without a fading --channel, such as eva"),
     (&["correlation"], |c| c.is_only("scheme", &["siso"]) && c.peek("rx-antennas") == [Value::Integer(1)], "with one antenna at each end"),
     (&["seed"], |c| !c.is_random(), "without noise or fading"),
     (&["cf-limit", "cf-passes", "cf-on"], |c| !c.clips(), "while clipping is off; add --cf paper or --cf tuned"),
-    (&["cf-limit", "cf-passes", "cf-on"], |c| c.command() == Command::Rx && !c.has("detector", "iterative") && !c.is_given("record"), "in a receiver without --detector iterative"),
+    (&["cf-limit", "cf-passes", "cf-on"], |c| c.only_listens() && c.decodes() && !c.has("detector", "iterative") && !c.is_given("record"), "in a receiver without --detector iterative"),
     (&["span", "comb-pilots"], |c| !c.peek_texts("scheme").any(|name| name.starts_with("super-block")), "without --scheme super-block"),
     (&["code-rate"], |c| c.is_only("code", &["none"]), "with --code none"),
     (&["iterations", "log-map"], |c| c.is_only("code", &["none", "conv", "tbcc"]), "without a turbo code"),
     (&["sequence-hopping"], |c| c.is_on("group-hopping"), "with --group-hopping, which overrides it (TS 36.211 §5.5.1.4)"),
-    (&["mute", "taper"], |c| c.command() == Command::Papr && !c.is_on("transmit") && (c.is_given("device") || !c.arguments.is_empty()), "on a signal that is only measured"),
-    (&["rx-antennas"], |c| c.command() == Command::Papr && !c.is_on("transmit") && !c.peek_texts("device").any(|name| name.starts_with("soapy:")), "without a radio or --transmit"),
-    (&["backoff"], |c| c.command() == Command::Sim && !c.is_given("pa") && !c.is_given("impair"), "without --pa, since the noise follows the signal"),
-    (&["tx-gain", "tx-port"], |c| c.command() == Command::Rx || c.command() == Command::Papr && !c.is_on("transmit"), "when nothing is sent"),
-    (&["rx-gain", "rx-port"], |c| c.command() == Command::Tx && !c.has("dpd", "auto"), "when nothing is received"),
-    (&["idle-timeout"], |c| c.command() != Command::Rx && !["through", "harq", "feedback"].iter().any(|key| c.is_given(key)) && !c.is_adaptive() && !c.peek_texts("input").any(|name| name.starts_with("udp:")), "without --input udp:HOST:PORT"),
-    (&["harq"], |c| c.command() == Command::Tx && !c.is_given("feedback"), "without --feedback"),
+    (&["mute", "taper"], |c| c.only_listens() && !c.decodes(), "on a signal that is only measured"),
+    (&["rx-antennas"], |c| c.task() == Task::Measure && !c.sends() && !c.peek_texts("device").any(|name| name.starts_with("soapy:")), "without a radio or --transmit"),
+    (&["backoff"], |c| c.simulates() && !["pa", "impair", "through", "on-samples", "mask"].iter().any(|key| c.is_given(key)), "without --pa, since the noise follows the signal"),
+    (&["tx-gain", "tx-port"], |c| !c.sends() && c.purpose != super::preset::Purpose::ListRadios, "when nothing is sent"),
+    (&["rx-gain", "rx-port"], |c| c.task() == Task::Link && !c.decodes() && !c.has("dpd", "auto"), "when nothing is received"),
+    (&["idle-timeout"], |c| !(c.only_listens() && c.decodes()) && !["through", "harq", "feedback"].iter().any(|key| c.is_given(key)) && !c.is_adaptive() && !c.peek_texts("input").any(|name| name.starts_with("udp:")), "without --input udp:HOST:PORT"),
+    (&["harq"], |c| !c.decodes() && !c.is_given("feedback"), "without --feedback"),
     (&["framing"], |c| !c.is_given("input") && !c.is_given("output"), "without --input or --output"),
     (&["tolerance"], |c| !c.is_given("baseline"), "without --baseline"),
 ];
@@ -41,17 +42,18 @@ impl Config {
     }
 
     /// Call it once the job has been made.
-    pub(super) fn warn_of_idle_keys(&self) {
-        for (key, file) in self.unused_keys.open() {
+    pub(super) fn warn_of_unused_keys(&self) {
+        // A config file serves every command, so it may hold keys for others.
+        for (key, origin) in self.unused_keys.open().into_iter().filter(|(_, origin)| origin.layer >= Layer::Experiment) {
             let reason = self.why_idle(key).unwrap_or("in this run");
-            match file {
+            match origin.file {
                 Some(file) => tracing::warn!("{file}: {key} has no effect {reason}"),
                 None => tracing::warn!("--{key} has no effect {reason}"),
             }
         }
     }
 
-    fn is_on(&self, key: &str) -> bool {
+    pub(super) fn is_on(&self, key: &str) -> bool {
         self.peek(key) == [Value::Switch(true)]
     }
 
@@ -63,7 +65,7 @@ impl Config {
         !self.peek(key).is_empty() && self.peek_texts(key).all(|text| words.contains(&text))
     }
 
-    fn fades(&self) -> bool {
+    pub(super) fn fades(&self) -> bool {
         self.peek_texts("channel")
             .any(|name| !matches!(name, "none" | "awgn"))
     }
@@ -73,7 +75,7 @@ impl Config {
         has_noise
             || self.fades()
             || self.has("read-size", "random")
-            || self.command() == Command::Sim
+            || self.simulates()
     }
 
     fn clips(&self) -> bool {

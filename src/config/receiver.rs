@@ -1,8 +1,15 @@
 //! The settings of the receiver.
 
-use super::settings::{Config, chosen};
+use std::time::Duration;
+
+use super::settings::{Config, Layer, chosen};
 use crate::error::Result;
 use crate::phy::{Detector, Estimator, ReceiverSettings};
+use crate::scenario::{Delivery, Device, Receiver, Scenario, Task};
+use crate::stream::Framing;
+
+/// How long a radio with `--subframes` waits for a signal that does not come, or has gone.
+const RADIO_PATIENCE: Duration = Duration::from_secs(5);
 
 impl Config {
     /// With two antennas, unless `rx-antennas` says otherwise.
@@ -20,5 +27,34 @@ impl Config {
         };
         receiver.check()?;
         Ok(receiver)
+    }
+
+    pub(super) fn add_receiver(&self, scenario: &mut Scenario) -> Result<()> {
+        let detail = scenario.task == Task::Link && ["plot", "dump", "web"].iter().any(|key| self.is_given(key));
+        let (output, is_alone) = (self.text("output"), scenario.source.is_none());
+        let is_named = |&framing: &Framing| framing == Framing::Raw || self.layer("framing") > Some(Layer::Recording);
+        let mut receiver = Receiver {
+            link: scenario.link().expect("a run that decodes has a link").clone(),
+            settings: ReceiverSettings { detail, ..self.receiver_settings()? },
+            has_antennas: self.is_given("rx-antennas"),
+            delivery: (output.is_some() || self.is_given("input")).then(|| Delivery {
+                framing: Some(self.framing()).filter(is_named),
+                output: output.map(String::from),
+            }),
+            threads: self.count("threads"),
+            lock_timeout: self.duration("lock-timeout"),
+            idle_timeout: is_alone.then(|| self.duration("idle-timeout")).flatten(),
+            ends_with_payload: false,
+        };
+        if is_alone && matches!(scenario.device, Device::Radio(_)) {
+            receiver.ends_with_payload = output.is_some_and(|name| !name.starts_with("udp:"));
+            if let Some(limit) = self.integer("subframes").filter(|_| !self.switch("bursts")) {
+                let patience = RADIO_PATIENCE.max(Duration::from_secs_f64(limit as f64 * receiver.link.subframe_seconds()));
+                receiver.lock_timeout.get_or_insert(patience);
+                receiver.idle_timeout.get_or_insert(patience);
+            }
+        }
+        scenario.receiver = Some(receiver);
+        Ok(())
     }
 }

@@ -1,70 +1,59 @@
-//! A transmitter and its device, from the settings.
+//! A scenario that sends: its signal, its channel and its device.
 
 use super::device::DeviceName;
-use super::key::Command;
-use super::measurement::is_stream;
-use super::settings::Config;
-use crate::channel::{self, Profile};
-use crate::error::{Error, Result};
+use super::settings::{Config, Layer};
+use crate::channel::{ChannelSettings, Impairments, Profile};
+use crate::error::Result;
 use crate::meter::MeterSettings;
 use crate::phy::{Link, LinkSettings, MAX_ANTENNAS};
-use crate::radio::recording::{RawOptions, StoredLink, Warnings};
-use crate::radio::{Resampled, Source};
-use crate::run::measure::Material;
-use crate::run::{Device, Listening, Payload, Pipeline, Programme, Sending, Stored};
-use crate::stream::{Chain, Emulated, Framing, Pacing, UserCommand, own_signal};
-
-/// How long the command of `--through` may stall: enough to start Python and load its libraries.
-const COMMAND_PATIENCE: std::time::Duration = std::time::Duration::from_secs(10);
-
-/// A transmitter, its signal if anything examines that, and the link and warnings of its recording.
-type Prepared = (
-    Sending,
-    Option<Material>,
-    Option<StoredLink>,
-    Option<Warnings>,
-);
+use crate::radio::loop_file::LoopOptions;
+use crate::run::Control;
+use crate::scenario::{Channel, Device, Payload, Scenario, Signal, Stages, Task};
+use crate::stream::{Framing, Pacing, own_signal};
+use crate::text::excerpt;
 
 /// Subframes in which a live link repeats its end marker.
 const TAIL: u64 = 20;
+/// A user's amplifier gets our own signal at this many times the cell's rate, or more.
+const USERS_OVERSAMPLING: f64 = 4.0;
+/// The taper of `coverage`, as a share of a symbol: about 1 µs at 15 kHz. Hard edges would
+/// otherwise set the emissions, and hide what each method does to them.
+const FAIR_TAPER: usize = 64;
 
 impl Config {
-    /// The pipeline of a job that sends. With no `device` and nothing `listening`, it only meters.
-    pub(super) fn sending_pipeline(
-        &mut self,
-        device: Option<&DeviceName>,
-        listening: Option<Listening>,
-    ) -> Result<Pipeline> {
-        let (mut sending, material, link, warnings) = match self.is_given("play") {
-            true => self.played()?,
+    pub(super) fn sending(&mut self, device: Option<&DeviceName>, control: &Control) -> Result<Scenario> {
+        let mut scenario = match self.is_given("play") {
+            true => self.played(control)?,
             false => self.own(device)?,
         };
-        let has_end = self.is_given("input") || self.is_given("play");
-        sending.awaited =
-            (self.text("device").map(String::from)).filter(|_| has_end && listening.is_none());
-        let outlet = if device.is_none() && listening.is_none() {
-            Device::Nowhere {
-                paced: self.is_given("web") && !self.switch("fast"),
-            }
-        } else {
-            sending.channel = self.emulated(&sending, device)?;
-            let listens = listening.is_some() || self.adapts(device);
-            self.outlet(device, &sending, link.as_ref(), listens)?
-        };
-        let sample_rate = sending.sample_rate;
-        let mut pipeline = self.pipeline((Some(sending), outlet, listening), sample_rate, link)?;
-        pipeline.warnings.extend(warnings);
-        self.complete_chain(&mut pipeline, material, device)?;
-        Ok(pipeline)
-    }
-
-    /// Subframes of filler before a payload. A radio's receiver may need time to settle.
-    pub(super) fn lead_in(device: Option<&DeviceName>) -> u64 {
-        match device {
-            Some(DeviceName::File(_)) => 0,
-            Some(DeviceName::Radio) => 200,
-            _ => 40,
+        if self.switch("transmit") {
+            scenario.probes.received = Some(MeterSettings { amplifier: None, ..self.meter_settings()? });
         }
+        let listens = self.decodes() || scenario.probes.received.is_some() || self.closes_loop(device);
+        self.add_channel(&mut scenario, device, listens)?;
+        let signal = scenario.channel_signal();
+        let loop_options = || LoopOptions {
+            sample_rate: signal.sample_rate,
+            channels: signal.rx,
+            settings: scenario.files.stream.settings.clone().unwrap_or_default(),
+            fast: self.switch("fast"),
+            depth_ms: self.number("buffer"),
+            force: self.switch("force"),
+            // Datagrams go on coming, and the next receiver can take them.
+            needs_reader: self.text("input").is_some_and(|name| !name.starts_with("udp:")),
+        };
+        scenario.device = match device {
+            Some(DeviceName::Radio) => Device::Radio(self.radio_settings(signal.sample_rate, signal.rx, listens)),
+            Some(DeviceName::File(_)) if listens => {
+                let problem = "a recording cannot send and receive at once; use --record to keep the samples";
+                return Err(self.refuse("device", problem));
+            }
+            Some(DeviceName::File(path)) => Device::File(path.clone()),
+            Some(DeviceName::Loop(path)) => Device::Loop(Some(path.clone()), loop_options()),
+            None if listens && !self.simulates() => Device::Loop(None, loop_options()),
+            None => Device::Nowhere { paced: self.is_given("web") && !self.simulates() && !self.switch("fast") },
+        };
+        Ok(scenario)
     }
 
     pub(super) fn framing(&self) -> Framing {
@@ -74,35 +63,15 @@ impl Config {
         }
     }
 
-    pub(super) fn sending(
-        &self,
-        programme: Programme,
-        (sample_rate, antennas): (f64, usize),
-        meter: MeterSettings,
-    ) -> Sending {
-        let limit = self.subframe_limit();
-        Sending {
-            programme,
-            sample_rate,
-            antennas,
-            channel: None,
-            meter,
-            limit,
-            awaited: None,
-            chain: Chain::default(),
-            adaptation: None,
-            rehearsal: None,
-            grants: None,
-            through: self.text("through").map(|line| UserCommand {
-                line: line.into(),
-                patience: self.duration("idle-timeout").unwrap_or(COMMAND_PATIENCE),
-            }),
-        }
-    }
-
-    fn own(&self, device: Option<&DeviceName>) -> Result<Prepared> {
-        let (link, mut stored, lead_in) =
-            (self.link()?, self.for_recording()?, Self::lead_in(device));
+    fn own(&mut self, device: Option<&DeviceName>) -> Result<Scenario> {
+        self.make_room(device)?;
+        let (link, mut stored) = (self.link()?, self.for_recording()?);
+        // Subframes of filler before a payload. A radio's receiver may need time to settle.
+        let lead_in = match device {
+            Some(DeviceName::File(_)) => 0,
+            Some(DeviceName::Radio) => 200,
+            _ => 40,
+        };
         let payload = self.text("input").map(|input| Payload {
             input: input.into(),
             framing: self.framing(),
@@ -116,148 +85,101 @@ impl Config {
         if payload.is_none() {
             stored.shift_remove("framing");
         }
-        let (meter, shape) = (
-            own_signal(self.meter_settings()?, &link),
-            (link.sample_rate(), link.tx_antennas()),
-        );
-        let material = Material::Own(
-            self.own_signal(link.clone(), self.subframe_limit().unwrap_or(u64::MAX))?,
-        );
-        let programme = Programme::Own {
-            link,
-            first_subframe: self.first_subframe(),
-            payload,
+        let (stages, meter) = (Stages::of_link(&link), own_signal(self.meter_settings()?, &link));
+        let source = Signal::Own { link, first_subframe: self.first_subframe(), payload };
+        let mut scenario = self.bare_scenario(Some(source), stages, Device::Nowhere { paced: false });
+        (scenario.probes.sent, scenario.files.stream.settings) = (meter, Some(stored));
+        Ok(scenario)
+    }
+
+    /// Raises our own signal's sample rate until it spans what a mask measures, and what a user's
+    /// amplifier adds. A radio's converter interpolates by itself, and a predistorter has its rate.
+    fn make_room(&mut self, device: Option<&DeviceName>) -> Result<()> {
+        let has_users_amplifier = self.user_stage("pa").is_some();
+        let mask = (self.task() != Task::Simulate).then(|| self.mask()).transpose()?.flatten();
+        if mask.is_none() && !has_users_amplifier {
+            return Ok(());
+        }
+        let link = Link::new(LinkSettings { cf: Some(crate::phy::Crest::Off), ..self.link_settings()? })?;
+        let needed = mask.map_or(1.0, |mask| mask.least_sample_rate() / link.sample_rate());
+        let needed = needed.max(if has_users_amplifier { USERS_OVERSAMPLING } else { 1.0 });
+        let has_rate = self.is_given("sample-rate") || self.text("dpd").is_some_and(|name| !matches!(name, "off" | "auto"));
+        let factor = match has_rate || device == Some(&DeviceName::Radio) {
+            true => 1,
+            false => (needed.ceil() as usize).next_power_of_two(),
         };
-        Ok((
-            self.sending(programme, shape, meter),
-            Some(material),
-            Some(stored),
-            None,
-        ))
+        self.set_default("sample-rate", &(link.sample_rate() * factor as f64).to_string());
+        match self.integer("taper").filter(|_| self.is_given("taper")) {
+            // It was meant at the cell's own rate.
+            Some(samples) if factor > 1 => self.set("taper", &(samples * factor as u64).to_string())?,
+            None if self.task() == Task::Cover => self.set_default("taper", &(link.fft_size() * factor / FAIR_TAPER).to_string()),
+            _ => {}
+        }
+        Ok(())
     }
 
     /// `--sample-rate` is the device's here, and a raw file's too since it has none of its own.
-    fn played(&mut self) -> Result<Prepared> {
-        if self.is_given("input") {
-            return Err(self.refuse("play", "cannot go with --input; keep one of them"));
-        }
+    fn played(&mut self, _control: &Control) -> Result<Scenario> {
         let path = self.path("play").expect("it was given").to_path_buf();
-        let stored = self.open_played()?;
-        let (source, mut link) = (stored.source, stored.link);
-        self.apply_recording(link.as_ref(), &path.display().to_string())?;
-        let info = source.info();
-        let Some(sample_rate) = self.number("sample-rate").or(info.sample_rate) else {
-            return Err(self.refuse("play", "does not give its sample rate; add --sample-rate"));
+        let mut input = self.open_recording(&path, &self.raw_options()?.for_playing())?;
+        self.leave_signal_alone();
+        self.apply_recording(input.link.as_ref(), &path.display().to_string())?;
+        input.rate = self.number("sample-rate").or(input.info().sample_rate);
+        let channels = input.info().channels;
+        let problem = match input.rate {
+            None => "does not give its sample rate; add --sample-rate".into(),
+            _ if channels > MAX_ANTENNAS => format!("has {channels} channels, and a link has at most {MAX_ANTENNAS}"),
+            _ if self.switch("transmit") && input.is_stream() => "must be a file here, since it is read again to compare".into(),
+            rate => {
+                let (stages, mut stored) = (Stages::of_recording(rate, channels), input.link.clone());
+                if let Some((link, backoff)) = stored.as_mut().zip(self.json("backoff")) {
+                    link.insert("backoff".into(), backoff);
+                }
+                let uplink = self.uplink(rate, stored.is_some());
+                let mut scenario = self.bare_scenario(Some(Signal::Played(input)), stages, Device::Nowhere { paced: false });
+                scenario.probes.sent = MeterSettings { generated: true, saturation: Some(1.0), ..self.meter_at(rate)? };
+                (scenario.probes.uplink, scenario.files.stream.settings) = (uplink, stored);
+                return Ok(scenario);
+            }
         };
-        if info.channels > MAX_ANTENNAS {
-            let problem = format!(
-                "has {} channels, and a link has at most {MAX_ANTENNAS}",
-                info.channels
-            );
-            return Err(self.refuse("play", problem));
-        }
-        let mut meter = MeterSettings {
-            sample_rate: Some(sample_rate),
-            generated: true,
-            saturation: Some(1.0),
-            ..self.meter_settings()?
-        };
-        let again = || self.played_again(sample_rate);
-        let (source, chain, material) =
-            self.shaped(at_rate(source, sample_rate)?, again, &mut meter)?;
-        if let Some((link, backoff)) = link
-            .as_mut()
-            .zip(self.json("backoff"))
-            .filter(|_| chain.gain.is_some())
-        {
-            link.insert("backoff".into(), backoff);
-        }
-        let shape = (sample_rate, info.channels);
-        let sending = Sending {
-            chain,
-            ..self.sending(Programme::Played(source), shape, meter)
-        };
-        Ok((sending, material, link, stored.warnings))
+        Err(self.refuse("play", problem))
     }
 
-    fn open_played(&self) -> Result<Stored> {
-        let options = RawOptions {
-            sample_rate: None,
-            ..self.raw_options()?.for_playing()
-        };
-        self.open_recording(self.path("play").expect("it was given"), &options)
-    }
-
-    /// The recording of `--play` from its start, unless it can be read only once.
-    pub(super) fn played_again(&self, sample_rate: f64) -> Result<Option<Box<dyn Source>>> {
-        match self.path("play").is_some_and(is_stream) {
-            true => Ok(None),
-            false => at_rate(self.open_played()?.source, sample_rate).map(Some),
+    /// Only a flag, or the library, may clip someone else's signal or change its level.
+    pub(super) fn leave_signal_alone(&mut self) {
+        let is_clipped = self.layer("cf") >= Some(Layer::Flag);
+        for key in ["backoff", "cf", "cf-limit", "cf-passes", "cf-on"] {
+            if self.is_given(key) && self.layer(key) < Some(Layer::Flag) && !(is_clipped && key != "backoff") {
+                self.restore_default(key);
+            }
         }
     }
 
-    /// The emulator between a transmitter and its device, if the settings ask for one.
-    fn emulated(
-        &mut self,
-        sending: &Sending,
-        device: Option<&DeviceName>,
-    ) -> Result<Option<Emulated>> {
-        let (channel, is_radio) = (self.channel_settings()?, device == Some(&DeviceName::Radio));
+    /// Splits the emulation into the transmitter's own faults, and what follows the antennas.
+    pub(super) fn add_channel(&mut self, scenario: &mut Scenario, device: Option<&DeviceName>, listens: bool) -> Result<()> {
+        let (mut settings, is_radio) = (self.channel_settings()?, device == Some(&DeviceName::Radio));
+        let amplifier = self.text("pa").filter(|model| *model != "none").map(|model| format!("amplifier {}", excerpt(model)));
+        let is_coupler = self.task() == Task::Learn && !is_radio;
+        let conditions: Vec<String> = settings.describe().filter(|_| !is_coupler).into_iter().chain(amplifier).collect();
+        scenario.conditions = (!conditions.is_empty()).then(|| conditions.join(", "));
         // On a radio, `none` leaves the mixing to the cables or the air.
-        let mixes =
-            self.text("channel").is_some() && !(is_radio && channel.profile == Profile::None);
-        if !mixes && !channel.changes_each_antenna() {
-            return Ok(None);
-        }
-        let link = match &sending.programme {
-            Programme::Own { link, .. } => link.clone(),
+        let mixes = self.text("channel").is_some() && !is_coupler && !(is_radio && settings.profile == Profile::None);
+        if scenario.own_link().is_none() && !is_coupler && (mixes || settings.changes_each_antenna()) {
             // The noise of a recording is set by the link that the settings describe.
-            Programme::Played(..) => Link::new(LinkSettings {
-                sample_rate: None,
-                taper: 0,
-                ..self.link_settings()?
-            })?,
-        };
-        let signal = channel::Signal {
-            sample_rate: sending.sample_rate,
-            tx: sending.antennas,
-            rx: if mixes {
-                self.receiver_settings()?.antennas
-            } else {
-                sending.antennas
-            },
-            nominal_power: link.nominal_power(),
-            occupied_hz: link.subcarriers() as f64 * link.sample_rate() / link.fft_size() as f64,
-        };
-        if signal.sample_rate > 1e9 {
-            return Err(Error::Input(
-                "the channel emulator runs at up to 1 GS/s".into(),
-            ));
+            let link = Link::new(LinkSettings { sample_rate: None, taper: 0, ..self.link_settings()? })?;
+            let (signal, described) = (&mut scenario.stages.signal, Stages::of_link(&link).signal);
+            (signal.nominal_power, signal.occupied_hz) = (described.nominal_power, described.occupied_hz);
         }
-        if mixes && !is_radio && self.command() != Command::Loopback {
-            self.set_default("rx-antennas", &signal.rx.to_string());
-        }
-        if (signal.tx, signal.rx) == (1, 1) && channel.is_transparent() {
-            return Ok(None);
-        }
-        let emulate = if mixes {
-            Emulated::mixing
-        } else {
-            Emulated::separate
+        scenario.stages.faults = match mixes || listens || is_coupler {
+            true => Impairments { leakage_dbc: settings.impairments.leakage_dbc.take(), ..Impairments::default() },
+            false => std::mem::take(&mut settings.impairments),
         };
-        emulate(&channel, &signal, self.integer("seed").unwrap_or_default()).map(Some)
+        let rx_antennas = mixes.then(|| self.receiver_settings()).transpose()?.map(|receiver| receiver.antennas);
+        if let Some(antennas) = rx_antennas.filter(|_| !is_radio && !self.decodes()) {
+            self.set_default("rx-antennas", &antennas.to_string());
+        }
+        let is_used = mixes || is_coupler || ChannelSettings::changes_each_antenna(&settings);
+        scenario.channel = is_used.then_some(Channel { settings, rx_antennas });
+        Ok(())
     }
-}
-
-fn at_rate(source: Box<dyn Source>, sample_rate: f64) -> Result<Box<dyn Source>> {
-    Ok(
-        match source
-            .info()
-            .sample_rate
-            .is_some_and(|own| own != sample_rate)
-        {
-            true => Box::new(Resampled::new(source, sample_rate)?),
-            false => source,
-        },
-    )
 }

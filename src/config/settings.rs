@@ -2,16 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use serde_json::Map;
 
 use super::key::{Command, Key, Several};
+use super::preset::Purpose;
 use super::table;
 use super::unused_keys::UnusedKeys;
 use super::value::{self, Value};
 use crate::error::{Error, Result};
 use crate::phy::Scheme;
 use crate::radio::InMemory;
+use crate::scenario::{Input, Task, UserStage};
 use crate::text;
 
 /// The value of an enum that a key names.
@@ -100,9 +103,17 @@ const RIVALS: [(&str, &str); 5] = [
 #[derive(Debug, Clone)]
 pub struct Config {
     command: Command,
+    /// The command's own, unless an experiment measures something else.
+    pub(super) purpose: Purpose,
+    /// They are those of one point of a sweep.
+    pub(super) is_point: bool,
     entries: BTreeMap<&'static str, Assignment>,
     /// Users' codes, which `scheme` may name.
     pub(super) own_schemes: Vec<Scheme>,
+    /// A library user's stages, by the names that their keys hold.
+    pub(super) user_stages: BTreeMap<String, UserStage>,
+    /// What has been opened for reading. The points of a sweep share it, so a pipe is opened once.
+    pub(super) inputs: Arc<Mutex<BTreeMap<String, Input>>>,
     /// What followed the command without a flag, such as the file of `papr FILE`.
     pub arguments: Vec<String>,
     pub(super) unused_keys: UnusedKeys,
@@ -117,6 +128,10 @@ impl Config {
     pub fn new(command: Command) -> Self {
         let mut settings = Self {
             command,
+            purpose: command.purpose(),
+            is_point: false,
+            user_stages: BTreeMap::new(),
+            inputs: Arc::default(),
             entries: BTreeMap::new(),
             own_schemes: Vec::new(),
             arguments: Vec::new(),
@@ -149,7 +164,10 @@ impl Config {
                 "runs a command, so no file may set it; give it as a flag",
             ));
         }
-        let may_sweep = !matches!(self.command, Command::Loopback | Command::Tx | Command::Rx);
+        if key.is_code && typed != "none" {
+            return Err(refuse("takes a stage of your own, which only the Rust and Python libraries can give"));
+        }
+        let may_sweep = self.task() != Task::Link;
         let values = match origin.file {
             Some(_) => value::parse_saved(key, items, may_sweep),
             None => value::parse(key, items),
@@ -167,12 +185,14 @@ impl Config {
 
     /// Leaves out what the command does not use.
     fn admit(&mut self, key: &'static Key, entry: Assignment) -> Result<()> {
-        // A limit typed as a flag must fail if it cannot be measured, not vanish.
-        let is_limit = key.name.starts_with("max-") || key.name == "min-aclr";
         match entry.origin.layer {
             Layer::Default | Layer::Point => self.insert(key, entry),
-            Layer::Flag if is_limit => self.insert(key, entry),
             _ if key.is_used_by(self.command) => self.insert(key, entry),
+            Layer::Flag if key.must_act => {
+                let users = Command::ALL.into_iter().filter(|&other| key.is_used_by(other) && other.purpose() != Purpose::Print);
+                let users = users.map(Command::name).collect::<Vec<_>>().join(", ");
+                Err(entry.error(key.name, &format!("cannot act in `{}`; it is for {users}", self.command.name())))
+            }
             Layer::Flag => {
                 tracing::warn!("--{} has no effect on `{}`", key.name, self.command.name());
                 Ok(())
@@ -185,6 +205,7 @@ impl Config {
     pub fn as_flags_of(&self, command: Command) -> Result<Self> {
         let mut config = Self::new(command);
         config.own_schemes.clone_from(&self.own_schemes);
+        config.user_stages.clone_from(&self.user_stages);
         for key in table::keys().filter(|key| self.is_given(key.name)) {
             let origin = Layer::Flag.into();
             config.admit(
@@ -221,8 +242,8 @@ impl Config {
                 return Err(entry.error(key.name, &problem));
             }
         }
-        if matches!(layer, Layer::Flag | Layer::Experiment) {
-            self.unused_keys.ask(key.name, entry.origin.file.clone());
+        if !matches!(layer, Layer::Default | Layer::Recording | Layer::Point) {
+            self.unused_keys.ask(key.name, entry.origin.clone());
         }
         self.entries.insert(key.name, entry);
         Ok(())
@@ -236,6 +257,13 @@ impl Config {
     /// The same for a key that may be repeated.
     pub fn set_all(&mut self, name: &str, items: &[String]) -> Result<()> {
         self.apply(name, items, Layer::Point.into())
+    }
+
+    /// The same for values that need no parsing.
+    pub(super) fn set_values(&mut self, name: &str, values: Vec<Value>) -> Result<()> {
+        let typed = values.iter().map(Value::to_string).collect::<Vec<_>>().join(", ");
+        let key = table::find(name).filter(|_| !values.is_empty()).ok_or(Error::setting(name, "[]", "needs a value"))?;
+        self.insert(key, Assignment { values, typed, origin: Layer::Point.into() })
     }
 
     /// Gives a key the value that it has if the user gives none.
@@ -255,15 +283,22 @@ impl Config {
         self.entries.remove(name);
     }
 
+    pub(super) fn restore_default(&mut self, name: &str) {
+        self.unset(name);
+        if let Some(default) = table::find(name).and_then(|key| key.default) {
+            self.set_default(name, default);
+        }
+    }
+
     /// The keys that hold more than one value to sweep, in the order of the help.
     pub(super) fn sweeps(&self) -> Vec<(&'static str, &[Value])> {
         table::keys()
-            .filter(|key| match (key.several, self.command) {
-                // A link's schemes take turns, and a list of gains has one for each channel.
-                (Several::Swept, Command::Loopback) => key.name != "scheme",
-                (Several::Listed, Command::Loopback) => self
-                    .entry(key.name)
-                    .is_some_and(|own| own.typed.contains(':')),
+            .filter(|key| match (key.several, self.task()) {
+                // A link's schemes take turns, and a search finds its own SNR and drive.
+                (Several::Swept, Task::Link) => key.name != "scheme",
+                (Several::Swept, Task::Cover) => !matches!(key.name, "snr" | "backoff"),
+                // A list of gains has one for each channel, so only a range sweeps.
+                (Several::Listed, _) => self.entry(key.name).is_some_and(|own| own.typed.contains(':')),
                 (several, _) => several == Several::Swept,
             })
             .map(|key| (key.name, self.peek(key.name)))
@@ -282,7 +317,7 @@ impl Config {
         };
         Err(self.refuse(
             name,
-            "takes one value here (decimals take a point); `loopback`, `sim` and `papr` sweep lists",
+            "takes one value here (decimals take a point), since nothing is run for each",
         ))
     }
 
@@ -396,12 +431,26 @@ impl Config {
 
     /// The `settings` of a report: what the command uses, and can change its figures.
     pub fn to_json(&self) -> Map<String, serde_json::Value> {
-        let is_all = self.command == Command::Config;
+        let is_all = self.purpose == Purpose::Print;
         table::keys()
             .filter(|key| key.is_used_by(self.command) && key.name != "config")
             .filter(|key| key.reported || is_all)
             .filter_map(|key| Some((key.name.into(), self.json(key.name)?)))
             .collect()
+    }
+}
+
+impl Config {
+    /// The same once a run has been planned. A key that took no effect has its default, or `null`.
+    pub(super) fn as_applied(&self) -> Map<String, serde_json::Value> {
+        let (mut applied, mut unused) = (self.clone(), self.unused_keys.open());
+        unused.retain(|(key, _)| self.purpose != Purpose::Print && self.layer(key) != Some(Layer::Recording));
+        unused.iter().for_each(|(key, _)| applied.restore_default(key));
+        let mut keys = applied.to_json();
+        for (key, _) in unused.iter().filter(|(key, _)| table::find(key).is_some_and(|key| key.reported && key.name != "config")) {
+            keys.entry(*key).or_insert(serde_json::Value::Null);
+        }
+        keys
     }
 }
 
@@ -476,11 +525,6 @@ mod tests {
         ];
         let settings = with(Command::Rx, &entries).unwrap();
         assert!(settings.refuse_sweeps().is_ok() && !settings.is_given("max-papr"));
-        assert!(
-            with(Command::Tx, &entries)
-                .unwrap()
-                .refuse_sweeps()
-                .is_err()
-        );
+        assert!(with(Command::Tx, &entries).unwrap().is_sweep());
     }
 }

@@ -101,6 +101,11 @@ impl Config {
         self.count("first-subframe").unwrap_or_default()
     }
 
+    /// The length of a subframe, for a signal that may be no link of ours.
+    pub(super) fn subframe_seconds(&self) -> f64 {
+        1e-3
+    }
+
     /// The subframes of 1 ms that `subframes` and `duration` allow.
     pub fn subframe_limit(&self) -> Option<u64> {
         let duration = self

@@ -16,18 +16,20 @@ const RX: Commands = Command::Rx.bit();
 const PAPR: Commands = Command::Papr.bit();
 const DPD: Commands = Command::Dpd.bit();
 const SIM: Commands = Command::Sim.bit();
+const COVERAGE: Commands = Command::Coverage.bit();
 const DEVICES: Commands = Command::Devices.bit();
 const SCHEMES: Commands = Command::Schemes.bit();
 const CONFIG: Commands = Command::Config.bit();
 const ALL: Commands = Commands::MAX;
 const LINKS: Commands = LOOPBACK | TX | RX;
 const LIVE: Commands = LINKS | PAPR | DPD;
-const RUNS: Commands = LIVE | SIM;
+const SIMULATORS: Commands = SIM | COVERAGE;
+const RUNS: Commands = LIVE | SIMULATORS;
 const SIGNAL: Commands = RUNS | SCHEMES;
 const RADIOS: Commands = LIVE | DEVICES;
-const RECEIVERS: Commands = LOOPBACK | RX | SIM;
-const CHANNELS: Commands = LOOPBACK | TX | PAPR | DPD | SIM;
+const RECEIVERS: Commands = LOOPBACK | RX | SIMULATORS;
 const METERS: Commands = LOOPBACK | TX | PAPR | DPD;
+const TRANSMITTERS: Commands = METERS | SIMULATORS;
 
 /// For counts whose true limit depends on other settings, and is checked with them.
 const MANY: u64 = 1_000_000_000;
@@ -43,7 +45,7 @@ macro_rules! names {
 pub static GROUPS: &[KeyGroup] = &[
     KeyGroup { title: "Frame", keys: &[
         Key::new("bandwidth", "MHZ", Number(Megahertz, f64::MIN, f64::MAX), ALL, "Cell bandwidth in MHz: 1.4, 3, 5, 10, 15 or 20").default("5").swept().common(ALL),
-        Key::new("rb", "N", Integer(1, MANY), SIGNAL, "Resource blocks, a product of 2, 3 and 5 [default: all]").swept().common(SIM),
+        Key::new("rb", "N", Integer(1, MANY), SIGNAL, "Resource blocks, a product of 2, 3 and 5 [default: all]").swept().common(COVERAGE | SIM),
         Key::new("rb-start", "N", Integer(0, MANY), SIGNAL, "Lowest resource block [default: centred]").swept(),
         Key::new("mcs", "N", Integer(0, 28), SIGNAL, "LTE modulation and coding scheme, 0 to 28; on a link or in `sim`, `auto` follows the channel").or(|| vec!["auto"]).default("15").swept().common(ALL),
         Key::new("modulation", "NAME", Word, SIGNAL, "Modulation; with --code-rate it replaces --mcs").or(names!(Modulation)).swept().common(SIM),
@@ -69,15 +71,17 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("comb-pilots", "D", Integer(0, MANY), SIGNAL, "Pilots after each sub-block of `super-block`").default("1").swept(),
         Key::new("shaping", "A", Number(Plain, 0.0, 0.5), SIGNAL, "Shape the spectrum with the taps A, 1, A, such as 0.28, for lower peaks [default: 0]").swept(),
         Key::new("extension", "SHARE", Number(Ratio, 0.0, 0.5), SIGNAL, "Share of the allocation that repeats subcarriers at its edges, such as 25% [default: 0]").swept(),
-        Key::new("cf", "METHOD", Word, SIGNAL, "Crest reduction [default: paper for the -cf schemes, else off]").or(names!(Crest)).swept().common(METERS | SIM | SCHEMES),
+        Key::new("cf", "METHOD", Word, SIGNAL, "Crest reduction [default: paper for the -cf schemes, else off]").or(names!(Crest)).swept().common(COVERAGE | METERS | SIM | SCHEMES),
         Key::new("cf-limit", "DB", Number(Decibel, f64::MIN, f64::MAX), SIGNAL, "Clipping level above the antenna's nominal power [default: 4 for paper; tuned follows the modulation]").swept().common(PAPR),
         Key::new("cf-passes", "N", Integer(1, MANY), SIGNAL, "Passes of clipping and filtering [default: 1 for paper, 3 for tuned]").swept(),
         Key::new("cf-on", "ANTENNAS", Antennas, SIGNAL, "Antennas to clip: coded, all, or numbers such as 2,3 [default: coded for paper, all for tuned]").or(|| vec!["coded", "all"]).swept(),
         Key::new("taper", "N|TIME", Samples, SIGNAL, "Overlap symbol edges over N samples or a time such as 2us, for a cleaner spectrum").default("0").swept(),
-        Key::new("backoff", "DB", Number(Decibel, f64::MIN, f64::MAX), SIGNAL, "Nominal power, summed over the antennas, under full scale").default("12").swept(),
+        Key::new("backoff", "DB", Number(Decibel, f64::MIN, f64::MAX), SIGNAL & !COVERAGE, "Nominal power, summed over the antennas, under full scale").default("12").swept(),
         Key::new("mute", "ANTENNAS", Antennas, RUNS, "Transmit antennas to silence, such as 2").or(|| vec!["none"]).swept(),
-        Key::new("dpd", "FILE.json|auto", Path, LOOPBACK | TX | PAPR | SIM, "Predistort with a file from `lowcrest dpd`; `auto` learns from --pa or the radio's coupler").or(|| vec!["off", "auto"]).swept().common(METERS),
-        Key::new("through", "CMD", Text, LOOPBACK, "Pipe the samples through a shell command before the channel, as interleaved cf32_le").typed_only(),
+        Key::new("dpd", "FILE.json|auto", Path, TRANSMITTERS & !DPD, "Predistort with a file from `lowcrest dpd`; `auto` learns from --pa or the radio's coupler").or(|| vec!["off", "auto"]).swept().common(METERS),
+        Key::new("through", "CMD", Text, TRANSMITTERS, "Pipe the samples through a shell command before the amplifier, as interleaved cf32_le").typed_only().must_act(),
+        Key::new("on-subcarriers", "STAGE", Text, TRANSMITTERS, "Your own stage on each block's subcarriers, before the inverse FFT").code(),
+        Key::new("on-samples", "STAGE", Text, TRANSMITTERS, "Your own stage on the samples, before predistortion").code(),
     ]},
     KeyGroup { title: "Receiver", keys: &[
         Key::new("rx-antennas", "N", Integer(1, 4), RUNS | DEVICES, "Receive antennas [default: 2, or what the device has]").swept().common(RECEIVERS | DEVICES),
@@ -88,25 +92,25 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::switch("bursts", LOOPBACK | RX, "Expect silence between subframes, and count none of it as lost").common(RX),
         Key::new("offset", "HZ", Number(Hertz, -1e12, 1e12), RX | PAPR, "How far the signal lies above the centre of the samples, such as 300k"),
         Key::new("lock-timeout", "SECONDS", Number(Second, 0.001, 1e9), LOOPBACK | RX, "Give up if nothing has been decoded after this long"),
-        Key::new("idle-timeout", "SECONDS", Number(Second, 0.001, 1e9), LINKS, "End once the signal, or UDP input, has been away this long"),
+        Key::new("idle-timeout", "SECONDS", Number(Second, 0.001, 1e9), RUNS, "End once the signal, or UDP input, has been away this long"),
     ]},
     KeyGroup { title: "Channel", keys: &[
-        Key::new("channel", "NAME", Word, CHANNELS, "Channel model; `none` also turns the noise off [default: eva in loopback, awgn in sim]").or(names!(Profile)).swept().common(LOOPBACK | SIM),
-        Key::new("doppler", "HZ", Number(Hertz, 0.0, 1e4), CHANNELS, "Greatest Doppler shift [default: 70 in loopback, else 0]").swept().common(LOOPBACK | SIM),
-        Key::new("snr", "DB", Number(Decibel, -100.0, 300.0), CHANNELS, "Es/N0 for each receive antenna and subcarrier [default: 25 in loopback]").swept().common(LOOPBACK | SIM),
-        Key::new("cfo", "HZ", Number(Hertz, -1e6, 1e6), CHANNELS, "Carrier offset, such as -46.4k; in `sim`, an error that the receiver is not told of").swept(),
-        Key::new("ppm", "PPM", Number(Ppm, -1000.0, 1000.0), CHANNELS, "Sample clock offset; in `sim`, an error that the receiver is not told of").swept(),
+        Key::new("channel", "NAME", Word, TRANSMITTERS, "Channel model; `none` also turns the noise off [default: eva in loopback, awgn in sim]").or(names!(Profile)).swept().common(COVERAGE | LOOPBACK | SIM),
+        Key::new("doppler", "HZ", Number(Hertz, 0.0, 1e4), TRANSMITTERS, "Greatest Doppler shift [default: 70 in loopback, else 0]").swept().common(LOOPBACK | SIM),
+        Key::new("snr", "DB", Number(Decibel, -100.0, 300.0), TRANSMITTERS & !COVERAGE, "Es/N0 for each receive antenna and subcarrier [default: 25 in loopback]").swept().common(LOOPBACK | SIM),
+        Key::new("cfo", "HZ", Number(Hertz, -1e6, 1e6), TRANSMITTERS, "Carrier offset, such as -46.4k; in `sim`, an error that the receiver is not told of").swept(),
+        Key::new("ppm", "PPM", Number(Ppm, -1000.0, 1000.0), TRANSMITTERS, "Sample clock offset; in `sim`, an error that the receiver is not told of").swept(),
         Key::new("dc", "DBFS", Number(Decibel, -200.0, 0.0), LOOPBACK | TX, "Add a DC offset of this power at each receive antenna"),
-        Key::new("correlation", "LEVEL", Name, CHANNELS, "Antenna correlation: low, medium, high, or a coefficient from 0 to 1").swept(),
-        Key::new("impair", "MODEL", Model, CHANNELS, "A radio's faults: ad9361, poor, or terms such as image=-30,leakage=-25,phase-noise=2,bits=12,tone=-10@611k").or(|| vec!["none"]).swept(),
-        Key::new("pa", "MODEL", Model, CHANNELS, "Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS), memory, handset, table:FILE or model:FILE").or(|| vec!["none"]).swept().common(PAPR | DPD),
+        Key::new("correlation", "LEVEL", Name, TRANSMITTERS, "Antenna correlation: low, medium, high, or a coefficient from 0 to 1").swept(),
+        Key::new("impair", "MODEL", Model, TRANSMITTERS, "A radio's faults: ad9361, poor, or terms such as image=-30,leakage=-25,phase-noise=2,bits=12,tone=-10@611k").or(|| vec!["none"]).swept(),
+        Key::new("pa", "MODEL", Model, TRANSMITTERS, "Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS), memory, handset, table:FILE or model:FILE").or(|| vec!["none"]).swept().common(COVERAGE | PAPR | DPD),
     ]},
     KeyGroup { title: "Device", keys: &[
         Key::new("device", "SPEC", Text, RADIOS, "file:PATH, loop:PATH or soapy:ARGS; repeat it to join radios").several(Repeated).common(ALL),
         Key::new("device-args", "ARGS", Text, RADIOS, "SoapySDR arguments for every radio whose own do not set them"),
         Key::new("stream-args", "ARGS", Text, RADIOS, "SoapySDR stream arguments, such as buffers=256; they override what --buffer sets"),
         Key::new("radio", "NAME|FILE", Path, ALL, "A radio's profile: b210, b210-pair, bladerf2, n310, or a TOML file").common(RADIOS | CONFIG),
-        Key::new("frequency", "HZ", Number(Hertz, 1.0, 1e12), RADIOS, "Carrier frequency, such as 915M; no radio transmits without it").swept().common(ALL),
+        Key::new("frequency", "HZ", Number(Hertz, 1.0, 1e12), RADIOS | SIMULATORS, "Carrier frequency, such as 915M; no radio transmits without it").swept().common(RADIOS | CONFIG),
         Key::new("sample-rate", "HZ", Number(Hertz, 1.0, 1e12), ALL, "Sample rate, such as 7.68M [default: the cell's LTE rate, or the recording's]").common(RX | PAPR | DPD),
         Key::new("tx-gain", "DB", Number(Decibel, -200.0, 200.0), RADIOS, "Transmit gain: one value, or one for each channel [default: the lowest]").several(Listed).common(TX),
         Key::new("rx-gain", "DB", Number(Decibel, -200.0, 200.0), RADIOS, "Receive gain: one value, one for each channel, or auto").or(|| vec!["auto"]).several(Listed).common(RX),
@@ -135,22 +139,22 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("feedback", "HOST:PORT", Text, TX | RX, "Where `rx` listens for the grants of --harq and --mcs auto; a bare port is on loopback").unreported(),
     ]},
     KeyGroup { title: "Meter", keys: &[
-        Key::new("oversample", "N", Integer(1, MANY), METERS | SIM | SCHEMES, "Interpolation before peaks are measured").default("4").swept(),
+        Key::new("oversample", "N", Integer(1, MANY), TRANSMITTERS | SCHEMES, "Interpolation before peaks are measured").default("4").swept(),
         Key::new("gate", "DBFS", Number(Decibel, -300.0, 100.0), METERS, "Leave out idle gaps: auto, off, or a level in dBFS").or(|| vec!["auto", "off"]).default("auto"),
-        Key::new("symbols", "WHICH", Word, METERS | SIM | SCHEMES, "Symbols to measure").or(|| vec!["all", "data", "dmrs"]).default("all").swept(),
+        Key::new("symbols", "WHICH", Word, TRANSMITTERS | SCHEMES, "Symbols to measure").or(|| vec!["all", "data", "dmrs"]).default("all").swept(),
         Key::switch("transmit", PAPR, "Also send, and measure what comes back through a coupler").common(PAPR),
         Key::new("reference", "FILE", Path, PAPR | DPD, "The amplifier's input, to compare with for gain, delay, EVM, AM/AM and AM/PM").common(PAPR | DPD),
         Key::new("am-table", "FILE.csv", Path, PAPR, "Write the measured AM/AM and AM/PM curves, for --pa table:FILE").unreported(),
-        Key::new("power-offset", "DB", Number(Decibel, -300.0, 300.0), METERS, "The power in dBm that 0 dBFS stands for"),
+        Key::new("power-offset", "DB", Number(Decibel, -300.0, 300.0), TRANSMITTERS, "The power in dBm that 0 dBFS stands for"),
         Key::switch("find-backoff", PAPR | DPD, "Find the least output back-off of --pa that meets --min-aclr, --max-evm and --mask").common(PAPR | DPD),
     ]},
     KeyGroup { title: "Simulation", keys: &[
-        Key::new("experiment", "NAME|FILE", Path, SIM, "A built-in experiment or a TOML file; `list` names the built-in ones").common(SIM),
-        Key::switch("quick", SIM, "Use the experiment's quick setting").common(SIM),
-        Key::new("min-errors", "N", Integer(0, MANY), SIM, "Stop a point early once it has this many block errors").common(SIM),
-        Key::new("results", "DIR", Path, SIM | LOOPBACK, "Folder for results and plots; a stopped sweep resumes from it").unreported().common(SIM),
-        Key::new("shard", "K/N", Text, SIM, "Run part K of N of the sweep").unreported(),
-        Key::switch("merge", SIM, "Join the shards in --results").unreported(),
+        Key::new("experiment", "NAME|FILE", Path, SIMULATORS, "A built-in experiment or a TOML file; `list` names the built-in ones").common(SIM),
+        Key::switch("quick", SIMULATORS, "Use the experiment's quick setting").common(SIM),
+        Key::new("min-errors", "N", Integer(0, MANY), RECEIVERS & !COVERAGE, "Stop a point early once it has this many block errors").common(SIM),
+        Key::new("results", "DIR", Path, RUNS, "Folder for results and plots; a stopped sweep resumes from it").unreported().common(COVERAGE | SIM),
+        Key::new("shard", "K/N", Text, RUNS, "Run part K of N of the sweep").unreported(),
+        Key::switch("merge", RUNS, "Join the shards in --results").unreported(),
     ]},
     KeyGroup { title: "Run", keys: &[
         Key::new("config", "FILE", Path, ALL, "Read settings from a TOML file; flags win over it").several(Repeated).unreported().common(ALL),
@@ -166,20 +170,20 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("report", "FILE", Path, ALL, "Also write the JSON report to a file").unreported(),
         Key::new("log", "FILE.csv", Path, LIVE, "Write a row of figures each second").unreported(),
         Key::new("ccdf", "FILE.csv", Path, METERS | SIM, "Write each antenna's CCDF").unreported().common(PAPR),
-        Key::new("plot", "FILE.svg", Path, RUNS, "Draw the CCDF, the receiver's panels, or in `sim` the error rates").unreported().common(PAPR | DPD | SIM | RX),
+        Key::new("plot", "FILE.svg", Path, RUNS, "Draw the CCDF, the receiver's panels, or in `sim` the error rates").unreported().common(COVERAGE | PAPR | DPD | SIM | RX),
         Key::new("dump", "FILE.npz", Path, LOOPBACK | RX, "Write each subframe's channel and equalised symbols, for NumPy").unreported(),
         Key::new("save", "FILE.json", Path, DPD, "Write the amplifier's model and its predistorter, for --pa model:FILE and --dpd FILE").unreported().common(DPD),
         Key::new("web", "ADDR", Text, LIVE, "Serve a live page, such as on 8080 or 127.0.0.1:8080").unreported().common(LIVE),
         Key::switch("quiet", ALL, "Show no progress or notes").unreported(),
     ]},
     KeyGroup { title: "Limits (exit status 1 if exceeded)", keys: &[
-        Key::new("max-bler", "RATIO", Number(Ratio, 0.0, 1.0), RECEIVERS, "Highest block error ratio, such as 0.01").common(LINKS),
-        Key::new("max-papr", "DB[@1e-4]", Name, METERS, "Highest level of the worst antenna's sample CCDF").common(ALL),
-        Key::new("max-evm", "PERCENT", Number(Percent, 0.0, 1000.0), LIVE, "Highest EVM, of any antenna and of the receiver"),
-        Key::new("min-aclr", "DB", Number(Decibel, 0.0, 200.0), METERS, "Lowest ACLR of the worst antenna"),
-        Key::new("mask", "NAME", Word, TX | PAPR | DPD, "The transmitter tests of TS 36.101").or(|| vec!["lte-ue"]).common(PAPR | DPD),
-        Key::new("max-underruns", "N", Integer(0, MANY), METERS, "Most times that the transmitter may run dry"),
-        Key::new("baseline", "FILE", Path, RUNS | SCHEMES, "Fail if BLER, SNR, EVM, PAPR or ACLR is worse than in this earlier report").unreported(),
+        Key::new("max-bler", "RATIO", Number(Ratio, 0.0, 1.0), RECEIVERS, "Highest block error ratio, such as 0.01").common(LINKS).must_act(),
+        Key::new("max-papr", "DB[@1e-4]", Name, TRANSMITTERS | SCHEMES, "Highest level of the worst antenna's sample CCDF").common(METERS | CONFIG).must_act(),
+        Key::new("max-evm", "PERCENT", Number(Percent, 0.0, 1000.0), RUNS | SCHEMES, "Highest EVM, of any antenna and of the receiver").must_act(),
+        Key::new("min-aclr", "DB", Number(Decibel, 0.0, 200.0), TRANSMITTERS | SCHEMES, "Lowest ACLR of the worst antenna").must_act(),
+        Key::new("mask", "NAME", Word, TRANSMITTERS, "The transmitter tests of TS 36.101").or(|| vec!["lte-ue"]).common(PAPR | DPD).must_act(),
+        Key::new("max-underruns", "N", Integer(0, MANY), METERS, "Most times that the transmitter may run dry").must_act(),
+        Key::new("baseline", "FILE", Path, RUNS | SCHEMES, "Fail if BLER, SNR, EVM, PAPR or ACLR is worse than in this earlier report").unreported().must_act(),
         Key::new("tolerance", "DB", Number(Decibel, 0.0, 100.0), RUNS | SCHEMES, "How much worse than --baseline a level may be").default("0.2").unreported(),
     ]},
 ];

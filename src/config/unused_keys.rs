@@ -3,14 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::settings::Origin;
+
 /// The points of a sweep share one, since a key that any of them acts on has an effect.
 #[derive(Debug, Clone, Default)]
 pub struct UnusedKeys(Arc<Mutex<Accounts>>);
 
 #[derive(Debug, Default)]
 struct Accounts {
-    /// Each key with the file that holds it, unless it is a flag.
-    asked: BTreeMap<&'static str, Option<String>>,
+    asked: BTreeMap<&'static str, Origin>,
     settled: BTreeSet<String>,
 }
 
@@ -19,8 +20,8 @@ impl UnusedKeys {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn ask(&self, key: &'static str, file: Option<String>) {
-        self.accounts().asked.insert(key, file);
+    pub fn ask(&self, key: &'static str, origin: Origin) {
+        self.accounts().asked.insert(key, origin);
     }
 
     pub fn is_open(&self, key: &str) -> bool {
@@ -33,7 +34,7 @@ impl UnusedKeys {
     }
 
     /// What was asked for in vain.
-    pub fn open(&self) -> Vec<(&'static str, Option<String>)> {
+    pub fn open(&self) -> Vec<(&'static str, Origin)> {
         let accounts = self.accounts();
         let asked = accounts.asked.clone().into_iter();
         asked

@@ -40,13 +40,13 @@ impl Job {
                 tracing::info!(target: "page", "Live page: {}", server.url());
                 self.page = Some(server.serve(monitor.clone())?);
             }
-            let order = self.config.order(monitor)?;
-            let mut report = order.job.run(&self.control)?;
+            let plan = self.config.plan(&self.control)?;
+            let mut report = plan.job.run(&self.control)?;
             self.config.sign(&mut report);
             report.interrupted = monitor.was_interrupted();
-            order.judge.judge(&mut report);
+            plan.judge.judge(&mut report);
             report.timing.wall_s = started.elapsed().as_secs_f64();
-            order.outputs.write(&mut report, monitor);
+            plan.outputs.write(&mut report, monitor);
             Ok(report)
         };
         let report = conduct().map_err(|error| self.config.explain(error));

@@ -2,6 +2,7 @@
 
 use crate::config::{self, Command};
 use crate::error::Result;
+use crate::scenario::UserStage;
 
 /// The settings of a [`Job`](crate::Job), or of a [`Transmitter`](crate::Transmitter) and its
 /// [`Receiver`](crate::Receiver). They start as the command line's defaults.
@@ -36,6 +37,39 @@ impl Settings {
             key,
             &values.iter().map(|&value| value.into()).collect::<Vec<_>>(),
         )?;
+        Ok(self)
+    }
+
+    /// Puts a stage of your own on the subcarriers. Several sweep, and `None` is the chain without.
+    ///
+    /// It gets one block at a time, after crest reduction and before the inverse FFT. Each antenna
+    /// has its symbols one after another, each over the whole carrier, and none may be held back.
+    ///
+    /// # Errors
+    /// If the list is empty.
+    pub fn on_subcarriers(self, stages: impl IntoIterator<Item = Option<UserStage>>) -> Result<Self> {
+        self.with_stages("on-subcarriers", stages)
+    }
+
+    /// The same on the samples, after crest reduction and before predistortion.
+    ///
+    /// # Errors
+    /// If the list is empty.
+    pub fn on_samples(self, stages: impl IntoIterator<Item = Option<UserStage>>) -> Result<Self> {
+        self.with_stages("on-samples", stages)
+    }
+
+    /// The same as the amplifier. Our own signal then has four times the cell's sample rate, unless
+    /// `sample-rate` is set.
+    ///
+    /// # Errors
+    /// If the list is empty.
+    pub fn as_amplifier(self, stages: impl IntoIterator<Item = Option<UserStage>>) -> Result<Self> {
+        self.with_stages("pa", stages)
+    }
+
+    fn with_stages(mut self, key: &'static str, stages: impl IntoIterator<Item = Option<UserStage>>) -> Result<Self> {
+        self.0.set_stages(key, stages.into_iter().map(|stage| stage.ok_or("none".into())).collect())?;
         Ok(self)
     }
 

@@ -9,7 +9,6 @@
 mod align;
 mod amplified;
 pub mod analyser;
-mod backoff;
 mod bursts;
 mod ccdf;
 mod chunk;
@@ -42,7 +41,6 @@ mod trend;
 mod welch;
 
 pub use align::{clock_error, envelope_lag, resampled};
-pub use backoff::{BackoffLimits, OperatingPoint, TestBench};
 pub use bursts::Bursts;
 pub use ccdf::{Ccdf, gaussian_ccdf};
 pub use frame::{Frame, FrameSymbol};
@@ -52,8 +50,10 @@ pub use mask::{
     Mask, MaskReport, MaskTest, MaskVerdict, PowerClass, Stretch, SubframeStart, max_evm_percent,
 };
 pub use recent::Recent;
-pub use report::{AntennaReport, CcdfLevels, Curves, OutputReport, Shares};
+pub use report::{AmplifierCurves, AntennaReport, CcdfLevels, Curves, InputReport, OutputReport, Shares};
 pub use sampling::Sampling;
 pub use settings::{EverySample, Gate, MAX_OVERSAMPLE, MeterSettings, RfChannel, Symbols};
 pub use spectrum::Spectrum;
 pub use transfer::{Transfer, TransferPoint};
+#[cfg(test)]
+pub use tests::noise;

@@ -44,6 +44,14 @@ impl Trace {
         antennas.iter().zip(1..).map(trace).collect()
     }
 
+    /// The `traces` under the label of their `point` too, if it has one.
+    pub fn at(point: &str, mut traces: Vec<Self>) -> Vec<Self> {
+        for trace in traces.iter_mut().filter(|_| !point.is_empty()) {
+            trace.signal = format!("{point}, {}", trace.signal).trim_end_matches([',', ' ']).into();
+        }
+        traces
+    }
+
     /// The antennas that have crest reduction, as they would be without it.
     pub fn unclipped(antennas: &[Antenna]) -> impl Iterator<Item = Self> {
         antennas.iter().zip(1..).filter_map(|(antenna, number)| {

@@ -79,7 +79,7 @@ impl Evidence {
                 peak,
             );
             // A search is judged at the back-off that it found.
-            let (path, evm, aclr) = match antenna.backoff {
+            let (path, evm, aclr) = match &antenna.backoff {
                 Some(point) => (path + "/backoff", point.evm_percent, point.aclr_db),
                 None => (path, report.evm_percent, report.aclr_db),
             };

@@ -1,19 +1,19 @@
 //! The verdicts of `--mask`: for each of its tests, that of the worst antenna.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::curves::Trace;
 use crate::meter::MaskReport;
 
 /// An entry of `checks`. A test without a value passes only if it does not apply.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct MaskCheck {
     name: String,
     value: Option<f64>,
     limit: Option<f64>,
     pub pass: bool,
     margin: Option<f64>,
-    unit: &'static str,
+    unit: String,
     note: String,
 }
 
@@ -41,7 +41,7 @@ impl MaskCheck {
                 limit: test.limit,
                 pass: test.pass,
                 margin: test.margin,
-                unit: test.unit,
+                unit: test.unit.into(),
                 note: name.into_iter().chain(note).collect::<Vec<_>>().join(", "),
             })
         };
@@ -49,9 +49,21 @@ impl MaskCheck {
         (0..count).filter_map(check).collect()
     }
 
+    /// Each test's worst among these named `points`.
+    pub(super) fn worst(points: &[(String, &[Self])]) -> Vec<Self> {
+        let rank = |check: &Self| (check.pass, check.margin.unwrap_or(if check.pass { f64::MAX } else { f64::MIN }));
+        let worst = |first: &Self| {
+            let own = points.iter().filter_map(|(name, checks)| Some((name, checks.iter().find(|own| own.name == first.name)?)));
+            let (name, check) = own.reduce(|a, b| if rank(b.1) < rank(a.1) { b } else { a })?;
+            let note = [name, &check.note].into_iter().filter(|part| !part.is_empty()).cloned();
+            Some(Self { note: note.collect::<Vec<_>>().join(", "), ..check.clone() })
+        };
+        points.iter().take(1).flat_map(|(_, checks)| *checks).filter_map(worst).collect()
+    }
+
     /// The outcome in a line.
     pub fn verdict(&self) -> String {
-        let (name, unit) = (self.name.replacen("mask-", "--mask, ", 1), self.unit);
+        let (name, unit) = (self.name.replacen("mask-", "--mask, ", 1), self.unit.as_str());
         let (Some(value), Some(limit), Some(margin)) = (self.value, self.limit, self.margin) else {
             let outcome = match self.pass {
                 true => "does not apply, since",

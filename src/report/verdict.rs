@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::baseline::Baseline;
-use super::curves;
 use super::limits::{Limit, Quantity};
 use super::whole::Report;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::stream::RunControl;
 use crate::text::output::write_atomic;
 
@@ -68,7 +67,6 @@ impl Judge {
 pub struct Outputs {
     pub ccdf: Option<PathBuf>,
     pub plot: Option<PathBuf>,
-    pub am_table: Option<PathBuf>,
     pub report: Option<PathBuf>,
 }
 
@@ -83,13 +81,6 @@ impl Outputs {
         let written = [
             (self.ccdf.as_ref()).map(|path| write(path, findings.ccdf_csv())),
             (self.plot.as_ref()).map(|path| write(path, findings.plot().map(String::into_bytes))),
-            (self.am_table.as_ref()).map(|path| match curves::am_table(&findings.traces("")) {
-                None => Err(Error::Run(format!(
-                    "no AM/AM curve was measured for {}",
-                    path.display()
-                ))),
-                table => write(path, table),
-            }),
         ];
         let errors = written.into_iter().flatten().filter_map(Result::err);
         report.errors.extend(errors.map(|error| error.to_string()));

@@ -5,10 +5,8 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::baseline::BaselineReport;
-use super::ccdfs::CcdfReport;
 use super::curves::{self, Trace};
 use super::dpd::DpdReport;
-use super::error_rates::ErrorRates;
 use super::evidence::Evidence;
 use super::failures::{Failures, Request};
 use super::limits::Check;
@@ -19,7 +17,7 @@ use super::measurement::Measurement;
 use crate::error::Error;
 use crate::meter::Shares;
 use crate::plot::{grid_to_svg, panels_to_svg};
-use crate::report::sweep::Keys;
+use super::sweep::{Keys, SweepReport};
 use crate::rf::PredistorterStatus;
 use crate::stream::{Ending, Snapshot};
 
@@ -53,6 +51,9 @@ pub struct Report {
     /// Whether the input was at fault, which makes a failure's exit status 2.
     #[serde(skip)]
     pub is_bad_input: bool,
+    /// A thread or a device failed, so its figures are not those of the run that was asked for.
+    #[serde(skip)]
+    pub is_broken: bool,
     /// Failures that `--max-bler` excuses.
     #[serde(skip)]
     pub lost_blocks: Vec<String>,
@@ -70,30 +71,13 @@ pub enum Findings {
     Link(Box<LinkReport>),
     Measurement(Box<Measurement>),
     Dpd(Box<DpdReport>),
-    Points {
-        #[serde(skip_serializing_if = "Option::is_none")]
-        link: Option<LinkDescription>,
-        points: Vec<PointReport>,
-    },
-    ErrorRates(Box<ErrorRates>),
-    Ccdfs(Box<CcdfReport>),
+    Sweep(Box<SweepReport>),
     Listing {
         #[serde(skip_serializing_if = "Option::is_none")]
         link: Option<LinkDescription>,
         #[serde(flatten)]
         listing: Option<Listing>,
     },
-}
-
-/// One point of a sweep of any job.
-#[derive(Debug, Serialize)]
-pub struct PointReport {
-    #[serde(skip)]
-    pub label: String,
-    pub settings: Keys,
-    pub scheme: String,
-    #[serde(flatten)]
-    pub findings: Findings,
 }
 
 /// What may differ from run to run.
@@ -152,6 +136,7 @@ impl Report {
             errors: errors.iter().map(Error::to_string).collect(),
             timing: Timing::default(),
             is_bad_input: errors.first().is_some_and(|error| error.exit_status() == 2),
+            is_broken: false,
             lost_blocks: Vec::new(),
             shortfall: None,
             remark: String::new(),
@@ -162,7 +147,7 @@ impl Report {
         let failures = Failures::of(ending, request);
         let mut report = Self::new(Findings::Link(Box::new(link)), &ending.errors);
         report.errors.extend(failures.certain);
-        report.lost_blocks = failures.lost_blocks;
+        (report.lost_blocks, report.is_broken) = (failures.lost_blocks, !ending.errors.is_empty());
         report
             .predistortion
             .clone_from(&ending.snapshot.predistortion);
@@ -202,40 +187,13 @@ impl Report {
 }
 
 impl Findings {
-    pub fn link(&self) -> Option<&LinkDescription> {
-        match self {
-            Self::Link(report) => report.link.as_ref(),
-            Self::Measurement(measurement) => measurement.link.as_ref(),
-            Self::Dpd(report) => report.link.as_ref(),
-            Self::Points { link, .. } | Self::Listing { link, .. } => link.as_ref(),
-            Self::ErrorRates(_) | Self::Ccdfs(_) => None,
-        }
-    }
-
     /// One for the run, or one for each point.
     pub(super) fn evidence(&self) -> Vec<Evidence> {
-        let at = |label: String, settings: &Keys, evidence| Evidence {
-            point: Some((label, settings.clone())),
-            ..evidence
-        };
         match self {
             Self::Link(report) => vec![report.evidence()],
             Self::Measurement(measurement) => vec![measurement.evidence()],
             Self::Dpd(report) => vec![report.evidence()],
-            Self::Points { points, .. } => (points.iter())
-                .flat_map(|point| {
-                    let own = point.findings.evidence().into_iter();
-                    own.map(|evidence| at(point.label.clone(), &point.settings, evidence))
-                })
-                .collect(),
-            Self::ErrorRates(rates) => rates.evidence(),
-            Self::Ccdfs(report) => (report.points.iter())
-                .map(|point| {
-                    let mut evidence = Evidence::default();
-                    evidence.add_antennas("", "", &point.antennas, |_| false);
-                    at(point.curve.label(), &point.settings, evidence)
-                })
-                .collect(),
+            Self::Sweep(sweep) => sweep.evidence(),
             Self::Listing {
                 listing: Some(Listing::Schemes(schemes)),
                 ..
@@ -253,33 +211,37 @@ impl Findings {
     }
 
     /// The meters' curves, each under the label of its `point`.
-    pub(super) fn traces(&self, point: &str) -> Vec<Trace> {
+    pub fn traces(&self, point: &str) -> Vec<Trace> {
         match self {
-            Self::Link(report) => report.traces(),
-            Self::Dpd(report) => report.traces(),
+            Self::Link(report) => Trace::at(point, report.traces()),
+            Self::Dpd(report) => Trace::at(point, report.traces()),
             Self::Measurement(measurement) => {
                 let twins = Trace::unclipped(&measurement.antennas).filter(|_| point.is_empty());
                 measurement.traces(point).into_iter().chain(twins).collect()
             }
-            Self::Points { points, .. } => (points.iter())
-                .flat_map(|point| point.findings.traces(&point.label))
-                .collect(),
-            _ => Vec::new(),
+            Self::Sweep(sweep) => sweep.traces.clone(),
+            Self::Listing { .. } => Vec::new(),
         }
     }
 
     /// The verdict of each of the mask's tests.
     pub(super) fn mask_checks(&self) -> Vec<MaskCheck> {
-        MaskCheck::each(&match self {
-            Self::Link(report) => Trace::each("", report.sent()),
-            _ => self.traces(""),
-        })
+        match self {
+            Self::Sweep(sweep) => sweep.mask_checks(),
+            Self::Link(report) => MaskCheck::each(&Trace::each("", report.sent())),
+            _ => MaskCheck::each(&self.traces("")),
+        }
+    }
+
+    /// The file of `--am-table`.
+    pub fn am_table(&self) -> Option<Vec<u8>> {
+        curves::am_table(&self.traces(""))
     }
 
     /// The file of `--ccdf`.
     pub(super) fn ccdf_csv(&self) -> Option<Vec<u8>> {
         match (self, self.traces("")) {
-            (Self::Ccdfs(report), _) => Some(report.csv()),
+            (Self::Sweep(sweep), _) if sweep.state.sweep.measure.is_ccdf() => Some(sweep.csv()),
             (_, traces) => (!traces.is_empty()).then(|| curves::ccdf_csv(&traces)),
         }
     }
@@ -287,18 +249,17 @@ impl Findings {
     /// The SVG document of `--plot`.
     pub fn plot(&self) -> Option<String> {
         match (self, self.traces("")) {
-            (Self::Link(link), traces) if let Some(panels) = &link.snapshot.panels => {
+            (Self::Link(link), traces) if link.snapshot.panels.is_some() => {
                 let mut charts = if traces.is_empty() {
                     Vec::new()
                 } else {
                     curves::charts(&traces)
                 };
-                charts.extend(panels.get().charts());
+                charts.extend(link.snapshot.panels.iter().flat_map(|panels| panels.get().charts()));
                 Some(grid_to_svg(&charts))
             }
-            (Self::Ccdfs(report), _) => Some(report.svg()),
             (Self::Dpd(report), _) => Some(grid_to_svg(&report.charts())),
-            (Self::ErrorRates(rates), _) => rates.plot(),
+            (Self::Sweep(sweep), _) => sweep.plot(),
             (_, traces) => (!traces.is_empty()).then(|| panels_to_svg(&curves::charts(&traces))),
         }
     }

@@ -90,6 +90,11 @@ pub struct ClippingStage {
 }
 
 impl ClippingStage {
+    /// The most samples that it holds back.
+    pub fn held(&self) -> usize {
+        self.spectrum.len()
+    }
+
     pub fn new(clipping: &Clipping) -> Self {
         let Band { centre, width } = clipping.band;
         let len = ((BAND_BINS / width) as usize).clamp(BLOCKS[0], BLOCKS[1]);

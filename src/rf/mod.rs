@@ -23,6 +23,7 @@ mod predistorter;
 mod retimed;
 mod select;
 mod supply;
+mod stages;
 #[cfg(test)]
 mod tests;
 
@@ -40,3 +41,4 @@ pub use predistorter::{
 };
 pub use select::Thoroughness;
 pub use supply::{Supply, SupplyRow};
+pub use stages::{EachAntenna, Gain, Predistorting};

@@ -1,12 +1,16 @@
 //! What every job has in common.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::any::{Any, TypeId};
+use std::collections::HashMap;
+use std::fmt::Debug;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::error::{Error, Result};
 use crate::radio::Tuning;
 use crate::radio::soapy::{self, RadioControl, RadioSettings};
 use crate::report::Report;
-use crate::stream::RunControl;
+use crate::stream::{FeedbackLine, RunControl};
 
 /// Work whose settings have been checked. It has changed no file yet.
 pub trait Job: Send {
@@ -27,12 +31,46 @@ pub struct Control {
     pub monitor: RunControl,
     /// The radio stays open from one point of a sweep to the next, and until the report is out.
     radio: Mutex<Option<KeptRadio>>,
+    /// A receiver's end of `--feedback`, from when it starts to listen until its run takes it.
+    feedback: Mutex<Option<FeedbackLine>>,
+    /// Costly results that the points of a sweep share, by a hash of what they depend on.
+    memos: Arc<Mutex<HashMap<u64, Memo>>>,
 }
+
+type Memo = Arc<OnceLock<Box<dyn Any + Send + Sync>>>;
 
 /// An open radio, and the settings with which it was opened.
 type KeptRadio = (Arc<dyn RadioControl>, RadioSettings);
 
 impl Control {
+    /// A handle for a run beside this one. It has its own figures, and stops when this does.
+    pub(super) fn beside(&self) -> Self {
+        Self { monitor: self.monitor.beside(), memos: self.memos.clone(), ..Self::default() }
+    }
+
+    /// What `work` gives. It runs only once for each `subject`, which must hold all that it reads.
+    pub(super) fn once<T: Clone + Send + Sync + 'static>(&self, subject: impl Debug, work: impl FnOnce() -> T) -> T {
+        let key = BuildHasherDefault::<DefaultHasher>::default().hash_one((format!("{subject:?}"), TypeId::of::<T>()));
+        let memo = self.memos.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_default().clone();
+        let result = memo.get_or_init(|| Box::new(work()));
+        result.downcast_ref::<T>().expect("the key holds the type").clone()
+    }
+
+    /// Starts to listen for grants. A receiver does so before any wait for its transmitter, so
+    /// that none is lost.
+    pub fn listen(&self, address: &str) -> Result<()> {
+        let mut line = self.feedback.lock().unwrap_or_else(PoisonError::into_inner);
+        if line.is_none() {
+            *line = Some(FeedbackLine::socket(address, true)?);
+        }
+        Ok(())
+    }
+
+    pub(super) fn feedback_line(&self, address: &str) -> Result<FeedbackLine> {
+        let line = self.feedback.lock().unwrap_or_else(PoisonError::into_inner).take();
+        line.map_or_else(|| FeedbackLine::socket(address, true), Ok)
+    }
+
     pub fn retune(&self, tuning: &Tuning) -> Result<()> {
         match &*self.radio.lock().unwrap_or_else(PoisonError::into_inner) {
             Some((radio, _)) => radio.retune(tuning),
@@ -41,7 +79,7 @@ impl Control {
     }
 
     /// Refuses any of a sweep's points that its radio cannot run, before the first is sent.
-    pub fn check_radios(&self, points: &[RadioSettings]) -> Result<()> {
+    pub(super) fn check_radios(&self, points: &[RadioSettings]) -> Result<()> {
         points.iter().try_for_each(RadioSettings::check)?;
         let mut unchecked: Vec<&RadioSettings> = points.iter().collect();
         // Each opening serves all the points that a retuning reaches. The first point's comes last.

@@ -1,45 +1,19 @@
-//! The devices that a job can stream through, and the opening of them.
+//! Opens a scenario's device.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use super::control::Control;
-use super::sending::{Programme, Sending};
 use crate::error::{Error, Result};
-use crate::phy::{Link, SUBFRAMES_PER_FRAME, Transmitter};
+use crate::phy::{Link, Transmitter};
 use crate::radio::loop_file::{self, LoopOptions};
-use crate::radio::recording::{self, StoredLink, Warnings, WriterOptions};
+use crate::radio::recording::{self, Warnings, WriterOptions};
 use crate::radio::soapy::{RadioControl, RadioSettings};
 use crate::radio::{Faults, Provenance, Ranging, SampleBlock, Sink, Source};
-use crate::stream::{GrantRow, Medium};
+use crate::scenario::{Device, Scenario};
 use crate::text::output::write_failed;
-
-pub enum Device {
-    /// A recording or a loop file that is open for reading.
-    Stored(Box<dyn Source>, Medium),
-    /// A recording to write.
-    File(PathBuf),
-    /// A loop file to make. Without a path, no other process can see it.
-    Loop(Option<PathBuf>, LoopOptions),
-    Radio(RadioSettings),
-    /// It drops the subframes: at once, or if `paced` each at its time.
-    Nowhere {
-        paced: bool,
-    },
-}
-
-/// A recording or a loop file, opened for reading.
-pub struct Stored {
-    pub source: Box<dyn Source>,
-    /// The link settings that it carries, if it is ours.
-    pub link: Option<StoredLink>,
-    /// The grants that it holds, if its link had any.
-    pub grants: Vec<GrantRow>,
-    /// Complete once the source has been read.
-    pub warnings: Option<Warnings>,
-}
 
 /// An open device. Each end is there if it was asked for.
 #[derive(Default)]
@@ -48,6 +22,8 @@ pub struct Ends {
     pub source: Option<Box<dyn Source>>,
     /// For a radio, how it is set, and the milliseconds of signal that its driver queues.
     pub radio: Option<(Provenance, f64)>,
+    /// For a recording. They are complete once it has been read.
+    pub warnings: Option<Warnings>,
 }
 
 impl Ends {
@@ -59,114 +35,73 @@ impl Ends {
     }
 }
 
-impl Device {
-    pub fn medium(&self) -> Medium {
-        match self {
-            Self::Stored(_, medium) => *medium,
-            Self::File(_) => Medium::Recording,
-            Self::Loop(..) | Self::Nowhere { .. } => Medium::Loop,
-            Self::Radio(_) => Medium::Radio,
+/// Opens a scenario's device. `stream` describes what will be written, and its `stop` ends any wait.
+pub(super) fn open(scenario: &Scenario, stream: &WriterOptions, control: &Control) -> Result<Ends> {
+    let (stop, listens) = (|| stream.stop.clone(), scenario.listens());
+    Ok(match &scenario.device {
+        Device::Input(input) => {
+            let (source, warnings) = input.open()?;
+            Ends { source: Some(source), warnings, ..Ends::default() }
         }
-    }
-
-    /// `stream` describes what will be written. Its `stop` ends any wait.
-    pub(super) fn open(
-        self,
-        stream: &WriterOptions,
-        listens: bool,
-        probe: Option<GainProbe>,
-        control: &Control,
-    ) -> Result<Ends> {
-        let stop = || stream.stop.clone();
-        Ok(match self {
-            Self::Stored(source, _) => Ends {
-                source: Some(source),
-                ..Ends::default()
-            },
-            Self::File(path) => Ends::sink(recording::Writer::create(&path, stream.clone())?),
-            Self::Loop(Some(path), options) => create_loop(&path, options, listens, stop())?,
-            Self::Loop(None, options) => {
-                // Both ends keep the mapping, so the name can go at once, and not even a kill leaves it.
-                let create_in = |parent: &Path| {
-                    let folder = tempfile::Builder::new()
-                        .prefix("lowcrest-")
-                        .tempdir_in(parent);
-                    let folder = folder.map_err(|error| write_failed(parent.display(), &error))?;
-                    create_loop(
-                        &folder.path().join("loop"),
-                        options.clone(),
-                        listens,
-                        stop(),
-                    )
-                };
-                create_in(Path::new("/dev/shm")).or_else(|_| create_in(&std::env::temp_dir()))?
+        Device::File(path) => Ends::sink(recording::Writer::create(path, stream.clone())?),
+        Device::Loop(Some(path), options) => create_loop(path, options.clone(), listens, stop())?,
+        Device::Loop(None, options) => {
+            // Both ends keep the mapping, so the name can go at once, and not even a kill leaves it.
+            let create_in = |parent: &Path| {
+                let folder = tempfile::Builder::new().prefix("lowcrest-").tempdir_in(parent);
+                let folder = folder.map_err(|error| write_failed(parent.display(), &error))?;
+                create_loop(&folder.path().join("loop"), options.clone(), listens, stop())
+            };
+            create_in(Path::new("/dev/shm")).or_else(|_| create_in(&std::env::temp_dir()))?
+        }
+        Device::Radio(settings) => {
+            let stop = if settings.tx_channels == 0 { control.monitor.stop_flag() } else { stop() };
+            let radio = control.radio(settings)?;
+            if settings.auto_rx_gain && listens {
+                find_rx_gains(&*radio, settings, scenario, control)?;
             }
-            Self::Radio(settings) => {
-                let stop = if settings.tx_channels == 0 {
-                    control.monitor.stop_flag()
-                } else {
-                    stop()
-                };
-                let radio = control.radio(&settings)?;
-                if settings.auto_rx_gain && listens {
-                    find_rx_gains(&*radio, &settings, probe, control)?;
-                }
-                let radio = radio.next_run(stop)?;
-                Ends {
-                    sink: radio.sink,
-                    source: radio.source,
-                    radio: Some((radio.provenance, radio.tx_held_ms)),
-                }
+            let radio = radio.next_run(stop)?;
+            Ends {
+                sink: radio.sink,
+                source: radio.source,
+                radio: Some((radio.provenance, radio.tx_held_ms)),
+                warnings: None,
             }
-            Self::Nowhere { paced } => Ends::sink(Discard(paced.then(Instant::now))),
-        })
-    }
+        }
+        Device::Nowhere { paced } => Ends::sink(Discard {
+            due: paced.then(Instant::now),
+            sample_rate: stream.sample_rate,
+        }),
+    })
 }
 
-/// What a job sends while `--rx-gain auto` measures: its own signal, at its own level.
-pub(super) struct GainProbe {
-    link: Link,
-    /// An emulated channel puts the power of all antennas on each of the radio's outputs.
-    is_mixed: bool,
-}
-
-impl GainProbe {
-    pub fn of(sending: &Sending) -> Option<Self> {
-        let Programme::Own { link, .. } = &sending.programme else {
-            return None;
-        };
-        Some(Self {
-            link: link.clone(),
-            is_mixed: sending.is_mixed(),
-        })
-    }
-
-    /// One frame, so that every scheme of a list has its turn. Scrambling whitens the zeros in it.
-    fn frame(&self, channels: usize) -> Vec<SampleBlock> {
-        let mut transmitter = Transmitter::new(&self.link);
-        let subframe = |number| {
-            let mut block = SampleBlock::new(self.link.tx_antennas(), 0);
-            let payload = vec![0; self.link.payload_bytes(number)];
-            transmitter.transmit(number, &payload, &mut block.channels);
-            if self.is_mixed {
-                let sum = |i| block.channels.iter().map(|antenna| antenna[i]).sum();
-                block.channels = vec![(0..block.len()).map(sum).collect(); channels];
-            }
-            block
-        };
-        (0..SUBFRAMES_PER_FRAME).map(subframe).collect()
-    }
+/// What is sent while `--rx-gain auto` measures: one frame of our own signal at its own level, so
+/// that every scheme of a list has its turn. Scrambling whitens the zeros in it.
+fn probe_frame(link: &Link, mixed_onto: Option<usize>) -> Vec<SampleBlock> {
+    let mut transmitter = Transmitter::new(link);
+    let subframe = |number| {
+        let mut block = SampleBlock::new(link.tx_antennas(), 0);
+        let payload = vec![0; link.payload_bytes(number)];
+        transmitter.transmit(number, &payload, &mut block.channels);
+        // An emulated channel puts the power of all antennas on each of the radio's outputs.
+        if let Some(channels) = mixed_onto {
+            let sum = |i| block.channels.iter().map(|antenna| antenna[i]).sum();
+            block.channels = vec![(0..block.len()).map(sum).collect(); channels];
+        }
+        block
+    };
+    (0..link.subframes_per_frame()).map(subframe).collect()
 }
 
 fn find_rx_gains(
     radio: &dyn RadioControl,
     settings: &RadioSettings,
-    probe: Option<GainProbe>,
+    scenario: &Scenario,
     control: &Control,
 ) -> Result<()> {
-    let frame = match (settings.tx_channels, probe) {
+    let frame = match (settings.tx_channels, scenario.own_link()) {
         (0, _) => Vec::new(),
-        (channels, Some(probe)) => probe.frame(channels),
+        (_, Some(link)) => probe_frame(link, scenario.channel.as_ref().and_then(|channel| channel.rx_antennas)),
         (_, None) => {
             let problem = "it cannot try out a recording that is being sent; give a number";
             return Err(Error::setting("rx-gain", "auto", problem));
@@ -207,17 +142,20 @@ fn create_loop(
     })
 }
 
-/// Holds the time at which the next subframe is due, if it keeps time.
-struct Discard(Option<Instant>);
+struct Discard {
+    /// When the next block is due, if it keeps time.
+    due: Option<Instant>,
+    sample_rate: f64,
+}
 
 impl Sink for Discard {
     fn paced(&self) -> bool {
-        self.0.is_some()
+        self.due.is_some()
     }
 
-    fn write(&mut self, _: &SampleBlock) -> Result<()> {
-        if let Some(due) = &mut self.0 {
-            *due += Duration::from_millis(1);
+    fn write(&mut self, block: &SampleBlock) -> Result<()> {
+        if let Some(due) = &mut self.due {
+            *due += Duration::from_secs_f64(block.len() as f64 / self.sample_rate);
             std::thread::sleep(due.saturating_duration_since(Instant::now()));
         }
         Ok(())

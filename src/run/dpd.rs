@@ -1,76 +1,59 @@
 //! `dpd`: learns an amplifier and its predistorter, and says what that is worth.
 
-use std::path::PathBuf;
-
-use crossbeam_channel::Receiver;
-
-use super::control::{Control, Job};
-use super::pipeline::Pipeline;
+use super::bench::Bench;
+use super::calibration::Calibrated;
+use super::control::Control;
+use super::masking::Masking;
+use super::measure::{Learning, RecordedPair};
+use super::pipeline::stream;
 use crate::dsp::to_db;
 use crate::error::{Error, Result};
-use crate::meter::BackoffLimits;
-use crate::radio::Converter;
 use crate::radio::recording::Warnings;
-use crate::report::{
-    AmplifierReport, DpdReport, Findings, LinkDescription, ModelFigures, Performance, Report,
-};
+use crate::report::{AmplifierReport, Antenna, DpdReport, Findings, LinkDescription, ModelFigures, Performance, Report};
 use crate::rf::ModelFile;
-use crate::run::measure::{
-    BackoffSearch, EmulatedCoupler, Learning, Masking, Material, Predistortion, RecordedPair,
-};
-use crate::stream::Rounds;
+use crate::scenario::{Input, Limits, Scenario, Trainer};
 use crate::text::excerpt;
 use crate::text::output::write_atomic;
 
 /// Peaks that are limited more often than this cost more than the amplifier's curve does.
 const OFTEN_LIMITED: f64 = 1e-3;
 
-pub struct DpdJob {
-    pub teacher: TrainingSource,
-    /// The amplifier in a few words.
-    pub name: String,
-    pub link: Option<LinkDescription>,
-    /// What `--find-backoff` must meet.
-    pub search: Option<BackoffLimits>,
-    pub masking: Option<Masking>,
-    pub save: Option<PathBuf>,
-    pub warnings: Vec<Warnings>,
-}
-
-/// What is learnt from.
-#[expect(clippy::large_enum_variant, reason = "a run has only one")]
-pub enum TrainingSource {
-    Recordings(RecordedPair),
-    Model(EmulatedCoupler, Material),
-    /// A radio whose learner reports here as it ends.
-    Coupler(Pipeline, Receiver<Rounds>, Material),
-}
-
-impl Job for DpdJob {
-    fn run(self: Box<Self>, control: &Control) -> Result<Report> {
-        let masking = self.masking.as_ref();
-        let is_measured = matches!(self.teacher, TrainingSource::Coupler(..));
-        let mut learning = match self.teacher {
-            TrainingSource::Recordings(pair) => pair.learn(&control.monitor)?,
-            TrainingSource::Model(coupler, material) => Learning::of_model(&coupler, &material)?,
-            TrainingSource::Coupler(pipeline, result, material) => {
-                let ending = pipeline.run(control)?;
-                if let Some(error) = ending.errors.into_iter().next() {
-                    return Err(error);
-                }
-                let rounds = result
-                    .try_recv()
-                    .map_err(|_| Error::Run("the learner gave no result".into()))?;
-                Learning::of_coupler(&rounds, &material, masking)?
+/// Learns in whichever way the scenario allows, and names the amplifier.
+fn learn(scenario: &Scenario, control: &Control) -> Result<(Learning, String)> {
+    if let Some((output, input)) = scenario.input().zip(scenario.probes.reference.as_ref()) {
+        return from_recordings(scenario, (output, input), control);
+    }
+    let run = Calibrated::new(scenario, control)?;
+    let (learning, name) = match &scenario.calibration.trainer {
+        Some(Trainer::Coupler(channel)) => (Learning::of_model(&run, channel)?, scenario.conditions.as_deref().unwrap_or_default()),
+        _ => {
+            let streamed = stream(&run, control)?;
+            if let Some(error) = streamed.ending.errors.into_iter().next() {
+                return Err(error);
             }
-        };
-        self.warnings.iter().for_each(Warnings::warn);
-        if let Some(masking) = masking.filter(|_| !is_measured) {
-            let mut excerpt = learning.excerpt.clone();
-            excerpt.meter.amplifier = Some(learning.amplifier.clone());
-            let stages = (Some(&learning.predistorters), Converter::IDEAL);
-            masking.test_sent(&mut learning.after, &excerpt, stages);
+            let rounds = streamed.rounds.ok_or(Error::Run("the learner gave no result".into()))?;
+            (Learning::of_coupler(&rounds, &run)?, "amplifier on the radio")
         }
+    };
+    Ok((learning, format!("The {name}, at {} MS/s.", run.stages.signal.sample_rate / 1e6)))
+}
+
+fn from_recordings(scenario: &Scenario, (output, input): (&Input, &Input), control: &Control) -> Result<(Learning, String)> {
+    let meter = scenario.probes.sent.clone();
+    let band = match meter.channel {
+        Some(channel) => format!("a --bandwidth of {} MHz", channel.spacing_hz / 1e6),
+        None => "the band that the input occupies".into(),
+    };
+    let name = format!("The amplifier whose output is {}. ACLR is for {band}.", output.name);
+    let ((output, of_output), (input, of_input)) = (output.open()?, input.open()?);
+    let pair = RecordedPair { output, input, sample_rate: meter.sample_rate, meter };
+    let learning = pair.learn(Masking::of(scenario), &control.monitor)?;
+    of_output.iter().chain(&of_input).for_each(Warnings::warn);
+    Ok((learning, name))
+}
+
+pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
+        let (mut learning, name) = learn(scenario, control)?;
         let (mut remark, mut errors) = (
             limiting_advice(&learning),
             std::mem::take(&mut learning.errors),
@@ -81,26 +64,16 @@ impl Job for DpdJob {
                 antennas: std::mem::take(antennas),
                 required_backoff_db: None,
             });
-        if let Some(limits) = self.search.filter(|_| has_predistorter) {
-            let mut search = BackoffSearch {
-                amplifier: learning.amplifier.clone(),
-                predistortion: None,
-                limits,
-                mask: masking.cloned(),
-            };
-            before.required_backoff_db =
-                search.settle(&learning.excerpt, &mut before.antennas).ok();
-            before
-                .antennas
-                .iter_mut()
-                .for_each(|antenna| antenna.mask = None);
-            search.predistortion = Some(Predistortion::Given(learning.predistorters.clone()));
-            match search.settle(&learning.excerpt, &mut after.antennas) {
+        if scenario.limits.finds_backoff && has_predistorter {
+            let (bench, limits): (&Bench, _) = (&learning.bench, &scenario.limits);
+            before.required_backoff_db = find_backoff(bench, limits, &mut before.antennas)?.ok();
+            before.antennas.iter_mut().for_each(|antenna| antenna.mask = None);
+            match find_backoff(&bench.with(&learning.predistorters), limits, &mut after.antennas)? {
                 Ok(db) => after.required_backoff_db = Some(db),
-                Err(cause) => errors.push(Error::Run(cause)),
+                Err(cause) => errors.push(cause),
             }
         }
-        if let Some(path) = &self.save {
+        if let Some(path) = &scenario.files.save {
             match save(path, &learning) {
                 Ok(line) => remark += &line,
                 Err(error) => errors.push(error),
@@ -119,8 +92,8 @@ impl Job for DpdJob {
             .flatten()
             .max_by(|a, b| a.nmse_db.total_cmp(&b.nmse_db));
         let findings = DpdReport {
-            title: format!("{}\n{}", self.name, learning.origin),
-            link: self.link,
+            title: format!("{name}\n{}", learning.origin),
+            link: scenario.own_link().map(|link| LinkDescription::new(link, None)),
             amplifier: AmplifierReport {
                 worst: *worst.expect("a learning has a model"),
                 antennas,
@@ -131,7 +104,16 @@ impl Job for DpdJob {
         let mut report = Report::new(Findings::Dpd(Box::new(findings)), &errors);
         (report.predistortion, report.remark) = (learning.status, remark);
         Ok(report)
+}
+
+/// Adds the search's result to figures that stay as they were measured.
+fn find_backoff(bench: &Bench, limits: &Limits, antennas: &mut [Antenna]) -> Result<Result<f64>> {
+    let mut found = antennas.to_vec();
+    let needed = bench.find_backoff(limits, &mut found)?;
+    for (antenna, found) in antennas.iter_mut().zip(found) {
+        (antenna.backoff, antenna.mask) = (found.backoff, found.mask);
     }
+    Ok(needed)
 }
 
 /// Writes the file, unless it would hold only what noise suggested. Gives a line that says so.
@@ -172,6 +154,7 @@ fn limiting_advice(learning: &Learning) -> String {
         ))
     };
     let antennas = learning
+        .bench
         .excerpt
         .samples
         .iter()

@@ -1,37 +1,43 @@
-//! A link: `loopback`, `tx` or `rx`.
+//! A link: a transmitter, a receiver, or both.
 
-use super::control::{Control, Job};
-use super::pipeline::Pipeline;
+use std::path::Path;
+
+use super::calibration::Calibrated;
+use super::control::Control;
+use super::pipeline::stream;
 use crate::error::Result;
-use crate::phy::Link;
 use crate::report::{LinkReport, Report, Request};
+use crate::scenario::{Scenario, Signal};
 
-pub struct LinkJob {
-    pub pipeline: Pipeline,
-    pub request: Request,
-    /// The link that a played recording says it holds.
-    pub played_link: Option<Link>,
-    /// The antennas that a transmitter's channel stands for.
-    pub rx_antennas: Option<usize>,
-    /// The emulated channel in a line.
-    pub channel: Option<String>,
-    pub is_paced: bool,
+pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
+    let run = Calibrated::new(scenario, control)?;
+    let mut streamed = stream(&run, control)?;
+    let snapshot = &mut streamed.ending.snapshot;
+    // A played recording says what it holds, but has no figures for each scheme of a list.
+    let is_ours = scenario.input().is_some_and(|input| input.link.is_some());
+    let played = scenario.probes.uplink.clone().filter(|link| is_ours && link.schemes().len() == 1);
+    snapshot.link = snapshot.link.take().or(played);
+    snapshot.count_against_sent();
+    let mut link = LinkReport {
+        channel: scenario.conditions.clone(),
+        is_paced: scenario.device.is_paced(),
+        ..LinkReport::new(&streamed.ending, scenario.channel.as_ref().and_then(|channel| channel.rx_antennas))
+    };
+    streamed.test_mask(&run, link.sent_mut());
+    Ok(Report::of_link(link, &streamed.ending, &request(scenario)))
 }
 
-impl Job for LinkJob {
-    fn run(mut self: Box<Self>, control: &Control) -> Result<Report> {
-        let rehearsal = self.pipeline.take_rehearsal();
-        let mut ending = self.pipeline.run(control)?;
-        ending.snapshot.link = ending.snapshot.link.or(self.played_link);
-        ending.snapshot.count_against_sent();
-        let mut link = LinkReport {
-            channel: self.channel,
-            is_paced: self.is_paced,
-            ..LinkReport::new(&ending, self.rx_antennas)
-        };
-        if let Some(rehearsal) = rehearsal {
-            rehearsal.test(link.sent_mut());
-        }
-        Ok(Report::of_link(link, &ending, &self.request))
+/// What the link was asked to carry, against which its end is judged.
+fn request(scenario: &Scenario) -> Request {
+    let (length, payload) = (scenario.length, scenario.payload());
+    let listener = scenario.receiver.as_ref().filter(|_| scenario.source.is_none());
+    Request {
+        sent_framing: payload.map(|payload| payload.framing),
+        is_input_a_file: payload.is_some_and(|payload| Path::new(&payload.input).is_file()),
+        lead_in: payload.map_or(0, |payload| payload.pacing.lead_in),
+        played: length.subframes.filter(|_| matches!(scenario.source, Some(Signal::Played(_)))),
+        subframes: listener.and(length.subframes),
+        heard: listener.and(length.samples).map(|samples| samples / scenario.stages.block_len as u64),
+        bursts: listener.is_some_and(|receiver| receiver.settings.bursts),
     }
 }

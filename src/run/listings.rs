@@ -7,21 +7,22 @@ use crate::radio::soapy::{self, RadioSettings, Survey};
 use crate::report::{
     Findings, LinkDescription, Listing, PAPR_LEVEL, RadioEntry, Report, SchemeEntry,
 };
-use crate::run::measure::OwnSignal;
+use super::measurement::antennas;
+use crate::scenario::Scenario;
 
 /// Each code's antennas, rate and measured PAPR.
 pub struct SchemesJob {
     pub link: LinkDescription,
     /// Each with its signal, or the reason why it cannot run.
-    pub schemes: Vec<(Scheme, Result<OwnSignal>)>,
+    pub schemes: Vec<(Scheme, Result<Scenario>)>,
 }
 
 impl Job for SchemesJob {
     fn run(self: Box<Self>, control: &Control) -> Result<Report> {
-        let entry = |(scheme, own): &(Scheme, Result<OwnSignal>)| {
+        let entry = |(scheme, own): &(Scheme, Result<Scenario>)| {
             let antennas = own
                 .as_ref()
-                .map_or(Ok(Vec::new()), |own| own.levels(&control.monitor))?;
+                .map_or(Ok(Vec::new()), |own| antennas(own, &control.beside()))?;
             let levels = antennas
                 .iter()
                 .filter_map(|a| a.report.sample_ccdf_db.0[PAPR_LEVEL]);
@@ -29,7 +30,7 @@ impl Job for SchemesJob {
                 scheme: scheme.name().into(),
                 description: scheme.description().into(),
                 tx_antennas: scheme.antennas(),
-                rate: own.as_ref().ok().map(|own| own.link.symbol_rate(0)),
+                rate: own.as_ref().ok().and_then(Scenario::own_link).map(|link| link.symbol_rate(0)),
                 papr_db: levels.reduce(f64::max),
                 antennas,
                 problem: own.as_ref().err().map(Error::to_string),

@@ -1,207 +1,101 @@
-//! A measurement: `papr` on our own signal, on a coupler, or on anyone's recording or device.
+//! A measurement: of our own signal, of a coupler, or of anyone's recording or device.
 
-use crossbeam_channel::Receiver;
-
-use super::control::{Control, Job};
-use super::device::Stored;
-use super::pipeline::Pipeline;
+use super::backoff::LEARNING_DRIVE_DB;
+use super::bench::Bench;
+use super::calibration::Calibrated;
+use super::control::Control;
+use super::masking::Masking;
+use super::measure::{EXCERPT_SAMPLES, Excerpt, Heard, OwnSignal, compare_with_reference, compare_with_sent, find_in};
+use super::pipeline::stream;
 use crate::error::{Error, Result};
 use crate::meter::MeterSettings;
 use crate::phy::Link;
+use crate::radio::SampleBlock;
 use crate::radio::recording::Warnings;
-use crate::radio::{SampleBlock, Source};
-use crate::report::{
-    Antenna, AntennaGroup, Findings, LinkDescription, Measurement, Report, SentCounts,
-    SourceCounts, Timing,
-};
-use crate::run::measure::{
-    BackoffSearch, EXCERPT_SAMPLES, Excerpt, Heard, Masking, Material, OwnSignal,
-    compare_with_reference, compare_with_sent, find_in,
-};
-use crate::stream::{Chain, Ending, Reading, Snapshot, own_signal};
+use crate::report::{Antenna, AntennaGroup, Findings, LinkDescription, Measurement, Report, SentCounts, SourceCounts, Timing};
+use crate::scenario::{Pa, Scenario, Signal, Trainer};
+use crate::stream::{Reading, RunControl, Snapshot, own_signal};
+use crate::text::output::write_atomic;
 
-pub struct MeasurementJob {
-    pub pipeline: Pipeline,
-    /// From whatever reads the pipeline's source, if it has one.
-    pub heard: Receiver<Heard>,
-    pub metered: Metered,
-    pub search: Option<BackoffSearch>,
-    pub masking: Option<Masking>,
-    /// The meter has an amplifier's model in it.
-    pub is_amplified: bool,
+pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
+    let (run, monitor) = (Calibrated::new(scenario, control)?, &control.monitor);
+    let mut streamed = stream(&run, control)?;
+    let (snapshot, mut errors) = (streamed.ending.snapshot.clone(), streamed.ending.errors.clone());
+    let (heard, is_broken) = (streamed.heard.take(), !errors.is_empty());
+    let (mut measurement, shortfall) = match (&scenario.source, &snapshot.link) {
+        (Some(Signal::Own { link, .. }), changed) => (of_own(changed.as_ref().unwrap_or(link), &run, &snapshot), None),
+        _ => of_another(&run, &snapshot, heard.as_ref()).map_err(|silent| errors.first().cloned().unwrap_or(silent))?,
+    };
+    // A search tests the mask at the back-off that it finds.
+    let masking = Masking::of(scenario).filter(|_| !scenario.limits.finds_backoff);
+    match (&scenario.source, &heard) {
+        (Some(_), Some(heard)) => {
+            let antennas = add_coupler(&mut measurement, &run, (&snapshot, heard), &mut errors, monitor)?;
+            masking.inspect(|masking| masking.test_heard(antennas, &heard.capture.channels));
+        }
+        (None, Some(heard)) => {
+            errors.extend(add_reference(&mut measurement, scenario, heard, monitor)?);
+            let (antennas, channels) = (&mut measurement.antennas, &heard.capture.channels);
+            match (masking, run.stages.amplifier.as_ref().and_then(Pa::model)) {
+                (Some(masking), None) => masking.test_heard(antennas, channels),
+                (Some(masking), amplifier) => masking.test_sent(antennas, (channels, 0), amplifier),
+                _ => {}
+            }
+        }
+        _ if masking.is_some() => streamed.test_mask(&run, &mut measurement.antennas),
+        _ => {}
+    }
+    if scenario.limits.finds_backoff && !is_broken {
+        match bench(&run, heard.as_ref())?.find_backoff(&scenario.limits, &mut measurement.antennas)? {
+            Ok(db) => measurement.required_backoff_db = Some(db),
+            Err(cause) => errors.push(cause),
+        }
+        measurement.title += "\nLevels are at the input of --pa; EVM and ACLR are at its output, at the least back-off.";
+    } else if run.stages.amplifier.is_some() {
+        measurement.title += "\nLevels are at the input of --pa; EVM and ACLR are at its output.";
+    }
+    let findings = Findings::Measurement(Box::new(measurement));
+    if let Some(path) = &scenario.files.am_table {
+        let _wait = monitor.wait_for(format!("nothing was reading {}", path.display()));
+        let missing = || Error::Run(format!("no AM/AM curve was measured for {}", path.display()));
+        errors.extend(findings.am_table().ok_or_else(missing).and_then(|table| write_atomic(path, &table)).err());
+    }
+    let mut report = Report::new(findings, &errors);
+    (report.timing, report.shortfall, report.is_broken) = (Timing::of(&snapshot), shortfall, is_broken);
+    report.predistortion = snapshot.predistortion;
+    Ok(report)
 }
 
-/// Whose signal is measured.
-pub enum Metered {
-    /// As it is made, and if the pipeline listens, as it comes back through a coupler.
-    Own(OwnSignal),
-    /// The same for a recording, which is opened `again` to be compared with the coupler.
-    Played {
-        name: String,
-        again: Option<Box<dyn Source>>,
-    },
-    /// As it is received, or as it leaves the chain if the pipeline sends it through one.
-    Received {
-        name: String,
-        meter: MeterSettings,
-        reference: Option<Stored>,
-    },
-}
-
-impl Job for MeasurementJob {
-    fn run(mut self: Box<Self>, control: &Control) -> Result<Report> {
-        let (asked, mut shortfall) = (self.pipeline.read_limit, None);
-        let mut rehearsal = self.pipeline.take_rehearsal();
-        let sending = self.pipeline.sending.as_ref();
-        let played =
-            sending.map(|sending| (sending.chain.gain.unwrap_or(1.0), sending.sample_rate));
-        let Ending {
-            snapshot,
-            mut errors,
-            ..
-        } = self.pipeline.run(control)?;
-        let (heard, masking) = (self.heard.try_recv().ok(), self.masking.as_ref());
-        let (subframes, monitor) = (snapshot.tx.map_or(0, |tx| tx.subframes), &control.monitor);
-        // A search tests the mask at the back-off that it finds.
-        let masking = masking.filter(|_| self.search.is_none());
-        let mut received = None;
-        let mut measurement = match self.metered {
-            Metered::Own(mut own) => {
-                own.link = snapshot.link.clone().unwrap_or(own.link);
-                let mut measurement = of_own(&own, &snapshot, heard.is_some());
-                if let Some(heard) = &heard {
-                    let serials = own.subframes_of(&heard.capture, subframes);
-                    let sent = SampleBlock {
-                        index: serials.start * own.link.subframe_len() as u64,
-                        channels: own.replica().samples(serials.clone()),
-                        ..SampleBlock::default()
-                    };
-                    let meter = own_signal(MeterSettings::default(), &own.link);
-                    let antennas = add_monitor(
-                        &mut measurement,
-                        &snapshot,
-                        heard,
-                        (&sent, &meter),
-                        &mut errors,
-                    );
-                    if let Some(masking) = masking {
-                        masking.test_heard(antennas, &heard.capture.channels);
-                    }
-                }
-                if let Some(rehearsal) = &mut rehearsal {
-                    rehearsal.material = Material::Own(own);
-                }
-                measurement
-            }
-            Metered::Played { name, again } => {
-                let (gain, rate) = played.expect("it was sent");
-                let mut measurement = Measurement {
-                    title: format!("{name}: {subframes} ms at {} MS/s", rate / 1e6),
-                    antennas: Antenna::each(&snapshot.sent),
-                    ..Measurement::default()
-                };
-                if let Some((heard, mut again)) = heard.as_ref().zip(again) {
-                    let nothing = || SampleBlock::new(snapshot.sent.len(), 0);
-                    let mut sent =
-                        find_in(&mut *again, &heard.capture, monitor)?.unwrap_or_else(nothing);
-                    sent.channels.iter_mut().flatten().for_each(|x| *x *= gain);
-                    let meter = MeterSettings {
-                        sample_rate: Some(rate),
-                        ..MeterSettings::default()
-                    };
-                    let antennas = add_monitor(
-                        &mut measurement,
-                        &snapshot,
-                        heard,
-                        (&sent, &meter),
-                        &mut errors,
-                    );
-                    if let Some(masking) = masking {
-                        masking.test_heard(antennas, &heard.capture.channels);
-                    }
-                }
-                measurement
-            }
-            Metered::Received {
-                name,
-                mut meter,
-                reference,
-            } => {
-                let Some(heard) = heard.filter(|heard| heard.samples > 0) else {
-                    let silent = Error::Run(format!("no samples came from {name}"));
-                    return Err(errors.into_iter().next().unwrap_or(silent));
-                };
-                let offered = heard.samples + heard.faults.lost_samples;
-                let invalid = heard.faults.invalid_samples;
-                let unread =
-                    (invalid > 0).then(|| format!("{invalid} samples of {name} are not numbers"));
-                shortfall = asked.filter(|&asked| offered < asked).map(|asked| {
-                    format!(
-                        "{name} ended after {offered} samples, fewer than the {asked} asked for"
-                    )
-                });
-                shortfall = shortfall.or(unread);
-                let readings = if played.is_some() {
-                    &snapshot.sent
-                } else {
-                    &snapshot.received
-                };
-                let mut measurement = of_received(name, &meter, readings, &heard);
-                // The capture starts anywhere in a subframe, and has no unclipped twin.
-                meter.frame = None;
-                if let Some(mut reference) = reference {
-                    let (source, capture) = (&mut *reference.source, &heard.capture);
-                    errors.extend(compare_with_reference(
-                        &mut measurement,
-                        source,
-                        capture,
-                        &meter,
-                        monitor,
-                    )?);
-                    reference.warnings.iter().for_each(Warnings::warn);
-                }
-                received = Some(Excerpt::of_recording(
-                    &heard.capture.channels,
-                    &Chain::default(),
-                    &meter,
-                ));
-                measurement
-            }
-        };
-        let antennas = &mut measurement.antennas;
-        match (&self.search, masking, rehearsal, received) {
-            (Some(search), _, rehearsal, received) => {
-                let excerpt =
-                    rehearsal.map(|rehearsal| rehearsal.material.excerpt(EXCERPT_SAMPLES));
-                match search.settle(
-                    &excerpt.or(received).expect("a search has a signal"),
-                    antennas,
-                ) {
-                    Ok(db) => measurement.required_backoff_db = Some(db),
-                    Err(cause) => errors.push(Error::Run(cause)),
-                }
-            }
-            (_, Some(_), ..) if measurement.monitor.is_some() => {}
-            (_, Some(_), Some(rehearsal), _) => rehearsal.test(antennas),
-            (_, Some(masking), _, Some(excerpt)) => {
-                masking.test_sent(antennas, &excerpt, (None, crate::radio::Converter::IDEAL));
-            }
-            _ => {}
-        }
-        if self.is_amplified {
-            measurement.title +=
-                "\nLevels are at the input of --pa; EVM and ACLR are at its output.";
-        }
-        let mut report = Report::new(Findings::Measurement(Box::new(measurement)), &errors);
-        (report.timing, report.shortfall) = (Timing::of(&snapshot), shortfall);
-        report.predistortion = snapshot.predistortion;
-        Ok(report)
+/// The antennas of a scenario that only measures what it sends.
+pub fn antennas(scenario: &Scenario, control: &Control) -> Result<Vec<Antenna>> {
+    let report = run(scenario, control)?;
+    match (report.findings, report.errors.into_iter().next()) {
+        (_, Some(cause)) => Err(Error::Run(cause)),
+        (Findings::Measurement(found), _) if !control.monitor.is_stopping() => Ok(found.antennas),
+        _ => Err(Error::Run("stopped while peaks were being measured".into())),
     }
 }
 
-fn of_own(own: &OwnSignal, snapshot: &Snapshot, is_heard: bool) -> Measurement {
-    let (link, subframes) = (&own.link, snapshot.tx.map_or(0, |tx| tx.subframes));
-    let described = LinkDescription::new(link, is_heard.then(|| snapshot.received.len()));
+/// The signal on a bench, for a search: as it is sent, or else as it was `heard`.
+fn bench(run: &Calibrated, heard: Option<&Heard>) -> Result<Bench> {
+    let scenario = run.scenario;
+    let excerpt = match (heard, &scenario.probes.received) {
+        (Some(heard), Some(meter)) if scenario.source.is_none() => Excerpt::of_recording(&heard.capture.channels, &run.stages, meter)?,
+        _ => run.excerpt(EXCERPT_SAMPLES)?,
+    };
+    let mut bench = Bench { excerpt, stages: run.stages.clone(), masking: Masking::of(scenario) };
+    bench.stages.signal.tx = bench.excerpt.samples.len();
+    // No converter's full scale binds the search.
+    bench.stages.predistorters.clone_from(&scenario.stages.predistorters);
+    if scenario.calibration.trainer.is_some() {
+        bench.train(&Trainer::Model, bench.gain_to_saturation()? + LEARNING_DRIVE_DB)?;
+    }
+    Ok(bench)
+}
+
+fn of_own(link: &Link, run: &Calibrated, snapshot: &Snapshot) -> Measurement {
+    let subframes = snapshot.tx.map_or(0, |tx| tx.subframes);
+    let described = LinkDescription::new(link, run.scenario.probes.received.as_ref().map(|_| snapshot.received.len()));
     Measurement {
         title: format!(
             "{}, {} MHz, {} RB, {}: {subframes} subframes, interpolated {}×",
@@ -209,7 +103,7 @@ fn of_own(own: &OwnSignal, snapshot: &Snapshot, is_heard: bool) -> Measurement {
             link.settings().bandwidth,
             link.rb(),
             described.modulation.to_uppercase(),
-            own.meter.oversample,
+            run.meter.oversample,
         ),
         link: Some(described),
         subframes: Some(subframes),
@@ -230,53 +124,79 @@ fn taper_note(link: &Link) -> Option<String> {
     })
 }
 
-/// Adds what came back through a coupler, compared with what was `sent`, and gives those antennas.
-fn add_monitor<'a>(
+/// A signal that was played or received, and how it fell short of what was asked.
+fn of_another(run: &Calibrated, snapshot: &Snapshot, heard: Option<&Heard>) -> Result<(Measurement, Option<String>)> {
+    let scenario = run.scenario;
+    let name = scenario.input().map_or("the radio", |input| &input.name);
+    let ((samples, faults), readings, meter): (_, &[Reading], _) = match (snapshot.tx, heard, &scenario.probes.received) {
+        (None, Some(heard), Some(meter)) => ((heard.samples, heard.faults), &snapshot.received, meter),
+        (tx, ..) => (tx.and_then(|tx| tx.played).unwrap_or_default(), &snapshot.sent, &run.meter),
+    };
+    if samples == 0 {
+        return Err(Error::Run(format!("no samples came from {name}")));
+    }
+    Heard { faults, ..Heard::default() }.warn(readings);
+    let (offered, invalid) = (samples + faults.lost_samples, faults.invalid_samples);
+    let short = scenario.length.samples.filter(|&asked| offered < asked);
+    let short = short.map(|asked| format!("{name} ended after {offered} samples, fewer than the {asked} asked for"));
+    let measurement = Measurement {
+        title: title(name, samples, meter),
+        antennas: Antenna::each(readings),
+        source: Some(SourceCounts {
+            name: name.into(),
+            sample_rate: meter.sample_rate,
+            channels: readings.len(),
+            samples,
+            invalid_samples: invalid,
+            lost_samples: faults.lost_samples,
+            overflows: faults.overflows,
+        }),
+        ..Measurement::default()
+    };
+    Ok((measurement, short.or((invalid > 0).then(|| format!("{invalid} samples of {name} are not numbers")))))
+}
+
+/// Adds what came back through a coupler, compared with what was sent, and gives those antennas.
+fn add_coupler<'a>(
     measurement: &'a mut Measurement,
-    snapshot: &Snapshot,
-    heard: &Heard,
-    (sent, meter): (&SampleBlock, &MeterSettings),
+    run: &Calibrated,
+    (snapshot, heard): (&Snapshot, &Heard),
     errors: &mut Vec<Error>,
-) -> &'a mut [Antenna] {
+    monitor: &RunControl,
+) -> Result<&'a mut [Antenna]> {
+    let subframes = snapshot.tx.map_or(0, |tx| tx.subframes);
+    let mut meter = MeterSettings { sample_rate: run.stages.sample_rate, ..MeterSettings::default() };
+    let mut sent = SampleBlock::new(snapshot.sent.len(), 0);
+    if let Some(mut own) = OwnSignal::of(run.scenario) {
+        own.link = snapshot.link.clone().unwrap_or(own.link);
+        let serials = own.subframes_of(&heard.capture, subframes);
+        sent.index = serials.start * own.link.subframe_len() as u64;
+        (sent.channels, meter) = (own.replica().samples(serials), own_signal(meter, &own.link));
+    } else if let Some(input) = run.scenario.input() {
+        sent = find_in(&mut *input.open()?.0, &heard.capture, monitor)?.unwrap_or(sent);
+        (sent.channels.iter_mut().flatten()).for_each(|x| *x *= run.stages.gain.unwrap_or(1.0));
+    }
     heard.warn(&snapshot.received);
     let mut antennas = Antenna::each(&snapshot.received);
     if errors.is_empty() {
-        match compare_with_sent(sent, meter, &heard.capture, &mut antennas) {
+        match compare_with_sent(&sent, &meter, &heard.capture, &mut antennas) {
             Ok(unheard) => measurement.unheard = unheard,
             Err(error) => errors.push(error),
         }
     }
-    measurement.tx = Some(SentCounts {
-        subframes: snapshot.tx.map_or(0, |tx| tx.subframes),
-        underruns: snapshot.tx_faults.underruns,
-    });
-    &mut measurement
-        .monitor
-        .insert(AntennaGroup { antennas })
-        .antennas
+    measurement.tx = Some(SentCounts { subframes, underruns: snapshot.tx_faults.underruns });
+    Ok(&mut measurement.monitor.insert(AntennaGroup { antennas }).antennas)
 }
 
-fn of_received(
-    name: String,
-    meter: &MeterSettings,
-    readings: &[Reading],
-    heard: &Heard,
-) -> Measurement {
-    heard.warn(readings);
-    Measurement {
-        title: title(&name, heard.samples, meter),
-        antennas: Antenna::each(readings),
-        source: Some(SourceCounts {
-            name,
-            sample_rate: meter.sample_rate,
-            channels: readings.len(),
-            samples: heard.samples,
-            invalid_samples: heard.faults.invalid_samples,
-            lost_samples: heard.faults.lost_samples,
-            overflows: heard.faults.overflows,
-        }),
-        ..Measurement::default()
-    }
+/// Compares what was heard with `--reference`, and gives an error for each channel that differs.
+fn add_reference(measurement: &mut Measurement, scenario: &Scenario, heard: &Heard, monitor: &RunControl) -> Result<Vec<Error>> {
+    let (Some(reference), Some(meter)) = (&scenario.probes.reference, &scenario.probes.received) else {
+        return Ok(Vec::new());
+    };
+    let (mut source, warnings) = reference.open()?;
+    let errors = compare_with_reference(measurement, &mut *source, &heard.capture, meter, monitor)?;
+    warnings.iter().for_each(Warnings::warn);
+    Ok(errors)
 }
 
 fn title(name: &str, samples: u64, meter: &MeterSettings) -> String {

@@ -1,24 +1,42 @@
-//! Typed jobs. Each runs under a [`Control`] and ends in a report, and none reads a setting by name.
+//! Runs a [`Scenario`], or a sweep of them, to its report. Nothing here reads a setting by name.
 
+mod backoff;
+mod bench;
+mod calibration;
 mod control;
+mod coverage;
 mod device;
 mod dpd;
 mod link;
 mod listings;
-pub mod measure;
+mod masking;
+mod measure;
 mod measurement;
 mod pipeline;
 mod receiving;
 mod sending;
-pub mod simulator;
+mod simulator;
 pub mod sweep;
 
 pub use control::{Control, Job};
-pub use device::{Device, Stored};
-pub use dpd::{DpdJob, TrainingSource};
-pub use link::LinkJob;
 pub use listings::{DevicesJob, SchemesJob};
-pub use measurement::{MeasurementJob, Metered};
-pub use pipeline::{Listening, Pipeline};
-pub use receiving::{Delivery, Receiving};
-pub use sending::{Payload, Programme, Sending};
+
+use crate::error::Result;
+use crate::report::Report;
+use crate::scenario::{Scenario, Task};
+
+/// An error means that there is nothing to report.
+fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
+    match scenario.task {
+        Task::Link => link::run(scenario, control),
+        Task::Measure => measurement::run(scenario, control),
+        Task::Learn => dpd::run(scenario, control),
+        Task::Simulate | Task::Cover => unreachable!("these are always points of a sweep"),
+    }
+}
+
+impl Job for Scenario {
+    fn run(self: Box<Self>, control: &Control) -> Result<Report> {
+        run(&self, control)
+    }
+}

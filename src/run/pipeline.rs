@@ -1,184 +1,208 @@
-//! The one way in which a job streams: a transmitter, a device and a listener, any of them absent.
+//! The one way in which a scenario streams: a transmitter, a device and a listener, any of them absent.
 
-use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
+use crossbeam_channel::bounded;
+
+use super::calibration::{Calibrated, roomy_band};
 use super::control::Control;
-use super::device::{Device, Ends, GainProbe};
-use super::receiving::Receiving;
+use super::device::{self, Ends};
+use super::masking::Masking;
+use super::measure::Heard;
+use super::receiving;
 use super::sending::Sending;
 use crate::error::Result;
-use crate::meter::Mask;
-use crate::radio::recording::{self, Destination, GrantLog, Warnings, WriterOptions};
-use crate::radio::{Converter, Read, SampleBlock, Sink, Source};
-use crate::report::{Columns, Log};
-use crate::run::measure::{Listener, Rehearsal};
-use crate::stream::{Ending, Intake, IntakePlan, Latency, Medium, ReadSize, Recorded, Session};
+use crate::radio::recording::{self, GrantLog, Warnings, WriterOptions};
+use crate::radio::{Read, SampleBlock, Sink, Source};
+use crate::report::{Antenna, Columns, Log};
+use crate::rf::TRAINING_SAMPLES;
+use crate::scenario::{Device, Pa, Scenario, Task, Trainer};
+use crate::stream::{
+    Ending, FeedbackLine, Follower, GrantPlan, Intake, IntakePlan, Latency, Medium, Recorded, Rounds, Session, Snapshot, Training,
+};
 
 /// A slow recording's 1 ms would be too short a block to read quickly.
 const SHORTEST_READ: usize = 1920;
 /// Subframes kept ready for a device that has a buffer of its own.
 const SHORT_QUEUE: usize = 3;
 
-/// What becomes of the samples that a device gives.
-#[expect(clippy::large_enum_variant, reason = "a run has only one")]
-pub enum Listening {
-    Decode(Receiving),
-    Meter(Listener),
+/// What is left once every thread has ended.
+pub struct Streamed {
+    pub ending: Ending,
+    /// From the meter on the device, if there was one.
+    pub heard: Option<Heard>,
+    /// From a closed loop that ran only to learn.
+    pub rounds: Option<Rounds>,
+    /// A stretch of what was sent, for the mask.
+    sent: Option<SampleBlock>,
 }
 
-pub struct Pipeline {
-    pub device: Device,
-    pub sending: Option<Sending>,
-    pub listening: Option<Listening>,
-    /// The rate, channels and settings of what is sent or recorded, and how files are written.
-    pub stream: WriterOptions,
-    pub record: Option<PathBuf>,
-    /// Takes the place where that recording keeps a link's grants.
-    pub grant_log: Arc<OnceLock<GrantLog>>,
-    pub log: Option<PathBuf>,
-    pub read_size: ReadSize,
-    /// The most samples to read.
-    pub read_limit: Option<u64>,
-    /// How late either end may be.
-    pub buffer: Duration,
-    /// The mask that the live page draws.
-    pub mask: Option<Mask>,
-    /// About the recordings that are read.
-    pub warnings: Vec<Warnings>,
-}
-
-impl Pipeline {
-    /// What the device does to the samples that it is sent.
-    pub fn converter(&self) -> Result<Converter> {
-        Ok(match &self.device {
-            Device::File(path) => Destination::of(path, &self.stream)?.converter(),
-            Device::Radio(_) => Converter::RADIO,
-            _ => Converter::IDEAL,
-        })
-    }
-
-    pub(super) fn take_rehearsal(&mut self) -> Option<Rehearsal> {
-        self.sending.as_mut()?.rehearsal.take()
-    }
-
-    /// Streams until every thread has ended. Whatever can still be refused comes before any file.
-    pub(super) fn run(mut self, control: &Control) -> Result<Ending> {
-        let (monitor, medium) = (&control.monitor, self.device.medium());
-        let mut session = Session::new(monitor, medium, self.buffer);
-        self.stream.stop = session.abort_flag();
-        let opening = monitor.wait_for("a device or a pipe was still being opened");
-        let converter = self.converter()?;
-        let is_on_air = matches!(&self.device, Device::Radio(radio) if !radio.fast);
-        monitor.show_mask(self.mask);
-        let (tap, learner) = (self.sending.as_mut())
-            .and_then(|sending| {
-                let shape = (sending.sample_rate, sending.antennas);
-                Some(
-                    sending
-                        .adaptation
-                        .take()?
-                        .prepare(shape, self.buffer, is_on_air),
-                )
-            })
-            .unzip();
-        let is_loopback = matches!(
-            (&self.sending, &self.listening),
-            (Some(_), Some(Listening::Decode(_)))
-        );
-        let latency = is_loopback.then(Latency::default);
-        let probe = self.sending.as_ref().and_then(GainProbe::of);
-        let sending = (self.sending).map(|sending| sending.open(monitor, latency.clone(), tap));
-        let sending = sending.transpose()?;
-        let Ends {
-            mut sink,
-            mut source,
-            radio,
-        } = self
-            .device
-            .open(&self.stream, self.listening.is_some(), probe, control)?;
-
-        if let Some(learner) = learner {
-            source = source.map(|source| learner.start(&mut session, source));
-            if let Some(source) = source.take_if(|_| self.listening.is_none()) {
-                drain(&mut session, source, self.stream.sample_rate);
-            }
-        }
-        let mut columns = Columns::default();
-        let block_len = Sending::block_len(self.stream.sample_rate);
-        if let Some(source) = &source {
-            self.stream.channels = source.info().channels;
-        }
-        match &mut self.listening {
-            Some(Listening::Decode(receiving)) => {
-                columns.is_granted = receiving.follower.is_some();
-                columns.decoded = receiving.fit(self.stream.channels)?;
-            }
-            Some(Listening::Meter(_)) => columns.received = self.stream.channels,
-            None => {}
-        }
-        let create = |path: PathBuf| {
-            let writer = recording::Writer::create(&path, self.stream.clone())?;
-            writer.grants().map(|log| self.grant_log.set(log));
-            Ok(Box::new(match &radio {
-                Some((provenance, _)) => writer.with_provenance(provenance),
-                None => writer,
-            }) as Box<dyn Sink>)
+impl Streamed {
+    /// Tests the `antennas` that sent this stream against the mask, if there is one.
+    pub fn test_mask(&mut self, run: &Calibrated, antennas: &mut [Antenna]) {
+        let (Some(masking), Some(mut sent)) = (Masking::of(run.scenario), self.sent.take()) else {
+            return;
         };
-        let mut recording = self.record.map(create).transpose()?;
-        if let Some((source, listening)) = source.zip(self.listening) {
-            let plan = IntakePlan {
-                source,
-                is_radio: medium == Medium::Radio,
-                block_len: block_len.max(SHORTEST_READ),
-                read_size: self.read_size,
-                limit: self.read_limit,
-                recording: recording.take(),
-            };
-            let intake = Intake::new(&mut session, plan);
-            match listening {
-                Listening::Decode(receiving) => receiving.start(&mut session, intake, latency)?,
-                Listening::Meter(listener) => listener.start(&mut session, intake),
-            }
+        for samples in &mut sent.channels {
+            run.stages.converter.apply(samples);
         }
-        if let Some(file) = recording {
-            let shape = (self.stream.channels, block_len);
-            sink = sink.map(|sink| Box::new(Recorded::new(&mut session, sink, file, shape)) as _);
+        match run.stages.amplifier.as_ref().and_then(Pa::model) {
+            // A recording that is only measured says nothing of what lies outside its band.
+            None if !run.meter.generated => masking.test_heard(antennas, &sent.channels),
+            amplifier => masking.test_sent(antennas, (&sent.channels, sent.index), amplifier),
         }
-        if let Some((sending, sink)) = sending.zip(sink) {
-            columns.sent = sending.antennas();
-            let held_ms = radio.as_ref().map_or(0.0, |(_, held_ms)| *held_ms) as usize;
-            let wanted = if is_on_air {
-                self.buffer.as_millis() as usize
-            } else {
-                0
-            };
-            let queue = wanted.saturating_sub(held_ms).max(SHORT_QUEUE);
-            sending.start(&mut session, sink, converter, queue);
-        }
-        let create = |path: PathBuf| Log::create(&path, self.stream.force, columns);
-        let mut log = self.log.map(create).transpose()?;
-        log.iter().for_each(|_| monitor.watch());
-        drop(opening);
-
-        let mut ending =
-            session.run(|snapshot| log.as_mut().map_or(Ok(()), |log| log.update(snapshot)));
-        if let Some(Err(error)) = log.map(|mut log| log.finish(&ending.snapshot))
-            && !ending.errors.contains(&error)
-        {
-            ending.errors.push(error);
-        }
-        ending.snapshot.radio = radio.map(|(provenance, _)| provenance);
-        self.warnings.iter().for_each(Warnings::warn);
-        Ok(ending)
     }
+}
+
+/// Streams until every thread has ended. Whatever can still be refused comes before any file.
+pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
+    let (scenario, monitor) = (run.scenario, &control.monitor);
+    let (medium, length, block_len) = (scenario.device.medium(), scenario.length, run.stages.block_len);
+    let mut session = Session::new(monitor, medium, length.buffer);
+    let mut stream = WriterOptions { stop: session.abort_flag(), ..scenario.files.stream.clone() };
+    let opening = monitor.wait_for("a device or a pipe was still being opened");
+    let is_on_air = medium == Medium::Radio && scenario.device.is_paced();
+    monitor.show_mask(scenario.limits.mask.clone());
+
+    let ((learnt, rounds), (report, heard)) = (bounded(1), bounded(1));
+    let (mut tap, mut learner) = (None, None);
+    if let Some(Trainer::Radio) = scenario.calibration.trainer {
+        let training = Training {
+            width: roomy_band(&run.wanted(TRAINING_SAMPLES)?, run.stages.sample_rate)?.width,
+            may_repeat: scenario.own_link().is_none(),
+            result: (scenario.task == Task::Learn).then_some(learnt),
+        };
+        let shape = (stream.sample_rate, run.stages.antennas());
+        (tap, learner) = Some(training.prepare(shape, length.buffer, is_on_air)).unzip();
+    }
+    let grant_log = Arc::default();
+    let (grants, follower) = grant_ends(scenario, &grant_log, control)?;
+    let latency = (scenario.source.is_some() && scenario.receiver.is_some()).then(Latency::default);
+    let mut sending = Sending::open(run, &session, grants, (latency.clone(), tap))?;
+    let (probe, played) = sending.as_mut().map(|own| (own.probe.take(), own.warnings.take())).unwrap_or_default();
+    let Ends { mut sink, mut source, radio, warnings } = device::open(scenario, &stream, control)?;
+
+    let is_read = scenario.receiver.is_some() || scenario.probes.received.is_some();
+    if let Some(learner) = learner {
+        source = source.map(|source| learner.start(&mut session, source));
+        if let Some(source) = source.take_if(|_| !is_read) {
+            drain(&mut session, source, block_len);
+        }
+    }
+    let mut columns = Columns { is_granted: follower.is_some(), ..Columns::default() };
+    if let Some(source) = &source {
+        stream.channels = source.info().channels;
+    }
+    let mut listener = None;
+    match (&scenario.receiver, &scenario.probes.received) {
+        (Some(receiver), _) => columns.decoded = receiving::antennas(receiver, stream.channels)?,
+        (_, Some(meter)) => {
+            columns.received = stream.channels;
+            listener = Some(receiving::listener(run, meter, stream.channels, report)?);
+        }
+        _ => {}
+    }
+    let recording = scenario.files.record.as_ref().map(|path| {
+        let writer = recording::Writer::create(path, stream.clone())?;
+        writer.grants().map(|log| grant_log.set(log));
+        Ok(Box::new(match &radio {
+            Some((provenance, _)) => writer.with_provenance(provenance),
+            None => writer,
+        }) as Box<dyn Sink>)
+    });
+    let mut recording = recording.transpose()?;
+    if let Some(source) = source.filter(|_| is_read) {
+        let plan = IntakePlan {
+            source,
+            is_radio: medium == Medium::Radio,
+            block_len: block_len.max(SHORTEST_READ),
+            read_size: length.read_size,
+            limit: length.samples.filter(|_| sending.is_none()),
+            recording: recording.take(),
+        };
+        let intake = Intake::new(&mut session, plan);
+        match (&scenario.receiver, listener) {
+            (Some(receiver), _) => receiving::decode((scenario, receiver), &mut session, intake, (follower, latency))?,
+            (_, listener) => listener.expect("the device is read").start(&mut session, intake),
+        }
+    }
+    if let Some(file) = recording {
+        let shape = (stream.channels, block_len);
+        sink = sink.map(|sink| Box::new(Recorded::new(&mut session, sink, file, shape)) as _);
+    }
+    if let Some((sending, sink)) = sending.zip(sink) {
+        columns.sent = run.stages.antennas();
+        let held_s = radio.as_ref().map_or(0.0, |(_, held_ms)| held_ms / 1e3);
+        let wanted_s = if is_on_air { length.buffer.as_secs_f64() } else { 0.0 };
+        let queue = ((wanted_s - held_s) * stream.sample_rate / block_len as f64).ceil() as usize;
+        sending.start(&mut session, sink, queue.max(SHORT_QUEUE));
+    }
+    let mut log = scenario.files.log.as_ref().map(|path| Log::create(path, stream.force, columns)).transpose()?;
+    log.iter().for_each(|_| monitor.watch());
+    drop(opening);
+
+    let mut ending = session.run(|snapshot| {
+        if length.min_errors.is_some_and(|least| has_errors(snapshot, least)) {
+            monitor.stop_flag().store(true, Ordering::Relaxed);
+        }
+        log.as_mut().map_or(Ok(()), |log| log.update(snapshot))
+    });
+    if let Some(Err(error)) = log.map(|mut log| log.finish(&ending.snapshot))
+        && !ending.errors.contains(&error)
+    {
+        ending.errors.push(error);
+    }
+    ending.snapshot.radio = radio.map(|(provenance, _)| provenance);
+    played.iter().chain(&warnings).for_each(Warnings::warn);
+    Ok(Streamed {
+        ending,
+        heard: heard.try_recv().ok(),
+        rounds: rounds.try_recv().ok(),
+        sent: probe.map(|probe| probe.finish()),
+    })
+}
+
+/// Whether each scheme of the link has had this many block errors.
+fn has_errors(snapshot: &Snapshot, least: u64) -> bool {
+    let (Some(rx), Some(link)) = (&snapshot.rx, &snapshot.link) else {
+        return false;
+    };
+    let schemes = match link.schemes().len() {
+        1 => std::slice::from_ref(&rx.counts),
+        count => &rx.by_scheme[..count],
+    };
+    schemes.iter().all(|counts| counts.subframes.saturating_sub(counts.crc_ok) >= least)
+}
+
+/// The transmitter's end of the grants and the receiver's, where this run has them. A recording
+/// keeps them in the `log`.
+fn grant_ends(scenario: &Scenario, log: &Arc<OnceLock<GrantLog>>, control: &Control) -> Result<(Option<GrantPlan>, Option<Follower>)> {
+    let Some(grants) = &scenario.grants else {
+        return Ok((None, None));
+    };
+    let (near, far) = match (&grants.feedback, &scenario.source, scenario.input()) {
+        (Some(address), Some(_), _) => (Some(FeedbackLine::socket(address, false)?), None),
+        (Some(address), None, _) => (None, Some(control.feedback_line(address)?)),
+        (None, None, Some(input)) => (None, Some(FeedbackLine::Stored(input.grants.to_vec()))),
+        _ => Some(FeedbackLine::pair()).unzip(),
+    };
+    let ppm = scenario.channel.as_ref().map_or(0.0, |channel| channel.settings.ppm);
+    let plan = near.map(|line| GrantPlan {
+        line,
+        tries: grants.tries,
+        is_adaptive: grants.is_adaptive,
+        patience: grants.patience,
+        lockstep: matches!(&scenario.device, Device::Loop(_, options) if options.fast).then_some((1, 1.0 + 1e-6 * ppm)),
+        log: if far.is_some() { Arc::default() } else { log.clone() },
+    });
+    let follower = far.zip(scenario.receiver.as_ref()).map(|(line, receiver)| Follower::new(line, &receiver.link, log.clone()));
+    Ok((plan, follower))
 }
 
 /// Adds a thread that reads a radio for its learner alone.
-fn drain(session: &mut Session, mut source: Box<dyn Source>, sample_rate: f64) {
+fn drain(session: &mut Session, mut source: Box<dyn Source>, len: usize) {
     session.spawn("reader", move |context| {
-        let len = Sending::block_len(sample_rate);
         let mut block = SampleBlock::new(source.info().channels, len);
         while !context.is_stopping() && source.read(&mut block, len)? != Read::End {}
         Ok(())

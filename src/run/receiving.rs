@@ -1,107 +1,63 @@
-//! A job's receiver.
+//! What becomes of the samples that a run's device gives: they are decoded, or metered.
 
-use std::path::PathBuf;
-use std::time::Duration;
+use crossbeam_channel::Sender;
 
+use super::calibration::Calibrated;
+use super::measure::{COMPARED, Capture, EXCERPT_SAMPLES, Heard, Listener, coupler_capture, symbol_timing};
 use crate::error::{Error, Result};
-use crate::meter::MeterSettings;
 use crate::meter::analyser::Dump;
-use crate::phy::{Link, MAX_ANTENNAS, ReceiverSettings};
+use crate::meter::{Frame, MeterSettings, Symbols};
+use crate::phy::{MAX_ANTENNAS, ReceiverSettings};
+use crate::scenario::{Device, Receiver, Scenario};
 use crate::stream::{Collector, Follower, Intake, Latency, Output, RxPlan, Session};
 
-/// A receiver that has been checked, and lacks only its device.
-pub struct Receiving {
-    pub link: Link,
-    pub settings: ReceiverSettings,
-    /// The user chose the number of antennas. Otherwise the device decides.
-    pub has_antennas: bool,
-    pub delivery: Option<Delivery>,
-    pub follower: Option<Follower>,
-    pub threads: Option<usize>,
-    /// The most subframes to count.
-    pub limit: Option<u64>,
-    pub lock_timeout: Option<Duration>,
-    pub idle_timeout: Option<Duration>,
-    pub ends_with_payload: bool,
-    /// Set to meter the received channels too.
-    pub meter: Option<MeterSettings>,
-    /// The file of `--dump`, and whether it may replace one.
-    pub dump: Option<(PathBuf, bool)>,
+/// The antennas that a receiver uses on a device with this many channels: the first of them.
+pub(super) fn antennas(receiver: &Receiver, channels: usize) -> Result<usize> {
+    let (wanted, most) = (receiver.settings.antennas, 1 << channels.clamp(1, MAX_ANTENNAS).ilog2());
+    if receiver.has_antennas && wanted > channels {
+        let plural = if channels == 1 { "" } else { "s" };
+        let problem = format!("the device has {channels} channel{plural}; the nearest valid value is {most}");
+        return Err(Error::setting("rx-antennas", wanted, problem));
+    }
+    Ok(if receiver.has_antennas { wanted } else { most })
 }
 
-/// What becomes of a user's payload.
-pub struct Delivery {
-    pub collector: Collector,
-    /// A file, `-` or `udp:HOST:PORT`. Without one the payload is only accounted for.
-    pub output: Option<String>,
-    pub force: bool,
-}
-
-impl Receiving {
-    /// Settles the antennas for a device with this many channels, of which it uses the first.
-    pub(super) fn fit(&mut self, channels: usize) -> Result<usize> {
-        let (wanted, most) = (
-            self.settings.antennas,
-            1 << channels.clamp(1, MAX_ANTENNAS).ilog2(),
-        );
-        if !self.has_antennas {
-            self.settings.antennas = most;
-        } else if wanted > channels {
-            let plural = if channels == 1 { "" } else { "s" };
-            let problem = format!(
-                "the device has {channels} channel{plural}; the nearest valid value is {most}"
-            );
-            return Err(Error::setting("rx-antennas", wanted, problem));
+/// Adds the receiver's threads. This creates the files of `--output` and `--dump`.
+pub(super) fn decode(
+    (scenario, receiver): (&Scenario, &Receiver),
+    session: &mut Session,
+    intake: Intake,
+    (follower, latency): (Option<Follower>, Option<Latency>),
+) -> Result<()> {
+    let (info, force, link) = (intake.info(), scenario.files.stream.force, &receiver.link);
+    let antennas = antennas(receiver, info.channels)?;
+    let dump = scenario.files.dump.as_ref().map(|path| Dump::create(path, force, link, antennas)).transpose()?;
+    let collector = receiver.delivery.as_ref().map(|delivery| {
+        let mut collector = Collector::new(link, delivery.framing)?;
+        if let Some(name) = &delivery.output {
+            collector.deliver_to(Output::open(session, name, force)?);
         }
-        self.meter.take_if(|_| channels > MAX_ANTENNAS);
-        Ok(self.settings.antennas)
-    }
-
-    /// Adds the receiver's threads. This creates the file of `--output`.
-    pub(super) fn start(
-        self,
-        session: &mut Session,
-        intake: Intake,
-        latency: Option<Latency>,
-    ) -> Result<()> {
-        let create = |(path, force): (PathBuf, bool)| {
-            Dump::create(&path, force, &self.link, self.settings.antennas)
-        };
-        let dump = self.dump.map(create).transpose()?;
-        let open = |mut delivery: Delivery| {
-            if let Some(name) = &delivery.output {
-                delivery
-                    .collector
-                    .deliver_to(Output::open(session, name, delivery.force)?);
-            }
-            Ok(delivery.collector)
-        };
-        let (collector, info) = (self.delivery.map(open).transpose()?, intake.info());
-        session.receive(RxPlan {
-            threads: self
-                .threads
-                .unwrap_or_else(|| threads(latency.is_some(), info.paced)),
-            link: self.link,
-            settings: ReceiverSettings {
-                granted: self.follower.is_some(),
-                ..self.settings
-            },
-            follower: self.follower,
-            intake,
-            collector,
-            limit: self.limit,
-            lock_timeout: self.lock_timeout,
-            idle_timeout: self.idle_timeout,
-            ends_with_payload: self.ends_with_payload,
-            meter: self.meter.map(|meter| MeterSettings {
-                saturation: info.saturation,
-                ..meter
-            }),
-            dump,
-            latency,
-        });
-        Ok(())
-    }
+        Ok(collector)
+    });
+    let collector = collector.transpose()?;
+    let is_alone = scenario.source.is_none();
+    let meter = scenario.probes.received.clone().filter(|_| info.channels <= MAX_ANTENNAS);
+    session.receive(RxPlan {
+        threads: receiver.threads.unwrap_or_else(|| threads(!is_alone, info.paced)),
+        link: link.clone(),
+        settings: ReceiverSettings { antennas, granted: follower.is_some(), ..receiver.settings.clone() },
+        follower,
+        intake,
+        collector,
+        limit: scenario.length.subframes.filter(|_| is_alone),
+        lock_timeout: receiver.lock_timeout,
+        idle_timeout: receiver.idle_timeout,
+        ends_with_payload: receiver.ends_with_payload,
+        meter: meter.map(|meter| MeterSettings { saturation: info.saturation, ..meter }),
+        dump,
+        latency,
+    });
+    Ok(())
 }
 
 /// One core is left for the rest of the run, and one more for a loopback's transmitter. A paced
@@ -109,7 +65,41 @@ impl Receiving {
 fn threads(is_loopback: bool, paced: bool) -> usize {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let least = if paced { cores.min(2) } else { 1 };
-    cores
-        .saturating_sub(1 + usize::from(is_loopback))
-        .max(least)
+    cores.saturating_sub(1 + usize::from(is_loopback)).max(least)
+}
+
+/// What meters a device's `channels`, and keeps as much of them as later measurements need.
+pub(super) fn listener(run: &Calibrated, meter: &MeterSettings, channels: usize, report: Sender<Heard>) -> Result<Listener> {
+    let (scenario, mut meter) = (run.scenario, meter.clone());
+    let capture = match (&scenario.source, &scenario.probes.reference) {
+        (Some(_), _) => {
+            meter.channel = run.meter.channel;
+            Some(coupler_capture(channels))
+        }
+        (_, Some(_)) => Some(Capture::new(channels, COMPARED, 0)),
+        _ => (scenario.limits.finds_backoff || scenario.limits.mask.is_some()).then(|| Capture::new(channels, EXCERPT_SAMPLES, 0)),
+    };
+    let (frame, frame_offset) = frame_of(scenario, meter.symbols)?.unzip();
+    Ok(Listener { meter: MeterSettings { frame, ..meter }, frame_offset: frame_offset.unwrap_or_default(), capture, report })
+}
+
+/// Where a recording's symbols lie, if it is ours or they are needed.
+fn frame_of(scenario: &Scenario, symbols: Symbols) -> Result<Option<(Frame, u64)>> {
+    let is_needed = symbols != Symbols::All && scenario.source.is_none();
+    let found = match (&scenario.device, &scenario.probes.uplink) {
+        (Device::Input(input), Some(link)) if (is_needed || input.link.is_some()) && !input.is_stream() => {
+            symbol_timing(link, ReceiverSettings::default(), &mut *input.preview(0)?)
+        }
+        _ => Ok(None),
+    };
+    match found {
+        Ok(None) if is_needed => Err(Error::setting(
+            "symbols",
+            format!("{symbols:?}").to_lowercase(),
+            "needs the symbols' timing, which comes from decoding a recording with the link's \
+             settings; check them with `rx`, or use --symbols all",
+        )),
+        Err(_) if !is_needed => Ok(None),
+        found => found,
+    }
 }

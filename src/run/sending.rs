@@ -1,184 +1,167 @@
-//! A job's transmitter.
+//! A run's transmitter.
 
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::calibration::Calibrated;
+use super::measure::{Capture, EXCERPT_SAMPLES};
+use crate::dsp::to_db;
 use crate::error::Result;
 use crate::meter::MeterSettings;
-use crate::phy::Link;
-use crate::radio::{Converter, Sink, Source};
-use crate::run::measure::Rehearsal;
+use crate::radio::recording::Warnings;
+use crate::radio::{SampleBlock, Sink};
+use crate::scenario::{Channel, Device, Pa, Signal};
 use crate::stream::{
-    Chain, Chained, DriveTap, Emulated, Framing, GrantPlan, Input, Latency, Modulated, Pacing,
-    Played, RunControl, Sender, Session, Through, Training, TxPlan, TxSource, UserCommand,
+    Chained, Context, Cut, DriveTap, Emulated, GrantPlan, Input, Label, Latency, Modulated, Pacing, Place, Played,
+    RunControl, Sender, Session, Steering, TxFigures, TxPlan, TxSource,
 };
 
-/// A transmitter that has been checked, and lacks only its device.
-pub struct Sending {
-    pub programme: Programme,
-    pub sample_rate: f64,
-    pub antennas: usize,
-    pub channel: Option<Emulated>,
-    pub meter: MeterSettings,
-    /// The most subframes to send.
-    pub limit: Option<u64>,
-    /// The name of the device, if the signal must wait there for a receiver.
-    pub awaited: Option<String>,
-    pub chain: Chain,
-    /// The closed loop that will give the chain its predistorters.
-    pub adaptation: Option<Training>,
-    /// For what is found out about the signal once the run has ended.
-    pub rehearsal: Option<Rehearsal>,
-    pub through: Option<UserCommand>,
-    pub grants: Option<GrantPlan>,
-}
-
-/// What is sent.
-pub enum Programme {
-    Own {
-        link: Link,
-        first_subframe: usize,
-        /// Without one, the test pattern.
-        payload: Option<Payload>,
-    },
-    Played(Box<dyn Source>),
-}
-
-/// A user's bytes.
-pub struct Payload {
-    /// A file, `-` or `udp:HOST:PORT`.
-    pub input: String,
-    pub framing: Framing,
-    pub pacing: Pacing,
-}
-
-/// A transmitter whose input is open.
-pub(super) struct OpenSending {
-    supply: Box<dyn TxSource>,
-    link: Option<Link>,
-    shape: (usize, usize),
+/// A transmitter whose input is open, and that lacks only its device.
+pub(super) struct Sending<'a> {
+    run: &'a Calibrated<'a>,
+    source: Box<dyn TxSource>,
     channel: Option<Emulated>,
-    meter: MeterSettings,
-    awaited: Option<String>,
+    /// About a played recording, once it has been read.
+    pub warnings: Option<Warnings>,
+    /// What the mask judges.
+    pub probe: Option<Probe>,
 }
 
-impl Sending {
-    /// The samples of 1 ms, within reason.
-    pub fn block_len(sample_rate: f64) -> usize {
-        ((sample_rate / 1e3).ceil() as usize).clamp(1, 1 << 18)
-    }
-
-    /// The channels that reach the device.
-    pub fn channels(&self) -> usize {
-        self.channel
-            .as_ref()
-            .map_or(self.antennas, Emulated::channels)
-    }
-
-    /// Whether the device is given what an emulated channel makes of all the antennas.
-    pub fn is_mixed(&self) -> bool {
-        self.channel.as_ref().is_some_and(Emulated::is_mixing)
-    }
-
-    /// The `tap` is that of the closed loop, if there is one.
-    pub(super) fn open(
-        self,
-        monitor: &RunControl,
-        latency: Option<Latency>,
-        tap: Option<DriveTap>,
-    ) -> Result<OpenSending> {
-        let block_len = Self::block_len(self.sample_rate);
-        let (supply, link): (Box<dyn TxSource>, _) = match self.programme {
-            Programme::Played(source) => {
-                (Box::new(Played::new(source, block_len, self.limit)), None)
+impl<'a> Sending<'a> {
+    /// `None` if the run only listens. The `tap` is that of the closed loop, if there is one.
+    pub fn open(
+        run: &'a Calibrated,
+        session: &Session,
+        mut grants: Option<GrantPlan>,
+        (latency, tap): (Option<Latency>, Option<DriveTap>),
+    ) -> Result<Option<Self>> {
+        let (scenario, stages, monitor) = (run.scenario, &run.stages, session.monitor());
+        let Some(signal) = &scenario.source else {
+            return Ok(None);
+        };
+        let mut steering = Steering::default();
+        if stages.predistorters.is_some() {
+            steering.switch = monitor.connect_predistortion(run.predistortion.clone());
+        }
+        // The meter works out a model's output by itself, so then only a device needs it.
+        let last = match (&scenario.device, &stages.amplifier) {
+            (Device::Nowhere { .. }, Some(Pa::Model(_))) => Place::Modulator,
+            _ => Place::Amplifier,
+        };
+        let (chain, steering) = stages.steered_chain(..=last, steering, tap, session.abort_flag())?;
+        if let Some((held, _)) = grants.as_mut().and_then(|plan| plan.lockstep.as_mut()) {
+            *held += chain.latency().div_ceil(stages.block_len) as u64;
+        }
+        let (mut source, cut, warnings): (Box<dyn TxSource>, _, _) = match signal {
+            Signal::Played(input) => {
+                let cut = if input.is_stream() { Cut::AtOnce } else { Cut::Blocks };
+                let (source, warnings) = input.open()?;
+                (Box::new(Played::new(source, stages.block_len, scenario.length.samples)), cut, warnings)
             }
-            Programme::Own {
-                link,
-                first_subframe,
-                payload,
-            } => {
+            Signal::Own { link, first_subframe, payload } => {
                 let sender = match payload {
                     Some(own) => {
-                        Sender::new(&link, Input::open(&own.input)?, own.framing, own.pacing)?
+                        // Beacons stand in for the lead-in, and every block is acknowledged.
+                        let granted = Pacing { lead_in: 1, tail: 0, ..own.pacing };
+                        let pacing = if grants.is_some() { granted } else { own.pacing };
+                        Sender::new(link, Input::open(&own.input)?, own.framing, pacing)?
                     }
-                    None => Sender::pattern(&link),
+                    None => Sender::pattern(link),
                 };
-                let span = (first_subframe, self.limit);
-                let own = Modulated::new(monitor, link.clone(), sender, span, latency);
-                (
-                    Box::new(self.grants.into_iter().fold(own, Modulated::granted)),
-                    Some(link),
-                )
+                let (span, stage) = ((*first_subframe, scenario.length.subframes), stages.subcarrier_stage(link));
+                let own = Modulated::new(monitor, link.clone(), stage, sender, span, latency);
+                (Box::new(grants.into_iter().fold(own, Modulated::granted)), Cut::Subframes(link.schemes().len()), None)
             }
         };
-        let switch = match self.chain.predistorters {
-            Some(_) => monitor.connect_predistortion(self.chain.status(self.antennas)),
-            None => Default::default(),
-        };
-        let supply = match self.chain.is_empty() {
-            true => supply,
-            false => Box::new(Chained::new(
-                supply,
-                self.chain,
-                (self.antennas, link.is_none()),
-                switch,
-                tap,
-            )),
-        };
-        let supply = match self.through {
-            Some(command) => Box::new(Through::start(
-                supply,
-                command,
-                self.sample_rate,
-                (self.antennas, block_len),
-            )?),
-            None => supply,
-        };
-        Ok(OpenSending {
-            supply,
-            link,
-            shape: (self.antennas, block_len),
-            channel: self.channel,
-            meter: self.meter,
-            awaited: self.awaited,
-        })
-    }
-}
-
-impl OpenSending {
-    pub fn antennas(&self) -> usize {
-        self.shape.0
+        if chain.has(..) {
+            source = Box::new(Chained::new(source, chain, (stages.antennas(), cut), steering));
+        }
+        let probe = scenario.limits.mask.as_ref().map(|_| {
+            let len = run.subframes_in(EXCERPT_SAMPLES) as usize * stages.block_len;
+            Probe(Arc::new(Mutex::new(Some(Capture::new(stages.antennas(), len, 0)))))
+        });
+        if let Some(probe) = probe.clone() {
+            let takes_drive = matches!(stages.amplifier, Some(Pa::Model(_)));
+            source = Box::new(Probed { source, probe, takes_drive, copy: SampleBlock::default() });
+        }
+        let is_wire = |channel: &&Channel| (stages.antennas(), channel.rx_antennas) == (1, Some(1)) && channel.settings.is_transparent();
+        let channel = scenario.channel.as_ref().filter(|channel| !is_wire(channel)).map(|channel| {
+            let emulate = if channel.rx_antennas.is_some() { Emulated::mixing } else { Emulated::separate };
+            emulate(&channel.settings, &scenario.channel_signal(), stages.seed)
+        });
+        Ok(Some(Self { run, source, channel: channel.transpose()?, warnings, probe }))
     }
 
     /// Adds the transmitter's threads to the session.
-    pub fn start(
-        self,
-        session: &mut Session,
-        mut sink: Box<dyn Sink>,
-        converter: Converter,
-        queue: usize,
-    ) {
-        if let Some(device) = &self.awaited {
-            wait_for_reader(session.monitor(), device, &mut *sink);
+    pub fn start(self, session: &mut Session, mut sink: Box<dyn Sink>, queue: usize) {
+        let Calibrated { scenario, stages, meter, .. } = self.run;
+        let has_end = scenario.payload().is_some() || scenario.own_link().is_none();
+        if let Device::Loop(Some(path), _) = &scenario.device
+            && has_end
+            && !scenario.listens()
+            && scenario.grants.is_none()
+        {
+            wait_for_reader(session.monitor(), &format!("loop:{}", path.display()), &mut *sink);
         }
-        // After an emulated channel the device holds what is received, not what leaves.
-        let (sink, converter) = match self.channel {
-            Some(channel) if channel.is_mixing() => (channel.before(sink), Converter::IDEAL),
-            Some(channel) => (channel.before(sink), converter),
-            None => (sink, converter),
-        };
-        let saturation = converter.saturation().or(self.meter.saturation);
         session.transmit(TxPlan {
-            supply: self.supply,
-            link: self.link,
-            shape: self.shape,
-            sink,
-            converter,
+            source: self.source,
+            link: scenario.own_link().cloned(),
+            shape: (stages.antennas(), stages.block_len),
+            sink: match self.channel {
+                Some(channel) => channel.before(sink),
+                None => sink,
+            },
+            converter: stages.converter,
             queue,
             meter: MeterSettings {
-                saturation,
-                ..self.meter
+                saturation: stages.converter.saturation().or(meter.saturation),
+                ..meter.clone()
+            },
+            saturation_dbfs: match stages.amplifier {
+                Some(Pa::User(_, power)) => Some(to_db(power)),
+                _ => None,
             },
         });
+    }
+}
+
+/// Keeps a stretch of what a transmitter sends.
+#[derive(Clone)]
+pub(super) struct Probe(Arc<Mutex<Option<Capture>>>);
+
+impl Probe {
+    pub fn finish(&self) -> SampleBlock {
+        let capture = self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+        capture.map(Capture::finish).unwrap_or_default()
+    }
+}
+
+struct Probed {
+    source: Box<dyn TxSource>,
+    probe: Probe,
+    /// It keeps the amplifier's input, and not its output.
+    takes_drive: bool,
+    copy: SampleBlock,
+}
+
+impl TxSource for Probed {
+    fn next(&mut self, block: &mut SampleBlock, label: &mut Label, context: &Context) -> Result<bool> {
+        if !self.source.next(block, label, context)? {
+            return Ok(false);
+        }
+        let is_drive = self.takes_drive && !label.drive.is_empty();
+        let samples = if is_drive { &mut label.drive } else { &mut block.channels };
+        std::mem::swap(samples, &mut self.copy.channels);
+        if let Some(capture) = &mut *self.probe.0.lock().unwrap_or_else(PoisonError::into_inner) {
+            capture.add(&self.copy);
+        }
+        self.copy.index += self.copy.len() as u64;
+        std::mem::swap(samples, &mut self.copy.channels);
+        Ok(true)
+    }
+
+    fn count(&self, figures: &mut TxFigures) {
+        self.source.count(figures);
     }
 }
 

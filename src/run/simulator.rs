@@ -2,15 +2,16 @@
 
 
 use crate::channel::{BlockChannel, ChannelSettings, Signal, derive_seed};
-use crate::dsp::{Sample, to_db};
+use crate::dsp::{Sample, Stage, to_db};
 use crate::error::Result;
 use crate::fec::SoftBuffer;
 use crate::phy::{
     AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, ReceiverSettings, Transmitter, Truth,
 };
 use crate::report::sweep::{Counts, Sizes};
-use crate::rf::{PredistorterStage, Predistorters};
-use crate::stream::{Demodulators, HarqEntity};
+use super::calibration::Calibrated;
+use crate::scenario::{Signal as Source, Stages};
+use crate::stream::{Chain, Demodulators, HarqEntity};
 use cpu_time::ThreadTime;
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -25,13 +26,12 @@ pub struct Trial {
     pub link: Link,
     pub receiver: ReceiverSettings,
     pub channel: ChannelSettings,
-    pub predistorters: Option<Predistorters>,
+    pub stages: Stages,
     /// The most transmissions of a block.
     pub harq: u64,
     /// Whether each block gets its own MCS. The link then has the highest.
     pub is_adaptive: bool,
     pub first_subframe: u64,
-    pub seed: u64,
 }
 
 /// Processor time spent.
@@ -44,14 +44,16 @@ pub struct Effort {
 }
 
 /// Simulates a point's batches, in any order.
-pub struct Simulator<'a> {
-    point: &'a Trial,
+pub struct Simulator {
+    point: Trial,
     transmitter: Transmitter,
     /// The MCS of `transmitter`, and those that are not in use.
     mcs: Option<u8>,
     other_transmitters: ByMcs<Option<Transmitter>>,
-    predistorter: PredistorterStage,
-    drive: Vec<Sample>,
+    on_subcarriers: Option<Box<dyn Stage>>,
+    chain: Chain,
+    /// Each number's subframe with only its DMRS, after the chain, once it has been needed.
+    neighbours: Vec<Option<Vec<Vec<Sample>>>>,
     channel: BlockChannel,
     receiver: AlignedReceiver,
     demodulators: Demodulators,
@@ -66,20 +68,21 @@ pub struct Simulator<'a> {
 }
 
 impl Trial {
-    fn signal(&self) -> Signal {
-        Signal {
-            sample_rate: self.link.sample_rate(),
-            tx: self.link.tx_antennas(),
-            rx: self.receiver.antennas,
-            nominal_power: self.link.nominal_power(),
-            occupied_hz: self.link.subcarriers() as f64 * 15e3,
+    /// Panics unless the scenario sends our own signal to a receiver.
+    pub fn of(run: &Calibrated) -> Self {
+        let scenario = run.scenario;
+        let (Some(Source::Own { link, first_subframe, .. }), Some(receiver)) = (&scenario.source, &scenario.receiver) else {
+            unreachable!("only a link is simulated");
+        };
+        Self {
+            link: link.clone(),
+            receiver: receiver.settings.clone(),
+            channel: scenario.channel.as_ref().map(|channel| channel.settings.clone()).unwrap_or_default(),
+            stages: run.stages.clone(),
+            harq: scenario.grants.as_ref().map_or(1, |grants| grants.tries),
+            is_adaptive: scenario.grants.as_ref().is_some_and(|grants| grants.is_adaptive),
+            first_subframe: *first_subframe as u64,
         }
-    }
-
-    /// Refuses settings that cannot run.
-    pub fn check(&self) -> Result<()> {
-        self.receiver.check()?;
-        self.channel.check(&self.signal())
     }
 }
 
@@ -102,60 +105,60 @@ impl Truth for BlockChannel {
     }
 }
 
-impl<'a> Simulator<'a> {
-    /// Panics unless the point passes its [check](Trial::check).
-    pub fn new(point: &'a Trial) -> Self {
-        let (link, signal) = (&point.link, point.signal());
+impl Simulator {
+    pub fn new(point: Trial) -> Result<Self> {
+        let (link, signal) = (&point.link, Signal { rx: point.receiver.antennas, ..point.stages.signal });
         let len = link.subframe_len();
         let mut receiver = AlignedReceiver::new(link, &point.receiver);
         // The defences need more samples than decoding does, and have no work without faults.
-        if point.channel.impairments != Default::default() {
+        if [&point.channel.impairments, &point.stages.faults] != [&Default::default(); 2] {
             receiver = receiver.with_conditioning();
         }
-        Self {
-            point,
+        Ok(Self {
             transmitter: Transmitter::new(link),
             mcs: link.table_mcs(),
             other_transmitters: ByMcs::new(link),
             demodulators: Demodulators::new(link, &point.receiver),
             soft_buffers: Vec::new(),
-            predistorter: PredistorterStage::new(),
-            drive: Vec::with_capacity(len),
-            channel: BlockChannel::new(&point.channel, &signal, 3 * len, len)
-                .expect("it was checked"),
+            on_subcarriers: point.stages.subcarrier_stage(link),
+            chain: point.stages.chain(..)?,
+            neighbours: vec![None; link.subframes_per_frame()],
+            channel: BlockChannel::new(&point.channel, &signal, 3 * len, len)?,
             payload: vec![0; link.payload_bytes(0)],
             subframe: vec![vec![Sample::ZERO; len]; signal.tx],
             sent: vec![vec![Sample::ZERO; 3 * len]; signal.tx],
             received: vec![vec![Sample::ZERO; 3 * len]; signal.rx],
             spans: receiver.needed_spans().collect(),
             receiver,
-        }
+            point,
+        })
     }
 
     /// Runs one batch: the subframes with these numbers.
     ///
     /// Payload, fading and noise follow from the seed and those numbers, so every point of a sweep
     /// meets the same ones, and differences between points are measured well.
-    pub fn run(&mut self, batch: Range<u64>, effort: &mut Effort) -> Counts {
-        let point = self.point;
+    pub fn run(&mut self, batch: Range<u64>, effort: &mut Effort) -> Result<Counts> {
+        let Trial { is_adaptive, harq, .. } = self.point;
         // A fade lasts its time, however many tries it costs. If each block drew its own channel,
         // a bad one would get several subframes where a good one gets one, and count too much.
-        if point.is_adaptive || point.harq > 1 && point.channel.profile.fades() {
-            let (counts, sizes) = self.run_stretch(batch, effort);
-            return counts.in_one_stretch(point.is_adaptive.then_some(sizes));
+        if is_adaptive || harq > 1 && self.point.channel.profile.fades() {
+            let (counts, sizes) = self.run_stretch(batch, effort)?;
+            return Ok(counts.in_one_stretch(is_adaptive.then_some(sizes)));
         }
         let mut counts = Counts::default();
         for block in batch {
-            counts.add(&self.run_stretch(block..block + 1, effort).0);
+            counts.add(&self.run_stretch(block..block + 1, effort)?.0);
         }
-        counts
+        Ok(counts)
     }
 
     /// Runs a link through one draw of the channel for as long as `stretch` has subframes, and then
     /// until its open blocks have ended.
-    fn run_stretch(&mut self, stretch: Range<u64>, effort: &mut Effort) -> (Counts, Sizes) {
-        let point = self.point;
-        let seed = derive_seed(point.seed, stretch.start);
+    fn run_stretch(&mut self, stretch: Range<u64>, effort: &mut Effort) -> Result<(Counts, Sizes)> {
+        let point = &self.point;
+        let (first, len, frame) = (point.first_subframe + stretch.start, point.link.subframe_len() as u64, self.neighbours.len() as u64);
+        let seed = derive_seed(point.stages.seed, stretch.start);
         let mut stopwatch = Stopwatch(ThreadTime::now());
         self.channel.draw(seed);
         effort.channel += stopwatch.lap();
@@ -193,12 +196,12 @@ impl<'a> Simulator<'a> {
             };
             let process = harq.send(index, serial);
             let (mcs, rv) = (process.format.mcs, process.format.rv);
-            let number = ((point.first_subframe + stretch.start + serial) % 10) as usize;
+            let number = ((first + serial) % frame) as usize;
             self.load(mcs, process.block);
-            self.transmit(number, rv);
+            self.transmit(number, rv)?;
             effort.transmitter += stopwatch.lap();
 
-            let start = serial * point.link.subframe_len() as u64;
+            let start = serial * len;
             self.channel
                 .apply(&self.sent, start, &self.spans, &mut self.received);
             effort.channel += stopwatch.lap();
@@ -208,7 +211,7 @@ impl<'a> Simulator<'a> {
             effort.receiver += stopwatch.lap();
             effort.subframes += 1;
         }
-        (counts, sizes)
+        Ok((counts, sizes))
     }
 
     /// Takes up the transmitter for `mcs`, and the payload that follows from `seed`.
@@ -217,6 +220,7 @@ impl<'a> Simulator<'a> {
         let (link, other) = others.get(mcs, |_| None).expect("the MCS fits");
         self.payload.resize(link.payload_bytes(0), 0);
         if mcs != self.mcs {
+            self.neighbours.fill(None);
             let next = other.take().unwrap_or_else(|| Transmitter::new(link));
             let (_, last) = others.get(self.mcs, |_| None).expect("the MCS fits");
             (*last, self.mcs) = (Some(std::mem::replace(&mut self.transmitter, next)), mcs);
@@ -247,34 +251,42 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    fn transmit(&mut self, number: usize, rv: u8) {
-        if self.receiver.needs_neighbours() {
-            for (place, neighbour) in [(0, number + 9), (2, number + 1)] {
-                self.transmitter.restart();
-                self.transmitter
-                    .pilots_only(neighbour % 10, &mut self.subframe);
-                self.place_subframe(place);
+    /// Each subframe passes the chain alone, between two silences.
+    fn transmit(&mut self, number: usize, rv: u8) -> Result<()> {
+        let frame = self.neighbours.len();
+        for (place, number) in [(0, number + frame - 1), (2, number + 1)] {
+            if !self.receiver.needs_neighbours() {
+                break;
             }
+            let neighbour = match &mut self.neighbours[number % frame] {
+                Some(known) => known,
+                unknown => {
+                    self.transmitter.restart();
+                    match &mut self.on_subcarriers {
+                        // A user's stage may treat the DMRS by the data around it.
+                        Some(stage) => self.transmitter.transmit_through(Some(&mut **stage), number % frame, &vec![0; self.payload.len()], &mut self.subframe)?,
+                        None => self.transmitter.pilots_only(number % frame, &mut self.subframe),
+                    }
+                    self.chain.apply(.., &mut self.subframe)?;
+                    unknown.insert(self.subframe.clone())
+                }
+            };
+            put(neighbour, place, &mut self.sent);
         }
         self.transmitter.restart();
         self.transmitter.set_rv(rv);
-        self.transmitter
-            .transmit(number, &self.payload, &mut self.subframe);
-        self.place_subframe(1);
+        let stage = self.on_subcarriers.as_mut().map(|stage| &mut **stage as _);
+        self.transmitter.transmit_through(stage, number, &self.payload, &mut self.subframe)?;
+        self.chain.apply(.., &mut self.subframe)?;
+        put(&self.subframe, 1, &mut self.sent);
+        Ok(())
     }
+}
 
-    fn place_subframe(&mut self, place: usize) {
-        for (antenna, (sent, mut subframe)) in self.sent.iter_mut().zip(&self.subframe).enumerate()
-        {
-            if let Some(all) = &self.point.predistorters {
-                self.drive.clear();
-                self.predistorter
-                    .process(all.on(antenna), subframe, &mut self.drive);
-                self.predistorter.flush(all.on(antenna), &mut self.drive);
-                subframe = &self.drive;
-            }
-            sent[place * subframe.len()..][..subframe.len()].copy_from_slice(subframe);
-        }
+/// Copies a subframe to its place among several.
+fn put(subframe: &[Vec<Sample>], place: usize, sent: &mut [Vec<Sample>]) {
+    for (sent, subframe) in sent.iter_mut().zip(subframe) {
+        sent[place * subframe.len()..][..subframe.len()].copy_from_slice(subframe);
     }
 }
 

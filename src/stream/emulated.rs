@@ -1,7 +1,7 @@
 //! A channel model in front of a device.
 
 use crate::channel::{ChannelSettings, Emulator, Signal};
-use crate::dsp::Sample;
+use crate::dsp::{Sample, Stage};
 use crate::error::Result;
 use crate::radio::{Faults, SampleBlock, Sink};
 
@@ -11,7 +11,6 @@ pub struct Emulated {
     /// One for all the antennas, or one for each.
     emulators: Vec<Emulator>,
     block: SampleBlock,
-    is_mixing: bool,
 }
 
 impl Emulated {
@@ -24,13 +23,7 @@ impl Emulated {
     /// Keeps each transmit antenna on its own channel.
     pub fn separate(settings: &ChannelSettings, signal: &Signal, seed: u64) -> Result<Self> {
         let one = signal.one_antenna();
-        let emulators = (0..signal.tx).map(|antenna| {
-            let own = ChannelSettings {
-                amplifier: settings.amplifier.as_ref().map(|all| all.on(antenna)),
-                ..settings.clone()
-            };
-            Emulator::new(&own, &one, seed)
-        });
+        let emulators = (0..signal.tx).map(|_| Emulator::new(settings, &one, seed));
         Ok(Self::of(emulators.collect::<Result<_>>()?, signal, false))
     }
 
@@ -41,17 +34,21 @@ impl Emulated {
         Self {
             emulators,
             block,
-            is_mixing,
         }
     }
 
-    pub fn is_mixing(&self) -> bool {
-        self.is_mixing
+    /// Runs `step` on each emulator with its index and its outputs.
+    fn each(&mut self, step: impl Fn(&mut Emulator, usize, &mut [Vec<Sample>])) {
+        let width = self.block.channels.len() / self.emulators.len();
+        let outputs = self.block.channels.chunks_mut(width);
+        for (index, (emulator, output)) in self.emulators.iter_mut().zip(outputs).enumerate() {
+            step(emulator, index, output);
+        }
     }
 
-    /// The channels that reach the device.
-    pub fn channels(&self) -> usize {
-        self.block.channels.len()
+    fn emulate(&mut self, antennas: &[Vec<Sample>]) {
+        let width = antennas.len() / self.emulators.len();
+        self.each(|emulator, index, output| emulator.process(&antennas[index * width..][..width], output));
     }
 
     pub fn before(self, sink: Box<dyn Sink>) -> Box<dyn Sink> {
@@ -62,22 +59,33 @@ impl Emulated {
     }
 }
 
+/// Faults that keep each antenna apart, and its samples in time, may stand in a chain.
+impl Stage for Emulated {
+    fn process(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
+        self.emulate(antennas);
+        self.block.channels.swap_with_slice(antennas);
+        Ok(())
+    }
+
+    fn flush(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
+        self.each(|emulator, _, output| emulator.flush(output));
+        (antennas.iter_mut().zip(&mut self.block.channels)).for_each(|(samples, held)| samples.append(held));
+        Ok(())
+    }
+
+    fn latency(&self) -> usize {
+        self.emulators[0].latency()
+    }
+}
+
 struct EmulatedSink {
     emulated: Emulated,
     sink: Box<dyn Sink>,
 }
 
 impl EmulatedSink {
-    /// Runs `step` on each emulator with its index and its outputs, and sends what comes out.
-    fn pass(&mut self, step: impl Fn(&mut Emulator, usize, &mut [Vec<Sample>])) -> Result<()> {
-        let Emulated {
-            emulators, block, ..
-        } = &mut self.emulated;
-        let width = block.channels.len() / emulators.len();
-        let outputs = block.channels.chunks_mut(width);
-        for (index, (emulator, output)) in emulators.iter_mut().zip(outputs).enumerate() {
-            step(emulator, index, output);
-        }
+    fn send(&mut self) -> Result<()> {
+        let block = &mut self.emulated.block;
         if !block.is_empty() {
             self.sink.write(block)?;
         }
@@ -96,14 +104,13 @@ impl Sink for EmulatedSink {
     }
 
     fn write(&mut self, block: &SampleBlock) -> Result<()> {
-        let width = block.channels.len() / self.emulated.emulators.len();
-        self.pass(|emulator, index, output| {
-            emulator.process(&block.channels[index * width..][..width], output);
-        })
+        self.emulated.emulate(&block.channels);
+        self.send()
     }
 
     fn finish(&mut self) -> Result<()> {
-        let flushed = self.pass(|emulator, _, output| emulator.flush(output));
+        self.emulated.each(|emulator, _, output| emulator.flush(output));
+        let flushed = self.send();
         flushed.and(self.sink.finish())
     }
 

@@ -27,6 +27,8 @@ pub struct TxFigures {
     /// The run ended before the input did.
     pub input_left: bool,
     pub through: Option<ThroughFigures>,
+    /// The samples read from a played signal, and what its device lost.
+    pub played: Option<(u64, Faults)>,
     /// It picks the MCS for each subframe.
     pub is_adaptive: bool,
 }

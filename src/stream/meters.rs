@@ -1,7 +1,9 @@
 //! One meter for each channel of a signal. Every job meters through this.
 
+use std::mem::replace;
+
 use crate::dsp::Sample;
-use crate::meter::{AntennaReport, Curves, Meter, MeterSettings};
+use crate::meter::{AmplifierCurves, AntennaReport, Curves, InputReport, Meter, MeterSettings, OutputReport};
 use crate::radio::SampleBlock;
 
 /// One antenna's meter, read.
@@ -17,7 +19,7 @@ pub struct Reading {
 }
 
 impl Reading {
-    fn of(meter: &mut Meter) -> Self {
+    pub fn of(meter: &mut Meter) -> Self {
         let curves = meter.curves();
         Self {
             report: meter.report_on(&curves),
@@ -26,6 +28,28 @@ impl Reading {
             recent: meter.take_recent(),
             unclipped: None,
         }
+    }
+
+    /// Makes this the reading of an amplifier's input, whose `output` gives all but the levels.
+    pub fn add_output(&mut self, output: Self, saturation_dbfs: f64) {
+        let (report, after) = (&mut self.report, output.report);
+        report.amplifier_input = Some(InputReport {
+            evm_percent: replace(&mut report.evm_percent, after.evm_percent),
+            aclr_db: replace(&mut report.aclr_db, after.aclr_db),
+            aclr_lower_db: replace(&mut report.aclr_lower_db, after.aclr_lower_db),
+            aclr_upper_db: replace(&mut report.aclr_upper_db, after.aclr_upper_db),
+        });
+        report.amplifier_output = after.mean_dbfs.map(|mean_dbfs| OutputReport {
+            mean_dbfs,
+            backoff_db: saturation_dbfs - mean_dbfs,
+            peak_db: after.peak_db,
+            sample_ccdf_db: after.sample_ccdf_db,
+        });
+        self.curves.amplifier = Some(AmplifierCurves {
+            input_spectrum: replace(&mut self.curves.spectrum, output.curves.spectrum),
+            output_sample: output.curves.sample,
+            transfer: Vec::new(),
+        });
     }
 }
 

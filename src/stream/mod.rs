@@ -8,6 +8,7 @@
 //! A [`Session`] owns the threads. They send their figures to it, and a [`RunControl`] shows them.
 
 mod chain;
+mod chained;
 mod cpu;
 mod emulated;
 mod figures;
@@ -30,7 +31,8 @@ mod transmit;
 mod tx_source;
 mod workers;
 
-pub use chain::{Chain, Chained};
+pub use chain::{Chain, Place};
+pub use chained::{Chained, Cut, Steering};
 pub use emulated::Emulated;
 pub use figures::{
     BlockCounts, HarqFigures, PayloadFigures, RxFigures, RxState, ThroughFigures, TxFigures,
@@ -45,8 +47,8 @@ pub use receive::RxPlan;
 pub use recorder::Recorded;
 pub use run_control::{Medium, RunControl, Snapshot, crest_in_force};
 pub use session::{Context, Ending, Session};
-pub use through::{Through, UserCommand};
+pub use through::{Through, ThroughCounts, UserCommand};
 pub use training::{DriveTap, Rounds, SentStretch, Sighting, Sightings, Training};
 pub use transmit::TxPlan;
-pub use tx_source::{Modulated, Played, TxSource};
+pub use tx_source::{Label, Modulated, Played, TxSource};
 pub use workers::Demodulators;

@@ -142,6 +142,15 @@ impl RunControl {
         self.0.view.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// A handle for a run beside this one, which stops when this does.
+    pub fn beside(&self) -> Self {
+        Self(Arc::new(RunState {
+            stop: self.0.stop.clone(),
+            interrupted: self.0.interrupted.clone(),
+            ..RunState::default()
+        }))
+    }
+
     /// The figures, which change about 20 times a second and the meters 10.
     pub fn snapshot(&self) -> Snapshot {
         let view = self.view();

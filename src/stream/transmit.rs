@@ -19,7 +19,7 @@ pub(super) const REPORT_EVERY: u64 = 50;
 
 /// A transmitter and its device.
 pub struct TxPlan {
-    pub supply: Box<dyn TxSource>,
+    pub source: Box<dyn TxSource>,
     /// The link, if the signal is our own.
     pub link: Option<Link>,
     /// The antennas, and the samples in a block.
@@ -30,17 +30,19 @@ pub struct TxPlan {
     /// Subframes kept ready for a paced device: a few, unless it buffers little itself.
     pub queue: usize,
     pub meter: MeterSettings,
+    /// Set if the blocks come from an amplifier that the meter has no model of.
+    pub saturation_dbfs: Option<f64>,
 }
 
 impl Session {
     /// Adds the threads of a transmitter.
     pub fn transmit(&mut self, plan: TxPlan) {
         let (shape, paced) = (plan.shape, plan.sink.paced());
-        let subject = Subject::Sent(plan.link.as_ref(), plan.converter);
+        let subject = Subject::Sent(plan.link.as_ref(), plan.converter, plan.saturation_dbfs);
         self.monitor().apply(Update::Tx(TxFigures::default()));
         self.monitor().apply(Update::Sink(plan.sink.faults()));
         let mut maker = Maker {
-            supply: plan.supply,
+            source: plan.source,
             figures: TxFigures::default(),
             blocks: 0,
             index: 0,
@@ -104,7 +106,7 @@ impl Session {
 
 /// Makes the blocks, and numbers them.
 struct Maker {
-    supply: Box<dyn TxSource>,
+    source: Box<dyn TxSource>,
     figures: TxFigures,
     blocks: u64,
     index: u64,
@@ -115,7 +117,7 @@ impl Maker {
     /// False once there are no more.
     fn next(&mut self, parcel: &mut Parcel, context: &Context) -> Result<bool> {
         let block = &mut parcel.block;
-        if context.is_aborted() || !self.supply.next(block, &mut parcel.label, context)? {
+        if context.is_aborted() || !self.source.next(block, &mut parcel.label, context)? {
             return Ok(false);
         }
         (block.index, block.gap, parcel.serial) = (self.index, false, self.blocks);
@@ -128,7 +130,7 @@ impl Maker {
     }
 
     fn report(&mut self, context: &Context, may_drop: bool) {
-        self.supply.count(&mut self.figures);
+        self.source.count(&mut self.figures);
         context.report(Update::Tx(self.figures), may_drop);
     }
 }

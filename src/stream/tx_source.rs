@@ -10,12 +10,12 @@ use super::modem::Modem;
 use super::payload::{Fill, Sender};
 use super::run_control::RunControl;
 use super::session::Context;
-use crate::dsp::Sample;
+use crate::dsp::{Sample, Stage};
 use crate::error::Result;
 use crate::phy::{Link, MAX_ANTENNAS, SUBFRAMES_PER_FRAME, TransportFormat};
-use crate::radio::{Read, SampleBlock, Source};
+use crate::radio::{Faults, Read, SampleBlock, Source};
 
-/// The source of a transmitter's blocks. A stage of the transmit chain wraps the one before it.
+/// The source of a transmitter's blocks.
 pub trait TxSource: Send {
     /// Makes the next block, and says how. False once there are no more.
     fn next(
@@ -35,6 +35,8 @@ pub struct Label {
     pub making: Making,
     /// A recording's samples before any stage changed them. Empty if none did.
     pub original: Vec<Vec<Sample>>,
+    /// The amplifier's input. Empty unless the block is its output.
+    pub drive: Vec<Vec<Sample>>,
     /// It is only silence or padding.
     pub is_unmetered: bool,
 }
@@ -58,6 +60,8 @@ pub struct Modulated {
     /// Replacements, with other crest reduction, and how many have come.
     modems: Receiver<Modem>,
     changes: u64,
+    /// A user's stage on the subcarriers.
+    stage: Option<Box<dyn Stage>>,
     sender: Sender,
     scheduler: Option<Scheduler>,
     number: usize,
@@ -71,6 +75,7 @@ impl Modulated {
     pub fn new(
         monitor: &RunControl,
         link: Link,
+        stage: Option<Box<dyn Stage>>,
         sender: Sender,
         (first_subframe, limit): (usize, Option<u64>),
         latency: Option<Latency>,
@@ -82,6 +87,7 @@ impl Modulated {
             modem: Modem::new(&link),
             modems,
             changes: 0,
+            stage,
             link,
             sender,
             scheduler: None,
@@ -155,15 +161,16 @@ impl TxSource for Modulated {
         }
         let transmitter = &mut self.modem.transmitter;
         timed(&mut self.figures.cpu, || {
-            transmitter.transmit(format, number, payload, &mut block.channels);
-        });
+            let stage = self.stage.as_mut().map(|stage| &mut **stage as _);
+            transmitter.transmit_through(stage, format, number, payload, &mut block.channels)
+        })?;
         self.figures.subframes += 1;
         self.figures.by_scheme[self.link.scheme_index(number)] += 1;
         label.making = Making {
             number,
             format,
             clipped: self.modem.clipped,
-            is_altered: false,
+            is_altered: self.stage.is_some(),
             changes: self.changes,
         };
         Ok(true)
@@ -175,37 +182,44 @@ impl TxSource for Modulated {
     }
 }
 
-/// A recording.
+/// A recording, or a device's samples as they come.
 pub struct Played {
     source: Box<dyn Source>,
     block_len: usize,
-    blocks: u64,
-    limit: Option<u64>,
+    samples: u64,
+    limit: u64,
+    faults: Faults,
 }
 
 impl Played {
-    /// It ends after `limit` blocks.
+    /// It ends after `limit` samples.
     pub fn new(source: Box<dyn Source>, block_len: usize, limit: Option<u64>) -> Self {
         Self {
+            faults: source.faults(),
             source,
             block_len,
-            blocks: 0,
-            limit,
+            samples: 0,
+            limit: limit.unwrap_or(u64::MAX),
         }
     }
 }
 
 impl TxSource for Played {
     fn next(&mut self, block: &mut SampleBlock, _: &mut Label, context: &Context) -> Result<bool> {
+        let most = (self.limit - self.samples).min(self.block_len as u64) as usize;
         let mut read = Read::Waiting;
-        while read == Read::Waiting && !context.is_stopping() && self.limit != Some(self.blocks) {
-            read = self.source.read(block, self.block_len)?;
+        while read == Read::Waiting && !context.is_stopping() && most > 0 {
+            read = self.source.read(block, most)?;
         }
-        self.blocks += u64::from(read == Read::Samples);
+        if read == Read::Samples {
+            self.samples += block.len() as u64;
+        }
+        self.faults = self.source.faults();
         Ok(read == Read::Samples)
     }
 
     fn count(&self, figures: &mut TxFigures) {
-        figures.subframes = self.blocks;
+        figures.subframes = self.samples.div_ceil(self.block_len as u64);
+        figures.played = Some((self.samples, self.faults));
     }
 }

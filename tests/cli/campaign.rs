@@ -59,8 +59,7 @@ fn an_interrupted_campaign_resumes_to_the_same_result() {
     let sweep = format!("{LINK} --scheme siso --rx-antennas 1 --snr 8 --mcs 0:19 --subframes 100");
     let running = scratch.start(&format!("{sweep} --results broken"));
     wait_until("a point", || {
-        scratch.path("broken/campaign.json").exists()
-            && !scratch.read_json("broken/campaign.json")["points"][0].is_null()
+        scratch.path("broken/state.json").exists() && !scratch.read_json("broken/state.json")["outcomes"]["0"].is_null()
     });
     running.signal("INT");
     running.finish().expect(1).says(&["resume"]);
@@ -85,7 +84,7 @@ fn lists_that_had_a_meaning_keep_it_and_every_point_is_checked_first() {
         scratch.report("config --frequency 915,5M")["settings"]["frequency"],
         915.5e6
     );
-    for (flags, words) in [("--rb 6,7", "--rb 7"), ("--snr 1,2 --record x", "one run")] {
+    for (flags, words) in [("--rb 6,7", "--rb 7"), ("--snr 1,2 --input -", "only once")] {
         scratch
             .run(&format!("{LINK} {flags} --results r"))
             .expect(2)

@@ -271,7 +271,7 @@ fn every_built_in_experiment_draws_its_figure() {
         let name = experiment["name"].as_str().unwrap();
         // Finding each signal's peaks would take most of the time.
         let fewer = match name {
-            "which-scheme" => "--scheme siso --cf off --code-rate 1/2",
+            "which-scheme" => "--scheme siso --cf off --dpd off --shaping 0 --extension 0 --bandwidth 1.4",
             "super-block-fig4" | "super-block-fig5" => "--span 3",
             _ => "",
         };
@@ -288,24 +288,17 @@ fn every_built_in_experiment_draws_its_figure() {
 }
 
 #[test]
-fn a_budget_adds_the_backoff_to_the_snr() {
+fn a_budgets_file_runs_as_coverage() {
     let scratch = Scratch::new();
-    let file = "measure = 'budget'\naclr-masks = 30\npa = 'rapp:p=3'\ntaper = 8\nscheme = 'siso'\nwaveform = ['sc-fdma', 'ofdm']";
+    let file = "measure = 'budget'\naclr-masks = 30\npa = 'rapp:p=3'\nscheme = 'siso'\nwaveform = ['sc-fdma', 'ofdm']\nsnr = '2:2:8'";
     scratch.write("budget.toml", file);
-    let report =
-        scratch.report("sim --experiment budget.toml --snr 2,8 --subframes 60 --results r");
-    // The back-offs of an independent model.
-    for (row, backoff) in [3.70, 5.05].into_iter().enumerate() {
-        let [found, snr, total] =
-            ["backoff_db", "snr_db", "total_db"].map(|key| number(&report["budget"][row][key]));
-        assert!((found - backoff).abs() < 0.3, "{found}");
-        assert_eq!(
-            snr,
-            number(&report["curves"][row]["snr_db_at"]["bler_1e-2"])
-        );
-        assert_eq!(total, found + snr);
-    }
-    assert_eq!(scratch.read_text("r/budget.csv").lines().count(), 3);
+    let run = scratch.run("sim --experiment budget.toml --subframes 200 --channel awgn --mcs 15 --results r --json");
+    let report = run.expect(0).says(&["aclr-masks has no effect", "snr has no effect"]).json();
+    let [single, ofdm] = [0, 1].map(|point| number(&report["points"][point]["output_backoff_db"]));
+    // An independent model's back-offs for 30 dB ACLR alone, which is only a part of the mask.
+    assert!((3.70 - 0.3..5.0).contains(&single) && ofdm > 5.05 - 0.3, "{single} {ofdm}");
+    assert!(number(&report["points"][1]["net_gain_db"]) < -0.8);
+    assert_eq!(scratch.read_text("r/results.csv").lines().count(), 3);
 }
 
 #[test]

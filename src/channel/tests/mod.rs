@@ -116,7 +116,6 @@ fn the_output_does_not_depend_on_block_lengths() {
             ppm,
             dc: Some(-20.0),
             impairments: Impairments::parse(impairments::EVERY_KIND).unwrap(),
-            amplifier: Some(crate::rf::Amplifier::parse("rapp:p=3,sat=-6").unwrap()),
             ..fading(profile, 300.0)
         };
         let whole = stream(&settings, &input, &[20_000]);

@@ -1,23 +1,16 @@
 //! The results as plots.
 
 use super::counts::Estimate;
-use super::{Keys, Measure, SweepState, budget, label};
-use crate::plot::{Chart, Series, Style, panels_to_svg};
+use super::{Keys, Measure, Outcome, SweepState, label};
+use crate::plot::{Chart, Series, Style};
 
 /// Error bars are left out of a panel with more curves than this, which they would hide.
 const MOST_WITH_BARS: usize = 8;
 /// The keys that link adaptation chooses.
 const ADAPTED: [&str; 3] = ["mcs", "modulation", "code-rate"];
 
-/// One measure as an SVG document, with a panel for each case.
-pub fn draw(state: &SweepState, measure: Measure) -> String {
-    panels_to_svg(&panels(state, measure))
-}
-
+/// One measure of errors, with a panel for each case.
 pub fn panels(state: &SweepState, measure: Measure) -> Vec<Chart> {
-    if measure == Measure::Budget {
-        return budget_panels(state);
-    }
     let sweep = &state.sweep;
     let name = |keys: &Keys| {
         let mut keys = keys.clone();
@@ -35,10 +28,7 @@ pub fn panels(state: &SweepState, measure: Measure) -> Vec<Chart> {
         let has_bars = curves.len() <= MOST_WITH_BARS && measure != Measure::BestThroughput;
         let series = curves.into_iter().map(|(label, curves)| {
             let points = envelope(state, &curves, measure);
-            let label = match state.along(curves[0]).first() {
-                Some((_, point, _)) if label.is_empty() => point.scheme.clone(),
-                _ => label,
-            };
+            let label = state.name_of(curves[0], label);
             // A logarithmic axis cannot show such a curve.
             let is_clean = log_y && points.iter().all(|(_, y)| y.value == 0.0);
             Series {
@@ -108,29 +98,60 @@ fn x_label(state: &SweepState) -> String {
     }
 }
 
-/// A panel for each mask, with a row for each scheme and a kind of dot for each case.
-fn budget_panels(state: &SweepState) -> Vec<Chart> {
-    let rows = budget(state);
-    let schemes = grouped(rows.iter().map(|row| (row.label.clone(), ())));
-    let names: Vec<String> = schemes.into_iter().map(|(name, _)| name).collect();
-    let masks = grouped(rows.iter().map(|row| (row.aclr_mask_db, row)));
-    let panels = masks.into_iter().map(|(mask, rows)| {
-        let dots = rows.into_iter().filter_map(|row| {
-            let place = names.iter().position(|name| *name == row.label)?;
-            Some((row.case.clone(), (row.total_db?, place as f64)))
-        });
-        let series = grouped(dots).into_iter();
-        Chart {
-            title: format!("{}: {mask} dB ACLR", state.sweep.title),
-            x_label: "Output back-off plus SNR for 1% BLER (dB); less is better".into(),
-            y_names: names.clone(),
-            series: series
-                .map(|(case, dots)| Series::new(case, dots, Style::Dots))
-                .collect(),
-            ..Chart::default()
-        }
+/// A live link's BLER against the SNR that it measured, and the simulator's at that SNR.
+pub fn against_measured_snr(state: &SweepState) -> Chart {
+    let (sweep, mut series) = (&state.sweep, Vec::new());
+    for (index, curve) in sweep.curves.iter().enumerate() {
+        let own = state.outcomes.iter().filter(|(point, _)| sweep.points[**point].curve == index);
+        let mut points: Vec<_> = own.filter_map(|(_, live)| Some((live.snr_db?, live))).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let line = |bler: fn(&Outcome) -> Option<f64>| -> Vec<(f64, f64)> {
+            points.iter().filter_map(|(snr, point)| Some((*snr, bler(point)?))).collect()
+        };
+        let label = state.name_of(index, curve.label());
+        let simulated = Series::new(format!("{label}, simulated"), line(|point| point.simulated_bler), Style::Guide);
+        series.push(Series::new(label, line(|point| Some(point.counts.bler()?.value)), Style::Marked));
+        series.extend(Some(simulated).filter(|own| !own.points.is_empty()));
+    }
+    Chart {
+        title: "BLER against the measured SNR".into(),
+        x_label: "Measured SNR (dB)".into(),
+        y_label: "Block error ratio".into(),
+        log_y: true,
+        series,
+        ..Chart::default()
+    }
+}
+
+/// Each point's CCDF, with a panel for each case.
+pub fn ccdf_panels(state: &SweepState) -> Vec<Chart> {
+    let sweep = &state.sweep;
+    let series = state.outcomes.iter().filter_map(|(&index, outcome)| {
+        let (curve, (_, ccdf)) = (&sweep.curves[sweep.points[index].curve], outcome.ccdf.as_ref()?);
+        Some((label(&curve.case), Series::new(label(&curve.settings), ccdf.clone(), Style::Line)))
     });
-    panels.collect()
+    let panel = |(case, series): (String, Vec<Series>)| Chart {
+        title: panel_title(&sweep.title, &case),
+        x_label: "Level over the mean power (dB)".into(),
+        y_label: match sweep.measure {
+            Measure::SymbolCcdf => "Share of symbols that peak above it".into(),
+            _ => "Share of samples above it".into(),
+        },
+        log_y: true,
+        series,
+        ..Chart::default()
+    };
+    grouped(series).into_iter().map(panel).collect()
+}
+
+impl SweepState {
+    /// A curve's `label`, or its scheme if that is empty.
+    pub fn name_of(&self, curve: usize, label: String) -> String {
+        match self.sweep.points.iter().find(|point| point.curve == curve) {
+            Some(point) if label.is_empty() => point.scheme.clone(),
+            _ => label,
+        }
+    }
 }
 
 /// The values of each key, in the order in which the keys first appear.

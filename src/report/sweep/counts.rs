@@ -26,7 +26,7 @@ pub struct Counts {
 
 /// The payload of some blocks, in any one unit.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Sizes {
+pub struct Sizes {
     pub sent: u64,
     pub arrived: u64,
     /// That of the link's largest block.
@@ -104,7 +104,7 @@ impl Counts {
     }
 
     /// The same blocks, if all met one draw of the channel. They have `sizes` if the MCS varied.
-    pub(super) fn in_one_stretch(self, sizes: Option<Sizes>) -> Self {
+    pub fn in_one_stretch(self, sizes: Option<Sizes>) -> Self {
         let sizes = sizes.unwrap_or(Sizes {
             sent: self.blocks,
             arrived: self.blocks - self.block_errors,

@@ -1,12 +1,12 @@
 //! The results as JSON and CSV.
 
 use serde::Serialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::VERSION;
 use super::counts::Estimate;
 use super::figures::{BudgetRow, Target, budget};
-use super::{Counts, Keys, Shard, SweepPoint, SweepState};
+use super::{Counts, Keys, Measure, Shard, coverage, SweepPoint, SweepState};
 use crate::text::output::csv_text;
 
 /// A sweep's report. Equal counts give equal bytes, however the sweep was run.
@@ -17,27 +17,11 @@ pub struct Results<'a> {
     title: &'a str,
     link: &'a Value,
     complete: bool,
-    points: Vec<PointResults<'a>>,
+    pub points: Vec<Keys>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     curves: Vec<CurveResults>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     budget: Vec<BudgetRow>,
-}
-
-#[derive(Serialize)]
-struct PointResults<'a> {
-    settings: &'a Keys,
-    curve: usize,
-    scheme: &'a str,
-    snr_db: Option<f64>,
-    tbs: u64,
-    subframes: u64,
-    transmissions: u64,
-    bits: u64,
-    bit_errors: u64,
-    block_errors: u64,
-    /// Each ratio, and the ends of its interval.
-    #[serde(flatten)]
-    estimates: Keys,
 }
 
 #[derive(Serialize)]
@@ -57,6 +41,7 @@ impl<'a> Results<'a> {
             .curves
             .iter()
             .enumerate()
+            .filter(|_| sweep.measure.counts_errors())
             .map(|(index, curve)| CurveResults {
                 label: curve.label(),
                 settings: curve.keys(),
@@ -77,71 +62,74 @@ impl<'a> Results<'a> {
             title: &sweep.title,
             link: &sweep.link,
             complete: state.shard == Shard::WHOLE && state.is_done(),
-            points: state.points().map(PointResults::of).collect(),
+            points: points(state),
             curves: curves.collect(),
             budget: budget(state),
         }
     }
-
-    /// Adds more keys to each point, in place of any of the same names among its ratios.
-    pub fn extend_points(&mut self, extras: impl Iterator<Item = Keys>) {
-        for (point, extra) in self.points.iter_mut().zip(extras) {
-            point.estimates.extend(extra);
-        }
-    }
-
-    /// A row for each point: the swept settings, then the figures.
-    pub fn csv(&self) -> Vec<u8> {
-        csv(self.points.iter().map(|point| {
-            let mut row = point.settings.clone();
-            row.shift_remove("snr");
-            row.extend(
-                fields(point)
-                    .into_iter()
-                    .filter(|(_, value)| !value.is_object()),
-            );
-            row
-        }))
-    }
 }
 
-impl<'a> PointResults<'a> {
-    fn of((point, counts): (&'a SweepPoint, &Counts)) -> Self {
-        let mut estimates = Keys::new();
-        for (name, estimate) in [
-            ("ber", counts.ber(point.tbs)),
-            ("bler", counts.bler()),
-            ("throughput_mbps", point.throughput(counts)),
-        ] {
-            let part = |part: fn(Estimate) -> f64| estimate.map(part).into();
-            estimates.insert(name.into(), part(|e| e.value));
-            estimates.insert(format!("{name}_ci_low"), part(|e| e.low));
-            estimates.insert(format!("{name}_ci_high"), part(|e| e.high));
+/// Each point's settings and figures. Unless errors are counted, one that has not run is left out.
+fn points(state: &SweepState) -> Vec<Keys> {
+    let measure = state.sweep.measure;
+    let point = |(index, (point, counts)): (usize, (SweepPoint, &Counts))| {
+        let outcome = state.outcomes.get(&index);
+        let mut keys = fields(json!({"settings": point.settings, "curve": point.curve, "scheme": point.scheme}));
+        match measure.counts_errors() {
+            true => keys.extend(error_rates(&point, counts)),
+            false => drop(outcome?),
         }
-        Self {
-            settings: &point.settings,
-            curve: point.curve,
-            scheme: &point.scheme,
-            snr_db: point.snr_db,
-            tbs: point.tbs,
-            subframes: counts.blocks,
-            transmissions: counts.transmissions,
-            bits: counts.bits(point.tbs),
-            bit_errors: counts.bit_errors,
-            block_errors: counts.block_errors,
-            estimates,
+        keys.extend(outcome.iter().flat_map(|outcome| outcome.figures.clone()));
+        if let Some(live) = outcome.filter(|_| measure.counts_errors() && point.run.is_some()) {
+            keys.insert("simulated_bler".into(), live.simulated_bler.into());
         }
-    }
+        if measure == Measure::Coverage {
+            coverage::complete(state, index, &mut keys);
+        }
+        Some(keys)
+    };
+    state.points().enumerate().filter_map(point).collect()
 }
 
-fn fields(row: impl Serialize) -> Keys {
+/// The counts, and each ratio with the ends of its interval.
+fn error_rates(point: &SweepPoint, counts: &Counts) -> Keys {
+    let mut keys = fields(json!({
+        "snr_db": point.snr_db,
+        "tbs": point.tbs,
+        "subframes": counts.blocks,
+        "transmissions": counts.transmissions,
+        "bits": counts.bits(point.tbs),
+        "bit_errors": counts.bit_errors,
+        "block_errors": counts.block_errors,
+    }));
+    for (name, estimate) in [("ber", counts.ber(point.tbs)), ("bler", counts.bler()), ("throughput_mbps", point.throughput(counts))] {
+        let part = |part: fn(Estimate) -> f64| estimate.map(part).into();
+        keys.insert(name.into(), part(|e| e.value));
+        keys.insert(format!("{name}_ci_low"), part(|e| e.low));
+        keys.insert(format!("{name}_ci_high"), part(|e| e.high));
+    }
+    keys
+}
+
+/// A point as a row of a table: its swept settings, then those of its figures that fit a cell.
+pub fn row(point: &Keys) -> Keys {
+    let mut row = point["settings"].as_object().cloned().unwrap_or_default();
+    if point.contains_key("snr_db") {
+        row.shift_remove("snr");
+    }
+    let cells = point.iter().filter(|(_, value)| !value.is_object() && !value.is_array());
+    row.extend(cells.map(|(key, value)| (key.clone(), value.clone())));
+    row
+}
+
+pub fn fields(row: impl Serialize) -> Keys {
     match serde_json::to_value(row) {
         Ok(Value::Object(fields)) => fields,
         _ => unreachable!("a row is a structure"),
     }
 }
 
-/// Rows with the same keys as a table, with the format's version in the last column.
+/// Rows as a table with a column for each of their keys, and the format's version in the last.
 pub fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> Vec<u8> {
     let rows: Vec<Keys> = rows.into_iter().map(fields).collect();
     let cell = |value: &Value| match value {
@@ -156,13 +144,11 @@ pub fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> Vec<u8> {
         cells.push(last);
         writer.write_record(cells).expect("memory takes any row");
     };
-    let header = rows.iter().take(1).flat_map(Keys::keys);
-    write(
-        header.map(|key| csv_text(key).into_owned()).collect(),
-        "version".into(),
-    );
+    let header: Keys = rows.iter().flat_map(Keys::keys).map(|key| (key.clone(), Value::Null)).collect();
+    write(header.keys().map(|key| csv_text(key).into_owned()).collect(), "version".into());
     for row in &rows {
-        write(row.values().map(cell).collect(), VERSION.to_string());
+        let cells = header.keys().map(|key| row.get(key).map(cell).unwrap_or_default());
+        write(cells.collect(), VERSION.to_string());
     }
     writer.into_inner().expect("memory takes any row")
 }

@@ -1,4 +1,4 @@
-//! What is read from the curves: the SNR at a target, and the budget of back-off and SNR.
+//! What is read from the curves: the SNR at a target.
 
 use super::counts::Estimate;
 use super::{Counts, SweepPoint, SweepState, label};
@@ -48,19 +48,20 @@ impl Target {
 impl SweepPoint {
     /// In Mb/s.
     pub fn throughput(&self, counts: &Counts) -> Option<Estimate> {
-        Some(counts.efficiency()?.times(self.tbs as f64 / 1000.0))
+        Some(counts.efficiency()?.times(self.tbs as f64 / 1000.0 / self.subframe_ms))
     }
 }
 
 impl SweepState {
     /// One curve's points with their places on the horizontal axis, from left to right.
-    pub(super) fn along(&self, curve: usize) -> Vec<(f64, &SweepPoint, &Counts)> {
+    pub(super) fn along(&self, curve: usize) -> Vec<(f64, SweepPoint, &Counts)> {
         let x = |point: &SweepPoint| match self.sweep.x.as_str() {
             "snr" => point.snr_db,
             key => point.settings.get(key)?.as_f64(),
         };
-        let mut points: Vec<_> = (self.points().filter(|(point, _)| point.curve == curve))
-            .filter_map(|(point, counts)| Some((x(point)?, point, counts)))
+        let mut points: Vec<_> = (0..self.progress.len()).filter(|&index| self.sweep.points[index].curve == curve)
+            .map(|index| self.point(index))
+            .filter_map(|(point, counts)| Some((x(&point)?, point, counts)))
             .collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         points
@@ -101,7 +102,7 @@ impl SweepState {
                     if counts.bit_errors > 0 {
                         burst = counts.bit_errors as f64 / counts.block_errors as f64;
                     }
-                    Some((snr, target.shortfall(point, counts, burst)?))
+                    Some((snr, target.shortfall(&point, counts, burst)?))
                 }),
         )
     }
@@ -119,7 +120,7 @@ fn crossing(points: impl Iterator<Item = (f64, f64)>) -> Option<f64> {
     None
 }
 
-/// What one scheme needs in one channel under one mask.
+/// In a stored budget, what one scheme needs in one channel under one mask.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct BudgetRow {
     pub label: String,
@@ -131,13 +132,10 @@ pub struct BudgetRow {
     pub snr_db: Option<f64>,
     /// The sum: the SNR that saturated amplifiers would have to give.
     pub total_db: Option<f64>,
-    /// The SNR lies somewhere between these, if the steps were too coarse to place it.
-    #[serde(skip)]
-    pub bracket: Option<[f64; 2]>,
 }
 
 /// A row for each curve and mask. It is empty unless back-offs were measured.
-pub fn budget(state: &SweepState) -> Vec<BudgetRow> {
+pub(super) fn budget(state: &SweepState) -> Vec<BudgetRow> {
     let mut rows = Vec::new();
     for (index, (curve, peaks)) in state.sweep.curves.iter().zip(&state.peaks).enumerate() {
         let snr_db = state.snr_at(index, Target::Bler(0.01));
@@ -156,7 +154,6 @@ pub fn budget(state: &SweepState) -> Vec<BudgetRow> {
                     aclr_mask_db,
                     backoff_db,
                     snr_db,
-                    bracket: state.bracket(index, Target::Bler(0.01)),
                     total_db: backoff_db.zip(snr_db).map(|(backoff, snr)| backoff + snr),
                 }),
         );

@@ -82,6 +82,11 @@ impl Shard {
         }
     }
 
+    /// Whether the run with this number, from 0, is this shard's.
+    pub fn has_run(self, run: usize) -> bool {
+        run as u64 % self.count == self.number - 1
+    }
+
     /// This shard's part of the point at `index`.
     ///
     /// A point that may stop early needs its batches in order, so one shard takes them all.

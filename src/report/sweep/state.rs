@@ -1,26 +1,44 @@
 //! A sweep as its result files describe it: enough to report on it without its settings.
 
-use super::{Counts, Extent, Progress, Shard, ShardShare};
+use super::{Counts, Extent, Outcome, Progress, Shard, ShardShare};
+use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 /// Settings by key.
 pub type Keys = Map<String, Value>;
 
-/// What an experiment plots.
+/// What a sweep measures and plots.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Measure {
     Ber,
+    /// A stored budget is such a sweep, with back-offs among its [`Peaks`].
+    #[serde(alias = "budget")]
     Bler,
     Throughput,
     /// The highest throughput that any modulation and code rate gives.
     BestThroughput,
-    /// The amplifier's back-off plus the SNR for a BLER of 1%.
-    Budget,
+    /// The meter's figures for every antenna.
+    Meter,
+    /// One antenna's CCDF: of its samples, or of its symbols' peaks.
+    SampleCcdf,
+    SymbolCcdf,
+    /// The most power within the limits, and the SNR that is then needed.
+    Coverage,
 }
 
-/// What is to be simulated. Every shard has the same.
+impl Measure {
+    pub fn counts_errors(self) -> bool {
+        matches!(self, Self::Ber | Self::Bler | Self::Throughput | Self::BestThroughput)
+    }
+
+    pub fn is_ccdf(self) -> bool {
+        matches!(self, Self::SampleCcdf | Self::SymbolCcdf)
+    }
+}
+
+/// What is to be measured. Every shard has the same.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Sweep {
     pub title: String,
@@ -56,6 +74,16 @@ pub struct SweepPoint {
     /// Payload bits in a block.
     pub tbs: u64,
     pub extent: Extent,
+    /// The length of a subframe in ms.
+    #[serde(default = "one")]
+    pub subframe_ms: f64,
+    /// The number of the run that measures it whole. Without one it is simulated in batches.
+    #[serde(default)]
+    pub run: Option<usize>,
+}
+
+fn one() -> f64 {
+    1.0
 }
 
 /// What a curve's signal costs at the amplifier, if its experiment asks.
@@ -63,12 +91,12 @@ pub struct SweepPoint {
 pub struct Peaks {
     /// The worst antenna's sample CCDF at 1e-4, over that of `siso`.
     pub papr_rise_db: Option<f64>,
-    /// Each ACLR mask in dB, and the least output back-off that meets it.
+    /// In a stored budget, each ACLR mask in dB and the least output back-off that meets it.
     pub backoff_db: Vec<(f64, Option<f64>)>,
 }
 
 /// How far one shard of a sweep has come.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SweepState {
     pub shard: Shard,
     pub sweep: Sweep,
@@ -76,6 +104,12 @@ pub struct SweepState {
     pub peaks: Vec<Peaks>,
     /// For each point.
     pub progress: Vec<Progress>,
+    /// What runs have found, by point. A simulated point has one only if its transmitter is judged.
+    #[serde(default)]
+    pub outcomes: BTreeMap<usize, Outcome>,
+    /// The points' own files, which the sweep may write again.
+    #[serde(default)]
+    pub files: BTreeSet<String>,
 }
 
 impl Curve {
@@ -134,36 +168,62 @@ impl SweepState {
         Self {
             shard,
             peaks: Vec::new(),
+            outcomes: BTreeMap::new(),
+            files: BTreeSet::new(),
             progress: vec![Progress::default(); sweep.points.len()],
             sweep,
         }
     }
 
-    pub fn shares(&self) -> Vec<ShardShare> {
-        let points = self.sweep.points.iter().enumerate();
-        points
-            .map(|(index, point)| self.shard.share(index, point.extent))
-            .collect()
+    /// This shard's part of a point that is simulated.
+    pub fn share(&self, index: usize) -> ShardShare {
+        self.shard.share(index, self.sweep.points[index].extent)
+    }
+
+    /// The steps of a point that this shard has made, and all that are its own.
+    pub fn steps(&self, index: usize) -> (u64, u64) {
+        let (share, progress) = (self.share(index), &self.progress[index]);
+        match self.sweep.points[index].run {
+            Some(run) if self.shard.has_run(run) => (self.outcomes.contains_key(&index).into(), 1),
+            Some(_) => (0, 0),
+            None if share.is_done(progress) => (share.batches(), share.batches()),
+            None => (progress.batches, share.batches()),
+        }
+    }
+
+    /// The same over all the points.
+    pub fn position(&self) -> (u64, u64) {
+        let steps = (0..self.progress.len()).map(|index| self.steps(index));
+        steps.fold((0, 0), |sum, own| (sum.0 + own.0, sum.1 + own.1))
     }
 
     pub fn is_done(&self) -> bool {
-        let shares = self.shares();
-        shares
-            .iter()
-            .zip(&self.progress)
-            .all(|(share, progress)| share.is_done(progress))
+        let (done, all) = self.position();
+        done == all
     }
 
-    pub fn points(&self) -> impl Iterator<Item = (&SweepPoint, &Counts)> {
-        self.sweep
-            .points
-            .iter()
-            .zip(self.progress.iter().map(|progress| &progress.counts))
+    /// Whether some point is a live link's.
+    pub fn is_live(&self) -> bool {
+        self.sweep.points.iter().any(|point| point.run.is_some())
     }
 
-    /// Adds another shard's counts.
+    /// Each point and its counts. A live link's has the block size and the SNR that it found.
+    pub fn points(&self) -> impl Iterator<Item = (SweepPoint, &Counts)> {
+        (0..self.progress.len()).map(|index| self.point(index))
+    }
+
+    pub(super) fn point(&self, index: usize) -> (SweepPoint, &Counts) {
+        let point = self.sweep.points[index].clone();
+        match self.outcomes.get(&index).filter(|_| point.run.is_some()) {
+            Some(live) => (SweepPoint { tbs: live.tbs.unwrap_or(point.tbs), snr_db: point.snr_db.or(live.snr_db), ..point }, &live.counts),
+            None => (point, &self.progress[index].counts),
+        }
+    }
+
+    /// Adds another shard's results.
     pub fn absorb(&mut self, other: Self) {
         self.peaks.extend(other.peaks);
+        self.outcomes.extend(other.outcomes);
         for (sum, part) in self.progress.iter_mut().zip(&other.progress) {
             sum.batches += part.batches;
             sum.counts.add(&part.counts);
@@ -176,22 +236,18 @@ impl SweepState {
         let is_plausible = |point: &SweepPoint| {
             point.curve < curves.len()
                 && point.extent.blocks <= super::MOST_BLOCKS
-                && point.tbs < 1 << 17
+                && point.tbs < super::MOST_BITS
         };
-        let adds_up = |((share, progress), point): ((&ShardShare, &Progress), &SweepPoint)| {
-            let blocks = share.blocks_in(progress.batches);
-            blocks.is_some_and(|blocks| progress.counts.could_be(blocks, point.tbs))
+        let adds_up = |(index, progress): (usize, &Progress)| {
+            let blocks = self.share(index).blocks_in(progress.batches);
+            blocks.is_some_and(|blocks| progress.counts.could_be(blocks, points[index].tbs))
         };
         self.shard.checked().is_ok()
             && self.progress.len() == points.len()
             && (self.peaks.is_empty()
                 || (self.shard.number == 1 && self.peaks.len() == curves.len()))
             && points.iter().all(is_plausible)
-            && self
-                .shares()
-                .iter()
-                .zip(&self.progress)
-                .zip(points)
-                .all(adds_up)
+            && self.progress.iter().enumerate().all(adds_up)
+            && self.outcomes.iter().all(|(&index, outcome)| index < points.len() && outcome.is_sound())
     }
 }

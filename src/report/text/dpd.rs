@@ -32,7 +32,7 @@ const PERFORMANCE: [FigureRow<Antenna>; 6] = [
     ("Output back-off (dB)", 2, |a| Some(a.report.amplifier_output.as_ref()?.backoff_db)),
     ("Output power, at a gain of 1 (dBFS)", 2, |a| Some(a.report.amplifier_output.as_ref()?.mean_dbfs)),
     ("Drive's peak (dBFS)", 2, |a| Some(a.report.mean_dbfs? + a.report.peak_db?)),
-    ("Least output back-off (dB)", 2, |a| Some(a.backoff.filter(|point| point.meets_limits)?.output_backoff_db)),
+    ("Least output back-off (dB)", 2, |a| Some(a.backoff.as_ref().filter(|point| point.meets_limits)?.output_backoff_db)),
 ];
 
 /// The rows that have a figure in some column.

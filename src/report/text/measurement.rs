@@ -1,8 +1,8 @@
 //! The report of `papr` for people.
 
 use super::layout::{figure, table};
-use crate::meter::{AntennaReport, CcdfLevels, OperatingPoint, OutputReport, Transfer};
-use crate::report::antenna::Antenna;
+use crate::meter::{AntennaReport, CcdfLevels, OutputReport, Transfer};
+use crate::report::antenna::{Antenna, OperatingPoint};
 use crate::report::measurement::Measurement;
 
 /// A column of the table.
@@ -21,7 +21,10 @@ pub fn text(measurement: &Measurement) -> String {
         figures(&measurement.groups())
     );
     if let Some(db) = measurement.required_backoff_db {
-        text += &format!("\nThe worst antenna needs {db:.2} dB of output back-off.\n");
+        let points = measurement.antennas.iter().filter_map(|antenna| antenna.backoff.as_ref());
+        let binding = points.filter(|point| point.output_backoff_db == db).find_map(|point| point.binding.as_ref());
+        let binding = binding.map_or(String::new(), |check| format!("; the limit that binds is {check}"));
+        text += &format!("\nThe worst antenna needs {db:.2} dB of output back-off{binding}.\n");
     }
     if let Some(note) = &measurement.note {
         text += &format!("\n{note}\n");
@@ -126,50 +129,6 @@ impl Sheet<'_> {
         self.row("  input back-off there (dB)", 2, |c| {
             Some(c.backoff?.input_backoff_db)
         });
-        self.row("  ACLR there (dB)", 1, |c| c.backoff?.aclr_db);
-        self.row("  EVM there (%)", 2, |c| c.backoff?.evm_percent);
     }
 }
 
-/// The main figures of a sweep, with a row for each antenna of each labelled point.
-pub fn sweep(points: &[(String, &[Antenna])]) -> String {
-    type Figure = fn(&Antenna) -> Option<f64>;
-    let mut figures: Vec<(&str, usize, Figure)> = vec![
-        ("carries", 0, |a| Some(a.tx_antenna? as f64)),
-        ("mean dBFS", 2, |a| a.report.mean_dbfs),
-        ("1e-3 dB", 2, |a| a.report.sample_ccdf_db.0[2]),
-        ("1e-4 dB", 2, |a| a.report.sample_ccdf_db.0[3]),
-        ("peak dB", 2, |a| a.report.peak_db),
-        ("of only %", 1, |a| a.report.shares.seen_percent()),
-        ("CM dB", 2, |a| a.report.cubic_metric_db),
-        ("EVM %", 2, |a| a.report.evm_percent),
-        ("ACLR dB", 1, |a| a.report.aclr_db),
-        ("gain dB", 2, |a| Some(a.transfer.as_ref()?.gain_db)),
-        ("least back-off dB", 2, |a| {
-            Some(
-                a.backoff
-                    .filter(|point| point.meets_limits)?
-                    .output_backoff_db,
-            )
-        }),
-    ];
-    let all = || points.iter().flat_map(|(_, antennas)| *antennas);
-    figures.retain(|(_, _, value)| all().any(|antenna| value(antenna).is_some()));
-    let headings = ["", "antenna"]
-        .into_iter()
-        .chain(figures.iter().map(|figure| figure.0));
-    let mut rows = vec![headings.map(String::from).collect::<Vec<_>>()];
-    for (label, antennas) in points {
-        for (antenna, number) in antennas.iter().zip(1..) {
-            let label = if number == 1 { label.as_str() } else { "" };
-            let mut row = vec![label.into(), number.to_string()];
-            row.extend(
-                figures
-                    .iter()
-                    .map(|(_, decimals, value)| figure(value(antenna), *decimals)),
-            );
-            rows.push(row);
-        }
-    }
-    table(&rows)
-}

@@ -6,7 +6,9 @@ mod layout;
 mod link;
 mod listings;
 mod measurement;
-mod simulation;
+mod sweep;
+mod coverage;
+mod error_rates;
 
 pub use layout::{figure, percent};
 
@@ -18,24 +20,7 @@ pub fn text(report: &Report) -> String {
         Findings::Link(report) => link::text(report),
         Findings::Measurement(found) => measurement::text(found),
         Findings::Dpd(found) => dpd::text(found),
-        Findings::Points { points, .. } => {
-            let rows = points.iter().flat_map(|point| match &point.findings {
-                Findings::Measurement(found) => found.labelled(&point.label),
-                _ => Vec::new(),
-            });
-            let notes = points.iter().filter_map(|point| match &point.findings {
-                Findings::Measurement(found) => Some(format!("\n{}\n", found.note.as_ref()?)),
-                _ => None,
-            });
-            let notes: String = notes
-                .collect::<std::collections::BTreeSet<_>>()
-                .into_iter()
-                .collect();
-            measurement::sweep(&rows.collect::<Vec<_>>()) + &notes
-        }
-        Findings::ErrorRates(rates) if rates.state.shard.count > 1 => String::new(),
-        Findings::ErrorRates(rates) => simulation::summary(rates),
-        Findings::Ccdfs(report) => simulation::ccdfs(report),
+        Findings::Sweep(report) => sweep::text(report),
         Findings::Listing { link, listing } => listings::text(link.as_ref(), listing.as_ref()),
     };
     let findings = findings + &dpd::predistortion(&report.predistortion);

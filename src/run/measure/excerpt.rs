@@ -1,22 +1,18 @@
 //! A stretch of a signal in memory, for the work that needs the samples again and again.
 
-use std::collections::VecDeque;
-
-use crossbeam_channel::Sender;
-
 use super::capture::Capture;
-use super::listen::Heard;
 use crate::dsp::{Sample, from_db};
 use crate::error::Result;
 use crate::meter::{Gate, MeterSettings, RfChannel};
-use crate::radio::{Faults, Read, SampleBlock, Source, StreamInfo};
+use crate::radio::{Read, SampleBlock, Source};
 use crate::rf::{Band, TRAINING_SAMPLES, loudest};
-use crate::stream::{Chain, Meters};
+use crate::scenario::Stages;
+use crate::stream::{Meters, Place};
 
 /// The most samples of each antenna in an excerpt.
 pub const EXCERPT_SAMPLES: usize = 1 << 20;
 
-/// Each antenna's samples before any predistorter, and how to measure them.
+/// Each antenna's samples after crest reduction, and how to measure them.
 #[derive(Debug, Clone)]
 pub struct Excerpt {
     pub samples: Vec<Vec<Sample>>,
@@ -26,22 +22,15 @@ pub struct Excerpt {
 }
 
 impl Excerpt {
-    /// A recording's `channels` after the level and the crest reduction of a `chain`.
-    pub fn of_recording(channels: &[Vec<Sample>], chain: &Chain, meter: &MeterSettings) -> Self {
-        let shaped = channels
-            .iter()
-            .enumerate()
-            .map(|(n, samples)| chain.shape(n, samples));
-        let (references, samples) = shaped.map(|[level, clipped]| (level, clipped)).unzip();
-        Self {
-            samples,
-            references,
-            // It starts anywhere in a subframe.
-            meter: MeterSettings {
-                frame: None,
-                ..meter.clone()
-            },
-        }
+    /// A recording's `channels` after the level and the crest reduction of the `stages`.
+    pub fn of_recording(channels: &[Vec<Sample>], stages: &Stages, meter: &MeterSettings) -> Result<Self> {
+        let (mut chain, mut references) = (stages.chain(..=Place::Crest)?, channels.to_vec());
+        chain.apply(..=Place::Level, &mut references)?;
+        let mut samples = references.clone();
+        chain.apply(Place::Crest.., &mut samples)?;
+        // It starts anywhere in a subframe.
+        let meter = MeterSettings { frame: None, ..meter.clone() };
+        Ok(Self { samples, references, meter })
     }
 }
 
@@ -82,26 +71,6 @@ pub struct Preview {
 impl Preview {
     /// Reads all of a `source`, and keeps a stretch of up to `len` samples.
     pub fn of(source: &mut dyn Source, gate: Gate, len: usize) -> Result<Self> {
-        Self::reading(source, gate, len, |_| true)
-    }
-
-    /// For a source that can be read only once: reads its start, and gives it back whole.
-    pub fn of_start(mut source: Box<dyn Source>, gate: Gate) -> Result<(Self, Box<dyn Source>)> {
-        let (mut read, mut samples) = (VecDeque::new(), 0);
-        let preview = Self::reading(&mut *source, gate, EXCERPT_SAMPLES, |block| {
-            read.push_back(block.clone());
-            samples += block.len();
-            samples < EXCERPT_SAMPLES
-        })?;
-        Ok((preview, Box::new(Rewound { read, source })))
-    }
-
-    fn reading(
-        source: &mut dyn Source,
-        gate: Gate,
-        len: usize,
-        mut goes_on: impl FnMut(&SampleBlock) -> bool,
-    ) -> Result<Self> {
         const BLOCK: usize = 1 << 14;
         let channels = source.info().channels;
         let meter = MeterSettings {
@@ -122,9 +91,6 @@ impl Preview {
             }
             meters.add(&block);
             capture.add(&block);
-            if !goes_on(&block) {
-                break;
-            }
         }
         let powers = meters
             .finish()
@@ -134,90 +100,5 @@ impl Preview {
             powers: powers.map(|db| db.map_or(0.0, from_db)).collect(),
             stretch: capture.finish(),
         })
-    }
-}
-
-/// A source, after the blocks that were read from it early.
-struct Rewound {
-    read: VecDeque<SampleBlock>,
-    source: Box<dyn Source>,
-}
-
-impl Source for Rewound {
-    fn info(&self) -> StreamInfo {
-        self.source.info()
-    }
-
-    fn read(&mut self, block: &mut SampleBlock, most: usize) -> Result<Read> {
-        if self.read.is_empty() {
-            return self.source.read(block, most);
-        }
-        block.resize(0);
-        (block.index, block.gap) = (self.read[0].index, self.read[0].gap);
-        while block.len() < most
-            && let Some(first) = self
-                .read
-                .front_mut()
-                .filter(|first| block.is_empty() || !first.gap)
-        {
-            let len = first.len().min(most - block.len());
-            for (channel, samples) in block.channels.iter_mut().zip(&mut first.channels) {
-                channel.extend(samples.drain(..len));
-            }
-            (first.index, first.gap) = (first.index + len as u64, false);
-            self.read.pop_front_if(|first| first.is_empty());
-        }
-        Ok(Read::Samples)
-    }
-
-    fn faults(&self) -> Faults {
-        self.source.faults()
-    }
-}
-
-/// A source that no listener reads, and that reports as one would once it is dropped.
-pub struct Counted {
-    source: Box<dyn Source>,
-    samples: u64,
-    report: Sender<Heard>,
-}
-
-impl Counted {
-    pub fn new(source: Box<dyn Source>, report: Sender<Heard>) -> Self {
-        Self {
-            source,
-            samples: 0,
-            report,
-        }
-    }
-}
-
-impl Source for Counted {
-    fn info(&self) -> StreamInfo {
-        self.source.info()
-    }
-
-    fn read(&mut self, block: &mut SampleBlock, most: usize) -> Result<Read> {
-        let read = self.source.read(block, most)?;
-        self.samples += if read == Read::Samples {
-            block.len() as u64
-        } else {
-            0
-        };
-        Ok(read)
-    }
-
-    fn faults(&self) -> Faults {
-        self.source.faults()
-    }
-}
-
-impl Drop for Counted {
-    fn drop(&mut self) {
-        let _ = self.report.try_send(Heard {
-            samples: self.samples,
-            faults: self.faults(),
-            ..Heard::default()
-        });
     }
 }

@@ -1,18 +1,19 @@
 //! Learns predistorters through a coupler, emulated or real, and measures what they do.
 
 use super::excerpt::Excerpt;
-use super::masking::Masking;
-use super::rehearsal::Material;
+use super::own::OwnSignal;
 use crate::channel::{ChannelSettings, Emulator, Signal, derive_seed};
+use crate::dsp::vector::energy;
 use crate::dsp::{Sample, to_db};
 use crate::error::{Error, Result};
-use crate::meter::{EverySample, Meter, MeterSettings, OutputReport, TestBench, Transfer};
+use crate::meter::{EverySample, Meter, MeterSettings, Transfer};
 use crate::report::Antenna;
-use crate::rf::{
-    Amplifier, AmplifierFit, AmplifierStage, PredistorterStatus, Predistorters, TRAINING_SAMPLES,
-    loudest, reaching,
-};
-use crate::stream::{Rounds, SentStretch, Sighting};
+use crate::rf::{Amplifier, AmplifierFit, Band, PredistorterStatus, Predistorters, TRAINING_SAMPLES, Thoroughness, loudest, reaching};
+use crate::run::bench::Bench;
+use crate::run::calibration::{Calibrated, roomy_band};
+use crate::run::masking::Masking;
+use crate::scenario::{Pa, Stages};
+use crate::stream::{Place, Reading, Rounds, SentStretch, Sighting};
 
 /// The loop has settled long before this.
 const MOST_ROUNDS: u64 = 8;
@@ -29,40 +30,35 @@ pub struct Learning {
     pub status: Vec<PredistorterStatus>,
     pub before: Vec<Antenna>,
     pub after: Vec<Antenna>,
-    /// The best model that there is, and the signal, for a search of the back-off.
-    pub amplifier: Amplifier,
-    pub excerpt: Excerpt,
+    /// The signal and the best model that there is, without a predistorter.
+    pub bench: Bench,
     /// Why some antennas have no predistorter.
     pub errors: Vec<Error>,
 }
 
 impl Learning {
-    pub fn of_model(coupler: &EmulatedCoupler, material: &Material) -> Result<Self> {
-        let excerpt = material.excerpt(JUDGED_SAMPLES);
-        let mut learning = Self::of(&coupler.learn(&excerpt.samples)?, excerpt)?;
-        let (amplifier, excerpt) = (&coupler.amplifier, &learning.excerpt);
-        learning.before = excerpt.amplified(amplifier, &Predistorters::default());
-        learning.after = excerpt.amplified(amplifier, &learning.predistorters);
-        learning.amplifier = amplifier.clone();
+    /// From the amplifier of a run's stages, behind a coupler with this `channel`.
+    pub fn of_model(run: &Calibrated, channel: &ChannelSettings) -> Result<Self> {
+        let wanted = run.wanted(JUDGED_SAMPLES)?;
+        let band = roomy_band(&wanted, run.stages.sample_rate)?;
+        let rounds = EmulatedCoupler::new(&run.stages, channel.clone(), band, &wanted).learn(&wanted)?;
+        let mut learning = Self::of(&rounds, run)?;
+        learning.bench.stages = run.stages.clone();
+        learning.before = Bench { masking: None, ..learning.bench.clone() }.predicted()?;
+        learning.after = learning.bench.with(&learning.predistorters).predicted()?;
         learning.origin =
             "It was learnt through an emulated coupler. The figures are at the model's own output."
                 .into();
         Ok(learning)
     }
 
-    /// From a radio's closed loop, which has sent the `material`.
-    pub fn of_coupler(
-        rounds: &Rounds,
-        material: &Material,
-        masking: Option<&Masking>,
-    ) -> Result<Self> {
-        let mut learning = Self::of(rounds, material.excerpt(JUDGED_SAMPLES))?;
-        let meter = &learning.excerpt.meter;
+    /// From a radio's closed loop.
+    pub fn of_coupler(rounds: &Rounds, run: &Calibrated) -> Result<Self> {
+        let mut learning = Self::of(rounds, run)?;
+        let (meter, masking) = (&run.meter, Masking::of(run.scenario));
         // The subframes that a capture lies in, as they should be, and where in them it starts.
         let ideal = |seen: &Sighting| {
-            let Material::Own(own) = material else {
-                return None;
-            };
+            let own = OwnSignal::of(run.scenario)?;
             let len = own.link.subframe_len() as u64;
             let serials = seen.index / len..(seen.index + seen.output.len() as u64).div_ceil(len);
             Some((own.unclipped(serials), (seen.index % len) as usize))
@@ -90,13 +86,13 @@ impl Learning {
                 .push(measure(&antenna.first, None).unwrap_or_default());
             learning
                 .after
-                .push(measure(&antenna.latest, masking).unwrap_or_default());
+                .push(measure(&antenna.latest, masking.as_ref()).unwrap_or_default());
         }
         learning.origin = "ACLR and EVM are measured through the coupler. The back-off is from the model's saturation.".into();
         Ok(learning)
     }
 
-    fn of(rounds: &Rounds, excerpt: Excerpt) -> Result<Self> {
+    fn of(rounds: &Rounds, run: &Calibrated) -> Result<Self> {
         let fits: Vec<_> = rounds
             .antennas
             .iter()
@@ -117,7 +113,7 @@ impl Learning {
                 .map(Error::Run),
             );
         }
-        let Some(amplifier) = Amplifier::of_fits(&fits, excerpt.meter.sample_rate) else {
+        let Some(amplifier) = Amplifier::of_fits(&fits, run.stages.sample_rate) else {
             let early = Error::Run(
                 "the signal ended before anything was learnt; send it for longer".into(),
             );
@@ -130,48 +126,68 @@ impl Learning {
             status: rounds.status(),
             before: Vec::new(),
             after: Vec::new(),
-            amplifier,
-            excerpt,
+            bench: Bench {
+                excerpt: run.excerpt(JUDGED_SAMPLES)?,
+                // The model takes in all that follows the predistorter.
+                stages: Stages { amplifier: Some(Pa::Model(amplifier)), predistorters: None, through: None, ..run.stages.clone() },
+                masking: Masking::of(run.scenario),
+            },
             errors,
         })
     }
 }
 
-/// An amplifier with a coupler on each antenna, as the channel emulator gives them.
-pub struct EmulatedCoupler {
-    pub amplifier: Amplifier,
-    pub channel: ChannelSettings,
-    pub signal: Signal,
-    pub seed: u64,
+/// What follows a chain's predistorter, with a coupler on each antenna from the channel emulator.
+pub struct EmulatedCoupler<'a> {
+    stages: &'a Stages,
+    amplifier: &'a Pa,
+    channel: ChannelSettings,
+    signal: Signal,
 }
 
-impl EmulatedCoupler {
+impl<'a> EmulatedCoupler<'a> {
+    /// For signals like `wanted`, which fill `band`. Panics unless the `stages` have an amplifier.
+    pub fn new(stages: &'a Stages, channel: ChannelSettings, band: Band, wanted: &[Vec<Sample>]) -> Self {
+        let power = |samples: &Vec<Sample>| {
+            let stretch = loudest(samples, TRAINING_SAMPLES);
+            f64::from(energy(stretch)) / stretch.len() as f64
+        };
+        Self {
+            stages,
+            amplifier: stages.amplifier.as_ref().expect("it was checked"),
+            channel,
+            signal: Signal {
+                nominal_power: wanted.iter().map(power).sum(),
+                occupied_hz: band.width * stages.signal.sample_rate,
+                ..stages.signal
+            },
+        }
+    }
+
     /// Runs the closed loop on signals like each antenna's `wanted` one, until it settles.
     ///
     /// A model cannot be harmed, so part of the signal drives it to saturation, and what is learnt
     /// holds at every level.
     pub fn learn(&self, wanted: &[Vec<Sample>]) -> Result<Rounds> {
         let probe = |(n, samples): (usize, &Vec<Sample>)| {
-            let saturation = self.amplifier.on(n).saturation_power().sqrt();
+            let saturation = self.amplifier.saturation_power(n).sqrt();
             reaching(saturation as f32, loudest(samples, ROUND_SAMPLES))
         };
         let mut wanted: Vec<_> = wanted.iter().enumerate().map(probe).collect();
         let len = wanted.iter().map(Vec::len).max().unwrap_or(0);
         (wanted.iter_mut()).for_each(|samples| samples.resize(len, Sample::ZERO));
-        let (rate, search) = (Some(self.signal.sample_rate), self.amplifier.thoroughness());
-        let mut rounds = Rounds::new(wanted.len(), rate, search, false);
+        let search = self.amplifier.model().map_or(Thoroughness::Quick, Amplifier::thoroughness);
+        let mut rounds = Rounds::new(wanted.len(), self.stages.sample_rate, search, false);
         for round in 0..MOST_ROUNDS {
-            let (predistorters, mut sightings) = (rounds.predistorters(), Vec::new());
-            for (n, wanted) in wanted.iter().enumerate() {
-                let drive =
-                    (predistorters.on(n)).map_or_else(|| wanted.clone(), |own| own.apply(wanted));
-                let sent = SentStretch {
-                    index: 0,
-                    wanted: vec![wanted.clone()],
-                    drive: vec![drive],
-                };
-                let heard = self.hear(&sent.drive, n, round)?;
-                sightings.extend(Sighting::each(&sent, &[heard], 0.0, None));
+            let stages = Stages { predistorters: Some(rounds.predistorters()), ..self.stages.clone() };
+            let (mut chain, mut drive) = (stages.chain(Place::Predistorter..)?, wanted.clone());
+            chain.apply(..=Place::Predistorter, &mut drive)?;
+            let mut output = drive.clone();
+            chain.apply(Place::Through.., &mut output)?;
+            let mut sightings = Vec::new();
+            for (n, (drive, output)) in drive.into_iter().zip(output).enumerate() {
+                let sent = SentStretch { index: 0, wanted: vec![wanted[n].clone()], drive: vec![drive] };
+                sightings.extend(Sighting::each(&sent, &[self.hear(output, n, round)?], 0.0, None));
             }
             rounds.observe(sightings);
             if rounds.is_at_rest() {
@@ -182,44 +198,43 @@ impl EmulatedCoupler {
         Ok(rounds)
     }
 
-    fn hear(&self, drive: &[Vec<Sample>], antenna: usize, round: u64) -> Result<Vec<Sample>> {
-        let channel = ChannelSettings {
-            amplifier: Some(self.amplifier.on(antenna)),
-            ..self.channel.clone()
-        };
-        let seed = derive_seed(derive_seed(self.seed, round), antenna as u64);
-        let mut emulator = Emulator::new(&channel, &self.signal.one_antenna(), seed)?;
+    fn hear(&self, output: Vec<Sample>, antenna: usize, round: u64) -> Result<Vec<Sample>> {
+        let seed = derive_seed(derive_seed(self.stages.seed, round), antenna as u64);
+        let mut emulator = Emulator::new(&self.channel, &self.signal.one_antenna(), seed)?;
         let (mut heard, mut rest) = ([Vec::new()], [Vec::new()]);
-        emulator.process(drive, &mut heard);
+        emulator.process(&[output], &mut heard);
         emulator.flush(&mut rest);
         Ok([heard, rest].concat().concat())
     }
 }
 
 impl Excerpt {
-    /// Each antenna as a model of the `amplifier` gives it out, after any `predistorters`.
-    pub fn amplified(&self, amplifier: &Amplifier, predistorters: &Predistorters) -> Vec<Antenna> {
-        let antenna = |(n, (samples, reference)): (usize, (&Vec<Sample>, &Vec<Sample>))| {
-            let (amplifier, predistorter) = (&amplifier.on(n), predistorters.on(n));
-            let bench = TestBench {
-                samples,
-                reference,
-                predistorter,
-                amplifier,
-                settings: &self.meter,
-                mask: None,
-            };
-            let (report, curves, _) = bench.measure(1.0);
-            let wanted = loudest(samples, TRAINING_SAMPLES);
-            let drive = predistorter.map_or_else(|| wanted.to_vec(), |own| own.apply(wanted));
-            let output = AmplifierStage::at_rate(amplifier, self.meter.sample_rate).apply(&drive);
-            Antenna {
-                transfer: Transfer::between(&output, wanted, 0.0, &MeterSettings::default()),
-                ..Antenna::of(report, curves)
-            }
-        };
-        let antennas = self.samples.iter().zip(&self.references);
-        antennas.enumerate().map(antenna).collect()
+    /// The excerpt with only an amplifier after it.
+    pub fn on_bench(mut self, amplifier: Pa) -> Bench {
+        let len = self.samples.iter().map(Vec::len).max().unwrap_or(0);
+        (self.samples.iter_mut().chain(&mut self.references)).for_each(|samples| samples.resize(len, Sample::ZERO));
+        let stages = Stages { amplifier: Some(amplifier), ..Stages::of_recording(self.meter.sample_rate, self.samples.len()) };
+        Bench { excerpt: self, stages, masking: None }
+    }
+}
+
+impl Bench {
+    pub fn with(&self, predistorters: &Predistorters) -> Self {
+        let mut bench = self.clone();
+        bench.stages.predistorters = Some(predistorters.clone());
+        bench
+    }
+
+    /// Each antenna as the amplifier gives it out, with its AM/AM and AM/PM from the wanted signal.
+    pub fn predicted(&self) -> Result<Vec<Antenna>> {
+        let (driven, wanted) = (self.driven(0.0)?, self.before(Place::Predistorter, 0.0)?);
+        let mut antennas = driven.antennas();
+        for ((antenna, output), all) in antennas.iter_mut().zip(driven.amplified()?).zip(&wanted) {
+            let wanted = loudest(all, TRAINING_SAMPLES);
+            let start = wanted.first().and_then(|first| all.element_offset(first)).unwrap_or(0);
+            antenna.transfer = Transfer::between(&output[start..][..wanted.len()], wanted, 0.0, &MeterSettings::default());
+        }
+        Ok(antennas)
     }
 }
 
@@ -242,20 +257,11 @@ pub(super) fn sighted(
         meter.restart_at(seen.index);
         meter.process_subframe(samples, reference, true);
         meter.finish();
-        (meter.report(), meter.curves())
+        Reading::of(&mut meter)
     };
     let output = fit.at_unit_gain(&seen.output);
-    let ((mut report, mut curves), (after, spectra)) =
-        (read(&seen.drive, None), read(&output, reference));
-    (report.evm_percent, report.aclr_db) = (after.evm_percent, after.aclr_db);
-    (report.aclr_lower_db, report.aclr_upper_db) = (after.aclr_lower_db, after.aclr_upper_db);
-    report.amplifier_output = after.mean_dbfs.map(|mean_dbfs| OutputReport {
-        mean_dbfs,
-        backoff_db: fit.model.saturation_dbfs() - mean_dbfs,
-        peak_db: after.peak_db,
-        sample_ccdf_db: after.sample_ccdf_db,
-    });
-    curves.spectrum = spectra.spectrum;
+    let mut reading = read(&seen.drive, None);
+    reading.add_output(read(&output, reference), fit.model.saturation_dbfs());
     let transfer = Transfer::between(&output, &seen.wanted, 0.0, &MeterSettings::default());
     let transfer = transfer.map(|transfer| Transfer {
         gain_db: transfer.gain_db + to_db(fit.gain.norm_sqr()),
@@ -267,6 +273,6 @@ pub(super) fn sighted(
     });
     Antenna {
         transfer,
-        ..Antenna::of(report, curves)
+        ..Antenna::of(reading.report, reading.curves)
     }
 }

@@ -18,8 +18,8 @@ pub struct Listener {
     pub meter: MeterSettings,
     /// How far into a subframe the first sample lies, if the `meter` has a frame.
     pub frame_offset: u64,
-    /// Makes the capture for a number of channels, if samples are to be kept.
-    pub capture: Option<fn(usize) -> Capture>,
+    /// Set if samples are to be kept.
+    pub capture: Option<Capture>,
     /// It reports here once, as it ends.
     pub report: Sender<Heard>,
 }
@@ -44,7 +44,7 @@ impl Listener {
         let mut thread = ListenThread {
             intake,
             meters: Meters::new(&meter, info.channels, self.frame_offset),
-            capture: self.capture.map(|make| make(info.channels)),
+            capture: self.capture,
             samples: 0,
         };
         session.spawn("listen", move |context| {

@@ -1,57 +1,44 @@
-//! Our own signal, measured as it is made.
+//! Our own signal away from the stream: for a search, and as the reference for a coupler.
 
 use std::ops::Range;
 
 use super::excerpt::Excerpt;
 use super::locate::{envelope, place};
-use crate::dsp::Sample;
-use crate::error::{Error, Result};
+use crate::dsp::{Sample, Stage};
+use crate::error::Result;
 use crate::meter::MeterSettings;
-use crate::phy::{Link, SUBFRAMES_PER_FRAME, Transmitter};
+use crate::phy::{Link, Transmitter};
 use crate::radio::SampleBlock;
-use crate::report::Antenna;
-use crate::stream::{Meters, Pattern, RunControl, own_signal};
+use crate::scenario::{Scenario, Signal, Stages};
+use crate::stream::Pattern;
 
 /// How far apart, in subframes, a radio's two counts of samples may be.
 const REACH: u64 = 500;
 
-/// A link that carries the test pattern, and how to measure it.
+/// A link that carries the test pattern.
 #[derive(Clone)]
 pub struct OwnSignal {
     pub link: Link,
-    pub meter: MeterSettings,
     pub first_subframe: u64,
-    pub subframes: u64,
 }
 
 impl OwnSignal {
-    /// Each antenna's levels and spectrum, measured on this thread.
-    pub fn levels(&self, monitor: &RunControl) -> Result<Vec<Antenna>> {
-        let meter = own_signal(self.meter.clone(), &self.link);
-        let (mut meters, mut replica) = (
-            Meters::new(&meter, self.link.tx_antennas(), 0),
-            self.replica(),
-        );
-        for serial in 0..self.subframes {
-            if monitor.is_stopping() {
-                return Err(Error::Run(
-                    "stopped while peaks were being measured, which keeps no progress".into(),
-                ));
-            }
-            meters.add_samples(replica.subframe(serial));
-        }
-        Ok(Antenna::each(&meters.finish()))
+    pub fn of(scenario: &Scenario) -> Option<Self> {
+        let Some(Signal::Own { link, first_subframe, .. }) = &scenario.source else {
+            return None;
+        };
+        Some(Self { link: link.clone(), first_subframe: *first_subframe as u64 })
     }
 
-    /// Whole subframes from the start, with about `most` samples in all.
-    pub fn excerpt(&self, most: usize) -> Excerpt {
-        let subframes = (most / self.link.subframe_len()).max(1) as u64;
-        let serials = 0..self.subframes.min(subframes);
-        Excerpt {
-            samples: self.replica().samples(serials.clone()),
-            references: self.unclipped(serials),
-            meter: own_signal(self.meter.clone(), &self.link),
+    /// The first `subframes`, through any user's stage on their subcarriers.
+    pub fn excerpt(&self, subframes: u64, stages: &Stages, meter: &MeterSettings) -> Result<Excerpt> {
+        let (mut replica, mut stage) = (self.replica(), stages.subcarrier_stage(&self.link));
+        let mut samples = vec![Vec::new(); self.link.tx_antennas()];
+        for serial in 0..subframes {
+            let subframe = replica.subframe_through(serial, stage.as_mut().map(|stage| &mut **stage as _))?;
+            (samples.iter_mut().zip(subframe)).for_each(|(all, subframe)| all.extend_from_slice(subframe));
         }
+        Ok(Excerpt { samples, references: self.unclipped(0..subframes), meter: meter.clone() })
     }
 
     /// Each antenna's samples over a run of subframes, without crest reduction.
@@ -107,12 +94,15 @@ pub struct Replica {
 impl Replica {
     /// Each antenna's samples in the subframe that has `serial` others before it.
     pub fn subframe(&mut self, serial: u64) -> &[Vec<Sample>] {
-        let number = ((self.first_subframe + serial) % SUBFRAMES_PER_FRAME as u64) as usize;
+        self.subframe_through(serial, None).expect("only a stage can fail")
+    }
+
+    fn subframe_through(&mut self, serial: u64, stage: Option<&mut dyn Stage>) -> Result<&[Vec<Sample>]> {
+        let number = ((self.first_subframe + serial) % self.link.subframes_per_frame() as u64) as usize;
         let payload = &mut self.payload[..self.link.payload_bytes(number)];
         self.pattern.fill(serial, payload);
-        self.transmitter
-            .transmit(number, payload, &mut self.block.channels);
-        &self.block.channels
+        self.transmitter.transmit_through(stage, number, payload, &mut self.block.channels)?;
+        Ok(&self.block.channels)
     }
 
     /// Each antenna's samples over a run of subframes.

@@ -12,6 +12,9 @@ use crate::rf::{
     Amplifier, AmplifierFit, Band, CouplerFault, FEWEST_SAMPLES, PredistorterStatus, Predistorters,
     Thoroughness, WORST_NMSE_DB,
 };
+use crate::run::bench::Bench;
+use crate::run::masking::Masking;
+use crate::scenario::Pa;
 use crate::stream::{RunControl, SentStretch, Sighting, Sightings};
 
 /// The most samples of each channel that are fitted.
@@ -40,7 +43,7 @@ struct Paired {
 }
 
 impl RecordedPair {
-    pub fn learn(self, monitor: &RunControl) -> Result<Learning> {
+    pub fn learn(self, masking: Option<Masking>, monitor: &RunControl) -> Result<Learning> {
         let mut meter = self.meter.clone();
         let Paired {
             sightings,
@@ -102,6 +105,7 @@ impl RecordedPair {
             samples: wanted,
             meter,
         };
+        let bench = Bench { masking, ..excerpt.on_bench(Pa::Model(amplifier)) };
         let mut origin =
             "Before is measured. After is what the model predicts, and no measurement.".to_string();
         if is_predistorted {
@@ -112,12 +116,11 @@ impl RecordedPair {
             status: (0..fits.len())
                 .map(|n| PredistorterStatus::of(predistorters.on(n)))
                 .collect(),
-            after: excerpt.amplified(&amplifier, &predistorters),
+            after: bench.with(&predistorters).predicted()?,
             fits,
             before,
             predistorters,
-            amplifier,
-            excerpt,
+            bench,
             errors,
         })
     }

@@ -1,17 +1,124 @@
-//! Jobs of many points: any job over a grid, the simulator's error rates, and experiments' CCDFs.
+//! The one sweep. It runs any scenario at each point, and owns resuming, shards and stopping.
 
-mod campaign;
-mod ccdfs;
 mod folder;
-mod peaks;
-mod runner;
+mod point;
 mod schedule;
-mod simulation;
 pub mod store;
 
-pub use campaign::{CampaignJob, CampaignPoint};
-pub use ccdfs::CcdfJob;
 pub use folder::ResultsFolder;
-pub use peaks::PeakCost;
-pub use runner::{PointJob, SweepJob};
-pub use simulation::{MergeJob, SimulationJob};
+pub use point::{Point, Role};
+
+use super::control::{Control, Job};
+use crate::error::Result;
+use crate::report::sweep::coverage::{Candidate, candidates};
+use crate::report::sweep::{Measure, Shard, SweepReport, SweepState, label};
+use crate::report::{Findings, Report, Timing, Trace};
+use crate::scenario::Device;
+use crate::text::output::refuse_existing;
+
+pub struct Sweep {
+    pub state: SweepState,
+    pub points: Vec<Point>,
+    pub folder: Option<ResultsFolder>,
+    /// The most points to run at once.
+    pub threads: usize,
+    /// Whether the points' own files may replace others.
+    pub force: bool,
+    /// A plot or a table needs the meters' curves, so a point without them must run again.
+    pub needs_curves: bool,
+    /// The command that merges shards.
+    pub command: &'static str,
+}
+
+impl Job for Sweep {
+    fn run(self: Box<Self>, control: &Control) -> Result<Report> {
+        let Self { mut state, mut points, folder, .. } = *self;
+        let mut is_resumed = false;
+        if let Some(folder) = &folder {
+            is_resumed = folder.resume(&mut state)?;
+        }
+        points.retain(|point| point.is_due(&mut state, self.needs_curves));
+        if let (done @ 1.., all) = state.position() {
+            tracing::info!("resuming from {}%", 100 * done / all);
+        }
+        for file in points.iter().flat_map(|point| &point.files) {
+            refuse_existing(file.as_ref(), !state.files.insert(file.clone()) || self.force)?;
+        }
+        let radios = points.iter().filter_map(|point| match &point.scenario.device {
+            Device::Radio(radio) => Some(radio.clone()),
+            _ => None,
+        });
+        let opening = control.monitor.wait_for("the radio was still being opened");
+        control.check_radios(&radios.collect::<Vec<_>>())?;
+        drop(opening);
+
+        let save = |state: &SweepState| folder.as_ref().map_or(Ok(()), |folder| store::save(&folder.path, state));
+        // Saving now shows that the folder can be written, before any work is done.
+        save(&state)?;
+        let threads = if points.iter().all(Point::runs_beside_others) { self.threads } else { 1 };
+        let ended = schedule::run(&points, state, threads, control, save)?;
+        let mut report = conclude(ended.state, ended.traces, folder.as_ref().map(|folder| (folder, is_resumed)), self.command);
+        if let Some(error) = ended.error {
+            report.is_bad_input = error.exit_status() == 2;
+            report.errors.insert(0, error.to_string());
+        }
+        let effort = ended.effort;
+        let each_us = |cpu| Timing::each_us(cpu, effort.subframes);
+        report.timing = Timing {
+            tx_cpu_us_per_subframe: each_us(effort.transmitter),
+            rx_cpu_us_per_subframe: each_us(effort.receiver),
+            channel_cpu_us_per_subframe: each_us(effort.channel),
+            subframes_per_core_second: each_us(effort.transmitter + effort.channel + effort.receiver).map(|us| 1e6 / us),
+            ..Timing::default()
+        };
+        Ok(report)
+    }
+}
+
+/// Shards that have been joined, and the folder for their results.
+pub struct Merge(pub SweepState, pub ResultsFolder);
+
+impl Job for Merge {
+    fn run(self: Box<Self>, _: &Control) -> Result<Report> {
+        let Self(state, folder) = *self;
+        // No work is at stake, so files in the way are refused outright.
+        let report = SweepReport { state, traces: Vec::new(), is_stored: true };
+        folder.write(&report.files(), folder.force)?;
+        Ok(conclude(report.state, report.traces, Some((&folder, false)), ""))
+    }
+}
+
+/// Writes the files of a finished sweep, and reports on any. With the `folder` comes whether it
+/// held this sweep before, whose files may then be written again.
+fn conclude(state: SweepState, traces: Vec<Trace>, folder: Option<(&ResultsFolder, bool)>, command: &str) -> Report {
+    let (mut errors, mut shortfall, mut remark) = (Vec::new(), None, String::new());
+    for (&index, outcome) in &state.outcomes {
+        let name = label(&state.sweep.points[index].settings);
+        errors.extend(outcome.errors.iter().map(|cause| point::named(&name, cause)));
+        shortfall = shortfall.or(outcome.shortfall.clone());
+    }
+    let has_power = |own: &Candidate| own.figures.power_dbm.is_some();
+    if state.sweep.measure == Measure::Coverage && state.is_done() && state.shard == Shard::WHOLE && !candidates(&state).iter().any(has_power) {
+        errors.push("no point meets the limits at any power".into());
+    }
+    let (Shard { number, count }, is_done) = (state.shard, state.is_done());
+    let found = SweepReport { state, traces, is_stored: folder.is_some() };
+    match folder {
+        Some(_) if !is_done => errors.push("stopped early; run the same command to resume".into()),
+        None if !is_done => errors.push("stopped early; with --results DIR a sweep can be resumed".into()),
+        Some((folder, _)) if count > 1 => {
+            remark = format!(
+                "Shard {number}/{count} is done. When all are, `lowcrest {command} --merge --results {}` joins and judges them.\n",
+                folder.path.display()
+            );
+        }
+        Some((folder, is_resumed)) => {
+            errors.extend(folder.write(&found.files(), folder.force || is_resumed).err().map(|error| error.to_string()));
+            remark = format!("\nResults and plots are in {}.\n", folder.path.display());
+        }
+        None => {}
+    }
+    let mut report = Report::new(Findings::Sweep(Box::new(found)), &[]);
+    (report.errors, report.shortfall, report.remark) = (errors, shortfall, remark);
+    report
+}

@@ -1,125 +1,195 @@
-//! Spreads a sweep over threads, so that the counts do not depend on how many there are.
+//! Spreads a sweep over threads, so that the results do not depend on how many there are.
 
-use crate::error::{Error, Result};
-use crate::report::sweep::{Counts, Progress, ShardShare};
-use crate::run::simulator::{Effort, Simulator, Trial};
-use crossbeam_channel::RecvTimeoutError;
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::RecvTimeoutError;
+
+use super::point::{Found, Point, Role, named};
+use crate::error::{Error, Result};
+use crate::report::Trace;
+use crate::report::sweep::{Counts, SweepState};
+use crate::run::calibration::Calibrated;
+use crate::run::control::Control;
+use crate::run::simulator::{Effort, Simulator, Trial};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(200);
+/// How much work a crash or `kill -9` can lose.
+const SAVE_INTERVAL: Duration = Duration::from_secs(5);
 
-/// Who runs which batch. Batches count in order, and those past an early stop are thrown away.
+/// How far a sweep came.
+pub struct Ended {
+    pub state: SweepState,
+    pub traces: Vec<Trace>,
+    pub effort: Effort,
+    /// Why it went no further.
+    pub error: Option<Error>,
+}
+
+/// Who runs which step. Batches count in order, and those past an early stop are thrown away.
 struct Schedule<'a> {
-    shares: &'a [ShardShare],
-    progress: Vec<Progress>,
-    /// How many batches of each point have been handed out.
+    points: &'a [Point],
+    state: SweepState,
+    /// How many steps of each point have been handed out.
     dealt: Vec<u64>,
-    /// Finished batches that wait for an earlier one, by point and batch.
+    /// Finished batches that wait for an earlier one, by row and batch.
     early: BTreeMap<(usize, u64), Counts>,
     /// The first point that no worker has taken.
     fresh: usize,
+    traces: BTreeMap<usize, Vec<Trace>>,
     effort: Effort,
-    abandoned: bool,
+    /// The first failure, and whether a run had begun by then.
+    error: Option<(Error, bool)>,
+    is_abandoned: bool,
 }
 
 impl Schedule<'_> {
     fn left(&self, point: usize) -> u64 {
-        match self.shares[point].is_done(&self.progress[point]) {
-            true => 0,
-            false => self.shares[point].batches() - self.dealt[point],
+        match (&self.points[point].role, self.state.steps(self.points[point].rows[0])) {
+            (Role::Batches, (done, all)) if done < all => all - self.dealt[point],
+            (Role::Batches, _) => 0,
+            _ => 1 - self.dealt[point],
         }
     }
 
     /// A worker keeps its point while it lasts, since setting one up takes time. Then it takes a
     /// fresh one, and at the end helps where most is left.
     fn deal(&mut self, mut point: Option<usize>) -> Option<(usize, u64)> {
-        while point.is_none_or(|point| self.left(point) == 0) && self.fresh < self.shares.len() {
+        while point.is_none_or(|point| self.left(point) == 0) && self.fresh < self.points.len() {
             point = Some(self.fresh);
             self.fresh += 1;
         }
         let point = point
             .filter(|&point| self.left(point) > 0)
-            .or_else(|| (0..self.shares.len()).max_by_key(|&point| self.left(point)))
-            .filter(|&point| self.left(point) > 0 && !self.abandoned)?;
+            .or_else(|| (0..self.points.len()).max_by_key(|&point| self.left(point)))
+            .filter(|&point| self.left(point) > 0 && !self.is_abandoned)?;
         self.dealt[point] += 1;
         Some((point, self.dealt[point] - 1))
     }
 
-    fn record(&mut self, point: usize, batch: u64, counts: Counts) {
-        self.early.insert((point, batch), counts);
-        let progress = &mut self.progress[point];
-        while !self.shares[point].is_done(progress)
-            && let Some(counts) = self.early.remove(&(point, progress.batches))
+    fn count(&mut self, row: usize, batch: u64, counts: Counts) {
+        self.early.insert((row, batch), counts);
+        let (share, progress) = (self.state.share(row), &mut self.state.progress[row]);
+        while !share.is_done(progress)
+            && let Some(counts) = self.early.remove(&(row, progress.batches))
         {
             progress.counts.add(&counts);
             progress.batches += 1;
         }
     }
+
+    fn record(&mut self, point: usize, found: Found) {
+        let (rows, state) = (&self.points[point].rows, &mut self.state);
+        match found {
+            Found::Outcomes(outcomes, traces) => {
+                state.outcomes.extend(rows.iter().copied().zip(outcomes));
+                self.traces.insert(point, traces);
+            }
+            Found::Rise(db) => rows.iter().for_each(|&row| state.peaks[state.sweep.points[row].curve].papr_rise_db = db),
+            Found::Broken(error) => self.fail(point, error, true),
+            Found::Stopped => self.is_abandoned = true,
+        }
+    }
+
+    fn fail(&mut self, point: usize, error: Error, has_begun: bool) {
+        let has_begun = has_begun || self.state.position().0 > 0;
+        let error = match error {
+            Error::Run(cause) => Error::Run(named(&self.points[point].label, cause)),
+            other => other,
+        };
+        self.error.get_or_insert((error, has_begun));
+        self.is_abandoned = true;
+    }
 }
 
-/// Continues `progress` until every share is done or `stop` is raised.
-///
-/// `watch` sees the progress several times a second, on the calling thread. Its error ends the run.
+/// Runs the `points` until all are done, one fails or the run is stopped. It fails outright only
+/// if there is then nothing to report.
 pub fn run(
-    points: &[Trial],
-    shares: &[ShardShare],
-    progress: &mut Vec<Progress>,
+    points: &[Point],
+    state: SweepState,
     threads: usize,
-    stop: &AtomicBool,
-    mut watch: impl FnMut(Vec<Progress>) -> Result<()>,
-) -> Result<Effort> {
+    control: &Control,
+    save: impl Fn(&SweepState) -> Result<()>,
+) -> Result<Ended> {
+    let started = |point: &Point| match point.role {
+        Role::Batches => state.progress[point.rows[0]].batches,
+        _ => 0,
+    };
     let schedule = Mutex::new(Schedule {
-        shares,
-        dealt: progress.iter().map(|progress| progress.batches).collect(),
-        progress: progress.clone(),
+        points,
+        dealt: points.iter().map(started).collect(),
+        state,
         early: BTreeMap::new(),
         fresh: 0,
+        traces: BTreeMap::new(),
         effort: Effort::default(),
-        abandoned: false,
+        error: None,
+        is_abandoned: false,
     });
-    let outcome = std::thread::scope(|scope| {
+    let watched = std::thread::scope(|scope| {
         let schedule = &schedule;
         let _abandon = Abandon(schedule);
         // Nothing is sent: the channel closes when the last worker has ended.
         let (alive, ended) = crossbeam_channel::bounded::<()>(0);
         for alive in vec![alive; threads] {
             let worker = move || {
-                let _held = (alive, Abandon(schedule));
-                work(points, schedule, stop);
+                let (_held, own) = ((alive, Abandon(schedule)), (threads > 1).then(|| control.beside()));
+                work(points, schedule, own.as_ref().unwrap_or(control));
             };
-            std::thread::Builder::new()
-                .name("sim".into())
-                .spawn_scoped(scope, worker)
-                .map_err(|error| Error::Run(format!("cannot start {threads} threads: {error}")))?;
+            let spawned = std::thread::Builder::new().name("sweep".into()).spawn_scoped(scope, worker);
+            spawned.map_err(|error| Error::Run(format!("cannot start {threads} threads: {error}")))?;
         }
+        let (mut saved, mut saved_at) = (lock(schedule).state.position(), None::<Instant>);
         while ended.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-            let progress = lock(schedule).progress.clone();
-            watch(progress)?;
+            let position = lock(schedule).state.position();
+            control.monitor.set_progress(Some(position));
+            if position != saved && saved_at.is_none_or(|at| at.elapsed() > SAVE_INTERVAL) {
+                (saved, saved_at) = (position, Some(Instant::now()));
+                let state = lock(schedule).state.clone();
+                save(&state)?;
+            }
         }
         Ok(())
     });
-    let schedule = lock(&schedule);
-    progress.clone_from(&schedule.progress);
-    outcome.map(|()| schedule.effort)
+    control.monitor.set_progress(None);
+    let Schedule { state, traces, effort, error, .. } = schedule.into_inner().unwrap_or_else(PoisonError::into_inner);
+    watched.and(save(&state))?;
+    let error = match error.filter(|_| !control.monitor.was_interrupted()) {
+        Some((error, false)) => return Err(error),
+        error => error.map(|(error, _)| error),
+    };
+    Ok(Ended { state, traces: traces.into_values().flatten().collect(), effort, error })
 }
 
-fn work(points: &[Trial], schedule: &Mutex<Schedule>, stop: &AtomicBool) {
-    let shares = lock(schedule).shares;
+fn work(points: &[Point], schedule: &Mutex<Schedule>, control: &Control) {
+    let measure = lock(schedule).state.sweep.measure;
     let mut current: Option<(usize, Simulator)> = None;
-    while !stop.load(Ordering::Relaxed) {
-        let Some((point, batch)) = lock(schedule).deal(current.as_ref().map(|c| c.0)) else {
+    while !control.monitor.is_stopping() {
+        let Some((index, step)) = lock(schedule).deal(current.as_ref().map(|(index, _)| *index)) else {
             return;
         };
-        current.take_if(|(last, _)| *last != point);
-        let (_, simulator) = current.get_or_insert_with(|| (point, Simulator::new(&points[point])));
-        let mut effort = Effort::default();
-        let counts = simulator.run(shares[point].blocks(batch), &mut effort);
-        let mut schedule = lock(schedule);
-        schedule.record(point, batch, counts);
-        schedule.effort.add(&effort);
+        current.take_if(|(last, _)| *last != index);
+        let point = &points[index];
+        let mut simulate = || {
+            let (_, simulator) = match &mut current {
+                Some(current) => current,
+                none => none.insert((index, Simulator::new(Trial::of(&Calibrated::new(&point.scenario, control)?))?)),
+            };
+            let (blocks, mut effort) = (lock(schedule).state.share(point.rows[0]).blocks(step), Effort::default());
+            let counts = simulator.run(blocks, &mut effort)?;
+            let mut schedule = lock(schedule);
+            schedule.count(point.rows[0], step, counts);
+            schedule.effort.add(&effort);
+            Ok(())
+        };
+        let result = match point.role {
+            Role::Batches => simulate(),
+            _ => point.run(measure, control).map(|found| lock(schedule).record(index, found)),
+        };
+        if let Err(error) = result {
+            lock(schedule).fail(index, error, false);
+        }
     }
 }
 
@@ -132,6 +202,6 @@ struct Abandon<'a, 'b>(&'a Mutex<Schedule<'b>>);
 
 impl Drop for Abandon<'_, '_> {
     fn drop(&mut self) {
-        lock(self.0).abandoned = true;
+        lock(self.0).is_abandoned = true;
     }
 }

@@ -1,14 +1,16 @@
 //! The state files of a results folder: saving, resuming and merging.
 
 use crate::error::{Error, Result};
-use crate::report::sweep::{Shard, SweepState};
+use crate::report::sweep::{Outcome, Shard, SweepState};
 use crate::text::{self, output::write_atomic};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
-/// The version of the state, JSON and CSV files.
-pub const VERSION: u32 = 1;
+/// The version of the state files. In version 1 they held only simulated counts.
+const VERSION: u32 = 2;
+/// Where version 1 kept a live link's points.
+const CAMPAIGN_FILE: &str = "campaign.json";
 const LARGEST_FILE: u64 = 64 << 20;
 
 #[derive(Serialize, Deserialize)]
@@ -27,25 +29,40 @@ pub fn state_path(folder: &Path, shard: Shard) -> PathBuf {
 }
 
 pub fn save(folder: &Path, state: &SweepState) -> Result<()> {
-    write_versioned(&state_path(folder, state.shard), state)
+    let file = Versioned { version: VERSION, content: state };
+    let json = serde_json::to_vec(&file).expect("a state's keys are strings");
+    write_atomic(&state_path(folder, state.shard), &json)
 }
 
-pub fn write_versioned(path: &Path, content: &impl Serialize) -> Result<()> {
-    let file = Versioned {
-        version: VERSION,
-        content,
-    };
-    let json = serde_json::to_vec(&file).expect("a state's keys are strings");
-    write_atomic(path, &json)
+/// What the folder holds in the place of this `fresh` state.
+pub fn earlier(folder: &Path, fresh: &SweepState) -> Result<Option<SweepState>> {
+    #[derive(Deserialize)]
+    struct Campaign {
+        fingerprint: String,
+        points: Vec<Option<Outcome>>,
+    }
+
+    let campaign = folder.join(CAMPAIGN_FILE);
+    if state_path(folder, fresh.shard).exists() {
+        return load(folder, fresh.shard).map(Some);
+    } else if !campaign.exists() {
+        return Ok(None);
+    }
+    let is_sound = |saved: &Campaign| saved.points.iter().flatten().all(Outcome::is_sound);
+    let (saved, mut state) = (read_versioned(&campaign, is_sound)?, fresh.clone());
+    state.sweep.fingerprint = saved.fingerprint;
+    let points = saved.points.into_iter().take(state.progress.len()).enumerate();
+    state.outcomes = points.filter_map(|(row, outcome)| Some((row, outcome?))).collect();
+    Ok(Some(state))
 }
 
 /// Reads the state that `shard` left.
-pub fn load(folder: &Path, shard: Shard) -> Result<SweepState> {
+fn load(folder: &Path, shard: Shard) -> Result<SweepState> {
     let is_sound = |state: &SweepState| state.shard == shard && state.is_sound();
     read_versioned(&state_path(folder, shard), is_sound)
 }
 
-pub fn read_versioned<T: DeserializeOwned>(
+fn read_versioned<T: DeserializeOwned>(
     path: &Path,
     is_sound: impl Fn(&T) -> bool,
 ) -> Result<T> {
@@ -89,7 +106,7 @@ pub fn merge(folder: &Path) -> Result<SweepState> {
     }
     let (Some(first), Some(last)) = (shards.first(), shards.last()) else {
         return Err(refuse(
-            "it holds no shard; run `sim --shard K/N` with this --results first".into(),
+            "it holds no shard; run the sweep with --shard K/N and this --results first".into(),
         ));
     };
     let count = first.count;

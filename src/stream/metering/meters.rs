@@ -15,8 +15,9 @@ const READ_EVERY: Duration = Duration::from_millis(100);
 /// The signal that is metered.
 #[derive(Clone, Copy)]
 pub enum Subject<'a> {
-    /// With its link, if it is our own, and the converter that it leaves through.
-    Sent(Option<&'a Link>, Converter),
+    /// With its link, if it is our own, the converter that it leaves through, and the saturation in
+    /// dBFS of an amplifier that the meter has no model of.
+    Sent(Option<&'a Link>, Converter, Option<f64>),
     Received,
 }
 
@@ -46,6 +47,9 @@ pub struct Metering {
     /// With a list, each scheme's antennas.
     schemes: Vec<Meters>,
     converter: Converter,
+    /// The antennas and then each scheme's, after an amplifier that the meter has no model of.
+    outputs: Vec<Meters>,
+    saturation_dbfs: f64,
     /// Makes a subframe again without crest reduction.
     remaker: Option<(Link, AdaptiveTransmitter)>,
     references: References,
@@ -65,17 +69,20 @@ impl Metering {
         subject: Subject,
         (channels, block_len): (usize, usize),
     ) -> Self {
-        let (link, converter) = match subject {
-            Subject::Sent(link, converter) => (link, converter),
-            Subject::Received => (None, Converter::IDEAL),
+        let (link, converter, saturation_dbfs) = match subject {
+            Subject::Sent(link, converter, saturation_dbfs) => (link, converter, saturation_dbfs),
+            Subject::Received => (None, Converter::IDEAL, None),
         };
         let meters = |channels| Meters::new(settings, channels, 0);
         let list = link.map(Link::schemes).filter(|schemes| schemes.len() > 1);
-        let schemes = list.into_iter().flatten();
+        let schemes = || list.into_iter().flatten().map(|scheme| meters(scheme.antennas()));
+        let outputs = saturation_dbfs.map(|_| [meters(channels)].into_iter().chain(schemes()).collect());
         Self {
             antennas: meters(channels),
             unclipped: meters(link.map_or(0, |_| channels)),
-            schemes: schemes.map(|scheme| meters(scheme.antennas())).collect(),
+            schemes: schemes().collect(),
+            outputs: outputs.unwrap_or_default(),
+            saturation_dbfs: saturation_dbfs.unwrap_or_default(),
             converter,
             remaker: link.map(|link| {
                 (
@@ -94,15 +101,16 @@ impl Metering {
     }
 
     fn reset(&mut self) {
-        let banks = [&mut self.antennas, &mut self.unclipped].into_iter();
-        banks.chain(&mut self.schemes).for_each(Meters::reset);
+        let own = [&mut self.antennas, &mut self.unclipped].into_iter();
+        own.chain(&mut self.schemes).chain(&mut self.outputs).for_each(Meters::reset);
         self.references.reset();
     }
 
     /// Meters a parcel that has been sent. It leaves the samples as the converter made them.
     pub fn measure(&mut self, parcel: &mut Parcel) {
-        let (label, sent) = (&parcel.label, &mut parcel.block.channels);
-        let making = label.making;
+        let Label { payload, making, original, drive, .. } = &mut parcel.label;
+        let (making, output) = (*making, &mut parcel.block.channels);
+        let (sent, output) = if drive.is_empty() { (output, &[][..]) } else { (drive, &output[..]) };
         if making.changes != self.making.changes {
             self.reset();
         }
@@ -116,29 +124,35 @@ impl Metering {
         match &mut self.remaker {
             _ if weight == 0 => {}
             Some((_, transmitter)) if making.is_altered || making.clipped.contains(&true) => {
-                transmitter.transmit(making.format, making.number, &label.payload, remade);
+                transmitter.transmit(making.format, making.number, payload, remade);
             }
             _ if is_converted => remade.clone_from(sent),
             _ => {}
         }
         let link = self.remaker.as_ref().map(|(link, _)| link);
-        let of_scheme =
-            link.and_then(|link| self.schemes.get_mut(link.scheme_index(making.number)));
-        let mut of_scheme = of_scheme.into_iter().flat_map(|meters| &mut meters.meters);
+        let scheme = link.map_or(0, |link| link.scheme_index(making.number));
         for (antenna, samples) in sent.iter_mut().enumerate() {
             self.converter.apply(samples);
             let is_changed = is_converted || making.is_altered || is_clipped(antenna);
-            let reference = match (link, label.original.get(antenna)) {
+            let reference = match (link, original.get(antenna)) {
                 _ if weight == 0 => None,
                 (Some(_), _) if is_changed => Some(&remade[antenna][..]),
                 (Some(_), _) => Some(&samples[..]),
                 (None, Some(original)) => Some(&original[..]),
                 (None, None) => is_converted.then(|| &remade[antenna][..]),
             };
-            let own = (&mut self.antennas.meters[antenna], follows);
-            for (meter, follows) in [own].into_iter().chain(of_scheme.next().zip(Some(false))) {
-                meter.weigh_references(weight);
-                meter.process_subframe(samples, reference, follows);
+            let feed = |meters: Option<&mut Meters>, samples: &[Sample], reference, follows| {
+                if let Some(meter) = meters.and_then(|all| all.meters.get_mut(antenna)) {
+                    meter.weigh_references(weight);
+                    meter.process_subframe(samples, reference, follows);
+                }
+            };
+            feed(Some(&mut self.antennas), samples, reference, follows);
+            feed(self.schemes.get_mut(scheme), samples, reference, false);
+            if let Some(output) = output.get(antenna) {
+                let reference = reference.or((weight > 0).then_some(&samples[..]));
+                feed(self.outputs.get_mut(0), output, reference, follows);
+                feed(self.outputs.get_mut(1 + scheme), output, reference, false);
             }
             if link.is_some() && is_clipped(antenna) {
                 let twin = &mut self.unclipped.meters[antenna];
@@ -173,12 +187,23 @@ impl Metering {
     pub fn finish(mut self) {
         self.show(Meters::finish);
         if !self.schemes.is_empty() {
-            (self.monitor).show_schemes(self.schemes.iter_mut().map(Meters::finish).collect());
+            let mut schemes: Vec<_> = self.schemes.iter_mut().map(Meters::finish).collect();
+            for (readings, place) in schemes.iter_mut().zip(1..) {
+                self.add_outputs(readings, place, Meters::finish);
+            }
+            self.monitor.show_schemes(schemes);
+        }
+    }
+
+    fn add_outputs(&mut self, readings: &mut [Reading], place: usize, read: fn(&mut Meters) -> Vec<Reading>) {
+        for (reading, output) in readings.iter_mut().zip(self.outputs.get_mut(place).into_iter().flat_map(read)) {
+            reading.add_output(output, self.saturation_dbfs);
         }
     }
 
     fn show(&mut self, read: fn(&mut Meters) -> Vec<Reading>) {
         let mut readings = read(&mut self.antennas);
+        self.add_outputs(&mut readings, 0, read);
         for (antenna, twin) in read(&mut self.unclipped).into_iter().enumerate() {
             if self.making.clipped[antenna] {
                 readings[antenna].unclipped = Some((twin.report, twin.curves));

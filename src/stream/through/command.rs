@@ -22,6 +22,8 @@ pub struct UserCommand {
     pub line: String,
     /// How long it may neither take nor give samples.
     pub patience: Duration,
+    /// The source waits for what the command returns, as a link with HARQ does.
+    pub is_awaited: bool,
 }
 
 pub struct Coprocess {
@@ -97,8 +99,8 @@ impl Coprocess {
         len
     }
 
-    /// Sleeps until either pipe is ready, or for a moment.
-    pub fn wait(&self) {
+    /// Sleeps until it has output, or room for input if we `have_input`, or for a moment.
+    pub fn wait(&self, have_input: bool) {
         let timeout = Timespec::try_from(PATIENCE).ok();
         let output = self
             .stdout
@@ -107,6 +109,7 @@ impl Coprocess {
         let input = self
             .stdin
             .as_ref()
+            .filter(|_| have_input)
             .map(|pipe| PollFd::new(pipe, PollFlags::OUT));
         match (output, input) {
             (Some(output), Some(input)) => drop(poll(&mut [output, input], timeout.as_ref())),

@@ -5,4 +5,4 @@ mod delay;
 mod stage;
 
 pub use command::UserCommand;
-pub use stage::Through;
+pub use stage::{Through, ThroughCounts};

@@ -1,59 +1,22 @@
-//! A sweep's report for people.
+//! A sweep's error rates for people.
 
 use super::layout::{figure, table};
-use crate::report::ccdfs::CcdfReport;
-use crate::report::error_rates::{ErrorRates, LivePoint};
-use crate::report::sweep::{Measure, SweepState, Target, budget, charts::grouped, plain};
+use crate::report::sweep::{Measure, Outcome, SweepState, Target, plain};
 
 /// A longer table is left to the CSV and JSON.
 const MOST_ROWS: usize = 100;
 
-pub fn summary(rates: &ErrorRates) -> String {
-    let (state, sweep) = (&rates.state, &rates.state.sweep);
-    let mut parts = vec![heading(&sweep.title, &sweep.notes)];
-    parts.push(match sweep.points.len() {
-        ..=MOST_ROWS => points(rates),
+pub fn tables(state: &SweepState) -> String {
+    let points = match state.sweep.points.len() {
+        ..=MOST_ROWS => points(state),
         count => format!("--json and --results give all {count} points.\n"),
-    });
-    match sweep.measure {
-        Measure::Budget => parts.push(budget_table(state)),
-        _ if sweep.curves.len() <= MOST_ROWS => parts.extend(crossings(state)),
-        _ => {}
-    }
-    parts.join("\n")
+    };
+    let crossings = (state.sweep.curves.len() <= MOST_ROWS).then(|| crossings(state)).flatten();
+    [points].into_iter().chain(crossings).collect::<Vec<_>>().join("\n")
 }
 
-pub fn ccdfs(report: &CcdfReport) -> String {
-    let header = [
-        "dB over the mean at",
-        "antenna",
-        "1e-2",
-        "1e-3",
-        "1e-4",
-        "1e-5",
-    ];
-    let mut rows = vec![header.map(String::from).to_vec()];
-    for signal in &report.points {
-        let (antenna, ccdf) = &signal.drawn;
-        let levels = [1e-2, 1e-3, 1e-4, 1e-5].map(|share| figure(ccdf.level_db(share), 2));
-        rows.push([&[signal.curve.label(), antenna.to_string()][..], &levels].concat());
-    }
-    format!(
-        "{}\n{}",
-        heading(&report.title, &report.notes),
-        table(&rows)
-    )
-}
-
-fn heading(title: &str, notes: &str) -> String {
-    let lines = title.lines().chain(notes.lines());
-    lines
-        .map(|line| line.replace(char::is_control, " ") + "\n")
-        .collect()
-}
-
-fn points(rates: &ErrorRates) -> String {
-    let (state, sweep) = (&rates.state, &rates.state.sweep);
+fn points(state: &SweepState) -> String {
+    let sweep = &state.sweep;
     let x = if sweep.x == "snr" { "SNR dB" } else { &sweep.x };
     let header = [
         "",
@@ -66,10 +29,10 @@ fn points(rates: &ErrorRates) -> String {
         "Mb/s",
     ];
     let mut rows = vec![header.map(String::from).to_vec()];
-    rows[0].extend(rates.live.first().map(|_| "measured SNR".into()));
+    rows[0].extend(state.is_live().then(|| "measured SNR".into()));
     let mut last_curve = None;
     for (index, (point, counts)) in state.points().enumerate() {
-        let live = rates.live.get(index).map(Option::as_ref);
+        let live = point.run.map(|_| state.outcomes.get(&index));
         let is_first = last_curve.replace(point.curve) != Some(point.curve);
         let label = is_first.then(|| sweep.curves[point.curve].label());
         let x = point
@@ -80,7 +43,7 @@ fn points(rates: &ErrorRates) -> String {
         for estimate in [
             counts
                 .ber(point.tbs)
-                .filter(|_| live.flatten().is_none_or(LivePoint::has_ber)),
+                .filter(|_| live.flatten().is_none_or(Outcome::has_ber)),
             counts.bler(),
         ] {
             row.extend(estimate.map_or(["-".into(), "-".into()], |e| {
@@ -130,7 +93,7 @@ fn crossings(state: &SweepState) -> Option<String> {
         let cells = snrs.iter().enumerate().map(|(curve, &snr)| {
             let bracket = state.bracket(curve, target);
             has_bracket |= bracket.is_some();
-            placed(snr, bracket, 2)
+            placed(snr, bracket)
         });
         let cells: Vec<_> = cells.collect();
         columns.extend(snrs.iter().any(Option::is_some).then_some((name, cells)));
@@ -158,40 +121,9 @@ fn crossings(state: &SweepState) -> Option<String> {
 }
 
 /// An SNR, or the two that it lies between.
-fn placed(snr_db: Option<f64>, bracket: Option<[f64; 2]>, decimals: usize) -> String {
+fn placed(snr_db: Option<f64>, bracket: Option<[f64; 2]>) -> String {
     match bracket {
         Some([low, high]) => format!("{} to {}", plain(&low.into()), plain(&high.into())),
-        None => figure(snr_db, decimals),
+        None => figure(snr_db, 2),
     }
-}
-
-/// A table for each case, with a row for each scheme.
-fn budget_table(state: &SweepState) -> String {
-    let rows = budget(state);
-    let cases = grouped(rows.iter().map(|row| (&row.case, row)));
-    let tables = cases.into_iter().map(|(case, rows)| {
-        let schemes = grouped(rows.into_iter().map(|row| (&row.label, row)));
-        let mut header = vec![case.clone(), "Mb/s".into(), "SNR dB".into()];
-        for row in &schemes[0].1 {
-            header.extend([
-                format!("back-off, {} dB ACLR", row.aclr_mask_db),
-                "sum".into(),
-            ]);
-        }
-        let lines = schemes.iter().map(|(label, masks)| {
-            let mut line = vec![
-                label.to_string(),
-                figure(Some(masks[0].payload_mbps), 2),
-                placed(masks[0].snr_db, masks[0].bracket, 1),
-            ];
-            line.extend(
-                masks
-                    .iter()
-                    .flat_map(|row| [figure(row.backoff_db, 1), figure(row.total_db, 1)]),
-            );
-            line
-        });
-        table(&[header].into_iter().chain(lines).collect::<Vec<_>>())
-    });
-    tables.collect::<Vec<_>>().join("\n")
 }

@@ -1,0 +1,207 @@
+//! One point's settings as a checked [`Scenario`].
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::device::DeviceName;
+use super::settings::{Config, Layer};
+use crate::error::{Error, Result};
+use crate::meter::{Mask, MeterSettings};
+use crate::radio::recording::{Destination, SampleFormat};
+use crate::run::Control;
+use crate::scenario::{Device, Files, Length, Limits, Scenario, Signal, Stages, Task};
+use crate::stream::ReadSize;
+
+/// The default of `buffer`, in ms: on a radio, and the most in a loop file.
+const RADIO_BUFFER_MS: f64 = 100.0;
+const LOOP_BUFFER_MS: f64 = 200.0;
+
+const WAYS_TO_LEARN: &str = "`dpd` learns from two recordings (`dpd OUTPUT --reference INPUT`), from a model \
+    (`dpd --pa MODEL`) or through a coupler (`dpd --radio NAME --frequency HZ`)";
+
+impl Config {
+    /// It opens the recordings that it reads, since they may carry settings, and changes no file.
+    pub(super) fn scenario(&mut self, control: &Control) -> Result<Scenario> {
+        let device = self.named_device()?;
+        self.check_roles(device.as_ref())?;
+        self.complete_preset(device.as_ref())?;
+        let mut scenario = match &device {
+            Some(name) if self.only_listens() => self.listening(name, control)?,
+            device => self.sending(device.as_ref(), control)?,
+        };
+        if self.decodes() {
+            self.add_receiver(&mut scenario)?;
+        }
+        self.add_limits(&mut scenario)?;
+        self.add_length(&mut scenario)?;
+        self.add_files(&mut scenario)?;
+        self.add_stages(&mut scenario, device.as_ref())?;
+        self.add_grants(&mut scenario)?;
+        scenario.check().map_err(|error| self.explain(error))?;
+        Ok(scenario)
+    }
+
+    /// A scenario that has only its `stages`' signal and its `device`.
+    pub(super) fn bare_scenario(&self, source: Option<Signal>, stages: Stages, device: Device) -> Scenario {
+        Scenario {
+            task: self.task(),
+            source,
+            stages,
+            calibration: Default::default(),
+            channel: None,
+            device,
+            receiver: None,
+            grants: None,
+            probes: Default::default(),
+            limits: Limits::default(),
+            length: Length::default(),
+            files: Files::default(),
+            conditions: None,
+        }
+    }
+
+    /// Refuses keys that need another signal, or another device, than this run has.
+    fn check_roles(&self, device: Option<&DeviceName>) -> Result<()> {
+        let (task, listens, sends) = (self.task(), self.only_listens(), self.sends());
+        let is_typed = |key| self.layer(key) >= Some(Layer::Flag);
+        if task == Task::Learn {
+            let has_model = self.text("pa").is_some_and(|model| model != "none");
+            let is_known = match device {
+                Some(DeviceName::File(_)) => listens,
+                Some(device) => *device == DeviceName::Radio,
+                None => has_model,
+            };
+            if !is_known || listens != self.is_given("reference") {
+                return Err(Error::Input(WAYS_TO_LEARN.into()));
+            }
+            let mut others = ["pa", "device", "radio", "play", "through", "on-samples", "on-subcarriers"].into_iter();
+            return match others.find(|key| listens && is_typed(key)) {
+                Some(key) => Err(self.refuse(key, format!("cannot go with two recordings; {WAYS_TO_LEARN}"))),
+                None => Ok(()),
+            };
+        }
+        if task == Task::Link && device.is_none() && !(sends && self.decodes()) {
+            return Err(Error::Input(format!(
+                "`{}` needs --device file:PATH, loop:PATH or soapy:ARGS, or --radio NAME",
+                self.command().name()
+            )));
+        }
+        #[rustfmt::skip]
+        let rules = [
+            ("play", listens, "needs --transmit; to measure a recording, write `papr FILE`"),
+            ("play", self.is_given("input"), "cannot go with --input; keep one of them"),
+            ("reference", !listens, "needs a recording to compare with, as in `papr OUTPUT --reference INPUT`"),
+            ("am-table", !sends && !self.is_given("reference"), "needs --transmit or --reference FILE"),
+            ("record", !sends && !listens, "needs a device; `tx --device file:PATH` records our own signal"),
+        ];
+        match rules.into_iter().find(|(key, is_wrong, _)| *is_wrong && self.is_given(key)) {
+            Some((key, _, problem)) => Err(self.refuse(key, problem)),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn mask(&self) -> Result<Option<Mask>> {
+        let Some(name) = self.text("mask") else {
+            return Ok(None);
+        };
+        let mut mask = Mask::named(name, self.number("bandwidth").unwrap_or_default())?;
+        (mask.frequency_hz, mask.power_offset) = (self.number("frequency"), self.number("power-offset"));
+        Ok(Some(mask))
+    }
+
+    fn add_limits(&self, scenario: &mut Scenario) -> Result<()> {
+        if self.is_given("mask") && scenario.stages.sample_rate.is_none() {
+            return Err(self.refuse("mask", "needs the signal's --sample-rate"));
+        }
+        let keeps_time = matches!(scenario.device, Device::Loop(..) | Device::Radio(_)) && self.sends();
+        if self.layer("max-underruns") >= Some(Layer::Flag) && !keeps_time {
+            return Err(self.refuse("max-underruns", "needs a radio or a loop file to send on, since nothing else can run dry"));
+        }
+        scenario.limits = Limits {
+            mask: self.mask()?,
+            min_aclr_db: self.number("min-aclr"),
+            max_evm_percent: self.number("max-evm"),
+            max_bler: self.number("max-bler"),
+            finds_backoff: self.switch("find-backoff"),
+        };
+        Ok(())
+    }
+
+    fn add_length(&self, scenario: &mut Scenario) -> Result<()> {
+        let (stages, subframes) = (&scenario.stages, self.subframe_limit());
+        let mut needs_rate = ["subframes", "duration", "record"].into_iter();
+        if let Some(key) = needs_rate.find(|key| self.is_given(key) && stages.sample_rate.is_none()) {
+            let name = scenario.input().map_or("", |input| &input.name);
+            return Err(self.refuse(key, format!("needs the sample rate, which {name} does not give; add --sample-rate")));
+        }
+        let samples_in = |seconds: f64| (seconds * stages.signal.sample_rate).round() as u64;
+        let (subframes, samples) = match (&scenario.source, &scenario.receiver) {
+            // A receiver counts subframes from its first lock, and time from its first sample.
+            (None, Some(_)) => (self.integer("subframes"), self.number("duration").map(samples_in)),
+            (None, None) => (subframes, subframes.map(|count| samples_in(count as f64 * self.subframe_seconds()))),
+            _ => (subframes, subframes.map(|count| count.saturating_mul(stages.block_len as u64))),
+        };
+        let buffer_ms = match &scenario.device {
+            Device::Radio(_) => self.number("buffer").unwrap_or(RADIO_BUFFER_MS),
+            Device::Loop(_, options) => options.depth_ms.unwrap_or(LOOP_BUFFER_MS),
+            _ => LOOP_BUFFER_MS,
+        };
+        let counts_errors = scenario.receiver.is_some() && scenario.task != Task::Cover;
+        scenario.length = Length {
+            subframes,
+            samples,
+            min_errors: counts_errors.then(|| self.integer("min-errors")).flatten().filter(|&errors| errors > 0),
+            read_size: match (self.count("read-size"), self.text("read-size")) {
+                (Some(size), _) => ReadSize::Fixed(size),
+                (_, Some(_)) => ReadSize::Random(self.integer("seed").unwrap_or_default()),
+                _ => ReadSize::Block,
+            },
+            buffer: Duration::from_secs_f64(buffer_ms / 1e3),
+        };
+        Ok(())
+    }
+
+    /// The recordings are checked, but not made.
+    fn add_files(&self, scenario: &mut Scenario) -> Result<()> {
+        let channels = scenario.channel_signal().rx;
+        let is_mixed = scenario.channel.as_ref().is_some_and(|channel| channel.rx_antennas.is_some());
+        let files = &mut scenario.files;
+        [files.record, files.log, files.dump, files.am_table, files.save] =
+            ["record", "log", "dump", "am-table", "save"].map(|key| self.path(key).map(PathBuf::from));
+        let stream = &mut files.stream;
+        (stream.sample_rate, stream.channels) = (scenario.stages.signal.sample_rate, channels);
+        // A sweep knows which of its points' files are its own.
+        stream.force = self.switch("force") || self.is_point;
+        let sent = if let Device::File(path) = &scenario.device { Some(path) } else { None };
+        for path in sent.into_iter().chain(&files.record) {
+            stream.format = self.text("format").map(SampleFormat::parse).transpose()?;
+            stream.full_scale = self.number("full-scale");
+            let destination = Destination::of(path, stream)?;
+            destination.check(stream.force)?;
+            if destination.raw_format().is_none() {
+                stream.frequency = self.number("frequency");
+            }
+        }
+        if let Some(path) = sent
+            && let Some(command) = self.reading_command(path, stream)?
+        {
+            tracing::info!("these samples carry no settings; read them with: {command}");
+        }
+        // After a channel that mixes, the device holds what is received, not what leaves.
+        match &scenario.device {
+            Device::File(path) if !is_mixed => scenario.stages.converter = Destination::of(path, stream)?.converter(),
+            Device::Radio(_) if !is_mixed && scenario.source.is_some() => scenario.stages.converter = crate::radio::Converter::RADIO,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// What the flags say of the meter, for a signal at this rate.
+    pub(super) fn meter_at(&self, sample_rate: Option<f64>) -> Result<MeterSettings> {
+        let meter = MeterSettings { sample_rate, ..self.meter_settings()? };
+        match meter.channel {
+            Some(channel) if channel.spacing_hz <= 0.0 => Err(self.refuse("bandwidth", "must be more than 0 MHz")),
+            _ => Ok(meter),
+        }
+    }
+}

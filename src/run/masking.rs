@@ -1,0 +1,112 @@
+//! `--mask`: gives the transmitter tests the samples at the last point before the air.
+
+use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
+use crate::dsp::Sample;
+use crate::meter::{Mask, MaskVerdict, Spectrum, Stretch, SubframeStart};
+use crate::phy::Link;
+use crate::report::Antenna;
+use crate::rf::{Amplifier, AmplifierStage};
+use crate::scenario::{Scenario, Signal};
+
+/// A mask, and what is known of the signal that must meet it.
+#[derive(Clone)]
+pub struct Masking {
+    pub mask: Mask,
+    link: Option<Link>,
+    sample_rate: f64,
+    /// The number of our own signal's first subframe.
+    first_subframe: Option<usize>,
+}
+
+impl Masking {
+    pub fn of(scenario: &Scenario) -> Option<Self> {
+        Some(Self {
+            mask: scenario.limits.mask.clone()?,
+            link: scenario.link().cloned(),
+            sample_rate: scenario.stages.signal.sample_rate,
+            first_subframe: match scenario.source {
+                Some(Signal::Own { first_subframe, .. }) => Some(first_subframe),
+                _ => None,
+            },
+        })
+    }
+
+    /// Tests `antennas` of which `channels` are a stretch, as a device gave it.
+    pub fn test_heard(&self, antennas: &mut [Antenna], channels: &[Vec<Sample>]) {
+        let verdict = self.mask.judge(&Stretch {
+            antennas: channels,
+            sample_rate: self.sample_rate,
+            link: self.link.as_ref(),
+            start: None,
+            whole_run: Some(&spectra(antennas)),
+        });
+        give(verdict, antennas);
+    }
+
+    /// Tests `antennas` that sent `drive` from sample `index` on, into any `amplifier`.
+    pub fn test_sent(&self, antennas: &mut [Antenna], (drive, index): (&[Vec<Sample>], u64), amplifier: Option<&Amplifier>) {
+        let verdict = self.judge(&self.radiated(drive, amplifier), index, Some(&spectra(antennas)));
+        give(verdict, antennas);
+    }
+
+    /// Judges what was [radiated](Self::radiated) from the stream's sample `index` on.
+    pub fn judge(&self, radiated: &[Vec<Sample>], index: u64, whole_run: Option<&[Spectrum]>) -> MaskVerdict {
+        let start = |(link, first): (&Link, usize)| {
+            let (len, frame) = (link.subframe_len() as u64, link.subframes_per_frame() as u64);
+            let serial = index.div_ceil(len);
+            SubframeStart {
+                sample: (serial * len - index) as usize * self.factor(),
+                number: ((first as u64 + serial) % frame) as usize,
+            }
+        };
+        self.mask.judge(&Stretch {
+            antennas: radiated,
+            sample_rate: self.sample_rate * self.factor() as f64,
+            link: self.link.as_ref(),
+            start: self.link.as_ref().zip(self.first_subframe).map(start),
+            whole_run,
+        })
+    }
+
+    /// By how much the rate must be raised to span all that the mask measures.
+    fn factor(&self) -> usize {
+        ((self.mask.least_sample_rate() / self.sample_rate).ceil() as usize).clamp(1, MOST_FACTOR)
+    }
+
+    /// What leaves the antennas when a converter is given `drive`, at a rate that spans the mask.
+    pub fn radiated(&self, drive: &[Vec<Sample>], amplifier: Option<&Amplifier>) -> Vec<Vec<Sample>> {
+        let (factor, reach) = (self.factor(), Interpolator::LONG);
+        let interpolated = |samples: Vec<Sample>| {
+            if factor == 1 {
+                return samples;
+            }
+            let silence = vec![Sample::ZERO; reach];
+            let mut points = vec![Sample::ZERO; samples.len() * factor];
+            Interpolator::new(factor, reach).process(&[&silence, &samples[..], &silence].concat(), &mut points);
+            points
+        };
+        let antenna = |(n, samples): (usize, &Vec<Sample>)| {
+            let Some(amplifier) = amplifier.map(|all| all.on(n)) else {
+                return interpolated(samples.clone());
+            };
+            let amplified = |samples: &[Sample], rate| AmplifierStage::at_rate(&amplifier, Some(rate)).apply(samples);
+            let raised = self.sample_rate * factor as f64;
+            match amplifier.check(Some(raised), 1) {
+                Ok(()) => amplified(&interpolated(samples.clone()), raised),
+                // Such a model knows nothing beyond the band that it was made for.
+                Err(_) => interpolated(amplified(samples, self.sample_rate)),
+            }
+        };
+        drive.iter().enumerate().map(antenna).collect()
+    }
+}
+
+fn spectra(antennas: &[Antenna]) -> Vec<Spectrum> {
+    antennas.iter().map(|antenna| antenna.curves.spectrum.clone()).collect()
+}
+
+fn give(verdict: MaskVerdict, antennas: &mut [Antenna]) {
+    for (antenna, report) in antennas.iter_mut().zip(verdict.antennas) {
+        antenna.mask = report;
+    }
+}

@@ -1,0 +1,174 @@
+//! One piece of a sweep's work: a scenario, and the rows of the results that it fills.
+
+use std::sync::atomic::Ordering;
+
+use crate::channel::{ChannelSettings, Profile};
+use crate::error::{Error, Result};
+use crate::phy::{Link, LinkSettings};
+use crate::report::sweep::{Counts, Measure, Outcome, Peaks, Progress, SweepState};
+use crate::report::{Findings, LinkReport, PAPR_LEVEL, Trace};
+use crate::run::calibration::Calibrated;
+use crate::run::control::Control;
+use crate::run::simulator::{Effort, Simulator, Trial};
+use crate::run::{coverage, measurement};
+use crate::scenario::{Scenario, Task};
+
+/// A live point's twin in the simulator ends at this many blocks, or errors.
+const TWIN_BLOCKS: u64 = 1000;
+const TWIN_ERRORS: u64 = 50;
+const TWIN_BATCH: u64 = 20;
+
+pub struct Point {
+    pub label: String,
+    pub scenario: Scenario,
+    /// The points of the state that it fills: one for each scheme of a live link's list.
+    pub rows: Vec<usize>,
+    pub role: Role,
+    /// The files that it writes.
+    pub files: Vec<String>,
+}
+
+pub enum Role {
+    /// Its blocks are simulated in batches, which any thread and any shard may run.
+    Batches,
+    /// It runs once. A live link may have a twin in the simulator, to be drawn beside it.
+    Whole { has_twin: bool },
+    /// The same, for the CCDF of this antenna or else of the worst.
+    Ccdf(Option<usize>),
+    /// It measures what the simulated rows send, for their limits.
+    Transmitter,
+    /// It finds how far the PAPR of the rows' curves lies over that of this plain signal.
+    Rise(Box<Scenario>),
+}
+
+/// What a point that runs once has found.
+pub(super) enum Found {
+    /// One for each row, and the meters' curves.
+    Outcomes(Vec<Outcome>, Vec<Trace>),
+    Rise(Option<f64>),
+    /// The run broke, so this is no result.
+    Broken(Error),
+    Stopped,
+}
+
+/// A `cause` after the label of its point.
+pub(super) fn named(label: &str, cause: impl std::fmt::Display) -> String {
+    if label.is_empty() { cause.to_string() } else { format!("{label}: {cause}") }
+}
+
+impl Point {
+    pub(super) fn runs_beside_others(&self) -> bool {
+        self.scenario.is_offline()
+    }
+
+    /// Whether this shard has work left on it. First it forgets stored results that cannot serve.
+    pub(super) fn is_due(&self, state: &mut SweepState, needs_curves: bool) -> bool {
+        let is_stale = self.scenario.is_unrepeatable();
+        match self.role {
+            // These cost little beside the blocks, and the limits may have changed.
+            Role::Transmitter => state.shard.number == 1,
+            Role::Rise(_) if state.shard.number == 1 => {
+                state.peaks.resize(state.sweep.curves.len(), Peaks::default());
+                is_stale || state.peaks[state.sweep.points[self.rows[0]].curve].papr_rise_db.is_none()
+            }
+            Role::Rise(_) => false,
+            _ => {
+                for &row in self.rows.iter().filter(|_| is_stale || needs_curves) {
+                    state.progress[row] = Progress::default();
+                    state.outcomes.remove(&row);
+                }
+                self.rows.iter().map(|&row| state.steps(row)).any(|(done, all)| done < all)
+            }
+        }
+    }
+
+    /// Runs it, unless it has batches.
+    pub(super) fn run(&self, measure: Measure, control: &Control) -> Result<Found> {
+        let (scenario, monitor) = (&self.scenario, &control.monitor);
+        if let Role::Rise(plain) = &self.role {
+            let papr = |scenario| -> Result<Option<f64>> {
+                let antennas = measurement::antennas(scenario, control)?.into_iter();
+                Ok(antennas.filter_map(|antenna| antenna.report.sample_ccdf_db.0[PAPR_LEVEL]).reduce(f64::max))
+            };
+            return Ok(Found::Rise(papr(scenario)?.zip(papr(plain)?).map(|(own, plain)| own - plain)));
+        }
+        if scenario.task == Task::Cover {
+            let outcome = coverage::run(scenario, control)?;
+            return Ok(outcome.map_or(Found::Stopped, |outcome| Found::Outcomes(vec![outcome], Vec::new())));
+        }
+        let report = crate::run::run(scenario, control)?;
+        if monitor.was_interrupted() {
+            return Ok(Found::Stopped);
+        } else if report.is_broken {
+            let cause = report.errors[0].clone();
+            return Ok(Found::Broken(if report.is_bad_input { Error::Input(cause) } else { Error::Run(cause) }));
+        } else if !scenario.is_offline() {
+            // A run may end itself, once it has learnt or has counted enough. The sweep goes on.
+            monitor.stop_flag().store(monitor.was_interrupted(), Ordering::Relaxed);
+        } else if monitor.is_stopping() {
+            return Ok(Found::Stopped);
+        }
+        let mut outcomes = match (&report.findings, &self.role) {
+            // A point that decodes nothing is a result, and no failure.
+            (Findings::Link(link), Role::Whole { has_twin }) if scenario.receiver.is_some() => self.schemes(link, *has_twin, control)?,
+            (findings, role) => {
+                let mut outcome = Outcome::of(&report);
+                match role {
+                    Role::Ccdf(antenna) => outcome.draw_ccdf(findings, *antenna, measure == Measure::SymbolCcdf),
+                    Role::Transmitter => outcome.figures.retain(|key, _| matches!(key.as_str(), "antennas" | "predistortion")),
+                    _ => {}
+                }
+                vec![outcome; self.rows.len()]
+            }
+        };
+        for outcome in outcomes.iter_mut().filter(|_| !self.files.is_empty()) {
+            outcome.figures.insert("files".into(), self.files.clone().into());
+        }
+        Ok(Found::Outcomes(outcomes, report.findings.traces(&self.label)))
+    }
+
+    fn schemes(&self, link: &LinkReport, has_twin: bool, control: &Control) -> Result<Vec<Outcome>> {
+        let (tx, rx) = (link.snapshot.tx_faults, link.snapshot.rx.map(|rx| rx.faults).unwrap_or_default());
+        if [tx.underruns, tx.late, rx.overflows].into_iter().flatten().any(|count| count > 0) {
+            let cause = "the computer fell behind the samples, which adds to this point's BLER; raise --buffer";
+            tracing::warn!("{}", named(&self.label, cause));
+        }
+        let scheme = |index| {
+            let mut outcome = Outcome::of_scheme(link, index).ok_or(Error::Run("the receiver did not start".into()))?;
+            if let (true, Some(snr_db), Some(rx)) = (has_twin, outcome.snr_db, link.snapshot.rx) {
+                let mut twin = self.twin(index, control)?;
+                (twin.channel.snr, twin.receiver.antennas) = (Some(snr_db), rx.antennas);
+                outcome.simulated_bler = simulated_bler(&twin, outcome.counts.blocks, control)?;
+            }
+            Ok(outcome)
+        };
+        (0..self.rows.len()).map(scheme).collect()
+    }
+
+    /// One scheme of the link for the simulator, in the emulated channel or else in plain noise.
+    fn twin(&self, index: usize, control: &Control) -> Result<Trial> {
+        let mut twin = Trial::of(&Calibrated::new(&self.scenario, control)?);
+        let schemes = vec![twin.link.schemes()[index].clone()];
+        twin.link = Link::new(LinkSettings { schemes, ..twin.link.settings().clone() })?;
+        twin.stages = twin.stages.for_link(&twin.link);
+        // The simulator lacks a real amplifier, and so needs nothing that undoes one.
+        twin.stages.predistorters.take_if(|_| twin.stages.amplifier.is_none());
+        // A live receiver tracks these, where the simulator's is not told of them.
+        twin.channel = ChannelSettings { cfo: 0.0, ppm: 0.0, dc: None, ..twin.channel };
+        if twin.channel.profile == Profile::None {
+            twin.channel.profile = Profile::Awgn;
+        }
+        Ok(twin)
+    }
+}
+
+fn simulated_bler(twin: &Trial, blocks: u64, control: &Control) -> Result<Option<f64>> {
+    let (mut simulator, mut counts, blocks) = (Simulator::new(twin.clone())?, Counts::default(), blocks.clamp(1, TWIN_BLOCKS));
+    for start in (0..blocks).step_by(TWIN_BATCH as usize) {
+        if counts.block_errors >= TWIN_ERRORS || control.monitor.is_stopping() {
+            break;
+        }
+        counts.add(&simulator.run(start..blocks.min(start + TWIN_BATCH), &mut Effort::default())?);
+    }
+    Ok(counts.bler().map(|bler| bler.value))
+}

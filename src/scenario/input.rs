@@ -1,0 +1,233 @@
+//! Samples to read: a recording, which can be read again and again, or a stream, which cannot.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::error::{Error, Result};
+use crate::radio::recording::{self, RawOptions, StoredLink, Warnings};
+use crate::radio::{Faults, InMemory, Read, Resampled, SampleBlock, Shifted, Source, StreamInfo};
+use crate::stream::{GrantRow, Medium};
+use crate::text::excerpt;
+
+/// The most samples of a stream that are kept for a sweep's points, over all channels: 1 GB.
+const MOST_KEPT: u64 = 1 << 27;
+const BLOCK: usize = 1 << 14;
+
+/// A signal's description, and the way to its samples. Clones share a stream.
+#[derive(Clone)]
+pub struct Input {
+    /// For messages.
+    pub name: String,
+    pub medium: Medium,
+    /// The link settings that it carries, if it is ours.
+    pub link: Option<StoredLink>,
+    /// The grants that it holds, if its link had any.
+    pub grants: Arc<[GrantRow]>,
+    /// The signal lies this many cycles a sample above the centre, and is moved there.
+    pub offset: f64,
+    /// The rate at which it is given, if that is not its own.
+    pub rate: Option<f64>,
+    own: StreamInfo,
+    origin: Origin,
+    unread: Arc<Mutex<Unread>>,
+}
+
+#[derive(Clone)]
+enum Origin {
+    File(PathBuf, RawOptions),
+    Memory(InMemory),
+    Stream,
+}
+
+/// The reader that gave the description, until a run takes it.
+#[derive(Default)]
+struct Unread {
+    source: Option<Box<dyn Source>>,
+    warnings: Option<Warnings>,
+    /// What has been read of a stream ahead of its run, and what its device had lost by then.
+    head: Arc<Vec<SampleBlock>>,
+    faults: Faults,
+}
+
+impl fmt::Debug for Input {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} {:?} {} {:?}", self.name, self.path(), self.offset, self.rate)
+    }
+}
+
+impl Input {
+    fn new(name: &str, source: Box<dyn Source>, origin: Origin, warnings: Option<Warnings>) -> Self {
+        Self {
+            name: excerpt(name),
+            medium: Medium::Recording,
+            link: None,
+            grants: Arc::default(),
+            offset: 0.0,
+            rate: None,
+            own: source.info(),
+            origin,
+            unread: Arc::new(Mutex::new(Unread { source: Some(source), warnings, ..Unread::default() })),
+        }
+    }
+
+    /// A recording, or a pipe.
+    pub fn recording(path: &Path, options: &RawOptions) -> Result<Self> {
+        let reader = recording::open(path, options)?;
+        let (link, grants, warnings) = (reader.settings(), reader.grants()?.into(), reader.warnings());
+        let origin = match path == "-" || !path.is_file() && !path.is_dir() && path.exists() {
+            true => Origin::Stream,
+            false => Origin::File(path.into(), options.clone()),
+        };
+        let name = path.display().to_string();
+        Ok(Self { link, grants, ..Self::new(&name, Box::new(reader), origin, Some(warnings)) })
+    }
+
+    pub fn in_memory(name: &str, samples: &InMemory, sample_rate: Option<f64>) -> Result<Self> {
+        let source = Box::new(samples.source(sample_rate)?);
+        Ok(Self::new(name, source, Origin::Memory(samples.clone()), None))
+    }
+
+    /// A device's samples as they come.
+    pub fn live(name: &str, source: Box<dyn Source>, medium: Medium, link: Option<StoredLink>) -> Self {
+        Self { medium, link, ..Self::new(name, source, Origin::Stream, None) }
+    }
+
+    pub fn info(&self) -> StreamInfo {
+        StreamInfo { sample_rate: self.rate.or(self.own.sample_rate), ..self.own }
+    }
+
+    /// Its file, if it can be read from one again.
+    pub fn path(&self) -> Option<&Path> {
+        match &self.origin {
+            Origin::File(path, _) => Some(path),
+            _ => None,
+        }
+    }
+
+    /// Whether its samples are still to come, and can be read only once.
+    pub fn is_stream(&self) -> bool {
+        matches!(self.origin, Origin::Stream) && self.unread().source.is_some()
+    }
+
+    fn unread(&self) -> MutexGuard<'_, Unread> {
+        self.unread.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The samples from their start, and what is odd about them once they have been read.
+    pub fn open(&self) -> Result<(Box<dyn Source>, Option<Warnings>)> {
+        let mut unread = self.unread();
+        let (first, warnings) = (unread.source.take(), unread.warnings.take());
+        let (source, warnings): (Box<dyn Source>, _) = match (first, &self.origin) {
+            (rest, Origin::Stream) => (self.replay(&unread, rest), warnings),
+            (Some(source), _) => (source, warnings),
+            (None, Origin::Memory(samples)) => (Box::new(samples.source(self.own.sample_rate)?), None),
+            (None, Origin::File(path, options)) => {
+                let reader = recording::open(path, options)?;
+                let warnings = reader.warnings();
+                (Box::new(reader), Some(warnings))
+            }
+        };
+        Ok((self.converted(source)?, warnings))
+    }
+
+    /// All of a recording, or the first `len` samples of a stream, which its run still gets.
+    pub fn preview(&self, len: u64) -> Result<Box<dyn Source>> {
+        match self.origin {
+            Origin::Stream => {
+                self.read_ahead(len)?;
+                self.converted(self.replay(&self.unread(), None))
+            }
+            _ => Ok(self.open()?.0),
+        }
+    }
+
+    /// Lets a stream be read again, by keeping it: all of it, or the `len` samples that are needed.
+    pub fn keep(&self, len: Option<u64>) -> Result<()> {
+        if !self.is_stream() {
+            return Ok(());
+        }
+        let (most, ratio) = (MOST_KEPT / self.own.channels as u64, self.own.sample_rate.zip(self.rate));
+        let len = len.map(|len| ratio.map_or(len, |(own, given)| (len as f64 * own / given) as u64 + BLOCK as u64));
+        self.read_ahead(len.unwrap_or(most).min(most))?;
+        match self.unread().source.take() {
+            Some(_) if len.is_none_or(|len| len > most) => Err(Error::Input(format!(
+                "{} can be read only once, and has over the {most} samples that a sweep keeps; \
+                 give a shorter --duration, or save it and sweep the file",
+                self.name
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    fn read_ahead(&self, len: u64) -> Result<()> {
+        let unread = &mut *self.unread();
+        let mut held: u64 = unread.head.iter().map(|block| block.len() as u64).sum();
+        while let Some(source) = unread.source.as_mut().filter(|_| held < len) {
+            let mut block = SampleBlock::new(self.own.channels, 0);
+            let read = source.read(&mut block, BLOCK)?;
+            unread.faults = source.faults();
+            match read {
+                Read::Samples => {
+                    held += block.len() as u64;
+                    Arc::make_mut(&mut unread.head).push(block);
+                }
+                Read::Waiting => {}
+                Read::End => unread.source = None,
+            }
+        }
+        Ok(())
+    }
+
+    fn replay(&self, unread: &Unread, rest: Option<Box<dyn Source>>) -> Box<dyn Source> {
+        Box::new(Replay { head: unread.head.clone(), at: (0, 0), rest, info: self.own, faults: unread.faults })
+    }
+
+    fn converted(&self, mut source: Box<dyn Source>) -> Result<Box<dyn Source>> {
+        if self.offset != 0.0 {
+            source = Box::new(Shifted::new(source, self.offset));
+        }
+        Ok(match self.own.sample_rate.zip(self.rate) {
+            Some((own, given)) if own != given => Box::new(Resampled::new(source, given)?),
+            _ => source,
+        })
+    }
+}
+
+/// The blocks that were read from a stream early, and then the rest of it.
+struct Replay {
+    head: Arc<Vec<SampleBlock>>,
+    /// The next block, and the next sample in it.
+    at: (usize, usize),
+    rest: Option<Box<dyn Source>>,
+    info: StreamInfo,
+    faults: Faults,
+}
+
+impl Source for Replay {
+    fn info(&self) -> StreamInfo {
+        self.info
+    }
+
+    fn read(&mut self, block: &mut SampleBlock, most: usize) -> Result<Read> {
+        let (number, start) = self.at;
+        let Some(kept) = self.head.get(number) else {
+            return self.rest.as_mut().map_or(Ok(Read::End), |rest| rest.read(block, most));
+        };
+        let end = kept.len().min(start + most);
+        (block.index, block.gap) = (kept.index + start as u64, kept.gap && start == 0);
+        for (channel, samples) in block.channels.iter_mut().zip(&kept.channels) {
+            samples[start..end].clone_into(channel);
+        }
+        self.at = if end == kept.len() { (number + 1, 0) } else { (number, end) };
+        Ok(Read::Samples)
+    }
+
+    fn backlog(&self) -> u64 {
+        self.rest.as_ref().map_or(0, |rest| rest.backlog())
+    }
+
+    fn faults(&self) -> Faults {
+        self.rest.as_ref().map_or(self.faults, |rest| rest.faults())
+    }
+}

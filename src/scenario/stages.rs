@@ -1,0 +1,225 @@
+//! The settings of the transmit chain, and the one builder that makes its stages.
+
+use std::ops::RangeBounds;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use super::user_stage::{StageInput, UserStage};
+use crate::channel::{self, CarrierLeakage, ChannelSettings, Impairments};
+use crate::dsp::Stage;
+use crate::error::Result;
+use crate::phy::{Crest, Link};
+use crate::radio::Converter;
+use crate::rf::{Amplifier, Band, Clipping, EachAntenna, Gain, Predistorters, Predistorting};
+use crate::stream::{Chain, DriveTap, Emulated, Place, Steering, Through, ThroughCounts, UserCommand};
+
+/// A recording of unknown rate goes through the chain in blocks as long as this would give.
+const NOMINAL_RATE: f64 = 7.68e6;
+const LONGEST_BLOCK: usize = 1 << 18;
+
+/// What is done to a signal between its source and the air, in that order.
+#[derive(Debug, Clone)]
+pub struct Stages {
+    /// The signal that they are for.
+    pub signal: channel::Signal,
+    /// `None` for a recording that does not give it. The `signal` then has a nominal one.
+    pub sample_rate: Option<f64>,
+    /// The samples in a subframe, or in about 1 ms.
+    pub block_len: usize,
+    pub on_subcarriers: Option<UserStage>,
+    /// What a played signal's amplitudes are multiplied by.
+    pub gain: Option<f32>,
+    /// A played signal's crest reduction on each antenna, if any has some.
+    pub clippings: Vec<Option<Clipping>>,
+    pub on_samples: Option<UserStage>,
+    pub predistorters: Option<Predistorters>,
+    pub through: Option<UserCommand>,
+    /// What the device will do to the samples, which the meter must see too.
+    pub converter: Converter,
+    pub faults: Impairments,
+    pub amplifier: Option<Pa>,
+    pub seed: u64,
+}
+
+/// A power amplifier on each antenna.
+#[derive(Debug, Clone)]
+pub enum Pa {
+    Model(Amplifier),
+    /// With the most power that a tone comes out with, once that has been measured.
+    User(UserStage, f64),
+}
+
+/// The parts of [`Stages`] that follow from the signal itself.
+#[derive(Debug, Clone, Default)]
+pub struct Calibration {
+    /// A played signal's mean, summed over the antennas, in dB under full scale.
+    pub backoff_db: Option<f64>,
+    pub crest: Option<RecordingCrest>,
+    /// No bandwidth is known, so a played signal's own is taken as its channel.
+    pub measures_channel: bool,
+    pub trainer: Option<Trainer>,
+}
+
+/// How a played signal is to be clipped.
+#[derive(Debug, Clone)]
+pub struct RecordingCrest {
+    pub method: Crest,
+    pub limit_db: Option<f64>,
+    pub passes: Option<usize>,
+    /// From 1. With none, all are clipped.
+    pub antennas: Vec<usize>,
+    /// Without one, the band that the signal fills.
+    pub band: Option<Band>,
+}
+
+/// What predistorters are learnt from.
+#[derive(Debug, Clone)]
+pub enum Trainer {
+    /// The amplifier's model itself.
+    Model,
+    /// The amplifier, behind an emulated coupler with this noise and these faults.
+    Coupler(ChannelSettings),
+    /// A radio's coupler, while the signal flows.
+    Radio,
+}
+
+impl Pa {
+    pub fn model(&self) -> Option<&Amplifier> {
+        match self {
+            Self::Model(amplifier) => Some(amplifier),
+            Self::User(..) => None,
+        }
+    }
+
+    /// The most power that a tone comes out of one antenna's with, where full scale is 1.
+    pub fn saturation_power(&self, antenna: usize) -> f64 {
+        match self {
+            Self::Model(amplifier) => amplifier.on(antenna).saturation_power(),
+            Self::User(_, power) => *power,
+        }
+    }
+}
+
+impl Stages {
+    fn new(signal: channel::Signal, block_len: usize) -> Self {
+        Self {
+            signal,
+            sample_rate: Some(signal.sample_rate),
+            block_len,
+            on_subcarriers: None,
+            gain: None,
+            clippings: Vec::new(),
+            on_samples: None,
+            predistorters: None,
+            through: None,
+            converter: Converter::IDEAL,
+            faults: Impairments::default(),
+            amplifier: None,
+            seed: 0,
+        }
+    }
+
+    /// None at all, for our own signal.
+    pub fn of_link(link: &Link) -> Self {
+        let signal = channel::Signal {
+            sample_rate: link.sample_rate(),
+            tx: link.tx_antennas(),
+            rx: link.tx_antennas(),
+            nominal_power: link.nominal_power(),
+            occupied_hz: link.subcarriers() as f64 * link.spacing_hz(),
+        };
+        Self::new(signal, link.subframe_len())
+    }
+
+    /// None at all, for someone else's signal. Nothing is known of its level or its band.
+    pub fn of_recording(sample_rate: Option<f64>, antennas: usize) -> Self {
+        let rate = sample_rate.unwrap_or(NOMINAL_RATE);
+        let signal = channel::Signal { sample_rate: rate, tx: antennas, rx: antennas, nominal_power: 1.0, occupied_hz: rate };
+        Self { sample_rate, ..Self::new(signal, ((rate / 1e3).ceil() as usize).clamp(1, LONGEST_BLOCK)) }
+    }
+
+    /// The same stages for another link of ours.
+    pub fn for_link(&self, link: &Link) -> Self {
+        let Self { signal, sample_rate, block_len, .. } = Self::of_link(link);
+        Self { signal, sample_rate, block_len, ..self.clone() }
+    }
+
+    pub fn antennas(&self) -> usize {
+        self.signal.tx
+    }
+
+    pub fn has_users_code(&self) -> bool {
+        self.on_subcarriers.is_some()
+            || self.on_samples.is_some()
+            || self.through.is_some()
+            || matches!(self.amplifier, Some(Pa::User(..)))
+    }
+
+    fn input(&self) -> StageInput {
+        StageInput {
+            antennas: self.antennas(),
+            sample_rate: self.signal.sample_rate,
+            subcarriers: None,
+        }
+    }
+
+    /// The stage for the modulator of `link`.
+    pub fn subcarrier_stage(&self, link: &Link) -> Option<Box<dyn Stage>> {
+        let subcarriers = Some(link.carrier_subcarriers());
+        Some(self.on_subcarriers.as_ref()?.make(&StageInput { subcarriers, ..self.input() }))
+    }
+
+    /// The stages at `places`, for a signal in memory.
+    pub fn chain(&self, places: impl RangeBounds<Place>) -> Result<Chain> {
+        Ok(self.steered_chain(places, Steering::default(), None, Arc::default())?.0)
+    }
+
+    /// The stages at `places`, and their handles. With a `tap`, a closed loop replaces the
+    /// predistorters as it goes. `abort` ends any wait for a user's command.
+    pub fn steered_chain(
+        &self,
+        places: impl RangeBounds<Place>,
+        mut steering: Steering,
+        mut tap: Option<DriveTap>,
+        abort: Arc<AtomicBool>,
+    ) -> Result<(Chain, Steering)> {
+        let (mut chain, antennas) = (Chain::default(), self.antennas());
+        for place in Place::ALL.into_iter().filter(|place| places.contains(place)) {
+            let stage: Box<dyn Stage> = match (place, self) {
+                (Place::Level, Self { gain: Some(gain), .. }) => Box::new(Gain(*gain)),
+                (Place::Crest, Self { clippings, .. }) if !clippings.is_empty() => {
+                    Box::new(EachAntenna::clipping(clippings))
+                }
+                (Place::Samples, Self { on_samples: Some(own), .. })
+                | (Place::Amplifier, Self { amplifier: Some(Pa::User(own, _)), .. }) => own.make(&self.input()),
+                (Place::Predistorter, Self { predistorters: Some(all), .. }) => {
+                    let (updates, updated) = tap.is_some().then(crossbeam_channel::unbounded).unzip();
+                    steering.learner = tap.take().zip(updates);
+                    Box::new(Predistorting::new(all.clone(), antennas, steering.switch.clone(), updated))
+                }
+                (Place::Through, Self { through: Some(command), .. }) => {
+                    let counts = steering.through.insert(ThroughCounts::default()).clone();
+                    let (rate, shape) = (self.signal.sample_rate, (antennas, self.block_len));
+                    Box::new(Through::new(command.clone(), rate, shape, (counts, abort.clone())))
+                }
+                (Place::Modulator, Self { faults, .. }) => {
+                    if let Some(dbc) = faults.leakage_dbc {
+                        chain.push(place, Box::new(CarrierLeakage::new(dbc, &self.signal)));
+                    }
+                    let impairments = Impairments { leakage_dbc: None, ..faults.clone() };
+                    if impairments == Impairments::default() {
+                        continue;
+                    }
+                    let others = ChannelSettings { impairments, ..Default::default() };
+                    Box::new(Emulated::separate(&others, &self.signal, self.seed)?)
+                }
+                (Place::Amplifier, Self { amplifier: Some(Pa::Model(model)), .. }) => {
+                    Box::new(EachAntenna::amplifying(model, self.sample_rate, antennas))
+                }
+                _ => continue,
+            };
+            chain.push(place, stage);
+        }
+        Ok((chain, steering))
+    }
+}
