@@ -7,11 +7,11 @@ use std::fmt::Display;
 #[non_exhaustive]
 pub enum Error {
     /// A setting has an impossible value.
-    #[error("--{key} {value}: {problem}")]
+    #[error("--{key}{}{value}: {problem}", if value.is_empty() { "" } else { " " })]
     Setting {
         /// The flag without its dashes, which is also the TOML key.
         key: String,
-        /// The value that was given.
+        /// The value that was given. It is empty for a switch, and for a default.
         value: String,
         /// Why it cannot work, and the nearest value that can.
         problem: String,

@@ -14,7 +14,7 @@
 #![doc = include_str!("../examples/round_trip.rs")]
 //! ```
 //!
-//! The package's other examples meter a buffer and add a diversity code.
+//! The package's other examples meter a buffer, add a diversity code, and add a [`Stage`].
 
 // The benchmarks' view of the private stages is not part of the interface.
 #![cfg_attr(not(feature = "internals"), warn(missing_docs))]
@@ -49,5 +49,8 @@ pub use cli::{main as command_line, status as command_status};
 pub use config::key_table;
 pub use dsp::{Sample, Stage};
 pub use error::{Error, Result};
+pub use library::{
+    AntennaFigures, Block, Channel, Check, Crest, Detector, Estimator, Figures, Job, Levels, Mask,
+    Meter, Modulation, Receiver, Report, Run, RxFigures, Settings, Transmitter, TxFigures, Values,
+};
 pub use scenario::{StageInput, UserStage};
-pub use library::{Block, Job, Levels, Meter, Receiver, Report, Run, Settings, Transmitter};

@@ -1,6 +1,6 @@
 //! The public interface, and its answers to misuse.
 
-use lowcrest::{Job, Meter, Receiver, Sample, Settings, Transmitter};
+use lowcrest::{Channel, Job, Meter, Receiver, Sample, Settings, Stage, Transmitter, UserStage};
 
 #[test]
 fn misuse_is_an_error_that_names_the_cause() {
@@ -136,4 +136,83 @@ fn a_run_can_be_read_steered_and_stopped() {
     let report = run.wait().unwrap();
     assert!(report.passed() && report.json().contains(r#""interrupted": true"#));
     assert_eq!(report.number("/link/cf_limit_db"), Some(5.5));
+}
+
+/// Delays nothing in the end, but holds back its last sample; or breaks the rules in one way.
+struct Holding(Vec<Sample>, &'static str);
+
+impl Stage for Holding {
+    fn process(&mut self, antennas: &mut [Vec<Sample>]) -> lowcrest::Result<()> {
+        antennas[0].splice(..0, self.0.drain(..));
+        self.0.extend(antennas[0].pop());
+        match self.1 {
+            "inserts" => antennas[0].extend([Sample::ZERO; 2]),
+            "drops" => antennas[0].truncate(9),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self, antennas: &mut [Vec<Sample>]) -> lowcrest::Result<()> {
+        antennas[0].append(&mut self.0);
+        Ok(())
+    }
+
+    fn latency(&self) -> usize {
+        1
+    }
+}
+
+#[test]
+fn a_stage_may_hold_samples_back_but_neither_insert_nor_drop_them() -> lowcrest::Result<()> {
+    let link = Settings::default()
+        .bandwidth(1.4)?
+        .scheme("siso")?
+        .subframes(12)?
+        .fast(true)?;
+    let run = |kind| {
+        let stage = UserStage::new(kind, move |_| Holding(Vec::new(), kind));
+        Job::new(
+            "loopback",
+            &link
+                .clone()
+                .channel(Channel::Awgn)?
+                .max_evm(10.0)?
+                .on_samples([Some(stage)])?,
+        )?
+        .run()
+    };
+    let figures = run("holds")?.figures();
+    assert_eq!(
+        (figures.rx.unwrap().crc_ok, figures.checks[0].pass),
+        (12, true)
+    );
+    assert!(figures.tx.unwrap().antennas[0].evm_percent < Some(1e-3));
+    assert!(run("inserts")?.failures()[0].contains("the stage inserts gave more samples"));
+    assert!(run("drops")?.failures()[0].contains("the stage drops holds back more"));
+    assert!(matches!(link.mcs([1, 99]), Err(lowcrest::Error::Setting { key, .. }) if key == "mcs"));
+    Ok(())
+}
+
+#[test]
+fn the_meter_reads_the_aclr_and_evm_of_a_spur() -> lowcrest::Result<()> {
+    let tone = |hz: f64, n: u32| {
+        Sample::from_polar(
+            0.1,
+            (std::f64::consts::TAU * (hz * f64::from(n) / 30.72e6).fract()) as f32,
+        )
+    };
+    let wanted: Vec<_> = (0..100_000).map(|n| tone(1e6, n)).collect();
+    let sent: Vec<_> = (0..100_000)
+        .map(|n| tone(1e6, n) + tone(5e6, n) * 0.01)
+        .collect();
+    let mut meter = Meter::in_channel(30.72e6, 5.0)?;
+    meter.compare(&sent, &wanted)?;
+    assert!(meter.compare(&sent, &wanted[1..]).is_err() && Meter::in_channel(0.0, 5.0).is_err());
+    let levels = meter.finish();
+    assert!(
+        (levels.aclr_db().unwrap() - 40.0).abs() < 0.05
+            && (levels.evm_percent().unwrap() - 1.0).abs() < 0.01
+    );
+    Ok(())
 }

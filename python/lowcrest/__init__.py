@@ -2,7 +2,7 @@
 
 Each command of the program is a function. Its keywords are the flags, with `_` for
 `-`, and it returns a `Report`, which reads as the program's JSON does. A bad setting
-raises `ValueError`. Warnings go to the logger `lowcrest`.
+raises `SettingError`, a `ValueError`. Warnings go to the logger `lowcrest`.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from . import _native
+from ._errors import InputError, RunError, SettingError
 from ._link import Block, Receiver, Transmitter
 from ._report import Report
 from ._run import Run, run, start
@@ -23,10 +24,14 @@ if TYPE_CHECKING:
 __all__ = [
     "HAS_RADIOS",
     "Block",
+    "InputError",
     "Receiver",
     "Report",
     "Run",
+    "RunError",
+    "SettingError",
     "Transmitter",
+    "coverage",
     "devices",
     "dpd",
     "loopback",
@@ -75,6 +80,11 @@ def dpd(
 def sim(**settings: Unpack[_keywords.Sim]) -> Report:
     """Simulates error rates. A list or a range as a value is swept."""
     return run("sim", None, settings)
+
+
+def coverage(**settings: Unpack[_keywords.Coverage]) -> Report:
+    """Ranks signals by the net gain that they get from a handset's amplifiers."""
+    return run("coverage", None, settings)
 
 
 def schemes(**settings: Unpack[_keywords.Schemes]) -> Report:

@@ -1,4 +1,4 @@
-"""Turns Python's values into flags and samples, and the flags in messages into keywords."""
+"""Turns Python's values into flags and samples."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import itertools
 import json
 import numbers
 import os
-import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _native
+from ._errors import InputError, SettingError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -37,24 +37,6 @@ def keys() -> dict[str, dict[str, Any]]:
     }
 
 
-def reword(message: str) -> str:
-    def keyword(flag: re.Match[str]) -> str:
-        name = flag[1].replace("-", "_")
-        return f"`{name}`" if name in keys() else flag[0]
-
-    message = re.sub(
-        r"^--([a-z-]+) (?=[^:]*: )",
-        lambda flag: flag[1].replace("-", "_") + "=",
-        message,
-    )
-    return re.sub(r"(?<![\w-])--([a-z][a-z-]*)", keyword, message)
-
-
-def exception(message: str, while_running: bool) -> Exception:
-    """The exception for one of the library's errors. The native module calls this."""
-    return (RuntimeError if while_running else ValueError)(reword(message))
-
-
 def is_path(value: object) -> bool:
     return isinstance(value, (str, os.PathLike))
 
@@ -69,7 +51,7 @@ def flags(
                 keyword not in keys()
             )
             hint = f"; did you mean {close[0]}?" if close else ""
-            raise ValueError(f"{keyword} is not a setting of {owner}{hint}")
+            raise InputError(f"{keyword} is not a setting of {owner}{hint}")
     return [
         (keys()[keyword]["name"], _texts(keyword, value))
         for keyword, value in settings.items()
@@ -98,13 +80,13 @@ def text(keyword: str, value: Any) -> str:
     elif is_path(value):
         value = os.fsdecode(value)
     else:
-        raise ValueError(
-            f"{keyword}: needs a number, text or a path, not {type(value).__name__}"
+        raise SettingError(
+            keyword, "", f"needs a number, text or a path, not {type(value).__name__}"
         )
     try:
         value.encode()
     except UnicodeError:
-        raise ValueError(f"{keyword}: is not valid Unicode") from None
+        raise SettingError(keyword, "", "is not valid Unicode") from None
     return str(value)
 
 
@@ -116,11 +98,11 @@ def rows(keyword: str, samples: object) -> Rows:
     try:
         array = np.asarray(samples)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{keyword}: is not an array: {error}") from None
+        raise SettingError(keyword, "", f"is not an array: {error}") from None
     kind, size = array.dtype.kind, array.dtype.itemsize
     if kind not in "cfiu" or array.ndim not in (1, 2):
-        raise ValueError(
-            f"{keyword}: needs numbers as [sample] or [antenna, sample], "
+        raise SettingError(
+            keyword, "", "needs numbers as [sample] or [antenna, sample], "
             f"not {array.dtype} of shape {array.shape}"
         )
     if kind in "iu" and size <= 4:
@@ -133,8 +115,8 @@ def rows(keyword: str, samples: object) -> Rows:
     if array.ndim == 1:
         array = array[np.newaxis]
     if not 1 <= len(array) <= MOST_ANTENNAS:
-        raise ValueError(
-            f"{keyword}: has {len(array)} antennas; the limit is 1 to {MOST_ANTENNAS}"
+        raise SettingError(
+            keyword, "", f"has {len(array)} antennas; the limit is 1 to {MOST_ANTENNAS}"
         )
     return [
         row

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from . import _convert, _native
+from ._errors import SettingError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,7 +28,7 @@ def link_keywords() -> list[str]:
     return [
         keyword
         for keyword, key in _convert.keys().items()
-        if (key["group"] in groups and keyword not in of_runs)
+        if (key["group"] in groups and keyword not in of_runs and not key["is_code"])
         or keyword == "sample_rate"
     ]
 
@@ -40,7 +41,7 @@ def _arguments(
     try:
         code = None if file is None else pathlib.Path(file).read_text("utf-8-sig")
     except (OSError, TypeError, ValueError) as error:
-        raise ValueError(f"scheme_file: {error}") from None
+        raise SettingError("scheme_file", "", str(error)) from None
     return _convert.flags(others, link_keywords(), owner), code
 
 

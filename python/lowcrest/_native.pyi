@@ -3,6 +3,8 @@ from typing import TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
+from ._stages import Entry
+
 _Flags: TypeAlias = list[tuple[str, list[str]]]
 _Rows: TypeAlias = list[NDArray[np.complex64]]
 _Blocks: TypeAlias = list[tuple[bytes | None, int, int, float]]
@@ -22,6 +24,7 @@ class NativeRun:
         flags: _Flags,
         arguments: list[str],
         samples: list[tuple[str, _Rows]],
+        stages: list[tuple[str, list[Entry]]],
     ) -> NativeRun: ...
     def is_finished(self) -> bool: ...
     def stop(self) -> None: ...

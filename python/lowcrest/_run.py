@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _convert, _native
 from ._report import Report
+from ._stages import Stages
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
@@ -28,9 +29,7 @@ logger = logging.getLogger("lowcrest")
 
 def _forward_log() -> None:
     for is_warning, line in _native.take_log():
-        logger.log(
-            logging.WARNING if is_warning else logging.INFO, "%s", _convert.reword(line)
-        )
+        logger.log(logging.WARNING if is_warning else logging.INFO, "%s", line)
 
 
 class Run:
@@ -50,10 +49,11 @@ class Run:
             if value is not None and not _convert.is_path(value):
                 settings[keyword] = name = f"<{keyword}>"
                 samples.append((name, _convert.rows(keyword, value)))
+        self._stages = Stages(settings)
         # As on the command line, another command's setting only gets a warning.
         flags = _convert.flags(settings, _convert.keys(), str(command))
-        self._native = _native.NativeRun(str(command), flags, arguments, samples)
-        self._result: Report | Exception | None = None
+        self._native = _native.NativeRun(str(command), flags, arguments, samples, self._stages.entries)
+        self._result: Report | BaseException | None = None
         self._taking = threading.Lock()
 
     @property
@@ -109,18 +109,19 @@ class Run:
         with self._taking:
             if self._result is None:
                 self._last_snapshot = self._native.snapshot()
-                self._result = self._take_report()
-        if isinstance(self._result, Exception):
+                ending = self._take_report()
+                self._result = self._stages.raised or ending
+        if isinstance(self._result, BaseException):
             raise self._result
         return self._result
 
-    def _take_report(self) -> Report | Exception:
+    def _take_report(self) -> Report | BaseException:
         try:
             figures, failures, text, svg = self._native.take_report()
         except (ValueError, RuntimeError) as error:
             return error
         report = Report(json.loads(figures))
-        report.failures = [_convert.reword(failure) for failure in failures]
+        report.failures = failures
         report.text, report.svg = text, svg
         return report
 
@@ -133,7 +134,7 @@ class Run:
             return
         self._native.stop()
         # The exception on its way out matters more than the run's.
-        with contextlib.suppress(ValueError, RuntimeError, TimeoutError):
+        with contextlib.suppress(Exception):
             self.wait(GRACE)
 
 

@@ -5,6 +5,7 @@
 mod link;
 mod log;
 mod run;
+mod stage;
 mod values;
 
 #[pyo3::pymodule]

@@ -2,11 +2,12 @@
 
 use std::sync::{PoisonError, RwLock};
 
-use lowcrest::{Error, Job, Run, Sample};
+use lowcrest::{Error, Job, Run, Sample, Settings};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::log;
+use crate::stage::StageEntry;
 use crate::values::{Flags, SharedRow, exception, settings};
 
 /// The JSON, the failures, the text and the plot.
@@ -25,9 +26,21 @@ impl NativeRun {
         flags: Flags,
         arguments: Vec<String>,
         samples: Vec<(String, Vec<Bound<'_, PyArray1<Sample>>>)>,
+        stages: Vec<(String, Vec<StageEntry>)>,
     ) -> PyResult<Self> {
         log::start();
-        let job = py.detach(|| Job::new(command, &settings(&flags)?));
+        let add = |settings: Settings, (key, entries): (String, Vec<StageEntry>)| {
+            settings.with_stages(
+                &key,
+                entries.into_iter().map(StageEntry::into_stage).collect(),
+            )
+        };
+        let job = py.detach(|| {
+            Job::new(
+                command,
+                &stages.into_iter().try_fold(settings(&flags)?, add)?,
+            )
+        });
         let mut job = job.map_err(exception)?;
         for argument in arguments {
             job = job.argument(&argument);

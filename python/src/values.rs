@@ -2,6 +2,7 @@
 
 use lowcrest::{Error, Sample, Settings};
 use numpy::{PyArray1, PyArrayMethods};
+use pyo3::import_exception;
 use pyo3::prelude::*;
 
 /// Each key, with the texts that its flag would be given.
@@ -14,16 +15,20 @@ pub fn settings(flags: &Flags) -> lowcrest::Result<Settings> {
     flags.iter().try_fold(Settings::default(), set)
 }
 
-/// The package rewords the message, which speaks of flags, and picks the exception.
+/// The package's exception for each kind of error.
 pub fn exception(error: Error) -> PyErr {
-    Python::attach(|py| {
-        let arguments = (error.to_string(), matches!(error, Error::Run(_)));
-        let package = py.import("lowcrest._convert");
-        match package.and_then(|module| module.call_method1("exception", arguments)) {
-            Ok(exception) => PyErr::from_value(exception),
-            Err(failure) => failure,
-        }
-    })
+    import_exception!(lowcrest._errors, SettingError);
+    import_exception!(lowcrest._errors, InputError);
+    import_exception!(lowcrest._errors, RunError);
+    match error {
+        Error::Setting {
+            key,
+            value,
+            problem,
+        } => SettingError::new_err((key.replace('-', "_"), value, problem)),
+        Error::Input(cause) => InputError::new_err(cause),
+        other => RunError::new_err(other.to_string()),
+    }
 }
 
 /// One antenna's samples in a NumPy array, which any thread may read without the GIL.

@@ -40,7 +40,8 @@ def test_results_equal_the_command_lines() -> None:
     )
     theirs = json.loads(ran.stdout)
     assert (ran.returncode, link.passed) == (1, False)
-    assert "max_bler" in link.failures[0]
+    assert f"error: {link.failures[0]}" in ran.stderr
+    assert link["checks"][0]["name"] == "max-bler"
     assert link["settings"]["seed"] == seed
     for key in ("settings", "tx", "rx"):
         assert link[key] == theirs[key]
@@ -125,19 +126,28 @@ def test_a_bad_argument_is_named(settings: dict[str, Any], words: str) -> None:
         lowcrest.papr(**settings)
 
 
+def test_errors_have_types_and_leave_a_users_text_alone() -> None:
+    with pytest.raises(lowcrest.SettingError) as refused:
+        lowcrest.papr(cf_limit="--max-evm")
+    error = pickle.loads(pickle.dumps(refused.value))
+    assert (error.keyword, error.value) == ("cf_limit", "--max-evm")
+    with pytest.raises(lowcrest.InputError, match="a --max-evm.cf32"):
+        lowcrest.papr("a --max-evm.cf32")
+
+
 @pytest.mark.skipif(lowcrest.HAS_RADIOS, reason="this build has radios")
 def test_a_build_without_radios_says_how_to_get_them() -> None:
     with pytest.raises(ValueError, match="MATURIN_PEP517_ARGS"):
         lowcrest.rx(radio="b210", frequency=915e6)
 
 
-def test_warnings_are_logged_with_keywords(
+def test_warnings_are_logged(
     tmp_path: Path, caplog: pytest.LogCaptureFixture
 ) -> None:
     (tmp_path / "x.csv").write_text("100,-900\n" * 50)
     with caplog.at_level(logging.WARNING, "lowcrest"):
         lowcrest.papr(tmp_path / "x.csv")
-    assert "give `full_scale`" in caplog.text
+    assert "give --full-scale" in caplog.text
 
 
 def test_a_report_goes_into_pandas_a_notebook_and_a_pickle(tmp_path: Path) -> None:

@@ -6,10 +6,10 @@ Run `scripts/test-python.sh --stubs` after changing a setting.
 from pathlib import Path
 from typing import Any
 
-from lowcrest import _convert, _link
+from lowcrest import _convert, _link, _stages
 
 TARGET = Path(__file__).parents[1] / "lowcrest" / "_keywords.pyi"
-COMMANDS = ("loopback", "tx", "rx", "papr", "dpd", "sim", "schemes", "devices")
+COMMANDS = ("loopback", "tx", "rx", "papr", "dpd", "sim", "coverage", "schemes", "devices")
 HEAD = """\
 # Made by python/tools/stubs.py from the table of settings. Do not edit.
 # fmt: off
@@ -18,6 +18,8 @@ from collections.abc import Iterable
 from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
+
+from ._stages import Stage
 """
 # Text is for units and ranges, such as "915M" or "0:20:2".
 TYPES = {
@@ -36,6 +38,9 @@ def annotation(keyword: str, key: dict[str, Any]) -> str:
         one = f"Literal[{words}]"
     if keyword in _convert.SAMPLE_KEYWORDS:
         one += " | ArrayLike"
+    if keyword in _stages.KEYWORDS:
+        one = "Stage" if key["is_code"] else f"{one} | Stage"
+        return f"{one} | Iterable[{one} | None] | None"
     return (
         f"{one} | None"
         if key["several"] == "Refused"
@@ -64,7 +69,7 @@ def stub() -> str:
         lines.append(f"class {bases[own]}(TypedDict, total=False):")
         for keyword in (keyword for keyword in keys if users[keyword] == own):
             lines.append(f"    {keyword}: {annotation(keyword, keys[keyword])}")
-            lines.append(f'    """{_convert.reword(keys[keyword]["help"])}"""')
+            lines.append(f'    """{keys[keyword]["help"]}"""')
         lines.append("")
     for name in [*map(str.title, COMMANDS), "Link", "Every"]:
         parents = ", ".join(base for own, base in sorted(bases.items()) if name in own)

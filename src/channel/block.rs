@@ -4,9 +4,9 @@ use super::air::Air;
 use super::fading::Average;
 use super::response::TapResponses;
 use super::{ChannelSettings, Signal};
+use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, LANES, unpack};
-use crate::dsp::Sample;
 use crate::error::Result;
 use std::ops::Range;
 
@@ -91,13 +91,15 @@ impl BlockChannel {
 
     /// Fades one span, into `received` unless it must still be resampled.
     fn fade(&mut self, sent: &[Vec<Sample>], span: &Range<usize>, received: &mut [Vec<Sample>]) {
-        let faded = span.start.saturating_sub(self.padding)..sent[0].len().min(span.end + self.padding);
+        let faded =
+            span.start.saturating_sub(self.padding)..sent[0].len().min(span.end + self.padding);
         let out = match self.air.clock {
             Some(_) => &mut self.faded,
             None => received,
         };
         let (index, to) = (self.start + faded.start as u64, faded.start + self.padding);
-        self.air.propagate(index, faded.len(), (sent, faded.start), (out, to));
+        self.air
+            .propagate(index, faded.len(), (sent, faded.start), (out, to));
     }
 
     /// The noise power in each received sample.

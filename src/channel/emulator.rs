@@ -81,11 +81,13 @@ impl Emulator {
         let clock_reach = air.clock.as_ref().map_or(0, Clock::half_width);
         let (past, future) = air.propagation.reach();
         let block_len = air.propagation.block_len(0) * usize::from(future > 0);
-        let most_held =
-            block_len + future + 3 * clock_reach;
+        let most_held = block_len + future + 3 * clock_reach;
         let capacity = PIECE + most_held + past;
         Ok(Self {
-            leakage: settings.impairments.leakage_dbc.map(|dbc| CarrierLeakage::new(dbc, signal)),
+            leakage: settings
+                .impairments
+                .leakage_dbc
+                .map(|dbc| CarrierLeakage::new(dbc, signal)),
             air,
             burst_power: None,
             sent: SampleWindow::new(signal.tx, capacity, 0),

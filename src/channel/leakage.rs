@@ -20,7 +20,9 @@ impl CarrierLeakage {
     /// Adds it to each antenna's samples from `start` on.
     pub(super) fn add(&self, antennas: &mut [Vec<Sample>], start: usize) {
         for (samples, leakage) in antennas.iter_mut().zip(&self.0) {
-            samples[start..].iter_mut().for_each(|sample| *sample += leakage);
+            samples[start..]
+                .iter_mut()
+                .for_each(|sample| *sample += leakage);
         }
     }
 }

@@ -10,6 +10,7 @@ mod emulator;
 mod fading;
 mod front_end;
 mod impairments;
+mod leakage;
 mod neighbours;
 mod phase_noise;
 mod profile;
@@ -20,13 +21,12 @@ mod settings;
 mod sinc;
 #[cfg(test)]
 mod tests;
-mod leakage;
 
 pub use block::BlockChannel;
 pub use correlation::Correlation;
 pub use emulator::Emulator;
 pub use impairments::Impairments;
+pub use leakage::CarrierLeakage;
 pub use profile::Profile;
 pub use random::derive_seed;
 pub use settings::{ChannelSettings, Signal};
-pub use leakage::CarrierLeakage;

@@ -1,6 +1,8 @@
 //! What each command's help says, and in which order.
 
-use crate::config::Command::{self, Config, Coverage, Devices, Dpd, Loopback, Papr, Rx, Schemes, Sim, Tx};
+use crate::config::Command::{
+    self, Config, Coverage, Devices, Dpd, Loopback, Papr, Rx, Schemes, Sim, Tx,
+};
 use crate::config::{GROUPS, Key, Kind, keys};
 
 /// These serve only to repeat one paper's figures, so they come last.
@@ -161,7 +163,10 @@ pub fn description(command: Command) -> (&'static str, &'static [&'static str]) 
 pub fn headed_keys() -> impl Iterator<Item = (&'static str, &'static Key)> {
     let is_for_one_paper = |key: &&Key| FOR_ONE_PAPER.contains(&key.name);
     let general = GROUPS.iter().flat_map(move |group| {
-        let keys = group.keys.iter().filter(move |key| !is_for_one_paper(key) && !key.is_code);
+        let keys = group
+            .keys
+            .iter()
+            .filter(move |key| !is_for_one_paper(key) && !key.is_code);
         // Config files may use a group's title, so it stays, though live links have these keys too.
         let heading = match group.title {
             "Simulation" => "Sweeps and retransmission",
@@ -193,7 +198,10 @@ pub fn text(key: &Key, command: Option<Command>) -> String {
     if key.kind == Kind::Word && !summary.contains(": ") {
         help.insert_str(summary.len(), &format!(": {}", key.words().join(", ")));
     }
-    if let Some(default) = key.default.filter(|_| key.kind != Kind::Switch && !help.contains("[default")) {
+    if let Some(default) = key
+        .default
+        .filter(|_| key.kind != Kind::Switch && !help.contains("[default"))
+    {
         help += &format!(" [default: {default}]");
     }
     help

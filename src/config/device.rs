@@ -65,11 +65,18 @@ impl Config {
         match &self.arguments[..] {
             [] => self.device_name(),
             _ if self.task() == Task::Link || self.simulates() => self.device_name(),
-            [file] if self.task() == Task::Measure && (self.layer("device") == Some(Layer::Flag) || self.sends()) => Err(Error::Input(format!(
-                "{file} cannot go with --device or --transmit; measure the recording or the device"
-            ))),
+            [file]
+                if self.task() == Task::Measure
+                    && (self.layer("device") == Some(Layer::Flag) || self.sends()) =>
+            {
+                Err(Error::Input(format!(
+                    "{file} cannot go with --device or --transmit; measure the recording or the device"
+                )))
+            }
             [file] => Ok(Some(DeviceName::File(file.into()))),
-            [.., last] => Err(Error::Input(format!("it takes one recording; to compare with another, write --reference {last}"))),
+            [.., last] => Err(Error::Input(format!(
+                "it takes one recording; to compare with another, write --reference {last}"
+            ))),
         }
     }
 
@@ -93,9 +100,14 @@ impl Config {
     }
 
     pub(super) fn open_recording(&self, path: &Path, options: &RawOptions) -> Result<Input> {
-        match path.to_str().and_then(|name| Some((name, self.samples.get(name)?))) {
+        match path
+            .to_str()
+            .and_then(|name| Some((name, self.samples.get(name)?)))
+        {
             Some((name, samples)) => Input::in_memory(name, samples, self.number("sample-rate")),
-            None => self.shared_input(format!("{path:?} {options:?}"), || Input::recording(path, options)),
+            None => self.shared_input(format!("{path:?} {options:?}"), || {
+                Input::recording(path, options)
+            }),
         }
     }
 
@@ -108,7 +120,11 @@ impl Config {
                 let name = path.display().to_string();
                 let _wait = monitor.wait_for(format!("waiting for a transmitter on loop:{name}"));
                 let open = || {
-                    let reader = loop_file::Reader::open(path, self.duration("lock-timeout"), monitor.stop_flag())?;
+                    let reader = loop_file::Reader::open(
+                        path,
+                        self.duration("lock-timeout"),
+                        monitor.stop_flag(),
+                    )?;
                     let link = reader.settings();
                     Ok(Input::live(&name, Box::new(reader), Medium::Loop, link))
                 };

@@ -3,12 +3,12 @@
 use super::built_in;
 use super::key::{Command, Kind, Several};
 use super::preset::Purpose;
-use crate::scenario::Task;
 use super::settings::{Config, Layer};
 use super::table;
 use crate::error::Result;
 use crate::report::ExperimentEntry;
 use crate::report::sweep::{Measure, label};
+use crate::scenario::Task;
 use crate::text::toml::{Document, Entry, Table};
 use crate::text::{self, fold};
 use std::path::Path;
@@ -40,7 +40,20 @@ const MEASURES: [(&str, Measure); 8] = [
     ("symbol-ccdf", Measure::SymbolCcdf),
 ];
 /// Naming any of these replaces the candidates that coverage compares unasked.
-const METHODS: [&str; 12] = ["scheme", "cf", "cf-limit", "cf-passes", "cf-on", "shaping", "extension", "waveform", "dpd", "through", "on-subcarriers", "on-samples"];
+const METHODS: [&str; 12] = [
+    "scheme",
+    "cf",
+    "cf-limit",
+    "cf-passes",
+    "cf-on",
+    "shaping",
+    "extension",
+    "waveform",
+    "dpd",
+    "through",
+    "on-subcarriers",
+    "on-samples",
+];
 
 /// The default is a sweep from flags alone.
 #[derive(Debug, Default)]
@@ -71,7 +84,10 @@ impl Experiment {
             }
             if settings.task() == Task::Cover && !METHODS.iter().any(|key| settings.is_given(key)) {
                 let (name, text) = ("the usual candidates", include_str!("candidates.toml"));
-                return Ok(Self { title: String::new(), ..Self::new(&Document::parse(text, name)?, name)? });
+                return Ok(Self {
+                    title: String::new(),
+                    ..Self::new(&Document::parse(text, name)?, name)?
+                });
             }
             return Ok(Self::default());
         };
@@ -90,7 +106,12 @@ impl Experiment {
         let mut experiment = Self::new(&document, &name)?;
         match experiment.measure {
             Some(Measure::Coverage) => settings.purpose = Purpose::Run(Task::Cover),
-            _ if settings.task() == Task::Cover => return Err(settings.refuse("experiment", "does not measure coverage; run it with `lowcrest sim`")),
+            _ if settings.task() == Task::Cover => {
+                return Err(settings.refuse(
+                    "experiment",
+                    "does not measure coverage; run it with `lowcrest sim`",
+                ));
+            }
             Some(measure) if measure.is_ccdf() => settings.purpose = Purpose::Run(Task::Measure),
             _ => {}
         }

@@ -240,7 +240,11 @@ impl Config {
         let mut toml = format!("version = {VERSION}\n");
         for group in GROUPS {
             toml += &format!("\n# {}\n", group.title);
-            for key in group.keys.iter().filter(|key| key.name != "config" && !key.is_code) {
+            for key in group
+                .keys
+                .iter()
+                .filter(|key| key.name != "config" && !key.is_code)
+            {
                 let values: Vec<String> = self.values(key.name).iter().map(literal).collect();
                 let line = match &values[..] {
                     [] => format!("# {} = {}", key.name, example(key)),

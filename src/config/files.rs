@@ -22,7 +22,9 @@ const WRITTEN: [&str; 8] = [
     "save", "report", "dump", "log", "ccdf", "plot", "am-table", "output",
 ];
 /// What each point of a sweep writes for itself.
-const EACH_POINTS: [&str; 7] = ["log", "record", "dump", "output", "save", "am-table", "device"];
+const EACH_POINTS: [&str; 7] = [
+    "log", "record", "dump", "output", "save", "am-table", "device",
+];
 /// What a sweep may write in its folder.
 const RESULTS: [&str; 10] = [
     "state.json",
@@ -172,8 +174,8 @@ impl Config {
     pub(super) fn fills_stdout(&self) -> bool {
         let (_, written) = self.named_files();
         written
-                .iter()
-                .any(|(key, name, _)| STREAMS.contains(key) && is_stdout(name))
+            .iter()
+            .any(|(key, name, _)| STREAMS.contains(key) && is_stdout(name))
     }
 
     /// Makes these the settings of point `number` among `count`, each of whose own files has its
@@ -181,24 +183,49 @@ impl Config {
     pub(super) fn number_files(&mut self, number: usize, count: usize) -> Result<Vec<String>> {
         self.is_point = true;
         let own = |(key, name, _): &Named| {
-            let is_file = *key != "device" || self.peek_texts("device").all(|device| device.starts_with("file:"));
+            let is_file = *key != "device"
+                || self
+                    .peek_texts("device")
+                    .all(|device| device.starts_with("file:"));
             // A pipe or a socket takes every point in turn.
-            let is_stream = is_stdout(name) || name.starts_with("udp:") || std::fs::metadata(name).is_ok_and(|file| !file.is_file());
+            let is_stream = is_stdout(name)
+                || name.starts_with("udp:")
+                || std::fs::metadata(name).is_ok_and(|file| !file.is_file());
             EACH_POINTS.contains(key) && is_file && !is_stream
         };
-        let names: Vec<_> = self.named_files().1.into_iter().filter(own).map(|(key, name, _)| (key, PathBuf::from(name))).collect();
+        let names: Vec<_> = self
+            .named_files()
+            .1
+            .into_iter()
+            .filter(own)
+            .map(|(key, name, _)| (key, PathBuf::from(name)))
+            .collect();
         for (key, path) in names.iter().filter(|_| count > 1) {
-            let (mut name, width) = (path.file_stem().unwrap_or_default().to_os_string(), count.ilog10() as usize + 1);
+            let (mut name, width) = (
+                path.file_stem().unwrap_or_default().to_os_string(),
+                count.ilog10() as usize + 1,
+            );
             name.push(format!("-{number:0width$}"));
-            path.extension().inspect(|extension| name.extend([".".as_ref(), *extension]));
+            path.extension()
+                .inspect(|extension| name.extend([".".as_ref(), *extension]));
             let kind = if *key == "device" { "file:" } else { "" };
-            self.set(key, &format!("{kind}{}", path.with_file_name(name).display()))?;
+            self.set(
+                key,
+                &format!("{kind}{}", path.with_file_name(name).display()),
+            )?;
         }
         if !names.is_empty() {
             self.check_files()?;
         }
-        let files = self.named_files().1.into_iter().filter(|(key, ..)| names.iter().any(|(own, _)| own == key));
-        Ok(files.flat_map(|(.., files)| files).map(|path| path.display().to_string()).collect())
+        let files = self
+            .named_files()
+            .1
+            .into_iter()
+            .filter(|(key, ..)| names.iter().any(|(own, _)| own == key));
+        Ok(files
+            .flat_map(|(.., files)| files)
+            .map(|path| path.display().to_string())
+            .collect())
     }
 }
 

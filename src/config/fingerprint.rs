@@ -27,7 +27,11 @@ impl Config {
     pub(super) fn identity(&self, scenario: &Scenario) -> String {
         // Limits only judge, unless a search must meet them.
         let searches = scenario.limits.finds_backoff || scenario.task == Task::Cover;
-        let is_limit = |key: &str| key.starts_with("max-") || key == "min-aclr" || key == "mask" && scenario.task == Task::Simulate;
+        let is_limit = |key: &str| {
+            key.starts_with("max-")
+                || key == "min-aclr"
+                || key == "mask" && scenario.task == Task::Simulate
+        };
         let mut keys = self.to_json();
         keys.retain(|key, _| {
             let counts = self.is_given(key) || ALWAYS.contains(&key.as_str());
@@ -44,17 +48,31 @@ impl Config {
             None => {}
         }
         let schemes = scenario.link().map_or(&[][..], |link| link.schemes());
-        let code = schemes.iter().filter_map(Scheme::source).map(String::from).reduce(|a, b| a + &b);
+        let code = schemes
+            .iter()
+            .filter_map(Scheme::source)
+            .map(String::from)
+            .reduce(|a, b| a + &b);
         format!("{} {code:?} {response}", serde_json::Value::Object(keys))
     }
 }
 
 /// A checksum of each recording and payload that the `scenario` reads.
 pub fn contents(scenario: &Scenario) -> Result<Vec<String>> {
-    let recordings = scenario.input().into_iter().chain(&scenario.probes.reference);
+    let recordings = scenario
+        .input()
+        .into_iter()
+        .chain(&scenario.probes.reference);
     let files = recordings.filter_map(Input::path).flat_map(files_read);
-    let files = files.chain(scenario.payload().map(|payload| PathBuf::from(&payload.input)));
-    let sum = |path: PathBuf| checksum(&path).map_err(|error| Error::Input(format!("{}: {}", path.display(), cause(&error))));
+    let files = files.chain(
+        scenario
+            .payload()
+            .map(|payload| PathBuf::from(&payload.input)),
+    );
+    let sum = |path: PathBuf| {
+        checksum(&path)
+            .map_err(|error| Error::Input(format!("{}: {}", path.display(), cause(&error))))
+    };
     files.filter(|path| path.is_file()).map(sum).collect()
 }
 
@@ -67,5 +85,8 @@ fn checksum(path: &Path) -> std::io::Result<String> {
 /// Unlike the standard library's, this hash is the same in every build.
 pub fn fingerprint(texts: &[String]) -> String {
     let bytes = texts.iter().flat_map(|text| text.bytes());
-    format!("{:016x}", bytes.fold(0, |hash, byte| derive_seed(hash, byte.into())))
+    format!(
+        "{:016x}",
+        bytes.fold(0, |hash, byte| derive_seed(hash, byte.into()))
+    )
 }

@@ -22,12 +22,21 @@ impl Config {
         let key = match (&scenario.source, feedback) {
             _ if !matches!(scenario.task, Task::Link | Task::Simulate) => {
                 return match is_adaptive && self.layer("mcs") > Some(Layer::Recording) {
-                    true => Err(self.refuse("mcs", "only a link adapts, live or simulated; give 0 to 28, or a range")),
+                    true => Err(self.refuse(
+                        "mcs",
+                        "only a link adapts, live or simulated; give 0 to 28, or a range",
+                    )),
                     false => Ok(()),
                 };
             }
             (_, Some(_)) => "feedback",
-            (None, None) if scenario.input().is_some_and(|input| !input.grants.is_empty()) => "device",
+            (None, None)
+                if scenario
+                    .input()
+                    .is_some_and(|input| !input.grants.is_empty()) =>
+            {
+                "device"
+            }
             (None, None) if is_adaptive => {
                 let problem = "a link with --mcs auto cannot be decoded without its grants; give both ends --feedback HOST:PORT";
                 return Err(Error::Input(problem.into()));
@@ -38,9 +47,15 @@ impl Config {
         };
         let problem = match (&scenario.source, &scenario.device) {
             (Some(Signal::Played(_)), _) => "cannot change a recording; leave out --play",
-            (_, Device::File(_)) => "needs a receiver that answers; use `loopback --record` to keep such a link",
-            _ if !receives && feedback.is_none() => "needs the receiver's answers; give both ends --feedback HOST:PORT",
-            _ if scenario.link().is_some_and(|link| link.schemes().len() > 1) => "needs one scheme, since a block's tries must be alike",
+            (_, Device::File(_)) => {
+                "needs a receiver that answers; use `loopback --record` to keep such a link"
+            }
+            _ if !receives && feedback.is_none() => {
+                "needs the receiver's answers; give both ends --feedback HOST:PORT"
+            }
+            _ if scenario.link().is_some_and(|link| link.schemes().len() > 1) => {
+                "needs one scheme, since a block's tries must be alike"
+            }
             _ => {
                 scenario.grants = Some(Grants {
                     tries: self.integer("harq").unwrap_or(1),
@@ -54,7 +69,10 @@ impl Config {
                 if let Some(path) = &scenario.files.record
                     && !Destination::of(path, &scenario.files.stream)?.keeps_settings()
                 {
-                    tracing::warn!("only a SigMF recording keeps the grants, so {} will not decode", path.display());
+                    tracing::warn!(
+                        "only a SigMF recording keeps the grants, so {} will not decode",
+                        path.display()
+                    );
                 }
                 return Ok(());
             }

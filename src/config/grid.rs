@@ -115,24 +115,33 @@ fn distinct_points(experiment: &Experiment, base: &Config) -> Result<(Vec<Config
     let (mut points, mut maps, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
     for variant in experiment.variants(base) {
         let variant = variant?;
-        let is_triangle = ["rb", "rb-start"].iter().all(|key| variant.peek(key).len() > 1);
+        let is_triangle = ["rb", "rb-start"]
+            .iter()
+            .all(|key| variant.peek(key).len() > 1);
         expand(&mut variant.clone(), &variant.sweeps(), &mut |point| {
             let map = point.to_json();
-            if !(is_triangle && lies_outside_triangle(point)) && seen.insert(Value::Object(map.clone()).to_string()) {
+            if !(is_triangle && lies_outside_triangle(point))
+                && seen.insert(Value::Object(map.clone()).to_string())
+            {
                 points.push(point.clone());
                 maps.push(map);
             }
         });
     }
     match points.is_empty() {
-        true => Err(base.refuse("rb-start", "no allocation of --rb fits the carrier from any of these")),
+        true => Err(base.refuse(
+            "rb-start",
+            "no allocation of --rb fits the carrier from any of these",
+        )),
         false => Ok((points, maps)),
     }
 }
 
 /// Lists of sizes and of places make a triangle of allocations: those that exist and fit.
 fn lies_outside_triangle(point: &Config) -> bool {
-    let link = point.link_settings().and_then(|settings| Link::new(settings.without_peak_reduction()));
+    let link = point
+        .link_settings()
+        .and_then(|settings| Link::new(settings.without_peak_reduction()));
     matches!(link, Err(Error::Setting { key, .. }) if key.starts_with("rb"))
 }
 

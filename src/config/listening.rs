@@ -16,16 +16,24 @@ impl Config {
         if self.decodes() {
             self.receiver_settings()?.check_streaming()?;
             let feedback = (!matches!(name, DeviceName::File(_))).then(|| self.text("feedback"));
-            feedback.flatten().map(|address| control.listen(address)).transpose()?;
+            feedback
+                .flatten()
+                .map(|address| control.listen(address))
+                .transpose()?;
         } else {
             self.leave_signal_alone();
         }
         let mut input = self.inlet(name, &control.monitor)?;
-        let reference = self.path("reference").map(|path| self.open_recording(path, &self.raw_options()?.for_reference()));
+        let reference = self
+            .path("reference")
+            .map(|path| self.open_recording(path, &self.raw_options()?.for_reference()));
         let reference = reference.transpose()?;
         if let Some(input) = &input {
             // What went into an amplifier says best what the signal is.
-            let of_reference = reference.as_ref().and_then(|own| own.link.as_ref()).filter(|_| self.task() == Task::Learn);
+            let of_reference = reference
+                .as_ref()
+                .and_then(|own| own.link.as_ref())
+                .filter(|_| self.task() == Task::Learn);
             self.apply_recording(of_reference.or(input.link.as_ref()), &input.name)?;
         }
         let uplink = match (self.decodes(), &mut input) {
@@ -39,13 +47,19 @@ impl Config {
         };
         let stored = self.decodes() || input.as_ref().is_some_and(|input| input.link.is_some());
         let (mut stages, device) = match input {
-            Some(input) => (Stages::of_recording(input.info().sample_rate, input.info().channels), Device::Input(input)),
+            Some(input) => (
+                Stages::of_recording(input.info().sample_rate, input.info().channels),
+                Device::Input(input),
+            ),
             None => {
                 let rate = match self.number("sample-rate") {
                     Some(rate) => rate,
                     None => self.link()?.sample_rate(),
                 };
-                (Stages::of_recording(Some(rate), 1), Device::Radio(self.radio_settings(rate, 0, true)))
+                (
+                    Stages::of_recording(Some(rate), 1),
+                    Device::Radio(self.radio_settings(rate, 0, true)),
+                )
             }
         };
         if let Some(link) = uplink.as_ref().filter(|_| self.decodes()) {
@@ -55,16 +69,28 @@ impl Config {
         let (rate, channels) = (stages.sample_rate, stages.antennas());
         let mut scenario = self.bare_scenario(None, stages, device);
         scenario.files.stream.settings = stored.then(|| self.for_recording()).transpose()?;
-        if let Some(own @ 2..) = reference.as_ref().map(|own| own.info().channels).filter(|&own| own < channels) {
-            let problem = format!("has {own} channels; it needs one, or one for each of the {channels} measured");
+        if let Some(own @ 2..) = reference
+            .as_ref()
+            .map(|own| own.info().channels)
+            .filter(|&own| own < channels)
+        {
+            let problem = format!(
+                "has {own} channels; it needs one, or one for each of the {channels} measured"
+            );
             return Err(self.refuse("reference", problem));
         }
         match self.task() {
             Task::Learn => {
                 let rate = rate.or(reference.as_ref().and_then(|own| own.info().sample_rate));
                 let meter = self.meter_at(rate)?;
-                let channel = meter.channel.filter(|_| rate.is_some() && self.is_given("bandwidth"));
-                scenario.probes.sent = MeterSettings { channel, amplifier: None, ..meter };
+                let channel = meter
+                    .channel
+                    .filter(|_| rate.is_some() && self.is_given("bandwidth"));
+                scenario.probes.sent = MeterSettings {
+                    channel,
+                    amplifier: None,
+                    ..meter
+                };
                 scenario.stages = Stages::of_recording(rate, channels);
             }
             Task::Link if !self.is_given("web") => {}
@@ -80,7 +106,10 @@ impl Config {
     /// Makes a measured signal the source of the chain, whose first stage is that of `key`.
     fn pass_through_chain(&mut self, scenario: &mut Scenario, key: &str) -> Result<()> {
         let (Device::Input(input), None) = (&scenario.device, &scenario.probes.reference) else {
-            return Err(self.refuse(key, "cannot change a signal that comes from a radio or is compared with --reference"));
+            return Err(self.refuse(
+                key,
+                "cannot change a signal that comes from a radio or is compared with --reference",
+            ));
         };
         scenario.probes.sent = scenario.probes.received.take().expect("it is measured");
         if scenario.probes.sent.symbols != Symbols::All {
@@ -93,15 +122,24 @@ impl Config {
 
     /// The link that the settings describe at this rate, if the signal `is_ours` or one is needed.
     pub(super) fn uplink(&self, sample_rate: Option<f64>, is_ours: bool) -> Option<Link> {
-        let is_needed = is_ours || self.is_given("mask") || self.peek_texts("symbols").any(|which| which != "all");
+        let is_needed = is_ours
+            || self.is_given("mask")
+            || self.peek_texts("symbols").any(|which| which != "all");
         let settings = is_needed.then(|| self.link_settings().ok()).flatten()?;
-        Link::new(LinkSettings { sample_rate, ..settings }).ok()
+        Link::new(LinkSettings {
+            sample_rate,
+            ..settings
+        })
+        .ok()
     }
 
     /// Moves a signal at `--offset` to the centre of its samples.
     fn centre(&self, input: &mut Input) -> Result<()> {
         if let Some(hz) = self.number("offset") {
-            let rate = input.info().sample_rate.ok_or_else(|| self.refuse("offset", "needs the signal's --sample-rate"))?;
+            let rate = input
+                .info()
+                .sample_rate
+                .ok_or_else(|| self.refuse("offset", "needs the signal's --sample-rate"))?;
             check_range("offset", hz, -rate / 2.0, rate / 2.0)?;
             input.offset = hz / rate;
         }
@@ -110,7 +148,12 @@ impl Config {
 
     /// The link for a recording or a loop file, which is then read at that link's rate.
     fn fit_link_to(&self, input: &mut Input) -> Result<Link> {
-        let at_rate = |sample_rate| Link::new(LinkSettings { sample_rate, ..self.link_settings()? });
+        let at_rate = |sample_rate| {
+            Link::new(LinkSettings {
+                sample_rate,
+                ..self.link_settings()?
+            })
+        };
         let rate = input.info().sample_rate;
         if let Ok(link) = at_rate(rate) {
             return Ok(link);
@@ -136,7 +179,11 @@ impl Config {
             true => at_rate(Some(Link::least_sample_rate(reach)))?,
             false => link,
         };
-        tracing::info!("resampling from {} to {} MS/s", rate / 1e6, link.sample_rate() / 1e6);
+        tracing::info!(
+            "resampling from {} to {} MS/s",
+            rate / 1e6,
+            link.sample_rate() / 1e6
+        );
         input.rate = Some(link.sample_rate());
         Ok(link)
     }

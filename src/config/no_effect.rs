@@ -4,8 +4,8 @@
 
 use super::settings::{Config, Layer};
 use super::value::Value;
-use crate::scenario::Task;
 use crate::phy::{Crest, Scheme};
+use crate::scenario::Task;
 
 /// Keys, when they do nothing, and the words that say so.
 type Rule = (&'static [&'static str], fn(&Config) -> bool, &'static str);
@@ -44,7 +44,12 @@ impl Config {
     /// Call it once the job has been made.
     pub(super) fn warn_of_unused_keys(&self) {
         // A config file serves every command, so it may hold keys for others.
-        for (key, origin) in self.unused_keys.open().into_iter().filter(|(_, origin)| origin.layer >= Layer::Experiment) {
+        for (key, origin) in self
+            .unused_keys
+            .open()
+            .into_iter()
+            .filter(|(_, origin)| origin.layer >= Layer::Experiment)
+        {
             let reason = self.why_idle(key).unwrap_or("in this run");
             match origin.file {
                 Some(file) => tracing::warn!("{file}: {key} has no effect {reason}"),
@@ -72,10 +77,7 @@ impl Config {
 
     fn is_random(&self) -> bool {
         let has_noise = !self.peek("snr").is_empty() || self.is_given("impair");
-        has_noise
-            || self.fades()
-            || self.has("read-size", "random")
-            || self.simulates()
+        has_noise || self.fades() || self.has("read-size", "random") || self.simulates()
     }
 
     fn clips(&self) -> bool {

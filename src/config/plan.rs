@@ -50,17 +50,33 @@ impl Config {
 
     /// Checks everything that can be, and changes no file.
     pub fn plan(&mut self, control: &Control) -> Result<Plan> {
-        let _wait = control.monitor.wait_for("a device or a pipe was still being opened");
+        let _wait = control
+            .monitor
+            .wait_for("a device or a pipe was still being opened");
         self.judge()?;
-        let report = self.path("report").filter(|_| self.acts("report")).map(PathBuf::from);
-        let mut outputs = Outputs { report, ..Outputs::default() };
+        let report = self
+            .path("report")
+            .filter(|_| self.acts("report"))
+            .map(PathBuf::from);
+        let mut outputs = Outputs {
+            report,
+            ..Outputs::default()
+        };
         if self.purpose == Purpose::Print {
-            outputs.report.iter().try_for_each(|path| refuse_existing(path, self.switch("force")))?;
-            return Ok(Plan { job: Box::new(self.as_report()?), judge: Judge::default(), outputs });
+            outputs
+                .report
+                .iter()
+                .try_for_each(|path| refuse_existing(path, self.switch("force")))?;
+            return Ok(Plan {
+                job: Box::new(self.as_report()?),
+                judge: Judge::default(),
+                outputs,
+            });
         }
         self.take_argument()?;
         self.check_files()?;
-        [outputs.ccdf, outputs.plot] = ["ccdf", "plot"].map(|key| self.path(key).map(PathBuf::from));
+        [outputs.ccdf, outputs.plot] =
+            ["ccdf", "plot"].map(|key| self.path(key).map(PathBuf::from));
         let job: Box<dyn Job> = match self.purpose {
             Purpose::ListRadios => Box::new(self.devices_job()?),
             Purpose::ListSchemes => Box::new(self.schemes_job(control)?),
@@ -69,13 +85,18 @@ impl Config {
         };
         let judge = self.judge()?;
         self.warn_of_unused_keys();
-        Ok(Plan { job, judge, outputs })
+        Ok(Plan {
+            job,
+            judge,
+            outputs,
+        })
     }
 
     fn single_run(&mut self, control: &Control) -> Result<Box<dyn Job>> {
         let device = self.named_device()?;
         self.apply_preset(device.as_ref());
-        let awaits_link = self.only_listens() && self.decodes() && matches!(device, Some(DeviceName::Loop(_)));
+        let awaits_link =
+            self.only_listens() && self.decodes() && matches!(device, Some(DeviceName::Loop(_)));
         match self.scenario(control) {
             Err(error @ Error::Run(_)) if awaits_link => Ok(Box::new(self.heard_nothing(error)?)),
             scenario => Ok(Box::new(scenario?)),
@@ -89,8 +110,16 @@ impl Config {
             rx: Some(RxFigures::new(self.receiver_settings()?.antennas)),
             ..Snapshot::default()
         };
-        let ending = Ending { snapshot, errors: vec![error], interrupted: true };
-        Ok(Report::of_link(LinkReport::new(&ending, None), &ending, &Request::default()))
+        let ending = Ending {
+            snapshot,
+            errors: vec![error],
+            interrupted: true,
+        };
+        Ok(Report::of_link(
+            LinkReport::new(&ending, None),
+            &ending,
+            &Request::default(),
+        ))
     }
 
     /// Puts the settings that were in force into a job's report.
@@ -101,7 +130,10 @@ impl Config {
             self.set_default("rx-antennas", &antennas.to_string());
         }
         let is_drawn = self.is_given("plot") || self.is_given("results");
-        if self.is_given("experiment") && !is_drawn && !matches!(report.findings, Findings::Listing { .. }) {
+        if self.is_given("experiment")
+            && !is_drawn
+            && !matches!(report.findings, Findings::Listing { .. })
+        {
             report.remark += "\nAdd --plot FILE.svg or --results DIR to draw the figure.\n";
         }
         (report.command, report.settings) = (self.command().name(), self.as_applied());
@@ -111,9 +143,15 @@ impl Config {
         let link = self.link()?;
         let radio = self.radio_settings(link.sample_rate(), link.tx_antennas(), true);
         if radio.devices.len() < self.texts("device").len() {
-            return Err(self.refuse("device", "`devices` probes only radios, named as soapy:ARGS"));
+            return Err(self.refuse(
+                "device",
+                "`devices` probes only radios, named as soapy:ARGS",
+            ));
         }
-        Ok(DevicesJob { link: LinkDescription::new(&link, self.count("rx-antennas")), radio })
+        Ok(DevicesJob {
+            link: LinkDescription::new(&link, self.count("rx-antennas")),
+            radio,
+        })
     }
 
     fn schemes_job(&self, control: &Control) -> Result<SchemesJob> {
@@ -122,21 +160,32 @@ impl Config {
         first.choose("scheme", &self.peek("scheme")[0]);
         let first = first.scenario(control)?;
         let signal = |scheme: &Scheme| {
-            let link = Link::new(LinkSettings { schemes: vec![scheme.clone()], ..self.link_settings()? })?;
+            let link = Link::new(LinkSettings {
+                schemes: vec![scheme.clone()],
+                ..self.link_settings()?
+            })?;
             let mut scenario = first.with_link(&link);
-            scenario.length.subframes.get_or_insert((SCHEME_EFFORT / link.subcarriers()).clamp(30, 200) as u64);
+            scenario
+                .length
+                .subframes
+                .get_or_insert((SCHEME_EFFORT / link.subcarriers()).clamp(30, 200) as u64);
             Ok(scenario)
         };
         let mut schemes = self.schemes()?;
         schemes.retain(|_| self.is_given("scheme"));
-        schemes.iter().try_for_each(|scheme| signal(scheme).map(drop))?;
+        schemes
+            .iter()
+            .try_for_each(|scheme| signal(scheme).map(drop))?;
         // A user's code is shown beside ours, unless a list says which to show.
         if schemes.iter().all(|scheme| scheme.source().is_some()) {
             schemes.splice(..0, Scheme::built_in());
         }
         Ok(SchemesJob {
             link: LinkDescription::new(first.own_link().expect("it is our own signal"), None),
-            schemes: schemes.into_iter().map(|scheme| (scheme.clone(), signal(&scheme))).collect(),
+            schemes: schemes
+                .into_iter()
+                .map(|scheme| (scheme.clone(), signal(&scheme)))
+                .collect(),
         })
     }
 
@@ -148,10 +197,19 @@ impl Config {
         self.channel_settings()?;
         // One link cannot stand for a sweep, whose points their own command checks.
         let link = match self.refuse_sweeps() {
-            Ok(()) => Some(LinkDescription::new(&self.link()?, Some(self.receiver_settings()?.antennas))),
+            Ok(()) => Some(LinkDescription::new(
+                &self.link()?,
+                Some(self.receiver_settings()?.antennas),
+            )),
             Err(_) => None,
         };
-        let mut report = Report::new(Findings::Listing { link, listing: None }, &[]);
+        let mut report = Report::new(
+            Findings::Listing {
+                link,
+                listing: None,
+            },
+            &[],
+        );
         report.remark = self.to_toml();
         Ok(report)
     }

@@ -73,7 +73,9 @@ impl Config {
 
     /// The defaults that a whole sweep shares.
     pub(super) fn apply_preset(&mut self, device: Option<&DeviceName>) {
-        let has_end = ["subframes", "duration", "input", "play"].iter().any(|key| self.is_given(key));
+        let has_end = ["subframes", "duration", "input", "play"]
+            .iter()
+            .any(|key| self.is_given(key));
         let is_watched = self.is_given("web");
         let is_new_file = |path: &Path| path.is_file() || !path.exists() && path != "-";
         let length = match (self.command(), device) {
@@ -81,7 +83,9 @@ impl Config {
             _ if self.task() == Task::Cover => Some(("subframes", "20000")),
             // A closed loop takes a second or two to settle, and `dpd` ends as soon as it has.
             (Command::Dpd, Some(DeviceName::Radio)) => Some(("duration", "10")),
-            (Command::Papr, _) if self.closes_loop(device) && (!is_watched || self.is_sweep()) => Some(("duration", "4")),
+            (Command::Papr, _) if self.closes_loop(device) && (!is_watched || self.is_sweep()) => {
+                Some(("duration", "4"))
+            }
             (Command::Dpd | Command::Schemes, _) => None,
             (_, Some(DeviceName::File(_) | DeviceName::Loop(_))) if self.only_listens() => None,
             _ if self.is_sweep() => Some(("subframes", USUAL_SUBFRAMES)),
@@ -91,14 +95,22 @@ impl Config {
                 Some(("duration", "1"))
             }
             // A page is watched until the user stops it.
-            (Command::Papr, _) if !self.only_listens() && !is_watched => Some(("subframes", USUAL_SUBFRAMES)),
+            (Command::Papr, _) if !self.only_listens() && !is_watched => {
+                Some(("subframes", USUAL_SUBFRAMES))
+            }
             _ => None,
         };
         let has_noise = self.peek_texts("channel").ne(["none"]);
         let own: &[_] = match self.task() {
             Task::Simulate if has_noise => &[("channel", "awgn"), ("snr", "0:2:20")],
             // The edge of a cell, which coverage is about: QPSK at a low rate, in fading.
-            Task::Cover => &[("scheme", "siso"), ("pa", "handset"), ("channel", "eva"), ("doppler", "70"), ("mcs", "4")],
+            Task::Cover => &[
+                ("scheme", "siso"),
+                ("pa", "handset"),
+                ("channel", "eva"),
+                ("doppler", "70"),
+                ("mcs", "4"),
+            ],
             _ => &[],
         };
         for (key, value) in length.iter().chain(own) {
@@ -106,7 +118,9 @@ impl Config {
         }
         if self.task() == Task::Measure && !self.sends() {
             // Only what is sent meets a channel.
-            ["channel", "doppler", "snr", "cfo", "ppm", "correlation"].iter().for_each(|key| self.unset(key));
+            ["channel", "doppler", "snr", "cfo", "ppm", "correlation"]
+                .iter()
+                .for_each(|key| self.unset(key));
         }
     }
 

@@ -30,12 +30,21 @@ impl Config {
     }
 
     pub(super) fn add_receiver(&self, scenario: &mut Scenario) -> Result<()> {
-        let detail = scenario.task == Task::Link && ["plot", "dump", "web"].iter().any(|key| self.is_given(key));
+        let detail = scenario.task == Task::Link
+            && ["plot", "dump", "web"].iter().any(|key| self.is_given(key));
         let (output, is_alone) = (self.text("output"), scenario.source.is_none());
-        let is_named = |&framing: &Framing| framing == Framing::Raw || self.layer("framing") > Some(Layer::Recording);
+        let is_named = |&framing: &Framing| {
+            framing == Framing::Raw || self.layer("framing") > Some(Layer::Recording)
+        };
         let mut receiver = Receiver {
-            link: scenario.link().expect("a run that decodes has a link").clone(),
-            settings: ReceiverSettings { detail, ..self.receiver_settings()? },
+            link: scenario
+                .link()
+                .expect("a run that decodes has a link")
+                .clone(),
+            settings: ReceiverSettings {
+                detail,
+                ..self.receiver_settings()?
+            },
             has_antennas: self.is_given("rx-antennas"),
             delivery: (output.is_some() || self.is_given("input")).then(|| Delivery {
                 framing: Some(self.framing()).filter(is_named),
@@ -49,7 +58,9 @@ impl Config {
         if is_alone && matches!(scenario.device, Device::Radio(_)) {
             receiver.ends_with_payload = output.is_some_and(|name| !name.starts_with("udp:"));
             if let Some(limit) = self.integer("subframes").filter(|_| !self.switch("bursts")) {
-                let patience = RADIO_PATIENCE.max(Duration::from_secs_f64(limit as f64 * receiver.link.subframe_seconds()));
+                let patience = RADIO_PATIENCE.max(Duration::from_secs_f64(
+                    limit as f64 * receiver.link.subframe_seconds(),
+                ));
                 receiver.lock_timeout.get_or_insert(patience);
                 receiver.idle_timeout.get_or_insert(patience);
             }

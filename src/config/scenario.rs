@@ -42,7 +42,12 @@ impl Config {
     }
 
     /// A scenario that has only its `stages`' signal and its `device`.
-    pub(super) fn bare_scenario(&self, source: Option<Signal>, stages: Stages, device: Device) -> Scenario {
+    pub(super) fn bare_scenario(
+        &self,
+        source: Option<Signal>,
+        stages: Stages,
+        device: Device,
+    ) -> Scenario {
         Scenario {
             task: self.task(),
             source,
@@ -74,9 +79,21 @@ impl Config {
             if !is_known || listens != self.is_given("reference") {
                 return Err(Error::Input(WAYS_TO_LEARN.into()));
             }
-            let mut others = ["pa", "device", "radio", "play", "through", "on-samples", "on-subcarriers"].into_iter();
+            let mut others = [
+                "pa",
+                "device",
+                "radio",
+                "play",
+                "through",
+                "on-samples",
+                "on-subcarriers",
+            ]
+            .into_iter();
             return match others.find(|key| listens && is_typed(key)) {
-                Some(key) => Err(self.refuse(key, format!("cannot go with two recordings; {WAYS_TO_LEARN}"))),
+                Some(key) => Err(self.refuse(
+                    key,
+                    format!("cannot go with two recordings; {WAYS_TO_LEARN}"),
+                )),
                 None => Ok(()),
             };
         }
@@ -94,7 +111,10 @@ impl Config {
             ("am-table", !sends && !self.is_given("reference"), "needs --transmit or --reference FILE"),
             ("record", !sends && !listens, "needs a device; `tx --device file:PATH` records our own signal"),
         ];
-        match rules.into_iter().find(|(key, is_wrong, _)| *is_wrong && self.is_given(key)) {
+        match rules
+            .into_iter()
+            .find(|(key, is_wrong, _)| *is_wrong && self.is_given(key))
+        {
             Some((key, _, problem)) => Err(self.refuse(key, problem)),
             None => Ok(()),
         }
@@ -105,7 +125,8 @@ impl Config {
             return Ok(None);
         };
         let mut mask = Mask::named(name, self.number("bandwidth").unwrap_or_default())?;
-        (mask.frequency_hz, mask.power_offset) = (self.number("frequency"), self.number("power-offset"));
+        (mask.frequency_hz, mask.power_offset) =
+            (self.number("frequency"), self.number("power-offset"));
         Ok(Some(mask))
     }
 
@@ -113,9 +134,13 @@ impl Config {
         if self.is_given("mask") && scenario.stages.sample_rate.is_none() {
             return Err(self.refuse("mask", "needs the signal's --sample-rate"));
         }
-        let keeps_time = matches!(scenario.device, Device::Loop(..) | Device::Radio(_)) && self.sends();
+        let keeps_time =
+            matches!(scenario.device, Device::Loop(..) | Device::Radio(_)) && self.sends();
         if self.layer("max-underruns") >= Some(Layer::Flag) && !keeps_time {
-            return Err(self.refuse("max-underruns", "needs a radio or a loop file to send on, since nothing else can run dry"));
+            return Err(self.refuse(
+                "max-underruns",
+                "needs a radio or a loop file to send on, since nothing else can run dry",
+            ));
         }
         scenario.limits = Limits {
             mask: self.mask()?,
@@ -130,16 +155,29 @@ impl Config {
     fn add_length(&self, scenario: &mut Scenario) -> Result<()> {
         let (stages, subframes) = (&scenario.stages, self.subframe_limit());
         let mut needs_rate = ["subframes", "duration", "record"].into_iter();
-        if let Some(key) = needs_rate.find(|key| self.is_given(key) && stages.sample_rate.is_none()) {
+        if let Some(key) = needs_rate.find(|key| self.is_given(key) && stages.sample_rate.is_none())
+        {
             let name = scenario.input().map_or("", |input| &input.name);
-            return Err(self.refuse(key, format!("needs the sample rate, which {name} does not give; add --sample-rate")));
+            return Err(self.refuse(
+                key,
+                format!("needs the sample rate, which {name} does not give; add --sample-rate"),
+            ));
         }
         let samples_in = |seconds: f64| (seconds * stages.signal.sample_rate).round() as u64;
         let (subframes, samples) = match (&scenario.source, &scenario.receiver) {
             // A receiver counts subframes from its first lock, and time from its first sample.
-            (None, Some(_)) => (self.integer("subframes"), self.number("duration").map(samples_in)),
-            (None, None) => (subframes, subframes.map(|count| samples_in(count as f64 * self.subframe_seconds()))),
-            _ => (subframes, subframes.map(|count| count.saturating_mul(stages.block_len as u64))),
+            (None, Some(_)) => (
+                self.integer("subframes"),
+                self.number("duration").map(samples_in),
+            ),
+            (None, None) => (
+                subframes,
+                subframes.map(|count| samples_in(count as f64 * self.subframe_seconds())),
+            ),
+            _ => (
+                subframes,
+                subframes.map(|count| count.saturating_mul(stages.block_len as u64)),
+            ),
         };
         let buffer_ms = match &scenario.device {
             Device::Radio(_) => self.number("buffer").unwrap_or(RADIO_BUFFER_MS),
@@ -150,7 +188,10 @@ impl Config {
         scenario.length = Length {
             subframes,
             samples,
-            min_errors: counts_errors.then(|| self.integer("min-errors")).flatten().filter(|&errors| errors > 0),
+            min_errors: counts_errors
+                .then(|| self.integer("min-errors"))
+                .flatten()
+                .filter(|&errors| errors > 0),
             read_size: match (self.count("read-size"), self.text("read-size")) {
                 (Some(size), _) => ReadSize::Fixed(size),
                 (_, Some(_)) => ReadSize::Random(self.integer("seed").unwrap_or_default()),
@@ -164,15 +205,28 @@ impl Config {
     /// The recordings are checked, but not made.
     fn add_files(&self, scenario: &mut Scenario) -> Result<()> {
         let channels = scenario.channel_signal().rx;
-        let is_mixed = scenario.channel.as_ref().is_some_and(|channel| channel.rx_antennas.is_some());
+        let is_mixed = scenario
+            .channel
+            .as_ref()
+            .is_some_and(|channel| channel.rx_antennas.is_some());
         let files = &mut scenario.files;
-        [files.record, files.log, files.dump, files.am_table, files.save] =
-            ["record", "log", "dump", "am-table", "save"].map(|key| self.path(key).map(PathBuf::from));
+        [
+            files.record,
+            files.log,
+            files.dump,
+            files.am_table,
+            files.save,
+        ] = ["record", "log", "dump", "am-table", "save"]
+            .map(|key| self.path(key).map(PathBuf::from));
         let stream = &mut files.stream;
         (stream.sample_rate, stream.channels) = (scenario.stages.signal.sample_rate, channels);
         // A sweep knows which of its points' files are its own.
         stream.force = self.switch("force") || self.is_point;
-        let sent = if let Device::File(path) = &scenario.device { Some(path) } else { None };
+        let sent = if let Device::File(path) = &scenario.device {
+            Some(path)
+        } else {
+            None
+        };
         for path in sent.into_iter().chain(&files.record) {
             stream.format = self.text("format").map(SampleFormat::parse).transpose()?;
             stream.full_scale = self.number("full-scale");
@@ -189,8 +243,12 @@ impl Config {
         }
         // After a channel that mixes, the device holds what is received, not what leaves.
         match &scenario.device {
-            Device::File(path) if !is_mixed => scenario.stages.converter = Destination::of(path, stream)?.converter(),
-            Device::Radio(_) if !is_mixed && scenario.source.is_some() => scenario.stages.converter = crate::radio::Converter::RADIO,
+            Device::File(path) if !is_mixed => {
+                scenario.stages.converter = Destination::of(path, stream)?.converter()
+            }
+            Device::Radio(_) if !is_mixed && scenario.source.is_some() => {
+                scenario.stages.converter = crate::radio::Converter::RADIO
+            }
             _ => {}
         }
         Ok(())
@@ -198,9 +256,14 @@ impl Config {
 
     /// What the flags say of the meter, for a signal at this rate.
     pub(super) fn meter_at(&self, sample_rate: Option<f64>) -> Result<MeterSettings> {
-        let meter = MeterSettings { sample_rate, ..self.meter_settings()? };
+        let meter = MeterSettings {
+            sample_rate,
+            ..self.meter_settings()?
+        };
         match meter.channel {
-            Some(channel) if channel.spacing_hz <= 0.0 => Err(self.refuse("bandwidth", "must be more than 0 MHz")),
+            Some(channel) if channel.spacing_hz <= 0.0 => {
+                Err(self.refuse("bandwidth", "must be more than 0 MHz"))
+            }
             _ => Ok(meter),
         }
     }

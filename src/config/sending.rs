@@ -21,15 +21,23 @@ const USERS_OVERSAMPLING: f64 = 4.0;
 const FAIR_TAPER: usize = 64;
 
 impl Config {
-    pub(super) fn sending(&mut self, device: Option<&DeviceName>, control: &Control) -> Result<Scenario> {
+    pub(super) fn sending(
+        &mut self,
+        device: Option<&DeviceName>,
+        control: &Control,
+    ) -> Result<Scenario> {
         let mut scenario = match self.is_given("play") {
             true => self.played(control)?,
             false => self.own(device)?,
         };
         if self.switch("transmit") {
-            scenario.probes.received = Some(MeterSettings { amplifier: None, ..self.meter_settings()? });
+            scenario.probes.received = Some(MeterSettings {
+                amplifier: None,
+                ..self.meter_settings()?
+            });
         }
-        let listens = self.decodes() || scenario.probes.received.is_some() || self.closes_loop(device);
+        let listens =
+            self.decodes() || scenario.probes.received.is_some() || self.closes_loop(device);
         self.add_channel(&mut scenario, device, listens)?;
         let signal = scenario.channel_signal();
         let loop_options = || LoopOptions {
@@ -40,18 +48,25 @@ impl Config {
             depth_ms: self.number("buffer"),
             force: self.switch("force"),
             // Datagrams go on coming, and the next receiver can take them.
-            needs_reader: self.text("input").is_some_and(|name| !name.starts_with("udp:")),
+            needs_reader: self
+                .text("input")
+                .is_some_and(|name| !name.starts_with("udp:")),
         };
         scenario.device = match device {
-            Some(DeviceName::Radio) => Device::Radio(self.radio_settings(signal.sample_rate, signal.rx, listens)),
+            Some(DeviceName::Radio) => {
+                Device::Radio(self.radio_settings(signal.sample_rate, signal.rx, listens))
+            }
             Some(DeviceName::File(_)) if listens => {
-                let problem = "a recording cannot send and receive at once; use --record to keep the samples";
+                let problem =
+                    "a recording cannot send and receive at once; use --record to keep the samples";
                 return Err(self.refuse("device", problem));
             }
             Some(DeviceName::File(path)) => Device::File(path.clone()),
             Some(DeviceName::Loop(path)) => Device::Loop(Some(path.clone()), loop_options()),
             None if listens && !self.simulates() => Device::Loop(None, loop_options()),
-            None => Device::Nowhere { paced: self.is_given("web") && !self.simulates() && !self.switch("fast") },
+            None => Device::Nowhere {
+                paced: self.is_given("web") && !self.simulates() && !self.switch("fast"),
+            },
         };
         Ok(scenario)
     }
@@ -85,9 +100,17 @@ impl Config {
         if payload.is_none() {
             stored.shift_remove("framing");
         }
-        let (stages, meter) = (Stages::of_link(&link), own_signal(self.meter_settings()?, &link));
-        let source = Signal::Own { link, first_subframe: self.first_subframe(), payload };
-        let mut scenario = self.bare_scenario(Some(source), stages, Device::Nowhere { paced: false });
+        let (stages, meter) = (
+            Stages::of_link(&link),
+            own_signal(self.meter_settings()?, &link),
+        );
+        let source = Signal::Own {
+            link,
+            first_subframe: self.first_subframe(),
+            payload,
+        };
+        let mut scenario =
+            self.bare_scenario(Some(source), stages, Device::Nowhere { paced: false });
         (scenario.probes.sent, scenario.files.stream.settings) = (meter, Some(stored));
         Ok(scenario)
     }
@@ -96,23 +119,44 @@ impl Config {
     /// amplifier adds. A radio's converter interpolates by itself, and a predistorter has its rate.
     fn make_room(&mut self, device: Option<&DeviceName>) -> Result<()> {
         let has_users_amplifier = self.user_stage("pa").is_some();
-        let mask = (self.task() != Task::Simulate).then(|| self.mask()).transpose()?.flatten();
+        let mask = (self.task() != Task::Simulate)
+            .then(|| self.mask())
+            .transpose()?
+            .flatten();
         if mask.is_none() && !has_users_amplifier {
             return Ok(());
         }
-        let link = Link::new(LinkSettings { cf: Some(crate::phy::Crest::Off), ..self.link_settings()? })?;
+        let link = Link::new(LinkSettings {
+            cf: Some(crate::phy::Crest::Off),
+            ..self.link_settings()?
+        })?;
         let needed = mask.map_or(1.0, |mask| mask.least_sample_rate() / link.sample_rate());
-        let needed = needed.max(if has_users_amplifier { USERS_OVERSAMPLING } else { 1.0 });
-        let has_rate = self.is_given("sample-rate") || self.text("dpd").is_some_and(|name| !matches!(name, "off" | "auto"));
+        let needed = needed.max(if has_users_amplifier {
+            USERS_OVERSAMPLING
+        } else {
+            1.0
+        });
+        let has_rate = self.is_given("sample-rate")
+            || self
+                .text("dpd")
+                .is_some_and(|name| !matches!(name, "off" | "auto"));
         let factor = match has_rate || device == Some(&DeviceName::Radio) {
             true => 1,
             false => (needed.ceil() as usize).next_power_of_two(),
         };
-        self.set_default("sample-rate", &(link.sample_rate() * factor as f64).to_string());
+        self.set_default(
+            "sample-rate",
+            &(link.sample_rate() * factor as f64).to_string(),
+        );
         match self.integer("taper").filter(|_| self.is_given("taper")) {
             // It was meant at the cell's own rate.
-            Some(samples) if factor > 1 => self.set("taper", &(samples * factor as u64).to_string())?,
-            None if self.task() == Task::Cover => self.set_default("taper", &(link.fft_size() * factor / FAIR_TAPER).to_string()),
+            Some(samples) if factor > 1 => {
+                self.set("taper", &(samples * factor as u64).to_string())?
+            }
+            None if self.task() == Task::Cover => self.set_default(
+                "taper",
+                &(link.fft_size() * factor / FAIR_TAPER).to_string(),
+            ),
             _ => {}
         }
         Ok(())
@@ -128,16 +172,29 @@ impl Config {
         let channels = input.info().channels;
         let problem = match input.rate {
             None => "does not give its sample rate; add --sample-rate".into(),
-            _ if channels > MAX_ANTENNAS => format!("has {channels} channels, and a link has at most {MAX_ANTENNAS}"),
-            _ if self.switch("transmit") && input.is_stream() => "must be a file here, since it is read again to compare".into(),
+            _ if channels > MAX_ANTENNAS => {
+                format!("has {channels} channels, and a link has at most {MAX_ANTENNAS}")
+            }
+            _ if self.switch("transmit") && input.is_stream() => {
+                "must be a file here, since it is read again to compare".into()
+            }
             rate => {
-                let (stages, mut stored) = (Stages::of_recording(rate, channels), input.link.clone());
+                let (stages, mut stored) =
+                    (Stages::of_recording(rate, channels), input.link.clone());
                 if let Some((link, backoff)) = stored.as_mut().zip(self.json("backoff")) {
                     link.insert("backoff".into(), backoff);
                 }
                 let uplink = self.uplink(rate, stored.is_some());
-                let mut scenario = self.bare_scenario(Some(Signal::Played(input)), stages, Device::Nowhere { paced: false });
-                scenario.probes.sent = MeterSettings { generated: true, saturation: Some(1.0), ..self.meter_at(rate)? };
+                let mut scenario = self.bare_scenario(
+                    Some(Signal::Played(input)),
+                    stages,
+                    Device::Nowhere { paced: false },
+                );
+                scenario.probes.sent = MeterSettings {
+                    generated: true,
+                    saturation: Some(1.0),
+                    ..self.meter_at(rate)?
+                };
                 (scenario.probes.uplink, scenario.files.stream.settings) = (uplink, stored);
                 return Ok(scenario);
             }
@@ -149,37 +206,73 @@ impl Config {
     pub(super) fn leave_signal_alone(&mut self) {
         let is_clipped = self.layer("cf") >= Some(Layer::Flag);
         for key in ["backoff", "cf", "cf-limit", "cf-passes", "cf-on"] {
-            if self.is_given(key) && self.layer(key) < Some(Layer::Flag) && !(is_clipped && key != "backoff") {
+            if self.is_given(key)
+                && self.layer(key) < Some(Layer::Flag)
+                && !(is_clipped && key != "backoff")
+            {
                 self.restore_default(key);
             }
         }
     }
 
     /// Splits the emulation into the transmitter's own faults, and what follows the antennas.
-    pub(super) fn add_channel(&mut self, scenario: &mut Scenario, device: Option<&DeviceName>, listens: bool) -> Result<()> {
-        let (mut settings, is_radio) = (self.channel_settings()?, device == Some(&DeviceName::Radio));
-        let amplifier = self.text("pa").filter(|model| *model != "none").map(|model| format!("amplifier {}", excerpt(model)));
+    pub(super) fn add_channel(
+        &mut self,
+        scenario: &mut Scenario,
+        device: Option<&DeviceName>,
+        listens: bool,
+    ) -> Result<()> {
+        let (mut settings, is_radio) =
+            (self.channel_settings()?, device == Some(&DeviceName::Radio));
+        let amplifier = self
+            .text("pa")
+            .filter(|model| *model != "none")
+            .map(|model| format!("amplifier {}", excerpt(model)));
         let is_coupler = self.task() == Task::Learn && !is_radio;
-        let conditions: Vec<String> = settings.describe().filter(|_| !is_coupler).into_iter().chain(amplifier).collect();
+        let conditions: Vec<String> = settings
+            .describe()
+            .filter(|_| !is_coupler)
+            .into_iter()
+            .chain(amplifier)
+            .collect();
         scenario.conditions = (!conditions.is_empty()).then(|| conditions.join(", "));
         // On a radio, `none` leaves the mixing to the cables or the air.
-        let mixes = self.text("channel").is_some() && !is_coupler && !(is_radio && settings.profile == Profile::None);
-        if scenario.own_link().is_none() && !is_coupler && (mixes || settings.changes_each_antenna()) {
+        let mixes = self.text("channel").is_some()
+            && !is_coupler
+            && !(is_radio && settings.profile == Profile::None);
+        if scenario.own_link().is_none()
+            && !is_coupler
+            && (mixes || settings.changes_each_antenna())
+        {
             // The noise of a recording is set by the link that the settings describe.
-            let link = Link::new(LinkSettings { sample_rate: None, taper: 0, ..self.link_settings()? })?;
+            let link = Link::new(LinkSettings {
+                sample_rate: None,
+                taper: 0,
+                ..self.link_settings()?
+            })?;
             let (signal, described) = (&mut scenario.stages.signal, Stages::of_link(&link).signal);
-            (signal.nominal_power, signal.occupied_hz) = (described.nominal_power, described.occupied_hz);
+            (signal.nominal_power, signal.occupied_hz) =
+                (described.nominal_power, described.occupied_hz);
         }
         scenario.stages.faults = match mixes || listens || is_coupler {
-            true => Impairments { leakage_dbc: settings.impairments.leakage_dbc.take(), ..Impairments::default() },
+            true => Impairments {
+                leakage_dbc: settings.impairments.leakage_dbc.take(),
+                ..Impairments::default()
+            },
             false => std::mem::take(&mut settings.impairments),
         };
-        let rx_antennas = mixes.then(|| self.receiver_settings()).transpose()?.map(|receiver| receiver.antennas);
+        let rx_antennas = mixes
+            .then(|| self.receiver_settings())
+            .transpose()?
+            .map(|receiver| receiver.antennas);
         if let Some(antennas) = rx_antennas.filter(|_| !is_radio && !self.decodes()) {
             self.set_default("rx-antennas", &antennas.to_string());
         }
         let is_used = mixes || is_coupler || ChannelSettings::changes_each_antenna(&settings);
-        scenario.channel = is_used.then_some(Channel { settings, rx_antennas });
+        scenario.channel = is_used.then_some(Channel {
+            settings,
+            rx_antennas,
+        });
         Ok(())
     }
 }

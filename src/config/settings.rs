@@ -81,7 +81,7 @@ struct Assignment {
 impl Assignment {
     fn error(&self, key: &str, problem: &str) -> Error {
         match (&self.values[..], &self.origin.file) {
-            ([Value::Switch(true)], None) => Error::Input(format!("--{key}: {problem}")),
+            ([Value::Switch(true)], None) => Error::setting(key, "", problem),
             _ => self.origin.error(key, &self.typed, problem),
         }
     }
@@ -165,7 +165,9 @@ impl Config {
             ));
         }
         if key.is_code && typed != "none" {
-            return Err(refuse("takes a stage of your own, which only the Rust and Python libraries can give"));
+            return Err(refuse(
+                "takes a stage of your own, which only the Rust and Python libraries can give",
+            ));
         }
         let may_sweep = self.task() != Task::Link;
         let values = match origin.file {
@@ -189,9 +191,14 @@ impl Config {
             Layer::Default | Layer::Point => self.insert(key, entry),
             _ if key.is_used_by(self.command) => self.insert(key, entry),
             Layer::Flag if key.must_act => {
-                let users = Command::ALL.into_iter().filter(|&other| key.is_used_by(other) && other.purpose() != Purpose::Print);
+                let users = Command::ALL
+                    .into_iter()
+                    .filter(|&other| key.is_used_by(other) && other.purpose() != Purpose::Print);
                 let users = users.map(Command::name).collect::<Vec<_>>().join(", ");
-                Err(entry.error(key.name, &format!("cannot act in `{}`; it is for {users}", self.command.name())))
+                Err(entry.error(
+                    key.name,
+                    &format!("cannot act in `{}`; it is for {users}", self.command.name()),
+                ))
             }
             Layer::Flag => {
                 tracing::warn!("--{} has no effect on `{}`", key.name, self.command.name());
@@ -261,9 +268,22 @@ impl Config {
 
     /// The same for values that need no parsing.
     pub(super) fn set_values(&mut self, name: &str, values: Vec<Value>) -> Result<()> {
-        let typed = values.iter().map(Value::to_string).collect::<Vec<_>>().join(", ");
-        let key = table::find(name).filter(|_| !values.is_empty()).ok_or(Error::setting(name, "[]", "needs a value"))?;
-        self.insert(key, Assignment { values, typed, origin: Layer::Point.into() })
+        let typed = values
+            .iter()
+            .map(Value::to_string)
+            .collect::<Vec<_>>()
+            .join(", ");
+        let key = table::find(name)
+            .filter(|_| !values.is_empty())
+            .ok_or(Error::setting(name, "[]", "needs a value"))?;
+        self.insert(
+            key,
+            Assignment {
+                values,
+                typed,
+                origin: Layer::Point.into(),
+            },
+        )
     }
 
     /// Gives a key the value that it has if the user gives none.
@@ -298,7 +318,9 @@ impl Config {
                 (Several::Swept, Task::Link) => key.name != "scheme",
                 (Several::Swept, Task::Cover) => !matches!(key.name, "snr" | "backoff"),
                 // A list of gains has one for each channel, so only a range sweeps.
-                (Several::Listed, _) => self.entry(key.name).is_some_and(|own| own.typed.contains(':')),
+                (Several::Listed, _) => self
+                    .entry(key.name)
+                    .is_some_and(|own| own.typed.contains(':')),
                 (several, _) => several == Several::Swept,
             })
             .map(|key| (key.name, self.peek(key.name)))
@@ -399,7 +421,7 @@ impl Config {
     pub(super) fn refuse(&self, name: &str, problem: impl AsRef<str>) -> Error {
         match self.entry(name) {
             Some(entry) => entry.error(name, problem.as_ref()),
-            None => Error::Input(format!("--{name}: {}", problem.as_ref())),
+            None => Error::setting(name, "", problem.as_ref()),
         }
     }
 
@@ -444,10 +466,16 @@ impl Config {
     /// The same once a run has been planned. A key that took no effect has its default, or `null`.
     pub(super) fn as_applied(&self) -> Map<String, serde_json::Value> {
         let (mut applied, mut unused) = (self.clone(), self.unused_keys.open());
-        unused.retain(|(key, _)| self.purpose != Purpose::Print && self.layer(key) != Some(Layer::Recording));
-        unused.iter().for_each(|(key, _)| applied.restore_default(key));
+        unused.retain(|(key, _)| {
+            self.purpose != Purpose::Print && self.layer(key) != Some(Layer::Recording)
+        });
+        unused
+            .iter()
+            .for_each(|(key, _)| applied.restore_default(key));
         let mut keys = applied.to_json();
-        for (key, _) in unused.iter().filter(|(key, _)| table::find(key).is_some_and(|key| key.reported && key.name != "config")) {
+        for (key, _) in unused.iter().filter(|(key, _)| {
+            table::find(key).is_some_and(|key| key.reported && key.name != "config")
+        }) {
             keys.entry(*key).or_insert(serde_json::Value::Null);
         }
         keys

@@ -7,12 +7,22 @@ use crate::report::sweep::{Shard, plain};
 use crate::run::sweep::{Merge, ResultsFolder, store};
 
 /// The limits that shards leave to their merge.
-const LIMITS: [&str; 6] = ["max-bler", "max-papr", "max-evm", "min-aclr", "max-underruns", "mask"];
+const LIMITS: [&str; 6] = [
+    "max-bler",
+    "max-papr",
+    "max-evm",
+    "min-aclr",
+    "max-underruns",
+    "mask",
+];
 
 impl Config {
     pub(super) fn results_folder(&self) -> Option<ResultsFolder> {
         let force = self.switch("force");
-        self.path("results").map(|path| ResultsFolder { path: path.into(), force })
+        self.path("results").map(|path| ResultsFolder {
+            path: path.into(),
+            force,
+        })
     }
 
     pub(super) fn shard(&self) -> Result<Shard> {
@@ -22,8 +32,14 @@ impl Config {
             }
         }
         match self.text("shard") {
-            Some(_) if self.switch("merge") => Err(self.refuse("shard", "--merge joins all the shards; run it on its own afterwards")),
-            Some(_) if self.is_given("plot") => Err(self.refuse("plot", "a shard has only part of the figure; add it to --merge")),
+            Some(_) if self.switch("merge") => Err(self.refuse(
+                "shard",
+                "--merge joins all the shards; run it on its own afterwards",
+            )),
+            Some(_) if self.is_given("plot") => Err(self.refuse(
+                "plot",
+                "a shard has only part of the figure; add it to --merge",
+            )),
             Some(text) => Shard::parse(text).map_err(|problem| self.refuse("shard", problem)),
             None => Ok(Shard::WHOLE),
         }
@@ -34,16 +50,35 @@ impl Config {
         let folder = self.results_folder().expect("--merge has been checked");
         let state = store::merge(&folder.path)?;
         let (given, stored) = (self.to_json(), &state.sweep.settings);
-        for key in table::keys().map(|key| key.name).filter(|key| self.is_given(key) && !LIMITS.contains(key)) {
+        for key in table::keys()
+            .map(|key| key.name)
+            .filter(|key| self.is_given(key) && !LIMITS.contains(key))
+        {
             self.unused_keys.settle(key);
-            if given.get(key).is_some_and(|value| Some(value) != stored.get(key)) {
+            if given
+                .get(key)
+                .is_some_and(|value| Some(value) != stored.get(key))
+            {
                 let stored = stored.get(key).map_or("no value".into(), plain);
                 return Err(self.refuse(key, format!("the shards ran with {stored}; leave it out")));
             }
         }
-        let origin = Origin { layer: Layer::Recording, file: Some(folder.path.display().to_string()), line: None };
-        for (key, limit) in LIMITS.iter().filter_map(|&key| Some((key, stored.get(key)?))) {
-            self.apply(key, &[limit.as_str().map_or_else(|| limit.to_string(), String::from)], origin.clone())?;
+        let origin = Origin {
+            layer: Layer::Recording,
+            file: Some(folder.path.display().to_string()),
+            line: None,
+        };
+        for (key, limit) in LIMITS
+            .iter()
+            .filter_map(|&key| Some((key, stored.get(key)?)))
+        {
+            self.apply(
+                key,
+                &[limit
+                    .as_str()
+                    .map_or_else(|| limit.to_string(), String::from)],
+                origin.clone(),
+            )?;
         }
         Ok(Merge(state, folder))
     }

@@ -217,6 +217,7 @@ pub fn key_table() -> String {
             "group": group,
             "default": key.default,
             "kind": format!("{:?}", key.kind).split('(').next(),
+            "is_code": key.is_code,
             "several": format!("{:?}", key.several),
             "help": key.help,
             "words": key.words(),

@@ -1,5 +1,6 @@
 //! The public interface. It wraps the private stages, so that they stay free to change.
 
+mod figures;
 mod job;
 mod meter;
 mod receiver;
@@ -7,7 +8,9 @@ mod report;
 mod run;
 mod settings;
 mod transmitter;
+mod typed;
 
+pub use figures::{AntennaFigures, Check, Figures, RxFigures, TxFigures};
 pub use job::Job;
 pub use meter::{Levels, Meter};
 pub use receiver::{Block, Receiver};
@@ -15,3 +18,4 @@ pub use report::Report;
 pub use run::Run;
 pub use settings::Settings;
 pub use transmitter::Transmitter;
+pub use typed::{Channel, Crest, Detector, Estimator, Mask, Modulation, Values};

@@ -1,5 +1,6 @@
 //! What a job found.
 
+use super::Figures;
 use crate::report::{self, text};
 
 /// The result of a [`Job`](crate::Job).
@@ -17,7 +18,12 @@ impl Report {
         self.0.failures()
     }
 
-    /// The figure at a JSON pointer such as `/rx/bler`, if it was measured.
+    /// The main figures, with types.
+    pub fn figures(&self) -> Figures {
+        serde_json::from_value(self.0.to_value()).expect("the types are those of the report")
+    }
+
+    /// Any figure: the one at a JSON pointer such as `/rx/bler`, if it was measured.
     pub fn number(&self, pointer: &str) -> Option<f64> {
         self.0.to_value().pointer(pointer)?.as_f64()
     }

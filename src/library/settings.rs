@@ -47,8 +47,11 @@ impl Settings {
     ///
     /// # Errors
     /// If the list is empty.
-    pub fn on_subcarriers(self, stages: impl IntoIterator<Item = Option<UserStage>>) -> Result<Self> {
-        self.with_stages("on-subcarriers", stages)
+    pub fn on_subcarriers(
+        self,
+        stages: impl IntoIterator<Item = Option<UserStage>>,
+    ) -> Result<Self> {
+        self.with_stages("on-subcarriers", or_none(stages))
     }
 
     /// The same on the samples, after crest reduction and before predistortion.
@@ -56,7 +59,7 @@ impl Settings {
     /// # Errors
     /// If the list is empty.
     pub fn on_samples(self, stages: impl IntoIterator<Item = Option<UserStage>>) -> Result<Self> {
-        self.with_stages("on-samples", stages)
+        self.with_stages("on-samples", or_none(stages))
     }
 
     /// The same as the amplifier. Our own signal then has four times the cell's sample rate, unless
@@ -65,11 +68,17 @@ impl Settings {
     /// # Errors
     /// If the list is empty.
     pub fn as_amplifier(self, stages: impl IntoIterator<Item = Option<UserStage>>) -> Result<Self> {
-        self.with_stages("pa", stages)
+        self.with_stages("pa", or_none(stages))
     }
 
-    fn with_stages(mut self, key: &'static str, stages: impl IntoIterator<Item = Option<UserStage>>) -> Result<Self> {
-        self.0.set_stages(key, stages.into_iter().map(|stage| stage.ok_or("none".into())).collect())?;
+    /// For the Python package, whose lists mix stages with the text of a flag.
+    #[doc(hidden)]
+    pub fn with_stages(
+        mut self,
+        key: &str,
+        stages: Vec<std::result::Result<UserStage, String>>,
+    ) -> Result<Self> {
+        self.0.set_stages(key, stages)?;
         Ok(self)
     }
 
@@ -81,4 +90,13 @@ impl Settings {
         self.0.use_code(scheme_file)?;
         Ok(self)
     }
+}
+
+fn or_none(
+    stages: impl IntoIterator<Item = Option<UserStage>>,
+) -> Vec<std::result::Result<UserStage, String>> {
+    stages
+        .into_iter()
+        .map(|stage| stage.ok_or("none".into()))
+        .collect()
 }

@@ -50,10 +50,12 @@ pub use mask::{
     Mask, MaskReport, MaskTest, MaskVerdict, PowerClass, Stretch, SubframeStart, max_evm_percent,
 };
 pub use recent::Recent;
-pub use report::{AmplifierCurves, AntennaReport, CcdfLevels, Curves, InputReport, OutputReport, Shares};
+pub use report::{
+    AmplifierCurves, AntennaReport, CcdfLevels, Curves, InputReport, OutputReport, Shares,
+};
 pub use sampling::Sampling;
 pub use settings::{EverySample, Gate, MAX_OVERSAMPLE, MeterSettings, RfChannel, Symbols};
 pub use spectrum::Spectrum;
-pub use transfer::{Transfer, TransferPoint};
 #[cfg(test)]
 pub use tests::noise;
+pub use transfer::{Transfer, TransferPoint};

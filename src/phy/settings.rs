@@ -181,8 +181,25 @@ impl Default for LinkSettings {
 impl LinkSettings {
     /// The same link as it is without clipping, shaping, extension or a muted antenna.
     pub fn without_peak_reduction(self) -> Self {
-        let Self { cf_limit, cf_passes, cf_on, shaping, extension, mute, .. } = Self::default();
-        Self { cf: Some(Crest::Off), cf_limit, cf_passes, cf_on, shaping, extension, mute, ..self }
+        let Self {
+            cf_limit,
+            cf_passes,
+            cf_on,
+            shaping,
+            extension,
+            mute,
+            ..
+        } = Self::default();
+        Self {
+            cf: Some(Crest::Off),
+            cf_limit,
+            cf_passes,
+            cf_on,
+            shaping,
+            extension,
+            mute,
+            ..self
+        }
     }
 }
 

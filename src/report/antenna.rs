@@ -48,9 +48,11 @@ impl Antenna {
     /// Takes all that follows the amplifier from the same signal at another drive.
     pub fn take_output_of(&mut self, other: Self) {
         let (own, new) = (&mut self.report, other.report);
-        (own.evm_percent, own.aclr_db, own.amplifier_output) = (new.evm_percent, new.aclr_db, new.amplifier_output);
+        (own.evm_percent, own.aclr_db, own.amplifier_output) =
+            (new.evm_percent, new.aclr_db, new.amplifier_output);
         (own.aclr_lower_db, own.aclr_upper_db) = (new.aclr_lower_db, new.aclr_upper_db);
-        (self.curves.spectrum, self.curves.amplifier) = (other.curves.spectrum, other.curves.amplifier);
+        (self.curves.spectrum, self.curves.amplifier) =
+            (other.curves.spectrum, other.curves.amplifier);
         self.mask = other.mask;
     }
 

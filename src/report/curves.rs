@@ -47,7 +47,9 @@ impl Trace {
     /// The `traces` under the label of their `point` too, if it has one.
     pub fn at(point: &str, mut traces: Vec<Self>) -> Vec<Self> {
         for trace in traces.iter_mut().filter(|_| !point.is_empty()) {
-            trace.signal = format!("{point}, {}", trace.signal).trim_end_matches([',', ' ']).into();
+            trace.signal = format!("{point}, {}", trace.signal)
+                .trim_end_matches([',', ' '])
+                .into();
         }
         traces
     }

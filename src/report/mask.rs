@@ -51,19 +51,42 @@ impl MaskCheck {
 
     /// Each test's worst among these named `points`.
     pub(super) fn worst(points: &[(String, &[Self])]) -> Vec<Self> {
-        let rank = |check: &Self| (check.pass, check.margin.unwrap_or(if check.pass { f64::MAX } else { f64::MIN }));
-        let worst = |first: &Self| {
-            let own = points.iter().filter_map(|(name, checks)| Some((name, checks.iter().find(|own| own.name == first.name)?)));
-            let (name, check) = own.reduce(|a, b| if rank(b.1) < rank(a.1) { b } else { a })?;
-            let note = [name, &check.note].into_iter().filter(|part| !part.is_empty()).cloned();
-            Some(Self { note: note.collect::<Vec<_>>().join(", "), ..check.clone() })
+        let rank = |check: &Self| {
+            (
+                check.pass,
+                check
+                    .margin
+                    .unwrap_or(if check.pass { f64::MAX } else { f64::MIN }),
+            )
         };
-        points.iter().take(1).flat_map(|(_, checks)| *checks).filter_map(worst).collect()
+        let worst = |first: &Self| {
+            let own = points.iter().filter_map(|(name, checks)| {
+                Some((name, checks.iter().find(|own| own.name == first.name)?))
+            });
+            let (name, check) = own.reduce(|a, b| if rank(b.1) < rank(a.1) { b } else { a })?;
+            let note = [name, &check.note]
+                .into_iter()
+                .filter(|part| !part.is_empty())
+                .cloned();
+            Some(Self {
+                note: note.collect::<Vec<_>>().join(", "),
+                ..check.clone()
+            })
+        };
+        points
+            .iter()
+            .take(1)
+            .flat_map(|(_, checks)| *checks)
+            .filter_map(worst)
+            .collect()
     }
 
     /// The outcome in a line.
     pub fn verdict(&self) -> String {
-        let (name, unit) = (self.name.replacen("mask-", "--mask, ", 1), self.unit.as_str());
+        let (name, unit) = (
+            self.name.replacen("mask-", "--mask, ", 1),
+            self.unit.as_str(),
+        );
         let (Some(value), Some(limit), Some(margin)) = (self.value, self.limit, self.margin) else {
             let outcome = match self.pass {
                 true => "does not apply, since",

@@ -20,14 +20,14 @@ mod whole;
 
 pub use antenna::{Antenna, OperatingPoint};
 pub use baseline::Baseline;
+pub use curves::Trace;
 pub use dpd::{AmplifierReport, DpdReport, ModelFigures, Performance};
 pub use failures::Request;
 pub use limits::{Limit, PAPR_LEVEL, Quantity};
 pub use link::{LinkDescription, LinkReport};
 pub use listings::{ExperimentEntry, Listing, RadioEntry, SchemeEntry};
 pub use log::{Columns, Log};
+pub use mask::MaskCheck;
 pub use measurement::{AntennaGroup, Measurement, SentCounts, SourceCounts};
 pub use verdict::{Judge, Outputs};
 pub use whole::{Findings, Report, Timing};
-pub use curves::Trace;
-pub use mask::MaskCheck;

@@ -14,10 +14,10 @@ use super::link::{LinkDescription, LinkReport};
 use super::listings::Listing;
 use super::mask::MaskCheck;
 use super::measurement::Measurement;
+use super::sweep::{Keys, SweepReport};
 use crate::error::Error;
 use crate::meter::Shares;
 use crate::plot::{grid_to_svg, panels_to_svg};
-use super::sweep::{Keys, SweepReport};
 use crate::rf::PredistorterStatus;
 use crate::stream::{Ending, Snapshot};
 
@@ -255,7 +255,12 @@ impl Findings {
                 } else {
                     curves::charts(&traces)
                 };
-                charts.extend(link.snapshot.panels.iter().flat_map(|panels| panels.get().charts()));
+                charts.extend(
+                    link.snapshot
+                        .panels
+                        .iter()
+                        .flat_map(|panels| panels.get().charts()),
+                );
                 Some(grid_to_svg(&charts))
             }
             (Self::Dpd(report), _) => Some(grid_to_svg(&report.charts())),

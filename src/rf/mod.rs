@@ -22,8 +22,8 @@ mod polynomial;
 mod predistorter;
 mod retimed;
 mod select;
-mod supply;
 mod stages;
+mod supply;
 #[cfg(test)]
 mod tests;
 
@@ -40,5 +40,5 @@ pub use predistorter::{
     Predistorter, PredistorterStage, PredistorterStatus, Predistorters, Switch,
 };
 pub use select::Thoroughness;
-pub use supply::{Supply, SupplyRow};
 pub use stages::{EachAntenna, Gain, Predistorting};
+pub use supply::{Supply, SupplyRow};

@@ -42,7 +42,8 @@ impl<F> FromIterator<Option<F>> for EachAntenna<F> {
 
 impl<F: Filter> Stage for EachAntenna<F> {
     fn process(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
-        for ((filter, ready), input) in self.filters.iter_mut().zip(&mut self.ready).zip(&*antennas) {
+        for ((filter, ready), input) in self.filters.iter_mut().zip(&mut self.ready).zip(&*antennas)
+        {
             match filter {
                 Some(filter) => filter.process(input, ready),
                 None => ready.extend_from_slice(input),
@@ -58,7 +59,8 @@ impl<F: Filter> Stage for EachAntenna<F> {
     }
 
     fn flush(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
-        for ((filter, ready), output) in self.filters.iter_mut().zip(&mut self.ready).zip(antennas) {
+        for ((filter, ready), output) in self.filters.iter_mut().zip(&mut self.ready).zip(antennas)
+        {
             output.append(ready);
             filter.iter_mut().for_each(|filter| filter.flush(output));
         }
@@ -66,7 +68,12 @@ impl<F: Filter> Stage for EachAntenna<F> {
     }
 
     fn latency(&self) -> usize {
-        self.filters.iter().flatten().map(F::latency).max().unwrap_or(0)
+        self.filters
+            .iter()
+            .flatten()
+            .map(F::latency)
+            .max()
+            .unwrap_or(0)
     }
 }
 
@@ -118,7 +125,11 @@ impl Stage for Predistorting {
         let is_on = self.switch.is_on();
         for (n, (stage, samples)) in self.stages.iter_mut().zip(antennas).enumerate() {
             self.output.clear();
-            stage.process(self.predistorters.on(n).filter(|_| is_on), samples, &mut self.output);
+            stage.process(
+                self.predistorters.on(n).filter(|_| is_on),
+                samples,
+                &mut self.output,
+            );
             std::mem::swap(samples, &mut self.output);
         }
         Ok(())

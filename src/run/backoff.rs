@@ -27,10 +27,19 @@ pub struct Hardest<T> {
 }
 
 /// Finds the hardest drive at which `trial` names no check that fails, from a guess `near_db`.
-pub fn hardest<T>(near_db: f64, precision_db: f64, mut trial: impl FnMut(f64) -> Result<(Option<String>, T)>) -> Result<Hardest<T>> {
+pub fn hardest<T>(
+    near_db: f64,
+    precision_db: f64,
+    mut trial: impl FnMut(f64) -> Result<(Option<String>, T)>,
+) -> Result<Hardest<T>> {
     let mut try_at = |drive_db| {
         let (binding, found) = trial(drive_db)?;
-        Ok(Hardest { drive_db, found, meets_limits: binding.is_none(), binding })
+        Ok(Hardest {
+            drive_db,
+            found,
+            meets_limits: binding.is_none(),
+            binding,
+        })
     };
     let mut last: Hardest<T> = try_at(near_db)?;
     let mut step_db = if last.meets_limits { 0.3 } else { -0.3 };
@@ -53,32 +62,53 @@ pub fn hardest<T>(near_db: f64, precision_db: f64, mut trial: impl FnMut(f64) ->
             middle => failing = middle,
         }
     }
-    Ok(Hardest { binding: failing.binding, ..passing })
+    Ok(Hardest {
+        binding: failing.binding,
+        ..passing
+    })
 }
 
 /// The first of the limits that an antenna does not meet, by its check's name.
 pub fn unmet(limits: &Limits, antenna: &Antenna) -> Option<String> {
     let report = &antenna.report;
-    if limits.min_aclr_db.is_some_and(|least| report.aclr_db.is_none_or(|db| db < least)) {
+    if limits
+        .min_aclr_db
+        .is_some_and(|least| report.aclr_db.is_none_or(|db| db < least))
+    {
         return Some("min-aclr".into());
     }
-    if limits.max_evm_percent.is_some_and(|most| report.evm_percent.is_none_or(|percent| percent > most)) {
+    if limits
+        .max_evm_percent
+        .is_some_and(|most| report.evm_percent.is_none_or(|percent| percent > most))
+    {
         return Some("max-evm".into());
     }
-    let failed = antenna.mask.iter().flat_map(|MaskReport { tests, .. }| tests).filter(|test| !test.pass);
-    failed.min_by(|a, b| a.margin_db().total_cmp(&b.margin_db())).map(|test| test.check_name())
+    let failed = antenna
+        .mask
+        .iter()
+        .flat_map(|MaskReport { tests, .. }| tests)
+        .filter(|test| !test.pass);
+    failed
+        .min_by(|a, b| a.margin_db().total_cmp(&b.margin_db()))
+        .map(|test| test.check_name())
 }
 
 impl Bench {
     /// The gain that gives one antenna's amplifier a drive of 0 dB, unless it is silent.
     fn gains_to_saturation(&self) -> Vec<Option<f64>> {
         let means = self.means_dbfs().into_iter().enumerate();
-        means.map(|(n, mean)| Some(self.saturation_dbfs(n) - mean?)).collect()
+        means
+            .map(|(n, mean)| Some(self.saturation_dbfs(n) - mean?))
+            .collect()
     }
 
     /// The same for the antenna that gets there first.
     pub fn gain_to_saturation(&self) -> Result<f64> {
-        let least = self.gains_to_saturation().into_iter().flatten().reduce(f64::min);
+        let least = self
+            .gains_to_saturation()
+            .into_iter()
+            .flatten()
+            .reduce(f64::min);
         least.ok_or(Error::Run("there is no signal to amplify".into()))
     }
 
@@ -92,12 +122,26 @@ impl Bench {
     /// Gives each of the `antennas` its least back-off, and its output's figures there. Returns
     /// the back-off that all can live with, or why there is none.
     pub fn find_backoff(&self, limits: &Limits, antennas: &mut [Antenna]) -> Result<Result<f64>> {
-        for (n, (antenna, gain_db)) in antennas.iter_mut().zip(self.gains_to_saturation()).enumerate() {
+        for (n, (antenna, gain_db)) in antennas
+            .iter_mut()
+            .zip(self.gains_to_saturation())
+            .enumerate()
+        {
             let Some(gain_db) = gain_db else { continue };
-            let Hardest { drive_db, found, meets_limits, binding } = hardest(USUAL_DRIVE_DB, PRECISION_DB, |drive_db| {
+            let Hardest {
+                drive_db,
+                found,
+                meets_limits,
+                binding,
+            } = hardest(USUAL_DRIVE_DB, PRECISION_DB, |drive_db| {
                 let driven = self.driven(gain_db + drive_db)?;
-                let mask = driven.judged().and_then(|(_, mut verdict)| verdict.antennas.swap_remove(n));
-                let found = Antenna { mask, ..driven.antenna(n) };
+                let mask = driven
+                    .judged()
+                    .and_then(|(_, mut verdict)| verdict.antennas.swap_remove(n));
+                let found = Antenna {
+                    mask,
+                    ..driven.antenna(n)
+                };
                 Ok((unmet(limits, &found), found))
             })?;
             let output = found.report.amplifier_output.as_ref();
@@ -112,12 +156,16 @@ impl Bench {
             antenna.take_output_of(found);
         }
         let need = |point: &&OperatingPoint| (!point.meets_limits, point.output_backoff_db);
-        let points = antennas.iter().filter_map(|antenna| antenna.backoff.as_ref());
-        Ok(match points.reduce(|a, b| if need(&b) > need(&a) { b } else { a }) {
-            None => Err(Error::Run("there is no signal to amplify".into())),
-            Some(point) if point.meets_limits => Ok(point.output_backoff_db),
-            Some(point) => Err(self.why_none(limits, point)),
-        })
+        let points = antennas
+            .iter()
+            .filter_map(|antenna| antenna.backoff.as_ref());
+        Ok(
+            match points.reduce(|a, b| if need(&b) > need(&a) { b } else { a }) {
+                None => Err(Error::Run("there is no signal to amplify".into())),
+                Some(point) if point.meets_limits => Ok(point.output_backoff_db),
+                Some(point) => Err(self.why_none(limits, point)),
+            },
+        )
     }
 
     fn why_none(&self, limits: &Limits, lightest: &OperatingPoint) -> Error {
@@ -125,15 +173,25 @@ impl Bench {
             Some(_) => "the predistorted signal's",
             None => "the signal's own",
         };
-        let cause = match (lightest.binding.as_deref().unwrap_or_default(), lightest.aclr_db, lightest.evm_percent) {
-            ("min-aclr", None, _) => "ACLR cannot be measured: check --sample-rate and --bandwidth".into(),
+        let cause = match (
+            lightest.binding.as_deref().unwrap_or_default(),
+            lightest.aclr_db,
+            lightest.evm_percent,
+        ) {
+            ("min-aclr", None, _) => {
+                "ACLR cannot be measured: check --sample-rate and --bandwidth".into()
+            }
             ("min-aclr", Some(db), _) => format!(
                 "{whose} ACLR is {db:.1} dB, under --min-aclr {}; on our own signal, --taper 1us or more raises it",
                 limits.min_aclr_db.unwrap_or_default()
             ),
             ("max-evm", _, None) => "EVM cannot be measured".into(),
-            ("max-evm", _, Some(percent)) => format!("{whose} EVM is {percent:.2}%, over --max-evm; clip less"),
-            (check, ..) => format!("the signal fails --mask however lightly the amplifier is driven ({check})"),
+            ("max-evm", _, Some(percent)) => {
+                format!("{whose} EVM is {percent:.2}%, over --max-evm; clip less")
+            }
+            (check, ..) => {
+                format!("the signal fails --mask however lightly the amplifier is driven ({check})")
+            }
         };
         Error::Run(format!("no back-off meets the limits, since {cause}"))
     }
@@ -142,11 +200,11 @@ impl Bench {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rf::GainCurve;
     use crate::dsp::{Sample, from_db, to_db};
+    use crate::meter::noise;
+    use crate::rf::GainCurve;
     use crate::run::measure::Excerpt;
     use crate::scenario::Pa;
-    use crate::meter::noise;
 
     #[test]
     fn a_limiter_on_gaussian_noise_needs_the_back_off_of_the_formula() {
@@ -159,18 +217,36 @@ mod tests {
         let white = noise(100_000, 0.1, 6);
         let taps = [1.0, 8.0, 28.0, 56.0, 70.0, 56.0, 28.0, 8.0, 1.0];
         let smooth = |x: &[Sample]| x.iter().zip(taps).map(|(x, tap)| x * (tap / 113.0)).sum();
-        let samples = vec![white.windows(taps.len()).map(smooth).collect::<Vec<Sample>>()];
+        let samples = vec![
+            white
+                .windows(taps.len())
+                .map(smooth)
+                .collect::<Vec<Sample>>(),
+        ];
         let limiter = GainCurve::new(7.0, |power| (7.0 / power).min(1.0).sqrt().into());
-        let excerpt = Excerpt { references: samples.clone(), samples, meter: Default::default() };
+        let excerpt = Excerpt {
+            references: samples.clone(),
+            samples,
+            meter: Default::default(),
+        };
         let bench = excerpt.on_bench(Pa::Model(limiter.into()));
         let search = |most| {
-            let (limits, mut antennas) = (Limits { max_evm_percent: Some(most), ..Limits::default() }, [Antenna::default()]);
+            let (limits, mut antennas) = (
+                Limits {
+                    max_evm_percent: Some(most),
+                    ..Limits::default()
+                },
+                [Antenna::default()],
+            );
             let needed = bench.find_backoff(&limits, &mut antennas).unwrap();
             (needed, antennas[0].backoff.clone().unwrap())
         };
         let (needed, found) = search(evm_percent);
         assert!(found.meets_limits && search(-1.0).0.is_err());
-        assert!((needed.unwrap() - to_db(ratio / power)).abs() < 0.08, "{found:?}");
+        assert!(
+            (needed.unwrap() - to_db(ratio / power)).abs() < 0.08,
+            "{found:?}"
+        );
         assert!((found.input_backoff_db - 3.0).abs() < 0.1, "{found:?}");
         assert_eq!(found.binding.as_deref(), Some("max-evm"));
     }

@@ -29,7 +29,12 @@ pub struct Driven<'a> {
 impl Bench {
     /// Each antenna's mean power while it is on, in dBFS.
     pub fn means_dbfs(&self) -> Vec<Option<f64>> {
-        let settings = MeterSettings { oversample: 1, symbols: Symbols::All, amplifier: None, ..self.excerpt.meter.clone() };
+        let settings = MeterSettings {
+            oversample: 1,
+            symbols: Symbols::All,
+            amplifier: None,
+            ..self.excerpt.meter.clone()
+        };
         let mean = |samples: &Vec<Sample>| {
             let mut meter = Meter::new(&settings);
             meter.process(samples);
@@ -41,18 +46,35 @@ impl Bench {
 
     /// The amplifier's saturation on one antenna, in dBFS.
     pub fn saturation_dbfs(&self, antenna: usize) -> f64 {
-        to_db(self.stages.amplifier.as_ref().map_or(1.0, |all| all.saturation_power(antenna)))
+        to_db(
+            self.stages
+                .amplifier
+                .as_ref()
+                .map_or(1.0, |all| all.saturation_power(antenna)),
+        )
     }
 
     /// The excerpt, raised by `gain_db`, after the stages before `place`.
     pub fn before(&self, place: Place, gain_db: f64) -> Result<Vec<Vec<Sample>>> {
-        let mut samples: Vec<_> = self.excerpt.samples.iter().map(|samples| raised(samples, gain_db)).collect();
-        self.stages.chain(Place::Samples..place)?.apply(.., &mut samples)?;
+        let mut samples: Vec<_> = self
+            .excerpt
+            .samples
+            .iter()
+            .map(|samples| raised(samples, gain_db))
+            .collect();
+        self.stages
+            .chain(Place::Samples..place)?
+            .apply(.., &mut samples)?;
         Ok(samples)
     }
 
     pub fn driven(&self, gain_db: f64) -> Result<Driven<'_>> {
-        let mut driven = Driven { bench: self, gain_db, drive: self.before(Place::Amplifier, gain_db)?, output: None };
+        let mut driven = Driven {
+            bench: self,
+            gain_db,
+            drive: self.before(Place::Amplifier, gain_db)?,
+            output: None,
+        };
         if let Some(Pa::User(..)) = self.stages.amplifier {
             driven.output = Some(driven.amplified()?);
         }
@@ -64,16 +86,28 @@ impl Driven<'_> {
     /// The amplifier's output, within the sampled band.
     pub fn amplified(&self) -> Result<Vec<Vec<Sample>>> {
         let mut output = self.drive.clone();
-        self.bench.stages.chain(Place::Amplifier..)?.apply(.., &mut output)?;
+        self.bench
+            .stages
+            .chain(Place::Amplifier..)?
+            .apply(.., &mut output)?;
         Ok(output)
     }
 
     /// One antenna's figures, as a run's probes would give them.
     pub fn antenna(&self, n: usize) -> Antenna {
-        let Bench { excerpt, stages, .. } = self.bench;
+        let Bench {
+            excerpt, stages, ..
+        } = self.bench;
         let settings = MeterSettings {
-            amplifier: stages.amplifier.as_ref().and_then(Pa::model).map(|all| all.on(n)),
-            every_sample: EverySample { levels: excerpt.meter.every_sample.levels, ..EverySample::ALL },
+            amplifier: stages
+                .amplifier
+                .as_ref()
+                .and_then(Pa::model)
+                .map(|all| all.on(n)),
+            every_sample: EverySample {
+                levels: excerpt.meter.every_sample.levels,
+                ..EverySample::ALL
+            },
             gate: match excerpt.meter.gate {
                 Gate::Level(dbfs) => Gate::Level(dbfs + self.gain_db),
                 gate => gate,
@@ -105,8 +139,17 @@ impl Driven<'_> {
 
     /// Every antenna, with how it meets any mask.
     pub fn antennas(&self) -> Vec<Antenna> {
-        let mut masks = self.judged().map(|(_, verdict)| verdict.antennas).unwrap_or_default().into_iter();
-        (0..self.drive.len()).map(|n| Antenna { mask: masks.next().flatten(), ..self.antenna(n) }).collect()
+        let mut masks = self
+            .judged()
+            .map(|(_, verdict)| verdict.antennas)
+            .unwrap_or_default()
+            .into_iter();
+        (0..self.drive.len())
+            .map(|n| Antenna {
+                mask: masks.next().flatten(),
+                ..self.antenna(n)
+            })
+            .collect()
     }
 }
 

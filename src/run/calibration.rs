@@ -2,7 +2,9 @@
 //! clipping level, and learnt predistorters.
 
 use super::control::Control;
-use super::measure::{EXCERPT_SAMPLES, EmulatedCoupler, Excerpt, OwnSignal, Preview, band_of, channel_of};
+use super::measure::{
+    EXCERPT_SAMPLES, EmulatedCoupler, Excerpt, OwnSignal, Preview, band_of, channel_of,
+};
 use crate::channel::ChannelSettings;
 use crate::dsp::{Sample, from_db};
 use crate::error::{Error, Result};
@@ -34,7 +36,13 @@ pub struct Calibrated<'a> {
 impl<'a> Calibrated<'a> {
     /// With `stages` that have been completed already.
     pub fn as_given(scenario: &'a Scenario, stages: Stages) -> Self {
-        Self { scenario, stages, meter: scenario.probes.sent.clone(), predistortion: Vec::new(), played: None }
+        Self {
+            scenario,
+            stages,
+            meter: scenario.probes.sent.clone(),
+            predistortion: Vec::new(),
+            played: None,
+        }
     }
 
     pub fn new(scenario: &'a Scenario, control: &Control) -> Result<Self> {
@@ -46,7 +54,9 @@ impl<'a> Calibrated<'a> {
             || stages.predistorters.is_some()
             || scenario.limits.finds_backoff;
         if let (Some(Signal::Played(input)), true) = (&scenario.source, is_examined) {
-            let _wait = control.monitor.wait_for(format!("{} was still being read", input.name));
+            let _wait = control
+                .monitor
+                .wait_for(format!("{} was still being read", input.name));
             this.fit_to(input)?;
         }
         if let Some(Pa::User(own, power)) = &mut this.stages.amplifier {
@@ -56,7 +66,10 @@ impl<'a> Calibrated<'a> {
             Some(Trainer::Radio) => this.stages.predistorters = Some(Predistorters::default()),
             // Where learning is the task, the signal goes out as it is.
             Some(trainer) if scenario.task != Task::Learn => {
-                let signal = (scenario.own_link().map(|link| link.settings()), scenario.input());
+                let signal = (
+                    scenario.own_link().map(|link| link.settings()),
+                    scenario.input(),
+                );
                 let learn = || learn(trainer, &this.stages, &this.wanted(TRAINING_SAMPLES)?);
                 let (predistorters, status) = control.once((signal, wanted, stages), learn)?;
                 (this.stages.predistorters, this.predistortion) = (Some(predistorters), status);
@@ -64,13 +77,26 @@ impl<'a> Calibrated<'a> {
             _ => {}
         }
         if this.stages.converter.saturation().is_some() {
-            this.stages.predistorters = this.stages.predistorters.map(Predistorters::within_full_scale);
+            this.stages.predistorters = this
+                .stages
+                .predistorters
+                .map(Predistorters::within_full_scale);
         }
         if let Some(all) = &this.stages.predistorters {
             let status = |n| {
                 let learnt = this.predistortion.get(n).cloned().unwrap_or_default();
-                let PredistorterStatus { updates, undone, frozen, .. } = learnt;
-                PredistorterStatus { updates, undone, frozen, ..PredistorterStatus::of(all.on(n)) }
+                let PredistorterStatus {
+                    updates,
+                    undone,
+                    frozen,
+                    ..
+                } = learnt;
+                PredistorterStatus {
+                    updates,
+                    undone,
+                    frozen,
+                    ..PredistorterStatus::of(all.on(n))
+                }
             };
             this.predistortion = (0..this.stages.antennas()).map(status).collect();
         }
@@ -81,7 +107,10 @@ impl<'a> Calibrated<'a> {
     pub fn excerpt(&self, most: usize) -> Result<Excerpt> {
         match OwnSignal::of(self.scenario) {
             Some(own) => own.excerpt(self.subframes_in(most), &self.stages, &self.meter),
-            None => Ok(self.played.clone().expect("a signal that is examined has been looked at")),
+            None => Ok(self
+                .played
+                .clone()
+                .expect("a signal that is examined has been looked at")),
         }
     }
 
@@ -102,30 +131,50 @@ impl<'a> Calibrated<'a> {
 
     fn fit_to(&mut self, input: &Input) -> Result<()> {
         let wanted = &self.scenario.calibration;
-        let preview = Preview::of(&mut *input.preview(EXCERPT_SAMPLES as u64)?, self.meter.gate, EXCERPT_SAMPLES)?;
+        let preview = Preview::of(
+            &mut *input.preview(EXCERPT_SAMPLES as u64)?,
+            self.meter.gate,
+            EXCERPT_SAMPLES,
+        )?;
         let channels = &preview.stretch.channels;
         let band = band_of(channels);
-        if let (true, Some((band, rate))) = (wanted.measures_channel, band.zip(self.stages.sample_rate)) {
+        if let (true, Some((band, rate))) =
+            (wanted.measures_channel, band.zip(self.stages.sample_rate))
+        {
             self.meter.channel = Some(channel_of(band, rate));
         }
         if let Some(db) = wanted.backoff_db {
             let gain = (from_db(-db) / preview.powers.iter().sum::<f64>()).sqrt() as f32;
             if !gain.is_normal() {
-                return Err(Error::setting("backoff", db, "the recording is silent, so it has no level to set"));
+                return Err(Error::setting(
+                    "backoff",
+                    db,
+                    "the recording is silent, so it has no level to set",
+                ));
             }
             self.stages.gain = Some(gain);
         }
         if let Some(crest) = &wanted.crest {
             let problem = "the recording is too short or silent to show its band";
-            let band = crest.band.or(band).ok_or(Error::setting("cf", crest.method.name(), problem))?;
+            let band =
+                crest
+                    .band
+                    .or(band)
+                    .ok_or(Error::setting("cf", crest.method.name(), problem))?;
             let gain = self.stages.gain.unwrap_or(1.0);
             let antennas = channels.iter().zip(&preview.powers).zip(1..);
             let clip = |((samples, &power), number): ((&Vec<Sample>, &f64), usize)| {
                 let is_clipped = crest.antennas.is_empty() || crest.antennas.contains(&number);
                 (is_clipped && power > 0.0).then(|| {
-                    let trial: Vec<_> = loudest(samples, TRAINING_SAMPLES).iter().map(|x| x * gain).collect();
+                    let trial: Vec<_> = loudest(samples, TRAINING_SAMPLES)
+                        .iter()
+                        .map(|x| x * gain)
+                        .collect();
                     let clipping = clipping(crest, band, power * f64::from(gain).powi(2), &trial);
-                    tracing::info!("channel {number} is clipped {:.2} dB over its mean", clipping.limit_db);
+                    tracing::info!(
+                        "channel {number} is clipped {:.2} dB over its mean",
+                        clipping.limit_db
+                    );
                     clipping
                 })
             };
@@ -143,7 +192,9 @@ fn clipping(crest: &RecordingCrest, band: Band, power: f64, trial: &[Sample]) ->
         band,
         power,
         limit_db: crest.limit_db.unwrap_or(PAPER_LIMIT_DB),
-        passes: crest.passes.unwrap_or(if is_tuned { TUNED_PASSES } else { 1 }),
+        passes: crest
+            .passes
+            .unwrap_or(if is_tuned { TUNED_PASSES } else { 1 }),
         boosts: is_tuned,
         make_up: 1.0,
     };
@@ -159,24 +210,40 @@ fn saturation_power(stages: &Stages) -> Result<f64> {
     let amplitude = |step| 10f32.powf(4.0 * f32::from(step) / f32::from(STEPS) - 3.0);
     let mut tones = vec![(0..=STEPS).map(amplitude).map(Sample::from).collect(); stages.antennas()];
     stages.chain(Place::Amplifier..)?.apply(.., &mut tones)?;
-    Ok(tones.iter().flatten().map(Sample::norm_sqr).fold(f32::MIN_POSITIVE, f32::max).into())
+    Ok(tones
+        .iter()
+        .flatten()
+        .map(Sample::norm_sqr)
+        .fold(f32::MIN_POSITIVE, f32::max)
+        .into())
 }
 
 /// The band of a signal to learn on, which must leave room for the correction.
 pub fn roomy_band(wanted: &[Vec<Sample>], sample_rate: Option<f64>) -> Result<Band> {
-    let is_long = wanted.iter().all(|samples| samples.len() >= FEWEST_TO_LEARN);
+    let is_long = wanted
+        .iter()
+        .all(|samples| samples.len() >= FEWEST_TO_LEARN);
     let problem = "the signal is silent or too short to learn a predistorter on";
-    let band = band_of(wanted).filter(|_| is_long).ok_or(Error::Input(problem.into()))?;
+    let band = band_of(wanted)
+        .filter(|_| is_long)
+        .ok_or(Error::Input(problem.into()))?;
     band.check_room(sample_rate).map(|()| band)
 }
 
 /// Predistorters for the amplifier of the `stages` and signals like `wanted`, and how that went.
-pub fn learn(trainer: &Trainer, stages: &Stages, wanted: &[Vec<Sample>]) -> Result<(Predistorters, Vec<PredistorterStatus>)> {
+pub fn learn(
+    trainer: &Trainer,
+    stages: &Stages,
+    wanted: &[Vec<Sample>],
+) -> Result<(Predistorters, Vec<PredistorterStatus>)> {
     let band = roomy_band(wanted, stages.sample_rate)?;
     let channel = match (trainer, &stages.amplifier) {
         (Trainer::Coupler(channel), _) => channel.clone(),
         (_, Some(Pa::Model(model))) if stages.through.is_none() => {
-            return Ok((Predistorters::undoing(model, stages.sample_rate, wanted), Vec::new()));
+            return Ok((
+                Predistorters::undoing(model, stages.sample_rate, wanted),
+                Vec::new(),
+            ));
         }
         // A user's code can be known only by what comes out of it.
         _ => ChannelSettings::default(),

@@ -45,15 +45,33 @@ type KeptRadio = (Arc<dyn RadioControl>, RadioSettings);
 impl Control {
     /// A handle for a run beside this one. It has its own figures, and stops when this does.
     pub(super) fn beside(&self) -> Self {
-        Self { monitor: self.monitor.beside(), memos: self.memos.clone(), ..Self::default() }
+        Self {
+            monitor: self.monitor.beside(),
+            memos: self.memos.clone(),
+            ..Self::default()
+        }
     }
 
     /// What `work` gives. It runs only once for each `subject`, which must hold all that it reads.
-    pub(super) fn once<T: Clone + Send + Sync + 'static>(&self, subject: impl Debug, work: impl FnOnce() -> T) -> T {
-        let key = BuildHasherDefault::<DefaultHasher>::default().hash_one((format!("{subject:?}"), TypeId::of::<T>()));
-        let memo = self.memos.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_default().clone();
+    pub(super) fn once<T: Clone + Send + Sync + 'static>(
+        &self,
+        subject: impl Debug,
+        work: impl FnOnce() -> T,
+    ) -> T {
+        let key = BuildHasherDefault::<DefaultHasher>::default()
+            .hash_one((format!("{subject:?}"), TypeId::of::<T>()));
+        let memo = self
+            .memos
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(key)
+            .or_default()
+            .clone();
         let result = memo.get_or_init(|| Box::new(work()));
-        result.downcast_ref::<T>().expect("the key holds the type").clone()
+        result
+            .downcast_ref::<T>()
+            .expect("the key holds the type")
+            .clone()
     }
 
     /// Starts to listen for grants. A receiver does so before any wait for its transmitter, so
@@ -67,7 +85,11 @@ impl Control {
     }
 
     pub(super) fn feedback_line(&self, address: &str) -> Result<FeedbackLine> {
-        let line = self.feedback.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let line = self
+            .feedback
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take();
         line.map_or_else(|| FeedbackLine::socket(address, true), Ok)
     }
 

@@ -41,21 +41,36 @@ pub(super) fn open(scenario: &Scenario, stream: &WriterOptions, control: &Contro
     Ok(match &scenario.device {
         Device::Input(input) => {
             let (source, warnings) = input.open()?;
-            Ends { source: Some(source), warnings, ..Ends::default() }
+            Ends {
+                source: Some(source),
+                warnings,
+                ..Ends::default()
+            }
         }
         Device::File(path) => Ends::sink(recording::Writer::create(path, stream.clone())?),
         Device::Loop(Some(path), options) => create_loop(path, options.clone(), listens, stop())?,
         Device::Loop(None, options) => {
             // Both ends keep the mapping, so the name can go at once, and not even a kill leaves it.
             let create_in = |parent: &Path| {
-                let folder = tempfile::Builder::new().prefix("lowcrest-").tempdir_in(parent);
+                let folder = tempfile::Builder::new()
+                    .prefix("lowcrest-")
+                    .tempdir_in(parent);
                 let folder = folder.map_err(|error| write_failed(parent.display(), &error))?;
-                create_loop(&folder.path().join("loop"), options.clone(), listens, stop())
+                create_loop(
+                    &folder.path().join("loop"),
+                    options.clone(),
+                    listens,
+                    stop(),
+                )
             };
             create_in(Path::new("/dev/shm")).or_else(|_| create_in(&std::env::temp_dir()))?
         }
         Device::Radio(settings) => {
-            let stop = if settings.tx_channels == 0 { control.monitor.stop_flag() } else { stop() };
+            let stop = if settings.tx_channels == 0 {
+                control.monitor.stop_flag()
+            } else {
+                stop()
+            };
             let radio = control.radio(settings)?;
             if settings.auto_rx_gain && listens {
                 find_rx_gains(&*radio, settings, scenario, control)?;
@@ -101,7 +116,13 @@ fn find_rx_gains(
 ) -> Result<()> {
     let frame = match (settings.tx_channels, scenario.own_link()) {
         (0, _) => Vec::new(),
-        (_, Some(link)) => probe_frame(link, scenario.channel.as_ref().and_then(|channel| channel.rx_antennas)),
+        (_, Some(link)) => probe_frame(
+            link,
+            scenario
+                .channel
+                .as_ref()
+                .and_then(|channel| channel.rx_antennas),
+        ),
         (_, None) => {
             let problem = "it cannot try out a recording that is being sent; give a number";
             return Err(Error::setting("rx-gain", "auto", problem));

@@ -9,7 +9,10 @@ use super::pipeline::stream;
 use crate::dsp::to_db;
 use crate::error::{Error, Result};
 use crate::radio::recording::Warnings;
-use crate::report::{AmplifierReport, Antenna, DpdReport, Findings, LinkDescription, ModelFigures, Performance, Report};
+use crate::report::{
+    AmplifierReport, Antenna, DpdReport, Findings, LinkDescription, ModelFigures, Performance,
+    Report,
+};
 use crate::rf::ModelFile;
 use crate::scenario::{Input, Limits, Scenario, Trainer};
 use crate::text::excerpt;
@@ -25,85 +28,121 @@ fn learn(scenario: &Scenario, control: &Control) -> Result<(Learning, String)> {
     }
     let run = Calibrated::new(scenario, control)?;
     let (learning, name) = match &scenario.calibration.trainer {
-        Some(Trainer::Coupler(channel)) => (Learning::of_model(&run, channel)?, scenario.conditions.as_deref().unwrap_or_default()),
+        Some(Trainer::Coupler(channel)) => (
+            Learning::of_model(&run, channel)?,
+            scenario.conditions.as_deref().unwrap_or_default(),
+        ),
         _ => {
             let streamed = stream(&run, control)?;
             if let Some(error) = streamed.ending.errors.into_iter().next() {
                 return Err(error);
             }
-            let rounds = streamed.rounds.ok_or(Error::Run("the learner gave no result".into()))?;
-            (Learning::of_coupler(&rounds, &run)?, "amplifier on the radio")
+            let rounds = streamed
+                .rounds
+                .ok_or(Error::Run("the learner gave no result".into()))?;
+            (
+                Learning::of_coupler(&rounds, &run)?,
+                "amplifier on the radio",
+            )
         }
     };
-    Ok((learning, format!("The {name}, at {} MS/s.", run.stages.signal.sample_rate / 1e6)))
+    Ok((
+        learning,
+        format!(
+            "The {name}, at {} MS/s.",
+            run.stages.signal.sample_rate / 1e6
+        ),
+    ))
 }
 
-fn from_recordings(scenario: &Scenario, (output, input): (&Input, &Input), control: &Control) -> Result<(Learning, String)> {
+fn from_recordings(
+    scenario: &Scenario,
+    (output, input): (&Input, &Input),
+    control: &Control,
+) -> Result<(Learning, String)> {
     let meter = scenario.probes.sent.clone();
     let band = match meter.channel {
         Some(channel) => format!("a --bandwidth of {} MHz", channel.spacing_hz / 1e6),
         None => "the band that the input occupies".into(),
     };
-    let name = format!("The amplifier whose output is {}. ACLR is for {band}.", output.name);
+    let name = format!(
+        "The amplifier whose output is {}. ACLR is for {band}.",
+        output.name
+    );
     let ((output, of_output), (input, of_input)) = (output.open()?, input.open()?);
-    let pair = RecordedPair { output, input, sample_rate: meter.sample_rate, meter };
+    let pair = RecordedPair {
+        output,
+        input,
+        sample_rate: meter.sample_rate,
+        meter,
+    };
     let learning = pair.learn(Masking::of(scenario), &control.monitor)?;
     of_output.iter().chain(&of_input).for_each(Warnings::warn);
     Ok((learning, name))
 }
 
 pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
-        let (mut learning, name) = learn(scenario, control)?;
-        let (mut remark, mut errors) = (
-            limiting_advice(&learning),
-            std::mem::take(&mut learning.errors),
-        );
-        let has_predistorter = learning.predistorters.antennas.iter().any(Option::is_some);
-        let [mut before, mut after] =
-            [&mut learning.before, &mut learning.after].map(|antennas| Performance {
-                antennas: std::mem::take(antennas),
-                required_backoff_db: None,
-            });
-        if scenario.limits.finds_backoff && has_predistorter {
-            let (bench, limits): (&Bench, _) = (&learning.bench, &scenario.limits);
-            before.required_backoff_db = find_backoff(bench, limits, &mut before.antennas)?.ok();
-            before.antennas.iter_mut().for_each(|antenna| antenna.mask = None);
-            match find_backoff(&bench.with(&learning.predistorters), limits, &mut after.antennas)? {
-                Ok(db) => after.required_backoff_db = Some(db),
-                Err(cause) => errors.push(cause),
-            }
+    let (mut learning, name) = learn(scenario, control)?;
+    let (mut remark, mut errors) = (
+        limiting_advice(&learning),
+        std::mem::take(&mut learning.errors),
+    );
+    let has_predistorter = learning.predistorters.antennas.iter().any(Option::is_some);
+    let [mut before, mut after] =
+        [&mut learning.before, &mut learning.after].map(|antennas| Performance {
+            antennas: std::mem::take(antennas),
+            required_backoff_db: None,
+        });
+    if scenario.limits.finds_backoff && has_predistorter {
+        let (bench, limits): (&Bench, _) = (&learning.bench, &scenario.limits);
+        before.required_backoff_db = find_backoff(bench, limits, &mut before.antennas)?.ok();
+        before
+            .antennas
+            .iter_mut()
+            .for_each(|antenna| antenna.mask = None);
+        match find_backoff(
+            &bench.with(&learning.predistorters),
+            limits,
+            &mut after.antennas,
+        )? {
+            Ok(db) => after.required_backoff_db = Some(db),
+            Err(cause) => errors.push(cause),
         }
-        if let Some(path) = &scenario.files.save {
-            match save(path, &learning) {
-                Ok(line) => remark += &line,
-                Err(error) => errors.push(error),
-            }
-        } else if has_predistorter {
-            remark += "Add --save FILE.json to keep them, for --dpd FILE.json and --pa model:FILE.json.\n";
+    }
+    if let Some(path) = &scenario.files.save {
+        match save(path, &learning) {
+            Ok(line) => remark += &line,
+            Err(error) => errors.push(error),
         }
+    } else if has_predistorter {
+        remark +=
+            "Add --save FILE.json to keep them, for --dpd FILE.json and --pa model:FILE.json.\n";
+    }
 
-        let antennas: Vec<_> = learning
-            .fits
-            .iter()
-            .map(|fit| fit.as_ref().map(ModelFigures::of))
-            .collect();
-        let worst = antennas
-            .iter()
-            .flatten()
-            .max_by(|a, b| a.nmse_db.total_cmp(&b.nmse_db));
-        let findings = DpdReport {
-            title: format!("{name}\n{}", learning.origin),
-            link: scenario.own_link().map(|link| LinkDescription::new(link, None)),
-            amplifier: AmplifierReport {
-                worst: *worst.expect("a learning has a model"),
-                antennas,
-                before,
-                after: has_predistorter.then_some(after),
-            },
-        };
-        let mut report = Report::new(Findings::Dpd(Box::new(findings)), &errors);
-        (report.predistortion, report.remark) = (learning.status, remark);
-        Ok(report)
+    let antennas: Vec<_> = learning
+        .fits
+        .iter()
+        .map(|fit| fit.as_ref().map(ModelFigures::of))
+        .collect();
+    let worst = antennas
+        .iter()
+        .flatten()
+        .max_by(|a, b| a.nmse_db.total_cmp(&b.nmse_db));
+    let findings = DpdReport {
+        title: format!("{name}\n{}", learning.origin),
+        link: scenario
+            .own_link()
+            .map(|link| LinkDescription::new(link, None)),
+        amplifier: AmplifierReport {
+            worst: *worst.expect("a learning has a model"),
+            antennas,
+            before,
+            after: has_predistorter.then_some(after),
+        },
+    };
+    let mut report = Report::new(Findings::Dpd(Box::new(findings)), &errors);
+    (report.predistortion, report.remark) = (learning.status, remark);
+    Ok(report)
 }
 
 /// Adds the search's result to figures that stay as they were measured.

@@ -1,13 +1,13 @@
 //! The jobs that list something: `schemes` and `devices`.
 
 use super::control::{Control, Job};
+use super::measurement::antennas;
 use crate::error::{Error, Result};
 use crate::phy::Scheme;
 use crate::radio::soapy::{self, RadioSettings, Survey};
 use crate::report::{
     Findings, LinkDescription, Listing, PAPR_LEVEL, RadioEntry, Report, SchemeEntry,
 };
-use super::measurement::antennas;
 use crate::scenario::Scenario;
 
 /// Each code's antennas, rate and measured PAPR.
@@ -30,7 +30,11 @@ impl Job for SchemesJob {
                 scheme: scheme.name().into(),
                 description: scheme.description().into(),
                 tx_antennas: scheme.antennas(),
-                rate: own.as_ref().ok().and_then(Scenario::own_link).map(|link| link.symbol_rate(0)),
+                rate: own
+                    .as_ref()
+                    .ok()
+                    .and_then(Scenario::own_link)
+                    .map(|link| link.symbol_rate(0)),
                 papr_db: levels.reduce(f64::max),
                 antennas,
                 problem: own.as_ref().err().map(Error::to_string),

@@ -1,7 +1,7 @@
 //! `--mask`: gives the transmitter tests the samples at the last point before the air.
 
-use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
 use crate::dsp::Sample;
+use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
 use crate::meter::{Mask, MaskVerdict, Spectrum, Stretch, SubframeStart};
 use crate::phy::Link;
 use crate::report::Antenna;
@@ -44,15 +44,32 @@ impl Masking {
     }
 
     /// Tests `antennas` that sent `drive` from sample `index` on, into any `amplifier`.
-    pub fn test_sent(&self, antennas: &mut [Antenna], (drive, index): (&[Vec<Sample>], u64), amplifier: Option<&Amplifier>) {
-        let verdict = self.judge(&self.radiated(drive, amplifier), index, Some(&spectra(antennas)));
+    pub fn test_sent(
+        &self,
+        antennas: &mut [Antenna],
+        (drive, index): (&[Vec<Sample>], u64),
+        amplifier: Option<&Amplifier>,
+    ) {
+        let verdict = self.judge(
+            &self.radiated(drive, amplifier),
+            index,
+            Some(&spectra(antennas)),
+        );
         give(verdict, antennas);
     }
 
     /// Judges what was [radiated](Self::radiated) from the stream's sample `index` on.
-    pub fn judge(&self, radiated: &[Vec<Sample>], index: u64, whole_run: Option<&[Spectrum]>) -> MaskVerdict {
+    pub fn judge(
+        &self,
+        radiated: &[Vec<Sample>],
+        index: u64,
+        whole_run: Option<&[Spectrum]>,
+    ) -> MaskVerdict {
         let start = |(link, first): (&Link, usize)| {
-            let (len, frame) = (link.subframe_len() as u64, link.subframes_per_frame() as u64);
+            let (len, frame) = (
+                link.subframe_len() as u64,
+                link.subframes_per_frame() as u64,
+            );
             let serial = index.div_ceil(len);
             SubframeStart {
                 sample: (serial * len - index) as usize * self.factor(),
@@ -74,7 +91,11 @@ impl Masking {
     }
 
     /// What leaves the antennas when a converter is given `drive`, at a rate that spans the mask.
-    pub fn radiated(&self, drive: &[Vec<Sample>], amplifier: Option<&Amplifier>) -> Vec<Vec<Sample>> {
+    pub fn radiated(
+        &self,
+        drive: &[Vec<Sample>],
+        amplifier: Option<&Amplifier>,
+    ) -> Vec<Vec<Sample>> {
         let (factor, reach) = (self.factor(), Interpolator::LONG);
         let interpolated = |samples: Vec<Sample>| {
             if factor == 1 {
@@ -82,14 +103,17 @@ impl Masking {
             }
             let silence = vec![Sample::ZERO; reach];
             let mut points = vec![Sample::ZERO; samples.len() * factor];
-            Interpolator::new(factor, reach).process(&[&silence, &samples[..], &silence].concat(), &mut points);
+            Interpolator::new(factor, reach)
+                .process(&[&silence, &samples[..], &silence].concat(), &mut points);
             points
         };
         let antenna = |(n, samples): (usize, &Vec<Sample>)| {
             let Some(amplifier) = amplifier.map(|all| all.on(n)) else {
                 return interpolated(samples.clone());
             };
-            let amplified = |samples: &[Sample], rate| AmplifierStage::at_rate(&amplifier, Some(rate)).apply(samples);
+            let amplified = |samples: &[Sample], rate| {
+                AmplifierStage::at_rate(&amplifier, Some(rate)).apply(samples)
+            };
             let raised = self.sample_rate * factor as f64;
             match amplifier.check(Some(raised), 1) {
                 Ok(()) => amplified(&interpolated(samples.clone()), raised),
@@ -102,7 +126,10 @@ impl Masking {
 }
 
 fn spectra(antennas: &[Antenna]) -> Vec<Spectrum> {
-    antennas.iter().map(|antenna| antenna.curves.spectrum.clone()).collect()
+    antennas
+        .iter()
+        .map(|antenna| antenna.curves.spectrum.clone())
+        .collect()
 }
 
 fn give(verdict: MaskVerdict, antennas: &mut [Antenna]) {

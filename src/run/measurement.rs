@@ -5,14 +5,19 @@ use super::bench::Bench;
 use super::calibration::Calibrated;
 use super::control::Control;
 use super::masking::Masking;
-use super::measure::{EXCERPT_SAMPLES, Excerpt, Heard, OwnSignal, compare_with_reference, compare_with_sent, find_in};
+use super::measure::{
+    EXCERPT_SAMPLES, Excerpt, Heard, OwnSignal, compare_with_reference, compare_with_sent, find_in,
+};
 use super::pipeline::stream;
 use crate::error::{Error, Result};
 use crate::meter::MeterSettings;
 use crate::phy::Link;
 use crate::radio::SampleBlock;
 use crate::radio::recording::Warnings;
-use crate::report::{Antenna, AntennaGroup, Findings, LinkDescription, Measurement, Report, SentCounts, SourceCounts, Timing};
+use crate::report::{
+    Antenna, AntennaGroup, Findings, LinkDescription, Measurement, Report, SentCounts,
+    SourceCounts, Timing,
+};
 use crate::scenario::{Pa, Scenario, Signal, Trainer};
 use crate::stream::{Reading, RunControl, Snapshot, own_signal};
 use crate::text::output::write_atomic;
@@ -20,17 +25,30 @@ use crate::text::output::write_atomic;
 pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     let (run, monitor) = (Calibrated::new(scenario, control)?, &control.monitor);
     let mut streamed = stream(&run, control)?;
-    let (snapshot, mut errors) = (streamed.ending.snapshot.clone(), streamed.ending.errors.clone());
+    let (snapshot, mut errors) = (
+        streamed.ending.snapshot.clone(),
+        streamed.ending.errors.clone(),
+    );
     let (heard, is_broken) = (streamed.heard.take(), !errors.is_empty());
     let (mut measurement, shortfall) = match (&scenario.source, &snapshot.link) {
-        (Some(Signal::Own { link, .. }), changed) => (of_own(changed.as_ref().unwrap_or(link), &run, &snapshot), None),
-        _ => of_another(&run, &snapshot, heard.as_ref()).map_err(|silent| errors.first().cloned().unwrap_or(silent))?,
+        (Some(Signal::Own { link, .. }), changed) => (
+            of_own(changed.as_ref().unwrap_or(link), &run, &snapshot),
+            None,
+        ),
+        _ => of_another(&run, &snapshot, heard.as_ref())
+            .map_err(|silent| errors.first().cloned().unwrap_or(silent))?,
     };
     // A search tests the mask at the back-off that it finds.
     let masking = Masking::of(scenario).filter(|_| !scenario.limits.finds_backoff);
     match (&scenario.source, &heard) {
         (Some(_), Some(heard)) => {
-            let antennas = add_coupler(&mut measurement, &run, (&snapshot, heard), &mut errors, monitor)?;
+            let antennas = add_coupler(
+                &mut measurement,
+                &run,
+                (&snapshot, heard),
+                &mut errors,
+                monitor,
+            )?;
             masking.inspect(|masking| masking.test_heard(antennas, &heard.capture.channels));
         }
         (None, Some(heard)) => {
@@ -46,7 +64,9 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
         _ => {}
     }
     if scenario.limits.finds_backoff && !is_broken {
-        match bench(&run, heard.as_ref())?.find_backoff(&scenario.limits, &mut measurement.antennas)? {
+        match bench(&run, heard.as_ref())?
+            .find_backoff(&scenario.limits, &mut measurement.antennas)?
+        {
             Ok(db) => measurement.required_backoff_db = Some(db),
             Err(cause) => errors.push(cause),
         }
@@ -57,11 +77,23 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     let findings = Findings::Measurement(Box::new(measurement));
     if let Some(path) = &scenario.files.am_table {
         let _wait = monitor.wait_for(format!("nothing was reading {}", path.display()));
-        let missing = || Error::Run(format!("no AM/AM curve was measured for {}", path.display()));
-        errors.extend(findings.am_table().ok_or_else(missing).and_then(|table| write_atomic(path, &table)).err());
+        let missing = || {
+            Error::Run(format!(
+                "no AM/AM curve was measured for {}",
+                path.display()
+            ))
+        };
+        errors.extend(
+            findings
+                .am_table()
+                .ok_or_else(missing)
+                .and_then(|table| write_atomic(path, &table))
+                .err(),
+        );
     }
     let mut report = Report::new(findings, &errors);
-    (report.timing, report.shortfall, report.is_broken) = (Timing::of(&snapshot), shortfall, is_broken);
+    (report.timing, report.shortfall, report.is_broken) =
+        (Timing::of(&snapshot), shortfall, is_broken);
     report.predistortion = snapshot.predistortion;
     Ok(report)
 }
@@ -80,22 +112,41 @@ pub fn antennas(scenario: &Scenario, control: &Control) -> Result<Vec<Antenna>> 
 fn bench(run: &Calibrated, heard: Option<&Heard>) -> Result<Bench> {
     let scenario = run.scenario;
     let excerpt = match (heard, &scenario.probes.received) {
-        (Some(heard), Some(meter)) if scenario.source.is_none() => Excerpt::of_recording(&heard.capture.channels, &run.stages, meter)?,
+        (Some(heard), Some(meter)) if scenario.source.is_none() => {
+            Excerpt::of_recording(&heard.capture.channels, &run.stages, meter)?
+        }
         _ => run.excerpt(EXCERPT_SAMPLES)?,
     };
-    let mut bench = Bench { excerpt, stages: run.stages.clone(), masking: Masking::of(scenario) };
+    let mut bench = Bench {
+        excerpt,
+        stages: run.stages.clone(),
+        masking: Masking::of(scenario),
+    };
     bench.stages.signal.tx = bench.excerpt.samples.len();
     // No converter's full scale binds the search.
-    bench.stages.predistorters.clone_from(&scenario.stages.predistorters);
+    bench
+        .stages
+        .predistorters
+        .clone_from(&scenario.stages.predistorters);
     if scenario.calibration.trainer.is_some() {
-        bench.train(&Trainer::Model, bench.gain_to_saturation()? + LEARNING_DRIVE_DB)?;
+        bench.train(
+            &Trainer::Model,
+            bench.gain_to_saturation()? + LEARNING_DRIVE_DB,
+        )?;
     }
     Ok(bench)
 }
 
 fn of_own(link: &Link, run: &Calibrated, snapshot: &Snapshot) -> Measurement {
     let subframes = snapshot.tx.map_or(0, |tx| tx.subframes);
-    let described = LinkDescription::new(link, run.scenario.probes.received.as_ref().map(|_| snapshot.received.len()));
+    let described = LinkDescription::new(
+        link,
+        run.scenario
+            .probes
+            .received
+            .as_ref()
+            .map(|_| snapshot.received.len()),
+    );
     Measurement {
         title: format!(
             "{}, {} MHz, {} RB, {}: {subframes} subframes, interpolated {}×",
@@ -125,20 +176,37 @@ fn taper_note(link: &Link) -> Option<String> {
 }
 
 /// A signal that was played or received, and how it fell short of what was asked.
-fn of_another(run: &Calibrated, snapshot: &Snapshot, heard: Option<&Heard>) -> Result<(Measurement, Option<String>)> {
+fn of_another(
+    run: &Calibrated,
+    snapshot: &Snapshot,
+    heard: Option<&Heard>,
+) -> Result<(Measurement, Option<String>)> {
     let scenario = run.scenario;
     let name = scenario.input().map_or("the radio", |input| &input.name);
-    let ((samples, faults), readings, meter): (_, &[Reading], _) = match (snapshot.tx, heard, &scenario.probes.received) {
-        (None, Some(heard), Some(meter)) => ((heard.samples, heard.faults), &snapshot.received, meter),
-        (tx, ..) => (tx.and_then(|tx| tx.played).unwrap_or_default(), &snapshot.sent, &run.meter),
-    };
+    let ((samples, faults), readings, meter): (_, &[Reading], _) =
+        match (snapshot.tx, heard, &scenario.probes.received) {
+            (None, Some(heard), Some(meter)) => {
+                ((heard.samples, heard.faults), &snapshot.received, meter)
+            }
+            (tx, ..) => (
+                tx.and_then(|tx| tx.played).unwrap_or_default(),
+                &snapshot.sent,
+                &run.meter,
+            ),
+        };
     if samples == 0 {
         return Err(Error::Run(format!("no samples came from {name}")));
     }
-    Heard { faults, ..Heard::default() }.warn(readings);
+    Heard {
+        faults,
+        ..Heard::default()
+    }
+    .warn(readings);
     let (offered, invalid) = (samples + faults.lost_samples, faults.invalid_samples);
     let short = scenario.length.samples.filter(|&asked| offered < asked);
-    let short = short.map(|asked| format!("{name} ended after {offered} samples, fewer than the {asked} asked for"));
+    let short = short.map(|asked| {
+        format!("{name} ended after {offered} samples, fewer than the {asked} asked for")
+    });
     let measurement = Measurement {
         title: title(name, samples, meter),
         antennas: Antenna::each(readings),
@@ -153,7 +221,10 @@ fn of_another(run: &Calibrated, snapshot: &Snapshot, heard: Option<&Heard>) -> R
         }),
         ..Measurement::default()
     };
-    Ok((measurement, short.or((invalid > 0).then(|| format!("{invalid} samples of {name} are not numbers")))))
+    Ok((
+        measurement,
+        short.or((invalid > 0).then(|| format!("{invalid} samples of {name} are not numbers"))),
+    ))
 }
 
 /// Adds what came back through a coupler, compared with what was sent, and gives those antennas.
@@ -165,7 +236,10 @@ fn add_coupler<'a>(
     monitor: &RunControl,
 ) -> Result<&'a mut [Antenna]> {
     let subframes = snapshot.tx.map_or(0, |tx| tx.subframes);
-    let mut meter = MeterSettings { sample_rate: run.stages.sample_rate, ..MeterSettings::default() };
+    let mut meter = MeterSettings {
+        sample_rate: run.stages.sample_rate,
+        ..MeterSettings::default()
+    };
     let mut sent = SampleBlock::new(snapshot.sent.len(), 0);
     if let Some(mut own) = OwnSignal::of(run.scenario) {
         own.link = snapshot.link.clone().unwrap_or(own.link);
@@ -184,13 +258,25 @@ fn add_coupler<'a>(
             Err(error) => errors.push(error),
         }
     }
-    measurement.tx = Some(SentCounts { subframes, underruns: snapshot.tx_faults.underruns });
-    Ok(&mut measurement.monitor.insert(AntennaGroup { antennas }).antennas)
+    measurement.tx = Some(SentCounts {
+        subframes,
+        underruns: snapshot.tx_faults.underruns,
+    });
+    Ok(&mut measurement
+        .monitor
+        .insert(AntennaGroup { antennas })
+        .antennas)
 }
 
 /// Compares what was heard with `--reference`, and gives an error for each channel that differs.
-fn add_reference(measurement: &mut Measurement, scenario: &Scenario, heard: &Heard, monitor: &RunControl) -> Result<Vec<Error>> {
-    let (Some(reference), Some(meter)) = (&scenario.probes.reference, &scenario.probes.received) else {
+fn add_reference(
+    measurement: &mut Measurement,
+    scenario: &Scenario,
+    heard: &Heard,
+    monitor: &RunControl,
+) -> Result<Vec<Error>> {
+    let (Some(reference), Some(meter)) = (&scenario.probes.reference, &scenario.probes.received)
+    else {
         return Ok(Vec::new());
     };
     let (mut source, warnings) = reference.open()?;

@@ -19,7 +19,8 @@ use crate::report::{Antenna, Columns, Log};
 use crate::rf::TRAINING_SAMPLES;
 use crate::scenario::{Device, Pa, Scenario, Task, Trainer};
 use crate::stream::{
-    Ending, FeedbackLine, Follower, GrantPlan, Intake, IntakePlan, Latency, Medium, Recorded, Rounds, Session, Snapshot, Training,
+    Ending, FeedbackLine, Follower, GrantPlan, Intake, IntakePlan, Latency, Medium, Recorded,
+    Rounds, Session, Snapshot, Training,
 };
 
 /// A slow recording's 1 ms would be too short a block to read quickly.
@@ -58,9 +59,16 @@ impl Streamed {
 /// Streams until every thread has ended. Whatever can still be refused comes before any file.
 pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
     let (scenario, monitor) = (run.scenario, &control.monitor);
-    let (medium, length, block_len) = (scenario.device.medium(), scenario.length, run.stages.block_len);
+    let (medium, length, block_len) = (
+        scenario.device.medium(),
+        scenario.length,
+        run.stages.block_len,
+    );
     let mut session = Session::new(monitor, medium, length.buffer);
-    let mut stream = WriterOptions { stop: session.abort_flag(), ..scenario.files.stream.clone() };
+    let mut stream = WriterOptions {
+        stop: session.abort_flag(),
+        ..scenario.files.stream.clone()
+    };
     let opening = monitor.wait_for("a device or a pipe was still being opened");
     let is_on_air = medium == Medium::Radio && scenario.device.is_paced();
     monitor.show_mask(scenario.limits.mask.clone());
@@ -80,8 +88,16 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
     let (grants, follower) = grant_ends(scenario, &grant_log, control)?;
     let latency = (scenario.source.is_some() && scenario.receiver.is_some()).then(Latency::default);
     let mut sending = Sending::open(run, &session, grants, (latency.clone(), tap))?;
-    let (probe, played) = sending.as_mut().map(|own| (own.probe.take(), own.warnings.take())).unwrap_or_default();
-    let Ends { mut sink, mut source, radio, warnings } = device::open(scenario, &stream, control)?;
+    let (probe, played) = sending
+        .as_mut()
+        .map(|own| (own.probe.take(), own.warnings.take()))
+        .unwrap_or_default();
+    let Ends {
+        mut sink,
+        mut source,
+        radio,
+        warnings,
+    } = device::open(scenario, &stream, control)?;
 
     let is_read = scenario.receiver.is_some() || scenario.probes.received.is_some();
     if let Some(learner) = learner {
@@ -90,7 +106,10 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
             drain(&mut session, source, block_len);
         }
     }
-    let mut columns = Columns { is_granted: follower.is_some(), ..Columns::default() };
+    let mut columns = Columns {
+        is_granted: follower.is_some(),
+        ..Columns::default()
+    };
     if let Some(source) = &source {
         stream.channels = source.info().channels;
     }
@@ -123,8 +142,15 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
         };
         let intake = Intake::new(&mut session, plan);
         match (&scenario.receiver, listener) {
-            (Some(receiver), _) => receiving::decode((scenario, receiver), &mut session, intake, (follower, latency))?,
-            (_, listener) => listener.expect("the device is read").start(&mut session, intake),
+            (Some(receiver), _) => receiving::decode(
+                (scenario, receiver),
+                &mut session,
+                intake,
+                (follower, latency),
+            )?,
+            (_, listener) => listener
+                .expect("the device is read")
+                .start(&mut session, intake),
         }
     }
     if let Some(file) = recording {
@@ -134,16 +160,28 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
     if let Some((sending, sink)) = sending.zip(sink) {
         columns.sent = run.stages.antennas();
         let held_s = radio.as_ref().map_or(0.0, |(_, held_ms)| held_ms / 1e3);
-        let wanted_s = if is_on_air { length.buffer.as_secs_f64() } else { 0.0 };
+        let wanted_s = if is_on_air {
+            length.buffer.as_secs_f64()
+        } else {
+            0.0
+        };
         let queue = ((wanted_s - held_s) * stream.sample_rate / block_len as f64).ceil() as usize;
         sending.start(&mut session, sink, queue.max(SHORT_QUEUE));
     }
-    let mut log = scenario.files.log.as_ref().map(|path| Log::create(path, stream.force, columns)).transpose()?;
+    let mut log = scenario
+        .files
+        .log
+        .as_ref()
+        .map(|path| Log::create(path, stream.force, columns))
+        .transpose()?;
     log.iter().for_each(|_| monitor.watch());
     drop(opening);
 
     let mut ending = session.run(|snapshot| {
-        if length.min_errors.is_some_and(|least| has_errors(snapshot, least)) {
+        if length
+            .min_errors
+            .is_some_and(|least| has_errors(snapshot, least))
+        {
             monitor.stop_flag().store(true, Ordering::Relaxed);
         }
         log.as_mut().map_or(Ok(()), |log| log.update(snapshot))
@@ -172,12 +210,18 @@ fn has_errors(snapshot: &Snapshot, least: u64) -> bool {
         1 => std::slice::from_ref(&rx.counts),
         count => &rx.by_scheme[..count],
     };
-    schemes.iter().all(|counts| counts.subframes.saturating_sub(counts.crc_ok) >= least)
+    schemes
+        .iter()
+        .all(|counts| counts.subframes.saturating_sub(counts.crc_ok) >= least)
 }
 
 /// The transmitter's end of the grants and the receiver's, where this run has them. A recording
 /// keeps them in the `log`.
-fn grant_ends(scenario: &Scenario, log: &Arc<OnceLock<GrantLog>>, control: &Control) -> Result<(Option<GrantPlan>, Option<Follower>)> {
+fn grant_ends(
+    scenario: &Scenario,
+    log: &Arc<OnceLock<GrantLog>>,
+    control: &Control,
+) -> Result<(Option<GrantPlan>, Option<Follower>)> {
     let Some(grants) = &scenario.grants else {
         return Ok((None, None));
     };
@@ -187,16 +231,26 @@ fn grant_ends(scenario: &Scenario, log: &Arc<OnceLock<GrantLog>>, control: &Cont
         (None, None, Some(input)) => (None, Some(FeedbackLine::Stored(input.grants.to_vec()))),
         _ => Some(FeedbackLine::pair()).unzip(),
     };
-    let ppm = scenario.channel.as_ref().map_or(0.0, |channel| channel.settings.ppm);
+    let ppm = scenario
+        .channel
+        .as_ref()
+        .map_or(0.0, |channel| channel.settings.ppm);
     let plan = near.map(|line| GrantPlan {
         line,
         tries: grants.tries,
         is_adaptive: grants.is_adaptive,
         patience: grants.patience,
-        lockstep: matches!(&scenario.device, Device::Loop(_, options) if options.fast).then_some((1, 1.0 + 1e-6 * ppm)),
-        log: if far.is_some() { Arc::default() } else { log.clone() },
+        lockstep: matches!(&scenario.device, Device::Loop(_, options) if options.fast)
+            .then_some((1, 1.0 + 1e-6 * ppm)),
+        log: if far.is_some() {
+            Arc::default()
+        } else {
+            log.clone()
+        },
     });
-    let follower = far.zip(scenario.receiver.as_ref()).map(|(line, receiver)| Follower::new(line, &receiver.link, log.clone()));
+    let follower = far
+        .zip(scenario.receiver.as_ref())
+        .map(|(line, receiver)| Follower::new(line, &receiver.link, log.clone()));
     Ok((plan, follower))
 }
 

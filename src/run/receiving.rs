@@ -3,7 +3,9 @@
 use crossbeam_channel::Sender;
 
 use super::calibration::Calibrated;
-use super::measure::{COMPARED, Capture, EXCERPT_SAMPLES, Heard, Listener, coupler_capture, symbol_timing};
+use super::measure::{
+    COMPARED, Capture, EXCERPT_SAMPLES, Heard, Listener, coupler_capture, symbol_timing,
+};
 use crate::error::{Error, Result};
 use crate::meter::analyser::Dump;
 use crate::meter::{Frame, MeterSettings, Symbols};
@@ -13,10 +15,14 @@ use crate::stream::{Collector, Follower, Intake, Latency, Output, RxPlan, Sessio
 
 /// The antennas that a receiver uses on a device with this many channels: the first of them.
 pub(super) fn antennas(receiver: &Receiver, channels: usize) -> Result<usize> {
-    let (wanted, most) = (receiver.settings.antennas, 1 << channels.clamp(1, MAX_ANTENNAS).ilog2());
+    let (wanted, most) = (
+        receiver.settings.antennas,
+        1 << channels.clamp(1, MAX_ANTENNAS).ilog2(),
+    );
     if receiver.has_antennas && wanted > channels {
         let plural = if channels == 1 { "" } else { "s" };
-        let problem = format!("the device has {channels} channel{plural}; the nearest valid value is {most}");
+        let problem =
+            format!("the device has {channels} channel{plural}; the nearest valid value is {most}");
         return Err(Error::setting("rx-antennas", wanted, problem));
     }
     Ok(if receiver.has_antennas { wanted } else { most })
@@ -31,7 +37,12 @@ pub(super) fn decode(
 ) -> Result<()> {
     let (info, force, link) = (intake.info(), scenario.files.stream.force, &receiver.link);
     let antennas = antennas(receiver, info.channels)?;
-    let dump = scenario.files.dump.as_ref().map(|path| Dump::create(path, force, link, antennas)).transpose()?;
+    let dump = scenario
+        .files
+        .dump
+        .as_ref()
+        .map(|path| Dump::create(path, force, link, antennas))
+        .transpose()?;
     let collector = receiver.delivery.as_ref().map(|delivery| {
         let mut collector = Collector::new(link, delivery.framing)?;
         if let Some(name) = &delivery.output {
@@ -41,11 +52,21 @@ pub(super) fn decode(
     });
     let collector = collector.transpose()?;
     let is_alone = scenario.source.is_none();
-    let meter = scenario.probes.received.clone().filter(|_| info.channels <= MAX_ANTENNAS);
+    let meter = scenario
+        .probes
+        .received
+        .clone()
+        .filter(|_| info.channels <= MAX_ANTENNAS);
     session.receive(RxPlan {
-        threads: receiver.threads.unwrap_or_else(|| threads(!is_alone, info.paced)),
+        threads: receiver
+            .threads
+            .unwrap_or_else(|| threads(!is_alone, info.paced)),
         link: link.clone(),
-        settings: ReceiverSettings { antennas, granted: follower.is_some(), ..receiver.settings.clone() },
+        settings: ReceiverSettings {
+            antennas,
+            granted: follower.is_some(),
+            ..receiver.settings.clone()
+        },
         follower,
         intake,
         collector,
@@ -53,7 +74,10 @@ pub(super) fn decode(
         lock_timeout: receiver.lock_timeout,
         idle_timeout: receiver.idle_timeout,
         ends_with_payload: receiver.ends_with_payload,
-        meter: meter.map(|meter| MeterSettings { saturation: info.saturation, ..meter }),
+        meter: meter.map(|meter| MeterSettings {
+            saturation: info.saturation,
+            ..meter
+        }),
         dump,
         latency,
     });
@@ -65,11 +89,18 @@ pub(super) fn decode(
 fn threads(is_loopback: bool, paced: bool) -> usize {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let least = if paced { cores.min(2) } else { 1 };
-    cores.saturating_sub(1 + usize::from(is_loopback)).max(least)
+    cores
+        .saturating_sub(1 + usize::from(is_loopback))
+        .max(least)
 }
 
 /// What meters a device's `channels`, and keeps as much of them as later measurements need.
-pub(super) fn listener(run: &Calibrated, meter: &MeterSettings, channels: usize, report: Sender<Heard>) -> Result<Listener> {
+pub(super) fn listener(
+    run: &Calibrated,
+    meter: &MeterSettings,
+    channels: usize,
+    report: Sender<Heard>,
+) -> Result<Listener> {
     let (scenario, mut meter) = (run.scenario, meter.clone());
     let capture = match (&scenario.source, &scenario.probes.reference) {
         (Some(_), _) => {
@@ -77,17 +108,25 @@ pub(super) fn listener(run: &Calibrated, meter: &MeterSettings, channels: usize,
             Some(coupler_capture(channels))
         }
         (_, Some(_)) => Some(Capture::new(channels, COMPARED, 0)),
-        _ => (scenario.limits.finds_backoff || scenario.limits.mask.is_some()).then(|| Capture::new(channels, EXCERPT_SAMPLES, 0)),
+        _ => (scenario.limits.finds_backoff || scenario.limits.mask.is_some())
+            .then(|| Capture::new(channels, EXCERPT_SAMPLES, 0)),
     };
     let (frame, frame_offset) = frame_of(scenario, meter.symbols)?.unzip();
-    Ok(Listener { meter: MeterSettings { frame, ..meter }, frame_offset: frame_offset.unwrap_or_default(), capture, report })
+    Ok(Listener {
+        meter: MeterSettings { frame, ..meter },
+        frame_offset: frame_offset.unwrap_or_default(),
+        capture,
+        report,
+    })
 }
 
 /// Where a recording's symbols lie, if it is ours or they are needed.
 fn frame_of(scenario: &Scenario, symbols: Symbols) -> Result<Option<(Frame, u64)>> {
     let is_needed = symbols != Symbols::All && scenario.source.is_none();
     let found = match (&scenario.device, &scenario.probes.uplink) {
-        (Device::Input(input), Some(link)) if (is_needed || input.link.is_some()) && !input.is_stream() => {
+        (Device::Input(input), Some(link))
+            if (is_needed || input.link.is_some()) && !input.is_stream() =>
+        {
             symbol_timing(link, ReceiverSettings::default(), &mut *input.preview(0)?)
         }
         _ => Ok(None),

@@ -12,8 +12,8 @@ use crate::radio::recording::Warnings;
 use crate::radio::{SampleBlock, Sink};
 use crate::scenario::{Channel, Device, Pa, Signal};
 use crate::stream::{
-    Chained, Context, Cut, DriveTap, Emulated, GrantPlan, Input, Label, Latency, Modulated, Pacing, Place, Played,
-    RunControl, Sender, Session, Steering, TxFigures, TxPlan, TxSource,
+    Chained, Context, Cut, DriveTap, Emulated, GrantPlan, Input, Label, Latency, Modulated, Pacing,
+    Place, Played, RunControl, Sender, Session, Steering, TxFigures, TxPlan, TxSource,
 };
 
 /// A transmitter whose input is open, and that lacks only its device.
@@ -48,60 +48,132 @@ impl<'a> Sending<'a> {
             (Device::Nowhere { .. }, Some(Pa::Model(_))) => Place::Modulator,
             _ => Place::Amplifier,
         };
-        let (chain, steering) = stages.steered_chain(..=last, steering, tap, session.abort_flag())?;
+        let (chain, steering) =
+            stages.steered_chain(..=last, steering, tap, session.abort_flag())?;
         if let Some((held, _)) = grants.as_mut().and_then(|plan| plan.lockstep.as_mut()) {
             *held += chain.latency().div_ceil(stages.block_len) as u64;
         }
         let (mut source, cut, warnings): (Box<dyn TxSource>, _, _) = match signal {
             Signal::Played(input) => {
-                let cut = if input.is_stream() { Cut::AtOnce } else { Cut::Blocks };
+                let cut = if input.is_stream() {
+                    Cut::AtOnce
+                } else {
+                    Cut::Blocks
+                };
                 let (source, warnings) = input.open()?;
-                (Box::new(Played::new(source, stages.block_len, scenario.length.samples)), cut, warnings)
+                (
+                    Box::new(Played::new(
+                        source,
+                        stages.block_len,
+                        scenario.length.samples,
+                    )),
+                    cut,
+                    warnings,
+                )
             }
-            Signal::Own { link, first_subframe, payload } => {
+            Signal::Own {
+                link,
+                first_subframe,
+                payload,
+            } => {
                 let sender = match payload {
                     Some(own) => {
                         // Beacons stand in for the lead-in, and every block is acknowledged.
-                        let granted = Pacing { lead_in: 1, tail: 0, ..own.pacing };
-                        let pacing = if grants.is_some() { granted } else { own.pacing };
+                        let granted = Pacing {
+                            lead_in: 1,
+                            tail: 0,
+                            ..own.pacing
+                        };
+                        let pacing = if grants.is_some() {
+                            granted
+                        } else {
+                            own.pacing
+                        };
                         Sender::new(link, Input::open(&own.input)?, own.framing, pacing)?
                     }
                     None => Sender::pattern(link),
                 };
-                let (span, stage) = ((*first_subframe, scenario.length.subframes), stages.subcarrier_stage(link));
+                let (span, stage) = (
+                    (*first_subframe, scenario.length.subframes),
+                    stages.subcarrier_stage(link),
+                );
                 let own = Modulated::new(monitor, link.clone(), stage, sender, span, latency);
-                (Box::new(grants.into_iter().fold(own, Modulated::granted)), Cut::Subframes(link.schemes().len()), None)
+                (
+                    Box::new(grants.into_iter().fold(own, Modulated::granted)),
+                    Cut::Subframes(link.schemes().len()),
+                    None,
+                )
             }
         };
         if chain.has(..) {
-            source = Box::new(Chained::new(source, chain, (stages.antennas(), cut), steering));
+            source = Box::new(Chained::new(
+                source,
+                chain,
+                (stages.antennas(), cut),
+                steering,
+            ));
         }
         let probe = scenario.limits.mask.as_ref().map(|_| {
             let len = run.subframes_in(EXCERPT_SAMPLES) as usize * stages.block_len;
-            Probe(Arc::new(Mutex::new(Some(Capture::new(stages.antennas(), len, 0)))))
+            Probe(Arc::new(Mutex::new(Some(Capture::new(
+                stages.antennas(),
+                len,
+                0,
+            )))))
         });
         if let Some(probe) = probe.clone() {
             let takes_drive = matches!(stages.amplifier, Some(Pa::Model(_)));
-            source = Box::new(Probed { source, probe, takes_drive, copy: SampleBlock::default() });
+            source = Box::new(Probed {
+                source,
+                probe,
+                takes_drive,
+                copy: SampleBlock::default(),
+            });
         }
-        let is_wire = |channel: &&Channel| (stages.antennas(), channel.rx_antennas) == (1, Some(1)) && channel.settings.is_transparent();
-        let channel = scenario.channel.as_ref().filter(|channel| !is_wire(channel)).map(|channel| {
-            let emulate = if channel.rx_antennas.is_some() { Emulated::mixing } else { Emulated::separate };
-            emulate(&channel.settings, &scenario.channel_signal(), stages.seed)
-        });
-        Ok(Some(Self { run, source, channel: channel.transpose()?, warnings, probe }))
+        let is_wire = |channel: &&Channel| {
+            (stages.antennas(), channel.rx_antennas) == (1, Some(1))
+                && channel.settings.is_transparent()
+        };
+        let channel = scenario
+            .channel
+            .as_ref()
+            .filter(|channel| !is_wire(channel))
+            .map(|channel| {
+                let emulate = if channel.rx_antennas.is_some() {
+                    Emulated::mixing
+                } else {
+                    Emulated::separate
+                };
+                emulate(&channel.settings, &scenario.channel_signal(), stages.seed)
+            });
+        Ok(Some(Self {
+            run,
+            source,
+            channel: channel.transpose()?,
+            warnings,
+            probe,
+        }))
     }
 
     /// Adds the transmitter's threads to the session.
     pub fn start(self, session: &mut Session, mut sink: Box<dyn Sink>, queue: usize) {
-        let Calibrated { scenario, stages, meter, .. } = self.run;
+        let Calibrated {
+            scenario,
+            stages,
+            meter,
+            ..
+        } = self.run;
         let has_end = scenario.payload().is_some() || scenario.own_link().is_none();
         if let Device::Loop(Some(path), _) = &scenario.device
             && has_end
             && !scenario.listens()
             && scenario.grants.is_none()
         {
-            wait_for_reader(session.monitor(), &format!("loop:{}", path.display()), &mut *sink);
+            wait_for_reader(
+                session.monitor(),
+                &format!("loop:{}", path.display()),
+                &mut *sink,
+            );
         }
         session.transmit(TxPlan {
             source: self.source,
@@ -145,12 +217,21 @@ struct Probed {
 }
 
 impl TxSource for Probed {
-    fn next(&mut self, block: &mut SampleBlock, label: &mut Label, context: &Context) -> Result<bool> {
+    fn next(
+        &mut self,
+        block: &mut SampleBlock,
+        label: &mut Label,
+        context: &Context,
+    ) -> Result<bool> {
         if !self.source.next(block, label, context)? {
             return Ok(false);
         }
         let is_drive = self.takes_drive && !label.drive.is_empty();
-        let samples = if is_drive { &mut label.drive } else { &mut block.channels };
+        let samples = if is_drive {
+            &mut label.drive
+        } else {
+            &mut block.channels
+        };
         std::mem::swap(samples, &mut self.copy.channels);
         if let Some(capture) = &mut *self.probe.0.lock().unwrap_or_else(PoisonError::into_inner) {
             capture.add(&self.copy);

@@ -1,6 +1,6 @@
 //! One subframe at a time through the radio's own transmitter and receiver.
 
-
+use super::calibration::Calibrated;
 use crate::channel::{BlockChannel, ChannelSettings, Signal, derive_seed};
 use crate::dsp::{Sample, Stage, to_db};
 use crate::error::Result;
@@ -9,7 +9,6 @@ use crate::phy::{
     AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, ReceiverSettings, Transmitter, Truth,
 };
 use crate::report::sweep::{Counts, Sizes};
-use super::calibration::Calibrated;
 use crate::scenario::{Signal as Source, Stages};
 use crate::stream::{Chain, Demodulators, HarqEntity};
 use cpu_time::ThreadTime;
@@ -71,16 +70,31 @@ impl Trial {
     /// Panics unless the scenario sends our own signal to a receiver.
     pub fn of(run: &Calibrated) -> Self {
         let scenario = run.scenario;
-        let (Some(Source::Own { link, first_subframe, .. }), Some(receiver)) = (&scenario.source, &scenario.receiver) else {
+        let (
+            Some(Source::Own {
+                link,
+                first_subframe,
+                ..
+            }),
+            Some(receiver),
+        ) = (&scenario.source, &scenario.receiver)
+        else {
             unreachable!("only a link is simulated");
         };
         Self {
             link: link.clone(),
             receiver: receiver.settings.clone(),
-            channel: scenario.channel.as_ref().map(|channel| channel.settings.clone()).unwrap_or_default(),
+            channel: scenario
+                .channel
+                .as_ref()
+                .map(|channel| channel.settings.clone())
+                .unwrap_or_default(),
             stages: run.stages.clone(),
             harq: scenario.grants.as_ref().map_or(1, |grants| grants.tries),
-            is_adaptive: scenario.grants.as_ref().is_some_and(|grants| grants.is_adaptive),
+            is_adaptive: scenario
+                .grants
+                .as_ref()
+                .is_some_and(|grants| grants.is_adaptive),
             first_subframe: *first_subframe as u64,
         }
     }
@@ -107,7 +121,13 @@ impl Truth for BlockChannel {
 
 impl Simulator {
     pub fn new(point: Trial) -> Result<Self> {
-        let (link, signal) = (&point.link, Signal { rx: point.receiver.antennas, ..point.stages.signal });
+        let (link, signal) = (
+            &point.link,
+            Signal {
+                rx: point.receiver.antennas,
+                ..point.stages.signal
+            },
+        );
         let len = link.subframe_len();
         let mut receiver = AlignedReceiver::new(link, &point.receiver);
         // The defences need more samples than decoding does, and have no work without faults.
@@ -139,7 +159,9 @@ impl Simulator {
     /// Payload, fading and noise follow from the seed and those numbers, so every point of a sweep
     /// meets the same ones, and differences between points are measured well.
     pub fn run(&mut self, batch: Range<u64>, effort: &mut Effort) -> Result<Counts> {
-        let Trial { is_adaptive, harq, .. } = self.point;
+        let Trial {
+            is_adaptive, harq, ..
+        } = self.point;
         // A fade lasts its time, however many tries it costs. If each block drew its own channel,
         // a bad one would get several subframes where a good one gets one, and count too much.
         if is_adaptive || harq > 1 && self.point.channel.profile.fades() {
@@ -157,7 +179,11 @@ impl Simulator {
     /// until its open blocks have ended.
     fn run_stretch(&mut self, stretch: Range<u64>, effort: &mut Effort) -> Result<(Counts, Sizes)> {
         let point = &self.point;
-        let (first, len, frame) = (point.first_subframe + stretch.start, point.link.subframe_len() as u64, self.neighbours.len() as u64);
+        let (first, len, frame) = (
+            point.first_subframe + stretch.start,
+            point.link.subframe_len() as u64,
+            self.neighbours.len() as u64,
+        );
         let seed = derive_seed(point.stages.seed, stretch.start);
         let mut stopwatch = Stopwatch(ThreadTime::now());
         self.channel.draw(seed);
@@ -264,8 +290,15 @@ impl Simulator {
                     self.transmitter.restart();
                     match &mut self.on_subcarriers {
                         // A user's stage may treat the DMRS by the data around it.
-                        Some(stage) => self.transmitter.transmit_through(Some(&mut **stage), number % frame, &vec![0; self.payload.len()], &mut self.subframe)?,
-                        None => self.transmitter.pilots_only(number % frame, &mut self.subframe),
+                        Some(stage) => self.transmitter.transmit_through(
+                            Some(&mut **stage),
+                            number % frame,
+                            &vec![0; self.payload.len()],
+                            &mut self.subframe,
+                        )?,
+                        None => self
+                            .transmitter
+                            .pilots_only(number % frame, &mut self.subframe),
                     }
                     self.chain.apply(.., &mut self.subframe)?;
                     unknown.insert(self.subframe.clone())
@@ -276,7 +309,8 @@ impl Simulator {
         self.transmitter.restart();
         self.transmitter.set_rv(rv);
         let stage = self.on_subcarriers.as_mut().map(|stage| &mut **stage as _);
-        self.transmitter.transmit_through(stage, number, &self.payload, &mut self.subframe)?;
+        self.transmitter
+            .transmit_through(stage, number, &self.payload, &mut self.subframe)?;
         self.chain.apply(.., &mut self.subframe)?;
         put(&self.subframe, 1, &mut self.sent);
         Ok(())

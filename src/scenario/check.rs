@@ -15,20 +15,30 @@ impl Scenario {
         self.check_receiver()?;
         if let Some(channel) = &self.channel {
             if self.stages.signal.sample_rate > FASTEST_EMULATED {
-                return Err(Error::Input("the channel emulator runs at up to 1 GS/s".into()));
+                return Err(Error::Input(
+                    "the channel emulator runs at up to 1 GS/s".into(),
+                ));
             }
             channel.settings.check(&self.channel_signal())?;
         }
         let limits = &self.limits;
-        let has_limit = limits.mask.is_some() || limits.min_aclr_db.or(limits.max_evm_percent).is_some();
+        let has_limit =
+            limits.mask.is_some() || limits.min_aclr_db.or(limits.max_evm_percent).is_some();
         let problem = match (limits.finds_backoff, &self.stages.amplifier) {
             (true, _) if !has_limit => {
                 "--find-backoff needs a limit to meet, such as --min-aclr 30 --max-evm 12.5, or --mask lte-ue"
             }
-            _ if limits.mask.is_some() && self.grants.as_ref().is_some_and(|grants| grants.is_adaptive) => {
+            _ if limits.mask.is_some()
+                && self
+                    .grants
+                    .as_ref()
+                    .is_some_and(|grants| grants.is_adaptive) =>
+            {
                 "--mask judges one modulation, so it cannot go with --mcs auto; give 0 to 28, or a range"
             }
-            (true, None) if self.task != Task::Learn => "--find-backoff needs an amplifier, such as --pa rapp:p=3",
+            (true, None) if self.task != Task::Learn => {
+                "--find-backoff needs an amplifier, such as --pa rapp:p=3"
+            }
             _ => return Ok(()),
         };
         Err(Error::Input(problem.into()))
@@ -44,27 +54,49 @@ impl Scenario {
             predistorters.check(rate, antennas)?;
         }
         if stages.faults != Default::default() {
-            let faults = ChannelSettings { impairments: stages.faults.clone(), ..Default::default() };
+            let faults = ChannelSettings {
+                impairments: stages.faults.clone(),
+                ..Default::default()
+            };
             faults.check(&stages.signal)?;
         }
         if let (Some(own), None) = (&stages.on_subcarriers, self.own_link()) {
             let problem = "needs our own signal, since the subcarriers of another are unknown";
             return Err(Error::setting("on-subcarriers", own.name(), problem));
         }
-        calibration.backoff_db.map(|db| check_range("backoff", db, -40.0, 100.0)).transpose()?;
+        calibration
+            .backoff_db
+            .map(|db| check_range("backoff", db, -40.0, 100.0))
+            .transpose()?;
         if let Some(crest) = &calibration.crest {
-            crest.limit_db.map(|db| check_range("cf-limit", db, 0.0, 20.0)).transpose()?;
-            crest.passes.map(|passes| check_range("cf-passes", passes, 1, 100)).transpose()?;
-            crest.antennas.iter().try_for_each(|&number| check_range("cf-on", number, 1, antennas))?;
+            crest
+                .limit_db
+                .map(|db| check_range("cf-limit", db, 0.0, 20.0))
+                .transpose()?;
+            crest
+                .passes
+                .map(|passes| check_range("cf-passes", passes, 1, 100))
+                .transpose()?;
+            crest
+                .antennas
+                .iter()
+                .try_for_each(|&number| check_range("cf-on", number, 1, antennas))?;
         }
         match (&calibration.trainer, &self.source) {
-            (Some(_), _) if stages.amplifier.is_none() && !matches!(self.device, Device::Radio(_)) => {
+            (Some(_), _)
+                if stages.amplifier.is_none() && !matches!(self.device, Device::Radio(_)) =>
+            {
                 let fix = "needs an amplifier to learn: --pa MODEL, or a radio with a coupler";
                 Err(Error::setting("dpd", "auto", fix))
             }
             (Some(_), Some(Signal::Own { link, .. })) => {
-                let [low, high] = [0, link.subcarriers() - 1].map(|k| link.subcarrier_hz(k) / link.sample_rate());
-                Band { centre: (low + high) / 2.0, width: high - low }.check_room(rate)
+                let [low, high] =
+                    [0, link.subcarriers() - 1].map(|k| link.subcarrier_hz(k) / link.sample_rate());
+                Band {
+                    centre: (low + high) / 2.0,
+                    width: high - low,
+                }
+                .check_room(rate)
             }
             _ => Ok(()),
         }
@@ -76,12 +108,18 @@ impl Scenario {
         };
         if self.task != Task::Link {
             return match receiver.settings.any_rv {
-                true => Err(Error::setting("rv", "auto", "the simulator tells the receiver the version; give 0 to 3")),
+                true => Err(Error::setting(
+                    "rv",
+                    "auto",
+                    "the simulator tells the receiver the version; give 0 to 3",
+                )),
                 false => receiver.settings.check(),
             };
         }
         receiver.settings.check_streaming()?;
-        receiver.settings.check_offset(receiver.link.sample_rate())?;
+        receiver
+            .settings
+            .check_offset(receiver.link.sample_rate())?;
         if let Some(delivery) = &receiver.delivery {
             delivery.output.as_deref().map(Output::check).transpose()?;
             Collector::new(&receiver.link, delivery.framing)?;

@@ -52,12 +52,24 @@ struct Unread {
 
 impl fmt::Debug for Input {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{} {:?} {} {:?}", self.name, self.path(), self.offset, self.rate)
+        write!(
+            f,
+            "{} {:?} {} {:?}",
+            self.name,
+            self.path(),
+            self.offset,
+            self.rate
+        )
     }
 }
 
 impl Input {
-    fn new(name: &str, source: Box<dyn Source>, origin: Origin, warnings: Option<Warnings>) -> Self {
+    fn new(
+        name: &str,
+        source: Box<dyn Source>,
+        origin: Origin,
+        warnings: Option<Warnings>,
+    ) -> Self {
         Self {
             name: excerpt(name),
             medium: Medium::Recording,
@@ -67,34 +79,63 @@ impl Input {
             rate: None,
             own: source.info(),
             origin,
-            unread: Arc::new(Mutex::new(Unread { source: Some(source), warnings, ..Unread::default() })),
+            unread: Arc::new(Mutex::new(Unread {
+                source: Some(source),
+                warnings,
+                ..Unread::default()
+            })),
         }
     }
 
     /// A recording, or a pipe.
     pub fn recording(path: &Path, options: &RawOptions) -> Result<Self> {
         let reader = recording::open(path, options)?;
-        let (link, grants, warnings) = (reader.settings(), reader.grants()?.into(), reader.warnings());
+        let (link, grants, warnings) = (
+            reader.settings(),
+            reader.grants()?.into(),
+            reader.warnings(),
+        );
         let origin = match path == "-" || !path.is_file() && !path.is_dir() && path.exists() {
             true => Origin::Stream,
             false => Origin::File(path.into(), options.clone()),
         };
         let name = path.display().to_string();
-        Ok(Self { link, grants, ..Self::new(&name, Box::new(reader), origin, Some(warnings)) })
+        Ok(Self {
+            link,
+            grants,
+            ..Self::new(&name, Box::new(reader), origin, Some(warnings))
+        })
     }
 
     pub fn in_memory(name: &str, samples: &InMemory, sample_rate: Option<f64>) -> Result<Self> {
         let source = Box::new(samples.source(sample_rate)?);
-        Ok(Self::new(name, source, Origin::Memory(samples.clone()), None))
+        Ok(Self::new(
+            name,
+            source,
+            Origin::Memory(samples.clone()),
+            None,
+        ))
     }
 
     /// A device's samples as they come.
-    pub fn live(name: &str, source: Box<dyn Source>, medium: Medium, link: Option<StoredLink>) -> Self {
-        Self { medium, link, ..Self::new(name, source, Origin::Stream, None) }
+    pub fn live(
+        name: &str,
+        source: Box<dyn Source>,
+        medium: Medium,
+        link: Option<StoredLink>,
+    ) -> Self {
+        Self {
+            medium,
+            link,
+            ..Self::new(name, source, Origin::Stream, None)
+        }
     }
 
     pub fn info(&self) -> StreamInfo {
-        StreamInfo { sample_rate: self.rate.or(self.own.sample_rate), ..self.own }
+        StreamInfo {
+            sample_rate: self.rate.or(self.own.sample_rate),
+            ..self.own
+        }
     }
 
     /// Its file, if it can be read from one again.
@@ -121,7 +162,9 @@ impl Input {
         let (source, warnings): (Box<dyn Source>, _) = match (first, &self.origin) {
             (rest, Origin::Stream) => (self.replay(&unread, rest), warnings),
             (Some(source), _) => (source, warnings),
-            (None, Origin::Memory(samples)) => (Box::new(samples.source(self.own.sample_rate)?), None),
+            (None, Origin::Memory(samples)) => {
+                (Box::new(samples.source(self.own.sample_rate)?), None)
+            }
             (None, Origin::File(path, options)) => {
                 let reader = recording::open(path, options)?;
                 let warnings = reader.warnings();
@@ -147,8 +190,15 @@ impl Input {
         if !self.is_stream() {
             return Ok(());
         }
-        let (most, ratio) = (MOST_KEPT / self.own.channels as u64, self.own.sample_rate.zip(self.rate));
-        let len = len.map(|len| ratio.map_or(len, |(own, given)| (len as f64 * own / given) as u64 + BLOCK as u64));
+        let (most, ratio) = (
+            MOST_KEPT / self.own.channels as u64,
+            self.own.sample_rate.zip(self.rate),
+        );
+        let len = len.map(|len| {
+            ratio.map_or(len, |(own, given)| {
+                (len as f64 * own / given) as u64 + BLOCK as u64
+            })
+        });
         self.read_ahead(len.unwrap_or(most).min(most))?;
         match self.unread().source.take() {
             Some(_) if len.is_none_or(|len| len > most) => Err(Error::Input(format!(
@@ -180,7 +230,13 @@ impl Input {
     }
 
     fn replay(&self, unread: &Unread, rest: Option<Box<dyn Source>>) -> Box<dyn Source> {
-        Box::new(Replay { head: unread.head.clone(), at: (0, 0), rest, info: self.own, faults: unread.faults })
+        Box::new(Replay {
+            head: unread.head.clone(),
+            at: (0, 0),
+            rest,
+            info: self.own,
+            faults: unread.faults,
+        })
     }
 
     fn converted(&self, mut source: Box<dyn Source>) -> Result<Box<dyn Source>> {
@@ -212,14 +268,21 @@ impl Source for Replay {
     fn read(&mut self, block: &mut SampleBlock, most: usize) -> Result<Read> {
         let (number, start) = self.at;
         let Some(kept) = self.head.get(number) else {
-            return self.rest.as_mut().map_or(Ok(Read::End), |rest| rest.read(block, most));
+            return self
+                .rest
+                .as_mut()
+                .map_or(Ok(Read::End), |rest| rest.read(block, most));
         };
         let end = kept.len().min(start + most);
         (block.index, block.gap) = (kept.index + start as u64, kept.gap && start == 0);
         for (channel, samples) in block.channels.iter_mut().zip(&kept.channels) {
             samples[start..end].clone_into(channel);
         }
-        self.at = if end == kept.len() { (number + 1, 0) } else { (number, end) };
+        self.at = if end == kept.len() {
+            (number + 1, 0)
+        } else {
+            (number, end)
+        };
         Ok(Read::Samples)
     }
 

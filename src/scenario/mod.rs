@@ -104,7 +104,9 @@ pub enum Device {
     Loop(Option<PathBuf>, LoopOptions),
     Radio(RadioSettings),
     /// It drops the samples: at once, or if `paced` each at its time.
-    Nowhere { paced: bool },
+    Nowhere {
+        paced: bool,
+    },
 }
 
 /// What decodes the link.
@@ -205,7 +207,10 @@ impl Scenario {
 
     /// The same scenario for another link of ours.
     pub fn with_link(&self, new: &Link) -> Self {
-        let mut other = Self { stages: self.stages.for_link(new), ..self.clone() };
+        let mut other = Self {
+            stages: self.stages.for_link(new),
+            ..self.clone()
+        };
         other.probes.sent = own_signal(other.probes.sent, new);
         if let Some(Signal::Own { link, .. }) = &mut other.source {
             link.clone_from(new);
@@ -239,9 +244,15 @@ impl Scenario {
 
     /// What the channel carries.
     pub fn channel_signal(&self) -> channel::Signal {
-        let mixed = self.channel.as_ref().and_then(|channel| channel.rx_antennas);
+        let mixed = self
+            .channel
+            .as_ref()
+            .and_then(|channel| channel.rx_antennas);
         let signal = self.stages.signal;
-        channel::Signal { rx: mixed.unwrap_or(signal.tx), ..signal }
+        channel::Signal {
+            rx: mixed.unwrap_or(signal.tx),
+            ..signal
+        }
     }
 
     /// Whether the device's samples are read.

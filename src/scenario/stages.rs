@@ -11,7 +11,9 @@ use crate::error::Result;
 use crate::phy::{Crest, Link};
 use crate::radio::Converter;
 use crate::rf::{Amplifier, Band, Clipping, EachAntenna, Gain, Predistorters, Predistorting};
-use crate::stream::{Chain, DriveTap, Emulated, Place, Steering, Through, ThroughCounts, UserCommand};
+use crate::stream::{
+    Chain, DriveTap, Emulated, Place, Steering, Through, ThroughCounts, UserCommand,
+};
 
 /// A recording of unknown rate goes through the chain in blocks as long as this would give.
 const NOMINAL_RATE: f64 = 7.68e6;
@@ -134,14 +136,36 @@ impl Stages {
     /// None at all, for someone else's signal. Nothing is known of its level or its band.
     pub fn of_recording(sample_rate: Option<f64>, antennas: usize) -> Self {
         let rate = sample_rate.unwrap_or(NOMINAL_RATE);
-        let signal = channel::Signal { sample_rate: rate, tx: antennas, rx: antennas, nominal_power: 1.0, occupied_hz: rate };
-        Self { sample_rate, ..Self::new(signal, ((rate / 1e3).ceil() as usize).clamp(1, LONGEST_BLOCK)) }
+        let signal = channel::Signal {
+            sample_rate: rate,
+            tx: antennas,
+            rx: antennas,
+            nominal_power: 1.0,
+            occupied_hz: rate,
+        };
+        Self {
+            sample_rate,
+            ..Self::new(
+                signal,
+                ((rate / 1e3).ceil() as usize).clamp(1, LONGEST_BLOCK),
+            )
+        }
     }
 
     /// The same stages for another link of ours.
     pub fn for_link(&self, link: &Link) -> Self {
-        let Self { signal, sample_rate, block_len, .. } = Self::of_link(link);
-        Self { signal, sample_rate, block_len, ..self.clone() }
+        let Self {
+            signal,
+            sample_rate,
+            block_len,
+            ..
+        } = Self::of_link(link);
+        Self {
+            signal,
+            sample_rate,
+            block_len,
+            ..self.clone()
+        }
     }
 
     pub fn antennas(&self) -> usize {
@@ -166,12 +190,17 @@ impl Stages {
     /// The stage for the modulator of `link`.
     pub fn subcarrier_stage(&self, link: &Link) -> Option<Box<dyn Stage>> {
         let subcarriers = Some(link.carrier_subcarriers());
-        Some(self.on_subcarriers.as_ref()?.make(&StageInput { subcarriers, ..self.input() }))
+        Some(self.on_subcarriers.as_ref()?.make(&StageInput {
+            subcarriers,
+            ..self.input()
+        }))
     }
 
     /// The stages at `places`, for a signal in memory.
     pub fn chain(&self, places: impl RangeBounds<Place>) -> Result<Chain> {
-        Ok(self.steered_chain(places, Steering::default(), None, Arc::default())?.0)
+        Ok(self
+            .steered_chain(places, Steering::default(), None, Arc::default())?
+            .0)
     }
 
     /// The stages at `places`, and their handles. With a `tap`, a closed loop replaces the
@@ -184,38 +213,91 @@ impl Stages {
         abort: Arc<AtomicBool>,
     ) -> Result<(Chain, Steering)> {
         let (mut chain, antennas) = (Chain::default(), self.antennas());
-        for place in Place::ALL.into_iter().filter(|place| places.contains(place)) {
+        for place in Place::ALL
+            .into_iter()
+            .filter(|place| places.contains(place))
+        {
             let stage: Box<dyn Stage> = match (place, self) {
-                (Place::Level, Self { gain: Some(gain), .. }) => Box::new(Gain(*gain)),
+                (
+                    Place::Level,
+                    Self {
+                        gain: Some(gain), ..
+                    },
+                ) => Box::new(Gain(*gain)),
                 (Place::Crest, Self { clippings, .. }) if !clippings.is_empty() => {
                     Box::new(EachAntenna::clipping(clippings))
                 }
-                (Place::Samples, Self { on_samples: Some(own), .. })
-                | (Place::Amplifier, Self { amplifier: Some(Pa::User(own, _)), .. }) => own.make(&self.input()),
-                (Place::Predistorter, Self { predistorters: Some(all), .. }) => {
-                    let (updates, updated) = tap.is_some().then(crossbeam_channel::unbounded).unzip();
+                (
+                    Place::Samples,
+                    Self {
+                        on_samples: Some(own),
+                        ..
+                    },
+                )
+                | (
+                    Place::Amplifier,
+                    Self {
+                        amplifier: Some(Pa::User(own, _)),
+                        ..
+                    },
+                ) => own.make(&self.input()),
+                (
+                    Place::Predistorter,
+                    Self {
+                        predistorters: Some(all),
+                        ..
+                    },
+                ) => {
+                    let (updates, updated) =
+                        tap.is_some().then(crossbeam_channel::unbounded).unzip();
                     steering.learner = tap.take().zip(updates);
-                    Box::new(Predistorting::new(all.clone(), antennas, steering.switch.clone(), updated))
+                    Box::new(Predistorting::new(
+                        all.clone(),
+                        antennas,
+                        steering.switch.clone(),
+                        updated,
+                    ))
                 }
-                (Place::Through, Self { through: Some(command), .. }) => {
+                (
+                    Place::Through,
+                    Self {
+                        through: Some(command),
+                        ..
+                    },
+                ) => {
                     let counts = steering.through.insert(ThroughCounts::default()).clone();
                     let (rate, shape) = (self.signal.sample_rate, (antennas, self.block_len));
-                    Box::new(Through::new(command.clone(), rate, shape, (counts, abort.clone())))
+                    Box::new(Through::new(
+                        command.clone(),
+                        rate,
+                        shape,
+                        (counts, abort.clone()),
+                    ))
                 }
                 (Place::Modulator, Self { faults, .. }) => {
                     if let Some(dbc) = faults.leakage_dbc {
                         chain.push(place, Box::new(CarrierLeakage::new(dbc, &self.signal)));
                     }
-                    let impairments = Impairments { leakage_dbc: None, ..faults.clone() };
+                    let impairments = Impairments {
+                        leakage_dbc: None,
+                        ..faults.clone()
+                    };
                     if impairments == Impairments::default() {
                         continue;
                     }
-                    let others = ChannelSettings { impairments, ..Default::default() };
+                    let others = ChannelSettings {
+                        impairments,
+                        ..Default::default()
+                    };
                     Box::new(Emulated::separate(&others, &self.signal, self.seed)?)
                 }
-                (Place::Amplifier, Self { amplifier: Some(Pa::Model(model)), .. }) => {
-                    Box::new(EachAntenna::amplifying(model, self.sample_rate, antennas))
-                }
+                (
+                    Place::Amplifier,
+                    Self {
+                        amplifier: Some(Pa::Model(model)),
+                        ..
+                    },
+                ) => Box::new(EachAntenna::amplifying(model, self.sample_rate, antennas)),
                 _ => continue,
             };
             chain.push(place, stage);

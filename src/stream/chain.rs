@@ -59,12 +59,19 @@ impl Chain {
         antennas: &mut [Vec<Sample>],
         last: bool,
     ) -> Result<()> {
-        for (_, stage) in self.0.iter_mut().filter(|(place, _)| places.contains(place)) {
+        for (_, stage) in self
+            .0
+            .iter_mut()
+            .filter(|(place, _)| places.contains(place))
+        {
             stage.process(antennas)?;
             if last {
                 stage.flush(antennas)?;
             }
-            if antennas.iter().any(|samples| samples.len() != antennas[0].len()) {
+            if antennas
+                .iter()
+                .any(|samples| samples.len() != antennas[0].len())
+            {
                 let cause = "a stage gave its antennas different numbers of samples";
                 return Err(Error::Run(cause.into()));
             }
@@ -73,14 +80,22 @@ impl Chain {
     }
 
     /// Replaces a signal between two silences with its response, of the same length.
-    pub fn apply(&mut self, places: impl RangeBounds<Place>, antennas: &mut [Vec<Sample>]) -> Result<()> {
+    pub fn apply(
+        &mut self,
+        places: impl RangeBounds<Place>,
+        antennas: &mut [Vec<Sample>],
+    ) -> Result<()> {
         let len = antennas.first().map_or(0, Vec::len);
         // A user's command may delay the signal, and gives back only as much as it was given.
         if self.has(Place::Through..=Place::Through) && places.contains(&Place::Through) {
-            antennas.iter_mut().for_each(|samples| samples.resize(len + len.min(1 << 15), Sample::ZERO));
+            antennas
+                .iter_mut()
+                .for_each(|samples| samples.resize(len + len.min(1 << 15), Sample::ZERO));
         }
         self.run(places, antennas, true)?;
-        antennas.iter_mut().for_each(|samples| samples.resize(len, Sample::ZERO));
+        antennas
+            .iter_mut()
+            .for_each(|samples| samples.resize(len, Sample::ZERO));
         Ok(())
     }
 }

@@ -79,7 +79,11 @@ impl Chained {
         let queue = || SampleQueue(vec![Vec::new(); antennas]);
         let block = || SampleBlock::new(antennas, 0);
         Self {
-            probes: Place::ALL.into_iter().filter(is_probed).map(|place| (place, queue())).collect(),
+            probes: Place::ALL
+                .into_iter()
+                .filter(is_probed)
+                .map(|place| (place, queue()))
+                .collect(),
             source,
             chain,
             cut,
@@ -139,7 +143,12 @@ impl Chained {
 }
 
 impl TxSource for Chained {
-    fn next(&mut self, block: &mut SampleBlock, label: &mut Label, context: &Context) -> Result<bool> {
+    fn next(
+        &mut self,
+        block: &mut SampleBlock,
+        label: &mut Label,
+        context: &Context,
+    ) -> Result<bool> {
         while self.ready().is_none() && !self.has_ended && !context.is_aborted() {
             self.take_in(context)?;
         }
@@ -147,7 +156,8 @@ impl TxSource for Chained {
             return Ok(false);
         };
         let (left, first) = &mut self.pending[0];
-        (label.making, label.is_unmetered) = (first.making, first.is_unmetered || self.output.len() < len);
+        (label.making, label.is_unmetered) =
+            (first.making, first.is_unmetered || self.output.len() < len);
         std::mem::swap(&mut label.payload, &mut first.payload);
         *left -= len;
         let is_typical = self.stale == 0 && !label.is_unmetered;
@@ -157,12 +167,15 @@ impl TxSource for Chained {
         }
         self.output.take(len, &mut block.channels);
         for (place, probe) in &mut self.probes {
-            probe.take(len, match place {
-                Place::Level => &mut label.original,
-                Place::Samples => &mut self.wanted.channels,
-                Place::Predistorter => &mut self.predistorted.channels,
-                _ => &mut label.drive,
-            });
+            probe.take(
+                len,
+                match place {
+                    Place::Level => &mut label.original,
+                    Place::Samples => &mut self.wanted.channels,
+                    Place::Predistorter => &mut self.predistorted.channels,
+                    _ => &mut label.drive,
+                },
+            );
         }
         if let Some((tap, _)) = &mut self.steering.learner {
             let wanted = self.wanted.channels.iter().map(Vec::as_slice);
@@ -175,7 +188,9 @@ impl TxSource for Chained {
         self.source.count(figures);
         figures.through = self.steering.through.as_ref().map(ThroughCounts::get);
         // What a delay has kept back at the end was never sent.
-        if let (true, Cut::Subframes(schemes)) = (self.has_ended && self.ready().is_none(), self.cut) {
+        if let (true, Cut::Subframes(schemes)) =
+            (self.has_ended && self.ready().is_none(), self.cut)
+        {
             for (_, label) in self.pending.iter().filter(|(_, label)| !label.is_unmetered) {
                 let of_scheme = &mut figures.by_scheme[label.making.number % schemes];
                 *of_scheme = of_scheme.saturating_sub(1);

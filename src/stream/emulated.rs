@@ -31,10 +31,7 @@ impl Emulated {
         let channels = if is_mixing { signal.rx } else { signal.tx };
         let capacity = emulators[0].max_output((signal.sample_rate / 1e3).ceil() as usize);
         let block = SampleBlock::new(channels, capacity);
-        Self {
-            emulators,
-            block,
-        }
+        Self { emulators, block }
     }
 
     /// Runs `step` on each emulator with its index and its outputs.
@@ -48,7 +45,9 @@ impl Emulated {
 
     fn emulate(&mut self, antennas: &[Vec<Sample>]) {
         let width = antennas.len() / self.emulators.len();
-        self.each(|emulator, index, output| emulator.process(&antennas[index * width..][..width], output));
+        self.each(|emulator, index, output| {
+            emulator.process(&antennas[index * width..][..width], output)
+        });
     }
 
     pub fn before(self, sink: Box<dyn Sink>) -> Box<dyn Sink> {
@@ -69,7 +68,8 @@ impl Stage for Emulated {
 
     fn flush(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
         self.each(|emulator, _, output| emulator.flush(output));
-        (antennas.iter_mut().zip(&mut self.block.channels)).for_each(|(samples, held)| samples.append(held));
+        (antennas.iter_mut().zip(&mut self.block.channels))
+            .for_each(|(samples, held)| samples.append(held));
         Ok(())
     }
 
@@ -109,7 +109,8 @@ impl Sink for EmulatedSink {
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.emulated.each(|emulator, _, output| emulator.flush(output));
+        self.emulated
+            .each(|emulator, _, output| emulator.flush(output));
         let flushed = self.send();
         flushed.and(self.sink.finish())
     }

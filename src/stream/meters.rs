@@ -3,7 +3,9 @@
 use std::mem::replace;
 
 use crate::dsp::Sample;
-use crate::meter::{AmplifierCurves, AntennaReport, Curves, InputReport, Meter, MeterSettings, OutputReport};
+use crate::meter::{
+    AmplifierCurves, AntennaReport, Curves, InputReport, Meter, MeterSettings, OutputReport,
+};
 use crate::radio::SampleBlock;
 
 /// One antenna's meter, read.

@@ -59,7 +59,8 @@ fn an_interrupted_campaign_resumes_to_the_same_result() {
     let sweep = format!("{LINK} --scheme siso --rx-antennas 1 --snr 8 --mcs 0:19 --subframes 100");
     let running = scratch.start(&format!("{sweep} --results broken"));
     wait_until("a point", || {
-        scratch.path("broken/state.json").exists() && !scratch.read_json("broken/state.json")["outcomes"]["0"].is_null()
+        scratch.path("broken/state.json").exists()
+            && !scratch.read_json("broken/state.json")["outcomes"]["0"].is_null()
     });
     running.signal("INT");
     running.finish().expect(1).says(&["resume"]);

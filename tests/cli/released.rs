@@ -138,16 +138,29 @@ fn its_recording_config_report_and_sweep_still_open() {
 fn its_campaign_and_amplified_shard_resume_and_its_budget_opens() {
     let scratch = released();
     let campaign = "loopback --bandwidth 1.4 --fast --channel awgn --scheme siso,sfbc --subframes 20 --snr 3,20 --results .";
-    let resumed = scratch.run(&format!("{campaign} --json")).expect(0).says(&["resuming from 50%"]).json();
-    assert_eq!(resumed["points"][2]["rx"], scratch.read_json("campaign.json")["points"][2]["figures"]["rx"]);
+    let resumed = scratch
+        .run(&format!("{campaign} --json"))
+        .expect(0)
+        .says(&["resuming from 50%"])
+        .json();
+    assert_eq!(
+        resumed["points"][2]["rx"],
+        scratch.read_json("campaign.json")["points"][2]["figures"]["rx"]
+    );
     assert_eq!(resumed["points"][3]["bler"], 0.0);
 
     let sim = "sim --bandwidth 1.4 --mcs 10 --scheme siso --pa rapp:p=3 --snr 0,8 --subframes 40";
-    scratch.run(&format!("{sim} --results . --shard 2/3")).expect(0).says(&["resuming from 100%"]);
+    scratch
+        .run(&format!("{sim} --results . --shard 2/3"))
+        .expect(0)
+        .says(&["resuming from 100%"]);
 
     let budget = Scratch::new();
     budget.write("state.json", scratch.read("budget-state.json"));
     let row = &budget.report("sim --merge --results .")["budget"][0];
-    assert_eq!(row["backoff_db"], scratch.read_json("budget-state.json")["peaks"][0]["backoff_db"][0][1]);
+    assert_eq!(
+        row["backoff_db"],
+        scratch.read_json("budget-state.json")["peaks"][0]["backoff_db"][0][1]
+    );
     assert!(row["total_db"].is_number());
 }

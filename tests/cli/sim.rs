@@ -271,7 +271,9 @@ fn every_built_in_experiment_draws_its_figure() {
         let name = experiment["name"].as_str().unwrap();
         // Finding each signal's peaks would take most of the time.
         let fewer = match name {
-            "which-scheme" => "--scheme siso --cf off --dpd off --shaping 0 --extension 0 --bandwidth 1.4",
+            "which-scheme" => {
+                "--scheme siso --cf off --dpd off --shaping 0 --extension 0 --bandwidth 1.4"
+            }
             "super-block-fig4" | "super-block-fig5" => "--span 3",
             _ => "",
         };
@@ -292,11 +294,19 @@ fn a_budgets_file_runs_as_coverage() {
     let scratch = Scratch::new();
     let file = "measure = 'budget'\naclr-masks = 30\npa = 'rapp:p=3'\nscheme = 'siso'\nwaveform = ['sc-fdma', 'ofdm']\nsnr = '2:2:8'";
     scratch.write("budget.toml", file);
-    let run = scratch.run("sim --experiment budget.toml --subframes 200 --channel awgn --mcs 15 --results r --json");
-    let report = run.expect(0).says(&["aclr-masks has no effect", "snr has no effect"]).json();
+    let run = scratch.run(
+        "sim --experiment budget.toml --subframes 200 --channel awgn --mcs 15 --results r --json",
+    );
+    let report = run
+        .expect(0)
+        .says(&["aclr-masks has no effect", "snr has no effect"])
+        .json();
     let [single, ofdm] = [0, 1].map(|point| number(&report["points"][point]["output_backoff_db"]));
     // An independent model's back-offs for 30 dB ACLR alone, which is only a part of the mask.
-    assert!((3.70 - 0.3..5.0).contains(&single) && ofdm > 5.05 - 0.3, "{single} {ofdm}");
+    assert!(
+        (3.70 - 0.3..5.0).contains(&single) && ofdm > 5.05 - 0.3,
+        "{single} {ofdm}"
+    );
     assert!(number(&report["points"][1]["net_gain_db"]) < -0.8);
     assert_eq!(scratch.read_text("r/results.csv").lines().count(), 3);
 }

@@ -45,13 +45,26 @@ pub fn rows(state: &SweepState) -> Vec<AntennaRow<'_>> {
     for (&index, outcome) in &state.outcomes {
         let figures = Value::Object(outcome.figures.clone());
         for (path, group) in GROUPS {
-            let antennas = figures.pointer(path).and_then(Value::as_array).into_iter().flatten();
+            let antennas = figures
+                .pointer(path)
+                .and_then(Value::as_array)
+                .into_iter()
+                .flatten();
             rows.extend(antennas.zip(1..).map(|(figures, antenna)| {
-                let has_no_backoff = figures.pointer("/backoff/meets_limits") == Some(&false.into());
+                let has_no_backoff =
+                    figures.pointer("/backoff/meets_limits") == Some(&false.into());
                 let cell = |(key, .., path): (&str, &str, usize, &str)| {
-                    figures.pointer(path).filter(|_| !(has_no_backoff && key == "output_backoff_db")).cloned()
+                    figures
+                        .pointer(path)
+                        .filter(|_| !(has_no_backoff && key == "output_backoff_db"))
+                        .cloned()
                 };
-                AntennaRow { settings: &state.sweep.points[index].settings, group, antenna, cells: COLUMNS.map(|column| cell(column).into()) }
+                AntennaRow {
+                    settings: &state.sweep.points[index].settings,
+                    group,
+                    antenna,
+                    cells: COLUMNS.map(|column| cell(column).into()),
+                }
             }));
         }
     }
@@ -61,8 +74,16 @@ pub fn rows(state: &SweepState) -> Vec<AntennaRow<'_>> {
 impl AntennaRow<'_> {
     pub(super) fn keys(self) -> Keys {
         let mut keys = self.settings.clone();
-        keys.extend([("signal".into(), self.group.into()), ("antenna".into(), self.antenna.into())]);
-        keys.extend(COLUMNS.iter().map(|(key, ..)| key.to_string()).zip(self.cells));
+        keys.extend([
+            ("signal".into(), self.group.into()),
+            ("antenna".into(), self.antenna.into()),
+        ]);
+        keys.extend(
+            COLUMNS
+                .iter()
+                .map(|(key, ..)| key.to_string())
+                .zip(self.cells),
+        );
         keys
     }
 }

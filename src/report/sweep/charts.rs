@@ -102,15 +102,31 @@ fn x_label(state: &SweepState) -> String {
 pub fn against_measured_snr(state: &SweepState) -> Chart {
     let (sweep, mut series) = (&state.sweep, Vec::new());
     for (index, curve) in sweep.curves.iter().enumerate() {
-        let own = state.outcomes.iter().filter(|(point, _)| sweep.points[**point].curve == index);
-        let mut points: Vec<_> = own.filter_map(|(_, live)| Some((live.snr_db?, live))).collect();
+        let own = state
+            .outcomes
+            .iter()
+            .filter(|(point, _)| sweep.points[**point].curve == index);
+        let mut points: Vec<_> = own
+            .filter_map(|(_, live)| Some((live.snr_db?, live)))
+            .collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let line = |bler: fn(&Outcome) -> Option<f64>| -> Vec<(f64, f64)> {
-            points.iter().filter_map(|(snr, point)| Some((*snr, bler(point)?))).collect()
+            points
+                .iter()
+                .filter_map(|(snr, point)| Some((*snr, bler(point)?)))
+                .collect()
         };
         let label = state.name_of(index, curve.label());
-        let simulated = Series::new(format!("{label}, simulated"), line(|point| point.simulated_bler), Style::Guide);
-        series.push(Series::new(label, line(|point| Some(point.counts.bler()?.value)), Style::Marked));
+        let simulated = Series::new(
+            format!("{label}, simulated"),
+            line(|point| point.simulated_bler),
+            Style::Guide,
+        );
+        series.push(Series::new(
+            label,
+            line(|point| Some(point.counts.bler()?.value)),
+            Style::Marked,
+        ));
         series.extend(Some(simulated).filter(|own| !own.points.is_empty()));
     }
     Chart {
@@ -127,8 +143,14 @@ pub fn against_measured_snr(state: &SweepState) -> Chart {
 pub fn ccdf_panels(state: &SweepState) -> Vec<Chart> {
     let sweep = &state.sweep;
     let series = state.outcomes.iter().filter_map(|(&index, outcome)| {
-        let (curve, (_, ccdf)) = (&sweep.curves[sweep.points[index].curve], outcome.ccdf.as_ref()?);
-        Some((label(&curve.case), Series::new(label(&curve.settings), ccdf.clone(), Style::Line)))
+        let (curve, (_, ccdf)) = (
+            &sweep.curves[sweep.points[index].curve],
+            outcome.ccdf.as_ref()?,
+        );
+        Some((
+            label(&curve.case),
+            Series::new(label(&curve.settings), ccdf.clone(), Style::Line),
+        ))
     });
     let panel = |(case, series): (String, Vec<Series>)| Chart {
         title: panel_title(&sweep.title, &case),

@@ -76,21 +76,47 @@ fn candidate(state: &SweepState, index: usize) -> Option<Candidate> {
     let sweep = &state.sweep;
     let curve = |index: usize| &sweep.curves[sweep.points[index].curve];
     let first = (0..=index).find(|&other| curve(other).case == curve(index).case)?;
-    let (own, reference) = (figures(state, index)?, figures(state, first).unwrap_or_default());
-    let power_gain_db = own.power_dbm.zip(reference.power_dbm).map(|(own, other)| own - other);
-    let snr_gain_db = own.snr_db.zip(reference.snr_db).map(|(own, other)| other - own);
-    let net_gain_db = power_gain_db.zip(snr_gain_db).map(|(power, snr)| power + snr);
-    let error_db = own.snr_error_db.zip(reference.snr_error_db).map(|(own, other)| if first == index { 0.0 } else { own.hypot(other) });
-    let link = state.outcomes[&index].figures.get("link").unwrap_or(&Value::Null);
+    let (own, reference) = (
+        figures(state, index)?,
+        figures(state, first).unwrap_or_default(),
+    );
+    let power_gain_db = own
+        .power_dbm
+        .zip(reference.power_dbm)
+        .map(|(own, other)| own - other);
+    let snr_gain_db = own
+        .snr_db
+        .zip(reference.snr_db)
+        .map(|(own, other)| other - own);
+    let net_gain_db = power_gain_db
+        .zip(snr_gain_db)
+        .map(|(power, snr)| power + snr);
+    let error_db = own
+        .snr_error_db
+        .zip(reference.snr_error_db)
+        .map(|(own, other)| {
+            if first == index {
+                0.0
+            } else {
+                own.hypot(other)
+            }
+        });
+    let link = state.outcomes[&index]
+        .figures
+        .get("link")
+        .unwrap_or(&Value::Null);
     Some(Candidate {
         case: label(&curve(index).case),
         name: state.name_of(sweep.points[index].curve, label(&curve(index).settings)),
         gains: Gains {
             power_gain_db,
-            amplifiers_gain_db: power_gain_db.map(|_| to_db(own.amplifiers as f64 / reference.amplifiers as f64)),
+            amplifiers_gain_db: power_gain_db
+                .map(|_| to_db(own.amplifiers as f64 / reference.amplifiers as f64)),
             snr_gain_db,
             net_gain_db,
-            net_gain_interval_db: net_gain_db.zip(error_db).map(|(gain, error)| [gain - error, gain + error]),
+            net_gain_interval_db: net_gain_db
+                .zip(error_db)
+                .map(|(gain, error)| [gain - error, gain + error]),
         },
         figures: own,
         is_reference: first == index,
@@ -100,7 +126,11 @@ fn candidate(state: &SweepState, index: usize) -> Option<Candidate> {
 
 /// The points that have run, in order.
 pub fn candidates(state: &SweepState) -> Vec<Candidate> {
-    state.outcomes.keys().filter_map(|&index| candidate(state, index)).collect()
+    state
+        .outcomes
+        .keys()
+        .filter_map(|&index| candidate(state, index))
+        .collect()
 }
 
 /// Adds to a point's `keys` its gains, and to its settings the clipping level that was picked.
@@ -117,9 +147,14 @@ pub(super) fn complete(state: &SweepState, index: usize, keys: &mut Keys) {
 /// The triangles if allocations were swept, and else the gains, with a panel for each case.
 pub(super) fn panels(state: &SweepState) -> Vec<Chart> {
     let (sweep, all) = (&state.sweep, candidates(state));
-    if !["rb", "rb-start"].iter().all(|&key| sweep.points[0].settings.contains_key(key)) {
+    if !["rb", "rb-start"]
+        .iter()
+        .all(|&key| sweep.points[0].settings.contains_key(key))
+    {
         let cases = grouped(all.iter().map(|own| (&own.case, own))).into_iter();
-        return cases.map(|(case, own)| gains(panel_title(&sweep.title, case), own)).collect();
+        return cases
+            .map(|(case, own)| gains(panel_title(&sweep.title, case), own))
+            .collect();
     }
     let signal = |&index: &usize| {
         let mut keys = sweep.curves[sweep.points[index].curve].keys();
@@ -127,41 +162,71 @@ pub(super) fn panels(state: &SweepState) -> Vec<Chart> {
         label(&keys)
     };
     let signals = grouped(state.outcomes.keys().map(signal).zip(&all)).into_iter();
-    signals.flat_map(|(signal, own)| triangles(&panel_title(&sweep.title, &signal), own)).collect()
+    signals
+        .flat_map(|(signal, own)| triangles(&panel_title(&sweep.title, &signal), own))
+        .collect()
 }
 
 /// The best comes first: by net gain, or where there is no channel by power.
 pub fn rank(candidates: &mut [&Candidate]) {
-    let merit = |own: &Candidate| [own.gains.net_gain_db, own.figures.power_dbm].map(|db| db.unwrap_or(f64::MIN));
-    candidates.sort_by(|a, b| merit(b).partial_cmp(&merit(a)).unwrap_or(std::cmp::Ordering::Equal));
+    let merit = |own: &Candidate| {
+        [own.gains.net_gain_db, own.figures.power_dbm].map(|db| db.unwrap_or(f64::MIN))
+    };
+    candidates.sort_by(|a, b| {
+        merit(b)
+            .partial_cmp(&merit(a))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    });
 }
 
 fn gains(title: String, mut candidates: Vec<&Candidate>) -> Chart {
     rank(&mut candidates);
     let dots = |name: &str, gain: fn(&Gains) -> Option<f64>| {
-        let rows = candidates.iter().zip(0..).filter_map(|(own, row)| Some((gain(&own.gains)?, f64::from(row))));
+        let rows = candidates
+            .iter()
+            .zip(0..)
+            .filter_map(|(own, row)| Some((gain(&own.gains)?, f64::from(row))));
         Series::new(name, rows.collect(), Style::Dots)
     };
-    let series = [dots("net gain", |own| own.net_gain_db), dots("from power", |own| own.power_gain_db), dots("from SNR", |own| own.snr_gain_db)];
+    let series = [
+        dots("net gain", |own| own.net_gain_db),
+        dots("from power", |own| own.power_gain_db),
+        dots("from SNR", |own| own.snr_gain_db),
+    ];
     Chart {
         title,
         x_label: "Gain over the reference (dB)".into(),
         y_names: candidates.iter().map(|own| own.name.clone()).collect(),
-        series: series.into_iter().filter(|own| !own.points.is_empty()).collect(),
+        series: series
+            .into_iter()
+            .filter(|own| !own.points.is_empty())
+            .collect(),
         ..Chart::default()
     }
 }
 
 /// 3GPP's triangle of allocations, once by MPR and once by the limit that binds.
 fn triangles(title: &str, mut candidates: Vec<&Candidate>) -> [Chart; 2] {
-    candidates.sort_by(|a, b| a.figures.mpr_db.unwrap_or(f64::MAX).total_cmp(&b.figures.mpr_db.unwrap_or(f64::MAX)));
+    candidates.sort_by(|a, b| {
+        a.figures
+            .mpr_db
+            .unwrap_or(f64::MAX)
+            .total_cmp(&b.figures.mpr_db.unwrap_or(f64::MAX))
+    });
     let chart = |what: &str, kind: fn(&CoverageFigures) -> String| {
-        let dots = grouped(candidates.iter().filter_map(|own| Some((kind(&own.figures), own.allocation?))));
+        let dots = grouped(
+            candidates
+                .iter()
+                .filter_map(|own| Some((kind(&own.figures), own.allocation?))),
+        );
         Chart {
             title: format!("{what}: {title}"),
             x_label: "Lowest resource block".into(),
             y_label: "Resource blocks".into(),
-            series: dots.into_iter().map(|(name, dots)| Series::new(name, dots, Style::Dots)).collect(),
+            series: dots
+                .into_iter()
+                .map(|(name, dots)| Series::new(name, dots, Style::Dots))
+                .collect(),
             ..Chart::default()
         }
     };
@@ -169,5 +234,8 @@ fn triangles(title: &str, mut candidates: Vec<&Candidate>) -> [Chart; 2] {
         Some(db) => format!("up to {} dB", (db / MPR_STEP_DB).ceil() * MPR_STEP_DB + 0.0),
         None => "no power will do".into(),
     };
-    [chart("MPR", step), chart("Binding limit", |own| own.binding.clone())]
+    [
+        chart("MPR", step),
+        chart("Binding limit", |own| own.binding.clone()),
+    ]
 }

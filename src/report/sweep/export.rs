@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::VERSION;
 use super::counts::Estimate;
 use super::figures::{BudgetRow, Target, budget};
-use super::{Counts, Keys, Measure, Shard, coverage, SweepPoint, SweepState};
+use super::{Counts, Keys, Measure, Shard, SweepPoint, SweepState, coverage};
 use crate::text::output::csv_text;
 
 /// A sweep's report. Equal counts give equal bytes, however the sweep was run.
@@ -74,7 +74,9 @@ fn points(state: &SweepState) -> Vec<Keys> {
     let measure = state.sweep.measure;
     let point = |(index, (point, counts)): (usize, (SweepPoint, &Counts))| {
         let outcome = state.outcomes.get(&index);
-        let mut keys = fields(json!({"settings": point.settings, "curve": point.curve, "scheme": point.scheme}));
+        let mut keys = fields(
+            json!({"settings": point.settings, "curve": point.curve, "scheme": point.scheme}),
+        );
         match measure.counts_errors() {
             true => keys.extend(error_rates(&point, counts)),
             false => drop(outcome?),
@@ -102,7 +104,11 @@ fn error_rates(point: &SweepPoint, counts: &Counts) -> Keys {
         "bit_errors": counts.bit_errors,
         "block_errors": counts.block_errors,
     }));
-    for (name, estimate) in [("ber", counts.ber(point.tbs)), ("bler", counts.bler()), ("throughput_mbps", point.throughput(counts))] {
+    for (name, estimate) in [
+        ("ber", counts.ber(point.tbs)),
+        ("bler", counts.bler()),
+        ("throughput_mbps", point.throughput(counts)),
+    ] {
         let part = |part: fn(Estimate) -> f64| estimate.map(part).into();
         keys.insert(name.into(), part(|e| e.value));
         keys.insert(format!("{name}_ci_low"), part(|e| e.low));
@@ -117,7 +123,9 @@ pub fn row(point: &Keys) -> Keys {
     if point.contains_key("snr_db") {
         row.shift_remove("snr");
     }
-    let cells = point.iter().filter(|(_, value)| !value.is_object() && !value.is_array());
+    let cells = point
+        .iter()
+        .filter(|(_, value)| !value.is_object() && !value.is_array());
     row.extend(cells.map(|(key, value)| (key.clone(), value.clone())));
     row
 }
@@ -144,10 +152,22 @@ pub fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> Vec<u8> {
         cells.push(last);
         writer.write_record(cells).expect("memory takes any row");
     };
-    let header: Keys = rows.iter().flat_map(Keys::keys).map(|key| (key.clone(), Value::Null)).collect();
-    write(header.keys().map(|key| csv_text(key).into_owned()).collect(), "version".into());
+    let header: Keys = rows
+        .iter()
+        .flat_map(Keys::keys)
+        .map(|key| (key.clone(), Value::Null))
+        .collect();
+    write(
+        header
+            .keys()
+            .map(|key| csv_text(key).into_owned())
+            .collect(),
+        "version".into(),
+    );
     for row in &rows {
-        let cells = header.keys().map(|key| row.get(key).map(cell).unwrap_or_default());
+        let cells = header
+            .keys()
+            .map(|key| row.get(key).map(cell).unwrap_or_default());
         write(cells.collect(), VERSION.to_string());
     }
     writer.into_inner().expect("memory takes any row")

@@ -48,7 +48,11 @@ impl Target {
 impl SweepPoint {
     /// In Mb/s.
     pub fn throughput(&self, counts: &Counts) -> Option<Estimate> {
-        Some(counts.efficiency()?.times(self.tbs as f64 / 1000.0 / self.subframe_ms))
+        Some(
+            counts
+                .efficiency()?
+                .times(self.tbs as f64 / 1000.0 / self.subframe_ms),
+        )
     }
 }
 
@@ -59,7 +63,8 @@ impl SweepState {
             "snr" => point.snr_db,
             key => point.settings.get(key)?.as_f64(),
         };
-        let mut points: Vec<_> = (0..self.progress.len()).filter(|&index| self.sweep.points[index].curve == curve)
+        let mut points: Vec<_> = (0..self.progress.len())
+            .filter(|&index| self.sweep.points[index].curve == curve)
             .map(|index| self.point(index))
             .filter_map(|(point, counts)| Some((x(&point)?, point, counts)))
             .collect();

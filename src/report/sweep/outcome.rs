@@ -37,11 +37,19 @@ impl Outcome {
     pub fn of(report: &Report) -> Self {
         let mut figures = fields(&report.findings);
         if !report.predistortion.is_empty() {
-            figures.insert("predistortion".into(), serde_json::json!(report.predistortion));
+            figures.insert(
+                "predistortion".into(),
+                serde_json::json!(report.predistortion),
+            );
         }
         Self {
             figures,
-            metrics: report.findings.evidence().into_iter().flat_map(|own| own.metrics).collect(),
+            metrics: report
+                .findings
+                .evidence()
+                .into_iter()
+                .flat_map(|own| own.metrics)
+                .collect(),
             mask: report.findings.mask_checks(),
             errors: report.errors.clone(),
             shortfall: report.shortfall.clone(),
@@ -51,23 +59,42 @@ impl Outcome {
 
     /// Keeps the CCDF of the `wanted` antenna, or else of the worst.
     pub fn draw_ccdf(&mut self, findings: &Findings, wanted: Option<usize>, of_symbols: bool) {
-        let Findings::Measurement(found) = findings else { return };
+        let Findings::Measurement(found) = findings else {
+            return;
+        };
         let ccdf = |antenna: &'_ Antenna| -> Ccdf {
-            if of_symbols { &antenna.curves.symbol } else { &antenna.curves.sample }.clone()
+            if of_symbols {
+                &antenna.curves.symbol
+            } else {
+                &antenna.curves.sample
+            }
+            .clone()
         };
         let ccdfs: Vec<_> = found.antennas.iter().map(ccdf).collect();
-        let tail = |n: &usize| [1e-4, 1e-3, 1e-2].into_iter().find_map(|share| ccdfs[*n].level_db(share)).unwrap_or(0.0);
+        let tail = |n: &usize| {
+            [1e-4, 1e-3, 1e-2]
+                .into_iter()
+                .find_map(|share| ccdfs[*n].level_db(share))
+                .unwrap_or(0.0)
+        };
         let worst = (0..ccdfs.len()).max_by(|a, b| tail(a).total_cmp(&tail(b)));
-        self.ccdf = wanted.map(|number| number.min(ccdfs.len()) - 1).or(worst).map(|n| {
-            let (mut curve, least) = (ccdfs[n].curve(), FEWEST_ABOVE / ccdfs[n].count() as f64);
-            curve.retain(|&(_, share)| share >= least);
-            (n + 1, curve)
-        });
+        self.ccdf = wanted
+            .map(|number| number.min(ccdfs.len()) - 1)
+            .or(worst)
+            .map(|n| {
+                let (mut curve, least) = (ccdfs[n].curve(), FEWEST_ABOVE / ccdfs[n].count() as f64);
+                curve.retain(|&(_, share)| share >= least);
+                (n + 1, curve)
+            });
     }
 
     /// Whether its counts fit each other, as they do unless a file has been edited.
     pub fn is_sound(&self) -> bool {
-        let Counts { blocks, block_errors, .. } = self.counts;
+        let Counts {
+            blocks,
+            block_errors,
+            ..
+        } = self.counts;
         block_errors <= blocks && blocks <= MOST_BLOCKS && self.tbs < Some(MOST_BITS)
     }
 
@@ -165,8 +192,8 @@ impl Outcome {
             snr_db: own.quality.snr_db(),
             mask: MaskCheck::each(&crate::report::Trace::each("", report.sent())),
             figures,
-            metrics: metrics.collect(), ..Self::default()
+            metrics: metrics.collect(),
+            ..Self::default()
         })
     }
 }
-

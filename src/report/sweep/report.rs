@@ -28,11 +28,20 @@ impl SweepReport {
     pub(in crate::report) fn evidence(&self) -> Vec<Evidence> {
         let of_point = |(index, (point, counts)): (usize, (super::SweepPoint, &super::Counts))| {
             let mut evidence = Evidence {
-                metrics: self.state.outcomes.get(&index).map(|own| own.metrics.clone()).unwrap_or_default(),
+                metrics: self
+                    .state
+                    .outcomes
+                    .get(&index)
+                    .map(|own| own.metrics.clone())
+                    .unwrap_or_default(),
                 point: Some((label(&point.settings), point.settings)),
             };
             if point.run.is_none() {
-                evidence.add("", "", Figure::Bler(counts.bler().map(|bler| bler.value), counts.blocks));
+                evidence.add(
+                    "",
+                    "",
+                    Figure::Bler(counts.bler().map(|bler| bler.value), counts.blocks),
+                );
             }
             evidence
         };
@@ -41,10 +50,17 @@ impl SweepReport {
 
     /// Each test's worst point. There are none unless every point was tested.
     pub(in crate::report) fn mask_checks(&self) -> Vec<MaskCheck> {
-        let points = self.state.sweep.points.iter().enumerate().map(|(index, point)| {
-            let checks = Some(&self.state.outcomes.get(&index)?.mask[..]).filter(|checks| !checks.is_empty());
-            Some((label(&point.settings), checks?))
-        });
+        let points = self
+            .state
+            .sweep
+            .points
+            .iter()
+            .enumerate()
+            .map(|(index, point)| {
+                let checks = Some(&self.state.outcomes.get(&index)?.mask[..])
+                    .filter(|checks| !checks.is_empty());
+                Some((label(&point.settings), checks?))
+            });
         MaskCheck::worst(&points.collect::<Option<Vec<_>>>().unwrap_or_default())
     }
 
@@ -57,7 +73,10 @@ impl SweepReport {
             Measure::Coverage => coverage::panels(state),
             measure => {
                 let live = state.is_live().then(|| charts::against_measured_snr(state));
-                charts::panels(state, measure).into_iter().chain(live).collect()
+                charts::panels(state, measure)
+                    .into_iter()
+                    .chain(live)
+                    .collect()
             }
         }
     }
@@ -65,7 +84,9 @@ impl SweepReport {
     pub(in crate::report) fn plot(&self) -> Option<String> {
         // A plot of half a sweep would stand in the way of the command that resumes it.
         let panels = (self.state.is_done() || !self.is_stored).then(|| self.panels());
-        panels.filter(|panels| !panels.is_empty()).map(|panels| panels_to_svg(&panels))
+        panels
+            .filter(|panels| !panels.is_empty())
+            .map(|panels| panels_to_svg(&panels))
     }
 
     /// The figures as a table.
@@ -93,13 +114,32 @@ impl SweepReport {
             Measure::Coverage => vec![("coverage.svg", self.panels())],
             measure if measure.is_ccdf() => vec![("ccdf.svg", self.panels())],
             measure => {
-                let throughput = if measure == Measure::BestThroughput { measure } else { Measure::Throughput };
-                let plots = [("ber.svg", Measure::Ber), ("bler.svg", Measure::Bler), ("throughput.svg", throughput)];
-                let live = state.is_live().then(|| ("bler-snr.svg", vec![charts::against_measured_snr(state)]));
-                plots.map(|(name, measure)| (name, charts::panels(state, measure))).into_iter().chain(live).collect()
+                let throughput = if measure == Measure::BestThroughput {
+                    measure
+                } else {
+                    Measure::Throughput
+                };
+                let plots = [
+                    ("ber.svg", Measure::Ber),
+                    ("bler.svg", Measure::Bler),
+                    ("throughput.svg", throughput),
+                ];
+                let live = state
+                    .is_live()
+                    .then(|| ("bler-snr.svg", vec![charts::against_measured_snr(state)]));
+                plots
+                    .map(|(name, measure)| (name, charts::panels(state, measure)))
+                    .into_iter()
+                    .chain(live)
+                    .collect()
             }
         };
-        let plots = plots.into_iter().map(|(name, panels)| (name, panels_to_svg(&panels).into()));
-        [("results.json", json.into()), ("results.csv", self.csv())].into_iter().chain(plots).collect()
+        let plots = plots
+            .into_iter()
+            .map(|(name, panels)| (name, panels_to_svg(&panels).into()));
+        [("results.json", json.into()), ("results.csv", self.csv())]
+            .into_iter()
+            .chain(plots)
+            .collect()
     }
 }

@@ -1,9 +1,9 @@
 //! A sweep as its result files describe it: enough to report on it without its settings.
 
 use super::{Counts, Extent, Outcome, Progress, Shard, ShardShare};
-use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Settings by key.
 pub type Keys = Map<String, Value>;
@@ -30,7 +30,10 @@ pub enum Measure {
 
 impl Measure {
     pub fn counts_errors(self) -> bool {
-        matches!(self, Self::Ber | Self::Bler | Self::Throughput | Self::BestThroughput)
+        matches!(
+            self,
+            Self::Ber | Self::Bler | Self::Throughput | Self::BestThroughput
+        )
     }
 
     pub fn is_ccdf(self) -> bool {
@@ -215,7 +218,14 @@ impl SweepState {
     pub(super) fn point(&self, index: usize) -> (SweepPoint, &Counts) {
         let point = self.sweep.points[index].clone();
         match self.outcomes.get(&index).filter(|_| point.run.is_some()) {
-            Some(live) => (SweepPoint { tbs: live.tbs.unwrap_or(point.tbs), snr_db: point.snr_db.or(live.snr_db), ..point }, &live.counts),
+            Some(live) => (
+                SweepPoint {
+                    tbs: live.tbs.unwrap_or(point.tbs),
+                    snr_db: point.snr_db.or(live.snr_db),
+                    ..point
+                },
+                &live.counts,
+            ),
             None => (point, &self.progress[index].counts),
         }
     }
@@ -248,6 +258,9 @@ impl SweepState {
                 || (self.shard.number == 1 && self.peaks.len() == curves.len()))
             && points.iter().all(is_plausible)
             && self.progress.iter().enumerate().all(adds_up)
-            && self.outcomes.iter().all(|(&index, outcome)| index < points.len() && outcome.is_sound())
+            && self
+                .outcomes
+                .iter()
+                .all(|(&index, outcome)| index < points.len() && outcome.is_sound())
     }
 }

@@ -11,8 +11,14 @@ pub fn tables(state: &SweepState) -> String {
         ..=MOST_ROWS => points(state),
         count => format!("--json and --results give all {count} points.\n"),
     };
-    let crossings = (state.sweep.curves.len() <= MOST_ROWS).then(|| crossings(state)).flatten();
-    [points].into_iter().chain(crossings).collect::<Vec<_>>().join("\n")
+    let crossings = (state.sweep.curves.len() <= MOST_ROWS)
+        .then(|| crossings(state))
+        .flatten();
+    [points]
+        .into_iter()
+        .chain(crossings)
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 fn points(state: &SweepState) -> String {

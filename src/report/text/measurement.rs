@@ -21,9 +21,16 @@ pub fn text(measurement: &Measurement) -> String {
         figures(&measurement.groups())
     );
     if let Some(db) = measurement.required_backoff_db {
-        let points = measurement.antennas.iter().filter_map(|antenna| antenna.backoff.as_ref());
-        let binding = points.filter(|point| point.output_backoff_db == db).find_map(|point| point.binding.as_ref());
-        let binding = binding.map_or(String::new(), |check| format!("; the limit that binds is {check}"));
+        let points = measurement
+            .antennas
+            .iter()
+            .filter_map(|antenna| antenna.backoff.as_ref());
+        let binding = points
+            .filter(|point| point.output_backoff_db == db)
+            .find_map(|point| point.binding.as_ref());
+        let binding = binding.map_or(String::new(), |check| {
+            format!("; the limit that binds is {check}")
+        });
         text += &format!("\nThe worst antenna needs {db:.2} dB of output back-off{binding}.\n");
     }
     if let Some(note) = &measurement.note {
@@ -131,4 +138,3 @@ impl Sheet<'_> {
         });
     }
 }
-

@@ -1,14 +1,14 @@
 //! Reports for people.
 
 mod baseline;
+mod coverage;
 mod dpd;
+mod error_rates;
 mod layout;
 mod link;
 mod listings;
 mod measurement;
 mod sweep;
-mod coverage;
-mod error_rates;
 
 pub use layout::{figure, percent};
 

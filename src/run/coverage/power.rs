@@ -67,28 +67,62 @@ impl<'a> Search<'a> {
         let mut untrained = scenario.clone();
         (untrained.calibration.trainer, untrained.length.subframes) = (None, None);
         let run = Calibrated::new(&untrained, control)?;
-        let bench = Bench { excerpt: run.excerpt(samples)?, stages: run.stages, masking: Masking::of(&scenario) };
-        Ok(Self { to_saturation_db: bench.gain_to_saturation()?, scenario, bench, control })
+        let bench = Bench {
+            excerpt: run.excerpt(samples)?,
+            stages: run.stages,
+            masking: Masking::of(&scenario),
+        };
+        Ok(Self {
+            to_saturation_db: bench.gain_to_saturation()?,
+            scenario,
+            bench,
+            control,
+        })
     }
 
     fn train(&mut self, drive_db: f64) -> Result<()> {
         let trainer = self.scenario.calibration.trainer.as_ref();
-        trainer.map_or(Ok(()), |trainer| self.bench.train(trainer, self.to_saturation_db + drive_db))
+        trainer.map_or(Ok(()), |trainer| {
+            self.bench.train(trainer, self.to_saturation_db + drive_db)
+        })
     }
 
     fn trial(&self, drive_db: f64) -> Result<(Option<String>, Radiated)> {
         if self.control.monitor.is_stopping() {
             return Err(Error::Run("stopped".into()));
         }
-        let (driven, limits) = (self.bench.driven(self.to_saturation_db + drive_db)?, &self.scenario.limits);
+        let (driven, limits) = (
+            self.bench.driven(self.to_saturation_db + drive_db)?,
+            &self.scenario.limits,
+        );
         let (radiated, verdict) = driven.judged().expect("coverage has a mask");
-        let tests = || verdict.antennas.iter().flatten().flat_map(|report| &report.tests);
-        let evm = tests().filter(|test| test.name == "evm").filter_map(|test| test.value).fold(0.0, f64::max);
-        let mut binding = verdict.binding().filter(|test| test.margin_db() < SPARE_DB).map(MaskTest::check_name);
+        let tests = || {
+            verdict
+                .antennas
+                .iter()
+                .flatten()
+                .flat_map(|report| &report.tests)
+        };
+        let evm = tests()
+            .filter(|test| test.name == "evm")
+            .filter_map(|test| test.value)
+            .fold(0.0, f64::max);
+        let mut binding = verdict
+            .binding()
+            .filter(|test| test.margin_db() < SPARE_DB)
+            .map(MaskTest::check_name);
         if binding.is_none() && limits.min_aclr_db.or(limits.max_evm_percent).is_some() {
-            binding = (0..radiated.len()).filter(|&n| verdict.antennas[n].is_some()).find_map(|n| unmet(limits, &driven.antenna(n)));
+            binding = (0..radiated.len())
+                .filter(|&n| verdict.antennas[n].is_some())
+                .find_map(|n| unmet(limits, &driven.antenna(n)));
         }
-        Ok((binding, Radiated { powers: radiated.iter().map(|samples| mean_power(samples)).collect(), evm: evm / 100.0 }))
+        Ok((
+            binding,
+            Radiated {
+                powers: radiated.iter().map(|samples| mean_power(samples)).collect(),
+                evm: evm / 100.0,
+            },
+        ))
     }
 
     fn most_power(&self, near_db: f64) -> Result<Hardest<Radiated>> {
@@ -97,7 +131,12 @@ impl<'a> Search<'a> {
             let drive_db = best.drive_db - 0.5;
             match self.trial(drive_db)? {
                 (None, found) if found.dbfs() > best.found.dbfs() => {
-                    best = Hardest { drive_db, found, meets_limits: true, binding: None };
+                    best = Hardest {
+                        drive_db,
+                        found,
+                        meets_limits: true,
+                        binding: None,
+                    };
                 }
                 _ => break,
             }
@@ -107,14 +146,22 @@ impl<'a> Search<'a> {
 
     /// That of the amplifier that is furthest from its saturation.
     fn output_backoff_db(&self, radiated: &Radiated) -> f64 {
-        let used = radiated.powers.iter().enumerate().filter(|(_, power)| **power > 0.0);
-        used.map(|(n, &power)| self.bench.saturation_dbfs(n) - to_db(power)).fold(f64::MIN, f64::max)
+        let used = radiated
+            .powers
+            .iter()
+            .enumerate()
+            .filter(|(_, power)| **power > 0.0);
+        used.map(|(n, &power)| self.bench.saturation_dbfs(n) - to_db(power))
+            .fold(f64::MIN, f64::max)
     }
 }
 
 impl MostPower {
     pub fn of(scenario: &Scenario, control: &Control) -> Result<Self> {
-        let (mut scenario, link) = (scenario.clone(), scenario.own_link().expect("it is our own signal").clone());
+        let (mut scenario, link) = (
+            scenario.clone(),
+            scenario.own_link().expect("it is our own signal").clone(),
+        );
         let amplifiers = link.tx_antennas() - link.settings().mute.len();
         let power_offset = match scenario.probes.sent.power_offset {
             Some(db) => db,
@@ -122,7 +169,8 @@ impl MostPower {
         };
         scenario.probes.sent.power_offset = Some(power_offset);
         let mask = scenario.limits.mask.as_mut().expect("coverage has a mask");
-        (mask.power_offset, mask.class) = (Some(power_offset), PowerClass::of_amplifiers(amplifiers));
+        (mask.power_offset, mask.class) =
+            (Some(power_offset), PowerClass::of_amplifiers(amplifiers));
         let (class_dbm, allowed_mpr_db) = (mask.class.dbm(), mask.allowed_mpr_db(&link));
 
         let is_clipped = link.crest(0).method != Crest::Off;
@@ -148,12 +196,23 @@ impl MostPower {
             power_offset_db: power_offset,
             allowed_mpr_db,
             binding: best.binding.unwrap_or("saturation".into()),
-            not_standard: conformance.not_standard.into_iter().map(String::from).collect(),
-            not_decodable: conformance.not_decodable.into_iter().map(String::from).collect(),
+            not_standard: conformance
+                .not_standard
+                .into_iter()
+                .map(String::from)
+                .collect(),
+            not_decodable: conformance
+                .not_decodable
+                .into_iter()
+                .map(String::from)
+                .collect(),
             ..CoverageFigures::default()
         };
         if best.meets_limits {
-            let (found, model) = (&best.found, search.bench.stages.amplifier.as_ref().and_then(Pa::model));
+            let (found, model) = (
+                &best.found,
+                search.bench.stages.amplifier.as_ref().and_then(Pa::model),
+            );
             let watts = |power: f64| power * from_db(power_offset) / 1e3;
             let supplied = |(n, &power): (usize, &f64)| {
                 let efficiency = match model {
@@ -161,7 +220,8 @@ impl MostPower {
                     // Class B's current follows the output alone, so a limiter stands in for the rest.
                     None => {
                         let top = from_db(search.bench.saturation_dbfs(n));
-                        let limiter = GainCurve::new(top, |power| (top / power).min(1.0).sqrt().into());
+                        let limiter =
+                            GainCurve::new(top, |power| (top / power).min(1.0).sqrt().into());
                         Amplifier::from(limiter).efficiency(&driven.output.as_ref()?[n])
                     }
                 };
@@ -181,13 +241,25 @@ impl MostPower {
                 ..figures
             };
         }
-        let link = Link::new(LinkSettings { backoff, ..link.settings().clone() })?;
-        Ok(Self { antennas: driven.antennas(), stages: search.bench.stages.for_link(&link), link, figures })
+        let link = Link::new(LinkSettings {
+            backoff,
+            ..link.settings().clone()
+        })?;
+        Ok(Self {
+            antennas: driven.antennas(),
+            stages: search.bench.stages.for_link(&link),
+            link,
+            figures,
+        })
     }
 }
 
 fn mean_power(samples: &[Sample]) -> f64 {
-    samples.chunks(4096).map(|chunk| f64::from(energy(chunk))).sum::<f64>() / samples.len() as f64
+    samples
+        .chunks(4096)
+        .map(|chunk| f64::from(energy(chunk)))
+        .sum::<f64>()
+        / samples.len() as f64
 }
 
 /// The dBm of 0 dBFS at which the scenario's amplifier has its rated power.
@@ -202,25 +274,43 @@ fn rating(scenario: &Scenario, link: &Link, control: &Control) -> Result<f64> {
         ..link.settings().clone().without_peak_reduction()
     })?;
     let mut plain = scenario.with_link(&plain);
-    plain.stages = Stages { amplifier: plain.stages.amplifier.take(), ..Stages::of_link(plain.own_link().expect("it was set")) };
-    plain.limits = Limits { min_aclr_db: Some(RATED_ACLR_DB), ..Limits::default() };
-    control.once((plain.own_link().map(Link::settings), &plain.stages), || {
-        let search = Search::new(plain.clone(), EXCERPT_SAMPLES, control)?;
-        let mut antennas = [Antenna::default()];
-        let backoff_db = search.bench.find_backoff(&plain.limits, &mut antennas)?.map_err(|cause| {
-            Error::Input(format!("--pa cannot be rated: {cause}; give --power-offset"))
-        })?;
-        Ok(RATED_DBM - (search.bench.saturation_dbfs(0) - backoff_db))
-    })
+    plain.stages = Stages {
+        amplifier: plain.stages.amplifier.take(),
+        ..Stages::of_link(plain.own_link().expect("it was set"))
+    };
+    plain.limits = Limits {
+        min_aclr_db: Some(RATED_ACLR_DB),
+        ..Limits::default()
+    };
+    control.once(
+        (plain.own_link().map(Link::settings), &plain.stages),
+        || {
+            let search = Search::new(plain.clone(), EXCERPT_SAMPLES, control)?;
+            let mut antennas = [Antenna::default()];
+            let backoff_db = search
+                .bench
+                .find_backoff(&plain.limits, &mut antennas)?
+                .map_err(|cause| {
+                    Error::Input(format!(
+                        "--pa cannot be rated: {cause}; give --power-offset"
+                    ))
+                })?;
+            Ok(RATED_DBM - (search.bench.saturation_dbfs(0) - backoff_db))
+        },
+    )
 }
 
 /// The link with the clipping level that has the best net gain, by golden section, and about the
 /// drive that it bears. The SNR that a level costs follows from the EVM.
 fn best_clipping(scenario: &Scenario, link: &Link, control: &Control) -> Result<(Link, f64)> {
-    let (needed_sinr, mut near_db, mut predistorters) = (from_db(link.needed_sinr_db(0)), USUAL_DRIVE_DB, None);
+    let (needed_sinr, mut near_db, mut predistorters) =
+        (from_db(link.needed_sinr_db(0)), USUAL_DRIVE_DB, None);
     let mut gain_at = |limit_db: f64| {
         let limit_db = (limit_db * 100.0).round() / 100.0;
-        let link = Link::new(LinkSettings { cf_limit: Some(limit_db), ..link.settings().clone() })?;
+        let link = Link::new(LinkSettings {
+            cf_limit: Some(limit_db),
+            ..link.settings().clone()
+        })?;
         let mut search = Search::new(scenario.with_link(&link), TRIAL_SAMPLES, control)?;
         match &predistorters {
             Some(learnt) => search.bench.stages.predistorters.clone_from(learnt),
@@ -230,17 +320,33 @@ fn best_clipping(scenario: &Scenario, link: &Link, control: &Control) -> Result<
         let best = search.most_power(near_db)?;
         let error = best.found.evm.powi(2);
         let net_db = best.found.dbfs() - to_db((1.0 + error) / (1.0 - error * needed_sinr));
-        near_db = if best.meets_limits { best.drive_db } else { near_db };
+        near_db = if best.meets_limits {
+            best.drive_db
+        } else {
+            near_db
+        };
         // Where no level will do, a higher one is nearer to one that does.
-        let score = if best.meets_limits && net_db.is_finite() { net_db } else { limit_db - 1e3 };
+        let score = if best.meets_limits && net_db.is_finite() {
+            net_db
+        } else {
+            limit_db - 1e3
+        };
         Ok::<_, Error>((score, limit_db, link, near_db))
     };
     let (golden, (mut low, mut high)) = ((5f64.sqrt() - 1.0) / 2.0, CLIPPING_LEVELS_DB);
     let mut best = gain_at(low + golden * (high - low))?;
     while high - low > 2.0 * LEVEL_PRECISION_DB {
         let other = gain_at(low + high - best.1)?;
-        let worse = if other.0 > best.0 { std::mem::replace(&mut best, other) } else { other };
-        *(if worse.1 < best.1 { &mut low } else { &mut high }) = worse.1;
+        let worse = if other.0 > best.0 {
+            std::mem::replace(&mut best, other)
+        } else {
+            other
+        };
+        *(if worse.1 < best.1 {
+            &mut low
+        } else {
+            &mut high
+        }) = worse.1;
     }
     Ok((best.2, best.3))
 }

@@ -30,34 +30,67 @@ pub struct Threshold {
 }
 
 /// `None` if no SNR is enough, or the run is stopped. Every search meets the same blocks.
-pub fn find(trial: &Trial, bler: f64, most_blocks: u64, monitor: &RunControl) -> Result<Option<Threshold>> {
+pub fn find(
+    trial: &Trial,
+    bler: f64,
+    most_blocks: u64,
+    monitor: &RunControl,
+) -> Result<Option<Threshold>> {
     search(bler, most_blocks, |snr_db, blocks| {
         let mut trial = trial.clone();
         trial.channel.snr = Some(snr_db);
         let (mut simulator, mut errors) = (Simulator::new(trial)?, 0);
-        for start in blocks.clone().step_by(BATCH as usize).take_while(|_| !monitor.is_stopping()) {
-            errors += simulator.run(start..blocks.end.min(start + BATCH), &mut Effort::default())?.block_errors;
+        for start in blocks
+            .clone()
+            .step_by(BATCH as usize)
+            .take_while(|_| !monitor.is_stopping())
+        {
+            errors += simulator
+                .run(start..blocks.end.min(start + BATCH), &mut Effort::default())?
+                .block_errors;
         }
         Ok((!monitor.is_stopping()).then_some(errors))
     })
 }
 
-fn search(bler: f64, most_blocks: u64, mut errors_in: impl FnMut(f64, Range<u64>) -> Result<Option<u64>>) -> Result<Option<Threshold>> {
+fn search(
+    bler: f64,
+    most_blocks: u64,
+    mut errors_in: impl FnMut(f64, Range<u64>) -> Result<Option<u64>>,
+) -> Result<Option<Threshold>> {
     let (mut low, mut high) = SNRS_DB;
     while high - low > ROUGH_DB {
         let middle = (low + high) / 2.0;
-        let Some(errors) = errors_in(middle, 0..BATCH)? else { return Ok(None) };
-        *(if errors as f64 > bler * BATCH as f64 { &mut low } else { &mut high }) = middle;
+        let Some(errors) = errors_in(middle, 0..BATCH)? else {
+            return Ok(None);
+        };
+        *(if errors as f64 > bler * BATCH as f64 {
+            &mut low
+        } else {
+            &mut high
+        }) = middle;
     }
-    let mut found = Threshold { snr_db: high, error_db: None, blocks: 0 };
+    let mut found = Threshold {
+        snr_db: high,
+        error_db: None,
+        blocks: 0,
+    };
     let (target, mut step_db, mut seen) = (logit(bler.clamp(1e-6, 0.99)), ROUGH_DB, Vec::new());
     while found.blocks + 2 <= most_blocks && found.snr_db < SNRS_DB.1 {
-        let count = (found.blocks / 4).max((4.0 / bler.max(1e-3)) as u64).min((most_blocks - found.blocks) / 2);
+        let count = (found.blocks / 4)
+            .max((4.0 / bler.max(1e-3)) as u64)
+            .min((most_blocks - found.blocks) / 2);
         for snr_db in [found.snr_db - step_db, found.snr_db + step_db] {
-            let Some(errors) = errors_in(snr_db, found.blocks..found.blocks + count)? else { return Ok(None) };
+            let Some(errors) = errors_in(snr_db, found.blocks..found.blocks + count)? else {
+                return Ok(None);
+            };
             // Half an error more each way keeps the logit finite.
             let ratio = (errors as f64 + 0.5) / (count as f64 + 1.0);
-            seen.push(Observation { snr_db, logit: logit(ratio) - target, weight: count as f64 * ratio * (1.0 - ratio) });
+            seen.push(Observation {
+                snr_db,
+                logit: logit(ratio) - target,
+                weight: count as f64 * ratio * (1.0 - ratio),
+            });
             found.blocks += count;
         }
         let Some(line) = Line::through(&seen) else {
@@ -67,7 +100,9 @@ fn search(bler: f64, most_blocks: u64, mut errors_in: impl FnMut(f64, Range<u64>
             continue;
         };
         let reach_db = 3.0 * step_db;
-        found.snr_db = line.root_db.clamp(found.snr_db - reach_db, found.snr_db + reach_db);
+        found.snr_db = line
+            .root_db
+            .clamp(found.snr_db - reach_db, found.snr_db + reach_db);
         (found.error_db, step_db) = (Some(line.error_db), (SPREAD / line.fall).clamp(0.05, 4.0));
         if line.error_db <= ERROR_DB && line.weight >= LEAST_WEIGHT {
             break;
@@ -102,13 +137,23 @@ impl Line {
     /// observations count, which lie there and hold nine tenths of the blocks.
     fn through(seen: &[Observation]) -> Option<Self> {
         let seen = &seen[seen.len().saturating_sub(12)..];
-        let sum = |term: &dyn Fn(&Observation) -> f64| seen.iter().map(|own| own.weight * term(own)).sum::<f64>();
+        let sum = |term: &dyn Fn(&Observation) -> f64| {
+            seen.iter().map(|own| own.weight * term(own)).sum::<f64>()
+        };
         let weight = sum(&|_| 1.0);
-        let (snr_db, logit) = (sum(&|own| own.snr_db) / weight, sum(&|own| own.logit) / weight);
+        let (snr_db, logit) = (
+            sum(&|own| own.snr_db) / weight,
+            sum(&|own| own.logit) / weight,
+        );
         let spread = sum(&|own| (own.snr_db - snr_db).powi(2));
         let fall = -sum(&|own| (own.snr_db - snr_db) * own.logit) / spread;
         let error_db = Z * (1.0 / weight + (logit / fall).powi(2) / spread).sqrt() / fall;
-        (fall > 0.0).then_some(Self { root_db: snr_db + logit / fall, error_db, fall, weight })
+        (fall > 0.0).then_some(Self {
+            root_db: snr_db + logit / fall,
+            error_db,
+            fall,
+            weight,
+        })
     }
 }
 
@@ -119,19 +164,32 @@ mod tests {
 
     /// Searches a link on which each block fails with the probability that `bler` gives.
     fn searched(seed: u64, target: f64, bler: impl Fn(f64) -> f64) -> Option<Threshold> {
-        let fails = |snr_db, block| (derive_seed(seed, block) as f64) < bler(snr_db) * 2f64.powi(64);
-        search(target, 200_000, |snr_db, blocks| Ok(Some(blocks.filter(|&block| fails(snr_db, block)).count() as u64))).unwrap()
+        let fails =
+            |snr_db, block| (derive_seed(seed, block) as f64) < bler(snr_db) * 2f64.powi(64);
+        search(target, 200_000, |snr_db, blocks| {
+            Ok(Some(
+                blocks.filter(|&block| fails(snr_db, block)).count() as u64
+            ))
+        })
+        .unwrap()
     }
 
     #[test]
     fn the_interval_covers_the_threshold_of_a_waterfall_and_of_rayleigh_fading() {
         let waterfall = |snr_db: f64| libm::erfc((snr_db - 3.0) / 0.3) / 2.0;
         let outage = |snr_db: f64| 1.0 - (-10f64.powf(-snr_db / 10.0)).exp();
-        let cases: [(&dyn Fn(f64) -> f64, f64); 2] = [(&waterfall, 3.0 + 0.3 * 0.9062), (&outage, -10.0 * (-(0.9f64.ln())).log10())];
+        let cases: [(&dyn Fn(f64) -> f64, f64); 2] = [
+            (&waterfall, 3.0 + 0.3 * 0.9062),
+            (&outage, -10.0 * (-(0.9f64.ln())).log10()),
+        ];
         for (bler, truth_db) in cases {
-            let found: Vec<_> = (0..100).map(|seed| searched(seed, 0.1, bler).unwrap()).collect();
+            let found: Vec<_> = (0..100)
+                .map(|seed| searched(seed, 0.1, bler).unwrap())
+                .collect();
             assert!(found.iter().all(|own| own.error_db.unwrap() <= ERROR_DB));
-            let covered = found.iter().filter(|own| (own.snr_db - truth_db).abs() <= own.error_db.unwrap());
+            let covered = found
+                .iter()
+                .filter(|own| (own.snr_db - truth_db).abs() <= own.error_db.unwrap());
             assert!(covered.count() >= 88, "{truth_db}");
         }
     }

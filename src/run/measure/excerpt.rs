@@ -23,14 +23,25 @@ pub struct Excerpt {
 
 impl Excerpt {
     /// A recording's `channels` after the level and the crest reduction of the `stages`.
-    pub fn of_recording(channels: &[Vec<Sample>], stages: &Stages, meter: &MeterSettings) -> Result<Self> {
+    pub fn of_recording(
+        channels: &[Vec<Sample>],
+        stages: &Stages,
+        meter: &MeterSettings,
+    ) -> Result<Self> {
         let (mut chain, mut references) = (stages.chain(..=Place::Crest)?, channels.to_vec());
         chain.apply(..=Place::Level, &mut references)?;
         let mut samples = references.clone();
         chain.apply(Place::Crest.., &mut samples)?;
         // It starts anywhere in a subframe.
-        let meter = MeterSettings { frame: None, ..meter.clone() };
-        Ok(Self { samples, references, meter })
+        let meter = MeterSettings {
+            frame: None,
+            ..meter.clone()
+        };
+        Ok(Self {
+            samples,
+            references,
+            meter,
+        })
     }
 }
 

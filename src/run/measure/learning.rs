@@ -8,7 +8,10 @@ use crate::dsp::{Sample, to_db};
 use crate::error::{Error, Result};
 use crate::meter::{EverySample, Meter, MeterSettings, Transfer};
 use crate::report::Antenna;
-use crate::rf::{Amplifier, AmplifierFit, Band, PredistorterStatus, Predistorters, TRAINING_SAMPLES, Thoroughness, loudest, reaching};
+use crate::rf::{
+    Amplifier, AmplifierFit, Band, PredistorterStatus, Predistorters, TRAINING_SAMPLES,
+    Thoroughness, loudest, reaching,
+};
 use crate::run::bench::Bench;
 use crate::run::calibration::{Calibrated, roomy_band};
 use crate::run::masking::Masking;
@@ -41,10 +44,15 @@ impl Learning {
     pub fn of_model(run: &Calibrated, channel: &ChannelSettings) -> Result<Self> {
         let wanted = run.wanted(JUDGED_SAMPLES)?;
         let band = roomy_band(&wanted, run.stages.sample_rate)?;
-        let rounds = EmulatedCoupler::new(&run.stages, channel.clone(), band, &wanted).learn(&wanted)?;
+        let rounds =
+            EmulatedCoupler::new(&run.stages, channel.clone(), band, &wanted).learn(&wanted)?;
         let mut learning = Self::of(&rounds, run)?;
         learning.bench.stages = run.stages.clone();
-        learning.before = Bench { masking: None, ..learning.bench.clone() }.predicted()?;
+        learning.before = Bench {
+            masking: None,
+            ..learning.bench.clone()
+        }
+        .predicted()?;
         learning.after = learning.bench.with(&learning.predistorters).predicted()?;
         learning.origin =
             "It was learnt through an emulated coupler. The figures are at the model's own output."
@@ -129,7 +137,12 @@ impl Learning {
             bench: Bench {
                 excerpt: run.excerpt(JUDGED_SAMPLES)?,
                 // The model takes in all that follows the predistorter.
-                stages: Stages { amplifier: Some(Pa::Model(amplifier)), predistorters: None, through: None, ..run.stages.clone() },
+                stages: Stages {
+                    amplifier: Some(Pa::Model(amplifier)),
+                    predistorters: None,
+                    through: None,
+                    ..run.stages.clone()
+                },
                 masking: Masking::of(run.scenario),
             },
             errors,
@@ -147,7 +160,12 @@ pub struct EmulatedCoupler<'a> {
 
 impl<'a> EmulatedCoupler<'a> {
     /// For signals like `wanted`, which fill `band`. Panics unless the `stages` have an amplifier.
-    pub fn new(stages: &'a Stages, channel: ChannelSettings, band: Band, wanted: &[Vec<Sample>]) -> Self {
+    pub fn new(
+        stages: &'a Stages,
+        channel: ChannelSettings,
+        band: Band,
+        wanted: &[Vec<Sample>],
+    ) -> Self {
         let power = |samples: &Vec<Sample>| {
             let stretch = loudest(samples, TRAINING_SAMPLES);
             f64::from(energy(stretch)) / stretch.len() as f64
@@ -176,18 +194,33 @@ impl<'a> EmulatedCoupler<'a> {
         let mut wanted: Vec<_> = wanted.iter().enumerate().map(probe).collect();
         let len = wanted.iter().map(Vec::len).max().unwrap_or(0);
         (wanted.iter_mut()).for_each(|samples| samples.resize(len, Sample::ZERO));
-        let search = self.amplifier.model().map_or(Thoroughness::Quick, Amplifier::thoroughness);
+        let search = self
+            .amplifier
+            .model()
+            .map_or(Thoroughness::Quick, Amplifier::thoroughness);
         let mut rounds = Rounds::new(wanted.len(), self.stages.sample_rate, search, false);
         for round in 0..MOST_ROUNDS {
-            let stages = Stages { predistorters: Some(rounds.predistorters()), ..self.stages.clone() };
+            let stages = Stages {
+                predistorters: Some(rounds.predistorters()),
+                ..self.stages.clone()
+            };
             let (mut chain, mut drive) = (stages.chain(Place::Predistorter..)?, wanted.clone());
             chain.apply(..=Place::Predistorter, &mut drive)?;
             let mut output = drive.clone();
             chain.apply(Place::Through.., &mut output)?;
             let mut sightings = Vec::new();
             for (n, (drive, output)) in drive.into_iter().zip(output).enumerate() {
-                let sent = SentStretch { index: 0, wanted: vec![wanted[n].clone()], drive: vec![drive] };
-                sightings.extend(Sighting::each(&sent, &[self.hear(output, n, round)?], 0.0, None));
+                let sent = SentStretch {
+                    index: 0,
+                    wanted: vec![wanted[n].clone()],
+                    drive: vec![drive],
+                };
+                sightings.extend(Sighting::each(
+                    &sent,
+                    &[self.hear(output, n, round)?],
+                    0.0,
+                    None,
+                ));
             }
             rounds.observe(sightings);
             if rounds.is_at_rest() {
@@ -212,9 +245,17 @@ impl Excerpt {
     /// The excerpt with only an amplifier after it.
     pub fn on_bench(mut self, amplifier: Pa) -> Bench {
         let len = self.samples.iter().map(Vec::len).max().unwrap_or(0);
-        (self.samples.iter_mut().chain(&mut self.references)).for_each(|samples| samples.resize(len, Sample::ZERO));
-        let stages = Stages { amplifier: Some(amplifier), ..Stages::of_recording(self.meter.sample_rate, self.samples.len()) };
-        Bench { excerpt: self, stages, masking: None }
+        (self.samples.iter_mut().chain(&mut self.references))
+            .for_each(|samples| samples.resize(len, Sample::ZERO));
+        let stages = Stages {
+            amplifier: Some(amplifier),
+            ..Stages::of_recording(self.meter.sample_rate, self.samples.len())
+        };
+        Bench {
+            excerpt: self,
+            stages,
+            masking: None,
+        }
     }
 }
 
@@ -231,8 +272,16 @@ impl Bench {
         let mut antennas = driven.antennas();
         for ((antenna, output), all) in antennas.iter_mut().zip(driven.amplified()?).zip(&wanted) {
             let wanted = loudest(all, TRAINING_SAMPLES);
-            let start = wanted.first().and_then(|first| all.element_offset(first)).unwrap_or(0);
-            antenna.transfer = Transfer::between(&output[start..][..wanted.len()], wanted, 0.0, &MeterSettings::default());
+            let start = wanted
+                .first()
+                .and_then(|first| all.element_offset(first))
+                .unwrap_or(0);
+            antenna.transfer = Transfer::between(
+                &output[start..][..wanted.len()],
+                wanted,
+                0.0,
+                &MeterSettings::default(),
+            );
         }
         Ok(antennas)
     }

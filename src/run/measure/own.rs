@@ -24,21 +24,40 @@ pub struct OwnSignal {
 
 impl OwnSignal {
     pub fn of(scenario: &Scenario) -> Option<Self> {
-        let Some(Signal::Own { link, first_subframe, .. }) = &scenario.source else {
+        let Some(Signal::Own {
+            link,
+            first_subframe,
+            ..
+        }) = &scenario.source
+        else {
             return None;
         };
-        Some(Self { link: link.clone(), first_subframe: *first_subframe as u64 })
+        Some(Self {
+            link: link.clone(),
+            first_subframe: *first_subframe as u64,
+        })
     }
 
     /// The first `subframes`, through any user's stage on their subcarriers.
-    pub fn excerpt(&self, subframes: u64, stages: &Stages, meter: &MeterSettings) -> Result<Excerpt> {
+    pub fn excerpt(
+        &self,
+        subframes: u64,
+        stages: &Stages,
+        meter: &MeterSettings,
+    ) -> Result<Excerpt> {
         let (mut replica, mut stage) = (self.replica(), stages.subcarrier_stage(&self.link));
         let mut samples = vec![Vec::new(); self.link.tx_antennas()];
         for serial in 0..subframes {
-            let subframe = replica.subframe_through(serial, stage.as_mut().map(|stage| &mut **stage as _))?;
-            (samples.iter_mut().zip(subframe)).for_each(|(all, subframe)| all.extend_from_slice(subframe));
+            let subframe =
+                replica.subframe_through(serial, stage.as_mut().map(|stage| &mut **stage as _))?;
+            (samples.iter_mut().zip(subframe))
+                .for_each(|(all, subframe)| all.extend_from_slice(subframe));
         }
-        Ok(Excerpt { samples, references: self.unclipped(0..subframes), meter: meter.clone() })
+        Ok(Excerpt {
+            samples,
+            references: self.unclipped(0..subframes),
+            meter: meter.clone(),
+        })
     }
 
     /// Each antenna's samples over a run of subframes, without crest reduction.
@@ -94,14 +113,21 @@ pub struct Replica {
 impl Replica {
     /// Each antenna's samples in the subframe that has `serial` others before it.
     pub fn subframe(&mut self, serial: u64) -> &[Vec<Sample>] {
-        self.subframe_through(serial, None).expect("only a stage can fail")
+        self.subframe_through(serial, None)
+            .expect("only a stage can fail")
     }
 
-    fn subframe_through(&mut self, serial: u64, stage: Option<&mut dyn Stage>) -> Result<&[Vec<Sample>]> {
-        let number = ((self.first_subframe + serial) % self.link.subframes_per_frame() as u64) as usize;
+    fn subframe_through(
+        &mut self,
+        serial: u64,
+        stage: Option<&mut dyn Stage>,
+    ) -> Result<&[Vec<Sample>]> {
+        let number =
+            ((self.first_subframe + serial) % self.link.subframes_per_frame() as u64) as usize;
         let payload = &mut self.payload[..self.link.payload_bytes(number)];
         self.pattern.fill(serial, payload);
-        self.transmitter.transmit_through(stage, number, payload, &mut self.block.channels)?;
+        self.transmitter
+            .transmit_through(stage, number, payload, &mut self.block.channels)?;
         Ok(&self.block.channels)
     }
 

@@ -105,7 +105,10 @@ impl RecordedPair {
             samples: wanted,
             meter,
         };
-        let bench = Bench { masking, ..excerpt.on_bench(Pa::Model(amplifier)) };
+        let bench = Bench {
+            masking,
+            ..excerpt.on_bench(Pa::Model(amplifier))
+        };
         let mut origin =
             "Before is measured. After is what the model predicts, and no measurement.".to_string();
         if is_predistorted {

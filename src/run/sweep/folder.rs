@@ -18,15 +18,20 @@ impl ResultsFolder {
     /// Anything else that would be overwritten needs `--force`, which also repeats a finished sweep.
     pub(super) fn resume(&self, state: &mut SweepState) -> Result<bool> {
         let refuse = |problem: String| Error::setting("results", self.path.display(), problem);
-        std::fs::create_dir_all(&self.path).map_err(|error| refuse(format!("cannot be used as a folder: {error}")))?;
+        std::fs::create_dir_all(&self.path)
+            .map_err(|error| refuse(format!("cannot be used as a folder: {error}")))?;
         let is_same = |earlier: &SweepState| {
-            earlier.sweep.fingerprint == state.sweep.fingerprint && earlier.sweep.points == state.sweep.points
+            earlier.sweep.fingerprint == state.sweep.fingerprint
+                && earlier.sweep.points == state.sweep.points
         };
         let mut was_done = false;
         match store::earlier(&self.path, state) {
             Ok(Some(earlier)) if is_same(&earlier) && !(self.force && earlier.is_done()) => {
                 was_done = earlier.is_done();
-                *state = SweepState { sweep: state.sweep.clone(), ..earlier };
+                *state = SweepState {
+                    sweep: state.sweep.clone(),
+                    ..earlier
+                };
             }
             _ if self.force => {}
             Ok(Some(_)) => {
@@ -37,8 +42,15 @@ impl ResultsFolder {
             Err(error) => return Err(error),
         }
         if state.shard == Shard::WHOLE && !was_done {
-            let report = SweepReport { state: state.clone(), traces: Vec::new(), is_stored: true };
-            report.files().iter().try_for_each(|(name, _)| refuse_existing(&self.path.join(name), self.force))?;
+            let report = SweepReport {
+                state: state.clone(),
+                traces: Vec::new(),
+                is_stored: true,
+            };
+            report
+                .files()
+                .iter()
+                .try_for_each(|(name, _)| refuse_existing(&self.path.join(name), self.force))?;
         }
         refuse_existing(&store::state_path(&self.path, state.shard), true)?;
         Ok(was_done)
@@ -48,11 +60,21 @@ impl ResultsFolder {
     /// with other contents.
     pub(super) fn write(&self, files: &[(&str, Vec<u8>)], replace: bool) -> Result<()> {
         let is_there = |path: &Path, bytes: &[u8]| {
-            path.metadata().is_ok_and(|file| file.len() == bytes.len() as u64) && std::fs::read(path).is_ok_and(|old| old == bytes)
+            path.metadata()
+                .is_ok_and(|file| file.len() == bytes.len() as u64)
+                && std::fs::read(path).is_ok_and(|old| old == bytes)
         };
-        let paths = files.iter().map(|(name, bytes)| (self.path.join(name), bytes));
-        let changed: Vec<_> = paths.filter(|(path, bytes)| !is_there(path, bytes)).collect();
-        changed.iter().try_for_each(|(path, _)| refuse_existing(path, replace))?;
-        changed.iter().try_for_each(|(path, bytes)| write_atomic(path, bytes))
+        let paths = files
+            .iter()
+            .map(|(name, bytes)| (self.path.join(name), bytes));
+        let changed: Vec<_> = paths
+            .filter(|(path, bytes)| !is_there(path, bytes))
+            .collect();
+        changed
+            .iter()
+            .try_for_each(|(path, _)| refuse_existing(path, replace))?;
+        changed
+            .iter()
+            .try_for_each(|(path, bytes)| write_atomic(path, bytes))
     }
 }

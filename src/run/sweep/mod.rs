@@ -32,7 +32,12 @@ pub struct Sweep {
 
 impl Job for Sweep {
     fn run(self: Box<Self>, control: &Control) -> Result<Report> {
-        let Self { mut state, mut points, folder, .. } = *self;
+        let Self {
+            mut state,
+            mut points,
+            folder,
+            ..
+        } = *self;
         let mut is_resumed = false;
         if let Some(folder) = &folder {
             is_resumed = folder.resume(&mut state)?;
@@ -42,22 +47,40 @@ impl Job for Sweep {
             tracing::info!("resuming from {}%", 100 * done / all);
         }
         for file in points.iter().flat_map(|point| &point.files) {
-            refuse_existing(file.as_ref(), !state.files.insert(file.clone()) || self.force)?;
+            refuse_existing(
+                file.as_ref(),
+                !state.files.insert(file.clone()) || self.force,
+            )?;
         }
-        let radios = points.iter().filter_map(|point| match &point.scenario.device {
-            Device::Radio(radio) => Some(radio.clone()),
-            _ => None,
-        });
+        let radios = points
+            .iter()
+            .filter_map(|point| match &point.scenario.device {
+                Device::Radio(radio) => Some(radio.clone()),
+                _ => None,
+            });
         let opening = control.monitor.wait_for("the radio was still being opened");
         control.check_radios(&radios.collect::<Vec<_>>())?;
         drop(opening);
 
-        let save = |state: &SweepState| folder.as_ref().map_or(Ok(()), |folder| store::save(&folder.path, state));
+        let save = |state: &SweepState| {
+            folder
+                .as_ref()
+                .map_or(Ok(()), |folder| store::save(&folder.path, state))
+        };
         // Saving now shows that the folder can be written, before any work is done.
         save(&state)?;
-        let threads = if points.iter().all(Point::runs_beside_others) { self.threads } else { 1 };
+        let threads = if points.iter().all(Point::runs_beside_others) {
+            self.threads
+        } else {
+            1
+        };
         let ended = schedule::run(&points, state, threads, control, save)?;
-        let mut report = conclude(ended.state, ended.traces, folder.as_ref().map(|folder| (folder, is_resumed)), self.command);
+        let mut report = conclude(
+            ended.state,
+            ended.traces,
+            folder.as_ref().map(|folder| (folder, is_resumed)),
+            self.command,
+        );
         if let Some(error) = ended.error {
             report.is_bad_input = error.exit_status() == 2;
             report.errors.insert(0, error.to_string());
@@ -68,7 +91,10 @@ impl Job for Sweep {
             tx_cpu_us_per_subframe: each_us(effort.transmitter),
             rx_cpu_us_per_subframe: each_us(effort.receiver),
             channel_cpu_us_per_subframe: each_us(effort.channel),
-            subframes_per_core_second: each_us(effort.transmitter + effort.channel + effort.receiver).map(|us| 1e6 / us),
+            subframes_per_core_second: each_us(
+                effort.transmitter + effort.channel + effort.receiver,
+            )
+            .map(|us| 1e6 / us),
             ..Timing::default()
         };
         Ok(report)
@@ -82,30 +108,59 @@ impl Job for Merge {
     fn run(self: Box<Self>, _: &Control) -> Result<Report> {
         let Self(state, folder) = *self;
         // No work is at stake, so files in the way are refused outright.
-        let report = SweepReport { state, traces: Vec::new(), is_stored: true };
+        let report = SweepReport {
+            state,
+            traces: Vec::new(),
+            is_stored: true,
+        };
         folder.write(&report.files(), folder.force)?;
-        Ok(conclude(report.state, report.traces, Some((&folder, false)), ""))
+        Ok(conclude(
+            report.state,
+            report.traces,
+            Some((&folder, false)),
+            "",
+        ))
     }
 }
 
 /// Writes the files of a finished sweep, and reports on any. With the `folder` comes whether it
 /// held this sweep before, whose files may then be written again.
-fn conclude(state: SweepState, traces: Vec<Trace>, folder: Option<(&ResultsFolder, bool)>, command: &str) -> Report {
+fn conclude(
+    state: SweepState,
+    traces: Vec<Trace>,
+    folder: Option<(&ResultsFolder, bool)>,
+    command: &str,
+) -> Report {
     let (mut errors, mut shortfall, mut remark) = (Vec::new(), None, String::new());
     for (&index, outcome) in &state.outcomes {
         let name = label(&state.sweep.points[index].settings);
-        errors.extend(outcome.errors.iter().map(|cause| point::named(&name, cause)));
+        errors.extend(
+            outcome
+                .errors
+                .iter()
+                .map(|cause| point::named(&name, cause)),
+        );
         shortfall = shortfall.or(outcome.shortfall.clone());
     }
     let has_power = |own: &Candidate| own.figures.power_dbm.is_some();
-    if state.sweep.measure == Measure::Coverage && state.is_done() && state.shard == Shard::WHOLE && !candidates(&state).iter().any(has_power) {
+    if state.sweep.measure == Measure::Coverage
+        && state.is_done()
+        && state.shard == Shard::WHOLE
+        && !candidates(&state).iter().any(has_power)
+    {
         errors.push("no point meets the limits at any power".into());
     }
     let (Shard { number, count }, is_done) = (state.shard, state.is_done());
-    let found = SweepReport { state, traces, is_stored: folder.is_some() };
+    let found = SweepReport {
+        state,
+        traces,
+        is_stored: folder.is_some(),
+    };
     match folder {
         Some(_) if !is_done => errors.push("stopped early; run the same command to resume".into()),
-        None if !is_done => errors.push("stopped early; with --results DIR a sweep can be resumed".into()),
+        None if !is_done => {
+            errors.push("stopped early; with --results DIR a sweep can be resumed".into())
+        }
         Some((folder, _)) if count > 1 => {
             remark = format!(
                 "Shard {number}/{count} is done. When all are, `lowcrest {command} --merge --results {}` joins and judges them.\n",
@@ -113,7 +168,12 @@ fn conclude(state: SweepState, traces: Vec<Trace>, folder: Option<(&ResultsFolde
             );
         }
         Some((folder, is_resumed)) => {
-            errors.extend(folder.write(&found.files(), folder.force || is_resumed).err().map(|error| error.to_string()));
+            errors.extend(
+                folder
+                    .write(&found.files(), folder.force || is_resumed)
+                    .err()
+                    .map(|error| error.to_string()),
+            );
             remark = format!("\nResults and plots are in {}.\n", folder.path.display());
         }
         None => {}

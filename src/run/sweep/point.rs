@@ -53,7 +53,11 @@ pub(super) enum Found {
 
 /// A `cause` after the label of its point.
 pub(super) fn named(label: &str, cause: impl std::fmt::Display) -> String {
-    if label.is_empty() { cause.to_string() } else { format!("{label}: {cause}") }
+    if label.is_empty() {
+        cause.to_string()
+    } else {
+        format!("{label}: {cause}")
+    }
 }
 
 impl Point {
@@ -68,8 +72,13 @@ impl Point {
             // These cost little beside the blocks, and the limits may have changed.
             Role::Transmitter => state.shard.number == 1,
             Role::Rise(_) if state.shard.number == 1 => {
-                state.peaks.resize(state.sweep.curves.len(), Peaks::default());
-                is_stale || state.peaks[state.sweep.points[self.rows[0]].curve].papr_rise_db.is_none()
+                state
+                    .peaks
+                    .resize(state.sweep.curves.len(), Peaks::default());
+                is_stale
+                    || state.peaks[state.sweep.points[self.rows[0]].curve]
+                        .papr_rise_db
+                        .is_none()
             }
             Role::Rise(_) => false,
             _ => {
@@ -77,7 +86,10 @@ impl Point {
                     state.progress[row] = Progress::default();
                     state.outcomes.remove(&row);
                 }
-                self.rows.iter().map(|&row| state.steps(row)).any(|(done, all)| done < all)
+                self.rows
+                    .iter()
+                    .map(|&row| state.steps(row))
+                    .any(|(done, all)| done < all)
             }
         }
     }
@@ -88,53 +100,91 @@ impl Point {
         if let Role::Rise(plain) = &self.role {
             let papr = |scenario| -> Result<Option<f64>> {
                 let antennas = measurement::antennas(scenario, control)?.into_iter();
-                Ok(antennas.filter_map(|antenna| antenna.report.sample_ccdf_db.0[PAPR_LEVEL]).reduce(f64::max))
+                Ok(antennas
+                    .filter_map(|antenna| antenna.report.sample_ccdf_db.0[PAPR_LEVEL])
+                    .reduce(f64::max))
             };
-            return Ok(Found::Rise(papr(scenario)?.zip(papr(plain)?).map(|(own, plain)| own - plain)));
+            return Ok(Found::Rise(
+                papr(scenario)?
+                    .zip(papr(plain)?)
+                    .map(|(own, plain)| own - plain),
+            ));
         }
         if scenario.task == Task::Cover {
             let outcome = coverage::run(scenario, control)?;
-            return Ok(outcome.map_or(Found::Stopped, |outcome| Found::Outcomes(vec![outcome], Vec::new())));
+            return Ok(outcome.map_or(Found::Stopped, |outcome| {
+                Found::Outcomes(vec![outcome], Vec::new())
+            }));
         }
         let report = crate::run::run(scenario, control)?;
         if monitor.was_interrupted() {
             return Ok(Found::Stopped);
         } else if report.is_broken {
             let cause = report.errors[0].clone();
-            return Ok(Found::Broken(if report.is_bad_input { Error::Input(cause) } else { Error::Run(cause) }));
+            return Ok(Found::Broken(if report.is_bad_input {
+                Error::Input(cause)
+            } else {
+                Error::Run(cause)
+            }));
         } else if !scenario.is_offline() {
             // A run may end itself, once it has learnt or has counted enough. The sweep goes on.
-            monitor.stop_flag().store(monitor.was_interrupted(), Ordering::Relaxed);
+            monitor
+                .stop_flag()
+                .store(monitor.was_interrupted(), Ordering::Relaxed);
         } else if monitor.is_stopping() {
             return Ok(Found::Stopped);
         }
         let mut outcomes = match (&report.findings, &self.role) {
             // A point that decodes nothing is a result, and no failure.
-            (Findings::Link(link), Role::Whole { has_twin }) if scenario.receiver.is_some() => self.schemes(link, *has_twin, control)?,
+            (Findings::Link(link), Role::Whole { has_twin }) if scenario.receiver.is_some() => {
+                self.schemes(link, *has_twin, control)?
+            }
             (findings, role) => {
                 let mut outcome = Outcome::of(&report);
                 match role {
-                    Role::Ccdf(antenna) => outcome.draw_ccdf(findings, *antenna, measure == Measure::SymbolCcdf),
-                    Role::Transmitter => outcome.figures.retain(|key, _| matches!(key.as_str(), "antennas" | "predistortion")),
+                    Role::Ccdf(antenna) => {
+                        outcome.draw_ccdf(findings, *antenna, measure == Measure::SymbolCcdf)
+                    }
+                    Role::Transmitter => outcome
+                        .figures
+                        .retain(|key, _| matches!(key.as_str(), "antennas" | "predistortion")),
                     _ => {}
                 }
                 vec![outcome; self.rows.len()]
             }
         };
         for outcome in outcomes.iter_mut().filter(|_| !self.files.is_empty()) {
-            outcome.figures.insert("files".into(), self.files.clone().into());
+            outcome
+                .figures
+                .insert("files".into(), self.files.clone().into());
         }
-        Ok(Found::Outcomes(outcomes, report.findings.traces(&self.label)))
+        Ok(Found::Outcomes(
+            outcomes,
+            report.findings.traces(&self.label),
+        ))
     }
 
-    fn schemes(&self, link: &LinkReport, has_twin: bool, control: &Control) -> Result<Vec<Outcome>> {
-        let (tx, rx) = (link.snapshot.tx_faults, link.snapshot.rx.map(|rx| rx.faults).unwrap_or_default());
-        if [tx.underruns, tx.late, rx.overflows].into_iter().flatten().any(|count| count > 0) {
+    fn schemes(
+        &self,
+        link: &LinkReport,
+        has_twin: bool,
+        control: &Control,
+    ) -> Result<Vec<Outcome>> {
+        let (tx, rx) = (
+            link.snapshot.tx_faults,
+            link.snapshot.rx.map(|rx| rx.faults).unwrap_or_default(),
+        );
+        if [tx.underruns, tx.late, rx.overflows]
+            .into_iter()
+            .flatten()
+            .any(|count| count > 0)
+        {
             let cause = "the computer fell behind the samples, which adds to this point's BLER; raise --buffer";
             tracing::warn!("{}", named(&self.label, cause));
         }
         let scheme = |index| {
-            let mut outcome = Outcome::of_scheme(link, index).ok_or(Error::Run("the receiver did not start".into()))?;
+            let mut outcome = Outcome::of_scheme(link, index)
+                .ok_or(Error::Run("the receiver did not start".into()))?;
             if let (true, Some(snr_db), Some(rx)) = (has_twin, outcome.snr_db, link.snapshot.rx) {
                 let mut twin = self.twin(index, control)?;
                 (twin.channel.snr, twin.receiver.antennas) = (Some(snr_db), rx.antennas);
@@ -149,12 +199,22 @@ impl Point {
     fn twin(&self, index: usize, control: &Control) -> Result<Trial> {
         let mut twin = Trial::of(&Calibrated::new(&self.scenario, control)?);
         let schemes = vec![twin.link.schemes()[index].clone()];
-        twin.link = Link::new(LinkSettings { schemes, ..twin.link.settings().clone() })?;
+        twin.link = Link::new(LinkSettings {
+            schemes,
+            ..twin.link.settings().clone()
+        })?;
         twin.stages = twin.stages.for_link(&twin.link);
         // The simulator lacks a real amplifier, and so needs nothing that undoes one.
-        twin.stages.predistorters.take_if(|_| twin.stages.amplifier.is_none());
+        twin.stages
+            .predistorters
+            .take_if(|_| twin.stages.amplifier.is_none());
         // A live receiver tracks these, where the simulator's is not told of them.
-        twin.channel = ChannelSettings { cfo: 0.0, ppm: 0.0, dc: None, ..twin.channel };
+        twin.channel = ChannelSettings {
+            cfo: 0.0,
+            ppm: 0.0,
+            dc: None,
+            ..twin.channel
+        };
         if twin.channel.profile == Profile::None {
             twin.channel.profile = Profile::Awgn;
         }
@@ -163,12 +223,19 @@ impl Point {
 }
 
 fn simulated_bler(twin: &Trial, blocks: u64, control: &Control) -> Result<Option<f64>> {
-    let (mut simulator, mut counts, blocks) = (Simulator::new(twin.clone())?, Counts::default(), blocks.clamp(1, TWIN_BLOCKS));
+    let (mut simulator, mut counts, blocks) = (
+        Simulator::new(twin.clone())?,
+        Counts::default(),
+        blocks.clamp(1, TWIN_BLOCKS),
+    );
     for start in (0..blocks).step_by(TWIN_BATCH as usize) {
         if counts.block_errors >= TWIN_ERRORS || control.monitor.is_stopping() {
             break;
         }
-        counts.add(&simulator.run(start..blocks.min(start + TWIN_BATCH), &mut Effort::default())?);
+        counts.add(&simulator.run(
+            start..blocks.min(start + TWIN_BATCH),
+            &mut Effort::default(),
+        )?);
     }
     Ok(counts.bler().map(|bler| bler.value))
 }

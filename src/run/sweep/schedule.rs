@@ -46,7 +46,10 @@ struct Schedule<'a> {
 
 impl Schedule<'_> {
     fn left(&self, point: usize) -> u64 {
-        match (&self.points[point].role, self.state.steps(self.points[point].rows[0])) {
+        match (
+            &self.points[point].role,
+            self.state.steps(self.points[point].rows[0]),
+        ) {
             (Role::Batches, (done, all)) if done < all => all - self.dealt[point],
             (Role::Batches, _) => 0,
             _ => 1 - self.dealt[point],
@@ -86,7 +89,9 @@ impl Schedule<'_> {
                 state.outcomes.extend(rows.iter().copied().zip(outcomes));
                 self.traces.insert(point, traces);
             }
-            Found::Rise(db) => rows.iter().for_each(|&row| state.peaks[state.sweep.points[row].curve].papr_rise_db = db),
+            Found::Rise(db) => rows
+                .iter()
+                .for_each(|&row| state.peaks[state.sweep.points[row].curve].papr_rise_db = db),
             Found::Broken(error) => self.fail(point, error, true),
             Found::Stopped => self.is_abandoned = true,
         }
@@ -134,11 +139,17 @@ pub fn run(
         let (alive, ended) = crossbeam_channel::bounded::<()>(0);
         for alive in vec![alive; threads] {
             let worker = move || {
-                let (_held, own) = ((alive, Abandon(schedule)), (threads > 1).then(|| control.beside()));
+                let (_held, own) = (
+                    (alive, Abandon(schedule)),
+                    (threads > 1).then(|| control.beside()),
+                );
                 work(points, schedule, own.as_ref().unwrap_or(control));
             };
-            let spawned = std::thread::Builder::new().name("sweep".into()).spawn_scoped(scope, worker);
-            spawned.map_err(|error| Error::Run(format!("cannot start {threads} threads: {error}")))?;
+            let spawned = std::thread::Builder::new()
+                .name("sweep".into())
+                .spawn_scoped(scope, worker);
+            spawned
+                .map_err(|error| Error::Run(format!("cannot start {threads} threads: {error}")))?;
         }
         let (mut saved, mut saved_at) = (lock(schedule).state.position(), None::<Instant>);
         while ended.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
@@ -153,20 +164,34 @@ pub fn run(
         Ok(())
     });
     control.monitor.set_progress(None);
-    let Schedule { state, traces, effort, error, .. } = schedule.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let Schedule {
+        state,
+        traces,
+        effort,
+        error,
+        ..
+    } = schedule
+        .into_inner()
+        .unwrap_or_else(PoisonError::into_inner);
     watched.and(save(&state))?;
     let error = match error.filter(|_| !control.monitor.was_interrupted()) {
         Some((error, false)) => return Err(error),
         error => error.map(|(error, _)| error),
     };
-    Ok(Ended { state, traces: traces.into_values().flatten().collect(), effort, error })
+    Ok(Ended {
+        state,
+        traces: traces.into_values().flatten().collect(),
+        effort,
+        error,
+    })
 }
 
 fn work(points: &[Point], schedule: &Mutex<Schedule>, control: &Control) {
     let measure = lock(schedule).state.sweep.measure;
     let mut current: Option<(usize, Simulator)> = None;
     while !control.monitor.is_stopping() {
-        let Some((index, step)) = lock(schedule).deal(current.as_ref().map(|(index, _)| *index)) else {
+        let Some((index, step)) = lock(schedule).deal(current.as_ref().map(|(index, _)| *index))
+        else {
             return;
         };
         current.take_if(|(last, _)| *last != index);
@@ -174,9 +199,15 @@ fn work(points: &[Point], schedule: &Mutex<Schedule>, control: &Control) {
         let mut simulate = || {
             let (_, simulator) = match &mut current {
                 Some(current) => current,
-                none => none.insert((index, Simulator::new(Trial::of(&Calibrated::new(&point.scenario, control)?))?)),
+                none => none.insert((
+                    index,
+                    Simulator::new(Trial::of(&Calibrated::new(&point.scenario, control)?))?,
+                )),
             };
-            let (blocks, mut effort) = (lock(schedule).state.share(point.rows[0]).blocks(step), Effort::default());
+            let (blocks, mut effort) = (
+                lock(schedule).state.share(point.rows[0]).blocks(step),
+                Effort::default(),
+            );
             let counts = simulator.run(blocks, &mut effort)?;
             let mut schedule = lock(schedule);
             schedule.count(point.rows[0], step, counts);
@@ -185,7 +216,9 @@ fn work(points: &[Point], schedule: &Mutex<Schedule>, control: &Control) {
         };
         let result = match point.role {
             Role::Batches => simulate(),
-            _ => point.run(measure, control).map(|found| lock(schedule).record(index, found)),
+            _ => point
+                .run(measure, control)
+                .map(|found| lock(schedule).record(index, found)),
         };
         if let Err(error) = result {
             lock(schedule).fail(index, error, false);

@@ -29,7 +29,10 @@ pub fn state_path(folder: &Path, shard: Shard) -> PathBuf {
 }
 
 pub fn save(folder: &Path, state: &SweepState) -> Result<()> {
-    let file = Versioned { version: VERSION, content: state };
+    let file = Versioned {
+        version: VERSION,
+        content: state,
+    };
     let json = serde_json::to_vec(&file).expect("a state's keys are strings");
     write_atomic(&state_path(folder, state.shard), &json)
 }
@@ -51,8 +54,14 @@ pub fn earlier(folder: &Path, fresh: &SweepState) -> Result<Option<SweepState>> 
     let is_sound = |saved: &Campaign| saved.points.iter().flatten().all(Outcome::is_sound);
     let (saved, mut state) = (read_versioned(&campaign, is_sound)?, fresh.clone());
     state.sweep.fingerprint = saved.fingerprint;
-    let points = saved.points.into_iter().take(state.progress.len()).enumerate();
-    state.outcomes = points.filter_map(|(row, outcome)| Some((row, outcome?))).collect();
+    let points = saved
+        .points
+        .into_iter()
+        .take(state.progress.len())
+        .enumerate();
+    state.outcomes = points
+        .filter_map(|(row, outcome)| Some((row, outcome?)))
+        .collect();
     Ok(Some(state))
 }
 
@@ -62,10 +71,7 @@ fn load(folder: &Path, shard: Shard) -> Result<SweepState> {
     read_versioned(&state_path(folder, shard), is_sound)
 }
 
-fn read_versioned<T: DeserializeOwned>(
-    path: &Path,
-    is_sound: impl Fn(&T) -> bool,
-) -> Result<T> {
+fn read_versioned<T: DeserializeOwned>(path: &Path, is_sound: impl Fn(&T) -> bool) -> Result<T> {
     #[derive(Deserialize)]
     struct Anything {}
 

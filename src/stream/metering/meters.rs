@@ -75,8 +75,13 @@ impl Metering {
         };
         let meters = |channels| Meters::new(settings, channels, 0);
         let list = link.map(Link::schemes).filter(|schemes| schemes.len() > 1);
-        let schemes = || list.into_iter().flatten().map(|scheme| meters(scheme.antennas()));
-        let outputs = saturation_dbfs.map(|_| [meters(channels)].into_iter().chain(schemes()).collect());
+        let schemes = || {
+            list.into_iter()
+                .flatten()
+                .map(|scheme| meters(scheme.antennas()))
+        };
+        let outputs =
+            saturation_dbfs.map(|_| [meters(channels)].into_iter().chain(schemes()).collect());
         Self {
             antennas: meters(channels),
             unclipped: meters(link.map_or(0, |_| channels)),
@@ -102,15 +107,27 @@ impl Metering {
 
     fn reset(&mut self) {
         let own = [&mut self.antennas, &mut self.unclipped].into_iter();
-        own.chain(&mut self.schemes).chain(&mut self.outputs).for_each(Meters::reset);
+        own.chain(&mut self.schemes)
+            .chain(&mut self.outputs)
+            .for_each(Meters::reset);
         self.references.reset();
     }
 
     /// Meters a parcel that has been sent. It leaves the samples as the converter made them.
     pub fn measure(&mut self, parcel: &mut Parcel) {
-        let Label { payload, making, original, drive, .. } = &mut parcel.label;
+        let Label {
+            payload,
+            making,
+            original,
+            drive,
+            ..
+        } = &mut parcel.label;
         let (making, output) = (*making, &mut parcel.block.channels);
-        let (sent, output) = if drive.is_empty() { (output, &[][..]) } else { (drive, &output[..]) };
+        let (sent, output) = if drive.is_empty() {
+            (output, &[][..])
+        } else {
+            (drive, &output[..])
+        };
         if making.changes != self.making.changes {
             self.reset();
         }
@@ -195,8 +212,16 @@ impl Metering {
         }
     }
 
-    fn add_outputs(&mut self, readings: &mut [Reading], place: usize, read: fn(&mut Meters) -> Vec<Reading>) {
-        for (reading, output) in readings.iter_mut().zip(self.outputs.get_mut(place).into_iter().flat_map(read)) {
+    fn add_outputs(
+        &mut self,
+        readings: &mut [Reading],
+        place: usize,
+        read: fn(&mut Meters) -> Vec<Reading>,
+    ) {
+        for (reading, output) in readings
+            .iter_mut()
+            .zip(self.outputs.get_mut(place).into_iter().flat_map(read))
+        {
             reading.add_output(output, self.saturation_dbfs);
         }
     }

@@ -93,7 +93,11 @@ impl Through {
 
     /// The samples that must come back before the delay is looked for.
     fn span(&self) -> usize {
-        let longest = if self.command.is_awaited { 1 } else { LONGEST_DELAY };
+        let longest = if self.command.is_awaited {
+            1
+        } else {
+            LONGEST_DELAY
+        };
         (longest + 1) * self.block_len
     }
 
@@ -115,7 +119,11 @@ impl Through {
             let read = process.read(&mut self.incoming);
             self.returned_bytes += read as u64;
             self.figures.returned_samples = self.returned_bytes / frame;
-            let ThroughFigures { sent_samples, returned_samples, .. } = self.figures;
+            let ThroughFigures {
+                sent_samples,
+                returned_samples,
+                ..
+            } = self.figures;
             if returned_samples > sent_samples + (2 * LONGEST_DELAY * self.block_len) as u64 {
                 return Err(miscount(self.figures));
             }
@@ -131,7 +139,10 @@ impl Through {
                 if !process.gives_output() && process.status().is_some() {
                     break;
                 }
-            } else if is_taken && read == 0 && sent_samples.saturating_sub(returned_samples) <= most_held {
+            } else if is_taken
+                && read == 0
+                && sent_samples.saturating_sub(returned_samples) <= most_held
+            {
                 break;
             }
             if read + written > 0 {
@@ -158,12 +169,21 @@ impl Through {
         let start = antennas[0].len();
         for frame in self.incoming.chunks_exact(self.frame()).take(len) {
             for (samples, value) in antennas.iter_mut().zip(frame.as_chunks::<4>().0.chunks(2)) {
-                samples.push(Sample::new(f32::from_le_bytes(value[0]), f32::from_le_bytes(value[1])));
+                samples.push(Sample::new(
+                    f32::from_le_bytes(value[0]),
+                    f32::from_le_bytes(value[1]),
+                ));
             }
         }
-        match antennas.iter().flat_map(|samples| &samples[start..]).all(|x| x.is_finite()) {
+        match antennas
+            .iter()
+            .flat_map(|samples| &samples[start..])
+            .all(|x| x.is_finite())
+        {
             true => Ok(()),
-            false => Err(failure("returned a NaN or an infinity; it must write cf32_le".into())),
+            false => Err(failure(
+                "returned a NaN or an infinity; it must write cf32_le".into(),
+            )),
         }
     }
 
@@ -171,18 +191,24 @@ impl Through {
     fn align(&mut self, first: &[Vec<Sample>]) -> Result<()> {
         let mut head = vec![Vec::new(); self.channels];
         self.peek(self.span(), &mut head)?;
-        let found = (!first[0].is_empty() && !head[0].is_empty()).then(|| delay::find(first, &head));
+        let found =
+            (!first[0].is_empty() && !head[0].is_empty()).then(|| delay::find(first, &head));
         let Some(delay) = found.flatten() else {
             return Ok(());
         };
-        if (delay - delay.round()).abs() > WHOLE_WITHIN && self.counts.get().delay_samples.is_none() {
+        if (delay - delay.round()).abs() > WHOLE_WITHIN && self.counts.get().delay_samples.is_none()
+        {
             tracing::warn!(
                 "the command of --through delays by about {delay:.1} samples; the fraction counts as EVM, so give a filter an odd length"
             );
         }
         let (whole, frame) = (delay.round() as i64, self.frame());
-        let (dropped, added) = (whole.max(0) as usize * frame, (-whole).max(0) as usize * frame);
-        self.incoming.splice(..dropped.min(self.incoming.len()), vec![0; added]);
+        let (dropped, added) = (
+            whole.max(0) as usize * frame,
+            (-whole).max(0) as usize * frame,
+        );
+        self.incoming
+            .splice(..dropped.min(self.incoming.len()), vec![0; added]);
         self.figures.delay_samples = Some(whole);
         Ok(())
     }
@@ -190,7 +216,10 @@ impl Through {
     /// Exchanges samples with the command, and appends those that are ready.
     fn exchange(&mut self, antennas: &mut [Vec<Sample>], last: bool) -> Result<()> {
         let mut result = self.pump(last);
-        let has_ended = self.process.as_ref().is_some_and(|process| !process.takes_input());
+        let has_ended = self
+            .process
+            .as_ref()
+            .is_some_and(|process| !process.takes_input());
         let is_enough = has_ended || self.incoming.len() / self.frame() >= self.span();
         if let Some(first) = self.first.take_if(|_| is_enough && result.is_ok()) {
             result = self.align(&first);
@@ -217,16 +246,20 @@ impl Through {
 
     /// Judges a command that has nothing more to give.
     fn conclude(&mut self, is_all_sent: bool) -> Result<()> {
-        let ThroughFigures { sent_samples, returned_samples, delay_samples } = self.figures;
+        let ThroughFigures {
+            sent_samples,
+            returned_samples,
+            delay_samples,
+        } = self.figures;
         // A filter's tail is twice its delay long.
         let tail = 2 * delay_samples.unwrap_or(0).max(0) as u64;
         let is_whole = (sent_samples..=sent_samples + tail).contains(&returned_samples);
         match self.process.take().and_then(|mut process| process.status()) {
             None => Err(failure("was still running when the run was stopped".into())),
             Some(status) if !status.success() => Err(failure(format!("failed ({status})"))),
-            Some(_) if !is_all_sent && returned_samples <= sent_samples => Err(failure(
-                format!("ended early: it returned only {returned_samples} samples on each channel"),
-            )),
+            Some(_) if !is_all_sent && returned_samples <= sent_samples => Err(failure(format!(
+                "ended early: it returned only {returned_samples} samples on each channel"
+            ))),
             Some(_) if !is_whole || !is_all_sent => Err(miscount(self.figures)),
             Some(_) => Ok(()),
         }
@@ -234,8 +267,16 @@ impl Through {
 }
 
 fn miscount(figures: ThroughFigures) -> Error {
-    let ThroughFigures { sent_samples, returned_samples, .. } = figures;
-    let fault = if returned_samples < sent_samples { "dropped" } else { "added or repeated" };
+    let ThroughFigures {
+        sent_samples,
+        returned_samples,
+        ..
+    } = figures;
+    let fault = if returned_samples < sent_samples {
+        "dropped"
+    } else {
+        "added or repeated"
+    };
     failure(format!(
         "{fault} samples: it was given {sent_samples} on each channel, and returned {returned_samples}"
     ))
