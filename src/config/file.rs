@@ -22,6 +22,8 @@ const DEEPEST_CONFIG: usize = 4;
 const MOST_FILES: usize = 10;
 /// Where a recording keeps the text of its users' schemes.
 const SCHEME_TEXT: &str = "scheme-toml";
+/// Where it keeps the frequency that set the phases of NR's symbols.
+const PHASE_FREQUENCY: &str = "phase-frequency";
 
 impl Config {
     /// Reads the files that `config`, `radio` and `scheme-file` name.
@@ -207,7 +209,9 @@ impl Config {
             // Only link keys are read, so a recording can name no file and no radio.
             if LINK_KEYS.contains(&key.as_str()) && !value.is_null() {
                 self.apply(key, &items, origin.clone())?;
-            } else if key == SCHEME_TEXT {
+            } else if key == PHASE_FREQUENCY {
+self.recorded.cell_hz = value.as_f64();
+} else if key == SCHEME_TEXT {
                 if items.len() > MOST_FILES {
                     return Err(Error::Input(format!(
                         "{file} holds more than {MOST_FILES} codes"
@@ -232,8 +236,8 @@ impl Config {
         if !texts.is_empty() {
             stored.insert(SCHEME_TEXT.into(), texts.into());
         }
-        Ok(stored)
-    }
+        stored.extend(self.phase_frequency().map(|hz| (PHASE_FREQUENCY.into(), hz.into())));
+Ok(stored) }
 
     /// A config file that gives these settings. Keys without a value are there as comments.
     pub fn to_toml(&self) -> String {

@@ -176,7 +176,7 @@ impl Config {
         receiver.check_offset(rate)?;
         let reach = (needed + 2.0 * receiver.offset.abs()) / RESAMPLER_PASSBAND;
         let link = match receiver.offset != 0.0 && reach > link.sample_rate() {
-            true => at_rate(Some(Link::least_sample_rate(reach)))?,
+            true => at_rate(Some(link.least_sample_rate(reach)))?,
             false => link,
         };
         tracing::info!(

@@ -8,6 +8,7 @@ use serde_json::Map;
 
 use super::key::{Command, Key, Several};
 use super::preset::Purpose;
+use super::signal::RecordedFrequencies;
 use super::table;
 use super::unused_keys::UnusedKeys;
 use super::value::{self, Value};
@@ -117,6 +118,7 @@ pub struct Config {
     /// What followed the command without a flag, such as the file of `papr FILE`.
     pub arguments: Vec<String>,
     pub(super) unused_keys: UnusedKeys,
+pub(super) recorded: RecordedFrequencies,
     /// Samples in memory, which stand for the recordings of these names.
     pub samples: BTreeMap<String, InMemory>,
     /// Files that were found through other files, each with the key that led to it.
@@ -137,6 +139,7 @@ impl Config {
             arguments: Vec::new(),
             files_opened: Vec::new(),
             unused_keys: UnusedKeys::default(),
+recorded: RecordedFrequencies::default(),
             samples: BTreeMap::new(),
         };
         for key in table::keys() {
@@ -253,6 +256,7 @@ impl Config {
             self.unused_keys.ask(key.name, entry.origin.clone());
         }
         self.entries.insert(key.name, entry);
+self.follow_standard();
         Ok(())
     }
 
@@ -297,6 +301,7 @@ impl Config {
         let entry = self.entries.get_mut(name).expect("a list has an entry");
         entry.typed = value.to_string();
         entry.values = vec![value.clone()];
+self.follow_standard();
     }
 
     pub(super) fn unset(&mut self, name: &str) {

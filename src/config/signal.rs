@@ -3,9 +3,19 @@
 use std::time::Duration;
 
 use super::settings::{Config, chosen};
-use crate::error::{Error, Result};
+use super::value::Value;
+use crate::error::{Error, Result, check_range};
 use crate::fec::Code;
-use crate::phy::{Crest, CrestOn, Link, LinkSettings, MAX_MCS, Modulation, Scheme, Waveform};
+use crate::phy::{Crest, CrestOn, Link, LinkSettings, MAX_MCS, McsTable, Modulation, Scheme, Standard, Waveform};
+
+/// The frequencies that a recording states. They are no setting, so that a file cannot tune a radio.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct RecordedFrequencies {
+    /// Of an NR cell that we sent or received.
+    pub cell_hz: Option<f64>,
+    /// Of the samples.
+    pub centre_hz: Option<f64>,
+}
 
 impl Config {
     /// The schemes of `scheme`, users' own among them.
@@ -37,7 +47,14 @@ impl Config {
             Some("all") => Some(CrestOn::All),
             Some(_) => Some(CrestOn::Antennas(self.antennas("cf-on"))),
         };
-        let mut settings = LinkSettings {
+        let standard = self.standard();
+ let mut settings = LinkSettings {
+   standard,
+   scs: self.scs(),
+   mcs_table: chosen!(self, "mcs-table", McsTable).unwrap_or(McsTable::Qam64),
+   dmrs_symbols: self.count("dmrs-symbols").unwrap_or(2),
+   frequency: self.phase_frequency().unwrap_or_default(),
+   low_papr_dmrs: None,
             bandwidth: self.number("bandwidth").unwrap_or_default(),
             sample_rate: self.number("sample-rate"),
             rb: self.count("rb"),
@@ -47,7 +64,7 @@ impl Config {
                 .map_or(LinkSettings::default().mcs, |mcs| mcs as u8),
             modulation: chosen!(self, "modulation", Modulation),
             code_rate: self.number("code-rate"),
-            code: chosen!(self, "code", Code).unwrap_or(Code::Turbo),
+            code: chosen!(self, "code", Code).unwrap_or(Code::Ldpc),
             waveform: chosen!(self, "waveform", Waveform).unwrap_or(Waveform::ScFdma),
             cell_id: integer("cell-id") as u16,
             rnti: integer("rnti") as u16,
@@ -71,7 +88,13 @@ impl Config {
             backoff: self.number("backoff").unwrap_or_default(),
             mute: self.antennas("mute"),
         };
-        if let Some(us) = self
+        if let [Value::Integer(first)] = self.peek("first-subframe") {
+   check_range("first-subframe", *first, 0, u64::from(settings.scs.clamp(15, 30)) * 10 / 15 - 1)?;
+}
+if standard == Standard::Nr && self.peek("log-map") == [Value::Switch(true)] {
+   return Err(Error::setting("log-map", true, "is for the turbo code, and needs --standard lte; leave it out"));
+}
+if let Some(us) = self
             .text("taper")
             .and_then(|time| crate::text::number(time, "us").ok())
         {
@@ -92,6 +115,38 @@ impl Config {
         Ok(settings)
     }
 
+    pub fn standard(&self) -> Standard {
+        chosen!(self, "standard", Standard).unwrap_or(Standard::Lte)
+    }
+
+    fn scs(&self) -> u32 {
+        self.integer("scs").unwrap_or(15) as u32
+    }
+
+    /// Under NR, the frequency of the cell's centre, which sets the phase of each symbol.
+    pub(super) fn phase_frequency(&self) -> Option<f64> {
+        if self.standard() != Standard::Nr {
+            return None;
+        }
+        let offset = self.peek("offset").first().and_then(Value::number).unwrap_or(0.0);
+        let of_cell = |centre: Option<f64>| Some(centre? + offset);
+        of_cell(self.number("frequency")).or(self.recorded.cell_hz).or(of_cell(self.recorded.centre_hz))
+    }
+
+    /// Makes the standard's own channel code the default. A file that `lowcrest config` wrote names
+    /// the default too, so that gives way to a later `standard`.
+    pub(super) fn follow_standard(&mut self) {
+        let is_nr = self.peek_texts("standard").next() == Some(Standard::Nr.name());
+        let [own, other] = match is_nr {
+            true => [Code::Ldpc, Code::Turbo].map(Code::name),
+            false => [Code::Turbo, Code::Ldpc].map(Code::name),
+        };
+        if self.peek_texts("code").eq([other]) && self.layer("code") < self.layer("standard") {
+            self.unset("code");
+            self.set_default("code", own);
+        }
+    }
+
     fn antennas(&self, key: &str) -> Vec<usize> {
         let numbers = self.text(key).unwrap_or_default().split(',');
         numbers.filter_map(|number| number.parse().ok()).collect()
@@ -103,14 +158,14 @@ impl Config {
 
     /// The length of a subframe, for a signal that may be no link of ours.
     pub(super) fn subframe_seconds(&self) -> f64 {
-        1e-3
+        15e-3 / f64::from(self.scs())
     }
 
-    /// The subframes of 1 ms that `subframes` and `duration` allow.
+    /// The subframes or slots that `subframes` and `duration` allow.
     pub fn subframe_limit(&self) -> Option<u64> {
         let duration = self
             .number("duration")
-            .map(|seconds| (seconds * 1e3).round() as u64);
+            .map(|seconds| (seconds / self.subframe_seconds()).round() as u64);
         duration.into_iter().chain(self.integer("subframes")).min()
     }
 

@@ -8,7 +8,7 @@ use super::key::Unit::{
 use super::key::{Command, Commands, Key, KeyGroup};
 use crate::channel::Profile;
 use crate::fec::Code;
-use crate::phy::{Crest, Detector, Estimator, Modulation, Waveform};
+use crate::phy::{Crest, Detector, Estimator, McsTable, Modulation, Standard, Waveform};
 
 const LOOPBACK: Commands = Command::Loopback.bit();
 const TX: Commands = Command::Tx.bit();
@@ -44,20 +44,24 @@ macro_rules! names {
 #[rustfmt::skip]
 pub static GROUPS: &[KeyGroup] = &[
     KeyGroup { title: "Frame", keys: &[
-        Key::new("bandwidth", "MHZ", Number(Megahertz, f64::MIN, f64::MAX), ALL, "Cell bandwidth in MHz: 1.4, 3, 5, 10, 15 or 20").default("5").swept().common(ALL),
-        Key::new("rb", "N", Integer(1, MANY), SIGNAL, "Resource blocks, a product of 2, 3 and 5 [default: all]").swept().common(COVERAGE | SIM),
+        Key::new("standard", "NAME", Word, ALL, "The uplink: LTE's, or 5G NR's with transform precoding [default: lte]").or(names!(Standard)).swept(),
+        Key::new("scs", "KHZ", Integer(1, MANY), ALL, "NR's subcarrier spacing in kHz: 15 or 30 [default: 15]").swept(),
+        Key::new("bandwidth", "MHZ", Number(Megahertz, f64::MIN, f64::MAX), ALL, "Cell bandwidth in MHz: 1.4, 3, 5, 10, 15 or 20; in NR, 5 to 100").default("5").swept().common(ALL),
+        Key::new("rb", "N", Integer(1, MANY), SIGNAL, "Resource blocks, a product of 2, 3 and 5 [default: the most that fit]").swept().common(COVERAGE | SIM),
         Key::new("rb-start", "N", Integer(0, MANY), SIGNAL, "Lowest resource block [default: centred]").swept(),
-        Key::new("mcs", "N", Integer(0, 28), SIGNAL, "LTE modulation and coding scheme, 0 to 28; on a link or in `sim`, `auto` follows the channel").or(|| vec!["auto"]).default("15").swept().common(ALL),
+        Key::new("mcs", "N", Integer(0, 28), SIGNAL, "Modulation and coding scheme, 0 to 28 (in NR, 27); on a link or in `sim`, `auto` follows the channel").or(|| vec!["auto"]).default("15").swept().common(ALL),
+        Key::new("mcs-table", "NAME", Word, SIGNAL, "NR's table of MCSs; pi2bpsk is 64qam with pi/2-BPSK in rows 0 and 1 [default: 64qam]").or(names!(McsTable)).swept(),
         Key::new("modulation", "NAME", Word, SIGNAL, "Modulation; with --code-rate it replaces --mcs").or(names!(Modulation)).swept().common(SIM),
         Key::new("code-rate", "RATE", Number(Ratio, 0.01, 1.0), SIGNAL, "Code rate, such as 2/3").swept().common(SIM),
-        Key::new("code", "NAME", Word, SIGNAL, "Channel code").or(names!(Code)).default("turbo").swept().common(SIM),
+        Key::new("code", "NAME", Word, SIGNAL, "Channel code; NR has ldpc alone").or(|| [&[Code::Ldpc][..], &Code::ALL].concat().into_iter().map(Code::name).collect()).default("turbo").swept().common(SIM),
         Key::new("waveform", "NAME", Word, SIGNAL, "Waveform").or(names!(Waveform)).default("sc-fdma").swept(),
     ]},
-    KeyGroup { title: "LTE identity", keys: &[
-        Key::new("cell-id", "N", Integer(0, 503), SIGNAL, "Physical cell identity, 0 to 503").default("0").swept(),
+    KeyGroup { title: "Identity", keys: &[
+        Key::new("cell-id", "N", Integer(0, 1007), SIGNAL, "Physical cell identity, 0 to 503 (in NR, 1007)").default("0").swept(),
         Key::new("rnti", "N", Integer(0, 65535), SIGNAL, "The terminal's identity, which seeds the scrambling").default("70").swept(),
-        Key::new("first-subframe", "N", Integer(0, 9), RUNS, "Number of the first subframe sent, 0 to 9; a receiver finds it itself").default("0"),
+        Key::new("first-subframe", "N", Integer(0, 19), RUNS, "Number of the first subframe or slot sent, 0 to 9 (at 30 kHz, 19); a receiver finds it itself").default("0"),
         Key::new("rv", "N", Integer(0, 3), SIGNAL, "Redundancy version, 0 to 3; `auto` makes a receiver try each, as it does unasked for another tool's recording").or(|| vec!["auto"]).default("0").swept(),
+        Key::new("dmrs-symbols", "N", Integer(1, 4), SIGNAL, "NR's DMRS symbols in a slot, 1 to 4 [default: 2]").swept(),
         Key::new("dmrs-shift", "N", Integer(0, 11), SIGNAL, "Cyclic shift of the DMRS, 0 to 11").default("0").swept(),
         Key::new("delta-ss", "N", Integer(0, 29), SIGNAL, "Sequence-shift offset of the DMRS, 0 to 29").default("0").swept(),
         Key::switch("group-hopping", SIGNAL, "Hop the DMRS group from slot to slot"),
@@ -110,8 +114,8 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("device-args", "ARGS", Text, RADIOS, "SoapySDR arguments for every radio whose own do not set them"),
         Key::new("stream-args", "ARGS", Text, RADIOS, "SoapySDR stream arguments, such as buffers=256; they override what --buffer sets"),
         Key::new("radio", "NAME|FILE", Path, ALL, "A radio's profile: b210, b210-pair, bladerf2, n310, or a TOML file").common(RADIOS | CONFIG),
-        Key::new("frequency", "HZ", Number(Hertz, 1.0, 1e12), RADIOS | SIMULATORS, "Carrier frequency, such as 915M; no radio transmits without it").swept().common(RADIOS | CONFIG),
-        Key::new("sample-rate", "HZ", Number(Hertz, 1.0, 1e12), ALL, "Sample rate, such as 7.68M [default: the cell's LTE rate, or the recording's]").common(RX | PAPR | DPD),
+        Key::new("frequency", "HZ", Number(Hertz, 1.0, 1e12), RADIOS | SIMULATORS, "Carrier frequency, such as 915M; no radio transmits without it, and it sets the phase of NR's symbols").swept().common(RADIOS | CONFIG),
+        Key::new("sample-rate", "HZ", Number(Hertz, 1.0, 1e12), ALL, "Sample rate, such as 7.68M [default: the cell's usual rate, or the recording's]").common(RX | PAPR | DPD),
         Key::new("tx-gain", "DB", Number(Decibel, -200.0, 200.0), RADIOS, "Transmit gain: one value, or one for each channel [default: the lowest]").several(Listed).common(TX),
         Key::new("rx-gain", "DB", Number(Decibel, -200.0, 200.0), RADIOS, "Receive gain: one value, one for each channel, or auto").or(|| vec!["auto"]).several(Listed).common(RX),
         Key::new("tx-port", "NAME", Text, RADIOS, "The radio's transmit connector, such as TX/RX"),
@@ -190,11 +194,11 @@ pub static GROUPS: &[KeyGroup] = &[
 
 /// The settings that describe a signal. Recordings and loop files carry them.
 #[rustfmt::skip]
-pub const LINK_KEYS: [&str; 29] = [
+pub const LINK_KEYS: [&str; 33] = [
     "bandwidth", "rb", "rb-start", "mcs", "modulation", "code-rate", "code", "waveform", "cell-id",
     "rnti", "first-subframe", "rv", "dmrs-shift", "delta-ss", "group-hopping", "sequence-hopping",
     "srs", "scheme", "span", "comb-pilots", "cf", "cf-limit", "cf-passes", "cf-on", "taper",
-    "backoff", "framing", "shaping", "extension",
+    "backoff", "framing", "shaping", "extension", "standard", "scs", "mcs-table", "dmrs-symbols",
 ];
 
 /// Every key, in the order of the help.

@@ -3,7 +3,7 @@
 use super::Settings;
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
-use crate::phy::{self, Link, SUBFRAMES_PER_FRAME};
+use crate::phy::{self, Link};
 
 /// Turns transport blocks into subframes of 1 ms, one after another.
 pub struct Transmitter {
@@ -78,7 +78,7 @@ impl Transmitter {
                 "the payload has {given} bytes, and this subframe carries {needed}"
             )));
         }
-        let next = (self.number + 1) % SUBFRAMES_PER_FRAME;
+        let next = (self.number + 1) % self.link.subframes_per_frame();
         Ok(std::mem::replace(&mut self.number, next))
     }
 }

@@ -49,7 +49,11 @@ macro_rules! words {
 }
 
 words! {
-    Modulation for "modulation" { Qpsk "qpsk" Qam16 "16qam" Qam64 "64qam" }
+    Standard for "standard" { Lte "lte" Nr "nr" }
+    McsTable for "mcs-table" { Qam64 "64qam" Pi2Bpsk "pi2bpsk" Qam256 "256qam" }
+    Modulation for "modulation" {
+        Pi2Bpsk "pi2bpsk" Qpsk "qpsk" Qam16 "16qam" Qam64 "64qam" Qam256 "256qam"
+    }
     Crest for "cf" { Off "off" Paper "paper" Tuned "tuned" }
     Detector for "detector" { Mrc "mrc" Zf "zf" Mmse "mmse" Ici "ici" Iterative "iterative" }
     Estimator for "estimator" { Wiener "wiener" Ls "ls" Ideal "ideal" DmrsIdeal "dmrs-ideal" }
@@ -79,6 +83,10 @@ macro_rules! setters {
 }
 
 setters! {
+    standard: Standard = "standard" "",
+    scs: u32 = "scs" ", in kHz",
+    mcs_table: McsTable = "mcs-table" "",
+    dmrs_symbols: u8 = "dmrs-symbols" "",
     bandwidth: f64 = "bandwidth" ", in MHz",
     rb: u32 = "rb" "",
     rb_start: u32 = "rb-start" "",

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::conditioning::{Conditioner, SampleStore};
 use super::estimate::{ChannelInterpolator, DmrsStatistics, PilotEstimator, Pilots};
 use super::front_end::{Alignment, Demultiplexer, Samples, WindowCutter, row_len};
-use super::numerology::{DMRS_SYMBOLS, SYMBOLS};
+use super::slot::SYMBOLS;
 use super::subframe::Subframe;
 use super::{Estimator, Link, ReceiverSettings};
 use crate::dsp::Sample;
@@ -92,14 +92,11 @@ impl AlignedReceiver {
         let (len, numerology) = (self.link.subframe_len(), *self.link.numerology());
         let (own, neighbours) = match self.conditioner {
             Some(_) => (0..3 * len, 0),
-            None => (len..2 * len, if self.needs_neighbours() { 2 } else { 0 }),
+            None => (len..2 * len, if self.needs_neighbours() { SYMBOLS } else { 0 }),
         };
         let windows = |subframe: usize| {
-            let starts = DMRS_SYMBOLS.map(|symbol| subframe * len + numerology.body_start(symbol));
-            starts
-                .map(|start| start..start + numerology.fft_size)
-                .into_iter()
-                .take(neighbours)
+            let start = move |&symbol: &usize| subframe * len + numerology.body_start(symbol);
+ (numerology.dmrs_symbols().iter().map(start)).map(move |start| start..start + numerology.fft_size).take(neighbours)
         };
         windows(0).chain(std::iter::once(own)).chain(windows(2))
     }
@@ -225,7 +222,7 @@ impl Oracle {
         // With no noise at all the equaliser's weights would be infinite.
         pilots.statistics.noise[..self.receive_antennas]
             .fill((truth.noise_power() * self.noise_gain).max(1e-6));
-        for (slot, symbol) in DMRS_SYMBOLS.into_iter().enumerate() {
+        for (slot, &symbol) in self.link.numerology().dmrs_symbols().iter().enumerate() {
             pilots.statistics.signal =
                 self.rows(truth, at, symbol, antennas, pilots.slot_mut(slot));
         }

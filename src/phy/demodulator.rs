@@ -4,7 +4,7 @@
 use super::detect::{Equaliser, Estimates, Feedback, Prior, Received};
 use super::estimate::{Channel, Refiner, scale_rows};
 use super::front_end::{Demultiplexer, row_len};
-use super::numerology::DATA_SYMBOLS;
+
 use super::phase_tracker::PhaseTracker;
 use super::soft_decoder::{Harq, SoftDecoder};
 use super::subframe::{Decoded, Subframe};
@@ -197,7 +197,7 @@ impl Demodulator {
             let first = if keeps_rows { symbols.start } else { 0 };
             let rows = &mut self.rows[first * antennas * len..][..symbols.len() * antennas * len];
             for (place, (row, window)) in rows.chunks_exact_mut(len).zip(&mut windows).enumerate() {
-                let symbol = DATA_SYMBOLS[symbols.start + place / antennas];
+                let symbol = self.link.numerology().data_symbols()[symbols.start + place / antennas];
                 self.demultiplexer
                     .process(window, &job.alignment, symbol, row);
             }

@@ -3,7 +3,7 @@
 //! The reference is the nearest point of the constellation, as in an analyser that does not know
 //! the data. SC-FDMA's errors are taken back through the transform precoder to their subcarriers.
 
-use super::numerology::DATA_SYMBOLS;
+
 use super::spreader::Spreader;
 use super::subframe::Subframe;
 use super::{Link, Modulation};
@@ -49,7 +49,7 @@ impl ErrorVector {
                 .map(|scheme| Spreader::new(link, scheme))
                 .collect(),
             places: places.collect(),
-            errors: Buffer::new(DATA_SYMBOLS.len() * link.subcarriers()),
+            errors: Buffer::new(numerology.data_symbols().len() * link.subcarriers()),
         }
     }
 
@@ -66,15 +66,16 @@ impl ErrorVector {
         let (layout, spreader) = (self.link.layout(scheme), &mut self.spreaders[scheme]);
         let (len, errors) = (layout.symbol_len(), &mut self.errors[..symbols.len()]);
         let modulation = subframe.decoded().modulation;
+let halves = modulation.error_parts();
         vectorised(
             #[inline(always)]
             || subtract_decisions(modulation, symbols, errors),
         );
-        for (errors, symbol) in errors.chunks_exact_mut(len).zip(DATA_SYMBOLS) {
-            in_symbol(symbol, energy(errors) / len as f32);
+        for (errors, &symbol) in errors.chunks_exact_mut(len).zip(self.link.numerology().data_symbols()) {
+            in_symbol(symbol, halves * energy(errors) / len as f32);
             spreader.spread(errors);
         }
-        let scale = spreader.scale().powi(2);
+        let scale = halves * spreader.scale().powi(2);
         for (mapping, span) in &layout.spans {
             let errors = &errors[span.start * len..span.end * len];
             for &(subcarrier, output) in &self.places[scheme][*mapping] {
@@ -90,7 +91,14 @@ pub(super) fn subtract_decisions(
     symbols: &[Sample],
     errors: &mut [Sample],
 ) {
-    let unit = modulation.unit();
+    if modulation == Modulation::Pi2Bpsk {
+  
+  for (error, y) in errors.iter_mut().zip(symbols) {
+     *error = y - y.re.signum();
+  }
+  return;
+}
+let unit = modulation.unit();
     let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
     let errors = bytemuck::cast_slice_mut::<_, f32>(errors).iter_mut();
     for (error, y) in errors.zip(bytemuck::cast_slice::<_, f32>(symbols)) {

@@ -3,17 +3,17 @@
 use std::sync::{Arc, OnceLock};
 
 use super::crest::{self, CrestPlan};
-use super::numerology::{
-    FFT_STEP, MAX_FFT, Numerology, SUBCARRIER_HZ, SUBCARRIERS_PER_RB, SUBFRAMES_PER_FRAME,
-    SymbolKind,
-};
+use super::numerology::{Numerology, SUBCARRIERS_PER_RB};
 use super::precoder::Precoder;
 use super::scheme::Layout;
-use super::tables::block_size::{ALLOCATIONS, BLOCK_SIZES, MAX_MCS, mcs_row};
-use super::{Crest, CrestOn, LinkSettings, Modulation, Scheme};
+use super::slot::{FFT_STEP, SymbolKind};
+use super::{Crest, CrestOn, LinkSettings, Modulation, Scheme, Standard, lte, nr};
 use crate::dsp::{from_db, to_db};
 use crate::error::{Error, Result, check_range};
 use crate::fec::{self, Code, Format};
+
+/// The most schemes in a list.
+pub const MAX_SCHEMES: usize = 10;
 
 /// Cheap to clone.
 #[derive(Debug, Clone)]
@@ -42,7 +42,10 @@ impl Link {
     pub fn new(settings: LinkSettings) -> Result<Self> {
         let (numerology, rb_start) = Numerology::new(&settings)?;
         check_ranges(&settings, &numerology)?;
-        let modulation = settings.modulation.unwrap_or(mcs_row(settings.mcs).0);
+        let modulation = settings.modulation.unwrap_or(match settings.standard {
+  Standard::Lte => lte::mcs_row(settings.mcs).0,
+  Standard::Nr => nr::mcs_row(settings.mcs_table, settings.mcs).0,
+});
         let variant = |scheme: &Scheme| {
             let layout = scheme.layout(&numerology, &settings)?;
             let mut format = Format {
@@ -57,20 +60,21 @@ impl Link {
             };
             // An extension takes its room from the channel code, not from the payload.
             let symbol_len = match numerology.extension {
-                1.. if settings.code != Code::None => {
-                    let plain = Numerology {
-                        extension: 0,
-                        ..numerology
-                    };
-                    scheme.layout(&plain, &settings)?.symbol_len()
-                }
-                _ => format.symbol_len,
+                1.. if settings.code != Code::None => scheme.layout(&numerology.unextended(), &settings)?.symbol_len(),
+_ => format.symbol_len,
             };
             let nominal = Format {
                 symbol_len,
                 ..format
             };
-            format.payload_bytes = payload_bytes(&settings, &nominal, numerology.subcarriers)?;
+            format.payload_bytes = match settings.standard {
+   Standard::Lte => lte::payload_bytes(&settings, &nominal, numerology.subcarriers)?,
+   Standard::Nr => {
+      let (bytes, rate) = nr::payload_bytes(&settings, &nominal)?;
+      format.target_rate = nr::target_rate(rate * symbol_len as f64 / format.symbol_len as f64);
+      bytes
+   }
+};
             check_room(&settings, &format)?;
             Ok(Variant {
                 layout,
@@ -119,7 +123,9 @@ impl Link {
             modulation: None,
             code_rate: None,
             rv: 0,
-            ..self.settings().clone()
+// One synchroniser serves every MCS, so the DMRS must not change with it.
+low_papr_dmrs: Some(nr::dmrs::is_low_papr(self)),
+..self.settings().clone()
         })
     }
 
@@ -133,10 +139,10 @@ impl Link {
         self.numerology().sample_rate()
     }
 
-    /// The least sample rate that a link can have of at least `hz`, or else the greatest.
-    pub fn least_sample_rate(hz: f64) -> f64 {
-        let size = ((hz / SUBCARRIER_HZ).ceil() as usize).next_multiple_of(FFT_STEP);
-        size.min(MAX_FFT) as f64 * SUBCARRIER_HZ
+    /// The least sample rate that this link could have of at least `hz`, or else the greatest.
+    pub fn least_sample_rate(&self, hz: f64) -> f64 {
+        let size = ((hz / self.spacing_hz()).ceil() as usize).next_multiple_of(FFT_STEP);
+        size.min(self.numerology().largest_fft) as f64 * self.spacing_hz()
     }
 
     pub fn fft_size(&self) -> usize {
@@ -153,13 +159,14 @@ impl Link {
     }
 
     /// Subframe numbers run from 0 to one under this.
-    pub fn subframes_per_frame(&self) -> usize {
-        SUBFRAMES_PER_FRAME
-    }
+    pub fn subframes_per_frame(&self) -> usize { self.numerology().format.per_frame() }
 
-    pub fn spacing_hz(&self) -> f64 {
-        SUBCARRIER_HZ
-    }
+/// Whether a receiver can tell a subframe's number from its samples. In NR only the DMRS can show it.
+pub fn marks_subframe_number(&self) -> bool {
+    self.settings().standard == Standard::Lte || nr::dmrs::hops(self)
+}
+
+    pub fn spacing_hz(&self) -> f64 { self.numerology().spacing_hz() }
 
     pub fn rb(&self) -> usize {
         self.subcarriers() / SUBCARRIERS_PER_RB
@@ -193,7 +200,7 @@ impl Link {
     }
 
     pub fn symbol_kind(&self, symbol: usize) -> SymbolKind {
-        self.numerology().symbol_kind(symbol)
+        self.numerology().format.kind(symbol)
     }
 
     pub fn modulation(&self) -> Modulation {
@@ -244,15 +251,19 @@ impl Link {
     /// limit for its rate, and the usual gap of its code.
     pub fn needed_sinr_db(&self, scheme: usize) -> f64 {
         let format = self.format(scheme);
-        let bits = 8 * format.payload_bytes + fec::crc_bits(format.code, format.payload_bytes);
-        let efficiency = bits as f64 / format.qam_symbols() as f64;
-        let gap_db = match format.code {
+        let bits = 8 * format.payload_bytes + format.crc_bits();
+        // Real symbols have one dimension of the two, and half of the noise.
+        let halves = f64::from(self.modulation().error_parts());
+        let efficiency = halves * bits as f64 / format.qam_symbols() as f64;
+let gap_db = match format.code {
             // It grows with the rate, from 1.2 dB at MCS 5 to 2.4 dB at MCS 28.
             Code::Turbo => 1.1 + 0.27 * efficiency,
+// From 0.9 dB with QPSK to 2.4 dB with 256QAM, and 1 dB more for 400 bits.
+Code::Ldpc => 0.8 + 0.2 * efficiency + (20.0 / (bits as f64).sqrt()).min(2.0),
             Code::None => 7.5,
             _ => 5.0,
         };
-        to_db(efficiency.exp2() - 1.0) + gap_db
+        to_db((efficiency.exp2() - 1.0) / halves) + gap_db
     }
 
     pub fn crest(&self, scheme: usize) -> &CrestPlan {
@@ -306,16 +317,14 @@ fn tx_antennas(settings: &LinkSettings) -> usize {
 }
 
 fn check_ranges(settings: &LinkSettings, numerology: &Numerology) -> Result<()> {
-    if !(1..=SUBFRAMES_PER_FRAME).contains(&settings.schemes.len()) {
+    if !(1..=MAX_SCHEMES).contains(&settings.schemes.len()) {
         let names: Vec<&str> = settings.schemes.iter().map(Scheme::name).collect();
         let problem = "a link takes 1 to 10 schemes, one for each subframe number";
         return Err(Error::setting("scheme", names.join(","), problem));
     }
-    check_range("mcs", settings.mcs, 0, MAX_MCS)?;
-    check_range("cell-id", settings.cell_id, 0, 503)?;
+    check_code_rate(settings)?;
     check_range("rv", settings.rv, 0, 3)?;
-    check_range("dmrs-shift", settings.dmrs_shift, 0, 11)?;
-    check_range("delta-ss", settings.delta_ss, 0, 29)?;
+    
     check_range("taper", settings.taper, 0, numerology.prefix_len(1))?;
     check_range("backoff", settings.backoff, -40.0, 100.0)?;
     // At a half, the edges of the allocation vanish.
@@ -347,72 +356,18 @@ fn check_room(settings: &LinkSettings, format: &Format) -> Result<()> {
     Err(Error::setting("extension", settings.extension, problem))
 }
 
-/// The transport block's size, for a `format` that lacks only that.
-fn payload_bytes(settings: &LinkSettings, format: &Format, subcarriers: usize) -> Result<usize> {
-    let coded_bits = format.symbols * format.symbol_len * format.bits_per_qam;
-    let most = |rate: f64| fec::most_payload_bytes(settings.code, coded_bits, rate);
-    if let Some(rate) = settings
-        .code_rate
-        .filter(|rate| !(*rate > 0.0 && *rate <= 1.0))
-    {
-        let nearest = if rate > 1.0 {
-            "the nearest valid value is 1"
-        } else {
-            "try 1/3"
-        };
-        return Err(Error::setting(
-            "code-rate",
-            rate,
-            format!("must be above 0 and at most 1; {nearest}"),
-        ));
-    }
-    let rate = if settings.code == Code::None {
-        Some(1.0)
-    } else {
-        settings.code_rate
-    };
-    match (rate, settings.modulation) {
-        (Some(rate), _) if most(rate) == 0 => {
-            let least = (8 + fec::crc_bits(settings.code, 1)) as f64 / coded_bits as f64;
-            let least = (least * 1e4).ceil() / 1e4;
-            let problem = format!(
-                "{coded_bits} coded bits hold no payload at this rate; the nearest valid value is {least}"
-            );
+
+fn check_code_rate(settings: &LinkSettings) -> Result<()> {
+    match (settings.code_rate, settings.modulation) {
+        (Some(rate), _) if !(rate > 0.0 && rate <= 1.0) => {
+            let nearest = if rate > 1.0 { "the nearest valid value is 1" } else { "try 1/3" };
+            let problem = format!("must be above 0 and at most 1; {nearest}");
             Err(Error::setting("code-rate", rate, problem))
         }
-        (Some(rate), _) => Ok(most(rate)),
-        (None, Some(modulation)) => {
+        (None, Some(modulation)) if settings.code != Code::None => {
             let problem = "needs --code-rate, such as 1/2, or --code none; or give --mcs instead";
             Err(Error::setting("modulation", modulation.name(), problem))
         }
-        (None, None) => {
-            let fits = |mcs: u8| {
-                let coded_bits = coded_bits / format.bits_per_qam * mcs_row(mcs).0.bits();
-                table_bytes(mcs, subcarriers, format.symbol_len)
-                    <= fec::most_payload_bytes(settings.code, coded_bits, 1.0)
-            };
-            if fits(settings.mcs) {
-                return Ok(table_bytes(settings.mcs, subcarriers, format.symbol_len));
-            }
-            let fix = match (0..=MAX_MCS)
-                .filter(|&mcs| fits(mcs))
-                .min_by_key(|mcs| mcs.abs_diff(settings.mcs))
-            {
-                Some(mcs) => format!("the nearest valid value is {mcs}"),
-                None => "use more resource blocks".into(),
-            };
-            Err(Error::setting(
-                "mcs",
-                settings.mcs,
-                format!("gives a code rate above 1 in this allocation; {fix}"),
-            ))
-        }
+        _ => Ok(()),
     }
-}
-
-/// The table's size, scaled down for a scheme that sends fewer symbols than it has subcarriers.
-fn table_bytes(mcs: u8, subcarriers: usize, symbol_len: usize) -> usize {
-    let column = ALLOCATIONS.partition_point(|&rb| rb * SUBCARRIERS_PER_RB < subcarriers);
-    let bits = BLOCK_SIZES[mcs_row(mcs).1][column] as usize;
-    (((bits + 24) * symbol_len / subcarriers).saturating_sub(24) / 8).max(2)
 }

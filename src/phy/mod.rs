@@ -12,9 +12,11 @@ mod error_vector;
 mod estimate;
 mod front_end;
 mod link;
+mod lte;
 mod mapper;
 mod modulator;
 mod nominal;
+mod nr;
 mod numerology;
 mod phase_tracker;
 mod precoder;
@@ -22,11 +24,12 @@ mod qam;
 mod receiver;
 mod scheme;
 mod settings;
+mod slot;
 mod soft_decoder;
 mod spreader;
 mod subframe;
 mod sync;
-mod tables;
+
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -39,18 +42,20 @@ pub use conformance::Conformance;
 pub use demodulator::Demodulator;
 pub use diagnosis::{Diagnosis, MeasuredImpairments};
 pub use error_vector::ErrorVector;
-pub use link::Link;
+pub use link::{Link, MAX_SCHEMES};
+pub use lte::MAX_MCS;
 pub use nominal::{Nominal, Observation};
-pub use numerology::{MAX_ANTENNAS, SUBFRAMES_PER_FRAME, SYMBOLS, SymbolKind};
+pub use numerology::MAX_ANTENNAS;
+pub use slot::{MOST_SUBFRAMES_PER_FRAME, SUBFRAMES_PER_FRAME, SYMBOLS, SymbolKind};
 pub use receiver::Receiver;
 pub use scheme::Scheme;
 pub use settings::{
-    Crest, CrestOn, Detector, Estimator, LinkSettings, Modulation, ReceiverSettings, Waveform,
+    Crest, CrestOn, Detector, Estimator, LinkSettings, McsTable, Modulation, ReceiverSettings, Standard, Waveform,
 };
 pub use soft_decoder::Harq;
 pub use subframe::{Decoded, Subframe};
 pub use sync::{MAX_IN_FLIGHT, SyncStatus, Synchroniser};
-pub use tables::block_size::MAX_MCS;
+
 pub use tally::Tally;
 pub use transmitter::Transmitter;
 pub use transport::{

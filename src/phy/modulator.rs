@@ -1,4 +1,5 @@
-//! From subcarriers to samples, TS 36.211 §5.6: inverse FFT, half shift, prefix and taper.
+//! From subcarriers to samples, TS 36.211 §5.6 and TS 38.211 §5.3.1: inverse FFT, LTE's half
+//! shift, NR's phase compensation, prefix and taper.
 
 use super::Link;
 use super::numerology::Numerology;
@@ -33,7 +34,8 @@ impl Synthesiser {
         }
     }
 
-    fn process(&mut self, subcarriers: &[Sample], prefix: &mut [Sample], body: &mut [Sample]) {
+    /// The whole symbol is multiplied by `turn`.
+fn process(&mut self, subcarriers: &[Sample], turn: Sample, prefix: &mut [Sample], body: &mut [Sample]) {
         let (runs, sign) = (self.numerology.runs(), self.numerology.prefix_sign());
         let is_direct = runs.iter().all(|(from, to)| from == to);
         for (from, to) in runs.into_iter().filter(|_| !is_direct) {
@@ -41,12 +43,13 @@ impl Synthesiser {
         }
         let bins = ZeroPadded::new(if is_direct { subcarriers } else { &self.bins });
         let (shift, tail) = (&self.shift[..], body.len() - prefix.len());
-        with_lanes!(|simd| {
+        let turns = turn != Sample::ONE;
+with_lanes!(|simd| {
             let rows = &mut body.as_chunks_mut().0[..shift.len()];
             self.inverse.load(
                 simd,
                 #[inline(always)]
-                |row| bins.row(simd, row),
+                |row| match turns { true => bins.row(simd, row) * simd.broadcast(turn), false => bins.row(simd, row) },
             );
             self.inverse.emit(
                 simd,
@@ -63,7 +66,9 @@ impl Synthesiser {
 pub struct Modulator {
     numerology: Numerology,
     gain: f32,
-    allocation: Synthesiser,
+/// Of the subframe that is being made.
+number: usize,
+allocation: Synthesiser,
     /// Made when it is first needed, since only a user's stage sends outside the allocation.
     whole_cell: Option<Synthesiser>,
     /// The rising raised cosine at the start of each prefix.
@@ -86,13 +91,18 @@ impl Modulator {
             numerology,
             gain,
             allocation: Synthesiser::new(numerology, gain),
-            whole_cell: None,
+            number: 0,
+whole_cell: None,
             ramp: (0..taper).map(rise).collect(),
             suffixes: vec![vec![Sample::ZERO; taper]; link.tx_antennas()],
         }
     }
 
-    /// Forgets the last symbol, so that the next rises from silence.
+    pub fn start_subframe(&mut self, number: usize) {
+  self.number = number;
+}
+
+/// Forgets the last symbol, so that the next rises from silence.
     pub fn restart(&mut self) {
         self.suffixes
             .iter_mut()
@@ -120,7 +130,7 @@ impl Modulator {
                 let make = || Synthesiser::new(numerology.whole_cell(), self.gain);
                 self.whole_cell.get_or_insert_with(make)
             };
-            synthesiser.process(subcarriers, prefix, body);
+            synthesiser.process(subcarriers, numerology.symbol_phase(self.number, symbol), prefix, body);
         } else {
             prefix.fill(Sample::ZERO);
             body.fill(Sample::ZERO);

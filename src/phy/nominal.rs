@@ -2,13 +2,13 @@
 //!
 //! The data come from hard decisions, as in TS 36.101 annex F, so nothing has to decode. A grid
 //! here is one antenna's subframe, indexed `[symbol × subcarriers + subcarrier]`. It has the
-//! antenna's cyclic delay but no shaping, which the standard counts as part of the equaliser.
+//! antenna's cyclic delay and NR's phase compensation, but no shaping, which the standard counts as part of the equaliser.
 
 use super::Link;
 use super::dmrs::Dmrs;
 use super::error_vector::subtract_decisions;
 use super::mapper::{Mapper, ResourceGrid};
-use super::numerology::{DMRS_SYMBOLS, SYMBOLS};
+use super::slot::SYMBOLS;
 use super::spreader::Spreader;
 use crate::dsp::Sample;
 
@@ -71,12 +71,13 @@ impl Nominal {
         let grid = |(port, turns): (usize, Vec<Sample>)| {
             let mut grid = vec![Sample::ZERO; SYMBOLS * turns.len()];
             let mut fill = |symbol: usize, values: &[Sample]| {
-                let elements = grid[symbol * turns.len()..].iter_mut();
+                let phase = self.link.numerology().symbol_phase(number, symbol);
+let elements = grid[symbol * turns.len()..].iter_mut();
                 for ((element, x), turn) in elements.zip(values).zip(&turns) {
-                    *element = x * turn;
+                    *element = x * turn * phase;
                 }
             };
-            for (nth, symbol) in DMRS_SYMBOLS.into_iter().enumerate() {
+            for (nth, &symbol) in self.link.numerology().dmrs_symbols().iter().enumerate() {
                 fill(symbol, &self.dmrs.sequence(number, nth, port));
             }
             for (nth, &symbol) in self.link.numerology().data_symbols().iter().enumerate() {
@@ -91,7 +92,7 @@ impl Nominal {
     /// Each antenna's whole grid, with the data that lie nearest to the `observations`.
     pub fn decide(&mut self, number: usize, observations: &[Observation]) -> Vec<Vec<Sample>> {
         let scheme = self.link.scheme_index(number);
-        let outputs = self.undo_code(scheme, observations);
+        let outputs = self.undo_code(number, observations);
         let (mapper, spreader) = &mut self.chains[scheme];
         let len = self.link.layout(scheme).symbol_len();
         let [mut symbols, mut errors] = [(); 2].map(|()| vec![Sample::ZERO; outputs.len()]);
@@ -106,7 +107,8 @@ impl Nominal {
     }
 
     /// The DFTs' outputs, by maximum-ratio combining of every element that carries each.
-    fn undo_code(&self, scheme: usize, observations: &[Observation]) -> Vec<Sample> {
+    fn undo_code(&self, number: usize, observations: &[Observation]) -> Vec<Sample> {
+let scheme = self.link.scheme_index(number);
         let (layout, numerology) = (self.link.layout(scheme), self.link.numerology());
         let (symbols, len) = (numerology.data_symbols(), numerology.spread_len());
         let (antennas, sources) = (self.antennas(scheme), self.sources());
@@ -115,8 +117,9 @@ impl Nominal {
             let (port, turns) = &antennas[seen.antenna];
             let mut elements = vec![(Sample::ZERO, 0.0); symbols.len() * len];
             for (row, symbol) in elements.chunks_mut(len).zip(symbols) {
-                for (k, (&source, turn)) in sources.iter().zip(turns).enumerate() {
-                    row[source].0 += seen.matched[symbol * turns.len() + k] * turn.conj();
+                let phase = numerology.symbol_phase(number, *symbol);
+for (k, (&source, turn)) in sources.iter().zip(turns).enumerate() {
+                    row[source].0 += seen.matched[symbol * turns.len() + k] * (turn * phase).conj();
                     row[source].1 += seen.weights[symbol * turns.len() + k];
                 }
             }

@@ -1,45 +1,40 @@
-//! Where symbols lie in time and subcarriers in frequency, TS 36.211 §5.2 and §5.6.
+//! Where symbols lie in time and subcarriers in frequency, TS 36.211 §5.6 and TS 38.211 §5.3.1.
 
 use std::ops::Range;
 
-use super::tables::block_size::ALLOCATIONS;
-use super::{LinkSettings, Scheme, Waveform};
+use super::slot::{FFT_STEP, SlotFormat, WINDOWS};
+use super::{LinkSettings, Scheme, Standard, Waveform, lte, nr};
+use crate::dsp::{Sample, phasor};
 use crate::error::{Error, Result, check_range};
 
-pub const SUBCARRIER_HZ: f64 = 15e3;
 pub const SUBCARRIERS_PER_RB: usize = 12;
-pub const SYMBOLS: usize = 14;
-pub const SUBFRAMES_PER_FRAME: usize = 10;
-pub const DMRS_SYMBOLS: [usize; 2] = [3, 10];
-/// With an SRS gap the last is left out.
-pub const DATA_SYMBOLS: [usize; 12] = [0, 1, 2, 4, 5, 6, 7, 8, 9, 11, 12, 13];
 pub const MAX_ANTENNAS: usize = 4;
 
-/// Bandwidth in MHz, resource blocks and the default FFT size.
-const CELLS: [(f64, usize, usize); 6] = [
-    (1.4, 6, 128),
-    (3.0, 15, 256),
-    (5.0, 25, 512),
-    (10.0, 50, 1024),
-    (15.0, 75, 1536),
-    (20.0, 100, 2048),
-];
-/// Prefixes are a whole number of samples at multiples of this size.
-pub const FFT_STEP: usize = 128;
-/// 122.88 MS/s.
-pub const MAX_FFT: usize = 8192;
+/// A carrier of one standard.
+pub struct Cell {
+    pub format: SlotFormat,
+    pub rb: usize,
+    pub default_fft: usize,
+    pub largest_fft: usize,
+}
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum SymbolKind {
-    Data,
-    Dmrs,
-    Empty,
+/// What lies at the carrier's frequency.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Centre {
+    /// Nothing, since every subcarrier is moved by half the spacing: LTE's uplink.
+    HalfShift,
+    /// An unused subcarrier, as in LTE's downlink.
+    Gap,
+    /// A subcarrier like any other: NR.
+    Subcarrier,
 }
 
 /// The time and frequency grid of one allocation.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Numerology {
+    pub format: SlotFormat,
     pub fft_size: usize,
+    pub largest_fft: usize,
     /// The resource blocks of the whole cell.
     pub cell_rb: usize,
     /// Those of the allocation.
@@ -48,42 +43,50 @@ pub struct Numerology {
     pub extension: usize,
     /// The first subcarrier, counted from the middle of the cell.
     pub lowest: isize,
-    pub waveform: Waveform,
-    pub srs: bool,
+    centre: Centre,
+    /// The carrier whose phase each symbol makes up for, or 0.
+    compensated_hz: f64,
 }
 
 impl Numerology {
     /// Also gives the allocation's first resource block.
     pub fn new(settings: &LinkSettings) -> Result<(Self, usize)> {
-        let distance = |cell: &&(f64, usize, usize)| (cell.0 - settings.bandwidth).abs();
-        let nearest = CELLS
-            .iter()
-            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
-        let &(mhz, cell_rb, default_fft) = nearest.unwrap_or(&CELLS[0]);
-        if mhz != settings.bandwidth {
-            let problem =
-                format!("LTE has 1.4, 3, 5, 10, 15 and 20 MHz; the nearest valid value is {mhz}");
-            return Err(Error::setting("bandwidth", settings.bandwidth, problem));
-        }
-        let rb = settings.rb.unwrap_or(cell_rb);
-        check_allocation(rb, cell_rb, mhz)?;
-        let rb_start = settings.rb_start.unwrap_or((cell_rb - rb) / 2);
-        check_range("rb-start", rb_start, 0, cell_rb - rb)?;
+        let (cell, centre, compensated_hz) = match (settings.standard, settings.waveform) {
+            (Standard::Lte, Waveform::ScFdma) => (lte::cell(settings)?, Centre::HalfShift, 0.0),
+            (Standard::Lte, Waveform::Ofdm) => (lte::cell(settings)?, Centre::Gap, 0.0),
+            (Standard::Nr, _) => (nr::cell(settings)?, Centre::Subcarrier, settings.frequency),
+        };
+        let rb = settings.rb.or(allocations(cell.rb).next_back()).unwrap_or(1);
+        check_allocation(rb, cell.rb, settings.bandwidth)?;
+        let rb_start = settings.rb_start.unwrap_or((cell.rb - rb) / 2);
+        check_range("rb-start", rb_start, 0, cell.rb - rb)?;
         let fft_size = match settings.sample_rate {
-            Some(rate) => fft_size(rate, cell_rb, mhz)?,
-            None => default_fft,
+            Some(rate) => fft_size(rate, &cell, settings.bandwidth)?,
+            None => cell.default_fft,
         };
         let numerology = Self {
+            format: cell.format,
             fft_size,
-            cell_rb,
+            largest_fft: cell.largest_fft,
+            cell_rb: cell.rb,
             subcarriers: rb * SUBCARRIERS_PER_RB,
-            extension: extension(settings, rb * SUBCARRIERS_PER_RB)?,
+            extension: extension(settings, &cell.format, rb * SUBCARRIERS_PER_RB)?,
             lowest: (rb_start * SUBCARRIERS_PER_RB) as isize
-                - (cell_rb * SUBCARRIERS_PER_RB / 2) as isize,
-            waveform: settings.waveform,
-            srs: settings.srs,
+                - (cell.rb * SUBCARRIERS_PER_RB / 2) as isize,
+            centre,
+            compensated_hz,
         };
         Ok((numerology, rb_start))
+    }
+
+    /// The same allocation at another sample rate.
+    pub fn with_fft(&self, fft_size: usize) -> Self {
+        Self { fft_size, ..*self }
+    }
+
+    /// The same allocation with no extension.
+    pub fn unextended(&self) -> Self {
+        Self { extension: 0, ..*self }
     }
 
     /// The same grid with the whole cell allocated.
@@ -107,48 +110,63 @@ impl Numerology {
         (k + self.spread_len() - self.extension) % self.spread_len()
     }
 
+    pub fn spacing_hz(&self) -> f64 {
+        self.format.spacing_hz()
+    }
+
     pub fn sample_rate(&self) -> f64 {
-        self.fft_size as f64 * SUBCARRIER_HZ
+        self.fft_size as f64 * self.spacing_hz()
     }
 
     pub fn subframe_len(&self) -> usize {
-        15 * self.fft_size
+        WINDOWS * self.fft_size
+    }
+
+    /// The inverse of a subframe's duration.
+    pub fn subframe_rate_hz(&self) -> f64 {
+        self.spacing_hz() / WINDOWS as f64
+    }
+
+    /// A delay in µs, from its share of the FFT window.
+    pub fn microseconds(&self, delay: f32) -> f32 {
+        delay / (self.spacing_hz() * 1e-6) as f32
     }
 
     pub fn prefix_len(&self, symbol: usize) -> usize {
-        self.fft_size / FFT_STEP * if symbol.is_multiple_of(7) { 10 } else { 9 }
+        self.symbol_start(symbol + 1) - self.symbol_start(symbol) - self.fft_size
     }
 
     /// The first sample of a symbol's prefix.
     pub fn symbol_start(&self, symbol: usize) -> usize {
-        self.fft_size / FFT_STEP * (symbol * (FFT_STEP + 9) + symbol.div_ceil(7))
+        self.fft_size / FFT_STEP * self.format.start_steps(symbol)
     }
 
     /// The first sample after a symbol's prefix.
     pub fn body_start(&self, symbol: usize) -> usize {
-        self.symbol_start(symbol) + self.prefix_len(symbol)
+        self.symbol_start(symbol + 1) - self.fft_size
     }
 
     pub fn data_symbols(&self) -> &'static [usize] {
-        &DATA_SYMBOLS[..DATA_SYMBOLS.len() - usize::from(self.srs)]
+        self.format.data_symbols
     }
 
-    pub fn symbol_kind(&self, symbol: usize) -> SymbolKind {
-        if DMRS_SYMBOLS.contains(&symbol) {
-            SymbolKind::Dmrs
-        } else if self.data_symbols().contains(&symbol) {
-            SymbolKind::Data
-        } else {
-            SymbolKind::Empty
+    pub fn dmrs_symbols(&self) -> &'static [usize] {
+        self.format.dmrs_symbols
+    }
+
+    /// What a symbol is multiplied by, so that the carrier's phase is zero where its prefix ends
+    /// (TS 38.211 §5.4). Time counts from the start of each millisecond.
+    pub fn symbol_phase(&self, number: usize, symbol: usize) -> Sample {
+        if self.compensated_hz == 0.0 {
+            return Sample::ONE;
         }
+        let samples = number % self.format.scale * self.subframe_len() + self.body_start(symbol);
+        phasor(-self.compensated_hz * samples as f64 / self.sample_rate())
     }
 
     /// How far every subcarrier lies above its bin, in subcarriers.
     pub fn shift(&self) -> f64 {
-        match self.waveform {
-            Waveform::ScFdma => 0.5,
-            Waveform::Ofdm => 0.0,
-        }
+        if self.centre == Centre::HalfShift { 0.5 } else { 0.0 }
     }
 
     /// A prefix over the tail that it copies: the half shift negates it.
@@ -159,11 +177,11 @@ impl Numerology {
     /// The signed FFT bin of the allocation's subcarrier `k`.
     pub fn bin(&self, k: usize) -> isize {
         let bin = self.lowest + k as isize;
-        bin + isize::from(self.waveform == Waveform::Ofdm && bin >= 0)
+        bin + isize::from(self.centre == Centre::Gap && bin >= 0)
     }
 
     pub fn subcarrier_hz(&self, k: usize) -> f64 {
-        (self.bin(k) as f64 + self.shift()) * SUBCARRIER_HZ
+        (self.bin(k) as f64 + self.shift()) * self.spacing_hz()
     }
 
     /// The subcarriers below the carrier and above it. Within each, the bins are adjacent.
@@ -187,13 +205,17 @@ impl Numerology {
     }
 }
 
-/// The subcarriers at each edge that come nearest to the share asked for, and leave whole code words.
-fn extension(settings: &LinkSettings, subcarriers: usize) -> Result<usize> {
+/// The subcarriers at each edge that come nearest to the share asked for, and leave whole code words
+/// and whole periods of the DMRS.
+fn extension(settings: &LinkSettings, format: &SlotFormat, subcarriers: usize) -> Result<usize> {
     // Beyond a half, a subcarrier would be sent three times.
     check_range("extension", settings.extension, 0.0, 0.5)?;
     let wanted = settings.extension * subcarriers as f64 / 2.0;
     let suits = |edge: &usize| {
-        let fits = |scheme: &Scheme| (subcarriers - 2 * edge).is_multiple_of(scheme.word_len());
+        let fits = |scheme: &Scheme| {
+  let periods = [scheme.word_len(), format.dmrs_period(scheme.ports())];
+  periods.iter().all(|&period| (subcarriers - 2 * edge).is_multiple_of(period))
+};
         *edge == 0 || settings.schemes.iter().all(fits)
     };
     let miss = |edge: &usize| (*edge as f64 - wanted).abs();
@@ -203,8 +225,16 @@ fn extension(settings: &LinkSettings, subcarriers: usize) -> Result<usize> {
         .unwrap_or(0))
 }
 
+/// The allocations that transform precoding allows, up to `most` resource blocks: products of 2, 3
+/// and 5 (TS 36.211 §5.3.3).
+pub fn allocations(most: usize) -> impl DoubleEndedIterator<Item = usize> {
+    // Any such product under 512 divides this one.
+    const MULTIPLE: usize = 256 * 243 * 125;
+    (1..=most).filter(|&rb| MULTIPLE.is_multiple_of(rb))
+}
+
 fn check_allocation(rb: usize, cell_rb: usize, mhz: f64) -> Result<()> {
-    let valid = || ALLOCATIONS.into_iter().filter(|&size| size <= cell_rb);
+    let valid = || allocations(cell_rb);
     if valid().any(|size| size == rb) {
         return Ok(());
     }
@@ -221,19 +251,44 @@ fn check_allocation(rb: usize, cell_rb: usize, mhz: f64) -> Result<()> {
     Err(Error::setting("rb", rb, problem))
 }
 
-fn fft_size(rate: f64, cell_rb: usize, mhz: f64) -> Result<usize> {
-    let step_hz = FFT_STEP as f64 * SUBCARRIER_HZ;
-    let fewest = (cell_rb * SUBCARRIERS_PER_RB + 1).div_ceil(FFT_STEP);
-    let steps = ((rate / step_hz).round() as usize).clamp(fewest, MAX_FFT / FFT_STEP);
+fn fft_size(rate: f64, cell: &Cell, mhz: f64) -> Result<usize> {
+    let step_hz = FFT_STEP as f64 * cell.format.spacing_hz();
+    let fewest = (cell.rb * SUBCARRIERS_PER_RB + 1).div_ceil(FFT_STEP);
+    let steps = ((rate / step_hz).round() as usize).clamp(fewest, cell.largest_fft / FFT_STEP);
     if (steps as f64 * step_hz - rate).abs() < 0.5 {
         return Ok(steps * FFT_STEP);
     }
     let msps = |steps: usize| steps as f64 * step_hz / 1e6;
     let problem = format!(
-        "{mhz} MHz needs a multiple of 1.92M from {}M to {}M; the nearest valid value is {}M",
-        msps(fewest),
-        msps(MAX_FFT / FFT_STEP),
+        "{mhz} MHz needs a multiple of {}M from {}M to {}M; the nearest valid value is {}M",
+        msps(1),
+msps(fewest),
+        msps(cell.largest_fft / FFT_STEP),
         msps(steps)
     );
     Err(Error::setting("sample-rate", rate, problem))
+}
+
+/// The row for a `bandwidth` among a standard's `cells`, which `name` stands for in the error.
+pub fn cell_row<T: Copy>(name: &str, cells: &[(f64, T)], bandwidth: f64) -> Result<T> {
+    let distance = |cell: &&(f64, T)| (cell.0 - bandwidth).abs();
+    let nearest = cells.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let &(mhz, row) = nearest.unwrap_or(&cells[0]);
+    if mhz == bandwidth {
+        return Ok(row);
+    }
+    let mut all: Vec<String> = cells.iter().map(|cell| cell.0.to_string()).collect();
+    let (last, rest) = (all.pop().unwrap_or_default(), all.join(", "));
+    let problem = format!("{name} has {rest} and {last} MHz; the nearest valid value is {mhz}");
+    Err(Error::setting("bandwidth", bandwidth, problem))
+}
+
+/// Refuses a setting that only the standard named `owner` has, unless it has its `valid` value.
+pub fn refuse_foreign(owner: Standard, key: &str, value: impl ToString, valid: impl ToString) -> Result<()> {
+    let (value, valid) = (value.to_string(), valid.to_string());
+    if value == valid {
+        return Ok(());
+    }
+    let problem = format!("needs --standard {}; here the nearest valid value is {valid}", owner.name());
+    Err(Error::setting(key, value, problem))
 }

@@ -10,7 +10,7 @@ use super::detect::Estimates;
 use super::estimate::Channel;
 use super::front_end::row_len;
 use super::mapper::{Mapper, ResourceGrid};
-use super::numerology::DATA_SYMBOLS;
+use super::slot::SYMBOLS;
 use super::{Link, qam};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
@@ -76,7 +76,7 @@ impl PhaseTracker {
         );
         self.mapper.map_symbols(&self.means, &mut self.sent);
         let len = self.paths.len() / channel.antennas;
-        let mut phases = [Harmonics::default(); DATA_SYMBOLS.len()];
+        let mut phases = [Harmonics::default(); SYMBOLS];
         let mut noise = 0.0;
         for (symbol, (rows, phase)) in rows.chunks_exact(len).zip(&mut phases).enumerate() {
             let (below, above) = vectorised(
@@ -109,7 +109,7 @@ impl PhaseTracker {
     #[inline(always)]
     fn fit(&mut self, symbol: usize, rows: &[C8], channel: &Channel) -> (Harmonics, Harmonics) {
         let len = self.row.len();
-        channel.at(DATA_SYMBOLS[symbol], &mut self.paths);
+        channel.at(self.link.numerology().data_symbols()[symbol], &mut self.paths);
         let (mut sums, mut energy) = ([C8::ZERO; 2 * HARMONICS + 1], F8::ZERO);
         let antennas = rows
             .chunks_exact(len)

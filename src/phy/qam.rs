@@ -2,6 +2,8 @@
 //!
 //! Soft bits lie in planes: plane p holds bits 2p and 2p + 1 of every symbol, which are the
 //! bits of its I and Q, so each plane follows the symbols' reals one for one.
+//!
+//! π/2-BPSK is ±1 here, with one soft bit for each symbol. The spreader turns it.
 
 use super::Modulation;
 use crate::dsp::Sample;
@@ -15,15 +17,20 @@ const SOFT_LIMIT: f32 = 511.0;
 impl Modulation {
     pub(crate) fn bits(self) -> usize {
         match self {
-            Self::Qpsk => 2,
+            Self::Pi2Bpsk => 1,
+Self::Qpsk => 2,
             Self::Qam16 => 4,
             Self::Qam64 => 6,
+Self::Qam256 => 8,
         }
     }
 
-    /// Half the distance between neighbours, at unit mean power.
+    /// Detection of real symbols leaves only the error along their axis, which is one part in two.
+pub(super) fn error_parts(self) -> f32 { if self == Self::Pi2Bpsk { 2.0 } else { 1.0 } }
+
+/// Half the distance between neighbours, at unit mean power.
     pub(super) fn unit(self) -> f32 {
-        (1.5 / ((1 << self.bits()) - 1) as f32).sqrt()
+        match self { Self::Pi2Bpsk => 1.0, _ => (1.5 / ((1 << self.bits()) - 1) as f32).sqrt() }
     }
 
     /// The amplitude on one axis; `bit(p)` is that axis's bit in plane p.
@@ -58,9 +65,13 @@ pub fn map(modulation: Modulation, labels: &[u8], symbols: &mut [Sample]) {
     vectorised(
         #[inline(always)]
         || match modulation {
-            Modulation::Qpsk => with_planes::<1>(unit, labels, symbols),
+            Modulation::Pi2Bpsk => {
+  for (symbol, label) in symbols.iter_mut().zip(labels) { *symbol = Sample::from(1.0 - 2.0 * f32::from(label & 1)); }
+}
+Modulation::Qpsk => with_planes::<1>(unit, labels, symbols),
             Modulation::Qam16 => with_planes::<2>(unit, labels, symbols),
             Modulation::Qam64 => with_planes::<3>(unit, labels, symbols),
+Modulation::Qam256 => with_planes::<4>(unit, labels, symbols),
         },
     );
 }
@@ -77,8 +88,7 @@ pub fn soft_bits(
     let reals: &[f32] = bytemuck::cast_slice(symbols);
     let a = modulation.unit();
     let scale = 4.0 * a * per_nat;
-    let mut planes = soft.chunks_exact_mut(reals.len());
-    let [first, second, third] = [(); 3].map(|()| planes.next().unwrap_or_default());
+    let mut planes = soft.chunks_mut(reals.len()); let [first, second, third, fourth] = [(); 4].map(|()| planes.next().unwrap_or_default());
     let inputs = reals
         .iter()
         .zip(precision)
@@ -87,7 +97,12 @@ pub fn soft_bits(
     vectorised(
         #[inline(always)]
         || match modulation {
-            Modulation::Qpsk => inputs
+            Modulation::Pi2Bpsk => {
+   for ((sign, y), [precision, _]) in first.iter_mut().zip(symbols).zip(precision.as_chunks().0) {
+       *sign = quantise(y.re * precision * scale);
+   }
+}
+Modulation::Qpsk => inputs
                 .zip(first)
                 .for_each(|((y, weight), sign)| *sign = quantise(y * weight)),
             Modulation::Qam16 => {
@@ -104,9 +119,18 @@ pub fn soft_bits(
                         (y + beyond(y, 2.0 * a) + beyond(y, 4.0 * a) + beyond(y, 6.0 * a)) * weight,
                     );
                     *half = quantise((inward + beyond(inward, 2.0 * a)) * weight);
-                    *ring = quantise((2.0 * a - inward.abs()) * weight);
-                }
-            }
+                    *ring = quantise((2.0 * a - inward.abs()) * weight); } }
+Modulation::Qam256 => {
+   let planes = first.iter_mut().zip(second).zip(third.iter_mut().zip(fourth));
+   for ((y, weight), ((sign, half), (quarter, ring))) in inputs.zip(planes) {
+       let inward = 8.0 * a - y.abs();
+       let within = 4.0 * a - inward.abs();
+       *sign = quantise(sloped::<8>(y, a) * weight);
+       *half = quantise(sloped::<4>(inward, a) * weight);
+       *quarter = quantise(sloped::<2>(within, a) * weight);
+       *ring = quantise((2.0 * a - within.abs()) * weight);
+   }
+}
         },
     );
 }
@@ -123,6 +147,16 @@ fn beyond(x: f32, limit: f32) -> f32 {
     x - limited(x, limit)
 }
 
+/// A soft bit at the distance `x` from its boundary, with so many levels `2a` apart on each side.
+#[inline(always)]
+fn sloped<const LEVELS: usize>(x: f32, a: f32) -> f32 {
+    let mut sum = x;
+    unrolled!(level in 0..LEVELS => if level > 0 {
+        sum += beyond(x, 2.0 * level as f32 * a);
+    });
+    sum
+}
+
 /// Adding this leaves a float's nearest integer in its low bits, which vectorises where `as` does not.
 const ROUND: f32 = 12_582_912.0;
 
@@ -133,8 +167,13 @@ fn quantise(x: f32) -> i16 {
 
 /// The mean squared distance to the nearest point of the constellation, from a thousand symbols or so.
 pub fn decision_error(modulation: Modulation, symbols: &[Sample]) -> f32 {
-    let a = modulation.unit();
-    let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
+ if modulation == Modulation::Pi2Bpsk {
+   
+   let some = symbols.iter().step_by(symbols.len().div_ceil(1024).max(1));
+   let count = some.len().max(1) as f32;
+   return modulation.error_parts() * some.map(|y| (y.re.abs() - 1.0).powi(2)).sum::<f32>() / count;
+ }
+ let a = modulation.unit(); let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
     let (chunks, _) = bytemuck::cast_slice::<_, f32>(symbols).as_chunks::<LANES>();
     let stride = chunks.len().div_ceil(256).max(1);
     let sum = vectorised(
@@ -168,7 +207,7 @@ pub fn posterior(
     variance: &mut [f32],
 ) {
     #[inline(always)]
-    fn with_levels<const LEVELS: usize>(
+    fn with_levels<const LEVELS: usize, const RUN: usize>(
         modulation: Modulation,
         (reals, precision): (&[f32], &[f32]),
         (prior, per_nat): (&[i16], f32),
@@ -184,38 +223,51 @@ pub fn posterior(
             .zip(precision)
             .zip(plane(0))
             .zip(plane(1))
-            .zip(plane(2));
-        for (((((y, w), &a), &b), &c), (mean, variance)) in
+            .zip(plane(2)).zip(plane(3)); for ((((((y, w), &a), &b), &c), &d), (mean, variance)) in
             inputs.zip(means.iter_mut().zip(variances))
         {
-            let priors = [f32::from(a), f32::from(b), f32::from(c)];
+            let priors = [f32::from(a), f32::from(b), f32::from(c), f32::from(d)];
             let (mut costs, mut least) = ([0.0; LEVELS], f32::MAX);
-            unrolled!(label in 0..LEVELS => {
+            // The labels go in runs that are short enough to unroll.
+            for run in 0..LEVELS / RUN { unrolled!(place in 0..RUN => {
+                let label = run * RUN + place;
                 costs[label] = (y - levels[label]).powi(2) * w;
-                unrolled!(plane in 0..3 => if label >> plane & 1 == 1 {
+                unrolled!(plane in 0..4 => if label >> plane & 1 == 1 {
                     costs[label] += priors[plane] * per_nat.recip();
                 });
                 least = if costs[label] < least { costs[label] } else { least };
-            });
+}); }
             let [mut total, mut first, mut second] = [0.0; 3];
-            unrolled!(label in 0..LEVELS => {
+            for run in 0..LEVELS / RUN { unrolled!(place in 0..RUN => {
+                let label = run * RUN + place;
                 let weight = decay(costs[label] - least);
                 total += weight;
                 first += weight * levels[label];
                 second += weight * levels[label].powi(2);
-            });
+}); }
             *mean = first / total;
             *variance = (second / total - *mean * *mean).abs();
         }
+    }
+    if modulation == Modulation::Pi2Bpsk {
+        let observed = symbols.iter().zip(precision.as_chunks().0).zip(prior.0);
+        for (((y, [w, _]), &soft), (mean, variance)) in observed.zip(mean.iter_mut().zip(variance.as_chunks_mut().0)) {
+            let nats = 4.0 * y.re * w + f32::from(soft) / prior.1;
+            let odds = decay(nats.abs());
+            *mean = Sample::from(((1.0 - odds) / (1.0 + odds)).copysign(nats));
+            *variance = [1.0 - mean.re * mean.re, 0.0];
+        }
+        return;
     }
     let observed = (bytemuck::cast_slice(symbols), precision);
     let out = (bytemuck::cast_slice_mut(mean), variance);
     vectorised(
         #[inline(always)]
         || match modulation {
-            Modulation::Qpsk => with_levels::<2>(modulation, observed, prior, out),
-            Modulation::Qam16 => with_levels::<4>(modulation, observed, prior, out),
-            Modulation::Qam64 => with_levels::<8>(modulation, observed, prior, out),
+            Modulation::Qpsk => with_levels::<2, 2>(modulation, observed, prior, out),
+            Modulation::Qam16 => with_levels::<4, 4>(modulation, observed, prior, out),
+            Modulation::Qam64 => with_levels::<8, 8>(modulation, observed, prior, out),
+_ => with_levels::<16, 8>(modulation, observed, prior, out),
         },
     );
 }
@@ -235,11 +287,10 @@ mod tests {
     use super::*;
     use crate::dsp::simd::portable;
 
-    fn constellation(modulation: Modulation) -> [Sample; 64] {
-        let mut points = [Sample::ZERO; 64];
+    fn constellation(modulation: Modulation) -> [Sample; 256] { let mut points = [Sample::ZERO; 256];
         map(
             modulation,
-            &std::array::from_fn::<u8, 64, _>(|label| label as u8),
+            &std::array::from_fn::<u8, 256, _>(|label| label as u8),
             &mut points,
         );
         points
@@ -260,6 +311,7 @@ mod tests {
         assert!((point(Modulation::Qam16, 0b1001) - Sample::new(-1.0, 3.0)).norm() < 1e-6);
         assert!((point(Modulation::Qam64, 0b001001) - Sample::new(5.0, 1.0)).norm() < 1e-6);
         assert!((point(Modulation::Qam64, 0b111110) - Sample::new(-7.0, -5.0)).norm() < 1e-6);
+assert!((point(Modulation::Qam256, 0b0110_0011) - Sample::new(9.0, -7.0)).norm() < 1e-5);
     }
 
     #[test]
@@ -284,7 +336,8 @@ mod tests {
                             .fold(f32::MAX, f32::min)
                     };
                     let expected = 60.0 * (nearest(1) - nearest(0));
-                    assert!((f32::from(soft[b / 2 * 400 + 2 * q + b % 2]) - expected).abs() < 0.51);
+                    let place = b / 2 * 400 + bits.min(2) * q + b % 2;
+assert!((f32::from(soft[place]) - expected).abs() < 0.51);
                 }
             }
         }

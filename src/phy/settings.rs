@@ -23,11 +23,37 @@ macro_rules! choice {
 }
 
 choice! {
-    /// The QAM constellation, TS 36.211 §7.1.
+    /// The uplink that a link follows.
+    Standard {
+        /// LTE's PUSCH.
+        Lte = "lte",
+        /// 5G NR's PUSCH with transform precoding.
+        Nr = "nr",
+    }
+}
+
+choice! {
+    /// NR's table of modulations and code rates, TS 38.214 §6.1.4.1.
+    McsTable {
+        /// Table 6.1.4.1-1.
+        Qam64 = "64qam",
+        /// The same with π/2-BPSK in its first two rows.
+        Pi2Bpsk = "pi2bpsk",
+        /// Table 5.1.3.1-2.
+        Qam256 = "256qam",
+    }
+}
+
+choice! {
+    /// The constellation, TS 36.211 §7.1 and TS 38.211 §5.1.
     Modulation {
+        /// NR only.
+        Pi2Bpsk = "pi2bpsk",
         Qpsk = "qpsk",
         Qam16 = "16qam",
         Qam64 = "64qam",
+        /// NR only.
+        Qam256 = "256qam",
     }
 }
 
@@ -79,6 +105,24 @@ choice! {
     }
 }
 
+impl Standard {
+    /// The channel code of its PUSCH.
+    pub(crate) fn code(self) -> Code {
+        match self {
+            Self::Lte => Code::Turbo,
+            Self::Nr => Code::Ldpc,
+        }
+    }
+
+    /// What it calls the time that one transport block takes.
+    pub(crate) fn block_name(self) -> &'static str {
+        match self {
+            Self::Lte => "subframe",
+            Self::Nr => "slot",
+        }
+    }
+}
+
 impl Estimator {
     pub fn is_ideal(self) -> bool {
         matches!(self, Self::Ideal | Self::DmrsIdeal)
@@ -98,6 +142,15 @@ pub enum CrestOn {
 /// The transmitted signal. Each field is the flag of the same name; `None` is its default.
 #[derive(Debug, Clone)]
 pub struct LinkSettings {
+    pub standard: Standard,
+    /// In kHz.
+    pub scs: u32,
+    pub mcs_table: McsTable,
+    pub dmrs_symbols: usize,
+    /// The cell's centre in Hz, which sets the phase of each NR symbol.
+    pub frequency: f64,
+    /// Whether NR's DMRS is Release 16's low-PAPR one. By default it is for shaped π/2-BPSK.
+    pub low_papr_dmrs: Option<bool>,
     /// In MHz.
     pub bandwidth: f64,
     /// In Hz.
@@ -143,7 +196,20 @@ pub struct LinkSettings {
 
 impl Default for LinkSettings {
     fn default() -> Self {
+        Self::of(Standard::Lte)
+    }
+}
+
+impl LinkSettings {
+    /// A standard's defaults.
+    pub fn of(standard: Standard) -> Self {
         Self {
+            standard,
+            scs: 15,
+            mcs_table: McsTable::Qam64,
+            dmrs_symbols: 2,
+            frequency: 0.0,
+            low_papr_dmrs: None,
             bandwidth: 5.0,
             sample_rate: None,
             rb: None,
@@ -151,7 +217,7 @@ impl Default for LinkSettings {
             mcs: 15,
             modulation: None,
             code_rate: None,
-            code: Code::Turbo,
+            code: standard.code(),
             waveform: Waveform::ScFdma,
             cell_id: 0,
             rnti: 70,

@@ -171,7 +171,7 @@ impl SoftDecoder {
     /// lengths of control bits.
     fn try_other_formats(&mut self, trial: usize, decoded: &Decoded) -> Option<Failure> {
         let format = &self.format;
-        if format.code != Code::Turbo {
+        if !matches!(format.code, Code::Turbo | Code::Ldpc) {
             return None;
         }
         let soft = Soft {
@@ -189,7 +189,10 @@ impl SoftDecoder {
         if let Some(rv) = others.chain([decoded.rv]).find(|&rv| passes(rv)) {
             return Some(Failure::OtherRv(rv));
         }
-        let (bits, symbols) = (8 * format.payload_bytes, format.qam_symbols());
+        if format.code != Code::Turbo {
+return None;
+}
+let (bits, symbols) = (8 * format.payload_bytes, format.qam_symbols());
         let longest = (MOST_CONTROL_BITS * symbols)
             .div_ceil(bits)
             .min(symbols / 2);

@@ -1,7 +1,7 @@
 //! Transform precoding, TS 36.211 §5.3.3, and its inverse.
 
-use super::{Link, Waveform};
-use crate::dsp::Sample;
+use super::{Link, Modulation, Waveform};
+use crate::dsp::{Sample, phasor};
 use crate::dsp::fft::Transform;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::Buffer;
@@ -12,14 +12,18 @@ pub struct Spreader {
     /// One or two.
     dfts: usize,
     dealt: Buffer,
+/// What turns each real symbol of π/2-BPSK, TS 38.211 §5.1.1. Otherwise it is empty.
+turns: Vec<Sample>,
 }
 
 impl Spreader {
     pub fn new(link: &Link, scheme: usize) -> Self {
         let (mapping, waveform) = (link.layout(scheme).main(), link.settings().waveform);
         let size = mapping.symbol_len() / mapping.dfts;
-        Self {
-            transforms: (waveform == Waveform::ScFdma)
+        let is_real = link.modulation() == Modulation::Pi2Bpsk;
+ // Each DFT's own symbols take turns.
+ let turn = |q: usize| phasor(0.125 + 0.25 * (q / mapping.dfts % 2) as f64);
+ Self { turns: (0..mapping.symbol_len()).filter(|_| is_real).map(turn).collect(), transforms: (waveform == Waveform::ScFdma)
                 .then(|| (Transform::forward(size), Transform::inverse(size))),
             dfts: mapping.dfts,
             dealt: Buffer::new(mapping.symbol_len()),
@@ -38,7 +42,11 @@ impl Spreader {
         }
     }
 
-    pub fn spread(&mut self, symbol: &mut [Sample]) {
+    /// Whether the symbols are real ones, which it turns.
+ pub fn is_real(&self) -> bool { !self.turns.is_empty() }
+
+ pub fn spread(&mut self, symbol: &mut [Sample]) {
+   symbol.iter_mut().zip(&self.turns).for_each(|(x, turn)| *x *= turn);
         let size = self.dft_size();
         if self.dfts == 1 {
             if let Some((forward, _)) = &mut self.transforms {
@@ -63,8 +71,13 @@ impl Spreader {
         transform(forward, size, &self.dealt, [1.0; 2], symbol);
     }
 
-    /// Undoes [`spread`](Self::spread), with a gain for each DFT.
+    /// Undoes [`spread`](Self::spread), with a gain for each DFT. Real symbols come out real.
     pub fn despread(&mut self, spread: &[Sample], gains: [f32; 2], symbol: &mut [Sample]) {
+   self.invert(spread, gains, symbol);
+   for (x, turn) in symbol.iter_mut().zip(&self.turns) { *x = Sample::from((*x * turn.conj()).re); }
+ }
+
+ fn invert(&mut self, spread: &[Sample], gains: [f32; 2], symbol: &mut [Sample]) {
         let size = self.dft_size();
         let inverse = self.transforms.as_mut().map(|both| &mut both.1);
         if self.dfts == 1 {

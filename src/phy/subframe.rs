@@ -1,9 +1,9 @@
 //! One subframe on its way from the synchroniser to a demodulator, and what comes of it.
 
 use super::diagnosis::Failure;
-use super::estimate::{Channel, MICROSECOND, Pilots};
+use super::estimate::{Channel, Pilots};
 use super::front_end::{Alignment, Samples, WindowCutter, row_len};
-use super::numerology::{DMRS_SYMBOLS, MAX_ANTENNAS};
+use super::numerology::MAX_ANTENNAS;
 use super::{Link, Modulation, ReceiverSettings};
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
@@ -14,7 +14,8 @@ use crate::dsp::vector::{Buffer, C8, LANES, sum_of_squares, tone, unpack};
 pub struct Decoded {
     /// The index of its first sample.
     pub start: u64,
-    pub number: usize,
+    /// Its number in the frame. If the link does not mark that, it counts from sample 0.
+pub number: usize,
     pub rv: u8,
     /// Its DMRS was seen.
     pub present: bool,
@@ -52,14 +53,15 @@ pub struct Decoded {
 pub(super) struct Detail {
     /// At the first DMRS, indexed `[receive antenna][transmit antenna][lanes]`.
     paths: Vec<C8>,
-    /// Empty unless the subframe was demodulated.
+first_dmrs: usize,
+/// Empty unless the subframe was demodulated.
     symbols: Vec<Sample>,
 }
 
 impl Detail {
     pub fn keep_channel(&mut self, channel: &Channel) {
         let len = channel.rows().len() / channel.terms;
-        channel.at(DMRS_SYMBOLS[0], &mut self.paths[..len]);
+        channel.at(self.first_dmrs, &mut self.paths[..len]);
     }
 
     pub fn keep_symbols(&mut self, symbols: &[Sample]) {
@@ -92,7 +94,7 @@ impl Subframe {
     pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
         let elements = link.numerology().data_symbols().len() * link.subcarriers();
         // Room for any MCS, since a grant may name another than the link's.
-        let mut payload = Vec::with_capacity(elements * Modulation::Qam64.bits() / 8);
+        let mut payload = Vec::with_capacity(elements * Modulation::Qam256.bits() / 8);
         payload.resize(link.max_payload_bytes(), 0);
         let paths = settings.antennas * link.ports();
         Self {
@@ -129,7 +131,8 @@ impl Subframe {
             },
             detail: settings.detail.then(|| Detail {
                 paths: vec![C8::ZERO; paths * row_len(link.subcarriers())],
-                symbols: Vec::with_capacity(elements),
+                first_dmrs: link.numerology().dmrs_symbols()[0],
+symbols: Vec::with_capacity(elements),
             }),
             antennas: settings.antennas,
         }
@@ -232,11 +235,11 @@ impl Subframe {
             .iter_mut()
             .zip(&statistics.delays[..self.antennas])
         {
-            *own = (delay - statistics.delay) / MICROSECOND;
+            *own = self.link.numerology().microseconds(delay - statistics.delay);
         }
         decoded.path_gain = [[0.0; MAX_ANTENNAS]; MAX_ANTENNAS];
         let subcarriers = self.link.subcarriers();
-        for slot in 0..2 {
+        for slot in 0..pilots.symbols() {
             for (path, row) in pilots
                 .slot(slot)
                 .chunks_exact(row_len(subcarriers))
@@ -247,7 +250,7 @@ impl Subframe {
                     || sum_of_squares(bytemuck::cast_slice(row)),
                 );
                 decoded.path_gain[path / pilots.antennas][path % pilots.antennas] +=
-                    energy / (2 * subcarriers) as f32;
+                    energy / (pilots.symbols() * subcarriers) as f32;
             }
         }
     }

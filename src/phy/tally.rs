@@ -1,6 +1,6 @@
 //! Counts subframes from the first lock to the signal's end, so that lost ones are block errors.
 
-use super::numerology::SUBFRAMES_PER_FRAME;
+use super::slot::MOST_SUBFRAMES_PER_FRAME;
 use super::{Decoded, Link};
 
 #[derive(Debug, Clone)]
@@ -10,8 +10,8 @@ pub struct Tally {
     /// The start, the number and the CRC of the last subframe counted.
     last: Option<(u64, usize, bool)>,
     /// By subframe number.
-    subframes: [u64; SUBFRAMES_PER_FRAME],
-    crc_ok: [u64; SUBFRAMES_PER_FRAME],
+    subframes: [u64; MOST_SUBFRAMES_PER_FRAME],
+    crc_ok: [u64; MOST_SUBFRAMES_PER_FRAME],
 }
 
 impl Tally {
@@ -21,8 +21,8 @@ impl Tally {
             link: link.clone(),
             bursts,
             last: None,
-            subframes: [0; SUBFRAMES_PER_FRAME],
-            crc_ok: [0; SUBFRAMES_PER_FRAME],
+            subframes: [0; MOST_SUBFRAMES_PER_FRAME],
+            crc_ok: [0; MOST_SUBFRAMES_PER_FRAME],
         }
     }
 
@@ -36,9 +36,9 @@ impl Tally {
                 // A new lock has gone back over a subframe that had failed.
                 0 if !crc_ok => self.subframes[number] -= 1,
                 elapsed if !self.bursts => {
-                    let frame = SUBFRAMES_PER_FRAME as u64;
+                    let frame = self.link.subframes_per_frame() as u64;
                     for step in 1..elapsed.min(frame + 1) {
-                        self.subframes[(number + step as usize) % SUBFRAMES_PER_FRAME] +=
+                        self.subframes[(number + step as usize) % frame as usize] +=
                             (elapsed - step).div_ceil(frame);
                     }
                 }
@@ -61,7 +61,7 @@ impl Tally {
     /// The subframes and the passed CRCs of one scheme of the link's list.
     pub fn of_scheme(&self, scheme: usize) -> (u64, u64) {
         let numbers =
-            (0..SUBFRAMES_PER_FRAME).filter(|&number| self.link.scheme_index(number) == scheme);
+            (0..MOST_SUBFRAMES_PER_FRAME).filter(|&number| self.link.scheme_index(number) == scheme);
         numbers.fold((0, 0), |(subframes, crc_ok), number| {
             (
                 subframes + self.subframes[number],

@@ -5,7 +5,8 @@ use super::crest::CrestReducer;
 use super::dmrs::Dmrs;
 use super::mapper::{Mapper, ResourceGrid};
 use super::modulator::Modulator;
-use super::numerology::{DMRS_SYMBOLS, SUBCARRIERS_PER_RB, SYMBOLS};
+use super::numerology::SUBCARRIERS_PER_RB;
+use super::slot::SYMBOLS;
 use super::precoder::weigh;
 use crate::dsp::vector::Buffer;
 use crate::dsp::{Sample, Stage};
@@ -54,8 +55,7 @@ impl GridBuilder {
             };
             (0..link.schemes()[scheme].ports()).map(symbol).collect()
         };
-        let subframe = |number| {
-            (0..DMRS_SYMBOLS.len())
+        let subframe = |number| { (0..link.numerology().dmrs_symbols().len())
                 .map(|nth| dmrs(number, nth))
                 .collect()
         };
@@ -91,7 +91,7 @@ impl GridBuilder {
         let precoder = self.link.precoder(scheme);
         let port = precoder.port(antenna);
         let among = |symbols: &[usize]| symbols.iter().position(|&other| other == symbol);
-        let sent = match among(&DMRS_SYMBOLS) {
+        let sent = match among(self.link.numerology().dmrs_symbols()) {
             Some(nth) => &self.dmrs[number][nth][port],
             None => {
                 let index = among(self.link.numerology().data_symbols())?;
@@ -185,6 +185,7 @@ impl Transmitter {
         }
         stage.process(&mut self.cell_grids)?;
         check_grids(&self.cell_grids, width)?;
+self.modulator.start_subframe(number);
         for (antenna, (out, grid)) in self.sized(out).zip(&self.cell_grids).enumerate() {
             let sends = !self.link.settings().mute.contains(&(antenna + 1));
             for (symbol, row) in grid.chunks_exact(width).enumerate() {
@@ -197,9 +198,8 @@ impl Transmitter {
 
     /// As [`transmit`](Self::transmit), with the data symbols left empty.
     pub fn pilots_only(&mut self, number: usize, out: &mut [Vec<Sample>]) {
-        self.modulate(
-            number,
-            |symbol| DMRS_SYMBOLS.contains(&symbol),
+        let dmrs = self.link.numerology().dmrs_symbols();
+self.modulate( number, |symbol| dmrs.contains(&symbol),
             self.sized(out),
         );
     }
@@ -221,7 +221,8 @@ impl Transmitter {
         is_sent: impl Fn(usize) -> bool,
         out: impl Iterator<Item = &'a mut [Sample]>,
     ) {
-        for (antenna, out) in out.take(self.link.tx_antennas()).enumerate() {
+        self.modulator.start_subframe(number);
+for (antenna, out) in out.take(self.link.tx_antennas()).enumerate() {
             let sends = !self.link.settings().mute.contains(&(antenna + 1));
             for symbol in 0..SYMBOLS {
                 let subcarriers = match sends && is_sent(symbol) {

@@ -1,12 +1,12 @@
 //! A link whose modulation, code rate and redundancy version change from subframe to subframe.
 
 use super::link::Link;
-use super::tables::block_size::MAX_MCS;
+use super::lte::MAX_MCS;
 use super::transmitter::Transmitter;
 use crate::dsp::{Sample, Stage};
 use crate::error::Result;
 
-/// Subframes between the transmissions of a block (TS 36.213 §8, FDD).
+/// Subframes between the transmissions of a block (TS 36.213 §8, FDD). NR leaves it to the scheduler.
 pub const HARQ_PERIOD: u64 = 8;
 /// The order of the redundancy versions (TS 36.321 §5.4.2.2).
 pub const REDUNDANCY_VERSIONS: [u8; 4] = [0, 2, 3, 1];

@@ -12,7 +12,7 @@ use super::run_control::RunControl;
 use super::session::Context;
 use crate::dsp::{Sample, Stage};
 use crate::error::Result;
-use crate::phy::{Link, MAX_ANTENNAS, SUBFRAMES_PER_FRAME, TransportFormat};
+use crate::phy::{Link, MAX_ANTENNAS, TransportFormat};
 use crate::radio::{Faults, Read, SampleBlock, Source};
 
 /// The source of a transmitter's blocks.
@@ -152,7 +152,7 @@ impl TxSource for Modulated {
         }
         let (number, payload) = (self.number, &mut label.payload);
         let (fill, format) = self.fill(payload, context)?;
-        self.number = (number + 1) % SUBFRAMES_PER_FRAME;
+        self.number = (number + 1) % self.link.subframes_per_frame();
         label.is_unmetered = fill == Fill::Silence;
         if matches!(fill, Fill::Done | Fill::Silence) {
             block.resize(0);

@@ -13,7 +13,7 @@ use rustfft::{Fft, FftDirection, FftPlanner};
 use super::Sample;
 use super::lanes::{Complexes, Simd, with_lanes};
 use super::vector::{Buffer, C8, LANES};
-pub use butterflies::butterfly;
+
 use four_step::FourStep;
 
 struct FftPlan {

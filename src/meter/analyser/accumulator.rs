@@ -26,7 +26,7 @@ pub struct Analyser {
 impl Analyser {
     /// For a receiver with this many antennas.
     pub fn new(link: &Link, antennas: usize) -> Self {
-        let profiler = DelayProfiler::new(link.subcarriers());
+        let profiler = DelayProfiler::new(link.subcarriers(), link.spacing_hz());
         let periodogram = InputSpectrum::new(antennas, link.sample_rate());
         let len = link.subcarriers();
         let by_subcarrier = |rows| Powers::new(rows, (0..len).map(|k| link.subcarrier_hz(k)));

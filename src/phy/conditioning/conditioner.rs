@@ -66,7 +66,7 @@ impl Conditioner {
             phase: 0.0,
             looks_owed: FIRST_LOOKS,
             blocks: vec![Buffer::new(link.subframe_len()); settings.antennas],
-            periodogram: Periodogram::new(link.subframe_len(), link.comb_pilots() > 0),
+            periodogram: Periodogram::new(&numerology, link.comb_pilots() > 0),
             occupancy: Occupancy::new(&numerology, settings.offset),
             lines: Vec::with_capacity(4 * MOST_TONES),
             tones: ToneCanceller::new(&numerology),

@@ -1,6 +1,6 @@
 //! Conditioning: takes out of the samples what is not the signal, before anything else reads them.
 //!
-//! It works blind, on blocks of 1 ms, so it needs no lock. It looks at the spectrum now and then,
+//! It works blind, on blocks of a subframe's length, so it needs no lock. It looks at the spectrum now and then,
 //! and each defence stays off until a look shows its fault.
 
 mod band_filter;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::periodogram::{BINS_PER_SUBCARRIER, Periodogram};
 use crate::dsp::vector::sum;
-use crate::phy::numerology::{Numerology, SUBCARRIER_HZ, SUBCARRIERS_PER_RB};
+use crate::phy::numerology::{Numerology, SUBCARRIERS_PER_RB};
 
 /// Subcarriers beyond each edge of the allocation that a carrier offset may fill.
 const GUARD: usize = 5;
@@ -41,6 +41,7 @@ pub struct Occupancy {
     allocation: Range<isize>,
     /// Where its middle should be, from the centre of the samples.
     centre_hz: f64,
+spacing_hz: f64,
     /// Each slice's power from the lowest frequency up: in the latest look, and in the mean.
     latest: Vec<f32>,
     mean: Vec<f32>,
@@ -50,12 +51,13 @@ pub struct Occupancy {
 impl Occupancy {
     pub fn new(numerology: &Numerology, offset_hz: f64) -> Self {
         let (size, last) = (numerology.fft_size, numerology.subcarriers - 1);
-        let shift = (size / 2) as isize + (offset_hz / SUBCARRIER_HZ).round() as isize;
+        let shift = (size / 2) as isize + (offset_hz / numerology.spacing_hz()).round() as isize;
         Self {
             allocation: shift + numerology.bin(0)..shift + numerology.bin(last) + 1,
             centre_hz: offset_hz
                 + (numerology.subcarrier_hz(0) + numerology.subcarrier_hz(last)) / 2.0,
-            latest: vec![0.0; size],
+            spacing_hz: numerology.spacing_hz(),
+latest: vec![0.0; size],
             mean: vec![0.0; size],
             averaged: 0.0,
         }
@@ -159,8 +161,8 @@ impl Occupancy {
             band.start as f64 - filled(band.start),
             band.end as f64 + filled(band.end),
         );
-        let middle = (low + high - self.mean.len() as f64) / 2.0 * SUBCARRIER_HZ;
-        Some((middle - self.centre_hz, (high - low) * SUBCARRIER_HZ))
+        let middle = (low + high - self.mean.len() as f64) / 2.0 * self.spacing_hz;
+        Some((middle - self.centre_hz, (high - low) * self.spacing_hz))
     }
 
     /// The strongest signal's FFT size over the link's, if its prefixes show. Unless it is 1, the

@@ -1,4 +1,4 @@
-//! The spectrum of a block in bins of 1 kHz, and the lines that stand out of it.
+//! The spectrum of a block in bins of a fifteenth of a subcarrier, and the lines that stand out of it.
 //!
 //! A strong line is found in one Hann-windowed periodogram, by a greatest-of, ordered-statistic CFAR
 //! (constant false-alarm rate) test. A weak one is found in the average of many.
@@ -10,10 +10,11 @@ use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::spectrum::{Window, WindowedFft};
 use crate::dsp::vector::{Buffer, F8, LANES, sum};
+use crate::phy::numerology::Numerology;
 
-pub const BIN_HZ: f64 = 1e3;
+
 pub const BINS_PER_SUBCARRIER: usize = 15;
-/// The bins over which the floor is taken as level: 120 kHz, less than one resource block.
+/// The bins over which the floor is taken as level: less than one resource block.
 const CELL: usize = 120;
 /// The bins on each side of a line whose median is its floor, beyond the window's main lobe.
 const REFERENCE: usize = 60;
@@ -27,6 +28,9 @@ const LINE_OVER_PILOTS: f32 = 150.0;
 const MEMORY: f32 = 32.0;
 /// A repeated frame has only ten different subframes, so its average ripples up to this for ever.
 const LEAST_MEAN_LINE: f32 = 3.5;
+/// NR's DMRS may be the same in every slot. Its lines reach this much of the floor for each pair of
+/// its symbols.
+const DMRS_LINE: f32 = 0.4;
 /// More weak lines than this are a periodic signal's own.
 const MOST_MEAN_LINES: usize = 12;
 /// The Hann window spreads a line's power over this many bins.
@@ -41,6 +45,9 @@ pub struct SpectralLine {
 
 pub struct Periodogram {
     has_pilots: bool,
+/// What the signal's DMRS may add to a bin, over the floor.
+own_line: f32,
+bin_hz: f64,
     fft: WindowedFft,
     /// The latest, from the lowest frequency up. It sums to the mean power, over all antennas.
     power: Vec<f32>,
@@ -52,10 +59,12 @@ pub struct Periodogram {
 }
 
 impl Periodogram {
-    pub fn new(len: usize, has_pilots: bool) -> Self {
-        Self {
-            has_pilots,
-            fft: WindowedFft::new(Window::Hann, len),
+    pub fn new(numerology: &Numerology, has_pilots: bool) -> Self {
+let (len, format) = (numerology.subframe_len(), numerology.format);
+        Self { has_pilots,
+own_line: DMRS_LINE * ((format.dmrs_stride - 1) * format.dmrs_symbols.len().pow(2)) as f32,
+bin_hz: numerology.subframe_rate_hz(),
+fft: WindowedFft::new(Window::Hann, len),
             power: vec![0.0; len],
             cells: vec![(0.0, 0.0); len / CELL],
             whitened: vec![0.0; len],
@@ -128,9 +137,7 @@ impl Periodogram {
     pub fn strong_lines(&self, least: f32, mut found: impl FnMut(SpectralLine)) {
         let threshold = if self.has_pilots {
             LINE_OVER_PILOTS
-        } else {
-            LINE_OVER_FLOOR
-        };
+        } else { LINE_OVER_FLOOR + 3.0 * self.own_line };
         for (cell, &(_, peak)) in self.cells.iter().enumerate() {
             // Medians are slow, so most cells are ruled out by the means.
             let quietest = Self::around(&self.cells, cell)
@@ -156,7 +163,7 @@ impl Periodogram {
     pub fn weak_lines(&mut self, least: f32, mut found: impl FnMut(SpectralLine)) {
         // Fitted to the gamma distribution's tail, at the chance of `LINE_OVER_FLOOR`.
         let chance = 1.0 + 5.6 / self.averaged.sqrt() + 13.0 / self.averaged;
-        let threshold = chance.max(LEAST_MEAN_LINE);
+        let threshold = chance.max(LEAST_MEAN_LINE) + self.own_line;
         if self.has_pilots
             || vectorised(
                 #[inline(always)]
@@ -200,7 +207,7 @@ impl Periodogram {
         // Three-point interpolation, which is exact for a lone tone under a Hann window.
         let fraction = 2.0 * (above - below) / (below + 2.0 * own + above);
         SpectralLine {
-            hz: (bin as f64 - (len / 2) as f64 + f64::from(fraction)) * BIN_HZ,
+            hz: (bin as f64 - (len / 2) as f64 + f64::from(fraction)) * self.bin_hz,
             power: (below * below + own * own + above * above) * scale,
         }
     }

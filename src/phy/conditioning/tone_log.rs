@@ -1,6 +1,6 @@
 //! The tones that a run has met, for its report.
 
-use super::periodogram::BIN_HZ;
+
 
 /// The most tones that are cancelled at once, and the most that are reported.
 pub const MOST_TONES: usize = 8;
@@ -11,7 +11,7 @@ const MOST_EVIDENCE: f32 = 20.0;
 /// A block with under this share of the mean power comes after the tone has stopped.
 const STOPPED: f64 = 0.02;
 /// One block places a weak tone to about this.
-const SAME_TONE_HZ: f64 = 0.5 * BIN_HZ;
+const SAME_TONE_HZ: f64 = 500.0;
 /// The blocks over which the frequency is averaged.
 const MEMORY: f64 = 64.0;
 

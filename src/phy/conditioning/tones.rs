@@ -8,7 +8,7 @@
 use std::array::from_fn;
 use std::f32::consts::TAU;
 
-use super::periodogram::BIN_HZ;
+
 use super::tone_fit::{TERMS, ToneFit, ToneFitter};
 use super::tone_log::{MOST_TONES, ToneLog};
 use crate::dsp::vector::Buffer;
@@ -28,8 +28,8 @@ const WANDERING: f32 = 6.0;
 const LEAST_NEW_POWER: f32 = 4.0;
 /// Under this in the mean, cancelling a tone does more harm than good. Noise alone gives 1.1.
 const LEAST_KEPT_POWER: f32 = 1.6;
-/// One block cannot tell tones apart that are closer than this, so one parabola follows them all.
-const RESOLUTION_HZ: f64 = 0.7 * BIN_HZ;
+/// One block cannot tell tones apart that are closer than this many bins, so one parabola follows them all.
+const RESOLUTION: f64 = 0.7;
 /// Two that are already followed become one only when they are this close. A new one as close to
 /// 0 Hz is taken for DC, which has no frequency to follow, for as long as it stays steady.
 const MERGED_HZ: f64 = 75.0;
@@ -65,7 +65,7 @@ impl TrackedTone {
         blocks: &mut [Buffer],
         log: &mut ToneLog,
     ) {
-        let (gains, power) = self.update(fit);
+        let (gains, power) = self.update(fit, fitter.bin_hz);
         for (block, terms) in blocks.iter_mut().zip(&fit.terms) {
             fitter.subtract(&from_fn(|term| terms[term] * gains[term]), block);
         }
@@ -73,7 +73,7 @@ impl TrackedTone {
     }
 
     /// Gives the share of each term to subtract, and the tone's power in this block.
-    fn update(&mut self, fit: &ToneFit) -> ([f32; TERMS], f32) {
+    fn update(&mut self, fit: &ToneFit, bin_hz: f64) -> ([f32; TERMS], f32) {
         self.age = self.age.saturating_add(1);
         let (mut predicted, mut power, mut turn) = (0.0, 0.0, Sample::ZERO);
         for (amplitude, terms) in self.amplitudes.iter().zip(&fit.terms) {
@@ -112,7 +112,7 @@ impl TrackedTone {
         gains[0] = gains[0].max(settling);
         // The phase of a tone in a fade says little.
         let trust = (predicted / self.power.max(1e-30)).min(1.0);
-        self.hz += f64::from(frequency_gain * trust * turn.arg() / TAU) * BIN_HZ;
+        self.hz += f64::from(frequency_gain * trust * turn.arg() / TAU) * bin_hz;
         for (amplitude, terms) in self.amplitudes.iter_mut().zip(&fit.terms) {
             *amplitude += terms[0] * gains[0];
         }
@@ -155,7 +155,7 @@ impl ToneCanceller {
     /// Subtracts the tones from the next block of each antenna, as they are predicted to be.
     pub fn predict(&mut self, blocks: &mut [Buffer]) {
         for tone in &mut self.tones {
-            tone.phase = (tone.phase + tone.hz / BIN_HZ).fract();
+            tone.phase = (tone.phase + tone.hz / self.fitter.bin_hz).fract();
             self.fitter.tune(tone.hz, tone.phase);
             for (block, &amplitude) in blocks.iter_mut().zip(&tone.amplitudes) {
                 self.fitter
@@ -186,7 +186,7 @@ impl ToneCanceller {
         if self
             .tones
             .iter()
-            .any(|tone| (tone.hz - hz).abs() < RESOLUTION_HZ)
+            .any(|tone| (tone.hz - hz).abs() < RESOLUTION * self.fitter.bin_hz)
         {
             return false;
         }
@@ -224,7 +224,7 @@ impl ToneCanceller {
                 < if tone.hz.abs() < apart {
                     2.0 * MERGED_HZ
                 } else {
-                    RESOLUTION_HZ
+                    RESOLUTION * self.fitter.bin_hz
                 }
         };
         if self.tones.len() < MOST_TONES && !self.tones.iter().any(is_same) {

@@ -6,7 +6,7 @@ mod plan;
 pub use plan::{CrestPlan, method};
 
 use super::mapper::ResourceGrid;
-use super::numerology::FFT_STEP;
+use super::slot::FFT_STEP;
 use super::{Crest, Link};
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::energy;

@@ -15,12 +15,14 @@ const TUNED_PASSES: usize = 3;
 /// Resource elements in the trial signal: enough to know its EVM within a fortieth.
 const TRIAL_ELEMENTS: usize = 60_000;
 
-/// The EVM that the tuned method spends by default: about half of LTE's limit.
+/// The EVM that the tuned method spends by default: about half of the standards' limit.
 fn evm_budget(modulation: Modulation) -> f64 {
     match modulation {
-        Modulation::Qpsk => 0.10,
+        Modulation::Pi2Bpsk => 0.15,
+Modulation::Qpsk => 0.10,
         Modulation::Qam16 => 0.061,
         Modulation::Qam64 => 0.035,
+Modulation::Qam256 => 0.016,
     }
 }
 

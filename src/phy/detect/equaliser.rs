@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::comb::CombTracker;
 use super::fold::Fold;
 use super::interference::{Canceller, leakage_left};
+use super::mirror;
 use super::solver::Solver;
 use super::span::{MOST_BRANCHES, SolverShape, Span};
 use crate::dsp::Sample;
@@ -14,7 +15,7 @@ use crate::dsp::vector::{Buffer, C8, LANES, tone};
 use crate::phy::estimate::Channel;
 use crate::phy::front_end::row_len;
 use crate::phy::mapper::ResourceGrid;
-use crate::phy::numerology::DATA_SYMBOLS;
+
 use crate::phy::spreader::Spreader;
 use crate::phy::{Detector, Estimator, Link, ReceiverSettings, Waveform};
 
@@ -83,7 +84,7 @@ impl Equaliser {
             row_len: folded_len,
             dft_size: spreader.dft_size(),
             terms,
-            spread: link.settings().waveform == Waveform::ScFdma,
+            spread: link.settings().waveform == Waveform::ScFdma && !spreader.is_real(),
         };
         let paths_len = settings.antennas * main.antennas() * row_len;
         Self {
@@ -167,7 +168,7 @@ impl Equaliser {
         if cancels {
             self.cancel(received, prior, symbols.clone());
         }
-        let ends = [symbols.start, symbols.end - 1].map(|symbol| DATA_SYMBOLS[symbol]);
+        let ends = [symbols.start, symbols.end - 1].map(|symbol| self.link.numerology().data_symbols()[symbol]);
         let blocks = [symbols.start * dfts, symbols.end * dfts - 1];
         let ridges = blocks.map(|block| match (self.detector, prior.symbols) {
             (Detector::Mrc | Detector::Zf, _) => ZERO_FORCING_RIDGE,
@@ -210,7 +211,7 @@ impl Equaliser {
             .chunks_exact(self.receive_antennas * self.row_len);
         let paths = self.paths.chunks_exact_mut(self.slopes.len());
         for ((symbol, rows), paths) in symbols.zip(rows).zip(paths) {
-            channel.at(DATA_SYMBOLS[symbol], paths);
+            channel.at(self.link.numerology().data_symbols()[symbol], paths);
             let Some(comb) = &mut self.comb else { continue };
             let antennas = rows
                 .chunks_exact(self.row_len)
@@ -257,7 +258,7 @@ impl Equaliser {
                 self.canceller.subtract(paths, residual);
             }
             if let Some((grid, neighbours)) = prior.leakage {
-                channel.slope(DATA_SYMBOLS[symbol], &mut self.slopes);
+                channel.slope(self.link.numerology().data_symbols()[symbol], &mut self.slopes);
                 self.canceller.load(grid, symbol);
                 self.canceller
                     .subtract_leakage(&self.slopes, neighbours, residual);
@@ -281,9 +282,12 @@ impl Equaliser {
         let symbols = &mut out.symbols[symbol * len..][..len];
         let (precision, _) = out.precision[2 * symbol * len..][..2 * len].as_chunks_mut::<2>();
         let values = &mut self.values[place * len..][..len];
-        let unbias = |error: f32, ridge: f32| {
+        // Combining the mirrors leaves only the error along the real axis, which is half of it.
+  let mirrors = self.spreader.is_real() && size.is_multiple_of(2);
+  let halves = if mirrors { 2.0 } else { 1.0 };
+  let unbias = |error: f32, ridge: f32| {
             let gain = (1.0 - error * ridge).max(LEAST_GAIN);
-            (scale / gain, [(error / gain + prior.distortion).recip(); 2])
+            (scale / gain, [(halves * error / gain + prior.distortion).recip(); 2])
         };
         let (mut gains, mut common) = ([1.0; 2], [[0.0; 2]; 2]);
         vectorised(
@@ -292,7 +296,11 @@ impl Equaliser {
                 if self.link.settings().waveform == Waveform::ScFdma {
                     // The inverse DFT shares every subcarrier's error among all the symbols.
                     for dft in 0..dfts {
-                        (gains[dft], common[dft]) = unbias(sums[dft] / size as f32, ridges[dft]);
+                        let sum = match mirrors {
+   true => mirror::combine(&mut values[dft * size..][..size], &self.errors[place * len + dft * size..], ridges[dft]),
+   false => sums[dft],
+};
+(gains[dft], common[dft]) = unbias(sum / size as f32, ridges[dft]);
                     }
                     let (pairs, odd) = precision.as_chunks_mut();
                     pairs.fill([common[0], common[dfts - 1]]);

@@ -11,6 +11,7 @@ mod general;
 mod hermitian;
 mod interference;
 mod matched;
+mod mirror;
 mod solver;
 mod span;
 

@@ -1,7 +1,7 @@
 //! What a solver is given.
 
 use crate::dsp::vector::C8;
-use crate::phy::numerology::{MAX_ANTENNAS, SYMBOLS};
+use crate::phy::{MAX_ANTENNAS, SYMBOLS};
 
 /// A spectrum extension gives each receive antenna two branches, which a solver takes for antennas.
 pub const MOST_BRANCHES: usize = 2 * MAX_ANTENNAS;
@@ -14,7 +14,7 @@ pub struct SolverShape {
     pub dft_size: usize,
     /// The most terms that a channel has.
     pub terms: usize,
-    /// Whether an inverse DFT follows, so that only the sum of the errors matters.
+    /// Whether only the sum of the errors matters, as it does when an inverse DFT follows.
     pub spread: bool,
 }
 

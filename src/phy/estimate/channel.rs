@@ -5,7 +5,8 @@ use crate::dsp::lanes::{Simd, with_lanes};
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, F8, LANES};
 use crate::phy::front_end::{ROW_STEP, row_len};
-use crate::phy::numerology::{MAX_ANTENNAS, SYMBOLS};
+use crate::phy::numerology::MAX_ANTENNAS;
+use crate::phy::slot::{MOST_DMRS_SYMBOLS, SYMBOLS};
 use crate::phy::{Estimator, Link, ReceiverSettings};
 
 pub struct Channel {
@@ -55,7 +56,9 @@ impl Channel {
     pub fn most_terms(estimator: Estimator) -> usize {
         match estimator {
             Estimator::Ideal => SYMBOLS,
-            _ => MOST_TERMS,
+            Estimator::Wiener => MOST_TERMS,
+// A subframe's own DMRS, and the nearest of each neighbour.
+_ => MOST_DMRS_SYMBOLS + 2,
         }
     }
 

@@ -1,14 +1,15 @@
 //! Solves the symmetric systems that design a Wiener filter.
 
-/// The Cholesky factor of the covariance of `n` evenly spaced observations in white `noise`.
-pub fn factor(n: usize, correlation: impl Fn(usize) -> f64, noise: f64) -> Vec<f64> {
+/// The Cholesky factor of the covariance of `n` observations in white `noise`. `correlation` is asked
+/// for a later one and an earlier one.
+pub fn factor(n: usize, correlation: impl Fn(usize, usize) -> f64, noise: f64) -> Vec<f64> {
     let mut factor = vec![0.0; n * n];
     for row in 0..n {
         for column in 0..=row {
             let known: f64 = (0..column)
                 .map(|k| factor[row * n + k] * factor[column * n + k])
                 .sum();
-            let rest = correlation(row - column) - known;
+            let rest = correlation(row, column) - known;
             factor[row * n + column] = if row == column {
                 (rest + noise).sqrt()
             } else {

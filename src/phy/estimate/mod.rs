@@ -4,6 +4,7 @@
 
 mod channel;
 mod cholesky;
+mod combs;
 mod interpolator;
 mod noise_profile;
 mod observation;
@@ -18,9 +19,10 @@ mod time_filter;
 pub use channel::{Channel, scale_rows};
 pub use interpolator::ChannelInterpolator;
 pub use pilot_estimator::PilotEstimator;
-pub use pilots::{Pilots, SLOT_RATE_HZ, SlotChange};
+pub use pilots::{Pilots, SlotChange};
 pub use refiner::Refiner;
 pub use statistics::DmrsStatistics;
 
-/// One microsecond as a delay.
+/// One microsecond as a delay, at 15 kHz. Times and speeds here are given for that spacing, and
+/// scale with the prefix at another.
 pub const MICROSECOND: f32 = 0.015;

@@ -3,6 +3,7 @@
 //! Where it is uneven, the DMRS is mended from the subcarriers beside it, and the demodulator whitens
 //! the noise. The MMSE equaliser then weights each subcarrier by its own noise.
 
+use super::combs::Combs;
 use super::observation::Observation;
 use crate::dsp::Sample;
 use crate::dsp::vector::{LANES, sum, sum_of_squares};
@@ -27,6 +28,8 @@ pub struct NoiseProfile {
     /// How many subcarriers that filter spans, less one.
     span: usize,
     observations: usize,
+/// [`HIT`], for the observations that there were.
+hit: f32,
     groups: Vec<f32>,
     /// How far each subcarrier's own DMRS is believed, from 0 to 1.
     trust: Vec<f32>,
@@ -40,6 +43,7 @@ impl NoiseProfile {
             powers: vec![0.0; subcarriers],
             span: 0,
             observations: 0,
+hit: HIT,
             groups: Vec::with_capacity(subcarriers / LANES + 1),
             trust: vec![1.0; subcarriers],
             below: vec![(Sample::ZERO, 0.0); subcarriers],
@@ -51,22 +55,26 @@ impl NoiseProfile {
     pub fn measure(
         &mut self,
         observations: &[Observation],
-        combs: usize,
-        scratch: &mut Observation,
+        combs: &Combs, scratch: &mut Observation,
         noise: &mut [f32],
     ) {
         self.powers.fill(0.0);
         self.observations = observations.len();
         for (index, observation) in observations.iter().enumerate() {
-            let (span, gain) = observation.high_pass(combs, scratch);
+            let (span, gain) = observation.high_pass(combs.period, scratch);
             let (left, (re, im)) = (self.powers.len() - span, scratch.parts());
-            noise[index / 2] += 0.5 * scratch.energy(0..left) / (gain * left as f32);
+            noise[index / combs.symbols] += (combs.stride as f32 / combs.symbols as f32) * scratch.energy(0..left) / (gain * left as f32);
             let share = (gain * observations.len() as f32).recip();
             for ((power, re), im) in self.powers[..left].iter_mut().zip(re).zip(im) {
                 *power += (re * re + im * im) * share;
             }
-            self.span = span;
-        }
+            self.span = span; }
+   if combs.stride == 2 {
+      // Each empty subcarrier takes the noise of the one beside it.
+      self.powers.as_chunks_mut().0.iter_mut().for_each(|pair: &mut [f32; 2]| *pair = [pair[0] + pair[1]; 2]);
+   }
+   // Fewer values in a group make chance the greater.
+   self.hit = HIT * ((2 * combs.stride) as f32 / observations.len() as f32).max(1.0).sqrt();
     }
 
     /// If the noise is uneven, sets the gain for each subcarrier that makes it even. `total` is the
@@ -91,7 +99,7 @@ impl NoiseProfile {
             .extend(firsts.map(|k| mean(&powers[k..powers.len().min(k + LANES)])));
         self.groups.sort_unstable_by(f32::total_cmp);
         let median = self.groups[self.groups.len() / 2].max(NEGLIGIBLE * signal);
-        if self.groups[self.groups.len() - 1] <= HIT * median {
+        if self.groups[self.groups.len() - 1] <= self.hit * median {
             return false;
         }
         let quiet = self

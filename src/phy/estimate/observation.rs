@@ -1,5 +1,6 @@
 //! The least-squares estimate of the channel at one DMRS symbol, before any smoothing.
 
+use super::combs::Combs;
 use crate::dsp::Sample;
 use crate::dsp::lanes::{Reals, Simd, with_lanes};
 use crate::dsp::vector::{C8, F8, LANES, sum_of_squares};
@@ -8,7 +9,7 @@ use crate::phy::numerology::MAX_ANTENNAS;
 /// Zeros after the subcarriers, so that four vectors can be read from any of them.
 const PADDING: usize = 4 * LANES;
 
-/// One DMRS symbol of one receive antenna, divided by antenna 1's sequence.
+/// One DMRS symbol of one receive antenna, with the phase of the base sequence taken out.
 #[derive(Clone)]
 pub struct Observation {
     /// Each has zeros past the subcarriers, so that whole lanes can be read at any lag.
@@ -102,6 +103,34 @@ impl Observation {
             sum += a.conj_mul(b);
         }
         sum.sum()
+    }
+
+    /// Makes up for a sequence whose `magnitudes` are not all 1, and leaves the noise as white as it
+    /// was. The channel must be centred on zero delay.
+    ///
+    /// What the sequence lacks on each subcarrier is filled in from a straight line, fitted by
+    /// weighted least squares to the neighbours on its comb.
+    pub fn level(&mut self, magnitudes: &[f32], combs: &Combs, scratch: &mut Observation) {
+        /// The neighbours on each side, and the ridge that steadies the line's slope.
+        const REACH: isize = 4;
+        const RIDGE: f32 = 0.2;
+        scratch.re.copy_from_slice(&self.re);
+        scratch.im.copy_from_slice(&self.im);
+        for k in (combs.first(0) % combs.stride..self.len).step_by(combs.stride) {
+            let (mut moments, mut sums) = ([1e-9f32; 3], [Sample::ZERO; 2]);
+            for step in -REACH..=REACH {
+                let at = k.wrapping_add_signed(step * combs.period as isize);
+                let Some(&magnitude) = magnitudes.get(at) else { continue };
+                let (weight, x) = ((REACH + 1 - step.abs()) as f32 * magnitude, step as f32);
+                let (power, value) = (weight * magnitude, scratch.at(at) * weight);
+                moments = [moments[0] + power, moments[1] + power * x, moments[2] + power * x * x];
+                sums = [sums[0] + value, sums[1] + value * x];
+            }
+            let [total, first, second] = moments;
+            let second = second + RIDGE * total;
+            let fitted = (sums[0] * second - sums[1] * first) / (total * second - first * first);
+            self.put(k, scratch.at(k) + fitted * (1.0 - magnitudes[k]));
+        }
     }
 
     /// Leaves in `scratch` the repeated differences along each comb. They cancel a channel that is

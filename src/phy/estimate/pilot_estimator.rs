@@ -2,30 +2,53 @@
 //!
 //! The filters are real and centred on zero delay, so the mean delay is taken out first and put back.
 
+use super::combs::Combs;
 use super::noise_profile::NoiseProfile;
 use super::observation::Observation;
 use super::pilots::Pilots;
 use super::ramp::Ramp;
 use super::smoother::Smoother;
 use super::statistics::Lags;
-use crate::dsp::fft::butterfly;
-use crate::dsp::lanes::{Simd, unrolled, with_lanes};
+use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{Buffer, C8, LANES, pack};
-use crate::phy::dmrs::{ANTENNA_SHIFTS, Dmrs, SLOTS, cover};
+use crate::phy::dmrs::Dmrs;
 use crate::phy::front_end::{Alignment, Demultiplexer, Samples, WindowCutter, row_len};
-use crate::phy::numerology::{DMRS_SYMBOLS, MAX_ANTENNAS};
+use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::{Link, ReceiverSettings};
+
+/// The base sequence of one DMRS symbol, on the subcarriers that its ports use.
+struct Reference {
+    phases: Vec<C8>,
+    /// `None` if they are all 1, as in all but NR's low-PAPR DMRS.
+    magnitudes: Option<Vec<f32>>,
+}
+
+impl Reference {
+    fn new(mut sequence: Vec<Sample>, stride: usize) -> Self {
+        let magnitudes: Vec<f32> = sequence.iter().map(|x| x.norm()).collect();
+        for (x, magnitude) in sequence.iter_mut().zip(&magnitudes) {
+            *x /= magnitude.max(1e-30);
+        }
+        let mut phases = vec![C8::ZERO; row_len(sequence.len())];
+        pack(&sequence, &mut phases);
+        let level = magnitudes.iter().filter(|&&own| (own - 1.0).abs() < 1e-3);
+        let is_level = level.count() == magnitudes.len() / stride;
+        Self { phases, magnitudes: (!is_level).then_some(magnitudes) }
+    }
+}
 
 pub struct PilotEstimator {
     link: Link,
     cutter: WindowCutter,
     demultiplexer: Demultiplexer,
     window: Buffer,
-    /// Antenna 1's sequence in each slot of the frame.
-    references: Vec<Vec<C8>>,
-    /// One for each scheme.
+    /// Indexed `[subframe number][DMRS symbol]`.
+    references: Vec<Vec<Reference>>,
+    /// One of each for each scheme.
+    combs: Vec<Combs>,
     smoothers: Vec<Smoother>,
+    /// Indexed `[receive antenna][DMRS symbol]`.
     observations: Vec<Observation>,
     scratch: Observation,
     noise: NoiseProfile,
@@ -35,31 +58,30 @@ pub struct PilotEstimator {
 
 impl PilotEstimator {
     pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
-        let subcarriers = link.subcarriers();
-        let row = vec![C8::ZERO; row_len(subcarriers)];
-        let dmrs = Dmrs::new(link);
-        let reference = |slot: usize| {
-            let (mut row, mut sequence) = (row.clone(), dmrs.sequence(slot / 2, slot % 2, 0));
-            sequence.iter_mut().for_each(|x| *x /= x.norm());
-            pack(&sequence, &mut row);
-            row
+        let (numerology, subcarriers, dmrs) = (link.numerology(), link.subcarriers(), Dmrs::new(link));
+        let schemes = link.schemes().iter();
+        let combs: Vec<_> = schemes.map(|scheme| Combs::new(numerology, &dmrs, scheme.ports())).collect();
+        let references = |number: usize| {
+            let stride = combs[link.scheme_index(number)].stride;
+            let in_use = |k: usize| Sample::ONE * f32::from(k.is_multiple_of(stride));
+            let symbols = dmrs.of_subframe(number).iter();
+            symbols.map(|&symbol| Reference::new(dmrs.laid_out(symbol, in_use), stride)).collect()
         };
-        let smoothers = link
-            .schemes()
-            .iter()
-            .map(|scheme| Smoother::new(settings.estimator, subcarriers, scheme.ports()));
+        let smoother = |combs: &Combs| Smoother::new(settings.estimator, subcarriers, combs.period);
+        let observations = numerology.dmrs_symbols().len() * settings.antennas;
         Self {
             link: link.clone(),
             cutter: WindowCutter::new(link),
             demultiplexer: Demultiplexer::new(link),
             window: Buffer::new(link.fft_size()),
-            references: (0..SLOTS).map(reference).collect(),
-            smoothers: smoothers.collect(),
-            observations: vec![Observation::new(subcarriers); 2 * settings.antennas],
+            references: (0..link.subframes_per_frame()).map(references).collect(),
+            smoothers: combs.iter().map(smoother).collect(),
+            combs,
+            observations: vec![Observation::new(subcarriers); observations],
             scratch: Observation::new(subcarriers),
             noise: NoiseProfile::new(subcarriers),
             ramp: Ramp::new(link),
-            row,
+            row: vec![C8::ZERO; row_len(subcarriers)],
         }
     }
 
@@ -72,15 +94,13 @@ impl PilotEstimator {
         pilots: &mut Pilots,
     ) {
         let scheme = self.link.scheme_index(at.number);
-        pilots.antennas = self.link.schemes()[scheme].ports();
-        (pilots.alignment, pilots.timing) = (*at, at.start);
+        let (combs, symbols) = (self.combs[scheme], self.link.numerology().dmrs_symbols());
+        (pilots.antennas, pilots.alignment, pilots.timing) = (combs.ports, *at, at.start);
         for (index, observation) in self.observations.iter_mut().enumerate() {
-            let (antenna, slot) = (index / 2, index % 2);
-            self.cutter
-                .cut(samples, at, antenna, DMRS_SYMBOLS[slot], &mut self.window);
-            self.demultiplexer
-                .process(&mut self.window, at, DMRS_SYMBOLS[slot], &mut self.row);
-            let reference = &self.references[2 * at.number + slot];
+            let (antenna, nth) = (index / symbols.len(), index % symbols.len());
+            self.cutter.cut(samples, at, antenna, symbols[nth], &mut self.window);
+            self.demultiplexer.process(&mut self.window, at, symbols[nth], &mut self.row);
+            let reference = &self.references[at.number][nth].phases;
             vectorised(
                 #[inline(always)]
                 || {
@@ -90,18 +110,39 @@ impl PilotEstimator {
                 },
             );
         }
+        let unlevelled = self.level(&combs, at.number, expected);
         vectorised(
             #[inline(always)]
-            || self.analyse(expected, pilots),
+            || self.analyse(&combs, expected, pilots),
         );
+        // Levelling makes neighbours alike, which in noise alone would pass for a signal.
+        if let Some(lags) = unlevelled {
+            lags.judge_presence(&mut pilots.statistics, expected);
+        }
         self.smooth(scheme, pilots);
         pilots.measure_change();
     }
 
+    /// Makes up for a sequence of uneven magnitude, if it is one, and gives the lags from before that.
+    fn level(&mut self, combs: &Combs, number: usize, expected: f32) -> Option<Lags> {
+        self.references[number][0].magnitudes.as_ref()?;
+        let lags = Lags::measure(&self.observations, combs);
+        let delay = lags.delay(expected);
+        self.advance(delay);
+        let references = self.references[number].iter().cycle();
+        for (observation, reference) in self.observations.iter_mut().zip(references) {
+            if let Some(magnitudes) = &reference.magnitudes {
+                observation.level(magnitudes, combs, &mut self.scratch);
+            }
+        }
+        self.advance(-delay);
+        Some(lags)
+    }
+
     /// Leaves the observations centred on their mean delay, and `ramp` holding that delay.
     #[inline(always)]
-    fn analyse(&mut self, expected: f32, pilots: &mut Pilots) {
-        let (combs, antennas) = (pilots.antennas, self.observations.len() / 2);
+    fn analyse(&mut self, combs: &Combs, expected: f32, pilots: &mut Pilots) {
+        let antennas = self.observations.len() / combs.symbols;
         let mut noise_left = 1.0;
         for is_mended in [false, true] {
             let lags = Lags::measure(&self.observations, combs);
@@ -124,7 +165,7 @@ impl PilotEstimator {
             // Interference spoils the measured delay too, so the mending goes by the expected one.
             self.advance(expected - delay);
             for observation in &mut self.observations {
-                self.noise.mend(observation, combs);
+                self.noise.mend(observation, combs.period);
             }
             self.advance(-expected);
             noise_left = self.noise.noise_left();
@@ -143,33 +184,26 @@ impl PilotEstimator {
     }
 
     fn smooth(&mut self, scheme: usize, pilots: &mut Pilots) {
-        let (antennas, row_len, statistics) = (pilots.antennas, self.row.len(), pilots.statistics);
+        let (combs, row_len, statistics) = (&self.combs[scheme], self.row.len(), pilots.statistics);
+        let (boost, len) = (combs.stride as f32, combs.ports * row_len);
         pilots.error = 0.0;
         for (index, observation) in self.observations.iter().enumerate() {
-            let (rx, slot) = (index / 2, index % 2);
-            let filter = self.smoothers[scheme].filter(
-                statistics.spread,
-                statistics.signal[rx] / statistics.noise[rx],
-            );
-            pilots.error +=
-                filter.noise_gain * statistics.noise[rx] / self.observations.len() as f32;
-            let paths = &mut pilots.slot_mut(slot)[rx * antennas * row_len..][..antennas * row_len];
+            let (rx, nth) = (index / combs.symbols, index % combs.symbols);
+            let noise = statistics.noise[rx] / boost;
+            let filter = self.smoothers[scheme].filter(statistics.spread, statistics.signal[rx] / noise);
+            pilots.error += filter.noise_gain * noise / self.observations.len() as f32;
+            let paths = &mut pilots.slot_mut(nth)[rx * len..][..len];
             vectorised(
                 #[inline(always)]
                 || {
                     for (comb, row) in paths.chunks_exact_mut(row_len).enumerate() {
-                        // The ports' pattern starts after the extension.
-                        let comb = (comb + self.link.numerology().extension) % antennas;
-                        let (re, im) = observation.comb(comb, antennas, &mut self.scratch);
-                        filter.process(comb, re, im, row);
+                        let first = combs.first(comb);
+                        let (re, im) = observation.comb(first, combs.period, &mut self.scratch);
+                        filter.process(first, re, im, row);
                     }
                 },
             );
-            match antennas {
-                1 => unmix::<1>(paths, &self.ramp.row, slot),
-                2 => unmix::<2>(paths, &self.ramp.row, slot),
-                _ => unmix::<4>(paths, &self.ramp.row, slot),
-            }
+            combs.unmix(paths, &self.ramp.row, nth);
         }
     }
 
@@ -185,7 +219,7 @@ impl PilotEstimator {
         vectorised(
             #[inline(always)]
             || {
-                for slot in 0..2 {
+                for slot in 0..pilots.symbols() {
                     for path in pilots.slot_mut(slot).chunks_exact_mut(self.ramp.row.len()) {
                         for (h, &turn) in path.iter_mut().zip(&self.ramp.row) {
                             *h = *h * turn;
@@ -197,17 +231,3 @@ impl PilotEstimator {
     }
 }
 
-/// Turns the `N` combs' rows into the antennas' paths, by a DFT across them, and restores the delay.
-fn unmix<const N: usize>(rows: &mut [C8], ramp: &[C8], slot: usize) {
-    let gains: [f32; N] = std::array::from_fn(|tx| cover(tx, slot) / (N as f32).sqrt());
-    with_lanes!(|simd| for (i, turn) in ramp.iter().enumerate() {
-        let mut points = [simd.zero(); N];
-        unrolled!(comb in 0..N => points[comb] = simd.load(&rows[comb * ramp.len() + i]));
-        butterfly(simd, &mut points);
-        unrolled!(tx in 0..N => {
-            // The cyclic shifts are in twelfths of a turn.
-            let path = points[ANTENNA_SHIFTS[tx] * N / 12] * simd.load(turn);
-            rows[tx * ramp.len() + i] = path.scale(simd.splat(gains[tx])).lanes();
-        });
-    });
-}

@@ -1,4 +1,4 @@
-//! The channel at a subframe's two DMRS symbols.
+//! The channel at a subframe's DMRS symbols.
 
 use super::statistics::DmrsStatistics;
 use crate::dsp::Sample;
@@ -7,10 +7,7 @@ use crate::dsp::vector::{C8, F8, LANES};
 use crate::phy::Link;
 use crate::phy::front_end::{Alignment, row_len};
 
-/// The slots are half a millisecond apart.
-pub const SLOT_RATE_HZ: f32 = 2000.0;
-
-/// How the channel changed from the first slot to the second.
+/// How the channel changed from the first DMRS to the last. With only one, it is all zeros.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct SlotChange {
     /// Their correlation coefficient: its angle is the rotation, and its size is 1 if that is all.
@@ -32,8 +29,8 @@ pub struct Pilots {
     pub(super) gains: Vec<f32>,
     /// The first sample of the windows that the rows are relative to.
     pub(super) timing: i64,
-    /// For each slot, indexed `[receive antenna][transmit antenna][lanes]`.
-    slots: [Vec<C8>; 2],
+    /// For each DMRS symbol, indexed `[receive antenna][transmit antenna][lanes]`.
+    slots: Vec<Vec<C8>>,
     row_len: usize,
     receive_antennas: usize,
 }
@@ -50,8 +47,8 @@ impl Pilots {
             uneven: false,
             gains: vec![1.0; row_len * LANES],
             timing: 0,
-            slots: [(); 2].map(|()| vec![C8::ZERO; receive_antennas * link.ports() * row_len]),
-            row_len,
+            slots: vec![vec![C8::ZERO; receive_antennas * link.ports() * row_len]; link.numerology().dmrs_symbols().len()],
+row_len,
             receive_antennas,
         }
     }
@@ -60,7 +57,10 @@ impl Pilots {
         self.receive_antennas * self.antennas
     }
 
-    /// Every path's row.
+    /// The DMRS symbols in a subframe.
+pub fn symbols(&self) -> usize { self.slots.len() }
+
+/// Every path's row at one of them.
     pub fn slot(&self, slot: usize) -> &[C8] {
         &self.slots[slot][..self.paths() * self.row_len]
     }
@@ -76,11 +76,12 @@ impl Pilots {
     }
 
     pub(super) fn measure_change(&mut self) {
-        self.change = vectorised(
+        if self.symbols() == 1 { return; }
+self.change = vectorised(
             #[inline(always)]
             || {
                 let (mut cross, mut first, mut second) = (C8::ZERO, F8::ZERO, F8::ZERO);
-                for (&a, &b) in self.slot(0).iter().zip(self.slot(1)) {
+                for (&a, &b) in self.slot(0).iter().zip(self.slot(self.symbols() - 1)) {
                     cross += a.conj_mul(b);
                     first += a.norm_sqr();
                     second += b.norm_sqr();

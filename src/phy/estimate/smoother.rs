@@ -15,7 +15,7 @@ use crate::dsp::{from_db, to_db};
 use crate::phy::Estimator;
 use crate::phy::front_end::ROW_STEP;
 
-/// The subcarriers that a filter reads; two thirds of them do for one antenna. More would gain
+/// The subcarriers that a filter reads; two thirds of them do for one comb. More would gain
 /// under 0.05 dB, even with no delay spread.
 const WINDOW: usize = 72;
 /// RMS delay spreads that have filters.
@@ -69,7 +69,7 @@ impl Filter {
     fn wiener(correlation: &[f64], combs: usize, snr: f64) -> Self {
         let system = cholesky::factor(
             correlation.len() / combs,
-            |lag| correlation[lag * combs],
+            |later, earlier| correlation[(later - earlier) * combs],
             snr.recip(),
         );
         Self::new(correlation.len(), combs, |comb, output, taps| {
@@ -120,7 +120,7 @@ impl Filter {
     }
 }
 
-/// The filters for one allocation and number of transmit antennas.
+/// The filters for one allocation and period of the combs.
 pub enum Smoother {
     /// By delay spread, then SNR.
     Wiener(&'static [Filter]),
@@ -128,38 +128,38 @@ pub enum Smoother {
 }
 
 impl Smoother {
-    pub fn new(estimator: Estimator, subcarriers: usize, antennas: usize) -> Self {
+    pub fn new(estimator: Estimator, subcarriers: usize, combs: usize) -> Self {
         static BANKS: [[OnceLock<Vec<Filter>>; 3]; WINDOW / 12] =
             [const { [const { OnceLock::new() }; 3] }; WINDOW / 12];
-        let window = subcarriers.min(if antennas == 1 {
+        let window = subcarriers.min(if combs == 1 {
             2 * WINDOW / 3
         } else {
             WINDOW
         });
         if estimator != Estimator::Wiener {
-            return Self::Linear(Filter::linear(window, antennas));
+            return Self::Linear(Filter::linear(window, combs));
         }
         let design = || {
             let for_spread = |&spread: &f32| {
                 let correlation = correlation(f64::from(spread), window);
                 let snr = |step: usize| from_db(LOWEST_SNR_DB + SNR_STEP_DB * step as f64);
-                (0..SNRS).map(move |step| Filter::wiener(&correlation, antennas, snr(step)))
+                (0..SNRS).map(move |step| Filter::wiener(&correlation, combs, snr(step)))
             };
             SPREADS_US.iter().flat_map(for_spread).collect()
         };
-        Self::Wiener(BANKS[window / 12 - 1][antennas.ilog2() as usize].get_or_init(design))
+        Self::Wiener(BANKS[window / 12 - 1][combs.ilog2() as usize].get_or_init(design))
     }
 
     pub fn filter(&self, spread: f32, snr: f32) -> &Filter {
         match self {
             Self::Linear(filter) => filter,
-            Self::Wiener(meters) => {
+            Self::Wiener(filters) => {
                 // Too wide a filter costs a little noise, and too narrow a one an error floor.
                 let class = SPREADS_US
                     .partition_point(|&us| us * MICROSECOND < 0.9 * spread)
                     .min(SPREADS_US.len() - 1);
                 let step = ((to_db(f64::from(snr)) - LOWEST_SNR_DB) / SNR_STEP_DB).ceil() as usize;
-                &meters[class * SNRS + step.min(SNRS - 1)]
+                &filters[class * SNRS + step.min(SNRS - 1)]
             }
         }
     }

@@ -7,6 +7,7 @@
 use std::f32::consts::{SQRT_2, TAU};
 
 use super::MICROSECOND;
+use super::combs::Combs;
 use super::observation::Observation;
 use crate::dsp::{Sample, phasor};
 use crate::phy::numerology::MAX_ANTENNAS;
@@ -69,25 +70,26 @@ impl DmrsStatistics {
 pub struct Lags {
     /// For each usable lag: the correlation, the energy of its terms, and their number.
     sums: [Option<(Sample, f32, f32)>; LAGS.len()],
-    /// For each receive antenna: the mean power, and the correlation at the first delay lag.
+    /// For each receive antenna: the mean power on a subcarrier in use, and the correlation at the first delay lag.
     antennas: [(f32, Sample); MAX_ANTENNAS],
-    /// The same correlation for each slot.
-    slots: [Sample; 2],
+    /// The same correlation for the first DMRS symbol and for the last.
+slots: [Sample; 2],
     subcarriers: usize,
-    combs: usize,
+combs: Combs,
 }
 
 impl Lags {
-    /// `observations` holds both slots of each receive antenna in turn.
+    /// `observations` holds the DMRS symbols of each receive antenna in turn.
     #[inline(always)]
-    pub fn measure(observations: &[Observation], combs: usize) -> Self {
+    pub fn measure(observations: &[Observation], combs: &Combs) -> Self {
         let (len, mut slots) = (observations[0].subcarriers(), [Sample::ZERO; 2]);
-        let usable = |lag: usize| lag.is_multiple_of(combs) && 3 * lag <= 2 * len;
+        let usable = |lag: usize| lag.is_multiple_of(combs.period) && 3 * lag <= 2 * len;
         let mut sums = LAGS.map(|lag| usable(lag).then_some((Sample::ZERO, 0.0, 0.0)));
         let mut antennas = [(0.0, Sample::ZERO); MAX_ANTENNAS];
         for (index, observation) in observations.iter().enumerate() {
             let energy = observation.energy(0..len);
-            antennas[index / 2].0 += energy / (2 * len) as f32;
+            let (antenna, nth) = (index / combs.symbols, index % combs.symbols);
+antennas[antenna].0 += energy / (combs.symbols * len / combs.stride) as f32;
             for (i, (sum, lag)) in sums.iter_mut().zip(LAGS).enumerate() {
                 let Some((correlation, paired, terms)) = sum else {
                     continue;
@@ -96,10 +98,10 @@ impl Lags {
                 *correlation += part;
                 *paired += energy
                     - 0.5 * (observation.energy(0..lag) + observation.energy(len - lag..len));
-                *terms += (len - lag) as f32;
+                *terms += ((len - lag) / combs.stride) as f32;
                 if i == FIRST_DELAY_LAG {
-                    antennas[index / 2].1 += part;
-                    slots[index % 2] += part;
+                    antennas[antenna].1 += part;
+for (sum, own) in slots.iter_mut().zip([0, combs.symbols - 1]) { *sum += part * f32::from(nth == own); }
                 }
             }
         }
@@ -107,8 +109,7 @@ impl Lags {
             sums,
             antennas,
             slots,
-            subcarriers: len,
-            combs,
+            subcarriers: len, combs: *combs,
         }
     }
 
@@ -160,7 +161,9 @@ impl Lags {
     fn settle_powers(&self, statistics: &mut DmrsStatistics, antennas: usize) {
         let noise = &mut statistics.noise[..antennas];
         let mean = noise.iter().sum::<f32>() / antennas as f32;
-        let chance = 1.0 + SAME_NOISE_SIGMAS / (self.subcarriers as f32 / self.combs as f32).sqrt();
+        let Combs { period, stride, symbols, .. } = self.combs;
+let values = (self.subcarriers * symbols) as f32 / (2 * period * stride) as f32;
+let chance = 1.0 + SAME_NOISE_SIGMAS / values.sqrt();
         if noise
             .iter()
             .all(|&own| own < mean * chance && own * chance > mean)
@@ -177,8 +180,8 @@ impl Lags {
             .zip(&mut statistics.signal)
             .zip(self.antennas)
         {
-            *noise = noise.max(NOISE_FLOOR * strongest);
-            *signal = (power - *noise).max(0.01 * power);
+            *noise = noise.max(NOISE_FLOOR * strongest / stride as f32);
+            *signal = (power - *noise).max(0.01 * power) / stride as f32;
         }
     }
 
@@ -197,12 +200,12 @@ impl Lags {
         shown.fold(0.0, f32::max)
     }
 
-    fn judge_presence(&self, statistics: &mut DmrsStatistics, expected: f32) {
+    pub fn judge_presence(&self, statistics: &mut DmrsStatistics, expected: f32) {
         let near = (statistics.delay - expected).abs() < PRESENCE_REACH;
         // Half way to the measured delay: tolerant of timing error, with little freedom to fit noise.
         let delay = 0.5 * (expected + statistics.delay);
         let (mut aligned, mut energy, mut terms) = (0.0, f32::MIN_POSITIVE, 0.0);
-        for (lag, sum) in self.each(0..FIRST_DELAY_LAG + 1 + usize::from(self.combs > 1)) {
+        for (lag, sum) in self.each(0..FIRST_DELAY_LAG + 1 + usize::from(self.combs.period > 1)) {
             aligned += (sum.0 * phasor(f64::from(lag * delay))).re;
             energy += sum.1;
             terms += sum.2;

@@ -3,7 +3,7 @@
 use super::layout::{Cell, Mapping, input_count};
 use crate::dsp::{Sample, phasor};
 use crate::error::{Error, Result};
-use crate::phy::tables::block_size::ALLOCATIONS;
+use crate::phy::numerology::allocations;
 use crate::text::toml::{Document, Entry};
 
 const VERSION: u32 = 1;
@@ -67,8 +67,7 @@ impl UserCode {
     pub fn mappings(&self, m: usize) -> Result<(Mapping, Mapping)> {
         let elements = self.matrix[0].len();
         if !m.is_multiple_of(elements) {
-            let fits = ALLOCATIONS
-                .into_iter()
+            let fits = allocations(2 * m / 12 + 2)
                 .filter(|rb| (12 * rb).is_multiple_of(elements));
             let nearest = fits
                 .min_by_key(|rb| rb.abs_diff(m / 12))

@@ -146,17 +146,11 @@ impl Scheme {
         }
     }
 
-    /// The subcarriers that it is laid over must be a multiple of this, for its code words and for
-    /// its ports' DMRS.
+    /// The subcarriers that it is laid over must be a multiple of this, for whole code words.
     pub(super) fn word_len(&self) -> usize {
         match &self.kind {
             SchemeKind::BuiltIn(_) => self.ports(),
-            SchemeKind::User(code) => {
-                let mut multiples = (1..).map(|n| n * self.ports());
-                multiples
-                    .find(|len| len.is_multiple_of(code.matrix[0].len()))
-                    .unwrap_or(1)
-            }
+            SchemeKind::User(code) => code.matrix[0].len(),
         }
     }
 

@@ -8,7 +8,7 @@ use crate::dsp::Sample;
 use crate::phy::demodulator::Demodulator;
 use crate::phy::estimate::{ChannelInterpolator, PilotEstimator, Pilots};
 use crate::phy::front_end::{Alignment, WindowCutter};
-use crate::phy::numerology::{MAX_ANTENNAS, SUBCARRIER_HZ};
+use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::subframe::Subframe;
 use crate::phy::{Detector, Estimator, Link, ReceiverSettings};
 
@@ -27,7 +27,7 @@ const FULL_SHARE: f32 = 0.75;
 /// tracker's pull-in range, but never if they are over a quarter of a subcarrier apart.
 const SAME_SIGMAS: f32 = 3.0;
 const PULL_IN_HZ: f64 = 500.0;
-const MOST_SAME_HZ: f64 = SUBCARRIER_HZ / 4.0;
+const MOST_SAME_SHARE: f64 = 0.25;
 /// The right candidate is nearly always among the first three.
 const DECODES_IN_A_HURRY: usize = 3;
 
@@ -275,8 +275,8 @@ impl Acquisition {
         let found = &hypothesis.alignment;
         let held = held.nearest(self.link.numerology(), found.start);
         let tolerance =
-            f64::from(SAME_SIGMAS * hypothesis.variance.sqrt()).clamp(PULL_IN_HZ, MOST_SAME_HZ);
-        held.number == found.number
+            f64::from(SAME_SIGMAS * hypothesis.variance.sqrt()).clamp(PULL_IN_HZ, MOST_SAME_SHARE * self.link.spacing_hz());
+        (held.number == found.number || !self.link.marks_subframe_number())
             && held.start.abs_diff(found.start) <= self.link.prefix_len(1) as u64 / 2
             && (held.hz - found.hz).abs() < tolerance
     }

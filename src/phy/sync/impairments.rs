@@ -8,9 +8,9 @@ use super::prefix_residual::PrefixResidual;
 use crate::dsp::to_db;
 use crate::phy::conditioning::Conditioner;
 use crate::phy::diagnosis::{MeasuredImpairments, MeasuredTone, MeasuredTones};
-use crate::phy::estimate::{MICROSECOND, Pilots, SLOT_RATE_HZ, SlotChange};
+use crate::phy::estimate::{Pilots, SlotChange};
 use crate::phy::front_end::Samples;
-use crate::phy::{Link, ReceiverSettings, Waveform};
+use crate::phy::{Link, ReceiverSettings};
 
 /// The prefixes of the first subframes are all compared, then one in a number that is prime to ten.
 const FIRST_PROBES: u64 = 64;
@@ -100,12 +100,12 @@ impl ImpairmentMeter {
         self.noise.add(f64::from(noise) * self.link.nominal_power());
         self.carrier_hz = at.hz;
         if signal > LEAST_SPREAD_SNR * noise {
-            self.spread.add(f64::from(statistics.spread / MICROSECOND));
+            self.spread.add(f64::from(self.link.numerology().microseconds(statistics.spread)));
         }
         let delay = f64::from(statistics.delay) * self.link.fft_size() as f64;
         self.clock
             .add(at.start, delay, self.link.subframe_len() as i64);
-        self.add_slots(at.start, at.hz, pilots.change);
+        if pilots.symbols() > 1 { self.add_slots(at.start, at.hz, pilots.change); }
         self.subframes += 1;
         if self.subframes > FIRST_PROBES && !self.subframes.is_multiple_of(PROBE_STRIDE) {
             return;
@@ -122,7 +122,7 @@ impl ImpairmentMeter {
         if conditioner.foreign_share() < MOST_FOREIGN_SHARE {
             self.symbol_change.add(residual.phase_change);
         }
-        if self.link.settings().waveform == Waveform::ScFdma {
+        if self.link.numerology().prefix_sign() < 0.0 {
             self.leakage.add(residual.leakage);
             let least = self
                 .in_one_bin()
@@ -146,7 +146,7 @@ impl ImpairmentMeter {
 
     /// Fading changes phase and level alike, and a carrier offset turns each subframe alike.
     fn add_slots(&mut self, start: i64, hz: f64, change: SlotChange) {
-        let turn = f64::from(change.turn.im) + TAU * hz / f64::from(SLOT_RATE_HZ);
+        let turn = f64::from(change.turn.im) + TAU * hz / f64::from(self.link.numerology().format.dmrs_rate_hz());
         let growth = f64::from(change.growth);
         if let Some((last_start, last_turn, last_growth)) = self.last
             && 2 * (start - last_start) < 3 * self.link.subframe_len() as i64

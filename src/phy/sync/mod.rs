@@ -7,6 +7,7 @@ mod history;
 mod impairments;
 mod input;
 mod mean;
+mod numbering;
 mod prefix;
 mod prefix_residual;
 mod search;

@@ -14,7 +14,8 @@ use crate::dsp::fft::Transform;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{Buffer, energy};
 use crate::phy::Link;
-use crate::phy::numerology::{FFT_STEP, Numerology, SYMBOLS};
+use crate::phy::numerology::Numerology;
+use crate::phy::slot::{FFT_STEP, PREFIX_STEPS, SYMBOLS};
 
 /// A block's length in FFT windows: two subframes and two symbols.
 pub const BLOCK_WINDOWS: usize = 32;
@@ -67,7 +68,7 @@ impl PrefixFinder {
         let (wide_len, narrow_len) = (BLOCK_WINDOWS * wide.fft_size, BLOCK_WINDOWS * fft_size);
         Self {
             wide,
-            narrow: Numerology { fft_size, ..wide },
+            narrow: wide.with_fft(fft_size),
             centre: wide.lowest + wide.subcarriers as isize / 2,
             forward: Transform::forward(wide_len),
             inverse: Transform::inverse(narrow_len),
@@ -105,7 +106,7 @@ impl PrefixFinder {
         (evidence > chance + WORTH_TESTING).then(|| Prefixes {
             start: best,
             offset: (self.cross[best] * self.wide.prefix_sign()).arg() / TAU,
-            variance: prefix_variance(coherence, samples),
+            variance: prefix_variance(&self.wide, coherence, samples),
         })
     }
 
@@ -161,17 +162,17 @@ impl PrefixFinder {
 #[inline(always)]
 fn sum_prefixes(values: &mut [f32], width: usize, numerology: &Numerology) {
     let unit = numerology.fft_size / FFT_STEP;
-    // A comb of combs: over a ninth of a prefix, the nine ninths, a slot's symbols and both slots.
+    let format = &numerology.format;
+let (period, halves) = (format.long_prefix_period(), SYMBOLS / format.long_prefix_period());
+// A comb of combs: over a ninth of a prefix, the nine ninths, the symbols of 0.5 ms, and all of those.
     sum_shifted(values, width, unit, 0);
     sum_shifted(values, width * unit, 3, 0);
     sum_shifted(values, width * unit * 3, 3, 0);
     sum_shifted(
         values,
-        width * unit * (FFT_STEP + 9),
-        SYMBOLS / 2,
-        width * unit,
+        width * unit * (FFT_STEP + PREFIX_STEPS), period, width * unit * format.scale,
     );
-    sum_shifted(values, width * numerology.subframe_len() / 2, 2, 0);
+    sum_shifted(values, width * numerology.subframe_len() / halves, halves, 0);
 }
 
 /// Replaces each value with the sum of `count` that lie `step` apart, from `first` ahead of it.

@@ -5,7 +5,8 @@
 
 use crate::dsp::{Sample, phasor};
 use crate::phy::front_end::{Alignment, Samples};
-use crate::phy::numerology::{MAX_ANTENNAS, Numerology, SUBCARRIER_HZ, SYMBOLS};
+use crate::phy::numerology::{MAX_ANTENNAS, Numerology};
+use crate::phy::slot::SYMBOLS;
 
 /// The samples read of each prefix. More would be little more independent in a narrow allocation.
 const MOST_SAMPLES: usize = 24;
@@ -54,7 +55,7 @@ impl PrefixResidual {
         let (size, stride) = (numerology.fft_size, len.div_ceil(MOST_SAMPLES));
         let cycles = |samples: usize| at.hz * samples as f64 / numerology.sample_rate();
         let (turn, step) = (
-            phasor(at.hz / SUBCARRIER_HZ) * numerology.prefix_sign(),
+            phasor(at.hz / numerology.spacing_hz()) * numerology.prefix_sign(),
             phasor(-cycles(stride)),
         );
         let carriers: [Sample; SYMBOLS] =

@@ -11,14 +11,14 @@ use crate::dsp::fft::Transform;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{Buffer, energy, sum, tone};
 use crate::phy::Link;
-use crate::phy::dmrs::{ANTENNA_SHIFTS, Dmrs};
+use crate::phy::dmrs::{Dmrs, Port};
 use crate::phy::estimate::MICROSECOND;
-use crate::phy::numerology::{DMRS_SYMBOLS, FFT_STEP, SUBCARRIER_HZ, SUBFRAMES_PER_FRAME, SYMBOLS};
+use crate::phy::slot::{FFT_STEP, SYMBOLS};
 
 /// One more than a subframe has, so that successive searches overlap.
 const POSITIONS: usize = SYMBOLS + 1;
 const SYMBOLS_READ: usize = POSITIONS + SYMBOLS - 1;
-/// Whole subcarriers searched each way: with the fraction, ±67 kHz.
+/// Whole subcarriers searched each way: with the fraction, ±67 kHz at 15 kHz.
 const REACH: usize = 4;
 const OFFSETS: usize = 2 * REACH + 1;
 /// Subcarriers of DMRS that are scored; more would only take longer.
@@ -56,6 +56,10 @@ pub struct DmrsSearch {
     link: Link,
     pub finder: PrefixFinder,
     dmrs: Dmrs,
+/// Each base sequence on the first port's subcarriers.
+bases: Vec<Vec<Sample>>,
+/// The subframe numbers that can be told apart.
+numbers: Vec<usize>,
     forward: Transform,
     inverse: Transform,
     window: Buffer,
@@ -79,8 +83,13 @@ impl DmrsSearch {
             * (link.subcarriers().min(MOST_SCORED) * 5 / 12)
                 .next_power_of_two()
                 .max(32);
-        Self {
-            link: link.clone(),
+        let stride = link.numerology().format.dmrs_stride;
+let in_use = |k: usize| Sample::ONE * f32::from(k.is_multiple_of(stride));
+let mut numbers = dmrs.twins();
+numbers.sort_unstable();
+numbers.dedup();
+Self { link: link.clone(),
+bases: (0..dmrs.bases.len()).map(|base| dmrs.laid_out((base, 0), in_use)).collect(),
             forward: Transform::forward(size),
             inverse: Transform::inverse(delays),
             window: Buffer::new(size),
@@ -90,7 +99,8 @@ impl DmrsSearch {
             impulse: Buffer::new(delays),
             profile: vec![0.0; delays],
             excess: vec![[0.0; 12]; SYMBOLS_READ * OFFSETS * dmrs.bases.len()],
-            candidates: Vec::with_capacity(POSITIONS * OFFSETS * SUBFRAMES_PER_FRAME),
+            candidates: Vec::with_capacity(POSITIONS * OFFSETS * numbers.len()),
+numbers,
             finder,
             dmrs,
         }
@@ -106,7 +116,8 @@ impl DmrsSearch {
         let period = self.finder.narrow.subframe_len() as f64 / SYMBOLS as f64;
         let first = prefixes.start as f64 % period;
         self.transform(first, period, &prefixes);
-        for symbol in DMRS_SYMBOLS[0]..POSITIONS + DMRS_SYMBOLS[1] {
+        let dmrs = self.link.numerology().dmrs_symbols();
+for symbol in dmrs[0]..POSITIONS + dmrs[dmrs.len() - 1] {
             for offset in 0..OFFSETS {
                 for base in 0..self.dmrs.bases.len() {
                     let index = self.excess_index(symbol, offset, base);
@@ -121,6 +132,15 @@ impl DmrsSearch {
         self.rank(&prefixes, |position| {
             start + ((first + position as f64 * period) * stretch).round() as i64
         });
+    }
+
+    /// Where the signal does not mark a subframe's `number`, it counts from sample 0 to its `start`.
+    fn numbered(&self, number: usize, start: i64) -> usize {
+        if self.link.marks_subframe_number() {
+            return number;
+        }
+        let len = self.link.subframe_len() as i64;
+        (start + len / 2).div_euclid(len).rem_euclid(self.link.subframes_per_frame() as i64) as usize
     }
 
     fn excess_index(&self, symbol: usize, offset: usize, base: usize) -> usize {
@@ -182,7 +202,7 @@ impl DmrsSearch {
                 let received =
                     &row[offset + (numerology.bin(scored.start) - numerology.bin(0)) as usize..];
                 let outputs = self.impulse[scored.start - skipped..].iter_mut();
-                for ((y, x), sent) in outputs.zip(received).zip(&self.dmrs.bases[base][scored]) {
+                for ((y, x), sent) in outputs.zip(received).zip(&self.bases[base][scored]) {
                     *y = x * sent.conj();
                 }
             }
@@ -241,25 +261,26 @@ impl DmrsSearch {
                 let weight = 1.0
                     - SHORTFALL_PENALTY * shortfall
                     - EDGE_PENALTY * missing / (missing + EDGE_SUBCARRIERS);
-                for number in 0..SUBFRAMES_PER_FRAME {
-                    let antennas = self.link.schemes()[self.link.scheme_index(number)].ports();
-                    let explained = |slot: usize| {
-                        let (base, shift) = self.dmrs.slots[2 * number + slot];
-                        let excess = &self.excess
-                            [self.excess_index(position + DMRS_SYMBOLS[slot], offset, base)];
-                        ANTENNA_SHIFTS[..antennas]
-                            .iter()
-                            .map(|extra| excess[(shift + extra) % 12])
-                            .sum::<f32>()
+                for &number in &self.numbers {
+                    let ports = self.link.schemes()[self.link.scheme_index(number)].ports();
+                    let explained = |(&symbol, &(base, shift)): (&usize, &(usize, usize))| {
+                        // A port on the odd subcarriers looks like one that lies a subcarrier higher.
+                        let within = |port: &&Port| offset + port.comb < OFFSETS;
+                        let of_port = |port: &Port| {
+                            let index = self.excess_index(position + symbol, offset + port.comb, base);
+                            self.excess[index][(shift + port.shift) % 12]
+                        };
+                        self.dmrs.ports[..ports].iter().filter(within).map(of_port).sum::<f32>()
                     };
-                    let chance = antennas as f32 * (DELAYS[1] - DELAYS[0]);
-                    self.candidates.push(Candidate {
-                        start: start_of(position),
-                        number,
+                    let symbols = numerology.dmrs_symbols().iter().zip(self.dmrs.of_subframe(number));
+                    let explained: f32 = symbols.map(explained).sum();
+                    let chance = ports as f32 * (DELAYS[1] - DELAYS[0]);
+self.candidates.push(Candidate {
+                        start: start_of(position), number: self.numbered(number, start_of(position)),
                         hz: (offset as f64 - REACH as f64 + f64::from(prefixes.offset))
-                            * SUBCARRIER_HZ,
+                            * numerology.spacing_hz(),
                         variance: prefixes.variance,
-                        score: (explained(0) + explained(1)) * weight / (1.0 - chance),
+                        score: explained * weight / (1.0 - chance),
                     });
                 }
             }

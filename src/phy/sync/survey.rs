@@ -4,7 +4,7 @@ use super::history::History;
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{F8, LANES};
-use crate::phy::Link;
+use crate::phy::{Link, Standard};
 use crate::phy::numerology::MAX_ANTENNAS;
 
 /// Subframes over which the DC offset is averaged.
@@ -17,6 +17,8 @@ const DC_PROOF: f32 = 20.0;
 /// twelfth subcarrier is the same in each slot, and from comb pilots, the same in each symbol.
 const DMRS_MEAN: f32 = 0.3;
 const PILOT_MEAN: f32 = 60.0;
+/// The same for each pair of DMRS symbols in NR, which has a subcarrier at 0 Hz.
+const CENTRE_MEAN: f32 = 0.7;
 
 /// After so many subframes of signal, one in three is enough. Three is prime to a frame's ten.
 const SETTLING: usize = 20;
@@ -52,8 +54,7 @@ impl BandSurvey {
             subframe_len: link.subframe_len(),
             freedom: 15.0 * link.subcarriers() as f32,
             own_mean: if link.comb_pilots() > 0 {
-                PILOT_MEAN
-            } else {
+                PILOT_MEAN } else if link.settings().standard == Standard::Nr { CENTRE_MEAN * link.numerology().dmrs_symbols().len().pow(2) as f32 } else {
                 DMRS_MEAN
             },
             samples: [0.0; 2],

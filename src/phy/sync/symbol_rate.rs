@@ -5,7 +5,7 @@
 //! (TS 36.211 table 5.6-1). Their slots are equally long, so the DMRS alone does not tell them apart.
 
 use crate::dsp::{Sample, phasor};
-use crate::phy::numerology::SYMBOLS;
+use crate::phy::SYMBOLS;
 
 const EXTENDED_SYMBOLS: usize = 12;
 /// The products of two subframes are summed in this many parts, four to an FFT window.

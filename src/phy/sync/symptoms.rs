@@ -5,14 +5,14 @@ use crate::phy::conditioning::Conditioner;
 use crate::phy::diagnosis::{Diagnosis, Failure, OccupiedBand};
 use crate::phy::estimate::Pilots;
 use crate::phy::front_end::Alignment;
-use crate::phy::numerology::SUBCARRIER_HZ;
+
 use crate::phy::subframe::Decoded;
 use crate::phy::{Link, ReceiverSettings};
 
-/// The search reaches 67.5 kHz, so a signal that is further off cannot be locked on rightly.
-const OUT_OF_REACH_HZ: f64 = 68e3;
+/// The search reaches 4.5 subcarriers, so a signal that is further off cannot be locked on rightly.
+const OUT_OF_REACH: f64 = 4.53;
 /// A signal of our width measures at most three subcarriers wider, and fading may hide a fifth of it.
-const WIDTH_SLACK_HZ: f64 = 3.0 * SUBCARRIER_HZ;
+const WIDTH_SLACK: f64 = 3.0;
 const LEAST_WIDTH_SHARE: f64 = 0.8;
 /// A subframe at this SNR (10 dB) is too strong for the next to vanish by fading.
 const CLEAR_SNR: f32 = 10.0;
@@ -122,7 +122,7 @@ impl Symptoms {
     /// Notes that one proven lock gave way to another.
     pub fn note_relock(&mut self, old: &Alignment, new: &Alignment) {
         let old = old.nearest(self.link.numerology(), new.start);
-        let has_jumped = old.number != new.number
+        let has_jumped = old.number != new.number && self.link.marks_subframe_number()
             || old.start.abs_diff(new.start) > self.link.prefix_len(1) as u64 / 2;
         let is_recent =
             |index: i64| new.start - index < SLIP_SUBFRAMES * self.link.subframe_len() as i64;
@@ -137,11 +137,12 @@ impl Symptoms {
     /// overlaps the allocation. Fading can hide an edge, but never carry one outwards.
     fn off_centre(&self, conditioner: &Conditioner) -> Option<(f64, bool)> {
         let (offset, width) = conditioner.occupancy().strongest_hz()?;
-        let own = self.link.subcarriers() as f64 * SUBCARRIER_HZ;
-        let is_alike = (LEAST_WIDTH_SHARE * own..own + WIDTH_SLACK_HZ).contains(&width);
+        let spacing = self.link.spacing_hz();
+let (own, slack) = (self.link.subcarriers() as f64 * spacing, WIDTH_SLACK * spacing);
+        let is_alike = (LEAST_WIDTH_SHARE * own..own + slack).contains(&width);
         let least_move = offset.abs() - (width - own).abs() / 2.0;
-        (is_alike && least_move > OUT_OF_REACH_HZ)
-            .then_some((offset, offset.abs() < own - WIDTH_SLACK_HZ))
+        (is_alike && least_move > OUT_OF_REACH * spacing)
+            .then_some((offset, offset.abs() < own - slack))
     }
 
     /// Whether a signal off centre covers part of the allocation. A Zadoff–Chu sequence that is moved

@@ -10,9 +10,10 @@ use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{C8, F8, LANES};
 use crate::dsp::{Sample, phasor};
 use crate::phy::Link;
-use crate::phy::estimate::{MICROSECOND, Pilots, SLOT_RATE_HZ};
+use crate::phy::estimate::{MICROSECOND, Pilots};
 use crate::phy::front_end::{Alignment, Samples};
-use crate::phy::numerology::{Numerology, SUBCARRIER_HZ, SYMBOLS};
+use crate::phy::numerology::Numerology;
+use crate::phy::slot::SYMBOLS;
 
 /// The share of each subframe's timing error that is believed: 50 ppm lags by 0.4 µs.
 const TIMING_GAIN: f32 = 1.0 / 8.0;
@@ -84,8 +85,9 @@ impl Tracker {
             .moved(&self.numerology, 0, self.samples(late));
         // One subframe cannot tell a turn from fast fading, so it counts for less than in tracking.
         let turn = pilots.change.turn;
-        let own = turn_variance(turn.norm()) + (2.0 * DMRS_FLOOR_HZ).powi(2);
-        refined.hz += f64::from(variance / (variance + own) * turn.arg() / TAU * SLOT_RATE_HZ);
+        let rate = self.numerology.format.dmrs_rate_hz();
+let own = turn_variance(rate, turn.norm()) + (2.0 * DMRS_FLOOR_HZ).powi(2);
+        refined.hz += f64::from(variance / (variance + own) * turn.arg() / TAU * rate);
         refined
     }
 
@@ -124,14 +126,15 @@ impl Tracker {
     /// slots is finer, and ignores noise outside the allocation, but only while they stay alike.
     fn update_offset(&mut self, history: &History, pilots: &Pilots, foreign: f32) {
         let turn = pilots.change.turn;
-        self.turn += (turn - self.turn) / TURN_MEMORY;
+        let rate = self.numerology.format.dmrs_rate_hz();
+self.turn += (turn - self.turn) / TURN_MEMORY;
         let from_dmrs = (
-            turn.arg() / TAU * SLOT_RATE_HZ,
-            turn_variance(self.turn.norm().min(turn.norm())),
+            turn.arg() / TAU * rate,
+            turn_variance(rate, self.turn.norm().min(turn.norm())),
         );
         // The prefixes hold other signals too, which pull their phase by up to that share in radians.
         let (error, variance) = self.prefix_error(history, &pilots.alignment);
-        let pull = foreign * SUBCARRIER_HZ as f32 / TAU;
+        let pull = foreign * self.numerology.spacing_hz() as f32 / TAU;
         for (error, variance) in [(error, variance + pull * pull), from_dmrs] {
             let gain = self.variance / (self.variance + variance);
             self.offset += gain * (error - self.offset);
@@ -180,26 +183,26 @@ impl Tracker {
                 (cross.sum(), energy.sum())
             },
         );
-        let turned = cross * phasor(-at.hz / SUBCARRIER_HZ) * self.numerology.prefix_sign();
-        let variance = prefix_variance(
+        let turned = cross * phasor(-at.hz / self.numerology.spacing_hz()) * self.numerology.prefix_sign();
+        let variance = prefix_variance(&self.numerology,
             2.0 * cross.norm() / energy.max(1e-30),
             (self.antennas * SYMBOLS * len) as f32,
         );
         (
-            turned.arg() / TAU * SUBCARRIER_HZ as f32,
+            turned.arg() / TAU * self.numerology.spacing_hz() as f32,
             variance + PREFIX_FLOOR_HZ.powi(2),
         )
     }
 }
 
 /// Of a frequency, in Hz², from prefixes of this coherence that hold so many independent samples.
-pub fn prefix_variance(coherence: f32, samples: f32) -> f32 {
+pub fn prefix_variance(numerology: &Numerology,coherence: f32, samples: f32) -> f32 {
     let shared = (coherence * coherence).clamp(1e-6, 1.0);
-    (1.0 - shared) / (2.0 * samples * shared) * (SUBCARRIER_HZ as f32 / TAU).powi(2)
+    (1.0 - shared) / (2.0 * samples * shared) * (numerology.spacing_hz() as f32 / TAU).powi(2)
 }
 
-/// The same from the rotation between two slots of this coherence.
-fn turn_variance(coherence: f32) -> f32 {
+/// The same from the rotation between two DMRS of this coherence, whose distance is the inverse of `rate`.
+fn turn_variance(rate: f32,coherence: f32) -> f32 {
     let shared = (coherence * coherence).clamp(1e-3, 1.0);
-    DMRS_FLOOR_HZ.powi(2) + (1.0 - shared) / (shared * shared) * (SLOT_RATE_HZ / TAU / 2.0).powi(2)
+    DMRS_FLOOR_HZ.powi(2) + (1.0 - shared) / (shared * shared) * (rate / TAU / 2.0).powi(2)
 }

@@ -7,7 +7,7 @@ use crate::dsp::to_db;
 use crate::dsp::vector::energy;
 
 /// The sample CCDF at 1e-4 of the whole stream, interpolated 4× by one long FFT.
-fn level_db(samples: &[Sample]) -> f64 {
+pub fn level_db(samples: &[Sample]) -> f64 {
     let (len, mut planner) = (samples.len(), FftPlanner::new());
     let mut spectrum = samples.to_vec();
     planner.plan_fft_forward(len).process(&mut spectrum);

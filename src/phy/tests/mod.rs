@@ -9,6 +9,7 @@ mod faults;
 mod grants;
 mod interference;
 mod losses;
+mod nr;
 mod robustness;
 mod synchronisation;
 
@@ -68,7 +69,7 @@ impl Burst {
             payloads: Vec::new(),
             samples: subframe.clone(),
         };
-        for number in (first..first + subframes).map(|n| n % SUBFRAMES_PER_FRAME) {
+        for number in (first..first + subframes).map(|n| n % link.subframes_per_frame()) {
             let mut payload = vec![0; link.payload_bytes(number)];
             random.fill_bytes(&mut payload);
             transmitter.transmit(number, &payload, &mut subframe);
@@ -84,7 +85,7 @@ impl Burst {
             tx: self.samples.len(),
             rx,
             nominal_power: self.link.nominal_power(),
-            occupied_hz: self.link.subcarriers() as f64 * 15e3,
+            occupied_hz: self.link.subcarriers() as f64 * self.link.spacing_hz(),
         };
         let mut emulator = Emulator::new(channel, &signal, seed).unwrap();
         let (mut received, mut rest) = (vec![Vec::new(); rx], vec![Vec::new(); rx]);

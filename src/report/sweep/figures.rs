@@ -144,10 +144,7 @@ pub(super) fn budget(state: &SweepState) -> Vec<BudgetRow> {
     let mut rows = Vec::new();
     for (index, (curve, peaks)) in state.sweep.curves.iter().zip(&state.peaks).enumerate() {
         let snr_db = state.snr_at(index, Target::Bler(0.01));
-        let tbs = state
-            .along(index)
-            .first()
-            .map_or(0, |(_, point, _)| point.tbs);
+        let payload_mbps = state.along(index).first().map_or(0.0, |(_, point, _)| point.tbs as f64 / 1000.0 / point.subframe_ms);
         rows.extend(
             peaks
                 .backoff_db
@@ -155,7 +152,7 @@ pub(super) fn budget(state: &SweepState) -> Vec<BudgetRow> {
                 .map(|&(aclr_mask_db, backoff_db)| BudgetRow {
                     label: label(&curve.settings),
                     case: label(&curve.case),
-                    payload_mbps: tbs as f64 / 1000.0,
+                    payload_mbps,
                     aclr_mask_db,
                     backoff_db,
                     snr_db,

@@ -1,6 +1,6 @@
 //! Grants and feedback, as rows of numbers. Neither can change a frequency or a gain.
 
-use crate::phy::{MAX_MCS, SUBFRAMES_PER_FRAME, TransportFormat};
+use crate::phy::{MAX_MCS, MOST_SUBFRAMES_PER_FRAME, TransportFormat};
 
 /// A message on a line, and a grant in a recording.
 pub type GrantRow = [u64; 12];
@@ -111,7 +111,7 @@ impl Grant {
             offset,
         ] = row;
         let is_sound = serial.max(sequence) < LARGEST_NUMBER
-            && number < SUBFRAMES_PER_FRAME as u64
+            && number < MOST_SUBFRAMES_PER_FRAME as u64
             && mcs <= OWN_FORMAT
             && rv <= 3
             && process < MOST_PROCESSES as u64

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::dsp::Sample;
 use crate::meter::{MeterSettings, Sampling};
-use crate::phy::{AdaptiveTransmitter, Link, SUBFRAMES_PER_FRAME};
+use crate::phy::{AdaptiveTransmitter, Link, MAX_SCHEMES};
 use crate::radio::{Converter, SampleBlock};
 use crate::stream::meters::{Meters, Reading};
 use crate::stream::run_control::RunControl;
@@ -257,7 +257,7 @@ impl References {
     fn new(settings: &MeterSettings, (channels, block_len): (usize, usize)) -> Self {
         Self {
             share: (!settings.every_sample.evm)
-                .then(|| Sampling::new(SUBFRAMES_PER_FRAME * block_len)),
+                .then(|| Sampling::new(MAX_SCHEMES * block_len)),
             weight: 0,
             left: 0,
             samples: SampleBlock::new(channels, block_len).channels,
@@ -274,7 +274,7 @@ impl References {
         let follows = self.weight > 0;
         if self.left == 0 {
             self.weight = self.share.as_mut().map_or(1, |share| share.draw(|| 0.0));
-            self.left = SUBFRAMES_PER_FRAME;
+            self.left = MAX_SCHEMES;
         }
         self.left -= 1;
         (self.weight, follows)

@@ -9,6 +9,7 @@ use super::acquisition::{Acquisition, Hypothesis, holds};
 use super::crc_history::CrcHistory;
 use super::impairments::ImpairmentMeter;
 use super::input::SampleInput;
+use super::numbering::SlotNumbering;
 use super::status::SyncStatus;
 use super::symptoms::Symptoms;
 use super::tracker::Tracker;
@@ -56,6 +57,7 @@ pub struct Synchroniser {
     symptoms: Symptoms,
     crcs: CrcHistory,
     tracker: Tracker,
+numbering: SlotNumbering,
     estimator: PilotEstimator,
     interpolator: ChannelInterpolator,
     cutter: WindowCutter,
@@ -83,6 +85,7 @@ impl Synchroniser {
             symptoms: Symptoms::new(link, settings),
             crcs: CrcHistory::new(settings.granted),
             tracker: Tracker::new(link, settings.antennas),
+numbering: SlotNumbering::new(link),
             estimator: PilotEstimator::new(link, settings),
             interpolator: ChannelInterpolator::new(link, settings.estimator),
             cutter: WindowCutter::new(link),
@@ -218,13 +221,16 @@ impl Synchroniser {
         }
         self.tracker.upcoming.dc = self.input.survey.dc;
         let pilots = &mut self.pilots[which];
-        self.estimator.measure(
-            &self.input.history,
-            &self.tracker.upcoming,
-            self.tracker.expected_delay(),
-            pilots,
-        );
-        if surveys {
+        let (at, expected) = (self.tracker.upcoming, self.tracker.expected_delay());
+        let mut measure = |number: usize| {
+            let at = at.renumbered(self.link.numerology(), number);
+            self.estimator.measure(&self.input.history, &at, expected, pilots);
+            pilots.statistics
+        };
+        let number = self.numbering.choose(at.number, &mut measure);
+        measure(number);
+        self.tracker.upcoming = pilots.alignment;
+if surveys {
             self.input.survey.record(pilots.statistics.present);
         }
         let SampleInput {

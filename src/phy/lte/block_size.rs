@@ -2,13 +2,6 @@
 
 use crate::phy::Modulation;
 
-/// The allocations that transform precoding allows: products of 2, 3 and 5 (TS 36.211 §5.3.3).
-#[rustfmt::skip]
-pub const ALLOCATIONS: [usize; 34] = [
-    1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 24, 25, 27, 30, 32, 36,
-    40, 45, 48, 50, 54, 60, 64, 72, 75, 80, 81, 90, 96, 100,
-];
-
 pub const MAX_MCS: u8 = 28;
 
 /// Modulation and TBS index, table 8.6.1-1.
@@ -21,7 +14,7 @@ pub fn mcs_row(mcs: u8) -> (Modulation, usize) {
     }
 }
 
-/// Payload bits by TBS index and position in [`ALLOCATIONS`], table 7.1.7.2.1-1.
+/// Payload bits by TBS index and by each allocation that transform precoding allows, table 7.1.7.2.1-1.
 #[rustfmt::skip]
 pub const BLOCK_SIZES: [[u32; 34]; 27] = [
     [16, 32, 56, 88, 120, 152, 208, 224, 256, 328, 392, 424, 488, 536,

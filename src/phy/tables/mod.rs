@@ -1,4 +1,0 @@
-//! Numbers from the LTE standard.
-
-pub mod block_size;
-pub mod dmrs_phase;
