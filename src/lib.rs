@@ -51,6 +51,7 @@ pub use dsp::{Sample, Stage};
 pub use error::{Error, Result};
 pub use library::{
     AntennaFigures, Block, Channel, Check, Crest, Detector, Estimator, Figures, Job, Levels, Mask,
-    McsTable, Meter, Modulation, Standard, Receiver, Report, Run, RxFigures, Settings, Transmitter, TxFigures, Values,
+    McsTable, Meter, Modulation, Receiver, Report, Run, RxFigures, Settings, Standard, Transmitter,
+    TxFigures, Values,
 };
 pub use scenario::{StageInput, UserStage};

@@ -210,8 +210,8 @@ impl Config {
             if LINK_KEYS.contains(&key.as_str()) && !value.is_null() {
                 self.apply(key, &items, origin.clone())?;
             } else if key == PHASE_FREQUENCY {
-self.recorded.cell_hz = value.as_f64();
-} else if key == SCHEME_TEXT {
+                self.recorded.cell_hz = value.as_f64();
+            } else if key == SCHEME_TEXT {
                 if items.len() > MOST_FILES {
                     return Err(Error::Input(format!(
                         "{file} holds more than {MOST_FILES} codes"
@@ -236,8 +236,12 @@ self.recorded.cell_hz = value.as_f64();
         if !texts.is_empty() {
             stored.insert(SCHEME_TEXT.into(), texts.into());
         }
-        stored.extend(self.phase_frequency().map(|hz| (PHASE_FREQUENCY.into(), hz.into())));
-Ok(stored) }
+        stored.extend(
+            self.phase_frequency()
+                .map(|hz| (PHASE_FREQUENCY.into(), hz.into())),
+        );
+        Ok(stored)
+    }
 
     /// A config file that gives these settings. Keys without a value are there as comments.
     pub fn to_toml(&self) -> String {

@@ -34,8 +34,10 @@ impl Config {
         add("sample-rate", format!("{}M", stream.sample_rate / 1e6));
         self.peek_texts("scheme-file")
             .for_each(|file| add("scheme-file", file.into()));
-        if let Some(hz) = self.phase_frequency() { add("frequency", hz.to_string()); }
-// A receiver finds the first subframe's number, and only its iterative detector knows of clipping.
+        if let Some(hz) = self.phase_frequency() {
+            add("frequency", hz.to_string());
+        }
+        // A receiver finds the first subframe's number, and only its iterative detector knows of clipping.
         let is_needed = |key: &&str| {
             *key == "scheme"
                 || self.is_given(key) && *key != "first-subframe" && !key.starts_with("cf-")

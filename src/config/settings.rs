@@ -118,7 +118,7 @@ pub struct Config {
     /// What followed the command without a flag, such as the file of `papr FILE`.
     pub arguments: Vec<String>,
     pub(super) unused_keys: UnusedKeys,
-pub(super) recorded: RecordedFrequencies,
+    pub(super) recorded: RecordedFrequencies,
     /// Samples in memory, which stand for the recordings of these names.
     pub samples: BTreeMap<String, InMemory>,
     /// Files that were found through other files, each with the key that led to it.
@@ -139,7 +139,7 @@ impl Config {
             arguments: Vec::new(),
             files_opened: Vec::new(),
             unused_keys: UnusedKeys::default(),
-recorded: RecordedFrequencies::default(),
+            recorded: RecordedFrequencies::default(),
             samples: BTreeMap::new(),
         };
         for key in table::keys() {
@@ -256,7 +256,7 @@ recorded: RecordedFrequencies::default(),
             self.unused_keys.ask(key.name, entry.origin.clone());
         }
         self.entries.insert(key.name, entry);
-self.follow_standard();
+        self.follow_standard();
         Ok(())
     }
 
@@ -301,7 +301,7 @@ self.follow_standard();
         let entry = self.entries.get_mut(name).expect("a list has an entry");
         entry.typed = value.to_string();
         entry.values = vec![value.clone()];
-self.follow_standard();
+        self.follow_standard();
     }
 
     pub(super) fn unset(&mut self, name: &str) {

@@ -6,7 +6,9 @@ use super::settings::{Config, chosen};
 use super::value::Value;
 use crate::error::{Error, Result, check_range};
 use crate::fec::Code;
-use crate::phy::{Crest, CrestOn, Link, LinkSettings, MAX_MCS, McsTable, Modulation, Scheme, Standard, Waveform};
+use crate::phy::{
+    Crest, CrestOn, Link, LinkSettings, MAX_MCS, McsTable, Modulation, Scheme, Standard, Waveform,
+};
 
 /// The frequencies that a recording states. They are no setting, so that a file cannot tune a radio.
 #[derive(Debug, Clone, Copy, Default)]
@@ -48,13 +50,13 @@ impl Config {
             Some(_) => Some(CrestOn::Antennas(self.antennas("cf-on"))),
         };
         let standard = self.standard();
- let mut settings = LinkSettings {
-   standard,
-   scs: self.scs(),
-   mcs_table: chosen!(self, "mcs-table", McsTable).unwrap_or(McsTable::Qam64),
-   dmrs_symbols: self.count("dmrs-symbols").unwrap_or(2),
-   frequency: self.phase_frequency().unwrap_or_default(),
-   low_papr_dmrs: None,
+        let mut settings = LinkSettings {
+            standard,
+            scs: self.scs(),
+            mcs_table: chosen!(self, "mcs-table", McsTable).unwrap_or(McsTable::Qam64),
+            dmrs_symbols: self.count("dmrs-symbols").unwrap_or(2),
+            frequency: self.phase_frequency().unwrap_or_default(),
+            low_papr_dmrs: None,
             bandwidth: self.number("bandwidth").unwrap_or_default(),
             sample_rate: self.number("sample-rate"),
             rb: self.count("rb"),
@@ -89,12 +91,21 @@ impl Config {
             mute: self.antennas("mute"),
         };
         if let [Value::Integer(first)] = self.peek("first-subframe") {
-   check_range("first-subframe", *first, 0, u64::from(settings.scs.clamp(15, 30)) * 10 / 15 - 1)?;
-}
-if standard == Standard::Nr && self.peek("log-map") == [Value::Switch(true)] {
-   return Err(Error::setting("log-map", true, "is for the turbo code, and needs --standard lte; leave it out"));
-}
-if let Some(us) = self
+            check_range(
+                "first-subframe",
+                *first,
+                0,
+                u64::from(settings.scs.clamp(15, 30)) * 10 / 15 - 1,
+            )?;
+        }
+        if standard == Standard::Nr && self.peek("log-map") == [Value::Switch(true)] {
+            return Err(Error::setting(
+                "log-map",
+                true,
+                "is for the turbo code, and needs --standard lte; leave it out",
+            ));
+        }
+        if let Some(us) = self
             .text("taper")
             .and_then(|time| crate::text::number(time, "us").ok())
         {
@@ -128,9 +139,15 @@ if let Some(us) = self
         if self.standard() != Standard::Nr {
             return None;
         }
-        let offset = self.peek("offset").first().and_then(Value::number).unwrap_or(0.0);
+        let offset = self
+            .peek("offset")
+            .first()
+            .and_then(Value::number)
+            .unwrap_or(0.0);
         let of_cell = |centre: Option<f64>| Some(centre? + offset);
-        of_cell(self.number("frequency")).or(self.recorded.cell_hz).or(of_cell(self.recorded.centre_hz))
+        of_cell(self.number("frequency"))
+            .or(self.recorded.cell_hz)
+            .or(of_cell(self.recorded.centre_hz))
     }
 
     /// Makes the standard's own channel code the default. A file that `lowcrest config` wrote names

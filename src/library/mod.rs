@@ -18,4 +18,6 @@ pub use report::Report;
 pub use run::Run;
 pub use settings::Settings;
 pub use transmitter::Transmitter;
-pub use typed::{Channel, Crest, Detector, Estimator, Mask, McsTable, Modulation, Standard, Values};
+pub use typed::{
+    Channel, Crest, Detector, Estimator, Mask, McsTable, Modulation, Standard, Values,
+};

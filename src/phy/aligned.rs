@@ -92,11 +92,16 @@ impl AlignedReceiver {
         let (len, numerology) = (self.link.subframe_len(), *self.link.numerology());
         let (own, neighbours) = match self.conditioner {
             Some(_) => (0..3 * len, 0),
-            None => (len..2 * len, if self.needs_neighbours() { SYMBOLS } else { 0 }),
+            None => (
+                len..2 * len,
+                if self.needs_neighbours() { SYMBOLS } else { 0 },
+            ),
         };
         let windows = |subframe: usize| {
             let start = move |&symbol: &usize| subframe * len + numerology.body_start(symbol);
- (numerology.dmrs_symbols().iter().map(start)).map(move |start| start..start + numerology.fft_size).take(neighbours)
+            (numerology.dmrs_symbols().iter().map(start))
+                .map(move |start| start..start + numerology.fft_size)
+                .take(neighbours)
         };
         windows(0).chain(std::iter::once(own)).chain(windows(2))
     }

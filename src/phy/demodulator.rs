@@ -197,7 +197,8 @@ impl Demodulator {
             let first = if keeps_rows { symbols.start } else { 0 };
             let rows = &mut self.rows[first * antennas * len..][..symbols.len() * antennas * len];
             for (place, (row, window)) in rows.chunks_exact_mut(len).zip(&mut windows).enumerate() {
-                let symbol = self.link.numerology().data_symbols()[symbols.start + place / antennas];
+                let symbol =
+                    self.link.numerology().data_symbols()[symbols.start + place / antennas];
                 self.demultiplexer
                     .process(window, &job.alignment, symbol, row);
             }

@@ -47,7 +47,12 @@ impl Dmrs {
             (index, shift)
         };
         let symbols = symbols.map(index).collect();
-        Self { link: link.clone(), ports, bases, symbols }
+        Self {
+            link: link.clone(),
+            ports,
+            bases,
+            symbols,
+        }
     }
 
     /// The base sequence and the cyclic shift of each DMRS symbol in a subframe.
@@ -63,18 +68,27 @@ impl Dmrs {
         let twin = |number| match link.settings().standard {
             // Its scrambling depends on the number.
             Standard::Lte => number,
-            Standard::Nr => (0..number).find(|&other| marks(other) == marks(number)).unwrap_or(number),
+            Standard::Nr => (0..number)
+                .find(|&other| marks(other) == marks(number))
+                .unwrap_or(number),
         };
         (0..link.subframes_per_frame()).map(twin).collect()
     }
 
     /// A base sequence with a cyclic `shift`, over the allocation, times each subcarrier's `gain`.
     /// That is asked for by the subcarrier's place before the extension.
-    pub fn laid_out(&self, (base, shift): (usize, usize), gain: impl Fn(usize) -> Sample) -> Vec<Sample> {
+    pub fn laid_out(
+        &self,
+        (base, shift): (usize, usize),
+        gain: impl Fn(usize) -> Sample,
+    ) -> Vec<Sample> {
         let numerology = self.link.numerology();
-        let turns: [Sample; 12] = std::array::from_fn(|k| phasor((shift * k) as f64 / 12.0) * gain(k));
+        let turns: [Sample; 12] =
+            std::array::from_fn(|k| phasor((shift * k) as f64 / 12.0) * gain(k));
         let value = |k: usize| self.bases[base][k / numerology.format.dmrs_stride] * turns[k % 12];
-        (0..numerology.subcarriers).map(|k| value(numerology.source(k))).collect()
+        (0..numerology.subcarriers)
+            .map(|k| value(numerology.source(k)))
+            .collect()
     }
 
     /// What one of so many `ports` multiplies the `nth` DMRS of a subframe by, on subcarrier `k`.
@@ -84,13 +98,17 @@ impl Dmrs {
             return Sample::ZERO;
         }
         let cover = if nth == 1 { own.cover } else { 1.0 };
-        phasor((own.shift * (k - own.comb)) as f64 / 12.0) * cover * (stride as f32 / ports as f32).sqrt()
+        phasor((own.shift * (k - own.comb)) as f64 / 12.0)
+            * cover
+            * (stride as f32 / ports as f32).sqrt()
     }
 
     /// What a port sends in the `nth` DMRS of a subframe, at a mean power of 1 over all ports.
     pub fn sequence(&self, number: usize, nth: usize, port: usize) -> Vec<Sample> {
         let ports = self.link.schemes()[self.link.scheme_index(number)].ports();
-        self.laid_out(self.of_subframe(number)[nth], |k| self.gain(ports, port, nth, k))
+        self.laid_out(self.of_subframe(number)[nth], |k| {
+            self.gain(ports, port, nth, k)
+        })
     }
 }
 
@@ -101,7 +119,10 @@ pub fn hop(bits: &[u8], index: usize) -> usize {
 
 /// From phases in eighths of a turn.
 pub fn tabled(phases: &[i8]) -> Vec<Sample> {
-    phases.iter().map(|&phase| phasor(f64::from(phase) / 8.0)).collect()
+    phases
+        .iter()
+        .map(|&phase| phasor(f64::from(phase) / 8.0))
+        .collect()
 }
 
 /// The first or the `second` sequence of a group, TS 36.211 §5.5.1.1 and TS 38.211 §5.2.2.1.

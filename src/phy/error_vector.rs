@@ -3,7 +3,6 @@
 //! The reference is the nearest point of the constellation, as in an analyser that does not know
 //! the data. SC-FDMA's errors are taken back through the transform precoder to their subcarriers.
 
-
 use super::spreader::Spreader;
 use super::subframe::Subframe;
 use super::{Link, Modulation};
@@ -66,12 +65,15 @@ impl ErrorVector {
         let (layout, spreader) = (self.link.layout(scheme), &mut self.spreaders[scheme]);
         let (len, errors) = (layout.symbol_len(), &mut self.errors[..symbols.len()]);
         let modulation = subframe.decoded().modulation;
-let halves = modulation.error_parts();
+        let halves = modulation.error_parts();
         vectorised(
             #[inline(always)]
             || subtract_decisions(modulation, symbols, errors),
         );
-        for (errors, &symbol) in errors.chunks_exact_mut(len).zip(self.link.numerology().data_symbols()) {
+        for (errors, &symbol) in errors
+            .chunks_exact_mut(len)
+            .zip(self.link.numerology().data_symbols())
+        {
             in_symbol(symbol, halves * energy(errors) / len as f32);
             spreader.spread(errors);
         }
@@ -92,13 +94,12 @@ pub(super) fn subtract_decisions(
     errors: &mut [Sample],
 ) {
     if modulation == Modulation::Pi2Bpsk {
-  
-  for (error, y) in errors.iter_mut().zip(symbols) {
-     *error = y - y.re.signum();
-  }
-  return;
-}
-let unit = modulation.unit();
+        for (error, y) in errors.iter_mut().zip(symbols) {
+            *error = y - y.re.signum();
+        }
+        return;
+    }
+    let unit = modulation.unit();
     let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
     let errors = bytemuck::cast_slice_mut::<_, f32>(errors).iter_mut();
     for (error, y) in errors.zip(bytemuck::cast_slice::<_, f32>(symbols)) {

@@ -40,8 +40,8 @@ impl Alignment {
         let samples = subframes * numerology.subframe_len() as i64 + slip;
         Self {
             start: self.start + samples,
-            number: (self.number as i64 + subframes).rem_euclid(numerology.format.per_frame() as i64)
-                as usize,
+            number: (self.number as i64 + subframes)
+                .rem_euclid(numerology.format.per_frame() as i64) as usize,
             phase: (self.phase + self.hz * samples as f64 / numerology.sample_rate()).fract(),
             ..*self
         }
@@ -50,8 +50,13 @@ impl Alignment {
     /// The same subframe under another `number`. NR's phase compensation depends on that, and the
     /// carrier's phase makes up for it, so that the channel seems unbroken.
     pub fn renumbered(&self, numerology: &Numerology, number: usize) -> Self {
-        let turn = numerology.symbol_phase(self.number, 0) * numerology.symbol_phase(number, 0).conj();
-        Self { number, phase: self.phase + f64::from(turn.arg()) / std::f64::consts::TAU, ..*self }
+        let turn =
+            numerology.symbol_phase(self.number, 0) * numerology.symbol_phase(number, 0).conj();
+        Self {
+            number,
+            phase: self.phase + f64::from(turn.arg()) / std::f64::consts::TAU,
+            ..*self
+        }
     }
 
     /// Moved by whole subframes to as near the sample `start` as can be.
@@ -134,7 +139,7 @@ impl Demultiplexer {
     ) {
         let seconds = self.numerology.body_start(symbol) as f64 / self.numerology.sample_rate();
         let sent = self.numerology.symbol_phase(at.number, symbol);
-let gain = phasor(-at.phase - at.hz * seconds) * sent.conj() * self.gain;
+        let gain = phasor(-at.phase - at.hz * seconds) * sent.conj() * self.gain;
         let [_, (upper, bins)] = self.numerology.runs();
         if bins == upper {
             return self

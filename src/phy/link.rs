@@ -43,9 +43,9 @@ impl Link {
         let (numerology, rb_start) = Numerology::new(&settings)?;
         check_ranges(&settings, &numerology)?;
         let modulation = settings.modulation.unwrap_or(match settings.standard {
-  Standard::Lte => lte::mcs_row(settings.mcs).0,
-  Standard::Nr => nr::mcs_row(settings.mcs_table, settings.mcs).0,
-});
+            Standard::Lte => lte::mcs_row(settings.mcs).0,
+            Standard::Nr => nr::mcs_row(settings.mcs_table, settings.mcs).0,
+        });
         let variant = |scheme: &Scheme| {
             let layout = scheme.layout(&numerology, &settings)?;
             let mut format = Format {
@@ -60,21 +60,24 @@ impl Link {
             };
             // An extension takes its room from the channel code, not from the payload.
             let symbol_len = match numerology.extension {
-                1.. if settings.code != Code::None => scheme.layout(&numerology.unextended(), &settings)?.symbol_len(),
-_ => format.symbol_len,
+                1.. if settings.code != Code::None => scheme
+                    .layout(&numerology.unextended(), &settings)?
+                    .symbol_len(),
+                _ => format.symbol_len,
             };
             let nominal = Format {
                 symbol_len,
                 ..format
             };
             format.payload_bytes = match settings.standard {
-   Standard::Lte => lte::payload_bytes(&settings, &nominal, numerology.subcarriers)?,
-   Standard::Nr => {
-      let (bytes, rate) = nr::payload_bytes(&settings, &nominal)?;
-      format.target_rate = nr::target_rate(rate * symbol_len as f64 / format.symbol_len as f64);
-      bytes
-   }
-};
+                Standard::Lte => lte::payload_bytes(&settings, &nominal, numerology.subcarriers)?,
+                Standard::Nr => {
+                    let (bytes, rate) = nr::payload_bytes(&settings, &nominal)?;
+                    format.target_rate =
+                        nr::target_rate(rate * symbol_len as f64 / format.symbol_len as f64);
+                    bytes
+                }
+            };
             check_room(&settings, &format)?;
             Ok(Variant {
                 layout,
@@ -123,9 +126,9 @@ _ => format.symbol_len,
             modulation: None,
             code_rate: None,
             rv: 0,
-// One synchroniser serves every MCS, so the DMRS must not change with it.
-low_papr_dmrs: Some(nr::dmrs::is_low_papr(self)),
-..self.settings().clone()
+            // One synchroniser serves every MCS, so the DMRS must not change with it.
+            low_papr_dmrs: Some(nr::dmrs::is_low_papr(self)),
+            ..self.settings().clone()
         })
     }
 
@@ -159,14 +162,18 @@ low_papr_dmrs: Some(nr::dmrs::is_low_papr(self)),
     }
 
     /// Subframe numbers run from 0 to one under this.
-    pub fn subframes_per_frame(&self) -> usize { self.numerology().format.per_frame() }
+    pub fn subframes_per_frame(&self) -> usize {
+        self.numerology().format.per_frame()
+    }
 
-/// Whether a receiver can tell a subframe's number from its samples. In NR only the DMRS can show it.
-pub fn marks_subframe_number(&self) -> bool {
-    self.settings().standard == Standard::Lte || nr::dmrs::hops(self)
-}
+    /// Whether a receiver can tell a subframe's number from its samples. In NR only the DMRS can show it.
+    pub fn marks_subframe_number(&self) -> bool {
+        self.settings().standard == Standard::Lte || nr::dmrs::hops(self)
+    }
 
-    pub fn spacing_hz(&self) -> f64 { self.numerology().spacing_hz() }
+    pub fn spacing_hz(&self) -> f64 {
+        self.numerology().spacing_hz()
+    }
 
     pub fn rb(&self) -> usize {
         self.subcarriers() / SUBCARRIERS_PER_RB
@@ -255,11 +262,11 @@ pub fn marks_subframe_number(&self) -> bool {
         // Real symbols have one dimension of the two, and half of the noise.
         let halves = f64::from(self.modulation().error_parts());
         let efficiency = halves * bits as f64 / format.qam_symbols() as f64;
-let gap_db = match format.code {
+        let gap_db = match format.code {
             // It grows with the rate, from 1.2 dB at MCS 5 to 2.4 dB at MCS 28.
             Code::Turbo => 1.1 + 0.27 * efficiency,
-// From 0.9 dB with QPSK to 2.4 dB with 256QAM, and 1 dB more for 400 bits.
-Code::Ldpc => 0.8 + 0.2 * efficiency + (20.0 / (bits as f64).sqrt()).min(2.0),
+            // From 0.9 dB with QPSK to 2.4 dB with 256QAM, and 1 dB more for 400 bits.
+            Code::Ldpc => 0.8 + 0.2 * efficiency + (20.0 / (bits as f64).sqrt()).min(2.0),
             Code::None => 7.5,
             _ => 5.0,
         };
@@ -324,7 +331,7 @@ fn check_ranges(settings: &LinkSettings, numerology: &Numerology) -> Result<()> 
     }
     check_code_rate(settings)?;
     check_range("rv", settings.rv, 0, 3)?;
-    
+
     check_range("taper", settings.taper, 0, numerology.prefix_len(1))?;
     check_range("backoff", settings.backoff, -40.0, 100.0)?;
     // At a half, the edges of the allocation vanish.
@@ -356,11 +363,14 @@ fn check_room(settings: &LinkSettings, format: &Format) -> Result<()> {
     Err(Error::setting("extension", settings.extension, problem))
 }
 
-
 fn check_code_rate(settings: &LinkSettings) -> Result<()> {
     match (settings.code_rate, settings.modulation) {
         (Some(rate), _) if !(rate > 0.0 && rate <= 1.0) => {
-            let nearest = if rate > 1.0 { "the nearest valid value is 1" } else { "try 1/3" };
+            let nearest = if rate > 1.0 {
+                "the nearest valid value is 1"
+            } else {
+                "try 1/3"
+            };
             let problem = format!("must be above 0 and at most 1; {nearest}");
             Err(Error::setting("code-rate", rate, problem))
         }

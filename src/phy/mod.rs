@@ -46,12 +46,13 @@ pub use link::{Link, MAX_SCHEMES};
 pub use lte::MAX_MCS;
 pub use nominal::{Nominal, Observation};
 pub use numerology::MAX_ANTENNAS;
-pub use slot::{MOST_SUBFRAMES_PER_FRAME, SUBFRAMES_PER_FRAME, SYMBOLS, SymbolKind};
 pub use receiver::Receiver;
 pub use scheme::Scheme;
 pub use settings::{
-    Crest, CrestOn, Detector, Estimator, LinkSettings, McsTable, Modulation, ReceiverSettings, Standard, Waveform,
+    Crest, CrestOn, Detector, Estimator, LinkSettings, McsTable, Modulation, ReceiverSettings,
+    Standard, Waveform,
 };
+pub use slot::{MOST_SUBFRAMES_PER_FRAME, SUBFRAMES_PER_FRAME, SYMBOLS, SymbolKind};
 pub use soft_decoder::Harq;
 pub use subframe::{Decoded, Subframe};
 pub use sync::{MAX_IN_FLIGHT, SyncStatus, Synchroniser};

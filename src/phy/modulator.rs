@@ -35,7 +35,13 @@ impl Synthesiser {
     }
 
     /// The whole symbol is multiplied by `turn`.
-fn process(&mut self, subcarriers: &[Sample], turn: Sample, prefix: &mut [Sample], body: &mut [Sample]) {
+    fn process(
+        &mut self,
+        subcarriers: &[Sample],
+        turn: Sample,
+        prefix: &mut [Sample],
+        body: &mut [Sample],
+    ) {
         let (runs, sign) = (self.numerology.runs(), self.numerology.prefix_sign());
         let is_direct = runs.iter().all(|(from, to)| from == to);
         for (from, to) in runs.into_iter().filter(|_| !is_direct) {
@@ -44,12 +50,15 @@ fn process(&mut self, subcarriers: &[Sample], turn: Sample, prefix: &mut [Sample
         let bins = ZeroPadded::new(if is_direct { subcarriers } else { &self.bins });
         let (shift, tail) = (&self.shift[..], body.len() - prefix.len());
         let turns = turn != Sample::ONE;
-with_lanes!(|simd| {
+        with_lanes!(|simd| {
             let rows = &mut body.as_chunks_mut().0[..shift.len()];
             self.inverse.load(
                 simd,
                 #[inline(always)]
-                |row| match turns { true => bins.row(simd, row) * simd.broadcast(turn), false => bins.row(simd, row) },
+                |row| match turns {
+                    true => bins.row(simd, row) * simd.broadcast(turn),
+                    false => bins.row(simd, row),
+                },
             );
             self.inverse.emit(
                 simd,
@@ -66,9 +75,9 @@ with_lanes!(|simd| {
 pub struct Modulator {
     numerology: Numerology,
     gain: f32,
-/// Of the subframe that is being made.
-number: usize,
-allocation: Synthesiser,
+    /// Of the subframe that is being made.
+    number: usize,
+    allocation: Synthesiser,
     /// Made when it is first needed, since only a user's stage sends outside the allocation.
     whole_cell: Option<Synthesiser>,
     /// The rising raised cosine at the start of each prefix.
@@ -92,17 +101,17 @@ impl Modulator {
             gain,
             allocation: Synthesiser::new(numerology, gain),
             number: 0,
-whole_cell: None,
+            whole_cell: None,
             ramp: (0..taper).map(rise).collect(),
             suffixes: vec![vec![Sample::ZERO; taper]; link.tx_antennas()],
         }
     }
 
     pub fn start_subframe(&mut self, number: usize) {
-  self.number = number;
-}
+        self.number = number;
+    }
 
-/// Forgets the last symbol, so that the next rises from silence.
+    /// Forgets the last symbol, so that the next rises from silence.
     pub fn restart(&mut self) {
         self.suffixes
             .iter_mut()
@@ -130,7 +139,12 @@ whole_cell: None,
                 let make = || Synthesiser::new(numerology.whole_cell(), self.gain);
                 self.whole_cell.get_or_insert_with(make)
             };
-            synthesiser.process(subcarriers, numerology.symbol_phase(self.number, symbol), prefix, body);
+            synthesiser.process(
+                subcarriers,
+                numerology.symbol_phase(self.number, symbol),
+                prefix,
+                body,
+            );
         } else {
             prefix.fill(Sample::ZERO);
             body.fill(Sample::ZERO);

@@ -72,7 +72,7 @@ impl Nominal {
             let mut grid = vec![Sample::ZERO; SYMBOLS * turns.len()];
             let mut fill = |symbol: usize, values: &[Sample]| {
                 let phase = self.link.numerology().symbol_phase(number, symbol);
-let elements = grid[symbol * turns.len()..].iter_mut();
+                let elements = grid[symbol * turns.len()..].iter_mut();
                 for ((element, x), turn) in elements.zip(values).zip(&turns) {
                     *element = x * turn * phase;
                 }
@@ -108,7 +108,7 @@ let elements = grid[symbol * turns.len()..].iter_mut();
 
     /// The DFTs' outputs, by maximum-ratio combining of every element that carries each.
     fn undo_code(&self, number: usize, observations: &[Observation]) -> Vec<Sample> {
-let scheme = self.link.scheme_index(number);
+        let scheme = self.link.scheme_index(number);
         let (layout, numerology) = (self.link.layout(scheme), self.link.numerology());
         let (symbols, len) = (numerology.data_symbols(), numerology.spread_len());
         let (antennas, sources) = (self.antennas(scheme), self.sources());
@@ -118,7 +118,7 @@ let scheme = self.link.scheme_index(number);
             let mut elements = vec![(Sample::ZERO, 0.0); symbols.len() * len];
             for (row, symbol) in elements.chunks_mut(len).zip(symbols) {
                 let phase = numerology.symbol_phase(number, *symbol);
-for (k, (&source, turn)) in sources.iter().zip(turns).enumerate() {
+                for (k, (&source, turn)) in sources.iter().zip(turns).enumerate() {
                     row[source].0 += seen.matched[symbol * turns.len() + k] * (turn * phase).conj();
                     row[source].1 += seen.weights[symbol * turns.len() + k];
                 }

@@ -56,7 +56,10 @@ impl Numerology {
             (Standard::Lte, Waveform::Ofdm) => (lte::cell(settings)?, Centre::Gap, 0.0),
             (Standard::Nr, _) => (nr::cell(settings)?, Centre::Subcarrier, settings.frequency),
         };
-        let rb = settings.rb.or(allocations(cell.rb).next_back()).unwrap_or(1);
+        let rb = settings
+            .rb
+            .or(allocations(cell.rb).next_back())
+            .unwrap_or(1);
         check_allocation(rb, cell.rb, settings.bandwidth)?;
         let rb_start = settings.rb_start.unwrap_or((cell.rb - rb) / 2);
         check_range("rb-start", rb_start, 0, cell.rb - rb)?;
@@ -86,7 +89,10 @@ impl Numerology {
 
     /// The same allocation with no extension.
     pub fn unextended(&self) -> Self {
-        Self { extension: 0, ..*self }
+        Self {
+            extension: 0,
+            ..*self
+        }
     }
 
     /// The same grid with the whole cell allocated.
@@ -166,7 +172,11 @@ impl Numerology {
 
     /// How far every subcarrier lies above its bin, in subcarriers.
     pub fn shift(&self) -> f64 {
-        if self.centre == Centre::HalfShift { 0.5 } else { 0.0 }
+        if self.centre == Centre::HalfShift {
+            0.5
+        } else {
+            0.0
+        }
     }
 
     /// A prefix over the tail that it copies: the half shift negates it.
@@ -213,9 +223,11 @@ fn extension(settings: &LinkSettings, format: &SlotFormat, subcarriers: usize) -
     let wanted = settings.extension * subcarriers as f64 / 2.0;
     let suits = |edge: &usize| {
         let fits = |scheme: &Scheme| {
-  let periods = [scheme.word_len(), format.dmrs_period(scheme.ports())];
-  periods.iter().all(|&period| (subcarriers - 2 * edge).is_multiple_of(period))
-};
+            let periods = [scheme.word_len(), format.dmrs_period(scheme.ports())];
+            periods
+                .iter()
+                .all(|&period| (subcarriers - 2 * edge).is_multiple_of(period))
+        };
         *edge == 0 || settings.schemes.iter().all(fits)
     };
     let miss = |edge: &usize| (*edge as f64 - wanted).abs();
@@ -262,7 +274,7 @@ fn fft_size(rate: f64, cell: &Cell, mhz: f64) -> Result<usize> {
     let problem = format!(
         "{mhz} MHz needs a multiple of {}M from {}M to {}M; the nearest valid value is {}M",
         msps(1),
-msps(fewest),
+        msps(fewest),
         msps(cell.largest_fft / FFT_STEP),
         msps(steps)
     );
@@ -272,7 +284,9 @@ msps(fewest),
 /// The row for a `bandwidth` among a standard's `cells`, which `name` stands for in the error.
 pub fn cell_row<T: Copy>(name: &str, cells: &[(f64, T)], bandwidth: f64) -> Result<T> {
     let distance = |cell: &&(f64, T)| (cell.0 - bandwidth).abs();
-    let nearest = cells.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let nearest = cells
+        .iter()
+        .min_by(|a, b| distance(a).total_cmp(&distance(b)));
     let &(mhz, row) = nearest.unwrap_or(&cells[0]);
     if mhz == bandwidth {
         return Ok(row);
@@ -284,11 +298,19 @@ pub fn cell_row<T: Copy>(name: &str, cells: &[(f64, T)], bandwidth: f64) -> Resu
 }
 
 /// Refuses a setting that only the standard named `owner` has, unless it has its `valid` value.
-pub fn refuse_foreign(owner: Standard, key: &str, value: impl ToString, valid: impl ToString) -> Result<()> {
+pub fn refuse_foreign(
+    owner: Standard,
+    key: &str,
+    value: impl ToString,
+    valid: impl ToString,
+) -> Result<()> {
     let (value, valid) = (value.to_string(), valid.to_string());
     if value == valid {
         return Ok(());
     }
-    let problem = format!("needs --standard {}; here the nearest valid value is {valid}", owner.name());
+    let problem = format!(
+        "needs --standard {}; here the nearest valid value is {valid}",
+        owner.name()
+    );
     Err(Error::setting(key, value, problem))
 }

@@ -109,7 +109,10 @@ impl PhaseTracker {
     #[inline(always)]
     fn fit(&mut self, symbol: usize, rows: &[C8], channel: &Channel) -> (Harmonics, Harmonics) {
         let len = self.row.len();
-        channel.at(self.link.numerology().data_symbols()[symbol], &mut self.paths);
+        channel.at(
+            self.link.numerology().data_symbols()[symbol],
+            &mut self.paths,
+        );
         let (mut sums, mut energy) = ([C8::ZERO; 2 * HARMONICS + 1], F8::ZERO);
         let antennas = rows
             .chunks_exact(len)

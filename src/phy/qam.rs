@@ -18,19 +18,24 @@ impl Modulation {
     pub(crate) fn bits(self) -> usize {
         match self {
             Self::Pi2Bpsk => 1,
-Self::Qpsk => 2,
+            Self::Qpsk => 2,
             Self::Qam16 => 4,
             Self::Qam64 => 6,
-Self::Qam256 => 8,
+            Self::Qam256 => 8,
         }
     }
 
     /// Detection of real symbols leaves only the error along their axis, which is one part in two.
-pub(super) fn error_parts(self) -> f32 { if self == Self::Pi2Bpsk { 2.0 } else { 1.0 } }
+    pub(super) fn error_parts(self) -> f32 {
+        if self == Self::Pi2Bpsk { 2.0 } else { 1.0 }
+    }
 
-/// Half the distance between neighbours, at unit mean power.
+    /// Half the distance between neighbours, at unit mean power.
     pub(super) fn unit(self) -> f32 {
-        match self { Self::Pi2Bpsk => 1.0, _ => (1.5 / ((1 << self.bits()) - 1) as f32).sqrt() }
+        match self {
+            Self::Pi2Bpsk => 1.0,
+            _ => (1.5 / ((1 << self.bits()) - 1) as f32).sqrt(),
+        }
     }
 
     /// The amplitude on one axis; `bit(p)` is that axis's bit in plane p.
@@ -66,12 +71,14 @@ pub fn map(modulation: Modulation, labels: &[u8], symbols: &mut [Sample]) {
         #[inline(always)]
         || match modulation {
             Modulation::Pi2Bpsk => {
-  for (symbol, label) in symbols.iter_mut().zip(labels) { *symbol = Sample::from(1.0 - 2.0 * f32::from(label & 1)); }
-}
-Modulation::Qpsk => with_planes::<1>(unit, labels, symbols),
+                for (symbol, label) in symbols.iter_mut().zip(labels) {
+                    *symbol = Sample::from(1.0 - 2.0 * f32::from(label & 1));
+                }
+            }
+            Modulation::Qpsk => with_planes::<1>(unit, labels, symbols),
             Modulation::Qam16 => with_planes::<2>(unit, labels, symbols),
             Modulation::Qam64 => with_planes::<3>(unit, labels, symbols),
-Modulation::Qam256 => with_planes::<4>(unit, labels, symbols),
+            Modulation::Qam256 => with_planes::<4>(unit, labels, symbols),
         },
     );
 }
@@ -88,7 +95,8 @@ pub fn soft_bits(
     let reals: &[f32] = bytemuck::cast_slice(symbols);
     let a = modulation.unit();
     let scale = 4.0 * a * per_nat;
-    let mut planes = soft.chunks_mut(reals.len()); let [first, second, third, fourth] = [(); 4].map(|()| planes.next().unwrap_or_default());
+    let mut planes = soft.chunks_mut(reals.len());
+    let [first, second, third, fourth] = [(); 4].map(|()| planes.next().unwrap_or_default());
     let inputs = reals
         .iter()
         .zip(precision)
@@ -98,11 +106,13 @@ pub fn soft_bits(
         #[inline(always)]
         || match modulation {
             Modulation::Pi2Bpsk => {
-   for ((sign, y), [precision, _]) in first.iter_mut().zip(symbols).zip(precision.as_chunks().0) {
-       *sign = quantise(y.re * precision * scale);
-   }
-}
-Modulation::Qpsk => inputs
+                for ((sign, y), [precision, _]) in
+                    first.iter_mut().zip(symbols).zip(precision.as_chunks().0)
+                {
+                    *sign = quantise(y.re * precision * scale);
+                }
+            }
+            Modulation::Qpsk => inputs
                 .zip(first)
                 .for_each(|((y, weight), sign)| *sign = quantise(y * weight)),
             Modulation::Qam16 => {
@@ -119,18 +129,23 @@ Modulation::Qpsk => inputs
                         (y + beyond(y, 2.0 * a) + beyond(y, 4.0 * a) + beyond(y, 6.0 * a)) * weight,
                     );
                     *half = quantise((inward + beyond(inward, 2.0 * a)) * weight);
-                    *ring = quantise((2.0 * a - inward.abs()) * weight); } }
-Modulation::Qam256 => {
-   let planes = first.iter_mut().zip(second).zip(third.iter_mut().zip(fourth));
-   for ((y, weight), ((sign, half), (quarter, ring))) in inputs.zip(planes) {
-       let inward = 8.0 * a - y.abs();
-       let within = 4.0 * a - inward.abs();
-       *sign = quantise(sloped::<8>(y, a) * weight);
-       *half = quantise(sloped::<4>(inward, a) * weight);
-       *quarter = quantise(sloped::<2>(within, a) * weight);
-       *ring = quantise((2.0 * a - within.abs()) * weight);
-   }
-}
+                    *ring = quantise((2.0 * a - inward.abs()) * weight);
+                }
+            }
+            Modulation::Qam256 => {
+                let planes = first
+                    .iter_mut()
+                    .zip(second)
+                    .zip(third.iter_mut().zip(fourth));
+                for ((y, weight), ((sign, half), (quarter, ring))) in inputs.zip(planes) {
+                    let inward = 8.0 * a - y.abs();
+                    let within = 4.0 * a - inward.abs();
+                    *sign = quantise(sloped::<8>(y, a) * weight);
+                    *half = quantise(sloped::<4>(inward, a) * weight);
+                    *quarter = quantise(sloped::<2>(within, a) * weight);
+                    *ring = quantise((2.0 * a - within.abs()) * weight);
+                }
+            }
         },
     );
 }
@@ -167,13 +182,14 @@ fn quantise(x: f32) -> i16 {
 
 /// The mean squared distance to the nearest point of the constellation, from a thousand symbols or so.
 pub fn decision_error(modulation: Modulation, symbols: &[Sample]) -> f32 {
- if modulation == Modulation::Pi2Bpsk {
-   
-   let some = symbols.iter().step_by(symbols.len().div_ceil(1024).max(1));
-   let count = some.len().max(1) as f32;
-   return modulation.error_parts() * some.map(|y| (y.re.abs() - 1.0).powi(2)).sum::<f32>() / count;
- }
- let a = modulation.unit(); let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
+    if modulation == Modulation::Pi2Bpsk {
+        let some = symbols.iter().step_by(symbols.len().div_ceil(1024).max(1));
+        let count = some.len().max(1) as f32;
+        return modulation.error_parts() * some.map(|y| (y.re.abs() - 1.0).powi(2)).sum::<f32>()
+            / count;
+    }
+    let a = modulation.unit();
+    let outermost = ((1 << (modulation.bits() / 2)) - 1) as f32;
     let (chunks, _) = bytemuck::cast_slice::<_, f32>(symbols).as_chunks::<LANES>();
     let stride = chunks.len().div_ceil(256).max(1);
     let sum = vectorised(
@@ -223,35 +239,43 @@ pub fn posterior(
             .zip(precision)
             .zip(plane(0))
             .zip(plane(1))
-            .zip(plane(2)).zip(plane(3)); for ((((((y, w), &a), &b), &c), &d), (mean, variance)) in
+            .zip(plane(2))
+            .zip(plane(3));
+        for ((((((y, w), &a), &b), &c), &d), (mean, variance)) in
             inputs.zip(means.iter_mut().zip(variances))
         {
             let priors = [f32::from(a), f32::from(b), f32::from(c), f32::from(d)];
             let (mut costs, mut least) = ([0.0; LEVELS], f32::MAX);
             // The labels go in runs that are short enough to unroll.
-            for run in 0..LEVELS / RUN { unrolled!(place in 0..RUN => {
-                let label = run * RUN + place;
-                costs[label] = (y - levels[label]).powi(2) * w;
-                unrolled!(plane in 0..4 => if label >> plane & 1 == 1 {
-                    costs[label] += priors[plane] * per_nat.recip();
+            for run in 0..LEVELS / RUN {
+                unrolled!(place in 0..RUN => {
+                                let label = run * RUN + place;
+                                costs[label] = (y - levels[label]).powi(2) * w;
+                                unrolled!(plane in 0..4 => if label >> plane & 1 == 1 {
+                                    costs[label] += priors[plane] * per_nat.recip();
+                                });
+                                least = if costs[label] < least { costs[label] } else { least };
                 });
-                least = if costs[label] < least { costs[label] } else { least };
-}); }
+            }
             let [mut total, mut first, mut second] = [0.0; 3];
-            for run in 0..LEVELS / RUN { unrolled!(place in 0..RUN => {
-                let label = run * RUN + place;
-                let weight = decay(costs[label] - least);
-                total += weight;
-                first += weight * levels[label];
-                second += weight * levels[label].powi(2);
-}); }
+            for run in 0..LEVELS / RUN {
+                unrolled!(place in 0..RUN => {
+                                let label = run * RUN + place;
+                                let weight = decay(costs[label] - least);
+                                total += weight;
+                                first += weight * levels[label];
+                                second += weight * levels[label].powi(2);
+                });
+            }
             *mean = first / total;
             *variance = (second / total - *mean * *mean).abs();
         }
     }
     if modulation == Modulation::Pi2Bpsk {
         let observed = symbols.iter().zip(precision.as_chunks().0).zip(prior.0);
-        for (((y, [w, _]), &soft), (mean, variance)) in observed.zip(mean.iter_mut().zip(variance.as_chunks_mut().0)) {
+        for (((y, [w, _]), &soft), (mean, variance)) in
+            observed.zip(mean.iter_mut().zip(variance.as_chunks_mut().0))
+        {
             let nats = 4.0 * y.re * w + f32::from(soft) / prior.1;
             let odds = decay(nats.abs());
             *mean = Sample::from(((1.0 - odds) / (1.0 + odds)).copysign(nats));
@@ -267,7 +291,7 @@ pub fn posterior(
             Modulation::Qpsk => with_levels::<2, 2>(modulation, observed, prior, out),
             Modulation::Qam16 => with_levels::<4, 4>(modulation, observed, prior, out),
             Modulation::Qam64 => with_levels::<8, 8>(modulation, observed, prior, out),
-_ => with_levels::<16, 8>(modulation, observed, prior, out),
+            _ => with_levels::<16, 8>(modulation, observed, prior, out),
         },
     );
 }
@@ -287,7 +311,8 @@ mod tests {
     use super::*;
     use crate::dsp::simd::portable;
 
-    fn constellation(modulation: Modulation) -> [Sample; 256] { let mut points = [Sample::ZERO; 256];
+    fn constellation(modulation: Modulation) -> [Sample; 256] {
+        let mut points = [Sample::ZERO; 256];
         map(
             modulation,
             &std::array::from_fn::<u8, 256, _>(|label| label as u8),
@@ -311,7 +336,7 @@ mod tests {
         assert!((point(Modulation::Qam16, 0b1001) - Sample::new(-1.0, 3.0)).norm() < 1e-6);
         assert!((point(Modulation::Qam64, 0b001001) - Sample::new(5.0, 1.0)).norm() < 1e-6);
         assert!((point(Modulation::Qam64, 0b111110) - Sample::new(-7.0, -5.0)).norm() < 1e-6);
-assert!((point(Modulation::Qam256, 0b0110_0011) - Sample::new(9.0, -7.0)).norm() < 1e-5);
+        assert!((point(Modulation::Qam256, 0b0110_0011) - Sample::new(9.0, -7.0)).norm() < 1e-5);
     }
 
     #[test]
@@ -337,7 +362,7 @@ assert!((point(Modulation::Qam256, 0b0110_0011) - Sample::new(9.0, -7.0)).norm()
                     };
                     let expected = 60.0 * (nearest(1) - nearest(0));
                     let place = b / 2 * 400 + bits.min(2) * q + b % 2;
-assert!((f32::from(soft[place]) - expected).abs() < 0.51);
+                    assert!((f32::from(soft[place]) - expected).abs() < 0.51);
                 }
             }
         }

@@ -190,9 +190,9 @@ impl SoftDecoder {
             return Some(Failure::OtherRv(rv));
         }
         if format.code != Code::Turbo {
-return None;
-}
-let (bits, symbols) = (8 * format.payload_bytes, format.qam_symbols());
+            return None;
+        }
+        let (bits, symbols) = (8 * format.payload_bytes, format.qam_symbols());
         let longest = (MOST_CONTROL_BITS * symbols)
             .div_ceil(bits)
             .min(symbols / 2);

@@ -1,10 +1,10 @@
 //! Transform precoding, TS 36.211 §5.3.3, and its inverse.
 
 use super::{Link, Modulation, Waveform};
-use crate::dsp::{Sample, phasor};
 use crate::dsp::fft::Transform;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::Buffer;
+use crate::dsp::{Sample, phasor};
 
 /// Works on one data symbol, whose DFTs lie one after another. OFDM has no DFT.
 pub struct Spreader {
@@ -12,8 +12,8 @@ pub struct Spreader {
     /// One or two.
     dfts: usize,
     dealt: Buffer,
-/// What turns each real symbol of π/2-BPSK, TS 38.211 §5.1.1. Otherwise it is empty.
-turns: Vec<Sample>,
+    /// What turns each real symbol of π/2-BPSK, TS 38.211 §5.1.1. Otherwise it is empty.
+    turns: Vec<Sample>,
 }
 
 impl Spreader {
@@ -21,9 +21,14 @@ impl Spreader {
         let (mapping, waveform) = (link.layout(scheme).main(), link.settings().waveform);
         let size = mapping.symbol_len() / mapping.dfts;
         let is_real = link.modulation() == Modulation::Pi2Bpsk;
- // Each DFT's own symbols take turns.
- let turn = |q: usize| phasor(0.125 + 0.25 * (q / mapping.dfts % 2) as f64);
- Self { turns: (0..mapping.symbol_len()).filter(|_| is_real).map(turn).collect(), transforms: (waveform == Waveform::ScFdma)
+        // Each DFT's own symbols take turns.
+        let turn = |q: usize| phasor(0.125 + 0.25 * (q / mapping.dfts % 2) as f64);
+        Self {
+            turns: (0..mapping.symbol_len())
+                .filter(|_| is_real)
+                .map(turn)
+                .collect(),
+            transforms: (waveform == Waveform::ScFdma)
                 .then(|| (Transform::forward(size), Transform::inverse(size))),
             dfts: mapping.dfts,
             dealt: Buffer::new(mapping.symbol_len()),
@@ -43,10 +48,15 @@ impl Spreader {
     }
 
     /// Whether the symbols are real ones, which it turns.
- pub fn is_real(&self) -> bool { !self.turns.is_empty() }
+    pub fn is_real(&self) -> bool {
+        !self.turns.is_empty()
+    }
 
- pub fn spread(&mut self, symbol: &mut [Sample]) {
-   symbol.iter_mut().zip(&self.turns).for_each(|(x, turn)| *x *= turn);
+    pub fn spread(&mut self, symbol: &mut [Sample]) {
+        symbol
+            .iter_mut()
+            .zip(&self.turns)
+            .for_each(|(x, turn)| *x *= turn);
         let size = self.dft_size();
         if self.dfts == 1 {
             if let Some((forward, _)) = &mut self.transforms {
@@ -73,11 +83,13 @@ impl Spreader {
 
     /// Undoes [`spread`](Self::spread), with a gain for each DFT. Real symbols come out real.
     pub fn despread(&mut self, spread: &[Sample], gains: [f32; 2], symbol: &mut [Sample]) {
-   self.invert(spread, gains, symbol);
-   for (x, turn) in symbol.iter_mut().zip(&self.turns) { *x = Sample::from((*x * turn.conj()).re); }
- }
+        self.invert(spread, gains, symbol);
+        for (x, turn) in symbol.iter_mut().zip(&self.turns) {
+            *x = Sample::from((*x * turn.conj()).re);
+        }
+    }
 
- fn invert(&mut self, spread: &[Sample], gains: [f32; 2], symbol: &mut [Sample]) {
+    fn invert(&mut self, spread: &[Sample], gains: [f32; 2], symbol: &mut [Sample]) {
         let size = self.dft_size();
         let inverse = self.transforms.as_mut().map(|both| &mut both.1);
         if self.dfts == 1 {

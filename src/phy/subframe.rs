@@ -15,7 +15,7 @@ pub struct Decoded {
     /// The index of its first sample.
     pub start: u64,
     /// Its number in the frame. If the link does not mark that, it counts from sample 0.
-pub number: usize,
+    pub number: usize,
     pub rv: u8,
     /// Its DMRS was seen.
     pub present: bool,
@@ -53,8 +53,8 @@ pub number: usize,
 pub(super) struct Detail {
     /// At the first DMRS, indexed `[receive antenna][transmit antenna][lanes]`.
     paths: Vec<C8>,
-first_dmrs: usize,
-/// Empty unless the subframe was demodulated.
+    first_dmrs: usize,
+    /// Empty unless the subframe was demodulated.
     symbols: Vec<Sample>,
 }
 
@@ -132,7 +132,7 @@ impl Subframe {
             detail: settings.detail.then(|| Detail {
                 paths: vec![C8::ZERO; paths * row_len(link.subcarriers())],
                 first_dmrs: link.numerology().dmrs_symbols()[0],
-symbols: Vec::with_capacity(elements),
+                symbols: Vec::with_capacity(elements),
             }),
             antennas: settings.antennas,
         }
@@ -235,7 +235,10 @@ symbols: Vec::with_capacity(elements),
             .iter_mut()
             .zip(&statistics.delays[..self.antennas])
         {
-            *own = self.link.numerology().microseconds(delay - statistics.delay);
+            *own = self
+                .link
+                .numerology()
+                .microseconds(delay - statistics.delay);
         }
         decoded.path_gain = [[0.0; MAX_ANTENNAS]; MAX_ANTENNAS];
         let subcarriers = self.link.subcarriers();

@@ -60,8 +60,8 @@ impl Tally {
 
     /// The subframes and the passed CRCs of one scheme of the link's list.
     pub fn of_scheme(&self, scheme: usize) -> (u64, u64) {
-        let numbers =
-            (0..MOST_SUBFRAMES_PER_FRAME).filter(|&number| self.link.scheme_index(number) == scheme);
+        let numbers = (0..MOST_SUBFRAMES_PER_FRAME)
+            .filter(|&number| self.link.scheme_index(number) == scheme);
         numbers.fold((0, 0), |(subframes, crc_ok), number| {
             (
                 subframes + self.subframes[number],

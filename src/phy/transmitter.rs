@@ -6,8 +6,8 @@ use super::dmrs::Dmrs;
 use super::mapper::{Mapper, ResourceGrid};
 use super::modulator::Modulator;
 use super::numerology::SUBCARRIERS_PER_RB;
-use super::slot::SYMBOLS;
 use super::precoder::weigh;
+use super::slot::SYMBOLS;
 use crate::dsp::vector::Buffer;
 use crate::dsp::{Sample, Stage};
 use crate::error::{Error, Result};
@@ -55,7 +55,8 @@ impl GridBuilder {
             };
             (0..link.schemes()[scheme].ports()).map(symbol).collect()
         };
-        let subframe = |number| { (0..link.numerology().dmrs_symbols().len())
+        let subframe = |number| {
+            (0..link.numerology().dmrs_symbols().len())
                 .map(|nth| dmrs(number, nth))
                 .collect()
         };
@@ -185,7 +186,7 @@ impl Transmitter {
         }
         stage.process(&mut self.cell_grids)?;
         check_grids(&self.cell_grids, width)?;
-self.modulator.start_subframe(number);
+        self.modulator.start_subframe(number);
         for (antenna, (out, grid)) in self.sized(out).zip(&self.cell_grids).enumerate() {
             let sends = !self.link.settings().mute.contains(&(antenna + 1));
             for (symbol, row) in grid.chunks_exact(width).enumerate() {
@@ -199,9 +200,7 @@ self.modulator.start_subframe(number);
     /// As [`transmit`](Self::transmit), with the data symbols left empty.
     pub fn pilots_only(&mut self, number: usize, out: &mut [Vec<Sample>]) {
         let dmrs = self.link.numerology().dmrs_symbols();
-self.modulate( number, |symbol| dmrs.contains(&symbol),
-            self.sized(out),
-        );
+        self.modulate(number, |symbol| dmrs.contains(&symbol), self.sized(out));
     }
 
     fn sized<'a>(
@@ -222,7 +221,7 @@ self.modulate( number, |symbol| dmrs.contains(&symbol),
         out: impl Iterator<Item = &'a mut [Sample]>,
     ) {
         self.modulator.start_subframe(number);
-for (antenna, out) in out.take(self.link.tx_antennas()).enumerate() {
+        for (antenna, out) in out.take(self.link.tx_antennas()).enumerate() {
             let sends = !self.link.settings().mute.contains(&(antenna + 1));
             for symbol in 0..SYMBOLS {
                 let subcarriers = match sends && is_sent(symbol) {

@@ -11,8 +11,8 @@ const REACH: f64 = 0.09;
 const LEAST_SIZE: usize = 512;
 
 pub(super) struct DelayProfiler {
-/// One over the subcarrier spacing: the delays that a response can tell apart.
-period_us: f64,
+    /// One over the subcarrier spacing: the delays that a response can tell apart.
+    period_us: f64,
     inverse: Transform,
     /// Hann's, without which each echo's sidelobes would look like more echoes.
     window: Vec<f32>,
@@ -28,7 +28,9 @@ impl DelayProfiler {
         let hann = |k: usize| Window::Hann.at((k as f64 + 0.5) / subcarriers as f64) as f32;
         // One echo alone spreads over two of the allocation's resolution cells on each side.
         let share = REACH.max(3.0 / subcarriers as f64);
-        Self { period_us: 1e6 / spacing_hz, window: (0..subcarriers).map(hann).collect(),
+        Self {
+            period_us: 1e6 / spacing_hz,
+            window: (0..subcarriers).map(hann).collect(),
             reach: (share * size as f64) as usize,
             work: vec![Sample::ZERO; size],
             inverse,

@@ -23,6 +23,9 @@ const LOOK_STRIDE: u64 = 31;
 const ROUNDS: usize = 3;
 /// A tone 45 dB under the allocation's power harms nothing.
 const NEGLIGIBLE_TONE: f32 = 3e-5;
+/// A tone within the allocation adds about its own power to the symbols' error. A line with this many
+/// times that error's power is no tone but the signal's own, as when a generator repeats a frame.
+const OWN_LINE_OVER_ERROR: f32 = 4.0;
 /// Neighbours with this share of the allocation's power leak up to −37 dB into it, unfiltered.
 const HARMFUL_NEIGHBOURS: f32 = 0.1;
 /// The filter stays on for twice as long after each look that calls for it, up to this many blocks.
@@ -51,6 +54,8 @@ pub struct Conditioner {
     hold: u64,
     filtered: bool,
     foreign_share: f32,
+    /// The error in the latest symbols over their power, or infinity if that is unknown.
+    error_share: f32,
     rate_ratio: Option<f32>,
     removed: Removals,
 }
@@ -78,6 +83,7 @@ impl Conditioner {
             hold: 0,
             filtered: false,
             foreign_share: 0.0,
+            error_share: f32::INFINITY,
             rate_ratio: None,
             removed: Removals::new(&numerology, settings.offset),
         }
@@ -103,6 +109,11 @@ impl Conditioner {
     /// Has the next block looked at.
     pub fn alert(&mut self) {
         self.looks_owed = self.looks_owed.max(1);
+    }
+
+    /// Tells it the error in the latest symbols over their power, if that is known.
+    pub fn note_error(&mut self, share: Option<f32>) {
+        self.error_share = share.unwrap_or(f32::INFINITY);
     }
 
     /// Has it cancel a tone at `hz` from the cell's centre, which the spectrum may hide.
@@ -220,8 +231,13 @@ impl Conditioner {
                 self.lines.insert(place, line);
             }
         };
+        let edges = [0, self.numerology.subcarriers - 1]
+            .map(|k| self.numerology.subcarrier_hz(k) + self.offset_hz);
+        let most = OWN_LINE_OVER_ERROR * self.error_share * mean;
+        let is_own =
+            |line: &SpectralLine| (edges[0]..=edges[1]).contains(&line.hz) && line.power > most;
         match weak {
-            true => self.periodogram.weak_lines(least, keep),
+            true => self.periodogram.weak_lines(least, is_own, keep),
             false => self.periodogram.strong_lines(least, keep),
         }
         let mut added = false;

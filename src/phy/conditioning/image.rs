@@ -51,16 +51,21 @@ impl ImageCorrector {
         // Comb pilots that mirror each other add the same products to Σx² in every symbol.
         let pilots = link.comb_pilots() as f64 / (link.subcarriers() as f64).powi(2);
         let (settings, numerology) = (link.settings(), link.numerology());
-        let may_be_real = link.modulation() == Modulation::Pi2Bpsk || settings.mcs_table == McsTable::Pi2Bpsk;
+        let may_be_real =
+            link.modulation() == Modulation::Pi2Bpsk || settings.mcs_table == McsTable::Pi2Bpsk;
         let own = match settings.standard {
             Standard::Nr if numerology.halves().iter().any(|half| half.is_empty()) => 0.0,
             // Real symbols may mirror each other about the carrier. An image does them little harm.
             Standard::Nr if may_be_real => f64::INFINITY,
             // The DMRS may be the same in every slot, and so may its products.
-            Standard::Nr => 2.0 * (settings.dmrs_symbols as f64 / SYMBOLS as f64).powi(2) / link.subcarriers() as f64,
+            Standard::Nr => {
+                2.0 * (settings.dmrs_symbols as f64 / SYMBOLS as f64).powi(2)
+                    / link.subcarriers() as f64
+            }
             Standard::Lte => 0.0,
         };
-        Self { least: NEGLIGIBLE.max(PILOT_MARGIN * (pilots + own)),
+        Self {
+            least: NEGLIGIBLE.max(PILOT_MARGIN * (pilots + own)),
             ..Self::default()
         }
     }

@@ -41,7 +41,7 @@ pub struct Occupancy {
     allocation: Range<isize>,
     /// Where its middle should be, from the centre of the samples.
     centre_hz: f64,
-spacing_hz: f64,
+    spacing_hz: f64,
     /// Each slice's power from the lowest frequency up: in the latest look, and in the mean.
     latest: Vec<f32>,
     mean: Vec<f32>,
@@ -57,7 +57,7 @@ impl Occupancy {
             centre_hz: offset_hz
                 + (numerology.subcarrier_hz(0) + numerology.subcarrier_hz(last)) / 2.0,
             spacing_hz: numerology.spacing_hz(),
-latest: vec![0.0; size],
+            latest: vec![0.0; size],
             mean: vec![0.0; size],
             averaged: 0.0,
         }

@@ -12,7 +12,6 @@ use crate::dsp::spectrum::{Window, WindowedFft};
 use crate::dsp::vector::{Buffer, F8, LANES, sum};
 use crate::phy::numerology::Numerology;
 
-
 pub const BINS_PER_SUBCARRIER: usize = 15;
 /// The bins over which the floor is taken as level: less than one resource block.
 const CELL: usize = 120;
@@ -45,9 +44,9 @@ pub struct SpectralLine {
 
 pub struct Periodogram {
     has_pilots: bool,
-/// What the signal's DMRS may add to a bin, over the floor.
-own_line: f32,
-bin_hz: f64,
+    /// What the signal's DMRS may add to a bin, over the floor.
+    own_line: f32,
+    bin_hz: f64,
     fft: WindowedFft,
     /// The latest, from the lowest frequency up. It sums to the mean power, over all antennas.
     power: Vec<f32>,
@@ -60,11 +59,13 @@ bin_hz: f64,
 
 impl Periodogram {
     pub fn new(numerology: &Numerology, has_pilots: bool) -> Self {
-let (len, format) = (numerology.subframe_len(), numerology.format);
-        Self { has_pilots,
-own_line: DMRS_LINE * ((format.dmrs_stride - 1) * format.dmrs_symbols.len().pow(2)) as f32,
-bin_hz: numerology.subframe_rate_hz(),
-fft: WindowedFft::new(Window::Hann, len),
+        let (len, format) = (numerology.subframe_len(), numerology.format);
+        Self {
+            has_pilots,
+            own_line: DMRS_LINE
+                * ((format.dmrs_stride - 1) * format.dmrs_symbols.len().pow(2)) as f32,
+            bin_hz: numerology.subframe_rate_hz(),
+            fft: WindowedFft::new(Window::Hann, len),
             power: vec![0.0; len],
             cells: vec![(0.0, 0.0); len / CELL],
             whitened: vec![0.0; len],
@@ -137,7 +138,9 @@ fft: WindowedFft::new(Window::Hann, len),
     pub fn strong_lines(&self, least: f32, mut found: impl FnMut(SpectralLine)) {
         let threshold = if self.has_pilots {
             LINE_OVER_PILOTS
-        } else { LINE_OVER_FLOOR + 3.0 * self.own_line };
+        } else {
+            LINE_OVER_FLOOR + 3.0 * self.own_line
+        };
         for (cell, &(_, peak)) in self.cells.iter().enumerate() {
             // Medians are slow, so most cells are ruled out by the means.
             let quietest = Self::around(&self.cells, cell)
@@ -159,8 +162,14 @@ fft: WindowedFft::new(Window::Hann, len),
         }
     }
 
-    /// The same for lines that show only in the average, which then forgets them.
-    pub fn weak_lines(&mut self, least: f32, mut found: impl FnMut(SpectralLine)) {
+    /// The same for lines that show only in the average, which then forgets them. Those that are
+    /// the signal's own stay in it.
+    pub fn weak_lines(
+        &mut self,
+        least: f32,
+        is_own: impl Fn(&SpectralLine) -> bool,
+        mut found: impl FnMut(SpectralLine),
+    ) {
         // Fitted to the gamma distribution's tail, at the chance of `LINE_OVER_FLOOR`.
         let chance = 1.0 + 5.6 / self.averaged.sqrt() + 13.0 / self.averaged;
         let threshold = chance.max(LEAST_MEAN_LINE) + self.own_line;
@@ -180,6 +189,9 @@ fft: WindowedFft::new(Window::Hann, len),
         for bin in 0..len {
             if is_line(&self.whitened, bin) {
                 let line = self.line(&self.whitened, bin, 1.0, self.cells[bin / CELL].0);
+                if is_own(&line) {
+                    continue;
+                }
                 if line.power > least {
                     found(line);
                 }

@@ -27,9 +27,9 @@ impl ToneFit {
 /// One tone's waveform over a block, as one segment and each segment's phase.
 pub struct ToneFitter {
     sample_rate: f64,
-/// The inverse of a block's duration.
-pub bin_hz: f64,
-/// The segment, and the same times j. With both, complex products need no shuffling.
+    /// The inverse of a block's duration.
+    pub bin_hz: f64,
+    /// The segment, and the same times j. With both, complex products need no shuffling.
     parts: [Buffer; 2],
     phases: [Sample; SEGMENTS],
     /// Over the segments, orthogonal and with a mean square of 1.
@@ -47,7 +47,7 @@ impl ToneFitter {
         ];
         Self {
             sample_rate: numerology.sample_rate(),
-bin_hz: numerology.subframe_rate_hz(),
+            bin_hz: numerology.subframe_rate_hz(),
             parts: from_fn(|_| Buffer::new(numerology.fft_size)),
             phases: [Sample::ZERO; SEGMENTS],
             polynomials: polynomials.map(|values| {

@@ -1,7 +1,5 @@
 //! The tones that a run has met, for its report.
 
-
-
 /// The most tones that are cancelled at once, and the most that are reported.
 pub const MOST_TONES: usize = 8;
 /// A tone is reported once its blocks' powers, each over its fit's variance and counting for at most

@@ -8,7 +8,6 @@
 use std::array::from_fn;
 use std::f32::consts::TAU;
 
-
 use super::tone_fit::{TERMS, ToneFit, ToneFitter};
 use super::tone_log::{MOST_TONES, ToneLog};
 use crate::dsp::vector::Buffer;

@@ -19,10 +19,10 @@ const TRIAL_ELEMENTS: usize = 60_000;
 fn evm_budget(modulation: Modulation) -> f64 {
     match modulation {
         Modulation::Pi2Bpsk => 0.15,
-Modulation::Qpsk => 0.10,
+        Modulation::Qpsk => 0.10,
         Modulation::Qam16 => 0.061,
         Modulation::Qam64 => 0.035,
-Modulation::Qam256 => 0.016,
+        Modulation::Qam256 => 0.016,
     }
 }
 

@@ -168,7 +168,8 @@ impl Equaliser {
         if cancels {
             self.cancel(received, prior, symbols.clone());
         }
-        let ends = [symbols.start, symbols.end - 1].map(|symbol| self.link.numerology().data_symbols()[symbol]);
+        let ends = [symbols.start, symbols.end - 1]
+            .map(|symbol| self.link.numerology().data_symbols()[symbol]);
         let blocks = [symbols.start * dfts, symbols.end * dfts - 1];
         let ridges = blocks.map(|block| match (self.detector, prior.symbols) {
             (Detector::Mrc | Detector::Zf, _) => ZERO_FORCING_RIDGE,
@@ -258,7 +259,10 @@ impl Equaliser {
                 self.canceller.subtract(paths, residual);
             }
             if let Some((grid, neighbours)) = prior.leakage {
-                channel.slope(self.link.numerology().data_symbols()[symbol], &mut self.slopes);
+                channel.slope(
+                    self.link.numerology().data_symbols()[symbol],
+                    &mut self.slopes,
+                );
                 self.canceller.load(grid, symbol);
                 self.canceller
                     .subtract_leakage(&self.slopes, neighbours, residual);
@@ -283,11 +287,14 @@ impl Equaliser {
         let (precision, _) = out.precision[2 * symbol * len..][..2 * len].as_chunks_mut::<2>();
         let values = &mut self.values[place * len..][..len];
         // Combining the mirrors leaves only the error along the real axis, which is half of it.
-  let mirrors = self.spreader.is_real() && size.is_multiple_of(2);
-  let halves = if mirrors { 2.0 } else { 1.0 };
-  let unbias = |error: f32, ridge: f32| {
+        let mirrors = self.spreader.is_real() && size.is_multiple_of(2);
+        let halves = if mirrors { 2.0 } else { 1.0 };
+        let unbias = |error: f32, ridge: f32| {
             let gain = (1.0 - error * ridge).max(LEAST_GAIN);
-            (scale / gain, [(halves * error / gain + prior.distortion).recip(); 2])
+            (
+                scale / gain,
+                [(halves * error / gain + prior.distortion).recip(); 2],
+            )
         };
         let (mut gains, mut common) = ([1.0; 2], [[0.0; 2]; 2]);
         vectorised(
@@ -297,10 +304,14 @@ impl Equaliser {
                     // The inverse DFT shares every subcarrier's error among all the symbols.
                     for dft in 0..dfts {
                         let sum = match mirrors {
-   true => mirror::combine(&mut values[dft * size..][..size], &self.errors[place * len + dft * size..], ridges[dft]),
-   false => sums[dft],
-};
-(gains[dft], common[dft]) = unbias(sum / size as f32, ridges[dft]);
+                            true => mirror::combine(
+                                &mut values[dft * size..][..size],
+                                &self.errors[place * len + dft * size..],
+                                ridges[dft],
+                            ),
+                            false => sums[dft],
+                        };
+                        (gains[dft], common[dft]) = unbias(sum / size as f32, ridges[dft]);
                     }
                     let (pairs, odd) = precision.as_chunks_mut();
                     pairs.fill([common[0], common[dfts - 1]]);

@@ -128,13 +128,14 @@ impl Feedback {
         let main = self.link.layout(self.scheme).main();
         let (dfts, len) = (main.dfts, self.link.format(self.scheme).symbol_len);
         let spread = self.link.settings().waveform == Waveform::ScFdma;
-let halves = self.link.modulation().error_parts();
+        let halves = self.link.modulation().error_parts();
         let (posterior, symbols): (&[f32], &[f32]) =
             (cast_slice(&self.posterior), cast_slice(&estimates.symbols));
         let means: &mut [f32] = cast_slice_mut(&mut self.means);
         for (symbol, variances) in self.variances.chunks_exact_mut(dfts).enumerate() {
             let reals = 2 * symbol * len..2 * (symbol + 1) * len;
-            let precisions = dft_means(&estimates.precision[reals.clone()], dfts).map(|own| own * halves);
+            let precisions =
+                dft_means(&estimates.precision[reals.clone()], dfts).map(|own| own * halves);
             let spreads = dft_means(&self.spreads[reals.clone()], dfts);
             let mut owns = [0.0; 2];
             for (dft, variance) in variances.iter_mut().enumerate() {

@@ -57,8 +57,8 @@ impl Channel {
         match estimator {
             Estimator::Ideal => SYMBOLS,
             Estimator::Wiener => MOST_TERMS,
-// A subframe's own DMRS, and the nearest of each neighbour.
-_ => MOST_DMRS_SYMBOLS + 2,
+            // A subframe's own DMRS, and the nearest of each neighbour.
+            _ => MOST_DMRS_SYMBOLS + 2,
         }
     }
 

@@ -30,7 +30,8 @@ impl Combs {
         let period = numerology.format.dmrs_period(ports);
         let stride = period / ports;
         // Over the combs, each port's gains have an energy of `stride`.
-        let share = |nth, port, comb| dmrs.gain(ports, port, nth, comb * stride).conj() / stride as f32;
+        let share =
+            |nth, port, comb| dmrs.gain(ports, port, nth, comb * stride).conj() / stride as f32;
         Self {
             ports,
             period,
@@ -57,7 +58,11 @@ impl Combs {
     }
 }
 
-fn unmix<const N: usize>(shares: &[[Sample; MAX_ANTENNAS]; MAX_ANTENNAS], rows: &mut [C8], ramp: &[C8]) {
+fn unmix<const N: usize>(
+    shares: &[[Sample; MAX_ANTENNAS]; MAX_ANTENNAS],
+    rows: &mut [C8],
+    ramp: &[C8],
+) {
     with_lanes!(|simd| for (i, turn) in ramp.iter().enumerate() {
         let mut combs = [simd.zero(); N];
         unrolled!(comb in 0..N => combs[comb] = simd.load(&rows[comb * ramp.len() + i]) * simd.load(turn));

@@ -44,8 +44,12 @@ impl ChannelInterpolator {
     ) {
         let [before, after] =
             [before, after].map(|pilots| pilots.filter(|pilots| pilots.antennas == own.antennas));
-        let (subframes, count) = ([before.unwrap_or(own), own, after.unwrap_or(own)], self.dmrs.len());
-        let rows: [_; MOST_PILOTS] = from_fn(|pilot| subframes[pilot / count % 3].slot(pilot % count));
+        let (subframes, count) = (
+            [before.unwrap_or(own), own, after.unwrap_or(own)],
+            self.dmrs.len(),
+        );
+        let rows: [_; MOST_PILOTS] =
+            from_fn(|pilot| subframes[pilot / count % 3].slot(pilot % count));
         let rows = &rows[..3 * count];
         let mut used = usize::from(before.is_none())..2 + usize::from(after.is_some());
         channel.antennas = own.antennas;
@@ -75,7 +79,10 @@ impl ChannelInterpolator {
                 .iter_mut()
                 .zip(polynomial)
                 .for_each(|(weights, &weight)| weights[term] = weight as f32);
-            weighted_sum(rows.iter().copied().zip(filter.shares[term]), channel.term_mut(term));
+            weighted_sum(
+                rows.iter().copied().zip(filter.shares[term]),
+                channel.term_mut(term),
+            );
         }
     }
 
@@ -89,13 +96,15 @@ impl ChannelInterpolator {
             3 => steps::<8>(rows),
             _ => steps::<11>(rows),
         };
-        let gap = |step: usize| (pilot_time(self.dmrs, step + 1) - pilot_time(self.dmrs, step)) as f32;
+        let gap =
+            |step: usize| (pilot_time(self.dmrs, step + 1) - pilot_time(self.dmrs, step)) as f32;
         let breaks = [count - 1, 2 * count - 1].map(|step| match count {
             // There are no steps within a subframe, and the other neighbour's is a rough guide.
             1 => used.len() == 3 && steps[step] > BREAK_RATIO.powi(2) * steps[1 - step],
             // Slow fading moves the channel in proportion to the time.
             _ => [step - 1, step + 1].into_iter().all(|beside| {
-                steps[step] > BREAK_RATIO * (gap(step) / gap(beside)).powi(2).max(1.0) * steps[beside]
+                steps[step]
+                    > BREAK_RATIO * (gap(step) / gap(beside)).powi(2).max(1.0) * steps[beside]
             }),
         });
         *used = used.start.max(usize::from(breaks[0]))..used.end.min(3 - usize::from(breaks[1]));
@@ -106,7 +115,8 @@ impl ChannelInterpolator {
     /// Straight lines between the nearest DMRS, run on where a neighbour is missing.
     fn linear(&self, rows: &[&[C8]], subframes: Range<usize>, channel: &mut Channel) {
         let count = self.dmrs.len();
-        let used = (subframes.start * count).max(count - 1)..(subframes.end * count).min(2 * count + 1);
+        let used =
+            (subframes.start * count).max(count - 1)..(subframes.end * count).min(2 * count + 1);
         (channel.terms, channel.error, channel.leakage) = (used.len(), [0.0; SYMBOLS], 0.0);
         for (term, row) in rows[used.clone()].iter().enumerate() {
             channel.term_mut(term).copy_from_slice(row);
@@ -117,7 +127,8 @@ impl ChannelInterpolator {
             let earlier = inner.filter(|&term| time(term) <= symbol as f32).count();
             *weights = [0.0; SYMBOLS];
             if used.len() > 1 {
-                weights[earlier + 1] = (symbol as f32 - time(earlier)) / (time(earlier + 1) - time(earlier));
+                weights[earlier + 1] =
+                    (symbol as f32 - time(earlier)) / (time(earlier + 1) - time(earlier));
             }
             weights[earlier] = 1.0 - weights[earlier + 1];
         }
@@ -135,7 +146,8 @@ fn steps<const N: usize>(rows: &[&[C8]]) -> [f32; MOST_PILOTS] {
             for (sum, row) in sums.iter_mut().zip(later) {
                 let now = simd.load(&row[i]);
                 let step = now - std::mem::replace(&mut before, now);
-                *sum = step.dot_add(step, *sum); }
+                *sum = step.dot_add(step, *sum);
+            }
         }
         sums.map(Reals::lanes)
     });

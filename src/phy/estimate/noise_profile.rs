@@ -28,8 +28,8 @@ pub struct NoiseProfile {
     /// How many subcarriers that filter spans, less one.
     span: usize,
     observations: usize,
-/// [`HIT`], for the observations that there were.
-hit: f32,
+    /// [`HIT`], for the observations that there were.
+    hit: f32,
     groups: Vec<f32>,
     /// How far each subcarrier's own DMRS is believed, from 0 to 1.
     trust: Vec<f32>,
@@ -43,7 +43,7 @@ impl NoiseProfile {
             powers: vec![0.0; subcarriers],
             span: 0,
             observations: 0,
-hit: HIT,
+            hit: HIT,
             groups: Vec::with_capacity(subcarriers / LANES + 1),
             trust: vec![1.0; subcarriers],
             below: vec![(Sample::ZERO, 0.0); subcarriers],
@@ -55,7 +55,8 @@ hit: HIT,
     pub fn measure(
         &mut self,
         observations: &[Observation],
-        combs: &Combs, scratch: &mut Observation,
+        combs: &Combs,
+        scratch: &mut Observation,
         noise: &mut [f32],
     ) {
         self.powers.fill(0.0);
@@ -63,18 +64,28 @@ hit: HIT,
         for (index, observation) in observations.iter().enumerate() {
             let (span, gain) = observation.high_pass(combs.period, scratch);
             let (left, (re, im)) = (self.powers.len() - span, scratch.parts());
-            noise[index / combs.symbols] += (combs.stride as f32 / combs.symbols as f32) * scratch.energy(0..left) / (gain * left as f32);
+            noise[index / combs.symbols] += (combs.stride as f32 / combs.symbols as f32)
+                * scratch.energy(0..left)
+                / (gain * left as f32);
             let share = (gain * observations.len() as f32).recip();
             for ((power, re), im) in self.powers[..left].iter_mut().zip(re).zip(im) {
                 *power += (re * re + im * im) * share;
             }
-            self.span = span; }
-   if combs.stride == 2 {
-      // Each empty subcarrier takes the noise of the one beside it.
-      self.powers.as_chunks_mut().0.iter_mut().for_each(|pair: &mut [f32; 2]| *pair = [pair[0] + pair[1]; 2]);
-   }
-   // Fewer values in a group make chance the greater.
-   self.hit = HIT * ((2 * combs.stride) as f32 / observations.len() as f32).max(1.0).sqrt();
+            self.span = span;
+        }
+        if combs.stride == 2 {
+            // Each empty subcarrier takes the noise of the one beside it.
+            self.powers
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .for_each(|pair: &mut [f32; 2]| *pair = [pair[0] + pair[1]; 2]);
+        }
+        // Fewer values in a group make chance the greater.
+        self.hit = HIT
+            * ((2 * combs.stride) as f32 / observations.len() as f32)
+                .max(1.0)
+                .sqrt();
     }
 
     /// If the noise is uneven, sets the gain for each subcarrier that makes it even. `total` is the

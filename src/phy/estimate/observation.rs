@@ -120,10 +120,16 @@ impl Observation {
             let (mut moments, mut sums) = ([1e-9f32; 3], [Sample::ZERO; 2]);
             for step in -REACH..=REACH {
                 let at = k.wrapping_add_signed(step * combs.period as isize);
-                let Some(&magnitude) = magnitudes.get(at) else { continue };
+                let Some(&magnitude) = magnitudes.get(at) else {
+                    continue;
+                };
                 let (weight, x) = ((REACH + 1 - step.abs()) as f32 * magnitude, step as f32);
                 let (power, value) = (weight * magnitude, scratch.at(at) * weight);
-                moments = [moments[0] + power, moments[1] + power * x, moments[2] + power * x * x];
+                moments = [
+                    moments[0] + power,
+                    moments[1] + power * x,
+                    moments[2] + power * x * x,
+                ];
                 sums = [sums[0] + value, sums[1] + value * x];
             }
             let [total, first, second] = moments;

@@ -34,7 +34,10 @@ impl Reference {
         pack(&sequence, &mut phases);
         let level = magnitudes.iter().filter(|&&own| (own - 1.0).abs() < 1e-3);
         let is_level = level.count() == magnitudes.len() / stride;
-        Self { phases, magnitudes: (!is_level).then_some(magnitudes) }
+        Self {
+            phases,
+            magnitudes: (!is_level).then_some(magnitudes),
+        }
     }
 }
 
@@ -58,14 +61,19 @@ pub struct PilotEstimator {
 
 impl PilotEstimator {
     pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
-        let (numerology, subcarriers, dmrs) = (link.numerology(), link.subcarriers(), Dmrs::new(link));
+        let (numerology, subcarriers, dmrs) =
+            (link.numerology(), link.subcarriers(), Dmrs::new(link));
         let schemes = link.schemes().iter();
-        let combs: Vec<_> = schemes.map(|scheme| Combs::new(numerology, &dmrs, scheme.ports())).collect();
+        let combs: Vec<_> = schemes
+            .map(|scheme| Combs::new(numerology, &dmrs, scheme.ports()))
+            .collect();
         let references = |number: usize| {
             let stride = combs[link.scheme_index(number)].stride;
             let in_use = |k: usize| Sample::ONE * f32::from(k.is_multiple_of(stride));
             let symbols = dmrs.of_subframe(number).iter();
-            symbols.map(|&symbol| Reference::new(dmrs.laid_out(symbol, in_use), stride)).collect()
+            symbols
+                .map(|&symbol| Reference::new(dmrs.laid_out(symbol, in_use), stride))
+                .collect()
         };
         let smoother = |combs: &Combs| Smoother::new(settings.estimator, subcarriers, combs.period);
         let observations = numerology.dmrs_symbols().len() * settings.antennas;
@@ -98,8 +106,10 @@ impl PilotEstimator {
         (pilots.antennas, pilots.alignment, pilots.timing) = (combs.ports, *at, at.start);
         for (index, observation) in self.observations.iter_mut().enumerate() {
             let (antenna, nth) = (index / symbols.len(), index % symbols.len());
-            self.cutter.cut(samples, at, antenna, symbols[nth], &mut self.window);
-            self.demultiplexer.process(&mut self.window, at, symbols[nth], &mut self.row);
+            self.cutter
+                .cut(samples, at, antenna, symbols[nth], &mut self.window);
+            self.demultiplexer
+                .process(&mut self.window, at, symbols[nth], &mut self.row);
             let reference = &self.references[at.number][nth].phases;
             vectorised(
                 #[inline(always)]
@@ -190,7 +200,8 @@ impl PilotEstimator {
         for (index, observation) in self.observations.iter().enumerate() {
             let (rx, nth) = (index / combs.symbols, index % combs.symbols);
             let noise = statistics.noise[rx] / boost;
-            let filter = self.smoothers[scheme].filter(statistics.spread, statistics.signal[rx] / noise);
+            let filter =
+                self.smoothers[scheme].filter(statistics.spread, statistics.signal[rx] / noise);
             pilots.error += filter.noise_gain * noise / self.observations.len() as f32;
             let paths = &mut pilots.slot_mut(nth)[rx * len..][..len];
             vectorised(
@@ -230,4 +241,3 @@ impl PilotEstimator {
         );
     }
 }
-

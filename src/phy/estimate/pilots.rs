@@ -47,8 +47,11 @@ impl Pilots {
             uneven: false,
             gains: vec![1.0; row_len * LANES],
             timing: 0,
-            slots: vec![vec![C8::ZERO; receive_antennas * link.ports() * row_len]; link.numerology().dmrs_symbols().len()],
-row_len,
+            slots: vec![
+                vec![C8::ZERO; receive_antennas * link.ports() * row_len];
+                link.numerology().dmrs_symbols().len()
+            ],
+            row_len,
             receive_antennas,
         }
     }
@@ -58,9 +61,11 @@ row_len,
     }
 
     /// The DMRS symbols in a subframe.
-pub fn symbols(&self) -> usize { self.slots.len() }
+    pub fn symbols(&self) -> usize {
+        self.slots.len()
+    }
 
-/// Every path's row at one of them.
+    /// Every path's row at one of them.
     pub fn slot(&self, slot: usize) -> &[C8] {
         &self.slots[slot][..self.paths() * self.row_len]
     }
@@ -76,8 +81,10 @@ pub fn symbols(&self) -> usize { self.slots.len() }
     }
 
     pub(super) fn measure_change(&mut self) {
-        if self.symbols() == 1 { return; }
-self.change = vectorised(
+        if self.symbols() == 1 {
+            return;
+        }
+        self.change = vectorised(
             #[inline(always)]
             || {
                 let (mut cross, mut first, mut second) = (C8::ZERO, F8::ZERO, F8::ZERO);

@@ -131,11 +131,7 @@ impl Smoother {
     pub fn new(estimator: Estimator, subcarriers: usize, combs: usize) -> Self {
         static BANKS: [[OnceLock<Vec<Filter>>; 3]; WINDOW / 12] =
             [const { [const { OnceLock::new() }; 3] }; WINDOW / 12];
-        let window = subcarriers.min(if combs == 1 {
-            2 * WINDOW / 3
-        } else {
-            WINDOW
-        });
+        let window = subcarriers.min(if combs == 1 { 2 * WINDOW / 3 } else { WINDOW });
         if estimator != Estimator::Wiener {
             return Self::Linear(Filter::linear(window, combs));
         }

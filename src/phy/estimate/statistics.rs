@@ -73,9 +73,9 @@ pub struct Lags {
     /// For each receive antenna: the mean power on a subcarrier in use, and the correlation at the first delay lag.
     antennas: [(f32, Sample); MAX_ANTENNAS],
     /// The same correlation for the first DMRS symbol and for the last.
-slots: [Sample; 2],
+    slots: [Sample; 2],
     subcarriers: usize,
-combs: Combs,
+    combs: Combs,
 }
 
 impl Lags {
@@ -89,7 +89,7 @@ impl Lags {
         for (index, observation) in observations.iter().enumerate() {
             let energy = observation.energy(0..len);
             let (antenna, nth) = (index / combs.symbols, index % combs.symbols);
-antennas[antenna].0 += energy / (combs.symbols * len / combs.stride) as f32;
+            antennas[antenna].0 += energy / (combs.symbols * len / combs.stride) as f32;
             for (i, (sum, lag)) in sums.iter_mut().zip(LAGS).enumerate() {
                 let Some((correlation, paired, terms)) = sum else {
                     continue;
@@ -101,7 +101,9 @@ antennas[antenna].0 += energy / (combs.symbols * len / combs.stride) as f32;
                 *terms += ((len - lag) / combs.stride) as f32;
                 if i == FIRST_DELAY_LAG {
                     antennas[antenna].1 += part;
-for (sum, own) in slots.iter_mut().zip([0, combs.symbols - 1]) { *sum += part * f32::from(nth == own); }
+                    for (sum, own) in slots.iter_mut().zip([0, combs.symbols - 1]) {
+                        *sum += part * f32::from(nth == own);
+                    }
                 }
             }
         }
@@ -109,7 +111,8 @@ for (sum, own) in slots.iter_mut().zip([0, combs.symbols - 1]) { *sum += part * 
             sums,
             antennas,
             slots,
-            subcarriers: len, combs: *combs,
+            subcarriers: len,
+            combs: *combs,
         }
     }
 
@@ -161,9 +164,14 @@ for (sum, own) in slots.iter_mut().zip([0, combs.symbols - 1]) { *sum += part * 
     fn settle_powers(&self, statistics: &mut DmrsStatistics, antennas: usize) {
         let noise = &mut statistics.noise[..antennas];
         let mean = noise.iter().sum::<f32>() / antennas as f32;
-        let Combs { period, stride, symbols, .. } = self.combs;
-let values = (self.subcarriers * symbols) as f32 / (2 * period * stride) as f32;
-let chance = 1.0 + SAME_NOISE_SIGMAS / values.sqrt();
+        let Combs {
+            period,
+            stride,
+            symbols,
+            ..
+        } = self.combs;
+        let values = (self.subcarriers * symbols) as f32 / (2 * period * stride) as f32;
+        let chance = 1.0 + SAME_NOISE_SIGMAS / values.sqrt();
         if noise
             .iter()
             .all(|&own| own < mean * chance && own * chance > mean)

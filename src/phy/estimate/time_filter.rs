@@ -77,7 +77,14 @@ impl TimeFilters {
             for used in &pilots {
                 let noise = |step: usize| from_db(HIGHEST_NOISE_DB - NOISE_STEP_DB * step as f64);
                 filters.extend((0..NOISES).map(|step| {
-                    design(speed, correlation, dmrs, used.clone(), noise(step), &polynomials)
+                    design(
+                        speed,
+                        correlation,
+                        dmrs,
+                        used.clone(),
+                        noise(step),
+                        &polynomials,
+                    )
                 }));
             }
         }
@@ -101,7 +108,9 @@ impl TimeFilters {
         const MARGIN: f32 = 1.3;
         let span = SPANS.iter().position(|span| span == subframes);
         let span = span.expect("the middle subframe is always used");
-        let is_enough = self.changes[span].iter().position(|&own| own >= MARGIN * change);
+        let is_enough = self.changes[span]
+            .iter()
+            .position(|&own| own >= MARGIN * change);
         let speed = is_enough.unwrap_or(SPEEDS.len() - 1);
         let step = ((HIGHEST_NOISE_DB - to_db(f64::from(noise))) / NOISE_STEP_DB).round() as usize;
         &self.filters[(speed * SPANS.len() + span) * NOISES + step.min(NOISES - 1)]
@@ -128,7 +137,9 @@ fn design(
         leakage: ((PI * hz / spacing_hz).powi(2) / 6.0) as f32,
     };
     for symbol in 0..SYMBOLS {
-        let cross = times.iter().map(|time| correlation[time.abs_diff(symbol as isize)]);
+        let cross = times
+            .iter()
+            .map(|time| correlation[time.abs_diff(symbol as isize)]);
         let mut taps: Vec<f64> = cross.clone().collect();
         cholesky::solve(&system, &mut taps);
         let explained: f64 = taps.iter().zip(cross).map(|(tap, cross)| tap * cross).sum();

@@ -11,10 +11,26 @@ const SLOTS: usize = 20;
 
 /// Ports 3 and 4 negate their second slot.
 const PORTS: [Port; 4] = [
-    Port { shift: 0, comb: 0, cover: 1.0 },
-    Port { shift: 6, comb: 0, cover: 1.0 },
-    Port { shift: 3, comb: 0, cover: -1.0 },
-    Port { shift: 9, comb: 0, cover: -1.0 },
+    Port {
+        shift: 0,
+        comb: 0,
+        cover: 1.0,
+    },
+    Port {
+        shift: 6,
+        comb: 0,
+        cover: 1.0,
+    },
+    Port {
+        shift: 3,
+        comb: 0,
+        cover: -1.0,
+    },
+    Port {
+        shift: 9,
+        comb: 0,
+        cover: -1.0,
+    },
 ];
 
 pub fn sequences(link: &Link) -> Dmrs {
@@ -25,10 +41,17 @@ pub fn sequences(link: &Link) -> Dmrs {
     let bits = gold_sequence(cell / 30 * 32 + shift_pattern, 8 * 7 * SLOTS);
     let sequence_hops = settings.sequence_hopping && !settings.group_hopping && len >= 72;
     let of_slot = |slot: usize| {
-        let group_hop = if settings.group_hopping { hop(&group_bits, slot) } else { 0 };
+        let group_hop = if settings.group_hopping {
+            hop(&group_bits, slot)
+        } else {
+            0
+        };
         let group = (group_hop + shift_pattern as usize) % 30;
         let base = base_sequence(len, group, sequence_hops && bits[slot] == 1);
-        (base, (usize::from(settings.dmrs_shift) + hop(&bits, 7 * slot)) % 12)
+        (
+            base,
+            (usize::from(settings.dmrs_shift) + hop(&bits, 7 * slot)) % 12,
+        )
     };
     Dmrs::from_symbols(link, PORTS, (0..SLOTS).map(of_slot))
 }

@@ -31,7 +31,12 @@ const DATA_SYMBOLS: [usize; 12] = [0, 1, 2, 4, 5, 6, 7, 8, 9, 11, 12, 13];
 pub fn cell(settings: &LinkSettings) -> Result<Cell> {
     let nr = Standard::Nr;
     refuse_foreign(nr, "scs", settings.scs, 15)?;
-    refuse_foreign(nr, "mcs-table", settings.mcs_table.name(), McsTable::Qam64.name())?;
+    refuse_foreign(
+        nr,
+        "mcs-table",
+        settings.mcs_table.name(),
+        McsTable::Qam64.name(),
+    )?;
     refuse_foreign(nr, "dmrs-symbols", settings.dmrs_symbols, 2)?;
     match settings.modulation {
         Some(own @ Modulation::Pi2Bpsk) => refuse_foreign(nr, "modulation", own.name(), "qpsk")?,
@@ -52,11 +57,20 @@ pub fn cell(settings: &LinkSettings) -> Result<Cell> {
         data_symbols: &DATA_SYMBOLS[..DATA_SYMBOLS.len() - usize::from(settings.srs)],
         dmrs_stride: 1,
     };
-    Ok(Cell { format, rb, default_fft, largest_fft: LARGEST_FFT })
+    Ok(Cell {
+        format,
+        rb,
+        default_fft,
+        largest_fft: LARGEST_FFT,
+    })
 }
 
 /// The transport block's size, for a `format` that lacks only that.
-pub fn payload_bytes(settings: &LinkSettings, format: &Format, subcarriers: usize) -> Result<usize> {
+pub fn payload_bytes(
+    settings: &LinkSettings,
+    format: &Format,
+    subcarriers: usize,
+) -> Result<usize> {
     let coded_bits = format.symbols * format.symbol_len * format.bits_per_qam;
     let most = |rate: f64| fec::most_payload_bytes(settings.code, coded_bits, rate);
     let rate = if settings.code == Code::None {
@@ -64,7 +78,8 @@ pub fn payload_bytes(settings: &LinkSettings, format: &Format, subcarriers: usiz
     } else {
         settings.code_rate
     };
-    match rate { Some(rate) if most(rate) == 0 => {
+    match rate {
+        Some(rate) if most(rate) == 0 => {
             let least = (8 + fec::crc_bits(settings.code, 1)) as f64 / coded_bits as f64;
             let least = (least * 1e4).ceil() / 1e4;
             let problem = format!(

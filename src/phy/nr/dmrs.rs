@@ -12,10 +12,26 @@ use crate::phy::{Link, Modulation};
 
 /// Ports 0 to 3 of table 6.4.1.1.3-1. On every other subcarrier, a shift of 3 alternates the sign.
 const PORTS: [Port; 4] = [
-    Port { shift: 0, comb: 0, cover: 1.0 },
-    Port { shift: 3, comb: 0, cover: 1.0 },
-    Port { shift: 0, comb: 1, cover: 1.0 },
-    Port { shift: 3, comb: 1, cover: 1.0 },
+    Port {
+        shift: 0,
+        comb: 0,
+        cover: 1.0,
+    },
+    Port {
+        shift: 3,
+        comb: 0,
+        cover: 1.0,
+    },
+    Port {
+        shift: 0,
+        comb: 1,
+        cover: 1.0,
+    },
+    Port {
+        shift: 3,
+        comb: 1,
+        cover: 1.0,
+    },
 ];
 /// Shorter low-PAPR sequences are tabled (§5.2.3.2). Such narrow allocations keep the ordinary DMRS.
 const SHORTEST_LOW_PAPR: usize = 30;
@@ -54,12 +70,17 @@ pub fn sequences(link: &Link) -> Dmrs {
         if is_low_papr(link) {
             return low_papr_sequence(len(link), cell.into(), symbol as u64);
         }
-        let group_hop = if group_hops(link) { hop(&group_bits, symbol) } else { 0 };
+        let group_hop = if group_hops(link) {
+            hop(&group_bits, symbol)
+        } else {
+            0
+        };
         let second = sequence_hops(link) && sequence_bits[symbol] == 1;
         base_sequence(len(link), (group_hop + usize::from(cell)) % 30, second)
     };
     let within = link.numerology().dmrs_symbols();
-    let symbols = (0..slots).flat_map(|slot| within.iter().map(move |symbol| SYMBOLS * slot + symbol));
+    let symbols =
+        (0..slots).flat_map(|slot| within.iter().map(move |symbol| SYMBOLS * slot + symbol));
     Dmrs::from_symbols(link, PORTS, symbols.map(|symbol| (base(symbol), 0)))
 }
 
@@ -70,7 +91,9 @@ fn base_sequence(len: usize, group: usize, second: bool) -> Vec<Sample> {
         12 => tabled(&LENGTH_12[group]),
         18 => tabled(&LENGTH_18[group]),
         24 => tabled(&LENGTH_24[group]),
-        30 => (1..=30).map(|n| phasor(-(((group + 1) * n * (n + 1)) as f64) / 62.0)).collect(),
+        30 => (1..=30)
+            .map(|n| phasor(-(((group + 1) * n * (n + 1)) as f64) / 62.0))
+            .collect(),
         _ => zadoff_chu(len, group, second),
     }
 }
@@ -81,7 +104,11 @@ fn low_papr_sequence(len: usize, identity: u64, symbol: u64) -> Vec<Sample> {
     let gain = FRAC_1_SQRT_2 / (len as f32).sqrt();
     let axes = [Sample::new(gain, gain), Sample::new(-gain, gain)];
     let modulate = |(i, bit): (usize, u8)| axes[i % 2] * (1.0 - 2.0 * f32::from(bit));
-    let mut sequence: Vec<_> = gold_sequence(seed as u32, len).into_iter().enumerate().map(modulate).collect();
+    let mut sequence: Vec<_> = gold_sequence(seed as u32, len)
+        .into_iter()
+        .enumerate()
+        .map(modulate)
+        .collect();
     Transform::forward(len).process(&mut sequence);
     sequence
 }

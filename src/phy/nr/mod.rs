@@ -44,7 +44,12 @@ const PATTERNS: [(&[usize], &[usize]); MOST_DMRS_SYMBOLS] = [
 pub fn cell(settings: &LinkSettings) -> Result<Cell> {
     let lte = Standard::Lte;
     refuse_foreign(lte, "code", settings.code.name(), Code::Ldpc.name())?;
-    refuse_foreign(lte, "waveform", settings.waveform.name(), Waveform::ScFdma.name())?;
+    refuse_foreign(
+        lte,
+        "waveform",
+        settings.waveform.name(),
+        Waveform::ScFdma.name(),
+    )?;
     refuse_foreign(lte, "dmrs-shift", settings.dmrs_shift, 0)?;
     refuse_foreign(lte, "delta-ss", settings.delta_ss, 0)?;
     refuse_foreign(lte, "srs", settings.srs, false)?;
@@ -63,7 +68,12 @@ pub fn cell(settings: &LinkSettings) -> Result<Cell> {
     let (dmrs_symbols, data_symbols) = PATTERNS[settings.dmrs_symbols - 1];
     let least_fft = ((rb * SUBCARRIERS_PER_RB) as f64 / MOST_FILLED).ceil() as usize;
     Ok(Cell {
-        format: SlotFormat { scale, dmrs_symbols, data_symbols, dmrs_stride: 2 },
+        format: SlotFormat {
+            scale,
+            dmrs_symbols,
+            data_symbols,
+            dmrs_stride: 2,
+        },
         rb,
         default_fft: least_fft.next_power_of_two(),
         largest_fft: LARGEST_FFT,
@@ -72,10 +82,17 @@ pub fn cell(settings: &LinkSettings) -> Result<Cell> {
 
 /// The transport block's size for a `format` that lacks only that, and the code rate that it aims at.
 pub fn payload_bytes(settings: &LinkSettings, format: &Format) -> Result<(usize, f64)> {
-    let rate = settings.code_rate.unwrap_or(mcs_row(settings.mcs_table, settings.mcs).1);
+    let rate = settings
+        .code_rate
+        .unwrap_or(mcs_row(settings.mcs_table, settings.mcs).1);
     let payload_bytes = block_size(format.coded_bits(), rate) / 8;
     let target_rate = target_rate(rate);
-    let crc_bits = Format { payload_bytes, target_rate, ..*format }.crc_bits();
+    let crc_bits = Format {
+        payload_bytes,
+        target_rate,
+        ..*format
+    }
+    .crc_bits();
     if 8 * payload_bytes + crc_bits <= format.coded_bits() {
         return Ok((payload_bytes, rate));
     }

@@ -67,8 +67,7 @@ impl UserCode {
     pub fn mappings(&self, m: usize) -> Result<(Mapping, Mapping)> {
         let elements = self.matrix[0].len();
         if !m.is_multiple_of(elements) {
-            let fits = allocations(2 * m / 12 + 2)
-                .filter(|rb| (12 * rb).is_multiple_of(elements));
+            let fits = allocations(2 * m / 12 + 2).filter(|rb| (12 * rb).is_multiple_of(elements));
             let nearest = fits
                 .min_by_key(|rb| rb.abs_diff(m / 12))
                 .map(|rb| format!("; the nearest valid value is {rb}"));

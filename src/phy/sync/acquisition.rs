@@ -274,8 +274,8 @@ impl Acquisition {
     fn same_signal(&self, held: &Alignment, hypothesis: &Hypothesis) -> bool {
         let found = &hypothesis.alignment;
         let held = held.nearest(self.link.numerology(), found.start);
-        let tolerance =
-            f64::from(SAME_SIGMAS * hypothesis.variance.sqrt()).clamp(PULL_IN_HZ, MOST_SAME_SHARE * self.link.spacing_hz());
+        let tolerance = f64::from(SAME_SIGMAS * hypothesis.variance.sqrt())
+            .clamp(PULL_IN_HZ, MOST_SAME_SHARE * self.link.spacing_hz());
         (held.number == found.number || !self.link.marks_subframe_number())
             && held.start.abs_diff(found.start) <= self.link.prefix_len(1) as u64 / 2
             && (held.hz - found.hz).abs() < tolerance

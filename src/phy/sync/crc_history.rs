@@ -6,6 +6,7 @@ use crate::phy::subframe::Decoded;
 /// The most jobs that may be with the workers when another is dealt.
 pub const MAX_IN_FLIGHT: usize = 8;
 const LAG: u64 = MAX_IN_FLIGHT as u64 + 1;
+const ERRORS_KEPT: usize = 2 * MAX_IN_FLIGHT;
 /// Failures in a row after which the lock is checked. At 10% BLER, one run in 1,000 is so long.
 const SUSPECT_RUN: u32 = 3;
 /// The same with grants, where a fade fails every first transmission until the MCS has followed it.
@@ -20,6 +21,9 @@ pub struct CrcHistory {
     /// One bit for each of the latest 64 jobs recorded, by job number.
     passed: u64,
     skipped: u64,
+    /// The mean squared error of the latest jobs, by job number, and of the one that was read last.
+    errors: [f32; ERRORS_KEPT],
+    error: Option<f32>,
     suspect_run: u32,
     /// The first job of the present lock.
     first: u64,
@@ -50,6 +54,11 @@ impl CrcHistory {
         ] {
             *bits = *bits & !(1 << place) | u64::from(value) << place;
         }
+        self.errors[self.recorded as usize % ERRORS_KEPT] = if decoded.crc_ok {
+            decoded.evm
+        } else {
+            f32::INFINITY
+        };
         self.recorded += 1;
     }
 
@@ -66,6 +75,7 @@ impl CrcHistory {
             job < self.recorded,
             "more than MAX_IN_FLIGHT jobs are unacknowledged"
         );
+        self.error = Some(self.errors[job as usize % ERRORS_KEPT]);
         if self.passed >> (job % 64) & 1 == 1 {
             (self.proven, self.failures, self.quiet_until, self.wait) = (true, 0, 0, 0);
         } else if self.skipped >> (job % 64) & 1 == 0 {
@@ -81,6 +91,12 @@ impl CrcHistory {
             self.quiet_until,
             self.wait,
         ) = (self.dealt, proven, 0, 0, 0);
+        self.error = None;
+    }
+
+    /// The mean squared error of the symbols of the job that was read last, or infinity if it failed.
+    pub fn error(&self) -> Option<f32> {
+        self.error
     }
 
     /// Whether a CRC has passed under the present lock.

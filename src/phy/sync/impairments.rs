@@ -100,12 +100,16 @@ impl ImpairmentMeter {
         self.noise.add(f64::from(noise) * self.link.nominal_power());
         self.carrier_hz = at.hz;
         if signal > LEAST_SPREAD_SNR * noise {
-            self.spread.add(f64::from(self.link.numerology().microseconds(statistics.spread)));
+            self.spread.add(f64::from(
+                self.link.numerology().microseconds(statistics.spread),
+            ));
         }
         let delay = f64::from(statistics.delay) * self.link.fft_size() as f64;
         self.clock
             .add(at.start, delay, self.link.subframe_len() as i64);
-        if pilots.symbols() > 1 { self.add_slots(at.start, at.hz, pilots.change); }
+        if pilots.symbols() > 1 {
+            self.add_slots(at.start, at.hz, pilots.change);
+        }
         self.subframes += 1;
         if self.subframes > FIRST_PROBES && !self.subframes.is_multiple_of(PROBE_STRIDE) {
             return;
@@ -146,7 +150,8 @@ impl ImpairmentMeter {
 
     /// Fading changes phase and level alike, and a carrier offset turns each subframe alike.
     fn add_slots(&mut self, start: i64, hz: f64, change: SlotChange) {
-        let turn = f64::from(change.turn.im) + TAU * hz / f64::from(self.link.numerology().format.dmrs_rate_hz());
+        let turn = f64::from(change.turn.im)
+            + TAU * hz / f64::from(self.link.numerology().format.dmrs_rate_hz());
         let growth = f64::from(change.growth);
         if let Some((last_start, last_turn, last_growth)) = self.last
             && 2 * (start - last_start) < 3 * self.link.subframe_len() as i64

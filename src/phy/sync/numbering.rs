@@ -22,7 +22,11 @@ impl SlotNumbering {
     pub fn new(link: &Link) -> Self {
         let is_open = link.settings().standard == Standard::Nr && link.marks_subframe_number();
         Self {
-            twins: if is_open { Dmrs::new(link).twins() } else { Vec::new() },
+            twins: if is_open {
+                Dmrs::new(link).twins()
+            } else {
+                Vec::new()
+            },
             rivals: Vec::with_capacity(MOST_SUBFRAMES_PER_FRAME),
         }
     }
@@ -30,12 +34,17 @@ impl SlotNumbering {
     /// A new lock may have any number.
     pub fn restart(&mut self) {
         self.rivals.clear();
-        self.rivals.extend((0..self.twins.len()).map(|step| (step, 0.0)));
+        self.rivals
+            .extend((0..self.twins.len()).map(|step| (step, 0.0)));
     }
 
     /// The likeliest number of the slot that was taken to have this `number`. `measure` looks for the
     /// slot's DMRS under any.
-    pub fn choose(&mut self, number: usize, mut measure: impl FnMut(usize) -> DmrsStatistics) -> usize {
+    pub fn choose(
+        &mut self,
+        number: usize,
+        mut measure: impl FnMut(usize) -> DmrsStatistics,
+    ) -> usize {
         if self.rivals.len() < 2 {
             return number;
         }
@@ -56,10 +65,13 @@ impl SlotNumbering {
             *sum += evidence[twin(*step)].unwrap_or(0.0);
         }
         // In a tie, the number in use stays.
-        self.rivals.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        self.rivals
+            .sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
         let (best, most) = self.rivals[0];
         self.rivals.retain(|&(_, sum)| sum > most - HOPELESS);
-        self.rivals.iter_mut().for_each(|(step, _)| *step = (*step + frame - best) % frame);
+        self.rivals
+            .iter_mut()
+            .for_each(|(step, _)| *step = (*step + frame - best) % frame);
         (number + best) % frame
     }
 }

@@ -163,16 +163,26 @@ impl PrefixFinder {
 fn sum_prefixes(values: &mut [f32], width: usize, numerology: &Numerology) {
     let unit = numerology.fft_size / FFT_STEP;
     let format = &numerology.format;
-let (period, halves) = (format.long_prefix_period(), SYMBOLS / format.long_prefix_period());
-// A comb of combs: over a ninth of a prefix, the nine ninths, the symbols of 0.5 ms, and all of those.
+    let (period, halves) = (
+        format.long_prefix_period(),
+        SYMBOLS / format.long_prefix_period(),
+    );
+    // A comb of combs: over a ninth of a prefix, the nine ninths, the symbols of 0.5 ms, and all of those.
     sum_shifted(values, width, unit, 0);
     sum_shifted(values, width * unit, 3, 0);
     sum_shifted(values, width * unit * 3, 3, 0);
     sum_shifted(
         values,
-        width * unit * (FFT_STEP + PREFIX_STEPS), period, width * unit * format.scale,
+        width * unit * (FFT_STEP + PREFIX_STEPS),
+        period,
+        width * unit * format.scale,
     );
-    sum_shifted(values, width * numerology.subframe_len() / halves, halves, 0);
+    sum_shifted(
+        values,
+        width * numerology.subframe_len() / halves,
+        halves,
+        0,
+    );
 }
 
 /// Replaces each value with the sum of `count` that lie `step` apart, from `first` ahead of it.

@@ -56,10 +56,10 @@ pub struct DmrsSearch {
     link: Link,
     pub finder: PrefixFinder,
     dmrs: Dmrs,
-/// Each base sequence on the first port's subcarriers.
-bases: Vec<Vec<Sample>>,
-/// The subframe numbers that can be told apart.
-numbers: Vec<usize>,
+    /// Each base sequence on the first port's subcarriers.
+    bases: Vec<Vec<Sample>>,
+    /// The subframe numbers that can be told apart.
+    numbers: Vec<usize>,
     forward: Transform,
     inverse: Transform,
     window: Buffer,
@@ -84,12 +84,15 @@ impl DmrsSearch {
                 .next_power_of_two()
                 .max(32);
         let stride = link.numerology().format.dmrs_stride;
-let in_use = |k: usize| Sample::ONE * f32::from(k.is_multiple_of(stride));
-let mut numbers = dmrs.twins();
-numbers.sort_unstable();
-numbers.dedup();
-Self { link: link.clone(),
-bases: (0..dmrs.bases.len()).map(|base| dmrs.laid_out((base, 0), in_use)).collect(),
+        let in_use = |k: usize| Sample::ONE * f32::from(k.is_multiple_of(stride));
+        let mut numbers = dmrs.twins();
+        numbers.sort_unstable();
+        numbers.dedup();
+        Self {
+            link: link.clone(),
+            bases: (0..dmrs.bases.len())
+                .map(|base| dmrs.laid_out((base, 0), in_use))
+                .collect(),
             forward: Transform::forward(size),
             inverse: Transform::inverse(delays),
             window: Buffer::new(size),
@@ -100,7 +103,7 @@ bases: (0..dmrs.bases.len()).map(|base| dmrs.laid_out((base, 0), in_use)).collec
             profile: vec![0.0; delays],
             excess: vec![[0.0; 12]; SYMBOLS_READ * OFFSETS * dmrs.bases.len()],
             candidates: Vec::with_capacity(POSITIONS * OFFSETS * numbers.len()),
-numbers,
+            numbers,
             finder,
             dmrs,
         }
@@ -117,7 +120,7 @@ numbers,
         let first = prefixes.start as f64 % period;
         self.transform(first, period, &prefixes);
         let dmrs = self.link.numerology().dmrs_symbols();
-for symbol in dmrs[0]..POSITIONS + dmrs[dmrs.len() - 1] {
+        for symbol in dmrs[0]..POSITIONS + dmrs[dmrs.len() - 1] {
             for offset in 0..OFFSETS {
                 for base in 0..self.dmrs.bases.len() {
                     let index = self.excess_index(symbol, offset, base);
@@ -140,7 +143,9 @@ for symbol in dmrs[0]..POSITIONS + dmrs[dmrs.len() - 1] {
             return number;
         }
         let len = self.link.subframe_len() as i64;
-        (start + len / 2).div_euclid(len).rem_euclid(self.link.subframes_per_frame() as i64) as usize
+        (start + len / 2)
+            .div_euclid(len)
+            .rem_euclid(self.link.subframes_per_frame() as i64) as usize
     }
 
     fn excess_index(&self, symbol: usize, offset: usize, base: usize) -> usize {
@@ -267,16 +272,25 @@ for symbol in dmrs[0]..POSITIONS + dmrs[dmrs.len() - 1] {
                         // A port on the odd subcarriers looks like one that lies a subcarrier higher.
                         let within = |port: &&Port| offset + port.comb < OFFSETS;
                         let of_port = |port: &Port| {
-                            let index = self.excess_index(position + symbol, offset + port.comb, base);
+                            let index =
+                                self.excess_index(position + symbol, offset + port.comb, base);
                             self.excess[index][(shift + port.shift) % 12]
                         };
-                        self.dmrs.ports[..ports].iter().filter(within).map(of_port).sum::<f32>()
+                        self.dmrs.ports[..ports]
+                            .iter()
+                            .filter(within)
+                            .map(of_port)
+                            .sum::<f32>()
                     };
-                    let symbols = numerology.dmrs_symbols().iter().zip(self.dmrs.of_subframe(number));
+                    let symbols = numerology
+                        .dmrs_symbols()
+                        .iter()
+                        .zip(self.dmrs.of_subframe(number));
                     let explained: f32 = symbols.map(explained).sum();
                     let chance = ports as f32 * (DELAYS[1] - DELAYS[0]);
-self.candidates.push(Candidate {
-                        start: start_of(position), number: self.numbered(number, start_of(position)),
+                    self.candidates.push(Candidate {
+                        start: start_of(position),
+                        number: self.numbered(number, start_of(position)),
                         hz: (offset as f64 - REACH as f64 + f64::from(prefixes.offset))
                             * numerology.spacing_hz(),
                         variance: prefixes.variance,

@@ -4,8 +4,8 @@ use super::history::History;
 use crate::dsp::Sample;
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::{F8, LANES};
-use crate::phy::{Link, Standard};
 use crate::phy::numerology::MAX_ANTENNAS;
+use crate::phy::{Link, Standard};
 
 /// Subframes over which the DC offset is averaged.
 const DC_MEMORY: f32 = 256.0;
@@ -54,7 +54,10 @@ impl BandSurvey {
             subframe_len: link.subframe_len(),
             freedom: 15.0 * link.subcarriers() as f32,
             own_mean: if link.comb_pilots() > 0 {
-                PILOT_MEAN } else if link.settings().standard == Standard::Nr { CENTRE_MEAN * link.numerology().dmrs_symbols().len().pow(2) as f32 } else {
+                PILOT_MEAN
+            } else if link.settings().standard == Standard::Nr {
+                CENTRE_MEAN * link.numerology().dmrs_symbols().len().pow(2) as f32
+            } else {
                 DMRS_MEAN
             },
             samples: [0.0; 2],

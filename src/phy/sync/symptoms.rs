@@ -138,7 +138,10 @@ impl Symptoms {
     fn off_centre(&self, conditioner: &Conditioner) -> Option<(f64, bool)> {
         let (offset, width) = conditioner.occupancy().strongest_hz()?;
         let spacing = self.link.spacing_hz();
-let (own, slack) = (self.link.subcarriers() as f64 * spacing, WIDTH_SLACK * spacing);
+        let (own, slack) = (
+            self.link.subcarriers() as f64 * spacing,
+            WIDTH_SLACK * spacing,
+        );
         let is_alike = (LEAST_WIDTH_SHARE * own..own + slack).contains(&width);
         let least_move = offset.abs() - (width - own).abs() / 2.0;
         (is_alike && least_move > OUT_OF_REACH * spacing)

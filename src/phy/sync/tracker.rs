@@ -86,7 +86,7 @@ impl Tracker {
         // One subframe cannot tell a turn from fast fading, so it counts for less than in tracking.
         let turn = pilots.change.turn;
         let rate = self.numerology.format.dmrs_rate_hz();
-let own = turn_variance(rate, turn.norm()) + (2.0 * DMRS_FLOOR_HZ).powi(2);
+        let own = turn_variance(rate, turn.norm()) + (2.0 * DMRS_FLOOR_HZ).powi(2);
         refined.hz += f64::from(variance / (variance + own) * turn.arg() / TAU * rate);
         refined
     }
@@ -127,7 +127,7 @@ let own = turn_variance(rate, turn.norm()) + (2.0 * DMRS_FLOOR_HZ).powi(2);
     fn update_offset(&mut self, history: &History, pilots: &Pilots, foreign: f32) {
         let turn = pilots.change.turn;
         let rate = self.numerology.format.dmrs_rate_hz();
-self.turn += (turn - self.turn) / TURN_MEMORY;
+        self.turn += (turn - self.turn) / TURN_MEMORY;
         let from_dmrs = (
             turn.arg() / TAU * rate,
             turn_variance(rate, self.turn.norm().min(turn.norm())),
@@ -183,8 +183,10 @@ self.turn += (turn - self.turn) / TURN_MEMORY;
                 (cross.sum(), energy.sum())
             },
         );
-        let turned = cross * phasor(-at.hz / self.numerology.spacing_hz()) * self.numerology.prefix_sign();
-        let variance = prefix_variance(&self.numerology,
+        let turned =
+            cross * phasor(-at.hz / self.numerology.spacing_hz()) * self.numerology.prefix_sign();
+        let variance = prefix_variance(
+            &self.numerology,
             2.0 * cross.norm() / energy.max(1e-30),
             (self.antennas * SYMBOLS * len) as f32,
         );
@@ -196,13 +198,13 @@ self.turn += (turn - self.turn) / TURN_MEMORY;
 }
 
 /// Of a frequency, in Hz², from prefixes of this coherence that hold so many independent samples.
-pub fn prefix_variance(numerology: &Numerology,coherence: f32, samples: f32) -> f32 {
+pub fn prefix_variance(numerology: &Numerology, coherence: f32, samples: f32) -> f32 {
     let shared = (coherence * coherence).clamp(1e-6, 1.0);
     (1.0 - shared) / (2.0 * samples * shared) * (numerology.spacing_hz() as f32 / TAU).powi(2)
 }
 
 /// The same from the rotation between two DMRS of this coherence, whose distance is the inverse of `rate`.
-fn turn_variance(rate: f32,coherence: f32) -> f32 {
+fn turn_variance(rate: f32, coherence: f32) -> f32 {
     let shared = (coherence * coherence).clamp(1e-3, 1.0);
     DMRS_FLOOR_HZ.powi(2) + (1.0 - shared) / (shared * shared) * (rate / TAU / 2.0).powi(2)
 }

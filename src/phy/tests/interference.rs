@@ -281,3 +281,26 @@ fn faults_that_come_and_go_are_handled_alike_for_any_reads_and_with_no_allocatio
     };
     assert_eq!(allocations(receive), 0);
 }
+
+#[test]
+fn a_repeated_frame_is_not_taken_for_tones() {
+    for rnti in 0..16 {
+        let link = Link::new(LinkSettings {
+            rnti,
+            ..settings("siso", 1.4, 28)
+        })
+        .unwrap();
+        let frame = Burst::new(&link, 0, 10);
+        let played = (1..20).fold(frame.clone(), |all, _| all.then(frame.clone()));
+        let reception = played.receive(&antennas(1));
+        // The first subframes still have the error of the first estimate of the carrier.
+        let worst = reception.decoded[5..]
+            .iter()
+            .map(|decoded| decoded.evm)
+            .fold(0.0, f32::max);
+        assert!(
+            worst < 2e-5 && reception.status.impairments.tones.is_empty(),
+            "{rnti}: {worst}"
+        );
+    }
+}

@@ -21,7 +21,11 @@ fn nr(scheme: &str, mcs: u8) -> LinkSettings {
 }
 
 fn shaped_bpsk(scheme: &str) -> LinkSettings {
-    LinkSettings { mcs_table: McsTable::Pi2Bpsk, shaping: 0.28, ..nr(scheme, 1) }
+    LinkSettings {
+        mcs_table: McsTable::Pi2Bpsk,
+        shaping: 0.28,
+        ..nr(scheme, 1)
+    }
 }
 
 fn burst(settings: LinkSettings, first: usize, slots: usize) -> Burst {
@@ -43,7 +47,10 @@ fn vectors() -> Vec<(Burst, usize)> {
             scs: number("scs") as u32,
             rb: Some(number("rb") as usize),
             rb_start: Some(number("rb_start") as usize),
-            mcs_table: McsTable::ALL.into_iter().find(|table| entry["mcs_table"] == table.name()).unwrap(),
+            mcs_table: McsTable::ALL
+                .into_iter()
+                .find(|table| entry["mcs_table"] == table.name())
+                .unwrap(),
             cell_id: number("cell_id") as u16,
             rnti: number("rnti") as u16,
             rv: number("rv") as u8,
@@ -57,9 +64,17 @@ fn vectors() -> Vec<(Burst, usize)> {
         assert_eq!(link.sample_rate(), number("sample_rate"));
         assert_eq!(8 * link.payload_bytes(0), number("tbs") as usize);
         let file = |suffix: &str| read(&format!("{}.{suffix}", entry["name"].as_str().unwrap()));
-        let reals: Vec<f32> = file("sigmf-data").as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect();
+        let reals: Vec<f32> = file("sigmf-data")
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&bytes| f32::from_le_bytes(bytes))
+            .collect();
         let burst = Burst {
-            payloads: file("payload").chunks(link.payload_bytes(0)).map(<[u8]>::to_vec).collect(),
+            payloads: file("payload")
+                .chunks(link.payload_bytes(0))
+                .map(<[u8]>::to_vec)
+                .collect(),
             samples: vec![bytemuck::cast_slice(&reals).to_vec()],
             link,
         };
@@ -79,7 +94,8 @@ fn the_transmitter_matches_every_vector() {
         }
         let theirs = &theirs.samples[0];
         assert_eq!(ours.len(), theirs.len());
-        let precise = |values: &[Sample]| values.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>();
+        let precise =
+            |values: &[Sample]| values.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>();
         let gain = (precise(theirs) / precise(&ours)).sqrt() as f32;
         let error: Vec<_> = ours.iter().zip(theirs).map(|(a, b)| a * gain - b).collect();
         let error_db = to_db(precise(&error) / precise(theirs));
@@ -89,7 +105,10 @@ fn the_transmitter_matches_every_vector() {
 
 #[test]
 fn the_receiver_decodes_the_first_transmissions_blind() {
-    for (burst, _) in vectors().into_iter().filter(|(burst, _)| burst.link.settings().rv == 0) {
+    for (burst, _) in vectors()
+        .into_iter()
+        .filter(|(burst, _)| burst.link.settings().rv == 0)
+    {
         assert_eq!(burst.lost(&antennas(1)), 0, "{:?}", burst.link.settings());
         let impaired = ChannelSettings {
             cfo: 1.7 * burst.link.spacing_hz(),
@@ -106,10 +125,14 @@ fn the_mcs_tables_are_the_standards() {
         return;
     };
     for table in [McsTable::Qam64, McsTable::Qam256] {
-        let text = std::fs::read_to_string(folder.join(format!("mcs_{}.csv", table.name()))).unwrap();
+        let text =
+            std::fs::read_to_string(folder.join(format!("mcs_{}.csv", table.name()))).unwrap();
         for (mcs, line) in (0..).zip(text.lines().skip(1)) {
             let (modulation, rate) = crate::phy::nr::mcs_row(table, mcs);
-            assert_eq!(format!("{mcs},{},{}", modulation.bits(), 1024.0 * rate), line);
+            assert_eq!(
+                format!("{mcs},{},{}", modulation.bits(), 1024.0 * rate),
+                line
+            );
         }
     }
 }
@@ -118,35 +141,124 @@ fn the_mcs_tables_are_the_standards() {
 fn the_other_standards_settings_are_refused_with_the_nearest_valid_one() {
     let (lte, nr) = (LinkSettings::default, || nr("siso", 5));
     for (settings, message) in [
-        (LinkSettings { scs: 30, ..lte() }, "--scs 30: needs --standard nr; here the nearest valid value is 15"),
-        (LinkSettings { mcs_table: McsTable::Qam256, ..lte() }, "value is 64qam"),
-        (LinkSettings { dmrs_symbols: 3, ..lte() }, "value is 2"),
-        (LinkSettings { cell_id: 504, ..lte() }, "value is 503"),
-        (LinkSettings { bandwidth: 25.0, ..lte() }, "value is 20"),
-        (LinkSettings { srs: true, ..nr() }, "--srs true: needs --standard lte"),
-        (LinkSettings { delta_ss: 4, ..nr() }, "value is 0"),
-        (LinkSettings { code: crate::fec::Code::Turbo, ..nr() }, "value is ldpc"),
-        (LinkSettings { bandwidth: 1.4, ..nr() }, "value is 5"),
-        (LinkSettings { bandwidth: 100.0, scs: 15, ..nr() }, "value is 50"),
+        (
+            LinkSettings { scs: 30, ..lte() },
+            "--scs 30: needs --standard nr; here the nearest valid value is 15",
+        ),
+        (
+            LinkSettings {
+                mcs_table: McsTable::Qam256,
+                ..lte()
+            },
+            "value is 64qam",
+        ),
+        (
+            LinkSettings {
+                dmrs_symbols: 3,
+                ..lte()
+            },
+            "value is 2",
+        ),
+        (
+            LinkSettings {
+                cell_id: 504,
+                ..lte()
+            },
+            "value is 503",
+        ),
+        (
+            LinkSettings {
+                bandwidth: 25.0,
+                ..lte()
+            },
+            "value is 20",
+        ),
+        (
+            LinkSettings { srs: true, ..nr() },
+            "--srs true: needs --standard lte",
+        ),
+        (
+            LinkSettings {
+                delta_ss: 4,
+                ..nr()
+            },
+            "value is 0",
+        ),
+        (
+            LinkSettings {
+                code: crate::fec::Code::Turbo,
+                ..nr()
+            },
+            "value is ldpc",
+        ),
+        (
+            LinkSettings {
+                bandwidth: 1.4,
+                ..nr()
+            },
+            "value is 5",
+        ),
+        (
+            LinkSettings {
+                bandwidth: 100.0,
+                scs: 15,
+                ..nr()
+            },
+            "value is 50",
+        ),
         (LinkSettings { mcs: 28, ..nr() }, "value is 27"),
-        (LinkSettings { sample_rate: Some(17.28e6), ..nr() }, "multiple of 3.84M"),
+        (
+            LinkSettings {
+                sample_rate: Some(17.28e6),
+                ..nr()
+            },
+            "multiple of 3.84M",
+        ),
     ] {
         let fault = Link::new(settings).unwrap_err().to_string();
         assert!(fault.contains(message), "{fault}");
     }
-    let widest = Link::new(LinkSettings { bandwidth: 100.0, ..nr() }).unwrap();
-    assert_eq!((widest.rb(), widest.rb_start(), widest.fft_size()), (270, 1, 4096));
-    assert_eq!((widest.subframe_seconds(), widest.subframes_per_frame()), (5e-4, 20));
+    let widest = Link::new(LinkSettings {
+        bandwidth: 100.0,
+        ..nr()
+    })
+    .unwrap();
+    assert_eq!(
+        (widest.rb(), widest.rb_start(), widest.fft_size()),
+        (270, 1, 4096)
+    );
+    assert_eq!(
+        (widest.subframe_seconds(), widest.subframes_per_frame()),
+        (5e-4, 20)
+    );
 }
 
 #[test]
 fn four_antennas_send_dmrs_ports_0_to_3() {
-    let sent = burst(LinkSettings { frequency: 0.0, ..nr("qo-sfbc", 5) }, 0, 1);
-    let alone = burst(LinkSettings { frequency: 0.0, ..nr("siso", 5) }, 0, 1);
+    let sent = burst(
+        LinkSettings {
+            frequency: 0.0,
+            ..nr("qo-sfbc", 5)
+        },
+        0,
+        1,
+    );
+    let alone = burst(
+        LinkSettings {
+            frequency: 0.0,
+            ..nr("siso", 5)
+        },
+        0,
+        1,
+    );
     let first = subcarriers(&alone.link, &alone.samples[0], 11);
     for (port, samples) in sent.samples.iter().enumerate() {
         for (k, x) in subcarriers(&sent.link, samples, 11).into_iter().enumerate() {
-            let cover = if port % 2 == 1 && k / 2 % 2 == 1 { -0.5 } else { 0.5 };
+            let cover = if port % 2 == 1 && k / 2 % 2 == 1 {
+                -0.5
+            } else {
+                0.5
+            };
             let expected = first[k / 2 * 2] * cover * f32::from(k % 2 == port / 2);
             assert!((x - expected).norm() < 1e-4, "port {port}, subcarrier {k}");
         }
@@ -159,14 +271,37 @@ fn every_code_decodes_with_each_number_of_dmrs_symbols() {
         for dmrs_symbols in 1..=4 {
             let settings = match (index + dmrs_symbols) % 4 {
                 0 => shaped_bpsk(scheme.name()),
-                1 => LinkSettings { extension: 0.27, shaping: 0.2, ..nr(scheme.name(), 5) },
+                1 => LinkSettings {
+                    extension: 0.27,
+                    shaping: 0.2,
+                    ..nr(scheme.name(), 5)
+                },
                 _ => nr(scheme.name(), 12),
             };
-            let heard = burst(LinkSettings { dmrs_symbols, ..settings }, 18, 4)
-                .through(&channel(Profile::Epa, 70.0, 28.0), 2, 1);
-            for (detector, estimator) in [(Detector::Mmse, Estimator::Wiener), (Detector::Ici, Estimator::Ls)] {
-                let receiver = ReceiverSettings { detector, estimator, ..antennas(2) };
-                assert_eq!(heard.lost(&receiver), 0, "{} {dmrs_symbols} {estimator:?}", scheme.name());
+            let heard = burst(
+                LinkSettings {
+                    dmrs_symbols,
+                    ..settings
+                },
+                18,
+                4,
+            )
+            .through(&channel(Profile::Epa, 70.0, 28.0), 2, 1);
+            for (detector, estimator) in [
+                (Detector::Mmse, Estimator::Wiener),
+                (Detector::Ici, Estimator::Ls),
+            ] {
+                let receiver = ReceiverSettings {
+                    detector,
+                    estimator,
+                    ..antennas(2)
+                };
+                assert_eq!(
+                    heard.lost(&receiver),
+                    0,
+                    "{} {dmrs_symbols} {estimator:?}",
+                    scheme.name()
+                );
             }
         }
     }
@@ -174,27 +309,57 @@ fn every_code_decodes_with_each_number_of_dmrs_symbols() {
 
 #[test]
 fn the_measured_snr_and_evm_are_the_channels() {
-    for settings in [nr("siso", 5), nr("stbc", 5), nr("sfbc-fstd", 5), shaped_bpsk("siso")] {
+    for settings in [
+        nr("siso", 5),
+        nr("stbc", 5),
+        nr("sfbc-fstd", 5),
+        shaped_bpsk("siso"),
+    ] {
         let heard = burst(settings, 0, 20).through(&channel(Profile::Awgn, 0.0, 15.0), 1, 2);
         let reception = heard.receive(&antennas(1));
         let db = |part: fn(&Decoded) -> f32| {
-            to_db(reception.decoded.iter().map(|slot| f64::from(part(slot))).sum::<f64>() / 20.0)
+            to_db(
+                reception
+                    .decoded
+                    .iter()
+                    .map(|slot| f64::from(part(slot)))
+                    .sum::<f64>()
+                    / 20.0,
+            )
         };
-        let (snr, evm) = (db(|slot| slot.signal[0]) - db(|slot| slot.noise[0]), db(|slot| slot.evm));
-        assert!((snr - 15.0).abs() < 0.4 && (evm + 14.7).abs() < 0.5, "{snr} {evm}");
+        let (snr, evm) = (
+            db(|slot| slot.signal[0]) - db(|slot| slot.noise[0]),
+            db(|slot| slot.evm),
+        );
+        assert!(
+            (snr - 15.0).abs() < 0.4 && (evm + 14.7).abs() < 0.5,
+            "{snr} {evm}"
+        );
         assert_eq!(reception.status.diagnosis.narrowband_share, 0.0);
     }
 }
 
 #[test]
 fn a_long_clean_run_shows_no_fault() {
-    for dmrs_symbols in 1..=4 { for frequency in [0.0, 3.5e9] {
-            let settings = LinkSettings { dmrs_symbols, frequency, bandwidth: 5.0, ..nr("siso", 20) };
+    for dmrs_symbols in 1..=4 {
+        for frequency in [0.0, 3.5e9] {
+            let settings = LinkSettings {
+                dmrs_symbols,
+                frequency,
+                bandwidth: 5.0,
+                ..nr("siso", 20)
+            };
             let reception = burst(settings, 0, 400).receive(&antennas(1));
             // With one DMRS symbol, the first slots have only the prefixes to show the carrier offset.
-let worst = reception.decoded[10..].iter().map(|slot| slot.evm).fold(0.0, f32::max);
+            let worst = reception.decoded[10..]
+                .iter()
+                .map(|slot| slot.evm)
+                .fold(0.0, f32::max);
             let faults = reception.status.impairments;
-            assert!(worst < 1e-5 && faults.tones.is_empty(), "{dmrs_symbols}: {worst} {faults:?}");
+            assert!(
+                worst < 1e-5 && faults.tones.is_empty(),
+                "{dmrs_symbols}: {worst} {faults:?}"
+            );
             assert_eq!((faults.image_db, reception.payloads().len()), (None, 400));
         }
     }
@@ -204,15 +369,26 @@ let worst = reception.decoded[10..].iter().map(|slot| slot.evm).fold(0.0, f32::m
 fn the_slots_number_is_found_wherever_the_dmrs_shows_it() {
     let list = ["siso:off", "siso:tuned", "stbc"].map(|name| Scheme::named(name).unwrap());
     for settings in [
-        LinkSettings { sequence_hopping: true, ..nr("siso", 5) },
-        LinkSettings { sequence_hopping: true, dmrs_symbols: 1, ..nr("siso", 5) },
-        LinkSettings { schemes: list.to_vec(), ..nr("siso", 5) },
+        LinkSettings {
+            sequence_hopping: true,
+            ..nr("siso", 5)
+        },
+        LinkSettings {
+            sequence_hopping: true,
+            dmrs_symbols: 1,
+            ..nr("siso", 5)
+        },
+        LinkSettings {
+            schemes: list.to_vec(),
+            ..nr("siso", 5)
+        },
     ] {
         for first in [3, 8, 14, 19] {
-            let heard = burst(settings.clone(), first, 14).through(&channel(Profile::Awgn, 0.0, 8.0), 1, 3);
+            let heard =
+                burst(settings.clone(), first, 14).through(&channel(Profile::Awgn, 0.0, 8.0), 1, 3);
             let decoded = heard.receive(&antennas(1)).decoded;
             let passed: Vec<_> = decoded.iter().map(|slot| slot.crc_ok).collect();
-assert_eq!(passed, [true; 14], "from {first}: {settings:?}");
+            assert_eq!(passed, [true; 14], "from {first}: {settings:?}");
             assert_eq!(decoded[13].number, (first + 13) % 20);
         }
     }
@@ -220,7 +396,15 @@ assert_eq!(passed, [true; 14], "from {first}: {settings:?}");
 
 #[test]
 fn shaped_bpsk_has_the_low_papr_dmrs() {
-    let sent = burst(LinkSettings { cell_id: 1007, frequency: 0.0, ..shaped_bpsk("siso") }, 19, 1);
+    let sent = burst(
+        LinkSettings {
+            cell_id: 1007,
+            frequency: 0.0,
+            ..shaped_bpsk("siso")
+        },
+        19,
+        1,
+    );
     let found = subcarriers(&sent.link, &sent.samples[0], 11);
     let seed = ((1u64 << 17) * (14 * 19 + 11 + 1) * 2015 + 2014) % (1 << 31);
     let bits = gold_sequence(seed as u32, 144);
@@ -238,9 +422,16 @@ fn shaped_bpsk_has_the_low_papr_dmrs() {
 #[test]
 fn shaped_bpsk_peaks_at_most_2_3_db_over_its_mean() {
     for rb in [6, 24] {
-        let settings = LinkSettings { rb: Some(rb), taper: 16, ..shaped_bpsk("siso") };
+        let settings = LinkSettings {
+            rb: Some(rb),
+            taper: 16,
+            ..shaped_bpsk("siso")
+        };
         let level = |settings| super::crest::level_db(&burst(settings, 0, 20).samples[0]);
-        let ordinary = LinkSettings { low_papr_dmrs: Some(false), ..settings.clone() };
+        let ordinary = LinkSettings {
+            low_papr_dmrs: Some(false),
+            ..settings.clone()
+        };
         let (own, ordinary) = (level(settings), level(ordinary));
         assert!(own < 2.3 && ordinary > own + 0.3, "{rb}: {own} {ordinary}");
     }
@@ -250,9 +441,19 @@ fn shaped_bpsk_peaks_at_most_2_3_db_over_its_mean() {
 #[test]
 fn bpsk_is_detected_as_real_symbols() {
     let loss_db = |settings| {
-        let sent = burst(LinkSettings { shaping: 0.45, ..settings }, 0, 6);
+        let sent = burst(
+            LinkSettings {
+                shaping: 0.45,
+                ..settings
+            },
+            0,
+            6,
+        );
         assert!((energy(&sent.samples[0]) / sent.samples[0].len() as f32 - 0.063).abs() < 0.002);
-        let decoded = sent.through(&channel(Profile::Awgn, 0.0, 15.0), 1, 4).receive(&antennas(1)).decoded;
+        let decoded = sent
+            .through(&channel(Profile::Awgn, 0.0, 15.0), 1, 4)
+            .receive(&antennas(1))
+            .decoded;
         15.0 + to_db(decoded.iter().map(|slot| f64::from(slot.evm)).sum::<f64>() / 6.0)
     };
     let (bpsk, qpsk) = (loss_db(shaped_bpsk("siso")), loss_db(nr("siso", 1)));
@@ -261,12 +462,26 @@ fn bpsk_is_detected_as_real_symbols() {
 
 #[test]
 fn the_iterative_detector_gains_with_bpsk_and_with_256qam() {
-    let dense = LinkSettings { mcs_table: McsTable::Qam256, ..nr("siso", 21) };
-    let real = LinkSettings { code_rate: Some(0.8), ..shaped_bpsk("siso") };
+    let dense = LinkSettings {
+        mcs_table: McsTable::Qam256,
+        ..nr("siso", 21)
+    };
+    let real = LinkSettings {
+        code_rate: Some(0.8),
+        ..shaped_bpsk("siso")
+    };
     for (settings, snr) in [(dense, 25.0), (real, 4.0)] {
         let heard = burst(settings, 0, 40).through(&channel(Profile::Eva, 300.0, snr), 2, 5);
-        let heard = Burst { samples: heard.samples[..1].to_vec(), ..heard };
-        let lost = |detector| heard.lost(&ReceiverSettings { detector, ..antennas(1) });
+        let heard = Burst {
+            samples: heard.samples[..1].to_vec(),
+            ..heard
+        };
+        let lost = |detector| {
+            heard.lost(&ReceiverSettings {
+                detector,
+                ..antennas(1)
+            })
+        };
         let (linear, iterative) = (lost(Detector::Mmse), lost(Detector::Iterative));
         assert!(iterative < linear, "{snr} dB: {iterative} against {linear}");
     }

@@ -144,7 +144,9 @@ pub(super) fn budget(state: &SweepState) -> Vec<BudgetRow> {
     let mut rows = Vec::new();
     for (index, (curve, peaks)) in state.sweep.curves.iter().zip(&state.peaks).enumerate() {
         let snr_db = state.snr_at(index, Target::Bler(0.01));
-        let payload_mbps = state.along(index).first().map_or(0.0, |(_, point, _)| point.tbs as f64 / 1000.0 / point.subframe_ms);
+        let payload_mbps = state.along(index).first().map_or(0.0, |(_, point, _)| {
+            point.tbs as f64 / 1000.0 / point.subframe_ms
+        });
         rows.extend(
             peaks
                 .backoff_db

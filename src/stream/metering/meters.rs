@@ -256,8 +256,7 @@ struct References {
 impl References {
     fn new(settings: &MeterSettings, (channels, block_len): (usize, usize)) -> Self {
         Self {
-            share: (!settings.every_sample.evm)
-                .then(|| Sampling::new(MAX_SCHEMES * block_len)),
+            share: (!settings.every_sample.evm).then(|| Sampling::new(MAX_SCHEMES * block_len)),
             weight: 0,
             left: 0,
             samples: SampleBlock::new(channels, block_len).channels,

@@ -3,8 +3,8 @@
 //! A passed CRC proves a lock. DMRS alone makes one only likely, and may not displace a proven one.
 
 use super::{OWN, REWIND, SyncState, Synchroniser};
-use crate::phy::{MAX_ANTENNAS, SYMBOLS, Standard};
 use crate::phy::sync::acquisition::{Acquired, Hypothesis, SearchRequest, holds};
+use crate::phy::{MAX_ANTENNAS, SYMBOLS, Standard};
 
 /// Searches that must fail to prove a signal before it is taken on its DMRS alone. At 10% BLER, one
 /// signal in 10,000 has to be.
@@ -146,7 +146,7 @@ impl Synchroniser {
             hypothesis.variance,
         );
         self.crcs.restart(proven);
-self.numbering.restart();
+        self.numbering.restart();
         self.acquisitions += 1;
         (self.likely, self.measured) = (None, [false; 3]);
         self.state = SyncState::Locked {
@@ -160,9 +160,12 @@ self.numbering.restart();
     /// same signal: under another offset or number, or half of a burst's last subframe.
     fn may_displace(&self, hypothesis: &Hypothesis) -> bool {
         // LTE's DMRS recurs every half subframe. NR's is the same in each symbol unless it hops.
-let parts = match self.link.settings().standard { Standard::Lte => 2, Standard::Nr => SYMBOLS as i64 };
-let start = hypothesis.alignment.start;
-let (late, period) = ((start - self.tracker.upcoming.start) * parts, self.len());
+        let parts = match self.link.settings().standard {
+            Standard::Lte => 2,
+            Standard::Nr => SYMBOLS as i64,
+        };
+        let start = hypothesis.alignment.start;
+        let (late, period) = ((start - self.tracker.upcoming.start) * parts, self.len());
         let apart = ((late + period / 2).rem_euclid(period) - period / 2) / parts;
         let is_locked = matches!(self.state, SyncState::Locked { .. });
         !(is_locked && self.crcs.proven()) || apart.abs() > self.link.fft_size() as i64 / 4

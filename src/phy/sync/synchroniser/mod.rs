@@ -57,7 +57,7 @@ pub struct Synchroniser {
     symptoms: Symptoms,
     crcs: CrcHistory,
     tracker: Tracker,
-numbering: SlotNumbering,
+    numbering: SlotNumbering,
     estimator: PilotEstimator,
     interpolator: ChannelInterpolator,
     cutter: WindowCutter,
@@ -85,7 +85,7 @@ impl Synchroniser {
             symptoms: Symptoms::new(link, settings),
             crcs: CrcHistory::new(settings.granted),
             tracker: Tracker::new(link, settings.antennas),
-numbering: SlotNumbering::new(link),
+            numbering: SlotNumbering::new(link),
             estimator: PilotEstimator::new(link, settings),
             interpolator: ChannelInterpolator::new(link, settings.estimator),
             cutter: WindowCutter::new(link),
@@ -224,13 +224,14 @@ numbering: SlotNumbering::new(link),
         let (at, expected) = (self.tracker.upcoming, self.tracker.expected_delay());
         let mut measure = |number: usize| {
             let at = at.renumbered(self.link.numerology(), number);
-            self.estimator.measure(&self.input.history, &at, expected, pilots);
+            self.estimator
+                .measure(&self.input.history, &at, expected, pilots);
             pilots.statistics
         };
         let number = self.numbering.choose(at.number, &mut measure);
         measure(number);
         self.tracker.upcoming = pilots.alignment;
-if surveys {
+        if surveys {
             self.input.survey.record(pilots.statistics.present);
         }
         let SampleInput {
@@ -284,6 +285,13 @@ if surveys {
             self.likely = None;
         }
         self.crcs.deal();
+        // Until the first CRCs are read, the DMRS stands for the data.
+        let [signal, noise] =
+            [statistics.signal, statistics.noise].map(|powers| powers.iter().sum::<f32>());
+        let is_even = statistics.present && self.pilots[OWN].whitening().is_none();
+        self.input
+            .conditioner
+            .note_error(self.crcs.error().or(is_even.then(|| noise / signal)));
         self.oldest = self.oldest.max(start + (1 - REWIND) * self.len());
         self.pilots.rotate_left(1);
         self.measured = [true, self.measured[AFTER], false];
