@@ -193,7 +193,7 @@ impl Config {
         match entry.origin.layer {
             Layer::Default | Layer::Point => self.insert(key, entry),
             _ if key.is_used_by(self.command) => self.insert(key, entry),
-            Layer::Flag if key.must_act => {
+            Layer::Flag if key.must_act && self.purpose != Purpose::Print => {
                 let users = Command::ALL
                     .into_iter()
                     .filter(|&other| key.is_used_by(other) && other.purpose() != Purpose::Print);

@@ -136,11 +136,10 @@ impl Config {
         } else if folder.is_some() {
             identities.extend(contents(&first.scenario)?);
         }
-        let rx_antennas = first
-            .scenario
-            .receiver
-            .as_ref()
-            .map(|receiver| receiver.settings.antennas);
+        let rx_antennas = match (&first.scenario.receiver, &first.scenario.channel) {
+            (Some(receiver), _) => Some(receiver.settings.antennas),
+            (None, channel) => channel.as_ref().and_then(|channel| channel.rx_antennas),
+        };
         let description = Description {
             title: match experiment.title.as_str() {
                 "" => title(&first.config, &rows[0].settings, rx_antennas),

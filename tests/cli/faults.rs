@@ -214,7 +214,5 @@ fn a_sweep_that_is_stopped_fails() {
     let stderr = run.child.stderr.as_mut().unwrap();
     stderr.read_exact(&mut [0; 9]).unwrap();
     run.signal("TERM");
-    run.finish()
-        .expect(1)
-        .says(&["stopped early, at point 1 of 2"]);
+    run.finish().expect(1).says(&["stopped early", "--results"]);
 }

@@ -26,7 +26,7 @@ const VALUES: &[(&str, &str)] = &[
 const ELSEWHERE: &[&str] = &[
     "config", "radio", "device", "experiment", "results", "shard", "record", "output", "report", "log", "ccdf", "plot", "dump",
     "am-table", "save", "baseline", "web", "feedback", "json", "quiet", "force", "fast", "threads", "buffer", "read-size",
-    "lock-timeout", "idle-timeout",
+    "lock-timeout", "idle-timeout", "on-subcarriers", "on-samples",
 ];
 
 /// These act only on a harder signal than the base runs have, but are rightly not warned of.

@@ -3,7 +3,7 @@
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::common::{Scratch, number};
 
@@ -85,6 +85,11 @@ fn random_settings_give_the_same_figures_in_every_command() {
             }
             for own in first["checks"].as_array().unwrap() {
                 let other = check(report, own["name"].as_str().unwrap());
+                if own["name"] == "max-evm" && report["command"] == "loopback" {
+                    // A link's EVM is its receiver's, which has the noise too.
+                    assert!(number(&other["value"]) > 1.0, "{flags}: {other}");
+                    continue;
+                }
                 assert_eq!(
                     (&own["pass"], own["value"].as_f64().map(f64::round)),
                     (&other["pass"], other["value"].as_f64().map(f64::round)),
@@ -119,12 +124,13 @@ fn a_fault_of_the_transmitter_is_in_its_report_as_in_its_recording() {
         .run("papr x.sigmf-meta --mask lte-ue --json")
         .expect(1)
         .json();
-    for report in [sent, read] {
-        assert!(
-            (number(&check(&report, "mask-carrier-leakage")["value"]) + 10.0).abs() < 0.3,
-            "{report}"
-        );
-    }
+    let [sent, read] =
+        [sent, read].map(|report| number(&check(&report, "mask-carrier-leakage")["value"]));
+    // The worst slot counts, and a slot of two resource blocks strays from the mean power.
+    assert!(
+        (-10.0..-9.5).contains(&sent) && (sent - read).abs() < 0.01,
+        "{sent} {read}"
+    );
     let live = scratch
         .run(&format!("loopback --fast {signal} --impair leakage=-10"))
         .expect(1)
@@ -151,7 +157,7 @@ fn a_users_command_runs_wherever_something_is_sent() {
             .expect(1)
             .says(&["--through failed"]);
     }
-    let link = format!("loopback --fast {CELL} --channel awgn --snr 4 --rx-antennas 1 --harq 4");
+    let link = "loopback --fast --bandwidth 1.4 --subframes 60 --channel awgn --snr 4 --rx-antennas 1 --harq 4";
     let report = scratch.report(&format!("{link} --through cat"));
     assert!(number(&report["rx"]["harq"]["retransmissions"]) > 0.0 && report["rx"]["bler"] == 0.0);
 }
@@ -185,13 +191,7 @@ fn a_setting_that_was_not_applied_is_not_reported() {
     ));
     scratch.write("link.toml", "cf = 'tuned'\nbackoff = 20");
     let report = scratch.report("papr x.sigmf-meta --config link.toml");
-    assert_eq!(
-        [
-            report["settings"].get("cf"),
-            report["settings"].get("backoff")
-        ],
-        [Some(&Value::Null), Some(&json!(12.0))]
-    );
+    assert!(report["settings"]["cf"].is_null() && report["settings"]["backoff"] == 12.0);
     assert_eq!(
         scratch.report(&format!("papr {CELL} --config link.toml"))["settings"]["cf"],
         "tuned"
@@ -201,7 +201,7 @@ fn a_setting_that_was_not_applied_is_not_reported() {
 #[test]
 fn a_live_points_twin_has_its_predistorter() {
     let scratch = Scratch::new();
-    let link = "--scheme siso --mcs 26 --sample-rate 7.68M --pa rapp:p=1,sat=-8,phase=40 --channel awgn --snr 30";
+    let link = "--scheme siso --mcs 28 --rx-antennas 1 --sample-rate 7.68M --pa rapp:p=1,sat=-9,phase=45 --channel awgn --snr 35";
     let report = scratch.report(&format!(
         "loopback --fast {CELL} {link} --dpd off,auto --results r"
     ));

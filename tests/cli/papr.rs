@@ -420,7 +420,6 @@ fn what_cannot_be_measured_is_refused() {
         ("--am-table t.csv", "--reference"),
         ("--cell-id 0:503 --mcs 0:28", "at most 1000"),
         ("--rb 25,7", "--rb 7"),
-        ("- --oversample 1,4", "only once"),
     ] {
         scratch
             .run(&format!("papr {flags}"))

@@ -119,6 +119,7 @@ fn its_recording_config_report_and_sweep_still_open() {
     assert!(report["link"]["scheme"] == "sc-sfbc" && report["rx"]["crc_ok"] == 12);
     scratch.report("schemes --bandwidth 1.4 --scheme siso --subframes 5 --baseline schemes.json");
 
+    std::fs::remove_file(scratch.path("shard-2-of-3.json")).unwrap();
     // The release's half of a sweep resumes, and joins the half that is run now.
     let sim =
         "sim --bandwidth 1.4 --mcs 10 --scheme siso,sfbc --snr 0,8 --subframes 40 --results .";

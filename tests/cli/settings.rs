@@ -18,7 +18,7 @@ fn bad_settings_name_the_flag_the_value_and_the_nearest_valid_one() {
             "loopback --scheme sfbc-fc",
             &["--scheme sfbc-fc", "sfbc-cf"],
         ),
-        ("tx --device file:x --snr 10,20", &["--snr 10,20", "sim"]),
+        ("schemes --mcs 10,20", &["--mcs 10,20", "one value"]),
         ("sim --doppler 1,000", &["--doppler 1,000", "list"]),
         ("sim --plot x.png", &["--plot x.png", "x.svg"]),
         ("loopback --snr nan", &["--snr nan"]),
@@ -282,7 +282,7 @@ fn a_comma_in_a_saved_number_never_makes_a_sweep() {
         "cfo = \"1,000.5\"\ndoppler = \"1.000,5\"\nmodulation = qpsk\ncode-rate = \"0,5\"",
     );
     let link = scratch
-        .report("loopback --config a.toml --fast --bandwidth 1.4 --subframes 10 --channel awgn");
+        .report("loopback --config a.toml --fast --bandwidth 1.4 --subframes 10 --channel epa");
     for (key, value) in [("cfo", 1000.5), ("doppler", 1000.5), ("code-rate", 0.5)] {
         assert_eq!(link["settings"][key], value);
     }

@@ -97,7 +97,7 @@ fn a_merge_refuses_missing_foreign_damaged_and_newer_shards() {
     shard("--shard 2/2 --force");
     let name = "r/shard-2-of-2.json";
     let good = scratch.read_text(name);
-    scratch.write(name, good.replacen("\"version\":1", "\"version\":2", 1));
+    scratch.write(name, good.replacen("\"version\":2", "\"version\":3", 1));
     refuses(&["shard-2-of-2.json", "newer"]);
     for damaged in [
         &good[..100],
@@ -139,7 +139,7 @@ fn results_are_not_overwritten_without_force() {
     run("").expect(0);
     run("--seed 2").expect(2).says(&["--results r", "--force"]);
     scratch.write("r/results.csv", "mine");
-    run("").expect(1).says(&["results.csv", "--force"]);
+    run("").expect(0).says(&["results.csv is kept", "--force"]);
     std::fs::remove_file(scratch.path("r/state.json")).unwrap();
     run("").expect(2).says(&["--force"]);
     assert_eq!(scratch.read_text("r/results.csv"), "mine");

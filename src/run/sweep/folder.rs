@@ -13,10 +13,11 @@ pub struct ResultsFolder {
 }
 
 impl ResultsFolder {
-    /// Gives `state` what an earlier run of the same sweep left in the folder, and says if one did.
+    /// Gives `state` what an earlier run of the same sweep left in the folder. It says whether the
+    /// sweep is finished, which it cannot be unless its points `repeat` their results.
     ///
     /// Anything else that would be overwritten needs `--force`, which also repeats a finished sweep.
-    pub(super) fn resume(&self, state: &mut SweepState) -> Result<bool> {
+    pub(super) fn resume(&self, state: &mut SweepState, repeats: bool) -> Result<bool> {
         let refuse = |problem: String| Error::setting("results", self.path.display(), problem);
         std::fs::create_dir_all(&self.path)
             .map_err(|error| refuse(format!("cannot be used as a folder: {error}")))?;
@@ -27,7 +28,7 @@ impl ResultsFolder {
         let mut was_done = false;
         match store::earlier(&self.path, state) {
             Ok(Some(earlier)) if is_same(&earlier) && !(self.force && earlier.is_done()) => {
-                was_done = earlier.is_done();
+                was_done = earlier.is_done() && repeats;
                 *state = SweepState {
                     sweep: state.sweep.clone(),
                     ..earlier
@@ -56,9 +57,9 @@ impl ResultsFolder {
         Ok(was_done)
     }
 
-    /// Writes all the files. Unless it may `replace` them, it writes none if one is there already
-    /// with other contents.
-    pub(super) fn write(&self, files: &[(&str, Vec<u8>)], replace: bool) -> Result<()> {
+    /// Writes all the files. Without `--force` it replaces none: those of a sweep that `was_done`
+    /// are left as they are, and any other in the way means that none is written.
+    pub(super) fn write(&self, files: &[(&str, Vec<u8>)], was_done: bool) -> Result<()> {
         let is_there = |path: &Path, bytes: &[u8]| {
             path.metadata()
                 .is_ok_and(|file| file.len() == bytes.len() as u64)
@@ -67,12 +68,16 @@ impl ResultsFolder {
         let paths = files
             .iter()
             .map(|(name, bytes)| (self.path.join(name), bytes));
-        let changed: Vec<_> = paths
+        let (kept, changed): (Vec<_>, Vec<_>) = paths
             .filter(|(path, bytes)| !is_there(path, bytes))
-            .collect();
+            .partition(|(path, _)| was_done && !self.force && path.exists());
+        for (path, _) in kept {
+            let name = path.display();
+            tracing::warn!("{name} is kept, and differs from what --force would write");
+        }
         changed
             .iter()
-            .try_for_each(|(path, _)| refuse_existing(path, replace))?;
+            .try_for_each(|(path, _)| refuse_existing(path, self.force))?;
         changed
             .iter()
             .try_for_each(|(path, bytes)| write_atomic(path, bytes))

@@ -38,9 +38,10 @@ impl Job for Sweep {
             folder,
             ..
         } = *self;
-        let mut is_resumed = false;
+        let mut was_done = false;
         if let Some(folder) = &folder {
-            is_resumed = folder.resume(&mut state)?;
+            let repeats = !points.iter().any(|point| point.scenario.is_unrepeatable());
+            was_done = folder.resume(&mut state, repeats)?;
         }
         points.retain(|point| point.is_due(&mut state, self.needs_curves));
         if let (done @ 1.., all) = state.position() {
@@ -78,7 +79,7 @@ impl Job for Sweep {
         let mut report = conclude(
             ended.state,
             ended.traces,
-            folder.as_ref().map(|folder| (folder, is_resumed)),
+            folder.as_ref().map(|folder| (folder, was_done)),
             self.command,
         );
         if let Some(error) = ended.error {
@@ -113,7 +114,7 @@ impl Job for Merge {
             traces: Vec::new(),
             is_stored: true,
         };
-        folder.write(&report.files(), folder.force)?;
+        folder.write(&report.files(), false)?;
         Ok(conclude(
             report.state,
             report.traces,
@@ -123,8 +124,8 @@ impl Job for Merge {
     }
 }
 
-/// Writes the files of a finished sweep, and reports on any. With the `folder` comes whether it
-/// held this sweep before, whose files may then be written again.
+/// Writes the files of a finished sweep, and reports on any. With the `folder` comes whether the
+/// sweep had been finished there before.
 fn conclude(
     state: SweepState,
     traces: Vec<Trace>,
@@ -167,10 +168,10 @@ fn conclude(
                 folder.path.display()
             );
         }
-        Some((folder, is_resumed)) => {
+        Some((folder, was_done)) => {
             errors.extend(
                 folder
-                    .write(&found.files(), folder.force || is_resumed)
+                    .write(&found.files(), was_done)
                     .err()
                     .map(|error| error.to_string()),
             );

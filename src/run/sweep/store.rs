@@ -48,7 +48,7 @@ pub fn earlier(folder: &Path, fresh: &SweepState) -> Result<Option<SweepState>> 
     let campaign = folder.join(CAMPAIGN_FILE);
     if state_path(folder, fresh.shard).exists() {
         return load(folder, fresh.shard).map(Some);
-    } else if !campaign.exists() {
+    } else if !campaign.exists() || fresh.shard != Shard::WHOLE {
         return Ok(None);
     }
     let is_sound = |saved: &Campaign| saved.points.iter().flatten().all(Outcome::is_sound);

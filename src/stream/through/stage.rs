@@ -273,12 +273,12 @@ fn miscount(figures: ThroughFigures) -> Error {
         ..
     } = figures;
     let fault = if returned_samples < sent_samples {
-        "dropped"
+        "dropped samples or ended early"
     } else {
-        "added or repeated"
+        "added or repeated samples"
     };
     failure(format!(
-        "{fault} samples: it was given {sent_samples} on each channel, and returned {returned_samples}"
+        "{fault}: it was given {sent_samples} on each channel, and returned {returned_samples}"
     ))
 }
 
