@@ -144,7 +144,7 @@ class _Dc(TypedDict, total=False):
 
 class _Device(TypedDict, total=False):
     device: float | str | Iterable[float | str] | None
-    """file:PATH, loop:PATH or soapy:ARGS; repeat it to join radios"""
+    """file:PATH, loop:PATH, soapy:ARGS or zmq:URL[,URL…]; repeat it to join radios, or for what a ZeroMQ peer returns"""
     device_args: float | str | None
     """SoapySDR arguments for every radio whose own do not set them"""
     stream_args: float | str | None
@@ -166,7 +166,7 @@ class _Device(TypedDict, total=False):
 
 class _Radio(TypedDict, total=False):
     radio: str | os.PathLike[str] | None
-    """A radio's profile: b210, b210-pair, bladerf2, n310, or a TOML file"""
+    """A radio's profile: b210, b210-pair, bladerf2, hackrf, n310, plutosdr, rtlsdr, or a TOML file"""
     config: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
     """Read settings from a TOML file; flags win over it"""
     force: bool | None
@@ -186,7 +186,7 @@ class _Buffer(TypedDict, total=False):
     format: float | str | None
     """Sample format by its SigMF name, such as cf32_le or ci16_le"""
     channels: int | str | None
-    """Interleaved channels in a raw file [default: 1]"""
+    """Interleaved channels in a raw file, or those of a relayed radio [default: 1]"""
     full_scale: float | str | None
     """The stored value that means 1.0 [default: 32768 for 16 bits]"""
     skip_bytes: int | str | None
@@ -206,7 +206,7 @@ class _Buffer(TypedDict, total=False):
 
 class _Play(TypedDict, total=False):
     play: str | os.PathLike[str] | ArrayLike | None
-    """Send a recording in place of our own signal"""
+    """Send a recording in place of our own signal, or relay a device"""
     mask: Literal["lte-ue"] | None
     """The transmitter tests of TS 36.101"""
 

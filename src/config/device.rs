@@ -2,14 +2,20 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::PoisonError;
+use std::time::Duration;
 
 use super::settings::{Config, Layer};
 use crate::error::{Error, Result};
 use crate::radio::loop_file;
 use crate::radio::recording::RawOptions;
+use crate::radio::zmq::{Address, ZmqSource};
 use crate::scenario::{Input, Task};
 use crate::stream::{Medium, RunControl};
 use crate::text;
+
+/// How long a receiver with `--subframes` waits for more over ZeroMQ, whose streams have no end.
+const ZMQ_PATIENCE: Duration = Duration::from_secs(3);
+const KINDS: [&str; 4] = ["file", "loop", "soapy", "zmq"];
 
 /// What `--device` names.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -18,28 +24,41 @@ pub enum DeviceName {
     Loop(PathBuf),
     /// One radio or several, as the settings have them.
     Radio,
+    Zmq {
+        /// One for each channel.
+        addresses: Vec<Address>,
+        /// From a second `--device`: where a peer returns what was sent.
+        back: Option<Vec<Address>>,
+    },
 }
 
 impl DeviceName {
     fn parse(spec: &str) -> std::result::Result<Self, String> {
         match spec.split_once(':') {
             Some(("soapy", _)) => Ok(Self::Radio),
+            Some(("zmq", urls)) => Ok(Self::Zmq { addresses: Address::list(urls)?, back: None }),
             Some((kind @ ("file" | "loop"), "")) => Err(format!("needs a path after {kind}:")),
             Some(("file", path)) => Ok(Self::File(path.into())),
             Some(("loop", path)) => Ok(Self::Loop(path.into())),
             other => {
                 let kind =
-                    other.and_then(|(kind, _)| text::nearest(kind, ["file", "loop", "soapy"]));
+                    other.and_then(|(kind, _)| text::nearest(kind, KINDS));
                 let nearest = match (kind, other) {
-                    (Some(kind), Some((_, rest))) => format!("{kind}:{rest}"),
+                    (_, Some(("tcp" | "ipc", _))) => format!("zmq:{spec}"),
+ (Some(kind), Some((_, rest))) => format!("{kind}:{rest}"),
                     _ if spec.contains('=') => format!("soapy:{spec}"),
                     _ => format!("file:{spec}"),
                 };
                 Err(format!(
-                    "must be file:PATH, loop:PATH or soapy:ARGS; the nearest is {nearest}"
+                    "must be file:PATH, loop:PATH, soapy:ARGS or zmq:URL; the nearest is {nearest}"
                 ))
             }
         }
+    }
+
+    /// Whether what is sent comes back through something that is not ours.
+    pub(super) fn is_external(&self) -> bool {
+        matches!(self, Self::Radio | Self::Zmq { back: Some(_), .. })
     }
 }
 
@@ -51,6 +70,12 @@ impl Config {
             .map(DeviceName::parse)
             .collect();
         let mut devices = devices.map_err(|problem| self.refuse("device", problem))?;
+        if let [DeviceName::Zmq { back, .. }, DeviceName::Zmq { addresses, .. }] = &mut devices[..]
+            && self.sends()
+        {
+            *back = Some(std::mem::take(addresses));
+            devices.pop();
+        }
         if devices.len() > 1 && devices.iter().any(|device| *device != DeviceName::Radio) {
             return Err(self.refuse(
                 "device",
@@ -60,7 +85,22 @@ impl Config {
         Ok(devices.pop())
     }
 
-    /// The same, or the recording that follows the command.
+    /// Whether `--device` or `--play` names a device of this kind.
+    pub(super) fn uses(&self, kind: &str) -> bool {
+        let mut specs = self.peek_texts("device").chain(self.peek_texts("play"));
+        specs.any(|spec| spec.split_once(':').is_some_and(|(own, _)| own == kind))
+    }
+
+    /// What `--play` names. Anything but a device is a recording.
+    pub(super) fn played_name(&self) -> Result<DeviceName> {
+        let spec = self.text("play").expect("it was given");
+        match spec.split_once(':') {
+            Some((kind, _)) if KINDS.contains(&kind) => DeviceName::parse(spec).map_err(|problem| self.refuse("play", problem)),
+            _ => Ok(DeviceName::File(spec.into())),
+        }
+    }
+
+    /// What `--device` names, or the recording that follows the command.
     pub(super) fn named_device(&self) -> Result<Option<DeviceName>> {
         match &self.arguments[..] {
             [] => self.device_name(),
@@ -93,7 +133,7 @@ impl Config {
     }
 
     /// What `open` gives, unless another point of the sweep has opened the same already.
-    fn shared_input(&self, name: String, open: impl FnOnce() -> Result<Input>) -> Result<Input> {
+    pub(super) fn shared_input(&self, name: String, open: impl FnOnce() -> Result<Input>) -> Result<Input> {
         let mut inputs = self.inputs.lock().unwrap_or_else(PoisonError::into_inner);
         let input = inputs.remove(&name).map_or_else(open, Ok)?;
         Ok(inputs.entry(name).or_insert(input).clone())
@@ -111,10 +151,19 @@ impl Config {
         }
     }
 
-    /// Opens a recording, or waits for a transmitter on a loop file. A radio is opened by its run.
+    /// Opens a recording or a socket, or waits for a transmitter on a loop file. A radio is opened by its run.
     pub(super) fn inlet(&self, name: &DeviceName, monitor: &RunControl) -> Result<Option<Input>> {
         match name {
             DeviceName::Radio => Ok(None),
+            DeviceName::Zmq { addresses, .. } => {
+                let patience = (self.decodes() && self.is_given("subframes")).then_some(ZMQ_PATIENCE);
+                let (name, idle_timeout) = (addresses[0].to_string(), self.duration("idle-timeout").or(patience));
+                let open = || {
+                    let source = ZmqSource::new(addresses, self.number("sample-rate"), idle_timeout)?;
+                    Ok(Input::live(&name, Box::new(source), Medium::Loop, None))
+                };
+                self.shared_input(name.clone(), open).map(Some)
+            }
             DeviceName::File(path) => self.open_recording(path, &self.raw_options()?).map(Some),
             DeviceName::Loop(path) => {
                 let name = path.display().to_string();

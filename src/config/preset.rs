@@ -82,12 +82,12 @@ impl Config {
             _ if has_end => None,
             _ if self.task() == Task::Cover => Some(("subframes", "20000")),
             // A closed loop takes a second or two to settle, and `dpd` ends as soon as it has.
-            (Command::Dpd, Some(DeviceName::Radio)) => Some(("duration", "10")),
+            (Command::Dpd, Some(device)) if device.is_external() => Some(("duration", "10")),
             (Command::Papr, _) if self.closes_loop(device) && (!is_watched || self.is_sweep()) => {
                 Some(("duration", "4"))
             }
             (Command::Dpd | Command::Schemes, _) => None,
-            (_, Some(DeviceName::File(_) | DeviceName::Loop(_))) if self.only_listens() => None,
+            (_, Some(device)) if *device != DeviceName::Radio && self.only_listens() => None,
             _ if self.is_sweep() => Some(("subframes", USUAL_SUBFRAMES)),
             (Command::Loopback, _) => Some(("duration", "5")),
             (Command::Tx, Some(DeviceName::File(path))) if is_new_file(path) => {
@@ -127,7 +127,7 @@ impl Config {
     /// The defaults of one point. It leaves `channel`, `snr` and `doppler` saying what will happen.
     pub(super) fn complete_preset(&mut self, device: Option<&DeviceName>) -> Result<()> {
         let is_loopback = self.command() == Command::Loopback;
-        if is_loopback && device != Some(&DeviceName::Radio) {
+        if is_loopback && !device.is_some_and(DeviceName::is_external) {
             self.set_default("channel", "eva");
         }
         let channel = self.peek_texts("channel").next().map(String::from);

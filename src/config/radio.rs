@@ -1,9 +1,37 @@
 //! The settings of a radio.
 
-use super::settings::Config;
+use super::settings::{Config, Layer};
+use crate::error::Result;
 use crate::radio::soapy::{RadioSettings, RxChannels};
+use crate::run::{Control, receive_from};
+use crate::scenario::Input;
+use crate::stream::Medium;
 
 impl Config {
+    /// Opens the radio that `--play` names, which only receives.
+    pub(super) fn played_radio(&self, control: &Control) -> Result<Input> {
+        let spec = self.text("play").expect("it was given");
+        let Some(sample_rate) = self.number("sample-rate") else {
+            return Err(self.refuse("play", "needs --sample-rate"));
+        };
+        let mut settings = RadioSettings {
+            devices: vec![spec.trim_start_matches("soapy:").into()],
+            rx_channels: RxChannels::Exactly(self.count("channels").unwrap_or(1)),
+            tx_gain: Vec::new(),
+            ..self.radio_settings(sample_rate, 0, false)
+        };
+        // A profile describes the radio that sends, if that is another.
+        if self.texts("device").iter().any(|device| device.starts_with("soapy:") && *device != spec) {
+            let is_own = |key| self.layer(key) != Some(Layer::Profile);
+            settings.rx_gain.retain(|_| is_own("rx-gain"));
+            settings.rx_port.take_if(|_| !is_own("rx-port"));
+            settings.clock_source.take_if(|_| !is_own("clock-source"));
+            settings.time_source.take_if(|_| !is_own("time-source"));
+        }
+        let open = || Ok(Input::live(spec, receive_from(&settings, control)?, Medium::Radio, None));
+        self.shared_input(spec.into(), open)
+    }
+
     /// For the `soapy:` devices, of which there may be none.
     pub fn radio_settings(
         &self,

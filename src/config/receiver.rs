@@ -55,8 +55,12 @@ impl Config {
             idle_timeout: is_alone.then(|| self.duration("idle-timeout")).flatten(),
             ends_with_payload: false,
         };
-        if is_alone && matches!(scenario.device, Device::Radio(_)) {
+        let is_radio = matches!(scenario.device, Device::Radio(_));
+        // Neither stream has an end of its own.
+        if is_alone && (is_radio || self.uses("zmq")) {
             receiver.ends_with_payload = output.is_some_and(|name| !name.starts_with("udp:"));
+        }
+        if is_alone && is_radio {
             if let Some(limit) = self.integer("subframes").filter(|_| !self.switch("bursts")) {
                 let patience = RADIO_PATIENCE.max(Duration::from_secs_f64(
                     limit as f64 * receiver.link.subframe_seconds(),

@@ -73,7 +73,7 @@ impl Config {
             let has_model = self.text("pa").is_some_and(|model| model != "none");
             let is_known = match device {
                 Some(DeviceName::File(_)) => listens,
-                Some(device) => *device == DeviceName::Radio,
+                Some(device) => device.is_external(),
                 None => has_model,
             };
             if !is_known || listens != self.is_given("reference") {
@@ -99,7 +99,7 @@ impl Config {
         }
         if task == Task::Link && device.is_none() && !(sends && self.decodes()) {
             return Err(Error::Input(format!(
-                "`{}` needs --device file:PATH, loop:PATH or soapy:ARGS, or --radio NAME",
+                "`{}` needs --device file:PATH, loop:PATH, soapy:ARGS or zmq:URL, or --radio NAME",
                 self.command().name()
             )));
         }

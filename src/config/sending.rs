@@ -7,8 +7,9 @@ use crate::error::Result;
 use crate::meter::MeterSettings;
 use crate::phy::{Link, LinkSettings, MAX_ANTENNAS};
 use crate::radio::loop_file::LoopOptions;
+use crate::radio::zmq::SinkOptions;
 use crate::run::Control;
-use crate::scenario::{Channel, Device, Payload, Scenario, Signal, Stages, Task};
+use crate::scenario::{Channel, Device, Input, Payload, Scenario, Signal, Stages, Task};
 use crate::stream::{Framing, Pacing, own_signal};
 use crate::text::excerpt;
 
@@ -40,6 +41,8 @@ impl Config {
             self.decodes() || scenario.probes.received.is_some() || self.closes_loop(device);
         self.add_channel(&mut scenario, device, listens)?;
         let signal = scenario.channel_signal();
+        // Datagrams go on coming, and the next receiver can take them.
+        let needs_reader = self.text("input").is_some_and(|name| !name.starts_with("udp:"));
         let loop_options = || LoopOptions {
             sample_rate: signal.sample_rate,
             channels: signal.rx,
@@ -47,10 +50,7 @@ impl Config {
             fast: self.switch("fast"),
             depth_ms: self.number("buffer"),
             force: self.switch("force"),
-            // Datagrams go on coming, and the next receiver can take them.
-            needs_reader: self
-                .text("input")
-                .is_some_and(|name| !name.starts_with("udp:")),
+            needs_reader,
         };
         scenario.device = match device {
             Some(DeviceName::Radio) => {
@@ -63,6 +63,26 @@ impl Config {
             }
             Some(DeviceName::File(path)) => Device::File(path.clone()),
             Some(DeviceName::Loop(path)) => Device::Loop(Some(path.clone()), loop_options()),
+            Some(DeviceName::Zmq { addresses, .. }) if addresses.len() != signal.rx => {
+                let (channels, given) = (signal.rx, addresses.len());
+                let problem = format!(
+                    "needs an address for each of the signal's {channels} channels, and has {given}; list them as in \
+                     zmq:2000,2001, or change --scheme or --rx-antennas"
+                );
+                return Err(self.refuse("device", problem));
+            }
+            Some(zmq @ DeviceName::Zmq { .. }) if self.is_given("play") && self.played_name()? == *zmq => {
+                return Err(self.refuse("play", "would relay its own output; give --device other addresses"));
+            }
+            Some(DeviceName::Zmq { back: Some(_), .. }) if !listens => {
+                return Err(self.refuse("device", "a second zmq: device returns the signal, and nothing listens here"));
+            }
+            Some(DeviceName::Zmq { addresses, back }) => {
+                scenario.probes.sent.saturation = None;
+                let (sample_rate, idle_timeout) = (signal.sample_rate, self.duration("idle-timeout"));
+                let options = SinkOptions { addresses: addresses.clone(), sample_rate, idle_timeout, needs_reader };
+                Device::Zmq(options, back.clone())
+            }
             None if listens && !self.simulates() => Device::Loop(None, loop_options()),
             None => Device::Nowhere {
                 paced: self.is_given("web") && !self.simulates() && !self.switch("fast"),
@@ -163,11 +183,16 @@ impl Config {
     }
 
     /// `--sample-rate` is the device's here, and a raw file's too since it has none of its own.
-    fn played(&mut self, _control: &Control) -> Result<Scenario> {
-        let path = self.path("play").expect("it was given").to_path_buf();
-        let mut input = self.open_recording(&path, &self.raw_options()?.for_playing())?;
+    fn played(&mut self, control: &Control) -> Result<Scenario> {
+        let mut input = match self.played_name()? {
+            DeviceName::File(path) => self.open_recording(&path, &self.raw_options()?.for_reference())?,
+            device => match self.inlet(&device, &control.monitor)? {
+                Some(input) => input,
+                None => self.played_radio(control)?,
+            },
+        };
         self.leave_signal_alone();
-        self.apply_recording(input.link.as_ref(), &path.display().to_string())?;
+        self.apply_recording(input.link.as_ref(), &input.name)?;
         input.rate = self.number("sample-rate").or(input.info().sample_rate);
         let channels = input.info().channels;
         let problem = match input.rate {
@@ -223,7 +248,7 @@ impl Config {
         listens: bool,
     ) -> Result<()> {
         let (mut settings, is_radio) =
-            (self.channel_settings()?, device == Some(&DeviceName::Radio));
+            (self.channel_settings()?, device.is_some_and(DeviceName::is_external));
         let amplifier = self
             .text("pa")
             .filter(|model| *model != "none")
@@ -236,6 +261,12 @@ impl Config {
             .chain(amplifier)
             .collect();
         scenario.conditions = (!conditions.is_empty()).then(|| conditions.join(", "));
+        let is_relay = scenario.input().is_some_and(Input::is_live);
+        match device {
+            Some(DeviceName::Zmq { addresses, .. }) => self.set_default("rx-antennas", &addresses.len().min(MAX_ANTENNAS).to_string()),
+            _ if is_relay => self.set_default("rx-antennas", &scenario.stages.antennas().to_string()),
+            _ => {}
+        }
         // On a radio, `none` leaves the mixing to the cables or the air.
         let mixes = self.text("channel").is_some()
             && !is_coupler
@@ -252,7 +283,10 @@ impl Config {
             })?;
             let (signal, described) = (&mut scenario.stages.signal, Stages::of_link(&link).signal);
             (signal.nominal_power, signal.occupied_hz) =
-                (described.nominal_power, described.occupied_hz);
+                (described.nominal_power, described.occupied_hz.min(signal.sample_rate));
+            if is_relay && !self.is_given("bandwidth") && !self.is_given("rb") {
+                signal.occupied_hz = signal.sample_rate;
+            }
         }
         scenario.stages.faults = match mixes || listens || is_coupler {
             true => Impairments {

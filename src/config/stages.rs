@@ -66,7 +66,7 @@ impl Config {
     pub(super) fn closes_loop(&self, device: Option<&DeviceName>) -> bool {
         let learns =
             self.task() == Task::Learn || self.peek_texts("dpd").any(|name| name == "auto");
-        learns && device == Some(&DeviceName::Radio) && self.sends()
+        learns && device.is_some_and(DeviceName::is_external) && self.sends()
     }
 
     fn is_typed(&self, key: &str) -> bool {

@@ -110,6 +110,8 @@ pub struct TxReport {
     dropped_datagrams: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     through: Option<ThroughFigures>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    held_samples: Option<usize>,
     antennas: Vec<Antenna>,
 }
 
@@ -307,6 +309,7 @@ impl TxReport {
             payload_bytes: tx.payload_bytes,
             dropped_datagrams: tx.dropped_datagrams,
             through: tx.through,
+            held_samples: tx.held_samples,
             antennas: Antenna::each(&snapshot.sent),
         }
     }

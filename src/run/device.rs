@@ -10,7 +10,8 @@ use crate::error::{Error, Result};
 use crate::phy::{Link, Transmitter};
 use crate::radio::loop_file::{self, LoopOptions};
 use crate::radio::recording::{self, Warnings, WriterOptions};
-use crate::radio::soapy::{RadioControl, RadioSettings};
+use crate::radio::soapy::{self, RadioControl, RadioSettings};
+use crate::radio::zmq::{ZmqSink, ZmqSource};
 use crate::radio::{Faults, Provenance, Ranging, SampleBlock, Sink, Source};
 use crate::scenario::{Device, Scenario};
 use crate::text::output::write_failed;
@@ -73,7 +74,7 @@ pub(super) fn open(scenario: &Scenario, stream: &WriterOptions, control: &Contro
             };
             let radio = control.radio(settings)?;
             if settings.auto_rx_gain && listens {
-                find_rx_gains(&*radio, settings, scenario, control)?;
+                find_rx_gains(&*radio, settings, &probe(settings, scenario)?, control)?;
             }
             let radio = radio.next_run(stop)?;
             Ends {
@@ -81,6 +82,15 @@ pub(super) fn open(scenario: &Scenario, stream: &WriterOptions, control: &Contro
                 source: radio.source,
                 radio: Some((radio.provenance, radio.tx_held_ms)),
                 warnings: None,
+            }
+        }
+        Device::Zmq(options, back) => {
+            let sink = ZmqSink::bind(options, stop(), control.monitor.stop_flag())?;
+            let heard = back.as_ref().unwrap_or(&options.addresses);
+            let source = listens.then(|| ZmqSource::new(heard, Some(stream.sample_rate), options.idle_timeout));
+            Ends {
+                source: source.transpose()?.map(|source| Box::new(source.ending_with(&sink)) as _),
+                ..Ends::sink(sink)
             }
         }
         Device::Nowhere { paced } => Ends::sink(Discard {
@@ -108,26 +118,30 @@ fn probe_frame(link: &Link, mixed_onto: Option<usize>) -> Vec<SampleBlock> {
     (0..link.subframes_per_frame()).map(subframe).collect()
 }
 
-fn find_rx_gains(
-    radio: &dyn RadioControl,
-    settings: &RadioSettings,
-    scenario: &Scenario,
-    control: &Control,
-) -> Result<()> {
-    let frame = match (settings.tx_channels, scenario.own_link()) {
-        (0, _) => Vec::new(),
-        (_, Some(link)) => probe_frame(
-            link,
-            scenario
-                .channel
-                .as_ref()
-                .and_then(|channel| channel.rx_antennas),
-        ),
+/// What a scenario sends meanwhile.
+fn probe(settings: &RadioSettings, scenario: &Scenario) -> Result<Vec<SampleBlock>> {
+    let mixed_onto = scenario.channel.as_ref().and_then(|channel| channel.rx_antennas);
+    match (settings.tx_channels, scenario.own_link()) {
+        (0, _) => Ok(Vec::new()),
+        (_, Some(link)) => Ok(probe_frame(link, mixed_onto)),
         (_, None) => {
             let problem = "it cannot try out a recording that is being sent; give a number";
-            return Err(Error::setting("rx-gain", "auto", problem));
+            Err(Error::setting("rx-gain", "auto", problem))
         }
-    };
+    }
+}
+
+/// Opens a radio that is relayed. It starts to receive when it is first read.
+pub fn receive_from(settings: &RadioSettings, control: &Control) -> Result<Box<dyn Source>> {
+    let radio = soapy::open(settings)?;
+    if settings.auto_rx_gain {
+        find_rx_gains(&*radio, settings, &[], control)?;
+    }
+    let source = radio.next_run(control.monitor.stop_flag())?.source;
+    Ok(source.expect("it was opened to receive"))
+}
+
+fn find_rx_gains(radio: &dyn RadioControl, settings: &RadioSettings, frame: &[SampleBlock], control: &Control) -> Result<()> {
     let stop = control.monitor.stop_flag();
     let run = radio.next_run(stop.clone())?;
     let Some(source) = run.source else {
@@ -136,7 +150,7 @@ fn find_rx_gains(
     let ranging = Ranging {
         tuner: radio,
         source,
-        probe: run.sink.map(|sink| (sink, &frame[..])),
+        probe: run.sink.map(|sink| (sink, frame)),
         buffer_ms: settings.buffer_ms().max(run.tx_held_ms),
         stop: &stop,
     };

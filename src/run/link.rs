@@ -7,7 +7,7 @@ use super::control::Control;
 use super::pipeline::stream;
 use crate::error::Result;
 use crate::report::{LinkReport, Report, Request};
-use crate::scenario::{Scenario, Signal};
+use crate::scenario::{Input, Scenario, Signal};
 
 pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     let run = Calibrated::new(scenario, control)?;
@@ -22,6 +22,14 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
         .filter(|link| is_ours && link.schemes().len() == 1);
     snapshot.link = snapshot.link.take().or(played);
     snapshot.count_against_sent();
+    if let Some((_, faults)) = snapshot.tx.and_then(|tx| tx.played).filter(|_| scenario.input().is_some_and(Input::is_live)) {
+        if let Some(overflows @ 1..) = faults.overflows {
+            tracing::warn!("--play lost samples {overflows} times; what followed was sent early");
+        }
+        if let count @ 1.. = faults.invalid_samples {
+            tracing::warn!("{count} samples of --play were not numbers, and were sent as zeros");
+        }
+    }
     let mut link = LinkReport {
         channel: scenario.conditions.clone(),
         is_paced: scenario.device.is_paced(),

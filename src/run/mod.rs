@@ -19,6 +19,7 @@ mod simulator;
 pub mod sweep;
 
 pub use control::{Control, Job};
+pub use device::receive_from;
 pub use listings::{DevicesJob, SchemesJob};
 
 use crate::error::Result;

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use super::calibration::Calibrated;
 use super::measure::{Capture, EXCERPT_SAMPLES};
-use crate::dsp::to_db;
+use crate::channel::Emulator;
+use crate::dsp::{Stage, to_db};
 use crate::error::Result;
 use crate::meter::MeterSettings;
 use crate::radio::recording::Warnings;
@@ -21,6 +22,8 @@ pub(super) struct Sending<'a> {
     run: &'a Calibrated<'a>,
     source: Box<dyn TxSource>,
     channel: Option<Emulated>,
+    /// The most samples that the stages and the channel hold back.
+    held: usize,
     /// About a played recording, once it has been read.
     pub warnings: Option<Warnings>,
     /// What the mask judges.
@@ -105,6 +108,7 @@ impl<'a> Sending<'a> {
                 )
             }
         };
+        let held = chain.latency();
         if chain.has(..) {
             source = Box::new(Chained::new(
                 source,
@@ -144,15 +148,14 @@ impl<'a> Sending<'a> {
                 } else {
                     Emulated::separate
                 };
-                emulate(&channel.settings, &scenario.channel_signal(), stages.seed)
+                // Someone else's signal has no nominal power, and may come in bursts.
+            let is_traffic = scenario.input().is_some_and(|input| input.link.is_none());
+            let make = if is_traffic { Emulator::for_traffic } else { Emulator::new };
+            emulate(&channel.settings, &scenario.channel_signal(), stages.seed, make)
             });
-        Ok(Some(Self {
-            run,
-            source,
-            channel: channel.transpose()?,
-            warnings,
-            probe,
-        }))
+                let channel = channel.transpose()?;
+        let held = held + channel.as_ref().map_or(0, Stage::latency);
+        Ok(Some(Self { run, source, channel, held, warnings, probe }))
     }
 
     /// Adds the transmitter's threads to the session.
@@ -184,6 +187,7 @@ impl<'a> Sending<'a> {
                 None => sink,
             },
             converter: stages.converter,
+            held_samples: scenario.own_link().is_none().then_some(self.held),
             queue,
             meter: MeterSettings {
                 saturation: stages.converter.saturation().or(meter.saturation),

@@ -146,6 +146,11 @@ impl Input {
         }
     }
 
+    /// Whether it is a device, whose sender may wait for what we make of its samples.
+    pub fn is_live(&self) -> bool {
+        self.medium != Medium::Recording
+    }
+
     /// Whether its samples are still to come, and can be read only once.
     pub fn is_stream(&self) -> bool {
         matches!(self.origin, Origin::Stream) && self.unread().source.is_some()

@@ -27,6 +27,7 @@ use crate::phy::{Link, ReceiverSettings};
 use crate::radio::loop_file::LoopOptions;
 use crate::radio::recording::WriterOptions;
 use crate::radio::soapy::RadioSettings;
+use crate::radio::zmq::{Address, SinkOptions};
 use crate::stream::{Framing, Medium, Pacing, ReadSize, own_signal};
 
 #[derive(Debug, Clone)]
@@ -103,6 +104,9 @@ pub enum Device {
     /// A loop file to make. Without a path, no other process can see it.
     Loop(Option<PathBuf>, LoopOptions),
     Radio(RadioSettings),
+    /// Sockets to serve, and those on which a peer returns the samples. Without those, a run that
+    /// listens hears its own.
+    Zmq(SinkOptions, Option<Vec<Address>>),
     /// It drops the samples: at once, or if `paced` each at its time.
     Nowhere {
         paced: bool,
@@ -284,7 +288,7 @@ impl Device {
         match self {
             Self::Input(input) => input.medium,
             Self::File(_) => Medium::Recording,
-            Self::Loop(..) | Self::Nowhere { .. } => Medium::Loop,
+            Self::Loop(..) | Self::Zmq(..) | Self::Nowhere { .. } => Medium::Loop,
             Self::Radio(_) => Medium::Radio,
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::user_stage::{StageInput, UserStage};
-use crate::channel::{self, CarrierLeakage, ChannelSettings, Impairments};
+use crate::channel::{self, CarrierLeakage, ChannelSettings, Emulator, Impairments};
 use crate::dsp::Stage;
 use crate::error::Result;
 use crate::phy::{Crest, Link};
@@ -289,7 +289,7 @@ impl Stages {
                         impairments,
                         ..Default::default()
                     };
-                    Box::new(Emulated::separate(&others, &self.signal, self.seed)?)
+                    Box::new(Emulated::separate(&others, &self.signal, self.seed, Emulator::new)?)
                 }
                 (
                     Place::Amplifier,

@@ -5,6 +5,9 @@ use crate::dsp::{Sample, Stage};
 use crate::error::Result;
 use crate::radio::{Faults, SampleBlock, Sink};
 
+/// One of the emulator's constructors, which decides what the SNR refers to.
+type Make = fn(&ChannelSettings, &Signal, u64) -> Result<Emulator>;
+
 /// The emulators and their buffer, made before the device is opened so that bad settings cost
 /// nothing.
 pub struct Emulated {
@@ -15,15 +18,15 @@ pub struct Emulated {
 
 impl Emulated {
     /// Gives what `signal.rx` antennas would receive.
-    pub fn mixing(settings: &ChannelSettings, signal: &Signal, seed: u64) -> Result<Self> {
-        let emulator = Emulator::new(settings, signal, seed)?;
+    pub fn mixing(settings: &ChannelSettings, signal: &Signal, seed: u64, make: Make) -> Result<Self> {
+        let emulator = make(settings, signal, seed)?;
         Ok(Self::of(vec![emulator], signal, true))
     }
 
     /// Keeps each transmit antenna on its own channel.
-    pub fn separate(settings: &ChannelSettings, signal: &Signal, seed: u64) -> Result<Self> {
+    pub fn separate(settings: &ChannelSettings, signal: &Signal, seed: u64, make: Make) -> Result<Self> {
         let one = signal.one_antenna();
-        let emulators = (0..signal.tx).map(|_| Emulator::new(settings, &one, seed));
+        let emulators = (0..signal.tx).map(|_| make(settings, &one, seed));
         Ok(Self::of(emulators.collect::<Result<_>>()?, signal, false))
     }
 

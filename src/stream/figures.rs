@@ -29,6 +29,8 @@ pub struct TxFigures {
     pub through: Option<ThroughFigures>,
     /// The samples read from a played signal, and what its device lost.
     pub played: Option<(u64, Faults)>,
+    /// The most samples of a played signal that the stages and the channel hold back.
+    pub held_samples: Option<usize>,
     /// It picks the MCS for each subframe.
     pub is_adaptive: bool,
 }

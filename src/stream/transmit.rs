@@ -32,6 +32,8 @@ pub struct TxPlan {
     pub meter: MeterSettings,
     /// Set if the blocks come from an amplifier that the meter has no model of.
     pub saturation_dbfs: Option<f64>,
+    /// As [`TxFigures::held_samples`].
+    pub held_samples: Option<usize>,
 }
 
 impl Session {
@@ -43,7 +45,7 @@ impl Session {
         self.monitor().apply(Update::Sink(plan.sink.faults()));
         let mut maker = Maker {
             source: plan.source,
-            figures: TxFigures::default(),
+            figures: TxFigures { held_samples: plan.held_samples, ..TxFigures::default() },
             blocks: 0,
             index: 0,
             paced,

@@ -25,6 +25,7 @@ mod papr;
 mod payload;
 mod radio;
 mod recordings;
+mod relay;
 mod released;
 mod settings;
 mod sim;

@@ -14,7 +14,7 @@ use crate::text::cause;
 /// How long one try to reach another host may take.
 const CONNECTING: Duration = Duration::from_secs(1);
 
-#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Address {
     /// A host's name or number, and a port. `*` is every interface.
     Tcp(String, u16),

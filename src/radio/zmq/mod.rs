@@ -11,7 +11,7 @@ mod source;
 mod tests;
 
 pub use address::Address;
-pub use sink::ZmqSink;
+pub use sink::{SinkOptions, ZmqSink};
 pub use source::ZmqSource;
 
 use std::time::Duration;

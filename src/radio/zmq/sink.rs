@@ -20,12 +20,28 @@ use crate::error::{Error, Result};
 use crate::radio::device::{Faults, SampleBlock, Sink};
 use crate::text::cause;
 
+/// The samples that a receiver may leave untaken, in seconds: the end of a payload's run.
+const SPARE_SECONDS: f64 = 0.05;
+
+#[derive(Debug, Clone, Default)]
+pub struct SinkOptions {
+    pub addresses: Vec<Address>,
+    pub sample_rate: f64,
+    /// A peer that has taken samples, and then takes none for this long, ends the run.
+    pub idle_timeout: Option<Duration>,
+    /// The samples are worth nothing to a later peer, so the first one's leaving is an error.
+    pub needs_reader: bool,
+}
+
 pub struct ZmqSink {
-    addresses: Vec<Address>,
+    options: SinkOptions,
     shared: Arc<Shared>,
     servers: Vec<JoinHandle<()>>,
-    idle_timeout: Option<Duration>,
+    /// The first ends any wait. We raise the second to wind the run down.
+    abort: Arc<AtomicBool>,
     stop: Arc<AtomicBool>,
+    /// Set once we have given up on the peer: the samples that it did not take.
+    untaken: Option<u64>,
     written: u64,
     total: Arc<OnceLock<u64>>,
 }
@@ -46,6 +62,7 @@ struct State {
     peers: Vec<Presence>,
     /// Replies that have left their queue, and not yet their socket.
     sending: usize,
+    is_started: bool,
     error: Option<Error>,
 }
 
@@ -65,23 +82,25 @@ impl State {
                 queue.drain(..queue.len() - common);
             }
         }
-        self.peers[channel] = peer;
+        (self.peers[channel], self.is_started) = (peer, true);
+    }
+
+    fn longest_queue(&self) -> usize {
+        self.queues.iter().map(VecDeque::len).max().unwrap_or(0)
     }
 }
 
 impl ZmqSink {
-    /// Listens at once. A write waits for a peer until `stop` is set, or for `idle_timeout`.
-    pub fn bind(
-        addresses: &[Address],
-        idle_timeout: Option<Duration>,
-        stop: Arc<AtomicBool>,
-    ) -> Result<Self> {
+    /// Listens at once. A write waits for a peer, however late that comes, until `abort` is set.
+    pub fn bind(options: &SinkOptions, abort: Arc<AtomicBool>, stop: Arc<AtomicBool>) -> Result<Self> {
+        let addresses = &options.addresses;
         let mut sink = Self {
-            addresses: addresses.to_vec(),
+            options: options.clone(),
             shared: Arc::default(),
             servers: Vec::new(),
-            idle_timeout,
+            abort,
             stop,
+            untaken: None,
             written: 0,
             total: Arc::default(),
         };
@@ -112,7 +131,7 @@ impl ZmqSink {
     }
 
     pub(super) fn is_at(&self, address: &Address) -> bool {
-        self.addresses.contains(address)
+        self.options.addresses.contains(address)
     }
 
     /// The samples written in all, which is set once the stream has ended.
@@ -120,37 +139,40 @@ impl ZmqSink {
         self.total.clone()
     }
 
-    /// Waits for the peer until `is_done`. `None` if we are stopped first.
-    fn wait_until(
-        &self,
-        is_done: impl Fn(&State) -> bool,
-    ) -> Result<Option<MutexGuard<'_, State>>> {
+    /// Waits for the peer until `is_done`, unless we give up on it. Returns whether it is done.
+    fn wait_until(&mut self, is_done: impl Fn(&State) -> bool) -> Result<bool> {
+        let SinkOptions { addresses, idle_timeout, needs_reader, .. } = &self.options;
         let (mut state, mut idle) = (self.shared.state(), Duration::ZERO);
-        loop {
+        while self.untaken.is_none() {
             if let Some(error) = &state.error {
                 return Err(error.clone());
             } else if is_done(&state) {
-                return Ok(Some(state));
-            } else if self.stop.load(Relaxed) {
-                return Ok(None);
+                return Ok(true);
             }
-            let address = &self.addresses[0];
-            if let Some(most) = self.idle_timeout.filter(|&most| idle >= most) {
-                let seconds = most.as_secs_f64();
-                let problem = format!("no peer took samples from {address} for {seconds} s");
-                state.error = Some(Error::Run(problem));
-                continue;
+            let is_idle = state.is_started && idle_timeout.is_some_and(|most| idle >= most);
+            let has_left = *needs_reader && state.is_started && state.peers.iter().all(Presence::has_left);
+            if is_idle || has_left || self.abort.load(Relaxed) {
+                self.untaken = Some(state.longest_queue() as u64);
+                self.stop.fetch_or(is_idle, Relaxed);
+                break;
             } else if idle == ANNOUNCE_AFTER {
-                tracing::info!("waiting for a peer to take samples from {address}");
+                tracing::info!("waiting for a peer to take samples from {}", addresses[0]);
             }
             let waited = self.shared.emptied.wait_timeout(state, LOOK_EVERY);
             let (next, wait) = waited.unwrap_or_else(PoisonError::into_inner);
-            idle = if wait.timed_out() {
-                idle + LOOK_EVERY
-            } else {
-                Duration::ZERO
-            };
+            idle = if wait.timed_out() { idle + LOOK_EVERY } else { Duration::ZERO };
             state = next;
+        }
+        Ok(false)
+    }
+
+    /// Fails if a payload's receiver has missed more than the run's end.
+    fn check_untaken(&self) -> Result<()> {
+        let SinkOptions { addresses, sample_rate, needs_reader, .. } = &self.options;
+        let is_short = self.untaken > Some((SPARE_SECONDS * sample_rate) as u64);
+        match *needs_reader && is_short && !self.abort.load(Relaxed) {
+            true => Err(Error::Run(format!("the receiver left {} before the end", addresses[0]))),
+            false => Ok(()),
         }
     }
 }
@@ -161,28 +183,28 @@ impl Sink for ZmqSink {
     }
 
     fn write(&mut self, block: &SampleBlock) -> Result<()> {
-        let has_room = |state: &State| state.queues.iter().all(|queue| queue.len() < QUEUE);
-        let Some(mut state) = self.wait_until(has_room)? else {
-            return Ok(());
-        };
-        for (queue, samples) in state.queues.iter_mut().zip(&block.channels) {
+        self.written += block.len() as u64;
+        if !self.wait_until(|state| state.longest_queue() < QUEUE)? {
+            self.untaken = self.untaken.map(|count| count + block.len() as u64);
+            return self.check_untaken();
+        }
+        for (queue, samples) in self.shared.state().queues.iter_mut().zip(&block.channels) {
             queue.extend(samples);
         }
-        drop(state);
         self.shared.filled.notify_all();
-        self.written += block.len() as u64;
         Ok(())
     }
 
     /// Stays until the peer has every sample.
     fn finish(&mut self) -> Result<()> {
-        let is_sent =
-            |state: &State| state.sending == 0 && state.queues.iter().all(VecDeque::is_empty);
-        let sent = self.wait_until(is_sent).map(drop);
-        let unsent = self.shared.state().queues.iter().map(VecDeque::len).max();
-        self.total
-            .get_or_init(|| self.written - unsent.unwrap_or(0) as u64);
-        sent
+        let sent = self.wait_until(|state| state.sending == 0 && state.longest_queue() == 0);
+        let untaken = self.untaken.unwrap_or(0);
+        self.total.get_or_init(|| self.written - untaken);
+        if untaken > 0 && !self.options.needs_reader {
+            let address = &self.options.addresses[0];
+            tracing::warn!("no peer took the last {untaken} samples from {address}");
+        }
+        sent.and(self.check_untaken())
     }
 
     fn faults(&self) -> Faults {

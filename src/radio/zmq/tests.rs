@@ -4,6 +4,8 @@ use std::io::Write;
 use std::ops::Range;
 use std::os::unix::net::UnixListener;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::*;
@@ -20,7 +22,12 @@ fn place(channels: usize) -> (tempfile::TempDir, Vec<Address>) {
 }
 
 fn sink(addresses: &[Address]) -> ZmqSink {
-    ZmqSink::bind(addresses, None, Arc::default()).unwrap()
+    ZmqSink::bind(&options(addresses), Arc::default(), Arc::default()).unwrap()
+}
+
+/// At 1000 samples a second, a payload's receiver may leave 50.
+fn options(addresses: &[Address]) -> SinkOptions {
+    SinkOptions { addresses: addresses.to_vec(), sample_rate: 1e3, ..SinkOptions::default() }
 }
 
 fn source(addresses: &[Address]) -> ZmqSource {
@@ -121,21 +128,26 @@ fn a_sender_that_left_with_more_of_one_channel_leaves_the_next_in_step() {
 }
 
 #[test]
-fn samples_that_nobody_takes_are_an_error_and_a_live_address_is_not_taken_over() {
-    let (_folder, addresses) = place(2);
-    let mut sink =
-        ZmqSink::bind(&addresses, Some(Duration::from_millis(1)), Arc::default()).unwrap();
-    let taken = ZmqSink::bind(&addresses, None, Arc::default())
-        .err()
-        .unwrap();
-    assert!(taken.to_string().contains("cannot listen"));
-    sink.write(&ramp(0..1)).unwrap();
-    assert!(
-        sink.finish()
-            .unwrap_err()
-            .to_string()
-            .contains("no peer took")
-    );
+fn a_peer_that_stays_away_stops_the_run_or_fails_a_payload() {
+    for (needs_reader, untaken, is_fine) in [(false, 51, true), (true, 50, true), (true, 51, false)] {
+        let ((_folder, addresses), stop) = (place(2), Arc::<AtomicBool>::default());
+        let idle_timeout = (!needs_reader).then_some(Duration::from_millis(1));
+        let options = SinkOptions { idle_timeout, needs_reader, ..options(&addresses) };
+        let mut sink = ZmqSink::bind(&options, Arc::default(), stop.clone()).unwrap();
+        sink.write(&ramp(0..1)).unwrap();
+        next(&mut source(&addresses)).unwrap();
+        sink.write(&ramp(0..untaken)).unwrap();
+        assert_eq!((sink.finish().is_ok(), stop.load(Relaxed)), (is_fine, !needs_reader));
+    }
+}
+
+#[test]
+fn a_stale_address_is_taken_over_and_a_live_one_is_not() {
+    let (folder, addresses) = place(1);
+    drop(UnixListener::bind(folder.path().join("0")).unwrap());
+    let _live = sink(&addresses);
+    let second = ZmqSink::bind(&options(&addresses), Arc::default(), Arc::default());
+    assert!(second.err().unwrap().to_string().contains("cannot listen"));
 }
 
 #[test]

@@ -89,6 +89,9 @@ fn counted(count: Option<u64>, noun: &str) -> String {
 
 fn sent_line(snapshot: &Snapshot, tx: &TxFigures) -> String {
     let mut parts = vec![counted(Some(tx.subframes), "subframe")];
+    if let Some(held @ 1..) = tx.held_samples {
+        parts.push(format!("{held} samples held back at most"));
+    }
     if tx.payload_bytes > 0 {
         parts.push(format!(
             "{} of payload",

@@ -172,3 +172,18 @@ fn reports_do_not_depend_on_the_threads() {
     };
     assert_eq!(report(1), report(3));
 }
+
+#[test]
+fn one_radio_is_relayed_to_another() {
+    let bench = Bench::new("");
+    bench.put_on_air("--scheme siso --subframes 20");
+    let from = "soapy:driver=mock,personality=rtlsdr,serial=A,feed=air.cf32,feed_channels=1";
+    let to = "--radio b210 --device soapy:driver=mock,serial=B,tx_file=sent.cf32";
+    let command = format!("tx --play {from} --sample-rate 1.92M --subframes 25");
+    bench.report(&format!("{command} --device file:heard.cf32"));
+    bench.report(&format!("{command} {to}"));
+    for file in ["heard.cf32", "sent.cf32"] {
+        let rx = bench.run(&format!("rx {file} --bandwidth 1.4 --json")).json();
+        assert_eq!(rx["rx"]["crc_ok"], 20, "{file}");
+    }
+}
