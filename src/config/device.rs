@@ -36,16 +36,18 @@ impl DeviceName {
     fn parse(spec: &str) -> std::result::Result<Self, String> {
         match spec.split_once(':') {
             Some(("soapy", _)) => Ok(Self::Radio),
-            Some(("zmq", urls)) => Ok(Self::Zmq { addresses: Address::list(urls)?, back: None }),
+            Some(("zmq", urls)) => Ok(Self::Zmq {
+                addresses: Address::list(urls)?,
+                back: None,
+            }),
             Some((kind @ ("file" | "loop"), "")) => Err(format!("needs a path after {kind}:")),
             Some(("file", path)) => Ok(Self::File(path.into())),
             Some(("loop", path)) => Ok(Self::Loop(path.into())),
             other => {
-                let kind =
-                    other.and_then(|(kind, _)| text::nearest(kind, KINDS));
+                let kind = other.and_then(|(kind, _)| text::nearest(kind, KINDS));
                 let nearest = match (kind, other) {
                     (_, Some(("tcp" | "ipc", _))) => format!("zmq:{spec}"),
- (Some(kind), Some((_, rest))) => format!("{kind}:{rest}"),
+                    (Some(kind), Some((_, rest))) => format!("{kind}:{rest}"),
                     _ if spec.contains('=') => format!("soapy:{spec}"),
                     _ => format!("file:{spec}"),
                 };
@@ -70,7 +72,10 @@ impl Config {
             .map(DeviceName::parse)
             .collect();
         let mut devices = devices.map_err(|problem| self.refuse("device", problem))?;
-        if let [DeviceName::Zmq { back, .. }, DeviceName::Zmq { addresses, .. }] = &mut devices[..]
+        if let [
+            DeviceName::Zmq { back, .. },
+            DeviceName::Zmq { addresses, .. },
+        ] = &mut devices[..]
             && self.sends()
         {
             *back = Some(std::mem::take(addresses));
@@ -95,7 +100,9 @@ impl Config {
     pub(super) fn played_name(&self) -> Result<DeviceName> {
         let spec = self.text("play").expect("it was given");
         match spec.split_once(':') {
-            Some((kind, _)) if KINDS.contains(&kind) => DeviceName::parse(spec).map_err(|problem| self.refuse("play", problem)),
+            Some((kind, _)) if KINDS.contains(&kind) => {
+                DeviceName::parse(spec).map_err(|problem| self.refuse("play", problem))
+            }
             _ => Ok(DeviceName::File(spec.into())),
         }
     }
@@ -133,7 +140,11 @@ impl Config {
     }
 
     /// What `open` gives, unless another point of the sweep has opened the same already.
-    pub(super) fn shared_input(&self, name: String, open: impl FnOnce() -> Result<Input>) -> Result<Input> {
+    pub(super) fn shared_input(
+        &self,
+        name: String,
+        open: impl FnOnce() -> Result<Input>,
+    ) -> Result<Input> {
         let mut inputs = self.inputs.lock().unwrap_or_else(PoisonError::into_inner);
         let input = inputs.remove(&name).map_or_else(open, Ok)?;
         Ok(inputs.entry(name).or_insert(input).clone())
@@ -156,10 +167,15 @@ impl Config {
         match name {
             DeviceName::Radio => Ok(None),
             DeviceName::Zmq { addresses, .. } => {
-                let patience = (self.decodes() && self.is_given("subframes")).then_some(ZMQ_PATIENCE);
-                let (name, idle_timeout) = (addresses[0].to_string(), self.duration("idle-timeout").or(patience));
+                let patience =
+                    (self.decodes() && self.is_given("subframes")).then_some(ZMQ_PATIENCE);
+                let (name, idle_timeout) = (
+                    addresses[0].to_string(),
+                    self.duration("idle-timeout").or(patience),
+                );
                 let open = || {
-                    let source = ZmqSource::new(addresses, self.number("sample-rate"), idle_timeout)?;
+                    let source =
+                        ZmqSource::new(addresses, self.number("sample-rate"), idle_timeout)?;
                     Ok(Input::live(&name, Box::new(source), Medium::Loop, None))
                 };
                 self.shared_input(name.clone(), open).map(Some)

@@ -149,7 +149,11 @@ impl Config {
                 _ => {}
             }
         }
-        match self.peek_texts("play").next().and_then(|spec| spec.split_once(':')) {
+        match self
+            .peek_texts("play")
+            .next()
+            .and_then(|spec| spec.split_once(':'))
+        {
             Some(("file", name)) => read.push(("play", name, files_read(Path::new(name)))),
             Some(("loop", name)) => read.push(("play", name, plain(Path::new(name)))),
             _ => {}

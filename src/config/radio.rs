@@ -21,14 +21,25 @@ impl Config {
             ..self.radio_settings(sample_rate, 0, false)
         };
         // A profile describes the radio that sends, if that is another.
-        if self.texts("device").iter().any(|device| device.starts_with("soapy:") && *device != spec) {
+        if self
+            .texts("device")
+            .iter()
+            .any(|device| device.starts_with("soapy:") && *device != spec)
+        {
             let is_own = |key| self.layer(key) != Some(Layer::Profile);
             settings.rx_gain.retain(|_| is_own("rx-gain"));
             settings.rx_port.take_if(|_| !is_own("rx-port"));
             settings.clock_source.take_if(|_| !is_own("clock-source"));
             settings.time_source.take_if(|_| !is_own("time-source"));
         }
-        let open = || Ok(Input::live(spec, receive_from(&settings, control)?, Medium::Radio, None));
+        let open = || {
+            Ok(Input::live(
+                spec,
+                receive_from(&settings, control)?,
+                Medium::Radio,
+                None,
+            ))
+        };
         self.shared_input(spec.into(), open)
     }
 

@@ -42,7 +42,9 @@ impl Config {
         self.add_channel(&mut scenario, device, listens)?;
         let signal = scenario.channel_signal();
         // Datagrams go on coming, and the next receiver can take them.
-        let needs_reader = self.text("input").is_some_and(|name| !name.starts_with("udp:"));
+        let needs_reader = self
+            .text("input")
+            .is_some_and(|name| !name.starts_with("udp:"));
         let loop_options = || LoopOptions {
             sample_rate: signal.sample_rate,
             channels: signal.rx,
@@ -71,16 +73,30 @@ impl Config {
                 );
                 return Err(self.refuse("device", problem));
             }
-            Some(zmq @ DeviceName::Zmq { .. }) if self.is_given("play") && self.played_name()? == *zmq => {
-                return Err(self.refuse("play", "would relay its own output; give --device other addresses"));
+            Some(zmq @ DeviceName::Zmq { .. })
+                if self.is_given("play") && self.played_name()? == *zmq =>
+            {
+                return Err(self.refuse(
+                    "play",
+                    "would relay its own output; give --device other addresses",
+                ));
             }
             Some(DeviceName::Zmq { back: Some(_), .. }) if !listens => {
-                return Err(self.refuse("device", "a second zmq: device returns the signal, and nothing listens here"));
+                return Err(self.refuse(
+                    "device",
+                    "a second zmq: device returns the signal, and nothing listens here",
+                ));
             }
             Some(DeviceName::Zmq { addresses, back }) => {
                 scenario.probes.sent.saturation = None;
-                let (sample_rate, idle_timeout) = (signal.sample_rate, self.duration("idle-timeout"));
-                let options = SinkOptions { addresses: addresses.clone(), sample_rate, idle_timeout, needs_reader };
+                let (sample_rate, idle_timeout) =
+                    (signal.sample_rate, self.duration("idle-timeout"));
+                let options = SinkOptions {
+                    addresses: addresses.clone(),
+                    sample_rate,
+                    idle_timeout,
+                    needs_reader,
+                };
                 Device::Zmq(options, back.clone())
             }
             None if listens && !self.simulates() => Device::Loop(None, loop_options()),
@@ -185,7 +201,9 @@ impl Config {
     /// `--sample-rate` is the device's here, and a raw file's too since it has none of its own.
     fn played(&mut self, control: &Control) -> Result<Scenario> {
         let mut input = match self.played_name()? {
-            DeviceName::File(path) => self.open_recording(&path, &self.raw_options()?.for_reference())?,
+            DeviceName::File(path) => {
+                self.open_recording(&path, &self.raw_options()?.for_reference())?
+            }
             device => match self.inlet(&device, &control.monitor)? {
                 Some(input) => input,
                 None => self.played_radio(control)?,
@@ -247,8 +265,10 @@ impl Config {
         device: Option<&DeviceName>,
         listens: bool,
     ) -> Result<()> {
-        let (mut settings, is_radio) =
-            (self.channel_settings()?, device.is_some_and(DeviceName::is_external));
+        let (mut settings, is_radio) = (
+            self.channel_settings()?,
+            device.is_some_and(DeviceName::is_external),
+        );
         let amplifier = self
             .text("pa")
             .filter(|model| *model != "none")
@@ -263,8 +283,13 @@ impl Config {
         scenario.conditions = (!conditions.is_empty()).then(|| conditions.join(", "));
         let is_relay = scenario.input().is_some_and(Input::is_live);
         match device {
-            Some(DeviceName::Zmq { addresses, .. }) => self.set_default("rx-antennas", &addresses.len().min(MAX_ANTENNAS).to_string()),
-            _ if is_relay => self.set_default("rx-antennas", &scenario.stages.antennas().to_string()),
+            Some(DeviceName::Zmq { addresses, .. }) => self.set_default(
+                "rx-antennas",
+                &addresses.len().min(MAX_ANTENNAS).to_string(),
+            ),
+            _ if is_relay => {
+                self.set_default("rx-antennas", &scenario.stages.antennas().to_string())
+            }
             _ => {}
         }
         // On a radio, `none` leaves the mixing to the cables or the air.
@@ -282,8 +307,10 @@ impl Config {
                 ..self.link_settings()?
             })?;
             let (signal, described) = (&mut scenario.stages.signal, Stages::of_link(&link).signal);
-            (signal.nominal_power, signal.occupied_hz) =
-                (described.nominal_power, described.occupied_hz.min(signal.sample_rate));
+            (signal.nominal_power, signal.occupied_hz) = (
+                described.nominal_power,
+                described.occupied_hz.min(signal.sample_rate),
+            );
             if is_relay && !self.is_given("bandwidth") && !self.is_given("rb") {
                 signal.occupied_hz = signal.sample_rate;
             }

@@ -87,9 +87,12 @@ pub(super) fn open(scenario: &Scenario, stream: &WriterOptions, control: &Contro
         Device::Zmq(options, back) => {
             let sink = ZmqSink::bind(options, stop(), control.monitor.stop_flag())?;
             let heard = back.as_ref().unwrap_or(&options.addresses);
-            let source = listens.then(|| ZmqSource::new(heard, Some(stream.sample_rate), options.idle_timeout));
+            let source = listens
+                .then(|| ZmqSource::new(heard, Some(stream.sample_rate), options.idle_timeout));
             Ends {
-                source: source.transpose()?.map(|source| Box::new(source.ending_with(&sink)) as _),
+                source: source
+                    .transpose()?
+                    .map(|source| Box::new(source.ending_with(&sink)) as _),
                 ..Ends::sink(sink)
             }
         }
@@ -120,7 +123,10 @@ fn probe_frame(link: &Link, mixed_onto: Option<usize>) -> Vec<SampleBlock> {
 
 /// What a scenario sends meanwhile.
 fn probe(settings: &RadioSettings, scenario: &Scenario) -> Result<Vec<SampleBlock>> {
-    let mixed_onto = scenario.channel.as_ref().and_then(|channel| channel.rx_antennas);
+    let mixed_onto = scenario
+        .channel
+        .as_ref()
+        .and_then(|channel| channel.rx_antennas);
     match (settings.tx_channels, scenario.own_link()) {
         (0, _) => Ok(Vec::new()),
         (_, Some(link)) => Ok(probe_frame(link, mixed_onto)),
@@ -141,7 +147,12 @@ pub fn receive_from(settings: &RadioSettings, control: &Control) -> Result<Box<d
     Ok(source.expect("it was opened to receive"))
 }
 
-fn find_rx_gains(radio: &dyn RadioControl, settings: &RadioSettings, frame: &[SampleBlock], control: &Control) -> Result<()> {
+fn find_rx_gains(
+    radio: &dyn RadioControl,
+    settings: &RadioSettings,
+    frame: &[SampleBlock],
+    control: &Control,
+) -> Result<()> {
     let stop = control.monitor.stop_flag();
     let run = radio.next_run(stop.clone())?;
     let Some(source) = run.source else {

@@ -22,7 +22,11 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
         .filter(|link| is_ours && link.schemes().len() == 1);
     snapshot.link = snapshot.link.take().or(played);
     snapshot.count_against_sent();
-    if let Some((_, faults)) = snapshot.tx.and_then(|tx| tx.played).filter(|_| scenario.input().is_some_and(Input::is_live)) {
+    if let Some((_, faults)) = snapshot
+        .tx
+        .and_then(|tx| tx.played)
+        .filter(|_| scenario.input().is_some_and(Input::is_live))
+    {
         if let Some(overflows @ 1..) = faults.overflows {
             tracing::warn!("--play lost samples {overflows} times; what followed was sent early");
         }

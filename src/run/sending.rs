@@ -149,13 +149,29 @@ impl<'a> Sending<'a> {
                     Emulated::separate
                 };
                 // Someone else's signal has no nominal power, and may come in bursts.
-            let is_traffic = scenario.input().is_some_and(|input| input.link.is_none());
-            let make = if is_traffic { Emulator::for_traffic } else { Emulator::new };
-            emulate(&channel.settings, &scenario.channel_signal(), stages.seed, make)
+                let is_traffic = scenario.input().is_some_and(|input| input.link.is_none());
+                let make = if is_traffic {
+                    Emulator::for_traffic
+                } else {
+                    Emulator::new
+                };
+                emulate(
+                    &channel.settings,
+                    &scenario.channel_signal(),
+                    stages.seed,
+                    make,
+                )
             });
-                let channel = channel.transpose()?;
+        let channel = channel.transpose()?;
         let held = held + channel.as_ref().map_or(0, Stage::latency);
-        Ok(Some(Self { run, source, channel, held, warnings, probe }))
+        Ok(Some(Self {
+            run,
+            source,
+            channel,
+            held,
+            warnings,
+            probe,
+        }))
     }
 
     /// Adds the transmitter's threads to the session.

@@ -84,7 +84,8 @@ impl Scenario {
         }
         match (&calibration.trainer, &self.source) {
             (Some(_), _)
-                if stages.amplifier.is_none() && !matches!(self.device, Device::Radio(_) | Device::Zmq(_, Some(_))) =>
+                if stages.amplifier.is_none()
+                    && !matches!(self.device, Device::Radio(_) | Device::Zmq(_, Some(_))) =>
             {
                 let fix = "needs an amplifier to learn: --pa MODEL, or a radio with a coupler";
                 Err(Error::setting("dpd", "auto", fix))

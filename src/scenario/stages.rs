@@ -289,7 +289,12 @@ impl Stages {
                         impairments,
                         ..Default::default()
                     };
-                    Box::new(Emulated::separate(&others, &self.signal, self.seed, Emulator::new)?)
+                    Box::new(Emulated::separate(
+                        &others,
+                        &self.signal,
+                        self.seed,
+                        Emulator::new,
+                    )?)
                 }
                 (
                     Place::Amplifier,

@@ -18,13 +18,23 @@ pub struct Emulated {
 
 impl Emulated {
     /// Gives what `signal.rx` antennas would receive.
-    pub fn mixing(settings: &ChannelSettings, signal: &Signal, seed: u64, make: Make) -> Result<Self> {
+    pub fn mixing(
+        settings: &ChannelSettings,
+        signal: &Signal,
+        seed: u64,
+        make: Make,
+    ) -> Result<Self> {
         let emulator = make(settings, signal, seed)?;
         Ok(Self::of(vec![emulator], signal, true))
     }
 
     /// Keeps each transmit antenna on its own channel.
-    pub fn separate(settings: &ChannelSettings, signal: &Signal, seed: u64, make: Make) -> Result<Self> {
+    pub fn separate(
+        settings: &ChannelSettings,
+        signal: &Signal,
+        seed: u64,
+        make: Make,
+    ) -> Result<Self> {
         let one = signal.one_antenna();
         let emulators = (0..signal.tx).map(|_| make(settings, &one, seed));
         Ok(Self::of(emulators.collect::<Result<_>>()?, signal, false))

@@ -45,7 +45,10 @@ impl Session {
         self.monitor().apply(Update::Sink(plan.sink.faults()));
         let mut maker = Maker {
             source: plan.source,
-            figures: TxFigures { held_samples: plan.held_samples, ..TxFigures::default() },
+            figures: TxFigures {
+                held_samples: plan.held_samples,
+                ..TxFigures::default()
+            },
             blocks: 0,
             index: 0,
             paced,

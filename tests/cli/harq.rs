@@ -1,5 +1,6 @@
 //! Retransmission and link adaptation on a live link.
 
+use std::io::{BufRead, BufReader};
 use std::net::UdpSocket;
 
 use serde_json::Value;
@@ -13,6 +14,15 @@ const LOSSY: &str = "--channel eva --doppler 70 --snr 9";
 fn free_port() -> u16 {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     socket.local_addr().unwrap().port()
+}
+
+/// Binding the port to see whether it is taken could take it just as the receiver tries.
+fn send_rubbish_once_it_listens(port: u16) {
+    let stranger = UdpSocket::bind("127.0.0.1:0").unwrap();
+    stranger.connect(("127.0.0.1", port)).unwrap();
+    wait_until("the receiver to listen", || {
+        stranger.send(b"rubbish").is_ok() && stranger.take_error().unwrap().is_none()
+    });
 }
 
 #[test]
@@ -59,11 +69,7 @@ fn two_processes_retransmit_and_their_recordings_decode_alone() {
     let rx = scratch.start(&format!(
         "rx --device loop:link --feedback {port} --output copy --record heard --log log.csv --json"
     ));
-    let stranger = UdpSocket::bind("127.0.0.1:0").unwrap();
-    wait_until("the receiver to listen", || {
-        UdpSocket::bind(("127.0.0.1", port)).is_err()
-    });
-    stranger.send_to(b"rubbish", ("127.0.0.1", port)).unwrap();
+    send_rubbish_once_it_listens(port);
     scratch.report(&format!("tx {SISO} {LOSSY} --device loop:link --feedback {port} --mcs auto --harq 4 --input file --record sent"));
     let live = rx.finish().expect(0).says(&["ignored a datagram"]).json();
     assert!(scratch.read("copy") == file && number(&live["rx"]["harq"]["retransmissions"]) > 0.0);
@@ -94,15 +100,28 @@ fn a_peer_that_is_absent_or_starts_again_gives_a_message_and_no_hang() {
     receiver.finish().expect(1).says(&["no grants came"]);
 
     // A paced transmitter of the pattern goes on when its receiver leaves.
-    let sender = scratch.start(&format!(
-        "tx --bandwidth 1.4 --device loop:link --feedback {port} --harq 2 --idle-timeout 3"
+    let tx = format!("tx --bandwidth 1.4 --device loop:link --feedback {port} --harq 2");
+    let mut sender = scratch.start(&format!("{tx} --idle-timeout 300"));
+    scratch.run(&rx).expect(0);
+    // The second stays until it has been noticed, however long that takes.
+    let second = scratch.start(&format!(
+        "rx --device loop:link --feedback {port} --output again --framing raw"
     ));
-    scratch.run(&rx).expect(0);
-    scratch.run(&rx).expect(0);
-    sender
-        .finish()
-        .expect(1)
-        .says(&["the receiver started again", "stopped answering"]);
+    let mut said = BufReader::new(sender.child.stderr.as_mut().unwrap()).lines();
+    assert!(said.any(|line| line.unwrap().contains("the receiver started again")));
+    wait_until("a block", || {
+        scratch
+            .path("again")
+            .metadata()
+            .is_ok_and(|file| file.len() > 0)
+    });
+    drop((second, sender));
+
+    let receiver = scratch.start(&rx);
+    send_rubbish_once_it_listens(port);
+    let sender = scratch.run(&format!("{tx} --idle-timeout 3"));
+    receiver.finish().expect(0);
+    sender.expect(1).says(&["stopped answering"]);
 
     for (arguments, words) in [
         ("tx --device loop:link --mcs auto", "--feedback"),

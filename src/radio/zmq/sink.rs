@@ -92,7 +92,11 @@ impl State {
 
 impl ZmqSink {
     /// Listens at once. A write waits for a peer, however late that comes, until `abort` is set.
-    pub fn bind(options: &SinkOptions, abort: Arc<AtomicBool>, stop: Arc<AtomicBool>) -> Result<Self> {
+    pub fn bind(
+        options: &SinkOptions,
+        abort: Arc<AtomicBool>,
+        stop: Arc<AtomicBool>,
+    ) -> Result<Self> {
         let addresses = &options.addresses;
         let mut sink = Self {
             options: options.clone(),
@@ -141,7 +145,12 @@ impl ZmqSink {
 
     /// Waits for the peer until `is_done`, unless we give up on it. Returns whether it is done.
     fn wait_until(&mut self, is_done: impl Fn(&State) -> bool) -> Result<bool> {
-        let SinkOptions { addresses, idle_timeout, needs_reader, .. } = &self.options;
+        let SinkOptions {
+            addresses,
+            idle_timeout,
+            needs_reader,
+            ..
+        } = &self.options;
         let (mut state, mut idle) = (self.shared.state(), Duration::ZERO);
         while self.untaken.is_none() {
             if let Some(error) = &state.error {
@@ -150,7 +159,8 @@ impl ZmqSink {
                 return Ok(true);
             }
             let is_idle = state.is_started && idle_timeout.is_some_and(|most| idle >= most);
-            let has_left = *needs_reader && state.is_started && state.peers.iter().all(Presence::has_left);
+            let has_left =
+                *needs_reader && state.is_started && state.peers.iter().all(Presence::has_left);
             if is_idle || has_left || self.abort.load(Relaxed) {
                 self.untaken = Some(state.longest_queue() as u64);
                 self.stop.fetch_or(is_idle, Relaxed);
@@ -160,7 +170,11 @@ impl ZmqSink {
             }
             let waited = self.shared.emptied.wait_timeout(state, LOOK_EVERY);
             let (next, wait) = waited.unwrap_or_else(PoisonError::into_inner);
-            idle = if wait.timed_out() { idle + LOOK_EVERY } else { Duration::ZERO };
+            idle = if wait.timed_out() {
+                idle + LOOK_EVERY
+            } else {
+                Duration::ZERO
+            };
             state = next;
         }
         Ok(false)
@@ -168,10 +182,18 @@ impl ZmqSink {
 
     /// Fails if a payload's receiver has missed more than the run's end.
     fn check_untaken(&self) -> Result<()> {
-        let SinkOptions { addresses, sample_rate, needs_reader, .. } = &self.options;
+        let SinkOptions {
+            addresses,
+            sample_rate,
+            needs_reader,
+            ..
+        } = &self.options;
         let is_short = self.untaken > Some((SPARE_SECONDS * sample_rate) as u64);
         match *needs_reader && is_short && !self.abort.load(Relaxed) {
-            true => Err(Error::Run(format!("the receiver left {} before the end", addresses[0]))),
+            true => Err(Error::Run(format!(
+                "the receiver left {} before the end",
+                addresses[0]
+            ))),
             false => Ok(()),
         }
     }

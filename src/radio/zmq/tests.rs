@@ -27,7 +27,11 @@ fn sink(addresses: &[Address]) -> ZmqSink {
 
 /// At 1000 samples a second, a payload's receiver may leave 50.
 fn options(addresses: &[Address]) -> SinkOptions {
-    SinkOptions { addresses: addresses.to_vec(), sample_rate: 1e3, ..SinkOptions::default() }
+    SinkOptions {
+        addresses: addresses.to_vec(),
+        sample_rate: 1e3,
+        ..SinkOptions::default()
+    }
 }
 
 fn source(addresses: &[Address]) -> ZmqSource {
@@ -129,15 +133,23 @@ fn a_sender_that_left_with_more_of_one_channel_leaves_the_next_in_step() {
 
 #[test]
 fn a_peer_that_stays_away_stops_the_run_or_fails_a_payload() {
-    for (needs_reader, untaken, is_fine) in [(false, 51, true), (true, 50, true), (true, 51, false)] {
+    for (needs_reader, untaken, is_fine) in [(false, 51, true), (true, 50, true), (true, 51, false)]
+    {
         let ((_folder, addresses), stop) = (place(2), Arc::<AtomicBool>::default());
         let idle_timeout = (!needs_reader).then_some(Duration::from_millis(1));
-        let options = SinkOptions { idle_timeout, needs_reader, ..options(&addresses) };
+        let options = SinkOptions {
+            idle_timeout,
+            needs_reader,
+            ..options(&addresses)
+        };
         let mut sink = ZmqSink::bind(&options, Arc::default(), stop.clone()).unwrap();
         sink.write(&ramp(0..1)).unwrap();
         next(&mut source(&addresses)).unwrap();
         sink.write(&ramp(0..untaken)).unwrap();
-        assert_eq!((sink.finish().is_ok(), stop.load(Relaxed)), (is_fine, !needs_reader));
+        assert_eq!(
+            (sink.finish().is_ok(), stop.load(Relaxed)),
+            (is_fine, !needs_reader)
+        );
     }
 }
 

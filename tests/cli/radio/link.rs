@@ -183,7 +183,9 @@ fn one_radio_is_relayed_to_another() {
     bench.report(&format!("{command} --device file:heard.cf32"));
     bench.report(&format!("{command} {to}"));
     for file in ["heard.cf32", "sent.cf32"] {
-        let rx = bench.run(&format!("rx {file} --bandwidth 1.4 --json")).json();
+        let rx = bench
+            .run(&format!("rx {file} --bandwidth 1.4 --json"))
+            .json();
         assert_eq!(rx["rx"]["crc_ok"], 20, "{file}");
     }
 }
