@@ -1,7 +1,7 @@
 //! The device that the settings name, and the opening of one that is read.
 
 use std::path::{Path, PathBuf};
-use std::sync::PoisonError;
+use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
 use super::settings::{Config, Layer};
@@ -184,14 +184,16 @@ impl Config {
             DeviceName::Loop(path) => {
                 let name = path.display().to_string();
                 let _wait = monitor.wait_for(format!("waiting for a transmitter on loop:{name}"));
+                let (path, patience, stop) = (path.clone(), self.duration("lock-timeout"), monitor.stop_flag());
+                let reader = move || loop_file::Reader::open(&path, patience, stop.clone());
                 let open = || {
-                    let reader = loop_file::Reader::open(
-                        path,
-                        self.duration("lock-timeout"),
-                        monitor.stop_flag(),
-                    )?;
-                    let link = reader.settings();
-                    Ok(Input::live(&name, Box::new(reader), Medium::Loop, link))
+                    let first = reader()?;
+                    let link = first.settings();
+                    let mut input = Input::live(&name, Box::new(first), Medium::Loop, link);
+                    if self.has_peer() {
+                        input.next = Some(Arc::new(move || Ok(Box::new(reader()?))));
+                    }
+                    Ok(input)
                 };
                 self.shared_input(name.clone(), open).map(Some)
             }

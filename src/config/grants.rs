@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use super::settings::{Config, Layer};
+use super::table;
 use crate::error::{Error, Result};
 use crate::radio::recording::Destination;
 use crate::scenario::{Device, Grants, Scenario, Signal, Task};
+use crate::stream::CampaignPoint;
 
 /// The default time that a block, or a peer's answer, may take. It outlasts any fade.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -13,6 +15,32 @@ const PATIENCE: Duration = Duration::from_secs(10);
 impl Config {
     pub(super) fn is_adaptive(&self) -> bool {
         self.peek_texts("mcs").any(|word| word == "auto")
+    }
+
+    /// Whether the link's other end is another program, so that a sweep must be run by both.
+    pub(super) fn has_peer(&self) -> bool {
+        let is_stored = self.peek_texts("device").any(|device| device.starts_with("file:"));
+        self.is_given("feedback") && !is_stored
+    }
+
+    /// Forgets the values that only name a point, since it is the peer that acts on them.
+    pub(super) fn leave_peers_keys(&mut self) {
+        for key in table::keys() {
+            if self.is_peers(key) {
+                self.restore_default(key.name);
+            }
+        }
+    }
+
+    /// Makes the `scenario` that of one point of a sweep that both ends run.
+    pub(super) fn share_point(&self, scenario: &mut Scenario, number: usize, label: &str) -> Result<()> {
+        if scenario.length.min_errors.is_some() {
+            return Err(self.refuse("min-errors", "the transmitter of --feedback ends each point; give it --subframes"));
+        }
+        let too_many = || self.refuse("feedback", format!("a campaign has at most {} points", u16::MAX));
+        let point = CampaignPoint::new(number, label).ok_or_else(too_many)?;
+        scenario.grants.iter_mut().for_each(|grants| grants.point = Some(point));
+        Ok(())
     }
 
     pub(super) fn add_grants(&self, scenario: &mut Scenario) -> Result<()> {
@@ -53,15 +81,14 @@ impl Config {
             _ if !receives && feedback.is_none() => {
                 "needs the receiver's answers; give both ends --feedback HOST:PORT"
             }
-            _ if scenario.link().is_some_and(|link| link.schemes().len() > 1) => {
-                "needs one scheme, since a block's tries must be alike"
-            }
+            
             _ => {
                 scenario.grants = Some(Grants {
                     tries: self.integer("harq").unwrap_or(1),
                     is_adaptive,
                     feedback: feedback.map(String::from),
                     patience: self.duration("idle-timeout").unwrap_or(PATIENCE),
+point: None,
                 });
                 if let Some(command) = &mut scenario.stages.through {
                     command.is_awaited = scenario.task == Task::Link;

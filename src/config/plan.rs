@@ -53,6 +53,7 @@ impl Config {
         let _wait = control
             .monitor
             .wait_for("a device or a pipe was still being opened");
+        self.take_peers_lists()?;
         self.judge()?;
         let report = self
             .path("report")

@@ -109,6 +109,8 @@ pub struct Config {
     /// They are those of one point of a sweep.
     pub(super) is_point: bool,
     entries: BTreeMap<&'static str, Assignment>,
+    /// Lists that only the other end of a link uses, until it is known whether there is one.
+    peers_lists: Vec<(&'static Key, Assignment)>,
     /// Users' codes, which `scheme` may name.
     pub(super) own_schemes: Vec<Scheme>,
     /// A library user's stages, by the names that their keys hold.
@@ -135,6 +137,7 @@ impl Config {
             user_stages: BTreeMap::new(),
             inputs: Arc::default(),
             entries: BTreeMap::new(),
+            peers_lists: Vec::new(),
             own_schemes: Vec::new(),
             arguments: Vec::new(),
             files_opened: Vec::new(),
@@ -203,12 +206,35 @@ impl Config {
                     &format!("cannot act in `{}`; it is for {users}", self.command.name()),
                 ))
             }
-            Layer::Flag => {
-                tracing::warn!("--{} has no effect on `{}`", key.name, self.command.name());
+            _ if key.several == Several::Swept && entry.values.len() > 1 => {
+                self.peers_lists.push((key, entry));
                 Ok(())
             }
-            _ => Ok(()),
+            _ => self.ignore(key, entry),
         }
+    }
+
+    fn ignore(&mut self, key: &'static Key, entry: Assignment) -> Result<()> {
+        if entry.origin.layer == Layer::Flag {
+            tracing::warn!("--{} has no effect on `{}`", key.name, self.command.name());
+        }
+        Ok(())
+    }
+
+    /// The two ends of a campaign go through the same points, so each takes the other's lists.
+    pub(super) fn take_peers_lists(&mut self) -> Result<()> {
+        let take = if self.has_peer() { Self::insert } else { Self::ignore };
+        for (key, entry) in std::mem::take(&mut self.peers_lists) {
+            take(self, key, entry)?;
+            self.unused_keys.settle(key.name);
+        }
+        Ok(())
+    }
+
+    /// Whether the key holds one of those lists, or a value from it.
+    pub(super) fn is_peers(&self, key: &Key) -> bool {
+        let is_users = |layer| (Layer::File..=Layer::Flag).contains(&layer);
+        !key.is_used_by(self.command) && self.layer(key.name).is_some_and(is_users)
     }
 
     /// The same settings, as if they had been typed after `command`.
@@ -460,7 +486,7 @@ impl Config {
     pub fn to_json(&self) -> Map<String, serde_json::Value> {
         let is_all = self.purpose == Purpose::Print;
         table::keys()
-            .filter(|key| key.is_used_by(self.command) && key.name != "config")
+            .filter(|key| (key.is_used_by(self.command) || self.is_peers(key)) && key.name != "config")
             .filter(|key| key.reported || is_all)
             .filter_map(|key| Some((key.name.into(), self.json(key.name)?)))
             .collect()

@@ -90,7 +90,7 @@ impl Config {
         let grid = Grid::new(
             &experiment,
             self,
-            self.decodes() && self.task() != Task::Cover,
+            self.has_peer() || self.decodes() && self.task() != Task::Cover,
         )?;
         experiment.warn_of_idle_keys(grid.x, self.task());
         let mut payloads = BTreeMap::new();
@@ -270,8 +270,14 @@ fn resolve<'a>(
         if own.task() == Task::Cover {
             own.match_payload(payloads)?;
         }
-        let scenario = own.scenario(control)?;
-        if count > 1 {
+        let is_shared = own.has_peer() && count > 1;
+        if is_shared {
+            own.leave_peers_keys();
+        }
+        let mut scenario = own.scenario(control)?;
+        if is_shared {
+            own.share_point(&mut scenario, number, &label(&place.swept))?;
+        } else if count > 1 {
             own.keep_streams(&scenario)?;
         }
         config.complete_preset(own.named_device()?.as_ref())?;

@@ -3,6 +3,8 @@
 use serde::{Serialize, Serializer};
 
 use super::conditioning::MOST_TONES;
+use super::subframe::Decoded;
+use crate::dsp::to_db;
 
 /// The faults in what was received, before any correction. A figure that noise hides is `None`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
@@ -89,6 +91,24 @@ pub struct FailureCounts {
     pub control_bits: u64,
     /// The mean SINR of the weak ones, after the equaliser.
     pub weak_sinr_db: f64,
+}
+
+impl FailureCounts {
+    /// Counts the subframe, if it had DMRS and failed.
+    pub fn add(&mut self, decoded: &Decoded) {
+        match decoded.failure.filter(|_| decoded.present) {
+            None => {}
+            Some(Failure::Weak) => {
+                self.weak += 1;
+                let sinr_db = to_db(f64::from(decoded.sinr).max(1e-3));
+                self.weak_sinr_db += (sinr_db - self.weak_sinr_db) / self.weak as f64;
+            }
+            Some(Failure::Misfit) => self.misfit += 1,
+            Some(Failure::Clean) => self.clean += 1,
+            Some(Failure::OtherRv(rv)) => self.other_rv[usize::from(rv)] += 1,
+            Some(Failure::ControlBits) => self.control_bits += 1,
+        }
+    }
 }
 
 /// Where the strongest signal lies in the spectrum.

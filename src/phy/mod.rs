@@ -40,7 +40,7 @@ pub use aligned::{AlignedReceiver, Truth};
 
 pub use conformance::Conformance;
 pub use demodulator::Demodulator;
-pub use diagnosis::{Diagnosis, MeasuredImpairments};
+pub use diagnosis::{Diagnosis, FailureCounts, MeasuredImpairments};
 pub use error_vector::ErrorVector;
 pub use link::{Link, MAX_SCHEMES};
 pub use lte::MAX_MCS;
@@ -52,7 +52,7 @@ pub use settings::{
     Crest, CrestOn, Detector, Estimator, LinkSettings, McsTable, Modulation, ReceiverSettings,
     Standard, Waveform,
 };
-pub use slot::{MOST_SUBFRAMES_PER_FRAME, SUBFRAMES_PER_FRAME, SYMBOLS, SymbolKind};
+pub use slot::{MOST_SUBFRAMES_PER_FRAME, SYMBOLS, SymbolKind};
 pub use soft_decoder::Harq;
 pub use subframe::{Decoded, Subframe};
 pub use sync::{MAX_IN_FLIGHT, SyncStatus, Synchroniser};

@@ -4,7 +4,6 @@
 //! windows: 1 ms at 15 kHz, and half that at 30 kHz.
 
 pub const SYMBOLS: usize = 14;
-pub const SUBFRAMES_PER_FRAME: usize = 10;
 pub const MOST_SUBFRAMES_PER_FRAME: usize = 20;
 pub const MOST_DMRS_SYMBOLS: usize = 4;
 /// The FFT windows that a subframe lasts.

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use crate::error::Result;
 use crate::meter::Shares;
+use crate::phy::Link;
 use crate::stream::{BlockCounts, Reading, RxFigures, Snapshot};
-use crate::text::output::{create, write_failed};
+use crate::text::output::{create, csv_text, write_failed};
 
 const VERSION: u32 = 1;
 const MOST_WAIT_S: f64 = 0.4;
@@ -20,14 +21,16 @@ pub struct Columns {
     pub received: usize,
     /// The receiver follows grants.
     pub is_granted: bool,
+    /// The entries of a link's list of schemes. Each has rows of its own.
+    pub schemes: usize,
 }
 
 pub struct Log {
     file: File,
     path: PathBuf,
     columns: Columns,
-    /// The time of the last row, and the receiver's counts then.
-    last: (f64, BlockCounts),
+    /// The time of the last row, and the receiver's counts for each entry then.
+    last: (f64, Vec<BlockCounts>),
 }
 
 impl Log {
@@ -36,10 +39,10 @@ impl Log {
             file: create(path, force)?,
             path: path.into(),
             columns,
-            last: Default::default(),
+            last: (0.0, vec![BlockCounts::default(); columns.schemes.max(1)]),
         };
         let names = log
-            .cells(&Snapshot::default())
+            .cells(&Snapshot::default(), 0)
             .into_iter()
             .map(|(name, _)| name);
         log.write(names.collect())?;
@@ -70,12 +73,19 @@ impl Log {
     }
 
     fn add_row(&mut self, snapshot: &Snapshot) -> Result<()> {
-        let values = self.cells(snapshot).into_iter().map(|(_, value)| value);
-        self.last = (
-            seconds(snapshot),
-            snapshot.rx.map(|rx| rx.counts).unwrap_or_default(),
-        );
-        self.write(values.collect())
+        self.last.0 = seconds(snapshot);
+        for entry in 0..self.last.1.len() {
+            let own = match self.columns.schemes {
+                0 | 1 => snapshot,
+                _ => &snapshot.of_scheme(entry),
+            };
+            // The time is that of the whole link.
+            let mut values: Vec<_> = self.cells(own, entry).into_iter().map(|(_, value)| value).collect();
+            values[0] = level(Some(self.last.0));
+            self.last.1[entry] = own.rx.map(|rx| rx.counts).unwrap_or_default();
+            self.write(values)?;
+        }
+        Ok(())
     }
 
     fn write(&mut self, cells: Vec<String>) -> Result<()> {
@@ -87,7 +97,7 @@ impl Log {
 
     /// Each column's name and value. Counts are totals, and ratios and quality cover the last second.
     /// A meter's figures cover the whole run, unless they are `recent`.
-    fn cells(&self, snapshot: &Snapshot) -> Vec<(String, String)> {
+    fn cells(&self, snapshot: &Snapshot, entry: usize) -> Vec<(String, String)> {
         let mut cells = Vec::new();
         let mut add = |name: &str, value: String| cells.push((name.to_string(), value));
         let count = |count: Option<u64>| count.map(|count| count.to_string()).unwrap_or_default();
@@ -98,7 +108,7 @@ impl Log {
         }
         if self.columns.decoded > 0 {
             let rx = snapshot.rx.unwrap_or(RxFigures::new(self.columns.decoded));
-            let recent = rx.counts.since(&self.last.1);
+            let recent = rx.counts.since(&self.last.1[entry]);
             let ratio = |ratio: Option<f64>| {
                 ratio
                     .map(|ratio| format!("{ratio:.3e}"))
@@ -160,6 +170,10 @@ impl Log {
                 count(harq.map(|harq| harq.retransmissions())),
             );
         }
+        if self.columns.schemes > 1 {
+            let name = (snapshot.link.as_ref()).map(|link| csv_text(link.schemes()[entry].name()));
+            add("scheme", name.unwrap_or_default().into());
+        }
         add("version", VERSION.to_string());
         cells
     }
@@ -168,8 +182,8 @@ impl Log {
 /// The signal that has passed, by the clock of whatever receives it.
 fn seconds(snapshot: &Snapshot) -> f64 {
     match (&snapshot.rx, &snapshot.tx) {
-        (Some(rx), _) => rx.heard as f64 / 1e3,
-        (None, Some(tx)) if snapshot.received.is_empty() => tx.subframes as f64 / 1e3,
+        (Some(rx), _) => rx.heard_s(),
+        (None, Some(tx)) if snapshot.received.is_empty() => tx.subframes as f64 * snapshot.link.as_ref().map_or(1e-3, Link::subframe_seconds),
         _ => snapshot.received_s,
     }
 }

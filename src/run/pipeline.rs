@@ -107,7 +107,7 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
         }
     }
     let mut columns = Columns {
-        is_granted: follower.is_some(),
+        is_granted: follower.is_some(), schemes: scenario.own_link().or(scenario.receiver.as_ref().map(|own| &own.link)).map_or(0, |link| link.schemes().len()),
         ..Columns::default()
     };
     if let Some(source) = &source {
@@ -137,7 +137,7 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
             is_radio: medium == Medium::Radio,
             block_len: block_len.max(SHORTEST_READ),
             read_size: length.read_size,
-            limit: length.samples.filter(|_| sending.is_none()),
+            limit: length.samples.filter(|_| sending.is_none() && scenario.campaign_point().is_none()),
             recording: recording.take(),
         };
         let intake = Intake::new(&mut session, plan);
@@ -225,12 +225,15 @@ fn grant_ends(
     let Some(grants) = &scenario.grants else {
         return Ok((None, None));
     };
-    let (near, far) = match (&grants.feedback, &scenario.source, scenario.input()) {
+    let (mut near, mut far) = match (&grants.feedback, &scenario.source, scenario.input()) {
         (Some(address), Some(_), _) => (Some(FeedbackLine::socket(address, false)?), None),
         (Some(address), None, _) => (None, Some(control.feedback_line(address)?)),
         (None, None, Some(input)) => (None, Some(FeedbackLine::Stored(input.grants.to_vec()))),
         _ => Some(FeedbackLine::pair()).unzip(),
     };
+    if let Some((line, point)) = near.as_mut().or(far.as_mut()).zip(grants.point) {
+        line.join(point, grants.patience, &control.monitor)?;
+    }
     let ppm = scenario
         .channel
         .as_ref()

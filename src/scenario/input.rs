@@ -28,10 +28,14 @@ pub struct Input {
     pub offset: f64,
     /// The rate at which it is given, if that is not its own.
     pub rate: Option<f64>,
+    /// Opens the next stream, on a device that has one for each run of its transmitter.
+    pub next: Option<Reopen>,
     own: StreamInfo,
     origin: Origin,
     unread: Arc<Mutex<Unread>>,
 }
+
+type Reopen = Arc<dyn Fn() -> Result<Box<dyn Source>> + Send + Sync>;
 
 #[derive(Clone)]
 enum Origin {
@@ -77,6 +81,7 @@ impl Input {
             grants: Arc::default(),
             offset: 0.0,
             rate: None,
+            next: None,
             own: source.info(),
             origin,
             unread: Arc::new(Mutex::new(Unread {
@@ -163,7 +168,14 @@ impl Input {
     /// The samples from their start, and what is odd about them once they have been read.
     pub fn open(&self) -> Result<(Box<dyn Source>, Option<Warnings>)> {
         let mut unread = self.unread();
-        let (first, warnings) = (unread.source.take(), unread.warnings.take());
+        let (mut first, warnings) = (unread.source.take(), unread.warnings.take());
+        if let (None, Some(next)) = (&first, &self.next) {
+            let info = first.insert(next()?).info();
+            if (info.sample_rate, info.channels) != (self.own.sample_rate, self.own.channels) {
+                let cause = "has changed its sample rate or its channels; give the transmitter one --sample-rate and one --rx-antennas";
+                return Err(Error::Run(format!("{} {cause}", self.name)));
+            }
+        }
         let (source, warnings): (Box<dyn Source>, _) = match (first, &self.origin) {
             (rest, Origin::Stream) => (self.replay(&unread, rest), warnings),
             (Some(source), _) => (source, warnings),

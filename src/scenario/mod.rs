@@ -28,7 +28,7 @@ use crate::radio::loop_file::LoopOptions;
 use crate::radio::recording::WriterOptions;
 use crate::radio::soapy::RadioSettings;
 use crate::radio::zmq::{Address, SinkOptions};
-use crate::stream::{Framing, Medium, Pacing, ReadSize, own_signal};
+use crate::stream::{CampaignPoint, Framing, Medium, Pacing, ReadSize, own_signal};
 
 #[derive(Debug, Clone)]
 pub struct Scenario {
@@ -147,6 +147,8 @@ pub struct Grants {
     pub feedback: Option<String>,
     /// How long a block, or the peer's answer, may take.
     pub patience: Duration,
+    /// Set if those programs run a sweep together.
+    pub point: Option<CampaignPoint>,
 }
 
 /// Where the signal is metered, and what is known of it.
@@ -266,11 +268,15 @@ impl Scenario {
             || matches!(self.calibration.trainer, Some(Trainer::Radio))
     }
 
+    pub fn campaign_point(&self) -> Option<CampaignPoint> {
+        self.grants.as_ref()?.point
+    }
+
     /// Whether it may give other results though its settings and files are the same: it runs a
-    /// user's code, or reads samples that have no file.
+    /// user's code, has another program for its peer, or reads samples that have no file.
     pub fn is_unrepeatable(&self) -> bool {
         let mut inputs = self.input().into_iter().chain(&self.probes.reference);
-        self.stages.has_users_code() || inputs.any(|input| input.path().is_none())
+        self.stages.has_users_code() || self.campaign_point().is_some() || inputs.any(|input| input.path().is_none())
     }
 
     /// Whether it needs no device and keeps no time, so that others may run beside it.

@@ -6,7 +6,7 @@ use super::latency::LatencyFigures;
 use crate::dsp::{Sample, to_db};
 use crate::error::Result;
 use crate::phy::{
-    Decoded, Diagnosis, MAX_ANTENNAS, MAX_MCS, MeasuredImpairments, SUBFRAMES_PER_FRAME,
+    Decoded, Diagnosis, MAX_ANTENNAS, MAX_MCS, MeasuredImpairments, MAX_SCHEMES,
 };
 use crate::radio::Faults;
 
@@ -18,10 +18,12 @@ pub const CONSTELLATION: usize = 512;
 pub struct TxFigures {
     pub subframes: u64,
     /// Subframes of each scheme of the list.
-    pub by_scheme: [u64; SUBFRAMES_PER_FRAME],
+    pub by_scheme: [u64; MAX_SCHEMES],
     pub cpu: Duration,
     /// Bytes of a user's payload sent.
     pub payload_bytes: u64,
+    /// Of the blocks sent under raw framing.
+    pub raw_checksum: Checksum,
     /// Datagrams that came faster than the link could carry them.
     pub dropped_datagrams: u64,
     /// The run ended before the input did.
@@ -95,7 +97,7 @@ pub struct RxFigures {
     /// Subframes of silence between bare blocks that count as the sender's pause.
     pub paused: u64,
     pub counts: BlockCounts,
-    pub by_scheme: [BlockCounts; SUBFRAMES_PER_FRAME],
+    pub by_scheme: [BlockCounts; MAX_SCHEMES],
     /// The quality over the last moment.
     pub recent: Quality,
     pub acquisitions: u64,
@@ -110,6 +112,7 @@ pub struct RxFigures {
     pub missing_blocks: Option<u64>,
     pub payload: Option<PayloadFigures>,
     pub harq: Option<HarqFigures>,
+    pub harq_by_scheme: [HarqFigures; MAX_SCHEMES],
     pub constellation: [Sample; CONSTELLATION],
     pub cpu: Duration,
     pub threads: usize,
@@ -138,11 +141,17 @@ impl RxFigures {
             missing_blocks: None,
             payload: None,
             harq: None,
+            harq_by_scheme: Default::default(),
             constellation: [Sample::ZERO; CONSTELLATION],
             cpu: Duration::ZERO,
             threads: 1,
             latency: None,
         }
+    }
+
+    /// The signal that has been read, in seconds.
+    pub fn heard_s(&self) -> f64 {
+        self.heard as f64 * self.counts.subframe_s
     }
 
     /// The subframes counted, with those of retransmissions.
@@ -187,6 +196,8 @@ impl HarqFigures {
 /// Blocks and bits, of a whole link or of one scheme.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct BlockCounts {
+    /// How long each subframe lasts, in seconds.
+    pub subframe_s: f64,
     pub subframes: u64,
     pub crc_ok: u64,
     /// Good blocks that had come before, which are errors too.
@@ -216,14 +227,15 @@ impl BlockCounts {
         finite(self.bit_errors as f64 / self.bits as f64)
     }
 
-    /// A subframe lasts 1 ms.
     pub fn throughput_mbps(&self) -> Option<f64> {
-        finite(self.good_bits as f64 / (self.subframes + self.extra_subframes) as f64 / 1e3)
+        let bits = self.good_bits as f64 / (self.subframes + self.extra_subframes) as f64;
+        finite(bits / (self.subframe_s * 1e6))
     }
 
     /// What has been counted since `earlier`.
     pub fn since(&self, earlier: &Self) -> Self {
         Self {
+            subframe_s: self.subframe_s,
             subframes: self.subframes.saturating_sub(earlier.subframes),
             crc_ok: self.crc_ok.saturating_sub(earlier.crc_ok),
             duplicates: self.duplicates - earlier.duplicates,
@@ -322,6 +334,19 @@ impl Quality {
     }
 }
 
+/// A hash of some blocks and their order.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Checksum(u32);
+
+impl Checksum {
+    pub(super) fn add(&mut self, block: &[u8]) {
+        static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISCSI);
+        let mut digest = CRC.digest_with_initial(self.0);
+        digest.update(block);
+        self.0 = digest.finalize();
+    }
+}
+
 /// What became of a user's payload.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct PayloadFigures {
@@ -336,6 +361,8 @@ pub struct PayloadFigures {
     pub repeated_packets: u64,
     /// The blocks were delivered as they came, and not as packets.
     pub is_bare: bool,
+    /// Of those blocks.
+    pub raw_checksum: Checksum,
     /// Times that the sender began again without having ended.
     pub restarts: u64,
     /// Good blocks that were not packets.

@@ -37,7 +37,7 @@ pub use emulated::Emulated;
 pub use figures::{
     BlockCounts, HarqFigures, PayloadFigures, RxFigures, RxState, ThroughFigures, TxFigures,
 };
-pub use grants::{FeedbackLine, Follower, GrantPlan, GrantRow, HarqEntity};
+pub use grants::{CampaignPoint, FeedbackLine, Follower, GrantPlan, GrantRow, HarqEntity};
 pub use intake::{Intake, IntakePlan, ReadSize};
 pub use latency::Latency;
 pub use metering::own_signal;

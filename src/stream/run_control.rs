@@ -44,7 +44,7 @@ pub struct Snapshot {
     pub panels: Option<SharedPanels>,
     /// Each transmit antenna's meter.
     pub sent: Arc<Vec<Reading>>,
-    /// With a list, each scheme's antennas, once the run has ended.
+    /// With a list, each scheme's antennas.
     pub sent_by_scheme: Arc<Vec<Vec<Reading>>>,
     /// Each received channel's meter, where those are measured.
     pub received: Arc<Vec<Reading>>,
@@ -74,6 +74,20 @@ impl Snapshot {
         let by_mcs = self.rx.and_then(|rx| rx.harq).unwrap_or_default().by_mcs;
         self.tx.is_some_and(|tx| tx.is_adaptive)
             || (0..by_mcs.len()).any(|mcs| by_mcs[mcs] > 0 && Some(mcs) != own)
+    }
+
+    /// The same moment, with the counts and meters of one entry of the link's list.
+    pub fn of_scheme(&self, entry: usize) -> Self {
+        Self {
+            tx: self.tx.map(|tx| TxFigures { subframes: tx.by_scheme[entry], ..tx }),
+            rx: self.rx.map(|rx| RxFigures {
+                counts: rx.by_scheme[entry],
+                harq: rx.harq.and(Some(rx.harq_by_scheme[entry])),
+                ..rx
+            }),
+            sent: self.sent_by_scheme.get(entry).cloned().unwrap_or_default().into(),
+            ..self.clone()
+        }
     }
 
     /// With both ends in view, every subframe that was sent counts, whether or not it was noticed.

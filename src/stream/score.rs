@@ -1,10 +1,10 @@
 //! Turns decoded subframes, in order, into the receiver's figures and payload.
 
-use super::figures::{BlockCounts, CONSTELLATION, RxFigures, RxState};
+use super::figures::{BlockCounts, CONSTELLATION, HarqFigures, RxFigures, RxState};
 use super::grants::{Decoding, Follower};
 use super::latency::{Delays, Latency};
 use super::payload::{Collector, PatternChecker};
-use crate::phy::{Decoded, Link, ReceiverSettings, SUBFRAMES_PER_FRAME, SyncStatus, Tally};
+use crate::phy::{Decoded, FailureCounts, Link, ReceiverSettings, MAX_SCHEMES, SyncStatus, Tally};
 
 /// The subframes of signal that make a "moment", for the live figures.
 const MOMENT: u64 = 200;
@@ -15,6 +15,8 @@ pub(super) struct Score {
     pub figures: RxFigures,
     /// On a link with grants, it does the counting.
     pub follower: Option<Follower>,
+    /// Why blocks failed in the format of their grant. Any other subframe was only guessed at.
+    granted_failures: FailureCounts,
     link: Link,
     tally: Tally,
     pattern: PatternChecker,
@@ -25,7 +27,7 @@ pub(super) struct Score {
     last_good: Option<u64>,
     /// Whether the last subframe with a signal was good, and the silence between two such.
     was_good: bool,
-    clean_silence: [u64; SUBFRAMES_PER_FRAME],
+    clean_silence: [u64; MAX_SCHEMES],
     bursts: bool,
     /// The next place to write in the constellation.
     point: usize,
@@ -40,8 +42,13 @@ impl Score {
         collector: Option<Collector>,
         latency: Option<Latency>,
     ) -> Self {
+        let mut figures = RxFigures::new(settings.antennas);
+        for counts in figures.by_scheme.iter_mut().chain([&mut figures.counts]) {
+            counts.subframe_s = link.subframe_seconds();
+        }
         Self {
-            figures: RxFigures::new(settings.antennas),
+            figures,
+            granted_failures: FailureCounts::default(),
             follower: None,
             link: link.clone(),
             tally: Tally::new(link, settings.bursts),
@@ -74,7 +81,7 @@ impl Score {
 
     /// A sender of bare blocks falls silent when its input does. An outage would not keep to whole
     /// subframes and spare the blocks on both sides, unless the device lost samples.
-    fn paused(&self) -> [u64; SUBFRAMES_PER_FRAME] {
+    fn paused(&self) -> [u64; MAX_SCHEMES] {
         let is_bare = self
             .collector
             .as_ref()
@@ -104,7 +111,7 @@ impl Score {
     }
 
     pub fn add(&mut self, decoded: &Decoded) {
-        let by_scheme = |tally: &Tally| -> [u64; SUBFRAMES_PER_FRAME] {
+        let by_scheme = |tally: &Tally| -> [u64; MAX_SCHEMES] {
             std::array::from_fn(|scheme| {
                 let (subframes, crc_ok) = tally.of_scheme(scheme);
                 subframes - crc_ok
@@ -169,6 +176,10 @@ impl Score {
         if (decoded.present || decoded.crc_ok) && !decoded.skipped {
             self.last_heard = Some(decoded.start);
             self.figures.counts.quality.add(decoded);
+            self.figures.by_scheme[self.link.scheme_index(decoded.number)].quality.add(decoded);
+            if decoding.has_block() {
+                self.granted_failures.add(decoded);
+            }
             self.keep_constellation(decoded);
         }
         self.follow(|follower, deliver| follower.conclude(decoding, decoded, deliver));
@@ -186,11 +197,16 @@ impl Score {
                 .for_each(|own| own.accept(block, follows, is_pattern));
             self.delays.iter_mut().for_each(|delays| delays.add(block));
         });
-        let (harq, counts) = (follower.figures, &mut self.figures.counts);
-        (counts.subframes, counts.crc_ok, counts.good_bits) =
-            (harq.blocks, harq.crc_ok, harq.good_bits);
-        counts.extra_subframes = harq.subframes.saturating_sub(harq.blocks);
-        self.figures.harq = Some(harq);
+        let take = |counts: &mut BlockCounts, harq: &HarqFigures| {
+            (counts.subframes, counts.crc_ok, counts.good_bits) = (harq.blocks, harq.crc_ok, harq.good_bits);
+            counts.extra_subframes = harq.subframes.saturating_sub(harq.blocks);
+        };
+        let figures = &mut self.figures;
+        take(&mut figures.counts, figures.harq.insert(follower.figures));
+        for (scheme, harq) in follower.by_scheme.iter().enumerate() {
+            take(&mut figures.by_scheme[scheme], harq);
+            figures.harq_by_scheme[scheme] = *harq;
+        }
     }
 
     fn keep_constellation(&mut self, decoded: &Decoded) {
@@ -220,18 +236,15 @@ impl Score {
         let figures = &mut self.figures;
         if self.follower.is_none() {
             (figures.counts.subframes, figures.counts.crc_ok) = (subframes, self.tally.crc_ok());
+            for (scheme, counts) in figures.by_scheme[..self.link.schemes().len()].iter_mut().enumerate() {
+                (counts.subframes, counts.crc_ok) = self.tally.of_scheme(scheme);
+                counts.subframes -= paused[scheme];
+            }
         }
         figures.paused = paused.iter().sum();
         let last_heard = self.last_heard.filter(|_| !self.bursts);
         let end = last_heard.map(|start| start / self.link.subframe_len() as u64 + 1);
         figures.away = end.map_or(0, |end| figures.heard.saturating_sub(end));
-        for (scheme, counts) in figures.by_scheme[..self.link.schemes().len()]
-            .iter_mut()
-            .enumerate()
-        {
-            (counts.subframes, counts.crc_ok) = self.tally.of_scheme(scheme);
-            counts.subframes -= paused[scheme];
-        }
         figures.missing_blocks = self.pattern.missing_blocks();
         if figures.missing_blocks.is_none() {
             for counts in figures.by_scheme.iter_mut().chain([&mut figures.counts]) {
@@ -243,6 +256,9 @@ impl Score {
         figures.acquisitions = status.acquisitions;
         (figures.levels, figures.clipped) = (status.levels, status.clipped);
         (figures.impairments, figures.diagnosis) = (status.impairments, status.diagnosis);
+        if self.granted_failures != FailureCounts::default() {
+            figures.diagnosis.failures = self.granted_failures;
+        }
         let searching = match (status.dmrs_seen, status.signal_seen) {
             (true, _) => RxState::LockedCrcFailing,
             (_, true) => RxState::SignalNoDmrs,

@@ -25,7 +25,7 @@ fn numpy_finds_its_own_channel_in_the_dump() {
         found["arrays"],
         json!({
             "version": ["int64"], "sample_rate": ["float64"], "subcarrier_hz": ["float64", 180],
-            "start": ["int64", 12], "subframe": ["int64", 12], "crc_ok": ["bool", 12],
+            "start": ["int64", 12], "subframe": ["int64", 12], "scheme": ["int64", 12], "crc_ok": ["bool", 12],
             "snr_db": ["float64", 12], "evm_percent": ["float64", 12], "cfo_hz": ["float64", 12],
             "channel": ["complex64", 12, 2, 2, 180], "symbols": ["complex64", 12, 12, 180],
         })

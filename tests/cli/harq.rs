@@ -125,7 +125,6 @@ fn a_peer_that_is_absent_or_starts_again_gives_a_message_and_no_hang() {
 
     for (arguments, words) in [
         ("tx --device loop:link --mcs auto", "--feedback"),
-        ("loopback --harq 2 --scheme siso,sfbc", "one scheme"),
         ("papr --mcs auto", "only a link adapts"),
     ] {
         scratch.run(arguments).expect(2).says(&[words]);
@@ -229,4 +228,67 @@ fn simulated_stretches_depend_on_neither_threads_nor_shards() {
     assert_eq!(merged["points"], whole["points"]);
     let fixed = &whole["points"][0];
     assert!(number(&fixed["subframes"]) < 530.0 && number(&fixed["transmissions"]) >= 530.0);
+}
+
+#[test]
+fn each_entry_of_a_list_retransmits_and_is_counted_by_itself() {
+    let scratch = Scratch::new();
+    let link = "loopback --fast --bandwidth 1.4 --rx-antennas 1 --channel awgn --snr 18 --harq 4";
+    let list = "--scheme stbc:off,stbc:tuned,siso --cf-limit 0";
+    let report = scratch.report(&format!("{link} {list} --mcs 24 --subframes 600 --log log.csv"));
+    let [plain, clipped] = [0, 1].map(|entry| &report["schemes"][entry]["rx"]);
+    assert!(plain["harq"]["first_bler"] == 0.0 && number(&clipped["harq"]["first_bler"]) > 0.5, "{report}");
+    assert!(clipped["bler"] == 0.0 && number(&clipped["throughput_mbps"]) < 0.7 * number(&plain["throughput_mbps"]));
+
+    let log = scratch.read_text("log.csv");
+    let rows: Vec<Vec<&str>> = log.lines().map(|line| line.split(',').collect()).collect();
+    let column = |name| -> Vec<&str> {
+        let place = rows[0].iter().position(|&own| own == name).unwrap();
+        rows[1..].iter().map(|row| row[place]).collect()
+    };
+    assert_eq!(column("scheme"), ["stbc:off", "stbc:tuned", "siso"]);
+    for entry in 0..3 {
+        let own = &report["schemes"][entry];
+        let papr: f64 = column("tx1_ccdf_1e-4_db")[entry].parse().unwrap();
+        assert!((papr - number(&own["tx"]["antennas"][0]["sample_ccdf_db"]["1e-4"])).abs() < 1e-3);
+        assert_eq!(column("retransmissions")[entry], own["rx"]["harq"]["retransmissions"].to_string());
+    }
+
+    let file = random_bytes(40_000, 3);
+    scratch.write("file", &file);
+    let adaptive = scratch.report(&format!("{link} {list} --mcs auto --input file --output copy"));
+    assert!(scratch.read("copy") == file);
+    let rate = |entry: usize| number(&adaptive["schemes"][entry]["rx"]["throughput_mbps"]);
+    assert!(rate(1) < 0.9 * rate(0), "{adaptive}");
+}
+
+#[test]
+fn a_users_command_may_stand_in_a_link_that_retransmits() {
+    let scratch = Scratch::new();
+    let file = random_bytes(20_000, 4);
+    scratch.write("file", &file);
+    let link = format!("loopback {SISO} {LOSSY} --harq 4 --input file --output copy --through cat");
+    assert!(number(&scratch.report(&link)["rx"]["harq"]["retransmissions"]) > 0.0);
+    assert!(scratch.read("copy") == file);
+}
+
+#[test]
+fn two_processes_run_a_campaign_together() {
+    let (scratch, port) = (Scratch::new(), free_port());
+    let both = format!("--device loop:link --feedback {port} --mcs 10,20");
+    let tx = format!("tx {SISO} {both} --channel awgn --harq 4 --subframes 120");
+    let rx = scratch.start(&format!("rx {both} --snr 6,15 --max-bler 0 --json"));
+    scratch.report(&format!("{tx} --snr 6,15"));
+    let report = rx.finish().expect(0).json();
+    let points = report["points"].as_array().unwrap();
+    assert_eq!(points.len(), 4);
+    for point in points {
+        let [mcs, snr] = ["mcs", "snr"].map(|key| number(&point["settings"][key]));
+        assert!((number(&point["measured_snr_db"]) - snr).abs() < 0.5, "{point}");
+        assert_eq!(point["first_bler"], f64::from(mcs == 20.0 && snr == 6.0), "{point}");
+    }
+
+    let rx = scratch.start(&format!("rx {both} --snr 7,15"));
+    let _tx = scratch.start(&format!("{tx} --snr 6,15"));
+    rx.finish().expect(2).says(&["same lists"]);
 }

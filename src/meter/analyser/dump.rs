@@ -26,7 +26,7 @@ pub struct Dump {
     rows: u64,
     /// Data symbols in a subframe, and the most QAM symbols in one.
     symbols_shape: [usize; 2],
-    arrays: [SpooledArray; 8],
+    arrays: [SpooledArray; 9],
     row: Vec<Sample>,
 }
 
@@ -43,6 +43,7 @@ impl Dump {
             Ok([
                 SpooledArray::new::<i64>("start", &folder)?,
                 SpooledArray::new::<i64>("subframe", &folder)?,
+                SpooledArray::new::<i64>("scheme", &folder)?,
                 SpooledArray::new::<bool>("crc_ok", &folder)?,
                 SpooledArray::new::<f64>("snr_db", &folder)?,
                 SpooledArray::new::<f64>("evm_percent", &folder)?,
@@ -79,11 +80,12 @@ impl Dump {
     }
 
     fn write_row(&mut self, subframe: &Subframe) -> io::Result<()> {
-        let [start, number, crc_ok, snr, evm, cfo, channel, symbols] = &mut self.arrays;
+        let [start, number, scheme, crc_ok, snr, evm, cfo, channel, symbols] = &mut self.arrays;
         let decoded = subframe.decoded();
         let total = |powers: &[f32]| f64::from(powers.iter().sum::<f32>());
         start.extend(&[decoded.start as i64])?;
         number.extend(&[decoded.number as i64])?;
+        scheme.extend(&[self.link.scheme_index(decoded.number) as i64])?;
         crc_ok.extend(&[decoded.crc_ok])?;
         snr.extend(&[to_db(total(&decoded.signal) / total(&decoded.noise))])?;
         evm.extend(&[100.0 * f64::from(decoded.evm).sqrt()])?;
@@ -132,7 +134,7 @@ impl Dump {
         ];
 
         let paths = [self.antennas, link.ports(), subcarriers];
-        let row_shapes: [&[usize]; 8] = [&[], &[], &[], &[], &[], &[], &paths, &self.symbols_shape];
+        let row_shapes: [&[usize]; 9] = [&[], &[], &[], &[], &[], &[], &[], &paths, &self.symbols_shape];
         let shapes = row_shapes.map(|row| {
             let lengths = row.iter().map(|&len| len as u64);
             [self.rows].into_iter().chain(lengths).collect()

@@ -11,7 +11,7 @@ use super::{fed, near, noise, tones, uniform};
 use crate::dsp::simd::portable;
 use crate::dsp::{Sample, from_db, phasor};
 use crate::meter::{AntennaReport, EverySample, Gate, Meter, MeterSettings, RfChannel, Symbols};
-use crate::phy::{Crest, Link, LinkSettings, SUBFRAMES_PER_FRAME, Scheme, Transmitter};
+use crate::phy::{Crest, Link, LinkSettings, Scheme, Transmitter};
 use crate::stream::own_signal;
 
 /// Eight short runs.
@@ -81,7 +81,7 @@ fn subframes(link: &Link, count: usize) -> impl Iterator<Item = Vec<Sample>> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let mut transmitter = Transmitter::new(link);
     (0..count).map(move |serial| {
-        let number = serial % SUBFRAMES_PER_FRAME;
+        let number = serial % link.subframes_per_frame();
         let mut payload = vec![0; link.payload_bytes(number)];
         random.fill_bytes(&mut payload);
         let mut antennas = vec![Vec::new(); link.tx_antennas()];

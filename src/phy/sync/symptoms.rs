@@ -2,7 +2,7 @@
 
 use crate::dsp::to_db;
 use crate::phy::conditioning::Conditioner;
-use crate::phy::diagnosis::{Diagnosis, Failure, OccupiedBand};
+use crate::phy::diagnosis::{Diagnosis, OccupiedBand};
 use crate::phy::estimate::Pilots;
 use crate::phy::front_end::Alignment;
 
@@ -99,19 +99,7 @@ impl Symptoms {
             self.counted.silent_subframes += silent;
             self.counted.silences += silent.min(1);
         }
-        let failures = &mut self.counted.failures;
-        match decoded.failure.filter(|_| decoded.present) {
-            None => {}
-            Some(Failure::Weak) => {
-                failures.weak += 1;
-                let sinr_db = to_db(f64::from(decoded.sinr).max(1e-3));
-                failures.weak_sinr_db += (sinr_db - failures.weak_sinr_db) / failures.weak as f64;
-            }
-            Some(Failure::Misfit) => failures.misfit += 1,
-            Some(Failure::Clean) => failures.clean += 1,
-            Some(Failure::OtherRv(rv)) => failures.other_rv[usize::from(rv)] += 1,
-            Some(Failure::ControlBits) => failures.control_bits += 1,
-        }
+        self.counted.failures.add(decoded);
     }
 
     /// Notes that the device lost the samples before `index`, and said so.

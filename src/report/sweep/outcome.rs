@@ -146,7 +146,7 @@ impl Outcome {
                 ("evm_percent", own.quality.evm_percent().into()),
                 (
                     "first_bler",
-                    rx.harq.and_then(|harq| harq.first_bler()).into(),
+                    rx.harq_by_scheme[index].first_bler().into(),
                 ),
                 ("underruns", snapshot.tx_faults.underruns.into()),
                 ("overflows", rx.faults.overflows.into()),

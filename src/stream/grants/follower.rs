@@ -28,6 +28,13 @@ pub struct Decoding {
     pub buffer: Option<SoftBuffer>,
 }
 
+impl Decoding {
+    /// Whether it is a try at a block, and neither a beacon nor a subframe whose grant is unknown.
+    pub fn has_block(&self) -> bool {
+        self.grant.is_some_and(|grant| grant.data.is_some())
+    }
+}
+
 #[derive(Default)]
 struct ProcessState {
     /// The serial of the first try that its buffer belongs to.
@@ -38,6 +45,8 @@ struct ProcessState {
 
 pub struct Follower {
     pub figures: HarqFigures,
+    /// For each entry of the link's list.
+    pub by_scheme: Vec<HarqFigures>,
     line: FeedbackLine,
     log: Arc<OnceLock<GrantLog>>,
     /// The link in every format that a grant may give.
@@ -48,6 +57,8 @@ pub struct Follower {
     /// A subframe's first sample and its serial, and whether these can still be trusted.
     anchor: Option<(u64, u64)>,
     is_anchored: bool,
+    /// How far the receiver's subframe numbers were then ahead. It is 0 where the signal marks them.
+    number_lead: usize,
     processes: Vec<ProcessState>,
     reassembly: Reassembly,
     failed_blocks: u32,
@@ -67,6 +78,8 @@ impl Follower {
         let links = (0..=MAX_MCS).filter_map(|mcs| link.at_mcs(mcs).ok());
         let mut follower = Self {
             figures: HarqFigures::default(),
+            by_scheme: vec![HarqFigures::default(); link.schemes().len()],
+            number_lead: 0,
             line,
             log,
             links: links.chain([link.clone()]).collect(),
@@ -133,6 +146,11 @@ impl Follower {
         serial.checked_add_signed(((start as f64 - anchor as f64) / len).round() as i64)
     }
 
+    fn number_lead(&self, found: &Decoded, grant: &Grant) -> usize {
+        let frame = self.links[0].subframes_per_frame();
+        (found.number + frame - grant.number % frame) % frame
+    }
+
     /// Call it when a subframe has been found, and before it is demodulated.
     pub fn plan(&mut self, found: &Decoded) -> Decoding {
         self.take_grants();
@@ -140,7 +158,7 @@ impl Follower {
         let serial = self.serial_at(found.start).filter(|_| self.is_anchored);
         let grant = serial
             .and_then(|serial| self.table.get(serial))
-            .filter(|grant| grant.number == found.number);
+            .filter(|grant| self.number_lead(found, grant) == self.number_lead);
         let format = grant.map_or(BEACON, |grant| grant.format);
         let mut decoding = Decoding {
             grant,
@@ -162,7 +180,9 @@ impl Follower {
             process.has_passed &= decoding.combine;
             // The transmitter did not get the acknowledgement.
             decoding.format.take_if(|_| process.has_passed);
-            let make = || SoftBuffer::new(self.links.iter().map(|link| link.format(0)));
+            let entries = self.by_scheme.len();
+            let formats = self.links.iter().flat_map(|link| (0..entries).map(|entry| link.format(entry)));
+            let make = || SoftBuffer::new(formats);
             decoding.buffer = Some(process.buffer.take().unwrap_or_else(make));
         }
         decoding
@@ -182,7 +202,7 @@ impl Follower {
         let check = decoded.crc_ok.then(|| hash(&decoded.payload));
         if let Some(check) = check.filter(|&check| grant.is_none_or(|grant| grant.check != check)) {
             // The stream has slipped against the grants, or has not been placed yet.
-            grant = self.table.beacon(check, decoded.number);
+            grant = self.table.beacon(check);
             (self.is_anchored, self.failed_blocks) = (grant.is_some(), 0);
         }
         // A subframe that a new lock has gone back over is counted already.
@@ -193,6 +213,7 @@ impl Follower {
         self.table.pop_before(grant.serial + 1);
         if decoding.grant != Some(grant) {
             self.anchor = Some((decoded.start, grant.serial));
+            self.number_lead = self.number_lead(decoded, &grant);
         }
         let passed = decoded.crc_ok.then_some(decoded.payload.len());
         let crc_ok = self.count(grant, passed);
@@ -229,44 +250,46 @@ impl Follower {
 
     /// Counts a subframe, with its block's bytes if it `passed`. True if the block is here by now.
     fn count(&mut self, grant: Grant, passed: Option<usize>) -> bool {
-        let figures = &mut self.figures;
+        let has_begun = self.figures.transmissions > 0;
+        let scheme = &mut self.by_scheme[self.links[0].scheme_index(grant.number)];
+        let both = [&mut self.figures, scheme];
         let Some(data @ Transmission { process, first, .. }) = grant.data else {
             // The link begins with its first block.
-            figures.subframes += u64::from(figures.transmissions > 0);
-            figures.blocks += u64::from(self.counts_beacons && passed.is_none());
+            for figures in both {
+                figures.subframes += u64::from(has_begun);
+                figures.blocks += u64::from(self.counts_beacons && passed.is_none());
+            }
             return passed.is_some();
         };
         if self.anchor.is_none() {
             return false;
         }
         self.counts_beacons = !data.is_persistent;
-        (figures.subframes, figures.transmissions) =
-            (figures.subframes + 1, figures.transmissions + 1);
-        if first == grant.serial {
-            figures.first_tries += 1;
-            figures.first_failures += u64::from(passed.is_none());
-            figures.mcs = grant.format.mcs;
-            grant
-                .format
-                .mcs
-                .inspect(|&mcs| figures.by_mcs[usize::from(mcs)] += 1);
+        let process = (self.processes.get_mut(process)).filter(|process| process.first == Some(first));
+        let had_passed = process.is_some_and(|process| {
+            let has_passed = process.has_passed || passed.is_some();
+            std::mem::replace(&mut process.has_passed, has_passed)
+        });
+        for figures in both {
+            (figures.subframes, figures.transmissions) = (figures.subframes + 1, figures.transmissions + 1);
+            if first == grant.serial {
+                figures.first_tries += 1;
+                figures.first_failures += u64::from(passed.is_none());
+                figures.mcs = grant.format.mcs;
+                figures.mcs.inspect(|&mcs| figures.by_mcs[usize::from(mcs)] += 1);
+            }
+            figures.blocks += u64::from(!had_passed && (passed.is_some() || data.is_last_try));
+            if let Some(bytes) = passed.filter(|_| !had_passed) {
+                figures.crc_ok += 1;
+                figures.good_bits += 8 * bytes.min(data.block_len - data.offset) as u64;
+            }
         }
-        let process = self
-            .processes
-            .get_mut(process)
-            .filter(|process| process.first == Some(first));
-        if process.as_ref().is_some_and(|process| process.has_passed) {
-            return true;
-        }
-        figures.blocks += u64::from(passed.is_some() || data.is_last_try);
-        if let Some(bytes) = passed {
-            figures.crc_ok += 1;
-            figures.good_bits += 8 * bytes.min(data.block_len - data.offset) as u64;
-            process
-                .into_iter()
-                .for_each(|process| process.has_passed = true);
-        }
-        passed.is_some()
+        had_passed || passed.is_some()
+    }
+
+    /// Whether the transmitter has left this point of a campaign.
+    pub fn is_point_over(&self) -> bool {
+        self.line.is_point_over()
     }
 
     /// Fails if a signal has come for a while, or `has_ended`, with no grant.

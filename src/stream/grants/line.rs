@@ -1,7 +1,8 @@
 //! Carries grants and feedback: in memory, over UDP, or out of a recording.
 //!
 //! A datagram is `LCFB`, a version byte, a byte for its sender (0 transmitter, 1 receiver), the
-//! sender's random 8-byte run number, and a row of twelve 8-byte numbers. All are big-endian.
+//! sender's random 8-byte run number, and a row of twelve 8-byte numbers. All are big-endian. In a
+//! campaign, the last four bytes of the run number name the [point](CampaignPoint).
 
 use std::hash::{BuildHasher, RandomState};
 use std::net::{SocketAddr, UdpSocket};
@@ -10,9 +11,11 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::message::GrantRow;
+use super::message::{GrantRow, hash};
 use crate::error::{Error, Result};
 use crate::stream::payload::{sending_socket, socket_address};
+use crate::stream::ring::PATIENCE;
+use crate::stream::run_control::RunControl;
 use crate::text::cause;
 
 const MAGIC: &[u8; 4] = b"LCFB";
@@ -26,6 +29,29 @@ const SOCKET_BYTES: usize = 2 << 20;
 const PEER_GONE: Duration = Duration::from_millis(500);
 /// The most foreign datagrams to pass over in one call, so that a flood cannot hold up the samples.
 const MOST_SKIPPED: usize = 64;
+
+/// A transmitter that has been silent for this long has ended its point of a campaign.
+const POINT_OVER: Duration = Duration::from_secs(2);
+
+/// The point of a campaign that two programs are both to be at.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct CampaignPoint {
+    /// From 1.
+    pub number: u16,
+    /// A hash of its swept settings.
+    check: u16,
+}
+
+impl CampaignPoint {
+    /// `None` if the number is too large for a message.
+    pub fn new(number: usize, label: &str) -> Option<Self> {
+        Some(Self { number: number.try_into().ok()?, check: hash(label.as_bytes()) as u16 })
+    }
+
+    fn of_run(run: u64) -> Self {
+        Self { number: (run >> 16) as u16, check: run as u16 }
+    }
+}
 
 pub enum FeedbackLine {
     Memory(Sender<GrantRow>, Receiver<GrantRow>),
@@ -75,8 +101,39 @@ impl FeedbackLine {
             run: RandomState::new().hash_one(std::process::id()),
             peer: (!listens).then_some(address),
             peer_run: None,
+            point: None,
+            peers_point: None,
             has_warned: false,
         }))
+    }
+
+    /// Keeps the line to one point of a campaign. A receiver then waits until its transmitter is
+    /// there: for the first point without end, and for any other with this `patience`.
+    pub fn join(&mut self, point: CampaignPoint, patience: Duration, monitor: &RunControl) -> Result<()> {
+        let Self::Socket(socket) = self else {
+            return Ok(());
+        };
+        socket.run = socket.run << 32 | u64::from(point.number) << 16 | u64::from(point.check);
+        socket.point = Some(point);
+        let (started, _wait) = (Instant::now(), monitor.wait_for("waiting for the transmitter's grants"));
+        while socket.listens && socket.peer_run.is_none() && !monitor.is_stopping() {
+            socket.receive(PATIENCE);
+            if socket.peers_point.is_some() {
+                let problem = "the transmitter is at another point of its campaign; give both ends the same lists";
+                return Err(Error::setting("feedback", &socket.name, problem));
+            } else if point.number > 1 && socket.peer_run.is_none() && started.elapsed() > patience {
+                return Err(Error::Run("the transmitter did not come to this point; give both ends the same lists".into()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the transmitter of a campaign has left this point. A radio's samples never say so.
+    pub(super) fn is_point_over(&self) -> bool {
+        let Self::Socket(socket @ FeedbackSocket { point: Some(_), .. }) = self else {
+            return false;
+        };
+        socket.peers_point.is_some() || socket.peer_run.is_some_and(|(_, heard)| heard.elapsed() > POINT_OVER)
     }
 
     /// The address, if the other end is another process.
@@ -127,6 +184,9 @@ pub struct FeedbackSocket {
     peer: Option<SocketAddr>,
     /// The peer's run, and when it was last heard.
     peer_run: Option<(u64, Instant)>,
+    point: Option<CampaignPoint>,
+    /// Set once the peer has been heard at a point that is neither ours nor an earlier one.
+    peers_point: Option<CampaignPoint>,
     has_warned: bool,
 }
 
@@ -166,6 +226,11 @@ impl FeedbackSocket {
                     continue;
                 }
             };
+            let theirs = CampaignPoint::of_run(run);
+            if let Some(own) = self.point.filter(|&own| own != theirs) {
+                self.peers_point = self.peers_point.or((theirs.number >= own.number).then_some(theirs));
+                continue;
+            }
             let other = self.peer_run.filter(|(known, _)| *known != run);
             if other.is_some_and(|(_, heard)| heard.elapsed() < PEER_GONE) {
                 continue;

@@ -19,6 +19,6 @@ mod tests;
 
 pub use follower::{Decoding, Follower};
 pub use harq::HarqEntity;
-pub use line::FeedbackLine;
+pub use line::{CampaignPoint, FeedbackLine};
 pub use message::GrantRow;
 pub use scheduler::{GrantPlan, Scheduler};

@@ -31,10 +31,9 @@ impl GrantTable {
         Some(self.0[index.ok()?])
     }
 
-    /// The first beacon with this hash and subframe number.
-    pub fn beacon(&self, check: u32, number: usize) -> Option<Grant> {
-        let is_it =
-            |grant: &&Grant| grant.data.is_none() && (grant.check, grant.number) == (check, number);
+    /// The first beacon with this hash.
+    pub fn beacon(&self, check: u32) -> Option<Grant> {
+        let is_it = |grant: &&Grant| grant.data.is_none() && grant.check == check;
         self.0.iter().find(is_it).copied()
     }
 

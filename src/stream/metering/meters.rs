@@ -203,13 +203,6 @@ impl Metering {
     /// Shows the readings of the whole signal.
     pub fn finish(mut self) {
         self.show(Meters::finish);
-        if !self.schemes.is_empty() {
-            let mut schemes: Vec<_> = self.schemes.iter_mut().map(Meters::finish).collect();
-            for (readings, place) in schemes.iter_mut().zip(1..) {
-                self.add_outputs(readings, place, Meters::finish);
-            }
-            self.monitor.show_schemes(schemes);
-        }
     }
 
     fn add_outputs(
@@ -227,6 +220,13 @@ impl Metering {
     }
 
     fn show(&mut self, read: fn(&mut Meters) -> Vec<Reading>) {
+        if !self.schemes.is_empty() {
+            let mut schemes: Vec<_> = self.schemes.iter_mut().map(read).collect();
+            for (readings, place) in schemes.iter_mut().zip(1..) {
+                self.add_outputs(readings, place, read);
+            }
+            self.monitor.show_schemes(schemes);
+        }
         let mut readings = read(&mut self.antennas);
         self.add_outputs(&mut readings, 0, read);
         for (antenna, twin) in read(&mut self.unclipped).into_iter().enumerate() {
