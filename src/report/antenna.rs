@@ -1,16 +1,22 @@
 //! One antenna, as every report gives it.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
+use crate::dsp::to_db;
 use crate::meter::{AntennaReport, Curves, MaskReport, Transfer};
 use crate::stream::Reading;
+
+/// Few enough to read, and narrow enough for a spur to stand out of a signal's skirts.
+const BANDS: usize = 32;
+/// Under this, in dBc, there is only rounding.
+const FLOOR_DBC: f64 = -150.0;
 
 /// An entry of a report's `antennas`.
 #[derive(Debug, Clone, Default, Serialize)]
 pub struct Antenna {
     #[serde(flatten)]
     pub report: AntennaReport,
-    #[serde(skip)]
+    #[serde(rename = "spectrum", serialize_with = "coarse_spectrum")]
     pub curves: Curves,
     /// The same signal without crest reduction, if it has any.
     pub unclipped: Option<AntennaReport>,
@@ -83,4 +89,16 @@ impl Antenna {
         self.report.evm_percent = transfer.evm_percent;
         self.transfer = Some(transfer);
     }
+}
+
+/// The share of the power in each of some equal bands, from the lowest frequency up.
+fn coarse_spectrum<S: Serializer>(curves: &Curves, serializer: S) -> Result<S::Ok, S::Error> {
+    let (bins, total): (Vec<_>, _) = (curves.spectrum.bins().collect(), curves.spectrum.power());
+    let each = bins.len() / BANDS;
+    let spectrum = (each > 0 && total > 0.0).then(|| {
+        let dbc = |band: &[(f64, f64)]| to_db(band.iter().map(|(_, power)| power).sum::<f64>() / total);
+        let bands = bins.chunks(each).map(|band| (100.0 * dbc(band).max(FLOOR_DBC)).round() / 100.0);
+        serde_json::json!({ "band_hz": bins[each].0 - bins[0].0, "dbc": bands.collect::<Vec<_>>() })
+    });
+    spectrum.serialize(serializer)
 }

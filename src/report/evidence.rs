@@ -11,6 +11,8 @@ pub enum Figure {
     /// With the blocks that it rests on.
     Bler(Option<f64>, u64),
     Snr(Option<f64>),
+    /// The mean dBFS at this receive antenna, from 0.
+    Level(usize, Option<f64>),
     Evm(Option<f64>),
     Aclr(Option<f64>),
     /// With the share of the samples that passed the gate.
@@ -86,6 +88,11 @@ impl Evidence {
             self.add_on_share(&name, &path, Figure::Evm(evm), metered);
             self.add_on_share(&name, &path, Figure::Aclr(aclr), metered);
         }
+    }
+
+    /// That of its point, if it has one.
+    pub fn label(&self) -> Option<&str> {
+        self.point.as_ref().map(|(label, _)| label.as_str()).filter(|label| !label.is_empty())
     }
 
     /// A metric's name, after that of its point.

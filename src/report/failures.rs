@@ -12,7 +12,7 @@ const GAPS_SHOWN: usize = 5;
 pub struct Request {
     /// The subframes that a receiver alone is to count.
     pub subframes: Option<u64>,
-    /// The milliseconds of samples that it is to read.
+    /// The subframes of samples that it is to read.
     pub heard: Option<u64>,
     pub bursts: bool,
     /// The subframes of a recording that are to be played.
@@ -37,8 +37,8 @@ impl Request {
             (_, Some(rx)) if rx.payload.is_some_and(|payload| payload.ended) => None,
             // A loop file loses nothing unnoticed. Elsewhere an outage may look like a pause.
             (None, Some(rx)) if rx.paused > 0 && snapshot.medium != Medium::Loop => Some(format!(
-                "{} ms of silence count as a pause of the sender, which raw framing cannot prove (--bursts vouches for it)",
-                rx.paused
+                "{:.0} ms of silence count as a pause of the sender, which raw framing cannot prove (--bursts vouches for it)",
+                1e3 * rx.paused as f64 * rx.counts.subframe_s
             )),
             (_, Some(rx)) => short(rx.air_subframes(), self.subframes, 0)
                 .or_else(|| short(rx.heard - rx.away, self.heard, RAGGED_END))
@@ -87,7 +87,14 @@ impl Failures {
                 true if tx.is_some() && request.sent_framing.is_none() => {}
                 // A block that failed every try was sent anew, or the transmitter has failed.
                 true if rx.harq.is_some() => {}
-                true => failures.lost_blocks.extend(raw_loss(rx)),
+                true => match raw_loss(rx) {
+                    Some(loss) => failures.lost_blocks.push(loss),
+                    None if tx.is_some_and(|tx| tx.raw_checksum != payload.raw_checksum) => {
+                        let cause = "the blocks that arrived differ from those sent: some were repeated, reordered or replaced";
+                        failures.certain.extend(ending.errors.is_empty().then(|| cause.into()));
+                    }
+                    None => {}
+                },
                 _ if payload.packets == 0 && !was_cut => {
                     failures.certain.push(no_packets(payload).into());
                 }

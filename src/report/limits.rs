@@ -38,6 +38,9 @@ pub struct Check {
     /// The outcome in a line.
     #[serde(skip)]
     pub verdict: String,
+    /// In a sweep, how each point fared.
+    #[serde(skip)]
+    pub by_point: Vec<(String, Check)>,
 }
 
 impl Limit {
@@ -55,6 +58,23 @@ impl Limit {
 
     /// Every one of the `points` must have the figure.
     pub fn judge(&self, points: &[Evidence]) -> Check {
+        let alone = |point: &Evidence| Some((point.label()?.into(), self.judge_worst(std::slice::from_ref(point))));
+        Check { by_point: points.iter().filter_map(alone).collect(), ..self.judge_worst(points) }
+    }
+
+    /// With the decimals that its kind deserves, or as many as tell it from the limit.
+    fn rounded(&self, value: f64) -> f64 {
+        let usual = match self.quantity {
+            // Three significant digits.
+            Quantity::Bler => 2 - value.max(1e-12).log10().floor() as i32,
+            _ => 2,
+        };
+        let at = |decimals| (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals);
+        let is_fair = |shown: &f64| shown.total_cmp(&self.value) == value.total_cmp(&self.value);
+        (usual..15).map(at).find(is_fair).unwrap_or(value)
+    }
+
+    fn judge_worst(&self, points: &[Evidence]) -> Check {
         let mut figures = Vec::new();
         for point in points {
             let before = figures.len();
@@ -90,7 +110,7 @@ impl Limit {
         {
             verdict += &format!("@{}", CcdfLevels::NAMES[level]);
         }
-        verdict += &match value.map(|value| (value * 1e6).round() / 1e6) {
+        verdict += &match value.map(|value| self.rounded(value)) {
             Some(value) if pass => format!(": met, with {value}"),
             Some(value) if sign < 0.0 => format!(": not met, with {value}"),
             Some(value) => format!(": exceeded, with {value}"),
@@ -107,6 +127,7 @@ impl Limit {
             limit,
             pass,
             verdict,
+            by_point: Vec::new(),
         }
     }
 }

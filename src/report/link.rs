@@ -132,7 +132,6 @@ pub struct RxReport {
     missing_blocks: Option<u64>,
     duplicate_blocks: Option<u64>,
     payload: Option<PayloadReport>,
-    harq: Option<HarqReport>,
     advice: Vec<String>,
 }
 
@@ -150,6 +149,7 @@ pub struct BlockReport {
     antenna_snr_db: Vec<Option<f64>>,
     delays_us: Vec<Option<f64>>,
     path_gain_db: Vec<Vec<Option<f64>>>,
+    harq: Option<HarqReport>,
 }
 
 #[derive(Debug, Serialize)]
@@ -242,6 +242,13 @@ impl LinkReport {
         self.tx.as_mut().map_or(&mut [], |tx| &mut tx.antennas)
     }
 
+    /// Whether the receiver took bare blocks, with nothing to hold their order against.
+    pub(super) fn is_blind_to_order(&self) -> bool {
+        let is_bare = |rx: &RxFigures| rx.payload.is_some_and(|payload| payload.is_bare);
+        let rx = self.snapshot.rx.as_ref().filter(|_| self.tx.is_none());
+        rx.is_some_and(|rx| is_bare(rx) && rx.missing_blocks.is_none() && rx.harq.is_none())
+    }
+
     /// With a list, the figures of the mixture mean nothing, so each scheme is judged alone.
     pub fn evidence(&self) -> Evidence {
         let mut evidence = Evidence::default();
@@ -278,6 +285,12 @@ impl LinkReport {
                 "/rx",
                 Figure::Bler(blocks.bler, blocks.subframes),
             );
+        }
+        // Where the channel is emulated, what is received follows from what is sent.
+        if let Some(rx) = self.rx.as_ref().filter(|_| self.tx.is_none() || self.radio.is_some()) {
+            for (antenna, &dbfs) in rx.levels_dbfs.iter().enumerate() {
+                evidence.add("receiver", "/rx", Figure::Level(antenna, dbfs));
+            }
         }
         if let Some(tx) = &self.tx {
             evidence.add("transmitter", "/tx", Figure::Underruns(tx.underruns));
@@ -319,7 +332,7 @@ impl RxReport {
     fn new(rx: &RxFigures, link: &Link, advice: &[String], gaps: &[(u64, u64)]) -> Self {
         Self {
             state: rx.state.name(),
-            blocks: BlockReport::new(&rx.counts, rx.antennas, link.ports()),
+            blocks: BlockReport::new(&rx.counts, rx.harq.as_ref(), rx.antennas, link.ports()),
             levels_dbfs: rx.levels_dbfs(),
             clipped_samples: rx.clipped[..rx.antennas].into(),
             overflows: rx.faults.overflows,
@@ -338,14 +351,13 @@ impl RxReport {
                 .payload
                 .as_ref()
                 .map(|payload| PayloadReport::new(payload, gaps)),
-            harq: rx.harq.as_ref().map(HarqReport::new),
             advice: advice.into(),
         }
     }
 }
 
 impl BlockReport {
-    fn new(counts: &BlockCounts, rx_antennas: usize, tx_antennas: usize) -> Self {
+    fn new(counts: &BlockCounts, harq: Option<&HarqFigures>, rx_antennas: usize, tx_antennas: usize) -> Self {
         let (quality, antennas) = (&counts.quality, 0..rx_antennas);
         Self {
             subframes: counts.subframes,
@@ -362,6 +374,7 @@ impl BlockReport {
                 .collect(),
             delays_us: antennas.map(|rx| quality.delay_us(rx)).collect(),
             path_gain_db: quality.path_gain_db(rx_antennas, tx_antennas),
+            harq: harq.map(HarqReport::new),
         }
     }
 }
@@ -386,7 +399,7 @@ impl SchemeReport {
     fn new(snapshot: &Snapshot, link: &Link, index: usize) -> Self {
         let (scheme, readings) = (&link.schemes()[index], snapshot.sent_by_scheme.get(index));
         let blocks =
-            |rx: RxFigures| BlockReport::new(&rx.by_scheme[index], rx.antennas, scheme.ports());
+            |rx: RxFigures| BlockReport::new(&rx.by_scheme[index], rx.harq.and(Some(&rx.harq_by_scheme[index])), rx.antennas, scheme.ports());
         Self {
             scheme: scheme.name().into(),
             tbs: 8 * link.payload_bytes(index),

@@ -1,8 +1,9 @@
 //! Names the cause of a poor link, from the evidence that the receiver gathered.
 
+use super::distortion::about_distortion;
 use crate::dsp::from_db;
 use crate::phy::{Diagnosis, Link};
-use crate::stream::{Medium, RxFigures, RxState};
+use crate::stream::{Medium, RxFigures, RxState, Snapshot};
 
 /// Links are planned for 10% BLER, so only twice that calls for advice.
 const POOR_SHARE: f64 = 0.2;
@@ -19,23 +20,23 @@ const HOPELESS_IMAGE: f64 = -8.0;
 const NOTABLE_PHASE_SHARE: f64 = 0.1;
 /// Fading is named once the failed blocks' SINR is this far under the mean SNR, in dB.
 const FADED_DB: f64 = 4.0;
-const RB_HZ: f64 = 180e3;
-/// The spectrum places a signal's edges to within a subcarrier.
-const PLACED_HZ: f64 = 15e3;
 /// A measured sample rate this near one of LTE's is taken to be that one.
 const RATE_TOLERANCE: f64 = 0.01;
 
 /// Most pressing first.
-pub fn causes(rx: &RxFigures, link: &Link, medium: Medium) -> Vec<String> {
-    let mut advice = Vec::new();
+pub fn causes(snapshot: &Snapshot, rx: &RxFigures, link: &Link) -> Vec<String> {
+    let (medium, mut advice) = (snapshot.medium, Vec::new());
+    // An adaptive link fails only when its lowest MCS does.
+    let lowest = link.at_mcs(0).ok().filter(|_| snapshot.is_adaptive());
+    let link = lowest.as_ref().unwrap_or(link);
     let foreign = about_foreign_signal(rx, link).filter(|_| rx.counts.crc_ok == 0);
     match (foreign, rx.state) {
         (Some(cause), _) => advice.push(cause),
         (_, RxState::NoSignal) => advice.push(about_no_signal(rx, medium)),
         (_, RxState::SignalNoDmrs) => advice.push(about_no_dmrs(&rx.diagnosis, link, medium)),
         _ => {
-            about_missing(rx, medium, &mut advice);
-            about_failures(rx, link, &mut advice);
+            about_missing(snapshot, rx, &mut advice);
+            about_failures(snapshot, rx, link, &mut advice);
             about_band(rx, link, &mut advice);
         }
     }
@@ -45,6 +46,10 @@ pub fn causes(rx: &RxFigures, link: &Link, medium: Medium) -> Vec<String> {
         ));
     }
     advice
+}
+
+fn rb_hz(link: &Link) -> f64 {
+    12.0 * link.spacing_hz()
 }
 
 fn hertz(hz: f64) -> String {
@@ -85,9 +90,10 @@ fn about_foreign_signal(rx: &RxFigures, link: &Link) -> Option<String> {
     }
     let offset = diagnosis.off_centre_hz?;
     let moved = diagnosis.strongest?.offset_hz;
-    let (blocks, khz) = ((moved / RB_HZ).round(), (offset / 1e4).round() * 10.0);
+    let (blocks, khz) = ((moved / rb_hz(link)).round(), (offset / 1e4).round() * 10.0);
     let start = link.rb_start() as f64 + blocks;
-    let or_start = match start >= 0.0 && (moved - blocks * RB_HZ).abs() < PLACED_HZ {
+    // The spectrum places a signal's edges to within a subcarrier.
+    let or_start = match start >= 0.0 && (moved - blocks * rb_hz(link)).abs() < link.spacing_hz() {
         true => format!(", or --rb-start {start}"),
         false => String::new(),
     };
@@ -118,15 +124,15 @@ fn about_no_signal(rx: &RxFigures, medium: Medium) -> String {
 }
 
 fn about_no_dmrs(diagnosis: &Diagnosis, link: &Link, medium: Medium) -> String {
-    let own = link.rb() as f64 * RB_HZ;
+    let own = link.rb() as f64 * rb_hz(link);
     let misfit = diagnosis
         .strongest
-        .filter(|band| (band.width_hz - own).abs() > RB_HZ / 2.0);
+        .filter(|band| (band.width_hz - own).abs() > rb_hz(link) / 2.0);
     let seen = misfit.map_or(String::new(), |band| {
         format!(
             " (it is {} wide, or {:.0} resource blocks to our {}, and its middle lies {} ours)",
             hertz(band.width_hz),
-            band.width_hz / RB_HZ,
+            band.width_hz / rb_hz(link),
             link.rb(),
             place(band.offset_hz)
         )
@@ -142,7 +148,7 @@ fn about_no_dmrs(diagnosis: &Diagnosis, link: &Link, medium: Medium) -> String {
 }
 
 /// Subframes that never came.
-fn about_missing(rx: &RxFigures, medium: Medium, advice: &mut Vec<String>) {
+fn about_missing(snapshot: &Snapshot, rx: &RxFigures, advice: &mut Vec<String>) {
     let Diagnosis {
         silent_subframes,
         silences,
@@ -152,7 +158,7 @@ fn about_missing(rx: &RxFigures, medium: Medium, advice: &mut Vec<String>) {
     let plural = |count: u64| if count == 1 { "" } else { "s" };
     if timing_slips > 0 {
         let times = format!("{timing_slips} time{}", plural(timing_slips));
-        advice.push(match medium {
+        advice.push(match snapshot.medium {
             Medium::Radio => format!(
                 "the computer dropped samples {times} (the signal stayed strong but jumped in time); the antenna and cables are not at fault: close other programs, raise --buffer or lower --bandwidth"
             ),
@@ -162,6 +168,13 @@ fn about_missing(rx: &RxFigures, medium: Medium, advice: &mut Vec<String>) {
     // With --bursts the silence is not counted, so none is missing.
     let missing = rx.counts.subframes.saturating_sub(rx.counts.heard_blocks());
     if missing as f64 <= POOR_SHARE * rx.counts.subframes as f64 {
+        // A transmitter in this process counts its own underruns.
+        if snapshot.tx.is_none() && (1..=2 * silent_subframes).contains(&missing) {
+            advice.push(format!(
+                "the signal fell silent for {silent_subframes} subframes in {silences} gap{}, which count as lost: look for underruns in the transmitter's report; if it is meant to pause, use --bursts",
+                plural(silences)
+            ));
+        }
         return;
     }
     if 2 * silent_subframes >= missing {
@@ -181,7 +194,7 @@ fn about_missing(rx: &RxFigures, medium: Medium, advice: &mut Vec<String>) {
 }
 
 /// Subframes that had DMRS, and failed.
-fn about_failures(rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
+fn about_failures(snapshot: &Snapshot, rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
     let (failures, before) = (&rx.diagnosis.failures, advice.len());
     if let Some(rv) = (0..4)
         .filter(|&rv| failures.other_rv[rv] > 0)
@@ -203,15 +216,19 @@ fn about_failures(rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
     let most = failures.weak.max(failures.misfit).max(failures.clean);
     if rx.diagnosis.hopping {
         advice.push("the DMRS is in only one slot of each subframe: the likely cause is frequency hopping between the slots, which lowcrest does not follow; turn it off at the transmitter".into());
+    } else if let Some(cause) = about_distortion(snapshot, link.needed_sinr_db(0)) {
+        advice.push(cause);
+        let is_noisy = rx.counts.quality.snr_db() < Some(link.needed_sinr_db(0));
+        advice.extend((is_noisy && failures.weak > 0).then(|| about_weakness(rx, link)));
     } else if most == 0 && !is_explained {
         advice.push("the DMRS was found, but no whole subframe: record for longer".into());
     } else if failures.weak > failures.misfit.max(failures.clean) {
         advice.push(about_weakness(rx, link));
     } else if failures.misfit > failures.clean {
-        advice.push(format!(
-            "the DMRS is clean, but the data is not {}: check --mcs, --scheme and --srs; if they match, the data is distorted, as by an amplifier with too little --backoff",
+        advice.extend(harmful_phase_noise(rx, link).is_none().then(|| format!(
+            "the DMRS is clean, but the data is not {}: check --mcs, --scheme and --srs; if they match, the data is distorted, as by an amplifier with too little --backoff, or by too low a --cf-limit",
             link.modulation().name().to_uppercase()
-        ));
+        )));
     } else if !is_explained {
         advice.push("the symbols are clean, but CRCs fail, so their bits mean something else: check --rnti, --mcs, --rv, --code and --srs; control bits, which lowcrest does not decode, look the same".into());
     }
@@ -280,10 +297,14 @@ fn about_band(rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
             "carrier leakage or DC of {dbc:.0} dBc is cancelled: calibrate the radio, or lower --backoff"
         ));
     }
-    let is_harmful = |degrees: &f64| {
-        degrees.to_radians().powi(2) * from_db(link.needed_sinr_db(0)) > NOTABLE_PHASE_SHARE
-    };
-    if let Some(degrees) = found.phase_noise_deg.filter(is_harmful) {
+    if let Some(degrees) = harmful_phase_noise(rx, link) {
         advice.push(format!("phase noise of {degrees:.1}° limits this MCS: use a better reference clock, or lower --mcs"));
     }
+}
+
+/// In degrees, if it counts beside both the noise that the MCS can bear and the noise that there is.
+fn harmful_phase_noise(rx: &RxFigures, link: &Link) -> Option<f64> {
+    let snr_db = link.needed_sinr_db(0).min(rx.counts.quality.snr_db()?);
+    let is_harmful = |degrees: &f64| degrees.to_radians().powi(2) * from_db(snr_db) > NOTABLE_PHASE_SHARE;
+    rx.impairments.phase_noise_deg.filter(is_harmful)
 }

@@ -1,13 +1,12 @@
 //! What to check next, from what a link measured.
 
 mod causes;
+mod distortion;
 
 use crate::meter::analyser::DeadAntennas;
 use crate::phy::Link;
 use crate::stream::{Medium, RxFigures, RxState, Snapshot};
 
-/// The normal cyclic prefix, in µs.
-const PREFIX_US: f64 = 4.7;
 /// Below this a converter's own noise starts to count, in dBFS.
 const WEAK_DBFS: f64 = -60.0;
 
@@ -18,7 +17,7 @@ pub fn advice(snapshot: &Snapshot, broke: bool) -> Vec<String> {
     if let (Some(rx), Some(link)) = (&snapshot.rx, &snapshot.link)
         && !(broke && is_radio && rx.heard == 0)
     {
-        advice.extend(causes::causes(rx, link, medium));
+        advice.extend(causes::causes(snapshot, rx, link));
         // An emulated channel fades too, but has no cable to check.
         if is_radio || snapshot.tx.is_none() {
             about_antennas(rx, link, is_radio, &mut advice);
@@ -60,6 +59,7 @@ pub fn advice(snapshot: &Snapshot, broke: bool) -> Vec<String> {
 
 fn about_antennas(rx: &RxFigures, link: &Link, is_radio: bool, advice: &mut Vec<String>) {
     let quality = &rx.counts.quality;
+    let prefix_us = 1e6 * link.prefix_len(1) as f64 / link.sample_rate();
     let samples = rx.heard * link.subframe_len() as u64;
     for (antenna, (clipped, level)) in (1..).zip(rx.clipped.iter().zip(rx.levels_dbfs())) {
         if *clipped > samples / 100_000 {
@@ -92,7 +92,7 @@ fn about_antennas(rx: &RxFigures, link: &Link, is_radio: bool, advice: &mut Vec<
             advice.push(format!(
                 "receive antenna {antenna} hardly hears the signal: check its cable, port and gain, and that the radio's channels are in step"
             ));
-        } else if let Some(offset) = offset.filter(|offset| offset.abs() > PREFIX_US) {
+        } else if let Some(offset) = offset.filter(|offset| offset.abs() > prefix_us) {
             advice.push(format!(
                 "receive antenna {antenna} is {offset:.1} µs out of step with antenna 1: restart the radio, and check its time source"
             ));

@@ -75,7 +75,10 @@ impl Collector {
             figures.is_bare = true;
         }
         match (figures.is_bare, &mut self.fragments) {
-            (true, _) => self.assembly.deliver(block),
+            (true, _) => {
+ figures.raw_checksum.add(block);
+ self.assembly.deliver(block);
+ }
             (_, None) => self.assembly.unpack(block),
             (_, Some(fragments)) => {
                 if fragments.join(block, follows) {

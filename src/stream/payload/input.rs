@@ -1,7 +1,8 @@
 //! A user's bytes on their way to the transmitter, from a file, a pipe or UDP.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+use std::os::unix::fs::FileTypeExt;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -69,10 +70,16 @@ impl Input {
                 "is a folder; give the name of a file",
             ));
         }
-        if found.is_file() {
-            let file = File::open(name).map_err(|error| refuse("read", error))?;
-            return Self::start(name, InputKind::File, |queue, _| copy(file, queue));
+        if !found.file_type().is_fifo() {
+            let mut file = BufReader::new(File::open(name).map_err(|error| refuse("read", error))?);
+            // A file may open and yet not read, which must show before any wait for a receiver.
+            if found.is_file() {
+                file.fill_buf().map_err(|error| refuse("read", error))?;
+            }
+            let kind = if found.is_file() { InputKind::File } else { InputKind::Pipe };
+            return Self::start(name, kind, |queue, _| copy(file, queue));
         }
+
         // Opening a named pipe waits for its writer.
         let path = name.to_string();
         Self::start(name, InputKind::Pipe, move |queue, _| {

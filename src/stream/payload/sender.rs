@@ -9,7 +9,7 @@ use super::packet::{HEADER, Header, PIECE_HEADER};
 use super::pattern::Pattern;
 use crate::error::Result;
 use crate::phy::Link;
-use crate::stream::figures::TxFigures;
+use crate::stream::figures::{Checksum, TxFigures};
 use crate::stream::ring::PATIENCE;
 use crate::stream::session::Context;
 
@@ -58,6 +58,7 @@ impl Sender {
             input,
             timing,
             bytes: 0,
+            checksum: Checksum::default(),
             last_input: None,
         };
         if framing == Framing::Raw {
@@ -112,7 +113,7 @@ impl Sender {
 
     pub(in crate::stream) fn count(&self, figures: &mut TxFigures) {
         if let Mode::Raw(feed) | Mode::Packets(Packer { feed, .. }, _) = &self.0 {
-            figures.payload_bytes = feed.bytes;
+            (figures.payload_bytes, figures.raw_checksum) = (feed.bytes, feed.checksum);
             figures.dropped_datagrams = feed.input.dropped_datagrams();
             figures.input_left = feed.input.has_bytes();
         }
@@ -124,6 +125,7 @@ struct Feed {
     input: Input,
     timing: Pacing,
     bytes: u64,
+    checksum: Checksum,
     last_input: Option<Instant>,
 }
 
@@ -174,11 +176,11 @@ impl Feed {
         };
         block[len..].fill(0);
         self.bytes += len as u64;
-        Ok(if len > 0 {
-            Fill::Payload
-        } else {
-            Fill::Silence
-        })
+        if len == 0 {
+            return Ok(Fill::Silence);
+        }
+        self.checksum.add(block);
+        Ok(Fill::Payload)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod command;
 mod delay;
+mod misfit;
 mod stage;
 
 pub use command::UserCommand;

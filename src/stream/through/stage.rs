@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use super::command::{Coprocess, UserCommand};
 use super::delay;
+use super::misfit::Misfit;
 use crate::dsp::{Sample, Stage};
 use crate::error::{Error, Result};
 use crate::stream::figures::ThroughFigures;
@@ -40,6 +41,7 @@ pub struct Through {
     process: Option<Coprocess>,
     /// The start of what was sent, until the delay has been looked for.
     first: Option<Vec<Vec<Sample>>>,
+    misfit: Misfit,
     /// Interleaved samples that the command has yet to take, and those that it has returned.
     outgoing: Vec<u8>,
     incoming: Vec<u8>,
@@ -66,6 +68,7 @@ impl Through {
             block_len,
             process: None,
             first: None,
+            misfit: Misfit::new(channels, block_len),
             outgoing: Vec::new(),
             incoming: Vec::new(),
             returned_bytes: 0,
@@ -83,6 +86,7 @@ impl Through {
         self.first = Some(vec![Vec::new(); self.channels]);
         (self.returned_bytes, self.given, self.figures) = Default::default();
         self.incoming.clear();
+        self.misfit.restart();
         Ok(())
     }
 
@@ -239,6 +243,9 @@ impl Through {
             let len = owed.min(self.incoming.len() / self.frame());
             self.peek(len, antennas)?;
             self.incoming.drain(..len * self.frame());
+            if let Some(fault) = self.misfit.add_returned(self.given, antennas, len) {
+                tracing::warn!("the command of --through {fault}");
+            }
             self.given += len as u64;
         }
         Ok(())
@@ -292,6 +299,7 @@ impl Stage for Through {
             self.start()?;
         }
         let (frame, len) = (self.frame(), antennas[0].len());
+        self.misfit.add_sent(self.figures.sent_samples, antennas);
         self.outgoing.resize(len * frame, 0);
         for (n, samples) in antennas.iter_mut().enumerate() {
             if let Some(first) = &mut self.first {
