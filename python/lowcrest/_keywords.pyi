@@ -173,8 +173,8 @@ class _Radio(TypedDict, total=False):
     """Overwrite existing files"""
     json: bool | None
     """Print the report as JSON"""
-    report: str | os.PathLike[str] | None
-    """Also write the JSON report to a file"""
+    report: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
+    """Also write the report to a file: JUnit if it ends in .xml, Markdown if in .md, else JSON; may be repeated"""
     quiet: bool | None
     """Show no progress or notes"""
 
@@ -272,7 +272,7 @@ class _Subframes(TypedDict, total=False):
     threads: int | str | None
     """Threads for receiving, simulating or measuring [default: by the cores]"""
     baseline: str | os.PathLike[str] | None
-    """Fail if BLER, SNR, EVM, PAPR or ACLR is worse than in this earlier report"""
+    """Fail if errors, throughput, levels, peaks or the spectrum are worse than in this earlier report"""
     tolerance: float | str | None
     """How much worse than `baseline` a level may be"""
 

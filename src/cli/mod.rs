@@ -61,7 +61,7 @@ fn execute(mut job: Job) -> Result<u8> {
     let text = if shown.json {
         report.json()
     } else {
-        text::text(&report)
+        text::without_failures(&report)
     };
     match shown.fills_stdout {
         true => process::tell(&text),

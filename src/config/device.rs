@@ -184,7 +184,11 @@ impl Config {
             DeviceName::Loop(path) => {
                 let name = path.display().to_string();
                 let _wait = monitor.wait_for(format!("waiting for a transmitter on loop:{name}"));
-                let (path, patience, stop) = (path.clone(), self.duration("lock-timeout"), monitor.stop_flag());
+                let (path, patience, stop) = (
+                    path.clone(),
+                    self.duration("lock-timeout"),
+                    monitor.stop_flag(),
+                );
                 let reader = move || loop_file::Reader::open(&path, patience, stop.clone());
                 let open = || {
                     let first = reader()?;

@@ -19,7 +19,9 @@ impl Config {
 
     /// Whether the link's other end is another program, so that a sweep must be run by both.
     pub(super) fn has_peer(&self) -> bool {
-        let is_stored = self.peek_texts("device").any(|device| device.starts_with("file:"));
+        let is_stored = self
+            .peek_texts("device")
+            .any(|device| device.starts_with("file:"));
         self.is_given("feedback") && !is_stored
     }
 
@@ -33,13 +35,29 @@ impl Config {
     }
 
     /// Makes the `scenario` that of one point of a sweep that both ends run.
-    pub(super) fn share_point(&self, scenario: &mut Scenario, number: usize, label: &str) -> Result<()> {
+    pub(super) fn share_point(
+        &self,
+        scenario: &mut Scenario,
+        number: usize,
+        label: &str,
+    ) -> Result<()> {
         if scenario.length.min_errors.is_some() {
-            return Err(self.refuse("min-errors", "the transmitter of --feedback ends each point; give it --subframes"));
+            return Err(self.refuse(
+                "min-errors",
+                "the transmitter of --feedback ends each point; give it --subframes",
+            ));
         }
-        let too_many = || self.refuse("feedback", format!("a campaign has at most {} points", u16::MAX));
+        let too_many = || {
+            self.refuse(
+                "feedback",
+                format!("a campaign has at most {} points", u16::MAX),
+            )
+        };
         let point = CampaignPoint::new(number, label).ok_or_else(too_many)?;
-        scenario.grants.iter_mut().for_each(|grants| grants.point = Some(point));
+        scenario
+            .grants
+            .iter_mut()
+            .for_each(|grants| grants.point = Some(point));
         Ok(())
     }
 
@@ -81,14 +99,14 @@ impl Config {
             _ if !receives && feedback.is_none() => {
                 "needs the receiver's answers; give both ends --feedback HOST:PORT"
             }
-            
+
             _ => {
                 scenario.grants = Some(Grants {
                     tries: self.integer("harq").unwrap_or(1),
                     is_adaptive,
                     feedback: feedback.map(String::from),
                     patience: self.duration("idle-timeout").unwrap_or(PATIENCE),
-point: None,
+                    point: None,
                 });
                 if let Some(command) = &mut scenario.stages.through {
                     command.is_awaited = scenario.task == Task::Link;

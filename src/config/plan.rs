@@ -55,17 +55,19 @@ impl Config {
             .wait_for("a device or a pipe was still being opened");
         self.take_peers_lists()?;
         self.judge()?;
-        let report = self
-            .path("report")
+        let reports = self
+            .texts("report")
+            .into_iter()
             .filter(|_| self.acts("report"))
-            .map(PathBuf::from);
+            .map(PathBuf::from)
+            .collect();
         let mut outputs = Outputs {
-            report,
+            reports,
             ..Outputs::default()
         };
         if self.purpose == Purpose::Print {
             outputs
-                .report
+                .reports
                 .iter()
                 .try_for_each(|path| refuse_existing(path, self.switch("force")))?;
             return Ok(Plan {

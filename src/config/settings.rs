@@ -223,7 +223,11 @@ impl Config {
 
     /// The two ends of a campaign go through the same points, so each takes the other's lists.
     pub(super) fn take_peers_lists(&mut self) -> Result<()> {
-        let take = if self.has_peer() { Self::insert } else { Self::ignore };
+        let take = if self.has_peer() {
+            Self::insert
+        } else {
+            Self::ignore
+        };
         for (key, entry) in std::mem::take(&mut self.peers_lists) {
             take(self, key, entry)?;
             self.unused_keys.settle(key.name);
@@ -486,7 +490,9 @@ impl Config {
     pub fn to_json(&self) -> Map<String, serde_json::Value> {
         let is_all = self.purpose == Purpose::Print;
         table::keys()
-            .filter(|key| (key.is_used_by(self.command) || self.is_peers(key)) && key.name != "config")
+            .filter(|key| {
+                (key.is_used_by(self.command) || self.is_peers(key)) && key.name != "config"
+            })
             .filter(|key| key.reported || is_all)
             .filter_map(|key| Some((key.name.into(), self.json(key.name)?)))
             .collect()

@@ -171,7 +171,7 @@ pub static GROUPS: &[KeyGroup] = &[
     ]},
     KeyGroup { title: "Output", keys: &[
         Key::switch("json", ALL, "Print the report as JSON").unreported().common(ALL),
-        Key::new("report", "FILE", Path, ALL, "Also write the JSON report to a file").unreported(),
+        Key::new("report", "FILE", Path, ALL, "Also write the report to a file: JUnit if it ends in .xml, Markdown if in .md, else JSON; may be repeated").several(Repeated).unreported(),
         Key::new("log", "FILE.csv", Path, LIVE, "Write a row of figures each second").unreported(),
         Key::new("ccdf", "FILE.csv", Path, METERS | SIM, "Write each antenna's CCDF").unreported().common(PAPR),
         Key::new("plot", "FILE.svg", Path, RUNS, "Draw the CCDF, the receiver's panels, or in `sim` the error rates").unreported().common(COVERAGE | PAPR | DPD | SIM | RX),
@@ -187,7 +187,7 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("min-aclr", "DB", Number(Decibel, 0.0, 200.0), TRANSMITTERS | SCHEMES, "Lowest ACLR of the worst antenna").must_act(),
         Key::new("mask", "NAME", Word, TRANSMITTERS, "The transmitter tests of TS 36.101").or(|| vec!["lte-ue"]).common(PAPR | DPD).must_act(),
         Key::new("max-underruns", "N", Integer(0, MANY), METERS, "Most times that the transmitter may run dry").must_act(),
-        Key::new("baseline", "FILE", Path, RUNS | SCHEMES, "Fail if BLER, SNR, EVM, PAPR or ACLR is worse than in this earlier report").unreported().must_act(),
+        Key::new("baseline", "FILE", Path, RUNS | SCHEMES, "Fail if errors, throughput, levels, peaks or the spectrum are worse than in this earlier report").unreported().must_act(),
         Key::new("tolerance", "DB", Number(Decibel, 0.0, 100.0), RUNS | SCHEMES, "How much worse than --baseline a level may be").default("0.2").unreported(),
     ]},
 ];

@@ -96,8 +96,11 @@ fn coarse_spectrum<S: Serializer>(curves: &Curves, serializer: S) -> Result<S::O
     let (bins, total): (Vec<_>, _) = (curves.spectrum.bins().collect(), curves.spectrum.power());
     let each = bins.len() / BANDS;
     let spectrum = (each > 0 && total > 0.0).then(|| {
-        let dbc = |band: &[(f64, f64)]| to_db(band.iter().map(|(_, power)| power).sum::<f64>() / total);
-        let bands = bins.chunks(each).map(|band| (100.0 * dbc(band).max(FLOOR_DBC)).round() / 100.0);
+        let dbc =
+            |band: &[(f64, f64)]| to_db(band.iter().map(|(_, power)| power).sum::<f64>() / total);
+        let bands = bins
+            .chunks(each)
+            .map(|band| (100.0 * dbc(band).max(FLOOR_DBC)).round() / 100.0);
         serde_json::json!({ "band_hz": bins[each].0 - bins[0].0, "dbc": bands.collect::<Vec<_>>() })
     });
     spectrum.serialize(serializer)

@@ -92,7 +92,10 @@ impl Evidence {
 
     /// That of its point, if it has one.
     pub fn label(&self) -> Option<&str> {
-        self.point.as_ref().map(|(label, _)| label.as_str()).filter(|label| !label.is_empty())
+        self.point
+            .as_ref()
+            .map(|(label, _)| label.as_str())
+            .filter(|label| !label.is_empty())
     }
 
     /// A metric's name, after that of its point.

@@ -91,7 +91,9 @@ impl Failures {
                     Some(loss) => failures.lost_blocks.push(loss),
                     None if tx.is_some_and(|tx| tx.raw_checksum != payload.raw_checksum) => {
                         let cause = "the blocks that arrived differ from those sent: some were repeated, reordered or replaced";
-                        failures.certain.extend(ending.errors.is_empty().then(|| cause.into()));
+                        failures
+                            .certain
+                            .extend(ending.errors.is_empty().then(|| cause.into()));
                     }
                     None => {}
                 },

@@ -58,8 +58,16 @@ impl Limit {
 
     /// Every one of the `points` must have the figure.
     pub fn judge(&self, points: &[Evidence]) -> Check {
-        let alone = |point: &Evidence| Some((point.label()?.into(), self.judge_worst(std::slice::from_ref(point))));
-        Check { by_point: points.iter().filter_map(alone).collect(), ..self.judge_worst(points) }
+        let alone = |point: &Evidence| {
+            Some((
+                point.label()?.into(),
+                self.judge_worst(std::slice::from_ref(point)),
+            ))
+        };
+        Check {
+            by_point: points.iter().filter_map(alone).collect(),
+            ..self.judge_worst(points)
+        }
     }
 
     /// With the decimals that its kind deserves, or as many as tell it from the limit.

@@ -287,7 +287,11 @@ impl LinkReport {
             );
         }
         // Where the channel is emulated, what is received follows from what is sent.
-        if let Some(rx) = self.rx.as_ref().filter(|_| self.tx.is_none() || self.radio.is_some()) {
+        if let Some(rx) = self
+            .rx
+            .as_ref()
+            .filter(|_| self.tx.is_none() || self.radio.is_some())
+        {
             for (antenna, &dbfs) in rx.levels_dbfs.iter().enumerate() {
                 evidence.add("receiver", "/rx", Figure::Level(antenna, dbfs));
             }
@@ -357,7 +361,12 @@ impl RxReport {
 }
 
 impl BlockReport {
-    fn new(counts: &BlockCounts, harq: Option<&HarqFigures>, rx_antennas: usize, tx_antennas: usize) -> Self {
+    fn new(
+        counts: &BlockCounts,
+        harq: Option<&HarqFigures>,
+        rx_antennas: usize,
+        tx_antennas: usize,
+    ) -> Self {
         let (quality, antennas) = (&counts.quality, 0..rx_antennas);
         Self {
             subframes: counts.subframes,
@@ -398,8 +407,14 @@ impl PayloadReport {
 impl SchemeReport {
     fn new(snapshot: &Snapshot, link: &Link, index: usize) -> Self {
         let (scheme, readings) = (&link.schemes()[index], snapshot.sent_by_scheme.get(index));
-        let blocks =
-            |rx: RxFigures| BlockReport::new(&rx.by_scheme[index], rx.harq.and(Some(&rx.harq_by_scheme[index])), rx.antennas, scheme.ports());
+        let blocks = |rx: RxFigures| {
+            BlockReport::new(
+                &rx.by_scheme[index],
+                rx.harq.and(Some(&rx.harq_by_scheme[index])),
+                rx.antennas,
+                scheme.ports(),
+            )
+        };
         Self {
             scheme: scheme.name().into(),
             tbs: 8 * link.payload_bytes(index),

@@ -80,7 +80,11 @@ impl Log {
                 _ => &snapshot.of_scheme(entry),
             };
             // The time is that of the whole link.
-            let mut values: Vec<_> = self.cells(own, entry).into_iter().map(|(_, value)| value).collect();
+            let mut values: Vec<_> = self
+                .cells(own, entry)
+                .into_iter()
+                .map(|(_, value)| value)
+                .collect();
             values[0] = level(Some(self.last.0));
             self.last.1[entry] = own.rx.map(|rx| rx.counts).unwrap_or_default();
             self.write(values)?;
@@ -183,7 +187,9 @@ impl Log {
 fn seconds(snapshot: &Snapshot) -> f64 {
     match (&snapshot.rx, &snapshot.tx) {
         (Some(rx), _) => rx.heard_s(),
-        (None, Some(tx)) if snapshot.received.is_empty() => tx.subframes as f64 * snapshot.link.as_ref().map_or(1e-3, Link::subframe_seconds),
+        (None, Some(tx)) if snapshot.received.is_empty() => {
+            tx.subframes as f64 * snapshot.link.as_ref().map_or(1e-3, Link::subframe_seconds)
+        }
         _ => snapshot.received_s,
     }
 }

@@ -8,7 +8,7 @@ use crate::meter::MaskReport;
 /// An entry of `checks`. A test without a value passes only if it does not apply.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct MaskCheck {
-    name: String,
+    pub(super) name: String,
     value: Option<f64>,
     limit: Option<f64>,
     pub pass: bool,

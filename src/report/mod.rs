@@ -3,6 +3,7 @@
 mod advice;
 mod antenna;
 mod baseline;
+mod ci;
 mod curves;
 mod dpd;
 mod evidence;

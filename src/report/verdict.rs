@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::baseline::Baseline;
+use super::ci;
 use super::limits::{Limit, Quantity};
-use super::whole::Report;
+use super::whole::{Findings, Report};
 use crate::error::Result;
 use crate::stream::RunControl;
 use crate::text::output::write_atomic;
@@ -37,12 +38,19 @@ impl Judge {
                     .push("--mask could measure nothing in this run".into());
             }
         }
-        let lost = std::mem::take(&mut report.lost_blocks);
-        match self
+        let limits_bler = self
             .limits
             .iter()
-            .any(|limit| limit.quantity == Quantity::Bler)
+            .any(|limit| limit.quantity == Quantity::Bler);
+        if limits_bler
+            && matches!(&report.findings, Findings::Link(link) if link.is_blind_to_order())
         {
+            tracing::warn!(
+                "raw framing has no counter, so --max-bler cannot see whole frames that were dropped or repeated; packets and the test pattern have one"
+            );
+        }
+        let lost = std::mem::take(&mut report.lost_blocks);
+        match limits_bler {
             true => lost.iter().for_each(|loss| tracing::warn!("{loss}")),
             false => report.errors.extend(lost),
         }
@@ -67,7 +75,8 @@ impl Judge {
 pub struct Outputs {
     pub ccdf: Option<PathBuf>,
     pub plot: Option<PathBuf>,
-    pub report: Option<PathBuf>,
+    /// Each is JUnit if it ends in `.xml`, Markdown if in `.md`, and otherwise JSON.
+    pub reports: Vec<PathBuf>,
 }
 
 impl Outputs {
@@ -84,10 +93,21 @@ impl Outputs {
         ];
         let errors = written.into_iter().flatten().filter_map(Result::err);
         report.errors.extend(errors.map(|error| error.to_string()));
-        if let Some(path) = &self.report
-            && let Err(error) = write(path, Some(report.json().into_bytes()))
-        {
-            report.errors.push(error.to_string());
+        for path in &self.reports {
+            let text = match path
+                .extension()
+                .unwrap_or_default()
+                .to_ascii_lowercase()
+                .to_str()
+            {
+                Some("xml") => ci::junit(report),
+                Some("md") => ci::markdown(report),
+                _ => report.json(),
+            };
+            let written = write(path, Some(text.into_bytes()));
+            report
+                .errors
+                .extend(written.err().map(|error| error.to_string()));
         }
     }
 }

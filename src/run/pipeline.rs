@@ -107,7 +107,11 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
         }
     }
     let mut columns = Columns {
-        is_granted: follower.is_some(), schemes: scenario.own_link().or(scenario.receiver.as_ref().map(|own| &own.link)).map_or(0, |link| link.schemes().len()),
+        is_granted: follower.is_some(),
+        schemes: scenario
+            .own_link()
+            .or(scenario.receiver.as_ref().map(|own| &own.link))
+            .map_or(0, |link| link.schemes().len()),
         ..Columns::default()
     };
     if let Some(source) = &source {
@@ -137,7 +141,9 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
             is_radio: medium == Medium::Radio,
             block_len: block_len.max(SHORTEST_READ),
             read_size: length.read_size,
-            limit: length.samples.filter(|_| sending.is_none() && scenario.campaign_point().is_none()),
+            limit: length
+                .samples
+                .filter(|_| sending.is_none() && scenario.campaign_point().is_none()),
             recording: recording.take(),
         };
         let intake = Intake::new(&mut session, plan);

@@ -70,7 +70,10 @@ pub(super) fn decode(
         follower,
         intake,
         collector,
-        limit: scenario.length.subframes.filter(|_| is_alone && scenario.campaign_point().is_none()),
+        limit: scenario
+            .length
+            .subframes
+            .filter(|_| is_alone && scenario.campaign_point().is_none()),
         lock_timeout: receiver.lock_timeout,
         idle_timeout: receiver.idle_timeout,
         ends_with_payload: receiver.ends_with_payload,

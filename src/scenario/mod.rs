@@ -276,7 +276,9 @@ impl Scenario {
     /// user's code, has another program for its peer, or reads samples that have no file.
     pub fn is_unrepeatable(&self) -> bool {
         let mut inputs = self.input().into_iter().chain(&self.probes.reference);
-        self.stages.has_users_code() || self.campaign_point().is_some() || inputs.any(|input| input.path().is_none())
+        self.stages.has_users_code()
+            || self.campaign_point().is_some()
+            || inputs.any(|input| input.path().is_none())
     }
 
     /// Whether it needs no device and keeps no time, so that others may run beside it.

@@ -5,9 +5,7 @@ use std::time::Duration;
 use super::latency::LatencyFigures;
 use crate::dsp::{Sample, to_db};
 use crate::error::Result;
-use crate::phy::{
-    Decoded, Diagnosis, MAX_ANTENNAS, MAX_MCS, MeasuredImpairments, MAX_SCHEMES,
-};
+use crate::phy::{Decoded, Diagnosis, MAX_ANTENNAS, MAX_MCS, MAX_SCHEMES, MeasuredImpairments};
 use crate::radio::Faults;
 
 /// Equalised symbols kept for display.

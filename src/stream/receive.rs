@@ -228,7 +228,8 @@ impl ReceiveThread {
             .iter()
             .try_for_each(|own| own.check_grants(false))?;
         let (subframe_len, each) = (self.subframe_len, self.score.figures.counts.subframe_s);
-        let time = |samples: u64| dry + Duration::from_secs_f64((samples / subframe_len) as f64 * each);
+        let time =
+            |samples: u64| dry + Duration::from_secs_f64((samples / subframe_len) as f64 * each);
         let (lock_timeout, idle_timeout) = (self.lock_timeout, self.idle_timeout);
         let timed_out = |score: &Score, samples| match score.last_heard() {
             Some(last) if score.figures.counts.good_bits > 0 => {
@@ -260,7 +261,11 @@ impl ReceiveThread {
             .follower
             .as_ref()
             .map_or(0, |_| LINGER * self.subframe_len);
-        let is_point_over = self.score.follower.as_ref().is_some_and(Follower::is_point_over);
+        let is_point_over = self
+            .score
+            .follower
+            .as_ref()
+            .is_some_and(Follower::is_point_over);
         self.score.subframes() >= self.limit
             || is_point_over && self.intake.info().paced
             || ended_at.is_some_and(|at| self.samples >= at + linger)

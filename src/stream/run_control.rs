@@ -79,13 +79,21 @@ impl Snapshot {
     /// The same moment, with the counts and meters of one entry of the link's list.
     pub fn of_scheme(&self, entry: usize) -> Self {
         Self {
-            tx: self.tx.map(|tx| TxFigures { subframes: tx.by_scheme[entry], ..tx }),
+            tx: self.tx.map(|tx| TxFigures {
+                subframes: tx.by_scheme[entry],
+                ..tx
+            }),
             rx: self.rx.map(|rx| RxFigures {
                 counts: rx.by_scheme[entry],
                 harq: rx.harq.and(Some(rx.harq_by_scheme[entry])),
                 ..rx
             }),
-            sent: self.sent_by_scheme.get(entry).cloned().unwrap_or_default().into(),
+            sent: self
+                .sent_by_scheme
+                .get(entry)
+                .cloned()
+                .unwrap_or_default()
+                .into(),
             ..self.clone()
         }
     }

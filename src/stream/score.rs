@@ -4,7 +4,7 @@ use super::figures::{BlockCounts, CONSTELLATION, HarqFigures, RxFigures, RxState
 use super::grants::{Decoding, Follower};
 use super::latency::{Delays, Latency};
 use super::payload::{Collector, PatternChecker};
-use crate::phy::{Decoded, FailureCounts, Link, ReceiverSettings, MAX_SCHEMES, SyncStatus, Tally};
+use crate::phy::{Decoded, FailureCounts, Link, MAX_SCHEMES, ReceiverSettings, SyncStatus, Tally};
 
 /// The subframes of signal that make a "moment", for the live figures.
 const MOMENT: u64 = 200;
@@ -176,7 +176,9 @@ impl Score {
         if (decoded.present || decoded.crc_ok) && !decoded.skipped {
             self.last_heard = Some(decoded.start);
             self.figures.counts.quality.add(decoded);
-            self.figures.by_scheme[self.link.scheme_index(decoded.number)].quality.add(decoded);
+            self.figures.by_scheme[self.link.scheme_index(decoded.number)]
+                .quality
+                .add(decoded);
             if decoding.has_block() {
                 self.granted_failures.add(decoded);
             }
@@ -198,7 +200,8 @@ impl Score {
             self.delays.iter_mut().for_each(|delays| delays.add(block));
         });
         let take = |counts: &mut BlockCounts, harq: &HarqFigures| {
-            (counts.subframes, counts.crc_ok, counts.good_bits) = (harq.blocks, harq.crc_ok, harq.good_bits);
+            (counts.subframes, counts.crc_ok, counts.good_bits) =
+                (harq.blocks, harq.crc_ok, harq.good_bits);
             counts.extra_subframes = harq.subframes.saturating_sub(harq.blocks);
         };
         let figures = &mut self.figures;
@@ -236,7 +239,10 @@ impl Score {
         let figures = &mut self.figures;
         if self.follower.is_none() {
             (figures.counts.subframes, figures.counts.crc_ok) = (subframes, self.tally.crc_ok());
-            for (scheme, counts) in figures.by_scheme[..self.link.schemes().len()].iter_mut().enumerate() {
+            for (scheme, counts) in figures.by_scheme[..self.link.schemes().len()]
+                .iter_mut()
+                .enumerate()
+            {
                 (counts.subframes, counts.crc_ok) = self.tally.of_scheme(scheme);
                 counts.subframes -= paused[scheme];
             }

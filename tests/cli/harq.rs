@@ -235,10 +235,18 @@ fn each_entry_of_a_list_retransmits_and_is_counted_by_itself() {
     let scratch = Scratch::new();
     let link = "loopback --fast --bandwidth 1.4 --rx-antennas 1 --channel awgn --snr 18 --harq 4";
     let list = "--scheme stbc:off,stbc:tuned,siso --cf-limit 0";
-    let report = scratch.report(&format!("{link} {list} --mcs 24 --subframes 600 --log log.csv"));
+    let report = scratch.report(&format!(
+        "{link} {list} --mcs 24 --subframes 600 --log log.csv"
+    ));
     let [plain, clipped] = [0, 1].map(|entry| &report["schemes"][entry]["rx"]);
-    assert!(plain["harq"]["first_bler"] == 0.0 && number(&clipped["harq"]["first_bler"]) > 0.5, "{report}");
-    assert!(clipped["bler"] == 0.0 && number(&clipped["throughput_mbps"]) < 0.7 * number(&plain["throughput_mbps"]));
+    assert!(
+        plain["harq"]["first_bler"] == 0.0 && number(&clipped["harq"]["first_bler"]) > 0.5,
+        "{report}"
+    );
+    assert!(
+        clipped["bler"] == 0.0
+            && number(&clipped["throughput_mbps"]) < 0.7 * number(&plain["throughput_mbps"])
+    );
 
     let log = scratch.read_text("log.csv");
     let rows: Vec<Vec<&str>> = log.lines().map(|line| line.split(',').collect()).collect();
@@ -251,12 +259,17 @@ fn each_entry_of_a_list_retransmits_and_is_counted_by_itself() {
         let own = &report["schemes"][entry];
         let papr: f64 = column("tx1_ccdf_1e-4_db")[entry].parse().unwrap();
         assert!((papr - number(&own["tx"]["antennas"][0]["sample_ccdf_db"]["1e-4"])).abs() < 1e-3);
-        assert_eq!(column("retransmissions")[entry], own["rx"]["harq"]["retransmissions"].to_string());
+        assert_eq!(
+            column("retransmissions")[entry],
+            own["rx"]["harq"]["retransmissions"].to_string()
+        );
     }
 
     let file = random_bytes(40_000, 3);
     scratch.write("file", &file);
-    let adaptive = scratch.report(&format!("{link} {list} --mcs auto --input file --output copy"));
+    let adaptive = scratch.report(&format!(
+        "{link} {list} --mcs auto --input file --output copy"
+    ));
     assert!(scratch.read("copy") == file);
     let rate = |entry: usize| number(&adaptive["schemes"][entry]["rx"]["throughput_mbps"]);
     assert!(rate(1) < 0.9 * rate(0), "{adaptive}");
@@ -284,8 +297,15 @@ fn two_processes_run_a_campaign_together() {
     assert_eq!(points.len(), 4);
     for point in points {
         let [mcs, snr] = ["mcs", "snr"].map(|key| number(&point["settings"][key]));
-        assert!((number(&point["measured_snr_db"]) - snr).abs() < 0.5, "{point}");
-        assert_eq!(point["first_bler"], f64::from(mcs == 20.0 && snr == 6.0), "{point}");
+        assert!(
+            (number(&point["measured_snr_db"]) - snr).abs() < 0.5,
+            "{point}"
+        );
+        assert_eq!(
+            point["first_bler"],
+            f64::from(mcs == 20.0 && snr == 6.0),
+            "{point}"
+        );
     }
 
     let rx = scratch.start(&format!("rx {both} --snr 7,15"));

@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod advice;
 mod analyser;
 mod bench_files;
 mod campaign;
@@ -12,6 +13,7 @@ mod dpd;
 #[cfg(unix)]
 mod faults;
 mod files;
+mod gates;
 mod harq;
 mod idle_keys;
 mod instruments;

@@ -80,7 +80,17 @@ impl Dump {
     }
 
     fn write_row(&mut self, subframe: &Subframe) -> io::Result<()> {
-        let [start, number, scheme, crc_ok, snr, evm, cfo, channel, symbols] = &mut self.arrays;
+        let [
+            start,
+            number,
+            scheme,
+            crc_ok,
+            snr,
+            evm,
+            cfo,
+            channel,
+            symbols,
+        ] = &mut self.arrays;
         let decoded = subframe.decoded();
         let total = |powers: &[f32]| f64::from(powers.iter().sum::<f32>());
         start.extend(&[decoded.start as i64])?;
@@ -134,7 +144,17 @@ impl Dump {
         ];
 
         let paths = [self.antennas, link.ports(), subcarriers];
-        let row_shapes: [&[usize]; 9] = [&[], &[], &[], &[], &[], &[], &[], &paths, &self.symbols_shape];
+        let row_shapes: [&[usize]; 9] = [
+            &[],
+            &[],
+            &[],
+            &[],
+            &[],
+            &[],
+            &[],
+            &paths,
+            &self.symbols_shape,
+        ];
         let shapes = row_shapes.map(|row| {
             let lengths = row.iter().map(|&len| len as u64);
             [self.rows].into_iter().chain(lengths).collect()

@@ -305,6 +305,7 @@ fn about_band(rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
 /// In degrees, if it counts beside both the noise that the MCS can bear and the noise that there is.
 fn harmful_phase_noise(rx: &RxFigures, link: &Link) -> Option<f64> {
     let snr_db = link.needed_sinr_db(0).min(rx.counts.quality.snr_db()?);
-    let is_harmful = |degrees: &f64| degrees.to_radians().powi(2) * from_db(snr_db) > NOTABLE_PHASE_SHARE;
+    let is_harmful =
+        |degrees: &f64| degrees.to_radians().powi(2) * from_db(snr_db) > NOTABLE_PHASE_SHARE;
     rx.impairments.phase_noise_deg.filter(is_harmful)
 }

@@ -16,7 +16,8 @@ pub fn about_distortion(snapshot: &Snapshot, needed_sinr_db: f64) -> Option<Stri
         return None;
     }
     let input = worst.report.amplifier_input.as_ref();
-    let is_amplifier = input.is_some_and(|input| 2.0 * input.evm_percent.unwrap_or(0.0).powi(2) < percent.powi(2));
+    let is_amplifier =
+        input.is_some_and(|input| 2.0 * input.evm_percent.unwrap_or(0.0).powi(2) < percent.powi(2));
     let cause = match snapshot.tx?.through {
         _ if is_amplifier => "the amplifier distorts it: raise --backoff, or use --dpd",
         _ if snapshot.tx_faults.clamped_samples > 0 => "the converter clamps it: raise --backoff",

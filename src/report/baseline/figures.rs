@@ -36,21 +36,37 @@ impl Comparison<'_> {
         let lower = |before: f64, now: f64| before.min(BEST_DB) - now > self.tolerance_db;
         let all = match figure {
             Figure::Bler(now, blocks) => vec![
-                self.error_ratio("BLER", (&old["bler"], old["subframes"].as_f64()), (now, blocks as f64)),
+                self.error_ratio(
+                    "BLER",
+                    (&old["bler"], old["subframes"].as_f64()),
+                    (now, blocks as f64),
+                ),
                 self.first_bler(),
                 self.throughput(),
             ],
             Figure::Snr(now) => vec![self.compare("SNR dB", &old["snr_db"], now, lower)],
             Figure::Level(antenna, now) => {
-                vec![self.level(&format!("antenna {} level dBFS", antenna + 1), &old["levels_dbfs"][antenna], now)]
+                vec![self.level(
+                    &format!("antenna {} level dBFS", antenna + 1),
+                    &old["levels_dbfs"][antenna],
+                    now,
+                )]
             }
             Figure::Aclr(now) => vec![self.compare("ACLR dB", &old["aclr_db"], now, lower)],
-            Figure::Evm(now) => vec![self.compare("EVM %", &old["evm_percent"], now, |before, now| {
-                2.0 * to_db(now / before.max(BEST_EVM_PERCENT)) > self.tolerance_db
-            })],
+            Figure::Evm(now) => {
+                vec![
+                    self.compare("EVM %", &old["evm_percent"], now, |before, now| {
+                        2.0 * to_db(now / before.max(BEST_EVM_PERCENT)) > self.tolerance_db
+                    }),
+                ]
+            }
             Figure::Papr(levels, _) => vec![
                 self.papr(levels),
-                self.level("mean dBFS", &old["mean_dbfs"], self.new["mean_dbfs"].as_f64()),
+                self.level(
+                    "mean dBFS",
+                    &old["mean_dbfs"],
+                    self.new["mean_dbfs"].as_f64(),
+                ),
                 self.outside(),
             ],
             Figure::Underruns(_) => Vec::new(),
@@ -58,7 +74,13 @@ impl Comparison<'_> {
         all.into_iter().flatten().collect()
     }
 
-    fn compare(&self, figure: &str, before: &Value, now: Option<f64>, is_worse: impl Fn(f64, f64) -> bool) -> Option<Difference> {
+    fn compare(
+        &self,
+        figure: &str,
+        before: &Value,
+        now: Option<f64>,
+        is_worse: impl Fn(f64, f64) -> bool,
+    ) -> Option<Difference> {
         let before = before.as_f64()?;
         Some(Difference {
             name: format!("{} {figure}", self.name).trim().into(),
@@ -70,20 +92,35 @@ impl Comparison<'_> {
 
     /// A level is wrong in either direction: too much drives an amplifier harder.
     fn level(&self, figure: &str, before: &Value, now: Option<f64>) -> Option<Difference> {
-        self.compare(figure, before, now, |before, now| (now - before).abs() > self.tolerance_db)
+        self.compare(figure, before, now, |before, now| {
+            (now - before).abs() > self.tolerance_db
+        })
     }
 
     /// Each ratio comes with the blocks that it rests on.
-    fn error_ratio(&self, figure: &str, old: (&Value, Option<f64>), (now, blocks): (Option<f64>, f64)) -> Option<Difference> {
+    fn error_ratio(
+        &self,
+        figure: &str,
+        old: (&Value, Option<f64>),
+        (now, blocks): (Option<f64>, f64),
+    ) -> Option<Difference> {
         let old_blocks = old.1?;
-        self.compare(figure, old.0, now, |before, now| chance_of_rise((before, old_blocks), (now, blocks)) < CHANCE)
+        self.compare(figure, old.0, now, |before, now| {
+            chance_of_rise((before, old_blocks), (now, blocks)) < CHANCE
+        })
     }
 
     fn first_bler(&self) -> Option<Difference> {
         let (old, new) = (&self.old["harq"], &self.new["harq"]);
-        let first_tries = |harq: &Value| Some(harq["transmissions"].as_f64()? - harq["retransmissions"].as_f64()?);
+        let first_tries = |harq: &Value| {
+            Some(harq["transmissions"].as_f64()? - harq["retransmissions"].as_f64()?)
+        };
         let now = (new["first_bler"].as_f64(), first_tries(new)?);
-        self.error_ratio("first-try BLER", (&old["first_bler"], first_tries(old)), now)
+        self.error_ratio(
+            "first-try BLER",
+            (&old["first_bler"], first_tries(old)),
+            now,
+        )
     }
 
     /// It must fall by more than the tolerance, and by more than chance explains.
@@ -91,15 +128,27 @@ impl Comparison<'_> {
         // The relative variance of a binomial count: the blocks that arrived, among the tries.
         let variance = |link: &Value| {
             let blocks = link["subframes"].as_f64()?;
-            let tries = link["harq"]["transmissions"].as_f64().or(link["transmissions"].as_f64());
+            let tries = link["harq"]["transmissions"]
+                .as_f64()
+                .or(link["transmissions"].as_f64());
             let arrived = blocks * (1.0 - link["bler"].as_f64()?);
             Some((arrived.max(1.0).recip() - tries.unwrap_or(blocks).recip()).max(0.0))
         };
-        let deviation = [self.old, self.new].into_iter().filter_map(variance).sum::<f64>().sqrt();
+        let deviation = [self.old, self.new]
+            .into_iter()
+            .filter_map(variance)
+            .sum::<f64>()
+            .sqrt();
         let now = self.new["throughput_mbps"].as_f64();
-        self.compare("throughput Mb/s", &self.old["throughput_mbps"], now, |before, now| {
-            to_db(before / now) > self.tolerance_db && (before / now).ln() > CHANCE_DEVIATIONS * deviation
-        })
+        self.compare(
+            "throughput Mb/s",
+            &self.old["throughput_mbps"],
+            now,
+            |before, now| {
+                to_db(before / now) > self.tolerance_db
+                    && (before / now).ln() > CHANCE_DEVIATIONS * deviation
+            },
+        )
     }
 
     /// At the usual level, or the rarest that both runs were long enough for.
@@ -108,14 +157,24 @@ impl Comparison<'_> {
         let is_in_both = |&level: &usize| before(level).is_number() && levels.0[level].is_some();
         let level = (0..=PAPR_LEVEL).rfind(is_in_both).unwrap_or(0);
         let name = format!("PAPR dB at {}", CcdfLevels::NAMES[level]);
-        self.compare(&name, before(level), levels.0[level], |before, now| now - before > self.tolerance_db)
+        self.compare(&name, before(level), levels.0[level], |before, now| {
+            now - before > self.tolerance_db
+        })
     }
 
     /// The band outside the baseline's signal that has risen most.
     fn outside(&self) -> Option<Difference> {
         let (old, new) = (&self.old["spectrum"], &self.new["spectrum"]);
-        let band_hz = old["band_hz"].as_f64().filter(|_| old["band_hz"] == new["band_hz"])?;
-        let levels = |spectrum: &Value| -> Option<Vec<f64>> { spectrum["dbc"].as_array()?.iter().map(Value::as_f64).collect() };
+        let band_hz = old["band_hz"]
+            .as_f64()
+            .filter(|_| old["band_hz"] == new["band_hz"])?;
+        let levels = |spectrum: &Value| -> Option<Vec<f64>> {
+            spectrum["dbc"]
+                .as_array()?
+                .iter()
+                .map(Value::as_f64)
+                .collect()
+        };
         let (before, now) = (levels(old)?, levels(new)?);
         let edge = before.iter().copied().reduce(f64::max)? - OUTSIDE_DB;
         let rise = |band: usize| now[band] - before[band].max(-BEST_DB);
@@ -126,7 +185,9 @@ impl Comparison<'_> {
             true => format!("spectrum dBc at {hz:+.3} of the rate"),
             false => format!("spectrum dBc at {:+.3} MHz", hz / 1e6),
         };
-        self.compare(&name, &old["dbc"][band], Some(now[band]), |_, _| rise(band) > self.tolerance_db + BAND_SPREAD_DB)
+        self.compare(&name, &old["dbc"][band], Some(now[band]), |_, _| {
+            rise(band) > self.tolerance_db + BAND_SPREAD_DB
+        })
     }
 }
 

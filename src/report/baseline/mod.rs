@@ -58,7 +58,9 @@ impl Baseline {
         let fix = format!("write one with `lowcrest {command} --report FILE`");
         let json = text::read(path, LARGEST_FILE)?;
         if json.matches(',').count() + 4 * json.matches(['[', '{']).count() > MOST_VALUES {
-            return Err(refuse(format!("is too large, with over {MOST_VALUES} values; {fix}")));
+            return Err(refuse(format!(
+                "is too large, with over {MOST_VALUES} values; {fix}"
+            )));
         }
         let report: Value = serde_json::from_str(&json)
             .map_err(|error| refuse(format!("is no JSON report ({error}); {fix}")))?;
@@ -90,11 +92,18 @@ impl Baseline {
             let own = self.differences(point, now);
             let lacking = usize::from(own.is_none());
             let own = own.unwrap_or_default();
-            by_point.extend(point.label().map(|label| (label.into(), self.check(&own, lacking, 1))));
+            by_point.extend(
+                point
+                    .label()
+                    .map(|label| (label.into(), self.check(&own, lacking, 1))),
+            );
             differences.extend(own);
             unmatched += lacking;
         }
-        let check = Check { by_point, ..self.check(&differences, unmatched, points.len()) };
+        let check = Check {
+            by_point,
+            ..self.check(&differences, unmatched, points.len())
+        };
         let report = BaselineReport {
             file: self.name.clone(),
             differences,

@@ -144,10 +144,7 @@ impl Outcome {
             [
                 ("measured_snr_db", own.quality.snr_db().into()),
                 ("evm_percent", own.quality.evm_percent().into()),
-                (
-                    "first_bler",
-                    rx.harq_by_scheme[index].first_bler().into(),
-                ),
+                ("first_bler", rx.harq_by_scheme[index].first_bler().into()),
                 ("underruns", snapshot.tx_faults.underruns.into()),
                 ("overflows", rx.faults.overflows.into()),
                 ("tx", part("tx")),

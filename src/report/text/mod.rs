@@ -16,6 +16,32 @@ use super::whole::{Findings, Report};
 
 /// The whole report, ending in a newline.
 pub fn text(report: &Report) -> String {
+    findings(report) + &verdicts(report, |_| true)
+}
+
+/// The same for a front end that shows the [failures](Report::failures) by themselves.
+pub fn without_failures(report: &Report) -> String {
+    findings(report) + &verdicts(report, |pass| pass)
+}
+
+fn verdicts(report: &Report, is_shown: fn(bool) -> bool) -> String {
+    let limits = report
+        .checks
+        .iter()
+        .map(|check| (check.pass, check.verdict.clone()));
+    let all = limits.chain(
+        report
+            .mask
+            .iter()
+            .map(|check| (check.pass, check.verdict())),
+    );
+    all.filter(|(pass, _)| is_shown(*pass))
+        .map(|(_, line)| line + "\n")
+        .collect()
+}
+
+/// All but the verdicts.
+pub(super) fn findings(report: &Report) -> String {
     let findings = match &report.findings {
         Findings::Link(report) => link::text(report),
         Findings::Measurement(found) => measurement::text(found),
@@ -24,11 +50,6 @@ pub fn text(report: &Report) -> String {
         Findings::Listing { link, listing } => listings::text(link.as_ref(), listing.as_ref()),
     };
     let findings = findings + &dpd::predistortion(&report.predistortion);
-    let verdicts = report
-        .checks
-        .iter()
-        .map(|check| format!("{}\n", check.verdict))
-        .chain(report.mask.iter().map(|check| check.verdict() + "\n"));
     let baseline = report.baseline.as_ref().map(baseline::text);
-    findings + &report.remark + &baseline.unwrap_or_default() + &verdicts.collect::<String>()
+    findings + &report.remark + &baseline.unwrap_or_default()
 }

@@ -181,7 +181,10 @@ impl Follower {
             // The transmitter did not get the acknowledgement.
             decoding.format.take_if(|_| process.has_passed);
             let entries = self.by_scheme.len();
-            let formats = self.links.iter().flat_map(|link| (0..entries).map(|entry| link.format(entry)));
+            let formats = self
+                .links
+                .iter()
+                .flat_map(|link| (0..entries).map(|entry| link.format(entry)));
             let make = || SoftBuffer::new(formats);
             decoding.buffer = Some(process.buffer.take().unwrap_or_else(make));
         }
@@ -265,18 +268,22 @@ impl Follower {
             return false;
         }
         self.counts_beacons = !data.is_persistent;
-        let process = (self.processes.get_mut(process)).filter(|process| process.first == Some(first));
+        let process =
+            (self.processes.get_mut(process)).filter(|process| process.first == Some(first));
         let had_passed = process.is_some_and(|process| {
             let has_passed = process.has_passed || passed.is_some();
             std::mem::replace(&mut process.has_passed, has_passed)
         });
         for figures in both {
-            (figures.subframes, figures.transmissions) = (figures.subframes + 1, figures.transmissions + 1);
+            (figures.subframes, figures.transmissions) =
+                (figures.subframes + 1, figures.transmissions + 1);
             if first == grant.serial {
                 figures.first_tries += 1;
                 figures.first_failures += u64::from(passed.is_none());
                 figures.mcs = grant.format.mcs;
-                figures.mcs.inspect(|&mcs| figures.by_mcs[usize::from(mcs)] += 1);
+                figures
+                    .mcs
+                    .inspect(|&mcs| figures.by_mcs[usize::from(mcs)] += 1);
             }
             figures.blocks += u64::from(!had_passed && (passed.is_some() || data.is_last_try));
             if let Some(bytes) = passed.filter(|_| !had_passed) {

@@ -45,11 +45,17 @@ pub struct CampaignPoint {
 impl CampaignPoint {
     /// `None` if the number is too large for a message.
     pub fn new(number: usize, label: &str) -> Option<Self> {
-        Some(Self { number: number.try_into().ok()?, check: hash(label.as_bytes()) as u16 })
+        Some(Self {
+            number: number.try_into().ok()?,
+            check: hash(label.as_bytes()) as u16,
+        })
     }
 
     fn of_run(run: u64) -> Self {
-        Self { number: (run >> 16) as u16, check: run as u16 }
+        Self {
+            number: (run >> 16) as u16,
+            check: run as u16,
+        }
     }
 }
 
@@ -109,20 +115,32 @@ impl FeedbackLine {
 
     /// Keeps the line to one point of a campaign. A receiver then waits until its transmitter is
     /// there: for the first point without end, and for any other with this `patience`.
-    pub fn join(&mut self, point: CampaignPoint, patience: Duration, monitor: &RunControl) -> Result<()> {
+    pub fn join(
+        &mut self,
+        point: CampaignPoint,
+        patience: Duration,
+        monitor: &RunControl,
+    ) -> Result<()> {
         let Self::Socket(socket) = self else {
             return Ok(());
         };
         socket.run = socket.run << 32 | u64::from(point.number) << 16 | u64::from(point.check);
         socket.point = Some(point);
-        let (started, _wait) = (Instant::now(), monitor.wait_for("waiting for the transmitter's grants"));
+        let (started, _wait) = (
+            Instant::now(),
+            monitor.wait_for("waiting for the transmitter's grants"),
+        );
         while socket.listens && socket.peer_run.is_none() && !monitor.is_stopping() {
             socket.receive(PATIENCE);
             if socket.peers_point.is_some() {
                 let problem = "the transmitter is at another point of its campaign; give both ends the same lists";
                 return Err(Error::setting("feedback", &socket.name, problem));
-            } else if point.number > 1 && socket.peer_run.is_none() && started.elapsed() > patience {
-                return Err(Error::Run("the transmitter did not come to this point; give both ends the same lists".into()));
+            } else if point.number > 1 && socket.peer_run.is_none() && started.elapsed() > patience
+            {
+                return Err(Error::Run(
+                    "the transmitter did not come to this point; give both ends the same lists"
+                        .into(),
+                ));
             }
         }
         Ok(())
@@ -133,7 +151,10 @@ impl FeedbackLine {
         let Self::Socket(socket @ FeedbackSocket { point: Some(_), .. }) = self else {
             return false;
         };
-        socket.peers_point.is_some() || socket.peer_run.is_some_and(|(_, heard)| heard.elapsed() > POINT_OVER)
+        socket.peers_point.is_some()
+            || socket
+                .peer_run
+                .is_some_and(|(_, heard)| heard.elapsed() > POINT_OVER)
     }
 
     /// The address, if the other end is another process.
@@ -228,7 +249,9 @@ impl FeedbackSocket {
             };
             let theirs = CampaignPoint::of_run(run);
             if let Some(own) = self.point.filter(|&own| own != theirs) {
-                self.peers_point = self.peers_point.or((theirs.number >= own.number).then_some(theirs));
+                self.peers_point = self
+                    .peers_point
+                    .or((theirs.number >= own.number).then_some(theirs));
                 continue;
             }
             let other = self.peer_run.filter(|(known, _)| *known != run);

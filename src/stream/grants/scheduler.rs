@@ -219,7 +219,9 @@ impl Scheduler {
         let each = self.link.subframe_len() as f64 / self.link.sample_rate();
         let waited = Duration::from_secs_f64((self.serial - since) as f64 * each);
         match self.is_persistent && waited > self.plan.patience {
-            true if self.answered_at.is_none() && self.plan.line.remote().is_some() => Err(self.no_answer()),
+            true if self.answered_at.is_none() && self.plan.line.remote().is_some() => {
+                Err(self.no_answer())
+            }
             true => Err(Error::Run(format!(
                 "a block could not be delivered within {} s; the receiver's advice says why, and --idle-timeout allows longer",
                 self.plan.patience.as_secs_f64()

@@ -76,9 +76,9 @@ impl Collector {
         }
         match (figures.is_bare, &mut self.fragments) {
             (true, _) => {
- figures.raw_checksum.add(block);
- self.assembly.deliver(block);
- }
+                figures.raw_checksum.add(block);
+                self.assembly.deliver(block);
+            }
             (_, None) => self.assembly.unpack(block),
             (_, Some(fragments)) => {
                 if fragments.join(block, follows) {

@@ -76,7 +76,11 @@ impl Input {
             if found.is_file() {
                 file.fill_buf().map_err(|error| refuse("read", error))?;
             }
-            let kind = if found.is_file() { InputKind::File } else { InputKind::Pipe };
+            let kind = if found.is_file() {
+                InputKind::File
+            } else {
+                InputKind::Pipe
+            };
             return Self::start(name, kind, |queue, _| copy(file, queue));
         }
 

@@ -47,13 +47,19 @@ impl Misfit {
         let from = (start - index) as usize;
         if self.searches < MOST_SEARCHES && from + len / 2 <= antennas[0].len() {
             let block = |samples: &Vec<Sample>| samples[from..].iter().take(len).copied().collect();
-            self.sent.push_back((start, antennas.iter().map(block).collect()));
+            self.sent
+                .push_back((start, antennas.iter().map(block).collect()));
         }
     }
 
     /// Takes its output from sample `index` on, without the first delay: the last `len` samples of
     /// `antennas`. Only the first fault is given.
-    pub fn add_returned(&mut self, index: u64, antennas: &[Vec<Sample>], len: usize) -> Option<String> {
+    pub fn add_returned(
+        &mut self,
+        index: u64,
+        antennas: &[Vec<Sample>],
+        len: usize,
+    ) -> Option<String> {
         let span = 2 * self.block_len;
         while self.searches < MOST_SEARCHES {
             let (start, sent) = self.sent.front()?;
@@ -65,7 +71,9 @@ impl Misfit {
                 break;
             }
             let mut pairs = sent.iter().zip(&self.returned);
-            if let Some(antenna) = pairs.position(|(sent, returned)| likeness(sent, returned) < ALIKE) {
+            if let Some(antenna) =
+                pairs.position(|(sent, returned)| likeness(sent, returned) < ALIKE)
+            {
                 self.searches += 1;
                 if let Some(fault) = search(&sent[antenna], &self.returned, antenna, *start) {
                     self.searches = MOST_SEARCHES;
@@ -80,7 +88,12 @@ impl Misfit {
 }
 
 /// Looks for one antenna's block, sent at `start`, at other times and then on the other channels.
-fn search(sent: &Vec<Sample>, returned: &[Vec<Sample>], antenna: usize, start: u64) -> Option<String> {
+fn search(
+    sent: &Vec<Sample>,
+    returned: &[Vec<Sample>],
+    antenna: usize,
+    start: u64,
+) -> Option<String> {
     let find = |channel: usize| delay::find(from_ref(sent), from_ref(&returned[channel]));
     if let Some(delay) = find(antenna) {
         return (delay.abs() > 0.5).then(|| {
@@ -88,7 +101,11 @@ fn search(sent: &Vec<Sample>, returned: &[Vec<Sample>], antenna: usize, start: u
         });
     }
     let channel = (0..returned.len()).find(|&channel| find(channel).is_some())?;
-    Some(format!("swaps the antennas: antenna {} comes back as antenna {}", antenna + 1, channel + 1))
+    Some(format!(
+        "swaps the antennas: antenna {} comes back as antenna {}",
+        antenna + 1,
+        channel + 1
+    ))
 }
 
 /// The squared correlation coefficient. It is NaN if either is silent.
