@@ -67,6 +67,8 @@ pub struct Experiment {
     pub antenna: Option<usize>,
     pub penalise_papr: bool,
     has_masks: bool,
+    /// Its curves are the candidates that `coverage` compares unasked.
+    is_usual: bool,
     file: String,
     cases: Vec<Table>,
     curves: Vec<Table>,
@@ -86,6 +88,7 @@ impl Experiment {
                 let (name, text) = ("the usual candidates", include_str!("candidates.toml"));
                 return Ok(Self {
                     title: String::new(),
+ is_usual: true,
                     ..Self::new(&Document::parse(text, name)?, name)?
                 });
             }
@@ -147,6 +150,7 @@ impl Experiment {
             antenna: document.get("antenna").map(antenna).transpose()?,
             penalise_papr: flag("penalise-papr")?,
             has_masks: document.get("aclr-masks").is_some(),
+            is_usual: false,
             file: file.into(),
             cases: tables("case")?,
             curves: tables("curve")?,
@@ -170,6 +174,25 @@ impl Experiment {
                 Ok(settings)
             })
         })
+    }
+
+    /// Drops the usual candidates that the user's settings override or make impossible. The
+    /// reference stays, so that its fault is told.
+    pub fn keep_possible(&mut self, base: &Config, mut is_possible: impl FnMut(Config) -> bool) {
+        if !self.is_usual {
+            return;
+        }
+        let mut is_kept = |(settings, curve): (Result<Config>, &Table)| {
+            curve.entries.iter().all(|entry| !base.is_given(&entry.key))
+                && settings.is_ok_and(&mut is_possible)
+        };
+        let curves = self.variants(base).zip(&self.curves).enumerate();
+        self.curves = curves
+            .filter_map(|(index, own)| {
+                let curve = own.1;
+                (is_kept(own) || index == 0).then(|| curve.clone())
+            })
+            .collect();
     }
 
     /// Warns of its own keys that do not apply to it. The curves run along `x`.

@@ -75,7 +75,7 @@ impl Config {
                 &[],
             )));
         }
-        let (shard, experiment) = (self.shard()?, Experiment::load(self)?);
+        let (shard, mut experiment) = (self.shard()?, Experiment::load(self)?);
         if self.switch("merge") {
             return Ok(Box::new(self.merge()?));
         }
@@ -87,13 +87,16 @@ impl Config {
         }
         let device = self.named_device()?;
         self.apply_preset(device.as_ref());
+        let mut payloads = BTreeMap::new();
+        experiment.keep_possible(self, |own| {
+            own.first_point().match_payload(&mut payloads).is_ok()
+        });
         let grid = Grid::new(
             &experiment,
             self,
             self.has_peer() || self.decodes() && self.task() != Task::Cover,
         )?;
         experiment.warn_of_idle_keys(grid.x, self.task());
-        let mut payloads = BTreeMap::new();
         let resolve =
             |(place, number)| resolve(place, (number, grid.points.len()), &mut payloads, control);
         let resolved = grid
@@ -293,6 +296,14 @@ fn resolve<'a>(
 }
 
 impl Config {
+    fn first_point(&self) -> Self {
+        let mut first = self.clone();
+        for (key, values) in self.sweeps() {
+            first.choose(key, &values[0]);
+        }
+        first
+    }
+
     /// Lets every point read what can be read only once.
     fn keep_streams(&self, scenario: &Scenario) -> Result<()> {
         let is_pipe =
@@ -328,7 +339,8 @@ impl Config {
             };
             Link::new(settings).map(|link| link.payload_bytes(0))
         };
-        let band = ["bandwidth", "rb", "mcs", "code-rate", "code"].map(|key| self.json(key));
+        let band = ["standard", "scs", "bandwidth", "rb", "mcs", "code-rate", "code"]
+            .map(|key| self.json(key).filter(|_| self.is_given(key)));
         let own = bytes_at(settings.code_rate)?;
         let wanted = *payloads.entry(format!("{band:?}")).or_insert(own);
         if own == wanted {

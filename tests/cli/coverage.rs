@@ -150,3 +150,15 @@ fn a_signal_that_breaks_the_mask_at_every_drive_gets_no_power() {
         "{point}"
     );
 }
+
+#[test]
+fn under_nr_shaped_bpsk_gives_more_power_for_the_same_payload() {
+    let report = Scratch::new().report(
+        "coverage --standard nr --rb 6 --scheme siso --modulation qpsk,pi2bpsk --shaping 0,0.28 --channel none",
+    );
+    let points = report["points"].as_array().unwrap();
+    let (plain, shaped) = (&points[0], &points[3]);
+    assert_eq!(plain["link"]["tbs"], shaped["link"]["tbs"]);
+    assert!(number(&shaped["power_gain_db"]) > 0.5, "{shaped}");
+    assert_eq!(shaped["not_standard"], serde_json::json!([]));
+}
