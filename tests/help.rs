@@ -7,9 +7,9 @@ const COMMANDS: [&str; 9] = [
     "loopback", "tx", "rx", "papr", "dpd", "sim", "coverage", "devices", "schemes",
 ];
 
-fn help(command: &str, flag: &str) -> String {
+fn help(arguments: [&str; 2]) -> String {
     let output = Command::new(env!("CARGO_BIN_EXE_lowcrest"))
-        .args([command, flag])
+        .args(arguments)
         .output()
         .unwrap();
     assert!(output.status.success());
@@ -31,7 +31,7 @@ fn entries(help: &str) -> Vec<&str> {
 fn no_help_speaks_of_another_command_or_its_flags() {
     let mut faults = Vec::new();
     for command in COMMANDS {
-        let long = help(command, "--help");
+        let long = help(["help", command]);
         let own = entries(&long);
         assert!(own.contains(&"--json"), "{long}");
         let foreign = flags_in(&long).filter(|flag| !own.contains(flag));
@@ -50,7 +50,8 @@ fn no_help_speaks_of_another_command_or_its_flags() {
 #[test]
 fn every_flag_of_an_example_is_in_the_short_help() {
     for command in COMMANDS.into_iter().chain(["config"]) {
-        let short = help(command, "-h");
+        let short = help([command, "--help"]);
+        assert!(entries(&short).len() <= 35 && !short.contains("--span"), "{short}");
         let (listed, examples) = short.split_once("Examples:").unwrap();
         assert!(flags_in(examples).count() > 0, "{command}");
         for flag in flags_in(examples) {
@@ -62,7 +63,7 @@ fn every_flag_of_an_example_is_in_the_short_help() {
 #[test]
 fn flags_for_one_paper_come_last() {
     for command in ["loopback", "rx", "sim"] {
-        let long = help(command, "--help");
+        let long = help(["help", command]);
         let (_, last) = long.split_once("For one paper's experiments:").unwrap();
         assert_eq!(
             entries(last),
@@ -75,7 +76,7 @@ fn flags_for_one_paper_come_last() {
 fn the_reference_page_names_every_commands_flags() {
     let named: Vec<&str> = flags_in(include_str!("../docs/reference.md")).collect();
     for command in COMMANDS {
-        for flag in entries(&help(command, "--help")) {
+        for flag in entries(&help(["help", command])) {
             assert!(named.contains(&flag), "{command} {flag}");
         }
     }

@@ -13,7 +13,7 @@ const EXAMPLES: &str = "Examples:
   lowcrest sim --snr 0:2:20              error rates against SNR
   lowcrest coverage                      which signal gets the most from a handset's amplifiers
 
-`lowcrest COMMAND -h` shows the common flags, and `--help` all of them.";
+`lowcrest COMMAND --help` shows the everyday flags, and `lowcrest help COMMAND` all of them.";
 
 pub fn definition() -> clap::Command {
     let shell = Arg::new("shell")
@@ -22,7 +22,7 @@ pub fn definition() -> clap::Command {
         .value_parser(clap::value_parser!(clap_complete::Shell));
     clap::Command::new("lowcrest")
         .version(env!("CARGO_PKG_VERSION"))
-        .about("An LTE-uplink (SC-FDMA) transmitter and receiver that measures and cuts the signal's peaks")
+        .about("An LTE and 5G NR uplink (SC-FDMA) transmitter and receiver that measures and cuts the signal's peaks")
         .after_help(EXAMPLES)
         .max_term_width(110)
         .subcommand_required(true)
@@ -45,9 +45,12 @@ fn subcommand(command: Command) -> clap::Command {
         .collect();
     let examples = format!("Examples:\n{}", examples.join("\n"));
     let flags = help::headed_keys().map(|(heading, key)| flag(key, command).help_heading(heading));
+    let everyday = Arg::new("help").short('h').long("help").action(ArgAction::HelpShort);
     let subcommand = clap::Command::new(name)
         .about(about)
-        .after_help(format!("{examples}\n\n`--help` shows every flag."))
+        .disable_help_flag(true)
+        .arg(everyday.help("Print the everyday flags"))
+        .after_help(format!("{examples}\n\n`lowcrest help {name}` shows every flag."))
         .after_long_help(format!(
             "{examples}\n\nEvery flag is also a key in a --config file. --no-NAME turns a switch off."
         ))

@@ -245,7 +245,7 @@ impl Experiment {
                 let valid = keys.map(|key| key.name).chain(OWN_KEYS);
                 return Err(entry.error(match text::nearest(name, valid) {
                     Some(nearest) => format!("unknown key; the nearest is {nearest}"),
-                    None => "unknown key; `lowcrest sim --help` lists the settings".into(),
+                    None => "unknown key; `lowcrest help sim` lists the settings".into(),
                 }));
             };
             if !key.is_used_by(Command::Sim) {

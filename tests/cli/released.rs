@@ -99,7 +99,7 @@ fn every_command_keeps_its_flags() {
     let scratch = released();
     for line in scratch.read_text("flags.txt").lines() {
         let (command, flags) = line.split_once(' ').unwrap();
-        let help = scratch.run(&format!("{command} --help")).expect(0).text();
+        let help = scratch.run(&format!("help {command}")).expect(0).text();
         for flag in flags.split(' ') {
             assert!(
                 help.split_whitespace().any(|word| word == flag),
