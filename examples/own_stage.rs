@@ -37,7 +37,7 @@ fn main() -> Result<()> {
         )?
         .run()?
         .figures();
-        let errors = Job::new("sim", &settings.channel(Channel::Awgn)?.snr(2.0)?)?
+        let errors = Job::new("sim", &settings.channel(Channel::Awgn)?.snr(0.8)?)?
             .run()?
             .figures();
         let figures = [

@@ -51,7 +51,10 @@ fn no_help_speaks_of_another_command_or_its_flags() {
 fn every_flag_of_an_example_is_in_the_short_help() {
     for command in COMMANDS.into_iter().chain(["config"]) {
         let short = help([command, "--help"]);
-        assert!(entries(&short).len() <= 35 && !short.contains("--span"), "{short}");
+        assert!(
+            entries(&short).len() <= 35 && !short.contains("--span"),
+            "{short}"
+        );
         let (listed, examples) = short.split_once("Examples:").unwrap();
         assert!(flags_in(examples).count() > 0, "{command}");
         for flag in flags_in(examples) {

@@ -31,5 +31,5 @@ print("method    PAPR dB  back-off dB  BLER")
 for name, method in methods.items():
     peaks = lowcrest.papr(**link, **method, find_backoff=True, min_aclr=30)
     papr = peaks["antennas"][0]["sample_ccdf_db"]["1e-4"]
-    bler = lowcrest.sim(**link, **method, snr=2)["points"][0]["bler"]
+    bler = lowcrest.sim(**link, **method, snr=0.8)["points"][0]["bler"]
     print(f"{name:8} {papr:8.2f} {peaks['required_backoff_db']:12.2f} {bler:5.2f}")

@@ -102,8 +102,10 @@ def rows(keyword: str, samples: object) -> Rows:
     kind, size = array.dtype.kind, array.dtype.itemsize
     if kind not in "cfiu" or array.ndim not in (1, 2):
         raise SettingError(
-            keyword, "", "needs numbers as [sample] or [antenna, sample], "
-            f"not {array.dtype} of shape {array.shape}"
+            keyword,
+            "",
+            "needs numbers as [sample] or [antenna, sample], "
+            f"not {array.dtype} of shape {array.shape}",
         )
     if kind in "iu" and size <= 4:
         # A converter's counts, as in a file.

@@ -6,51 +6,47 @@ from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
-class _Bandwidth(TypedDict, total=False):
+from ._stages import Stage
+
+class _Standard(TypedDict, total=False):
+    standard: Literal["lte", "nr"] | Iterable[Literal["lte", "nr"]] | None
+    """The uplink: LTE's, or 5G NR's with transform precoding [default: lte]"""
+    scs: int | str | Iterable[int | str] | None
+    """NR's subcarrier spacing in kHz: 15 or 30 [default: 15]"""
     bandwidth: float | str | Iterable[float | str] | None
-    """Cell bandwidth in MHz: 1.4, 3, 5, 10, 15 or 20"""
+    """Cell bandwidth in MHz: 1.4, 3, 5, 10, 15 or 20; in NR, 5 to 100"""
     scheme: float | str | Iterable[float | str] | None
-    """Diversity code, or a list of them; see `lowcrest schemes` [default: sfbc-cf, or siso for another tool's recording]"""
+    """Diversity code, or a list such as siso,stbc:tuned; see `lowcrest schemes` [default: sfbc-cf, or siso for another tool's recording]"""
     scheme_file: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
     """A block code of your own, in TOML"""
     sample_rate: float | str | None
-    """Sample rate, such as 7.68M [default: the cell's LTE rate, or the recording's]"""
+    """Sample rate, such as 7.68M [default: the cell's usual rate, or the recording's]"""
 
 class _Rb(TypedDict, total=False):
     rb: int | str | Iterable[int | str] | None
-    """Resource blocks, a product of 2, 3 and 5 [default: all]"""
+    """Resource blocks, a product of 2, 3 and 5 [default: the most that fit]"""
     rb_start: int | str | Iterable[int | str] | None
     """Lowest resource block [default: centred]"""
     mcs: int | str | Iterable[int | str] | None
-    """LTE modulation and coding scheme, 0 to 28; on a link or in `sim`, `auto` follows the channel"""
-    modulation: Literal["qpsk", "16qam", "64qam"] | Iterable[Literal["qpsk", "16qam", "64qam"]] | None
-    """Modulation; with `code_rate` it replaces `mcs`"""
+    """Modulation and coding scheme, 0 to 28 (in NR, 27); on a link or in `sim`, `auto` follows the channel"""
+    mcs_table: Literal["64qam", "pi2bpsk", "256qam"] | Iterable[Literal["64qam", "pi2bpsk", "256qam"]] | None
+    """NR's table of MCSs; pi2bpsk is 64qam with pi/2-BPSK in rows 0 and 1 [default: 64qam]"""
+    modulation: Literal["pi2bpsk", "qpsk", "16qam", "64qam", "256qam"] | Iterable[Literal["pi2bpsk", "qpsk", "16qam", "64qam", "256qam"]] | None
+    """Modulation; with --code-rate it replaces --mcs"""
     code_rate: float | str | Iterable[float | str] | None
     """Code rate, such as 2/3"""
-    code: Literal["turbo", "tbcc", "wimax", "conv", "none"] | Iterable[Literal["turbo", "tbcc", "wimax", "conv", "none"]] | None
-    """Channel code"""
+    code: Literal["ldpc", "turbo", "tbcc", "wimax", "conv", "none"] | Iterable[Literal["ldpc", "turbo", "tbcc", "wimax", "conv", "none"]] | None
+    """Channel code; NR has ldpc alone"""
     waveform: Literal["sc-fdma", "ofdm"] | Iterable[Literal["sc-fdma", "ofdm"]] | None
     """Waveform"""
-    cell_id: int | str | Iterable[int | str] | None
-    """Physical cell identity, 0 to 503"""
-    rnti: int | str | Iterable[int | str] | None
-    """The terminal's identity, which seeds the scrambling"""
-    rv: int | str | Iterable[int | str] | None
-    """Redundancy version, 0 to 3; `auto` makes a receiver try each, as it does unasked for another tool's recording"""
-    dmrs_shift: int | str | Iterable[int | str] | None
-    """Cyclic shift of the DMRS, 0 to 11"""
-    delta_ss: int | str | Iterable[int | str] | None
-    """Sequence-shift offset of the DMRS, 0 to 29"""
-    group_hopping: bool | None
-    """Hop the DMRS group from slot to slot"""
-    sequence_hopping: bool | None
-    """Hop the DMRS sequence within its group"""
-    srs: bool | None
-    """Leave the last symbol empty, for a sounding signal"""
     span: int | str | Iterable[int | str] | None
     """Subcarriers in a sub-block of `super-block`"""
     comb_pilots: int | str | Iterable[int | str] | None
     """Pilots after each sub-block of `super-block`"""
+    shaping: float | str | Iterable[float | str] | None
+    """Shape the spectrum with the taps A, 1, A, such as 0.28, for lower peaks [default: 0]"""
+    extension: float | str | Iterable[float | str] | None
+    """Share of the allocation that repeats subcarriers at its edges, such as 25% [default: 0]"""
     cf: Literal["off", "paper", "tuned"] | Iterable[Literal["off", "paper", "tuned"]] | None
     """Crest reduction [default: paper for the -cf schemes, else off]"""
     cf_limit: float | str | Iterable[float | str] | None
@@ -61,22 +57,92 @@ class _Rb(TypedDict, total=False):
     """Antennas to clip: coded, all, or numbers such as 2,3 [default: coded for paper, all for tuned]"""
     taper: float | str | Iterable[float | str] | None
     """Overlap symbol edges over N samples or a time such as 2us, for a cleaner spectrum"""
-    backoff: float | str | Iterable[float | str] | None
-    """Nominal power, summed over the antennas, under full scale"""
+
+class _CellId(TypedDict, total=False):
+    cell_id: int | str | Iterable[int | str] | None
+    """Physical cell identity, 0 to 503 (in NR, 1007)"""
+    rnti: int | str | Iterable[int | str] | None
+    """The terminal's identity, which seeds the scrambling"""
+    rv: int | str | Iterable[int | str] | None
+    """Redundancy version, 0 to 3; `auto` makes a receiver try each, as it does unasked for another tool's recording"""
+    dmrs_symbols: int | str | Iterable[int | str] | None
+    """NR's DMRS symbols in a slot, 1 to 4 [default: 2]"""
+    dmrs_shift: int | str | Iterable[int | str] | None
+    """Cyclic shift of the DMRS, 0 to 11"""
+    delta_ss: int | str | Iterable[int | str] | None
+    """Sequence-shift offset of the DMRS, 0 to 29"""
+    group_hopping: bool | None
+    """Hop the DMRS group from slot to slot"""
+    sequence_hopping: bool | None
+    """Hop the DMRS sequence within its group"""
+    srs: bool | None
+    """Leave the last symbol empty, for a sounding signal"""
+    subframes: int | str | None
+    """Stop after this many subframes of 1 ms; in `sim`, for each point"""
+    seed: int | str | None
+    """Seed of the noise and fading"""
+    threads: int | str | None
+    """Threads for receiving, simulating or measuring [default: by the cores]"""
+    max_evm: float | str | None
+    """Highest EVM, of any antenna and of the receiver"""
+    baseline: str | os.PathLike[str] | None
+    """Fail if BLER, SNR, EVM, PAPR or ACLR is worse than in this earlier report"""
+    tolerance: float | str | None
+    """How much worse than --baseline a level may be"""
 
 class _FirstSubframe(TypedDict, total=False):
     first_subframe: int | str | None
-    """Number of the first subframe sent, 0 to 9; a receiver finds it itself"""
+    """Number of the first subframe or slot sent, 0 to 9 (at 30 kHz, 19); a receiver finds it itself"""
+    idle_timeout: float | str | None
+    """End once the signal, or UDP input, has been away this long"""
+    results: str | os.PathLike[str] | None
+    """Folder for results and plots; a stopped sweep resumes from it"""
+    shard: float | str | None
+    """Run part K of N of the sweep"""
+    merge: bool | None
+    """Join the shards in --results"""
+    fast: bool | None
+    """Run unpaced: as fast as possible, with nothing dropped"""
+    plot: str | os.PathLike[str] | None
+    """Draw the CCDF, the receiver's panels, or in `sim` the error rates"""
+
+class _Backoff(TypedDict, total=False):
+    backoff: float | str | Iterable[float | str] | None
+    """Nominal power, summed over the antennas, under full scale"""
+
+class _Mute(TypedDict, total=False):
     mute: int | str | Iterable[int] | Iterable[int | str | Iterable[int]] | None
     """Transmit antennas to silence, such as 2"""
 
 class _Dpd(TypedDict, total=False):
     dpd: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
-    """Predistort with a file from `lowcrest dpd`; `auto` learns from `pa` or the radio's coupler"""
+    """Predistort with a file from `lowcrest dpd`; `auto` learns from --pa or the radio's coupler"""
 
 class _Through(TypedDict, total=False):
     through: float | str | None
-    """Pipe the samples through a shell command before the channel, as interleaved cf32_le"""
+    """Pipe the samples through a shell command before the amplifier, as interleaved cf32_le"""
+    on_subcarriers: Stage | Iterable[Stage | None] | None
+    """Your own stage on each block's subcarriers, before the inverse FFT"""
+    on_samples: Stage | Iterable[Stage | None] | None
+    """Your own stage on the samples, before predistortion"""
+    channel: Literal["none", "awgn", "flat", "epa", "eva", "etu", "tu6", "ped-a", "ped-b", "veh-a", "sui-3", "scm-d", "tdl-a", "tdl-b", "tdl-c"] | Iterable[Literal["none", "awgn", "flat", "epa", "eva", "etu", "tu6", "ped-a", "ped-b", "veh-a", "sui-3", "scm-d", "tdl-a", "tdl-b", "tdl-c"]] | None
+    """Channel model; `none` also turns the noise off [default: eva in loopback, awgn in sim]"""
+    doppler: float | str | Iterable[float | str] | None
+    """Greatest Doppler shift [default: 70 in loopback, else 0]"""
+    cfo: float | str | Iterable[float | str] | None
+    """Carrier offset, such as -46.4k; in `sim`, an error that the receiver is not told of"""
+    ppm: float | str | Iterable[float | str] | None
+    """Sample clock offset; in `sim`, an error that the receiver is not told of"""
+    correlation: float | str | Iterable[float | str] | None
+    """Antenna correlation: low, medium, high, or a coefficient from 0 to 1"""
+    impair: str | Iterable[str] | None
+    """A radio's faults: ad9361, poor, or terms such as image=-30,leakage=-25,phase-noise=2,bits=12,tone=-10@611k"""
+    pa: str | Stage | Iterable[str | Stage | None] | None
+    """Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS), memory, handset, table:FILE or model:FILE"""
+    power_offset: float | str | None
+    """The power in dBm that 0 dBFS stands for"""
+    mask: Literal["lte-ue"] | None
+    """The transmitter tests of TS 36.101"""
 
 class _RxAntennas(TypedDict, total=False):
     rx_antennas: int | str | Iterable[int | str] | None
@@ -110,29 +176,9 @@ class _LockTimeout(TypedDict, total=False):
     dump: str | os.PathLike[str] | None
     """Write each subframe's channel and equalised symbols, for NumPy"""
 
-class _IdleTimeout(TypedDict, total=False):
-    idle_timeout: float | str | None
-    """End once the signal, or UDP input, has been away this long"""
-    framing: Literal["packets", "raw"] | None
-    """Layout in the blocks; packets add offset and length [default: packets]"""
-
-class _Channel(TypedDict, total=False):
-    channel: Literal["none", "awgn", "flat", "epa", "eva", "etu", "tu6", "ped-a", "ped-b", "veh-a", "sui-3", "scm-d", "tdl-a", "tdl-b", "tdl-c"] | Iterable[Literal["none", "awgn", "flat", "epa", "eva", "etu", "tu6", "ped-a", "ped-b", "veh-a", "sui-3", "scm-d", "tdl-a", "tdl-b", "tdl-c"]] | None
-    """Channel model; `none` also turns the noise off [default: eva in loopback, awgn in sim]"""
-    doppler: float | str | Iterable[float | str] | None
-    """Greatest Doppler shift [default: 70 in loopback, else 0]"""
+class _Snr(TypedDict, total=False):
     snr: float | str | Iterable[float | str] | None
     """Es/N0 for each receive antenna and subcarrier [default: 25 in loopback]"""
-    cfo: float | str | Iterable[float | str] | None
-    """Carrier offset, such as -46.4k; in `sim`, an error that the receiver is not told of"""
-    ppm: float | str | Iterable[float | str] | None
-    """Sample clock offset; in `sim`, an error that the receiver is not told of"""
-    correlation: float | str | Iterable[float | str] | None
-    """Antenna correlation: low, medium, high, or a coefficient from 0 to 1"""
-    impair: str | Iterable[str] | None
-    """A radio's faults: ad9361, poor, or terms such as image=-30,leakage=-25,phase-noise=2,bits=12,tone=-10@611k"""
-    pa: str | Iterable[str] | None
-    """Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS), memory, table:FILE or model:FILE"""
     ccdf: str | os.PathLike[str] | None
     """Write each antenna's CCDF"""
 
@@ -144,13 +190,11 @@ class _Dc(TypedDict, total=False):
 
 class _Device(TypedDict, total=False):
     device: float | str | Iterable[float | str] | None
-    """file:PATH, loop:PATH, soapy:ARGS or zmq:URL[,URL…]; repeat it to join radios, or for what a ZeroMQ peer returns"""
+    """file:PATH, loop:PATH or soapy:ARGS; repeat it to join radios"""
     device_args: float | str | None
     """SoapySDR arguments for every radio whose own do not set them"""
     stream_args: float | str | None
-    """SoapySDR stream arguments, such as buffers=256; they override what `buffer` sets"""
-    frequency: float | str | Iterable[float | str] | None
-    """Carrier frequency, such as 915M; no radio transmits without it"""
+    """SoapySDR stream arguments, such as buffers=256; they override what --buffer sets"""
     tx_gain: float | str | Iterable[float | str] | None
     """Transmit gain: one value, or one for each channel [default: the lowest]"""
     rx_gain: float | str | Iterable[float | str] | None
@@ -166,17 +210,21 @@ class _Device(TypedDict, total=False):
 
 class _Radio(TypedDict, total=False):
     radio: str | os.PathLike[str] | None
-    """A radio's profile: b210, b210-pair, bladerf2, hackrf, n310, plutosdr, rtlsdr, or a TOML file"""
+    """A radio's profile: b210, b210-pair, bladerf2, n310, or a TOML file"""
     config: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
     """Read settings from a TOML file; flags win over it"""
     force: bool | None
     """Overwrite existing files"""
     json: bool | None
     """Print the report as JSON"""
-    report: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
-    """Also write the report to a file: JUnit if it ends in .xml, Markdown if in .md, else JSON; may be repeated"""
+    report: str | os.PathLike[str] | None
+    """Also write the JSON report to a file"""
     quiet: bool | None
     """Show no progress or notes"""
+
+class _Frequency(TypedDict, total=False):
+    frequency: float | str | Iterable[float | str] | None
+    """Carrier frequency, such as 915M; no radio transmits without it, and it sets the phase of NR's symbols"""
 
 class _Buffer(TypedDict, total=False):
     buffer: float | str | None
@@ -186,7 +234,7 @@ class _Buffer(TypedDict, total=False):
     format: float | str | None
     """Sample format by its SigMF name, such as cf32_le or ci16_le"""
     channels: int | str | None
-    """Interleaved channels in a raw file, or those of a relayed radio [default: 1]"""
+    """Interleaved channels in a raw file [default: 1]"""
     full_scale: float | str | None
     """The stored value that means 1.0 [default: 32768 for 16 bits]"""
     skip_bytes: int | str | None
@@ -201,14 +249,14 @@ class _Buffer(TypedDict, total=False):
     """Write a row of figures each second"""
     web: float | str | None
     """Serve a live page, such as on 8080 or 127.0.0.1:8080"""
-    max_evm: float | str | None
-    """Highest EVM, of any antenna and of the receiver"""
 
 class _Play(TypedDict, total=False):
     play: str | os.PathLike[str] | ArrayLike | None
-    """Send a recording in place of our own signal, or relay a device"""
-    mask: Literal["lte-ue"] | None
-    """The transmitter tests of TS 36.101"""
+    """Send a recording in place of our own signal"""
+
+class _Framing(TypedDict, total=False):
+    framing: Literal["packets", "raw"] | None
+    """Layout in the blocks; packets add offset and length [default: packets]"""
 
 class _Harq(TypedDict, total=False):
     harq: int | str | Iterable[int | str] | None
@@ -216,23 +264,21 @@ class _Harq(TypedDict, total=False):
 
 class _Feedback(TypedDict, total=False):
     feedback: float | str | None
-    """Where `rx` listens for the grants of `harq` and `mcs` auto; a bare port is on loopback"""
+    """Where `rx` listens for the grants of --harq and --mcs auto; a bare port is on loopback"""
 
 class _Oversample(TypedDict, total=False):
     oversample: int | str | Iterable[int | str] | None
     """Interpolation before peaks are measured"""
     symbols: Literal["all", "data", "dmrs"] | Iterable[Literal["all", "data", "dmrs"]] | None
     """Symbols to measure"""
-
-class _Gate(TypedDict, total=False):
-    gate: float | str | None
-    """Leave out idle gaps: auto, off, or a level in dBFS"""
-    power_offset: float | str | None
-    """The power in dBm that 0 dBFS stands for"""
     max_papr: float | str | None
     """Highest level of the worst antenna's sample CCDF"""
     min_aclr: float | str | None
     """Lowest ACLR of the worst antenna"""
+
+class _Gate(TypedDict, total=False):
+    gate: float | str | None
+    """Leave out idle gaps: auto, off, or a level in dBFS"""
     max_underruns: int | str | None
     """Most times that the transmitter may run dry"""
 
@@ -240,63 +286,40 @@ class _Transmit(TypedDict, total=False):
     transmit: bool | None
     """Also send, and measure what comes back through a coupler"""
     am_table: str | os.PathLike[str] | None
-    """Write the measured AM/AM and AM/PM curves, for `pa` table:FILE"""
+    """Write the measured AM/AM and AM/PM curves, for --pa table:FILE"""
 
 class _Reference(TypedDict, total=False):
     reference: str | os.PathLike[str] | ArrayLike | None
     """The amplifier's input, to compare with for gain, delay, EVM, AM/AM and AM/PM"""
     find_backoff: bool | None
-    """Find the least output back-off of `pa` that meets `min_aclr`, `max_evm` and `mask`"""
+    """Find the least output back-off of --pa that meets --min-aclr, --max-evm and --mask"""
 
 class _Experiment(TypedDict, total=False):
     experiment: str | os.PathLike[str] | None
     """A built-in experiment or a TOML file; `list` names the built-in ones"""
     quick: bool | None
     """Use the experiment's quick setting"""
+
+class _MinErrors(TypedDict, total=False):
     min_errors: int | str | None
     """Stop a point early once it has this many block errors"""
-    shard: float | str | None
-    """Run part K of N of the sweep"""
-    merge: bool | None
-    """Join the shards in `results`"""
-
-class _Results(TypedDict, total=False):
-    results: str | os.PathLike[str] | None
-    """Folder for results and plots; a stopped sweep resumes from it"""
-
-class _Subframes(TypedDict, total=False):
-    subframes: int | str | None
-    """Stop after this many subframes of 1 ms; in `sim`, for each point"""
-    seed: int | str | None
-    """Seed of the noise and fading"""
-    threads: int | str | None
-    """Threads for receiving, simulating or measuring [default: by the cores]"""
-    baseline: str | os.PathLike[str] | None
-    """Fail if errors, throughput, levels, peaks or the spectrum are worse than in this earlier report"""
-    tolerance: float | str | None
-    """How much worse than `baseline` a level may be"""
-
-class _Fast(TypedDict, total=False):
-    fast: bool | None
-    """Run unpaced: as fast as possible, with nothing dropped"""
-    plot: str | os.PathLike[str] | None
-    """Draw the CCDF, the receiver's panels, or in `sim` the error rates"""
 
 class _Save(TypedDict, total=False):
     save: str | os.PathLike[str] | None
-    """Write the amplifier's model and its predistorter, for `pa` model:FILE and `dpd` FILE"""
+    """Write the amplifier's model and its predistorter, for --pa model:FILE and --dpd FILE"""
 
 class _MaxBler(TypedDict, total=False):
     max_bler: float | str | None
     """Highest block error ratio, such as 0.01"""
 
-class Loopback(_Through, _LockTimeout, _Bursts, _MaxBler, _Detector, _Results, _Dc, _Gate, _Channel, _Oversample, _Dpd, _IdleTimeout, _Device, _Buffer, _RxAntennas, _Fast, _FirstSubframe, _Radio, _Bandwidth, _Subframes, _Rb, _Harq): ...
-class Tx(_Dc, _Gate, _Channel, _Oversample, _Dpd, _IdleTimeout, _Device, _Buffer, _RxAntennas, _Fast, _FirstSubframe, _Radio, _Bandwidth, _Subframes, _Rb, _Harq, _Play, _Feedback): ...
-class Rx(_LockTimeout, _Bursts, _MaxBler, _Detector, _IdleTimeout, _Device, _Buffer, _RxAntennas, _Fast, _FirstSubframe, _Radio, _Bandwidth, _Subframes, _Rb, _Offset, _Feedback): ...
-class Papr(_Gate, _Channel, _Oversample, _Dpd, _Device, _Buffer, _RxAntennas, _Fast, _FirstSubframe, _Radio, _Bandwidth, _Subframes, _Rb, _Reference, _Transmit, _Offset, _Play): ...
-class Dpd(_Save, _Gate, _Channel, _Oversample, _Device, _Buffer, _RxAntennas, _Fast, _FirstSubframe, _Radio, _Bandwidth, _Subframes, _Rb, _Reference, _Play): ...
-class Sim(_MaxBler, _Detector, _Results, _Channel, _Oversample, _Dpd, _RxAntennas, _Fast, _FirstSubframe, _Radio, _Bandwidth, _Subframes, _Rb, _Harq, _Experiment): ...
-class Schemes(_Oversample, _Radio, _Bandwidth, _Subframes, _Rb): ...
-class Devices(_Device, _RxAntennas, _Radio, _Bandwidth): ...
-class Link(_Bursts, _Detector, _RxAntennas, _FirstSubframe, _Bandwidth, _Rb): ...
-class Every(_Save, _Through, _LockTimeout, _Bursts, _MaxBler, _Detector, _Results, _Dc, _Gate, _Channel, _Oversample, _Dpd, _IdleTimeout, _Device, _Buffer, _RxAntennas, _Fast, _FirstSubframe, _Radio, _Bandwidth, _Subframes, _Rb, _Harq, _Reference, _Transmit, _Offset, _Experiment, _Play, _Feedback): ...
+class Loopback(_LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq): ...
+class Tx(_Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq, _Play, _Feedback): ...
+class Rx(_LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Framing, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Offset, _Feedback): ...
+class Papr(_Gate, _Through, _Oversample, _Snr, _Dpd, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Reference, _Transmit, _Offset, _Play): ...
+class Dpd(_Save, _Gate, _Through, _Oversample, _Snr, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Reference, _Play): ...
+class Sim(_MaxBler, _Detector, _MinErrors, _Through, _Oversample, _Snr, _Dpd, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq, _Experiment): ...
+class Coverage(_MaxBler, _Detector, _Through, _Oversample, _Dpd, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Experiment): ...
+class Schemes(_Oversample, _Radio, _Standard, _CellId, _Rb, _Backoff): ...
+class Devices(_Device, _Frequency, _RxAntennas, _Radio, _Standard): ...
+class Link(_Bursts, _Detector, _RxAntennas, _Mute, _Standard, _Rb, _Backoff): ...
+class Every(_Save, _LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq, _Reference, _Transmit, _Offset, _Experiment, _Play, _Feedback): ...

@@ -52,7 +52,9 @@ class Run:
         self._stages = Stages(settings)
         # As on the command line, another command's setting only gets a warning.
         flags = _convert.flags(settings, _convert.keys(), str(command))
-        self._native = _native.NativeRun(str(command), flags, arguments, samples, self._stages.entries)
+        self._native = _native.NativeRun(
+            str(command), flags, arguments, samples, self._stages.entries
+        )
         self._result: Report | BaseException | None = None
         self._taking = threading.Lock()
 

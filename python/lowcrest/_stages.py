@@ -53,7 +53,7 @@ class Stages:
                         f"{name} must return an array of shape {given.shape}, "
                         f"as it was given, not {returned.shape}"
                     )
-                return np.require(returned, np.complex64, "CA").ravel()
+                return np.require(returned, np.complex64, ["C", "A"]).ravel()
             except BaseException as error:
                 self.raised = self.raised or error
                 raise

@@ -33,7 +33,7 @@ struct Callable(Arc<Py<PyAny>>, StageInput);
 
 impl Stage for Callable {
     fn process(&mut self, antennas: &mut [Vec<Sample>]) -> lowcrest::Result<()> {
-        let call = |py: Python<'_>| -> PyResult<()> {
+        let mut call = |py: Python<'_>| -> PyResult<()> {
             let given = PyArray1::from_vec(py, antennas.concat());
             let returned = self
                 .0

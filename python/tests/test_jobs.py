@@ -141,9 +141,7 @@ def test_a_build_without_radios_says_how_to_get_them() -> None:
         lowcrest.rx(radio="b210", frequency=915e6)
 
 
-def test_warnings_are_logged(
-    tmp_path: Path, caplog: pytest.LogCaptureFixture
-) -> None:
+def test_warnings_are_logged(tmp_path: Path, caplog: pytest.LogCaptureFixture) -> None:
     (tmp_path / "x.csv").write_text("100,-900\n" * 50)
     with caplog.at_level(logging.WARNING, "lowcrest"):
         lowcrest.papr(tmp_path / "x.csv")

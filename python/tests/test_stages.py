@@ -45,7 +45,7 @@ def test_each_callable_gets_its_documented_array() -> None:
 
 @pytest.mark.parametrize("keyword", ["on_subcarriers", "on_samples"])
 def test_a_list_sweeps_in_a_measurement_a_link_and_the_simulator(keyword: str) -> None:
-    settings = CELL | {"scheme": "siso", keyword: [None, halve]}
+    settings: dict[str, Any] = {**CELL, "scheme": "siso", keyword: [None, halve]}
     whole, half = lowcrest.papr(**settings)["points"]
     assert half["settings"] == {keyword.replace("_", "-"): "halve"}
     loss = whole["antennas"][0]["mean_dbfs"] - half["antennas"][0]["mean_dbfs"]
@@ -56,7 +56,7 @@ def test_a_list_sweeps_in_a_measurement_a_link_and_the_simulator(keyword: str) -
 
 
 def test_a_callable_amplifier_is_measured_searched_and_undone_as_a_model_is() -> None:
-    link = CELL | {"scheme": "siso", "sample_rate": 7.68e6, "taper": 8}
+    link: dict[str, Any] = {**CELL, "scheme": "siso", "sample_rate": 7.68e6, "taper": 8}
     both: list[Any] = ["rapp:p=2,sat=-6", rapp]
     model, own = lowcrest.papr(**link, pa=both, backoff=10)["points"]
     for figure in "aclr_db", "evm_percent", "peak_db":
@@ -85,19 +85,19 @@ def test_an_exception_stops_the_run_and_is_raised_again() -> None:
             command(**CELL, on_samples=broken)
     with pytest.raises(ValueError, match=r"shape \(2, 1920\)"):
         lowcrest.papr(**CELL, on_samples=lambda samples: samples[0])
-    assert (
-        "NaN" in lowcrest.papr(**CELL, on_samples=lambda x: x * np.nan).failures[0]
-    )
+    assert "NaN" in lowcrest.papr(**CELL, on_samples=lambda x: x * np.nan).failures[0]
     with pytest.raises(lowcrest.SettingError, match="cannot act in `rx`"):
         lowcrest.start("rx", "x.cf32", on_samples=halve)
 
 
 def test_stored_points_of_a_callable_are_not_reused(tmp_path: Path) -> None:
-    means = []
-    for gain in 1.0, 0.5:
-        report = lowcrest.papr(
-            **CELL, results=tmp_path, on_samples=lambda x, gain=gain: gain * x
-        )
+    means: list[float] = []
+
+    def scale(samples: Samples) -> Any:
+        return samples / 2 if means else samples
+
+    for _ in range(2):
+        report = lowcrest.papr(**CELL, results=tmp_path, on_samples=scale)
         means.append(report["points"][0]["antennas"][0]["mean_dbfs"])
     assert means[0] - means[1] == pytest.approx(6.02, abs=0.01)
 

@@ -9,7 +9,17 @@ from typing import Any
 from lowcrest import _convert, _link, _stages
 
 TARGET = Path(__file__).parents[1] / "lowcrest" / "_keywords.pyi"
-COMMANDS = ("loopback", "tx", "rx", "papr", "dpd", "sim", "coverage", "schemes", "devices")
+COMMANDS = (
+    "loopback",
+    "tx",
+    "rx",
+    "papr",
+    "dpd",
+    "sim",
+    "coverage",
+    "schemes",
+    "devices",
+)
 HEAD = """\
 # Made by python/tools/stubs.py from the table of settings. Do not edit.
 # fmt: off

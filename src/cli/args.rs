@@ -45,7 +45,10 @@ fn subcommand(command: Command) -> clap::Command {
         .collect();
     let examples = format!("Examples:\n{}", examples.join("\n"));
     let flags = help::headed_keys().map(|(heading, key)| flag(key, command).help_heading(heading));
-    let everyday = Arg::new("help").short('h').long("help").action(ArgAction::HelpShort);
+    let everyday = Arg::new("help")
+        .short('h')
+        .long("help")
+        .action(ArgAction::HelpShort);
     let subcommand = clap::Command::new(name)
         .about(about)
         .disable_help_flag(true)

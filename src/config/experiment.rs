@@ -88,7 +88,7 @@ impl Experiment {
                 let (name, text) = ("the usual candidates", include_str!("candidates.toml"));
                 return Ok(Self {
                     title: String::new(),
- is_usual: true,
+                    is_usual: true,
                     ..Self::new(&Document::parse(text, name)?, name)?
                 });
             }

@@ -143,7 +143,10 @@ impl Config {
             _ => {}
         }
         if self.task() == Task::Cover {
-            self.set_default("mask", &format!("{}-ue", self.text("standard").unwrap_or("lte")));
+            self.set_default(
+                "mask",
+                &format!("{}-ue", self.text("standard").unwrap_or("lte")),
+            );
             if self.is_given("modulation") {
                 self.set_default("code-rate", "1/4");
             }

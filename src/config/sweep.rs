@@ -339,8 +339,16 @@ impl Config {
             };
             Link::new(settings).map(|link| link.payload_bytes(0))
         };
-        let band = ["standard", "scs", "bandwidth", "rb", "mcs", "code-rate", "code"]
-            .map(|key| self.json(key).filter(|_| self.is_given(key)));
+        let band = [
+            "standard",
+            "scs",
+            "bandwidth",
+            "rb",
+            "mcs",
+            "code-rate",
+            "code",
+        ]
+        .map(|key| self.json(key).filter(|_| self.is_given(key)));
         let own = bytes_at(settings.code_rate)?;
         let wanted = *payloads.entry(format!("{band:?}")).or_insert(own);
         if own == wanted {

@@ -29,6 +29,16 @@ impl ResultsFolder {
         match store::earlier(&self.path, state) {
             Ok(Some(earlier)) if is_same(&earlier) && !(self.force && earlier.is_done()) => {
                 was_done = earlier.is_done() && repeats;
+                if earlier.is_done() && !repeats {
+                    // Its results are about to be measured again. A file that was edited stays.
+                    for (name, bytes) in files_of(&earlier) {
+                        let path = self.path.join(name);
+                        if is_there(&path, &bytes) {
+                            std::fs::remove_file(path)
+                                .map_err(|error| refuse(error.to_string()))?;
+                        }
+                    }
+                }
                 *state = SweepState {
                     sweep: state.sweep.clone(),
                     ..earlier
@@ -43,13 +53,7 @@ impl ResultsFolder {
             Err(error) => return Err(error),
         }
         if state.shard == Shard::WHOLE && !was_done {
-            let report = SweepReport {
-                state: state.clone(),
-                traces: Vec::new(),
-                is_stored: true,
-            };
-            report
-                .files()
+            files_of(state)
                 .iter()
                 .try_for_each(|(name, _)| refuse_existing(&self.path.join(name), self.force))?;
         }
@@ -60,11 +64,6 @@ impl ResultsFolder {
     /// Writes all the files. Without `--force` it replaces none: those of a sweep that `was_done`
     /// are left as they are, and any other in the way means that none is written.
     pub(super) fn write(&self, files: &[(&str, Vec<u8>)], was_done: bool) -> Result<()> {
-        let is_there = |path: &Path, bytes: &[u8]| {
-            path.metadata()
-                .is_ok_and(|file| file.len() == bytes.len() as u64)
-                && std::fs::read(path).is_ok_and(|old| old == bytes)
-        };
         let paths = files
             .iter()
             .map(|(name, bytes)| (self.path.join(name), bytes));
@@ -82,4 +81,19 @@ impl ResultsFolder {
             .iter()
             .try_for_each(|(path, bytes)| write_atomic(path, bytes))
     }
+}
+
+fn files_of(state: &SweepState) -> Vec<(&'static str, Vec<u8>)> {
+    let report = SweepReport {
+        state: state.clone(),
+        traces: Vec::new(),
+        is_stored: true,
+    };
+    report.files()
+}
+
+fn is_there(path: &Path, bytes: &[u8]) -> bool {
+    path.metadata()
+        .is_ok_and(|file| file.len() == bytes.len() as u64)
+        && std::fs::read(path).is_ok_and(|old| old == bytes)
 }
