@@ -2,11 +2,9 @@
 
 use super::response::TapResponses;
 use super::{Signal, profile::Tap, sinc};
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, C8, LANES, pack, unpack};
+use crate::dsp::fft::Transform;
+use crate::dsp::vector::{Buffer, C8, LANES, Simd, vectorised, with_lanes};
 use crate::dsp::{Sample, phasor};
-use rustfft::{Fft, FftPlanner};
-use std::sync::Arc;
 
 /// A block's place between two knots: its first sample's weight on the later one, and the step.
 pub(super) type GainRamp = Option<(usize, f32)>;
@@ -17,8 +15,8 @@ pub(super) struct Echoes {
     pub past: usize,
     pub future: usize,
     delays: Vec<f64>,
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    forward: Transform,
+    inverse: Transform,
     /// Each tap's response on the FFT's bins, with the inverse transform's scale.
     tap_responses: TapResponses,
     /// Each path's response at the earlier knot, and at the later one.
@@ -27,7 +25,6 @@ pub(super) struct Echoes {
     spectra: Vec<C8>,
     product: Vec<C8>,
     filtered: [Buffer; 2],
-    scratch: Buffer,
 }
 
 impl Echoes {
@@ -38,22 +35,14 @@ impl Echoes {
         let past = future + delays.iter().copied().fold(0.0, f64::max).ceil() as usize;
         let overlap = past + future;
         let size = (overlap + longest.min(4 * overlap)).next_power_of_two();
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (
-            planner.plan_fft_forward(size),
-            planner.plan_fft_inverse(size),
-        );
-        let scratch_len = forward
-            .get_inplace_scratch_len()
-            .max(inverse.get_inplace_scratch_len());
-        let mut scratch = Buffer::new(scratch_len);
+        let mut forward = Transform::forward(size);
         let mut tap_responses = vec![Sample::ZERO; taps.len() * size];
         for (response, delay) in tap_responses.chunks_exact_mut(size).zip(&delays) {
             for (i, value) in response[..overlap].iter_mut().enumerate() {
                 let x = i as f64 - future as f64 - delay;
                 value.re = (sinc::kernel(x, future) / size as f64) as f32;
             }
-            forward.process_with_scratch(response, &mut scratch);
+            forward.process(response);
         }
         let zeros = |rows: usize| vec![C8::ZERO; rows * size / LANES];
         Self {
@@ -61,7 +50,7 @@ impl Echoes {
             future,
             delays,
             forward,
-            inverse,
+            inverse: Transform::inverse(size),
             tap_responses: TapResponses::new(taps.len(), size, |tap, bin| {
                 tap_responses[tap * size + bin]
             }),
@@ -69,13 +58,12 @@ impl Echoes {
             spectra: zeros(signal.tx),
             product: zeros(1),
             filtered: [0, 1].map(|_| Buffer::new(size)),
-            scratch,
         }
     }
 
     /// The most samples in a block.
     pub fn block_len(&self) -> usize {
-        self.forward.len() - self.past - self.future
+        self.filtered[0].len() - self.past - self.future
     }
 
     /// The gain of one tap's interpolation kernel, at a frequency in turns per sample.
@@ -92,7 +80,7 @@ impl Echoes {
     /// Makes the later knot the earlier one, and gives the later one these gains.
     pub fn push_knot(&mut self, gains: &[Sample]) {
         self.knots.swap(0, 1);
-        let responses = self.knots[1].chunks_exact_mut(self.forward.len() / LANES);
+        let responses = self.knots[1].chunks_exact_mut(self.product.len());
         for (path, response) in responses.enumerate() {
             self.tap_responses.of_path(path, gains, response);
         }
@@ -107,29 +95,21 @@ impl Echoes {
         before.fill(Sample::ZERO);
         rest[..known.len()].copy_from_slice(known);
         rest[known.len()..].fill(Sample::ZERO);
-        self.forward
-            .process_with_scratch(spectrum, &mut self.scratch);
-        let row_len = spectrum.len() / LANES;
-        vectorised(
-            #[inline(always)]
-            || pack(spectrum, &mut self.spectra[tx * row_len..][..row_len]),
-        );
+        let size = spectrum.len();
+        let row = &mut self.spectra[tx * size / LANES..][..size / LANES];
+        self.forward.process_to_rows(spectrum, Sample::ONE, size, row);
     }
 
     /// What one antenna receives of the loaded block. With no ramp, the later knot holds.
     pub fn receive(&mut self, rx: usize, ramp: GainRamp, out: &mut [Sample]) {
         for knot in usize::from(ramp.is_none())..2 {
             let responses = &self.knots[knot][rx * self.spectra.len()..];
-            let filtered = &mut self.filtered[knot];
-            vectorised(
-                #[inline(always)]
-                || {
-                    sum_of_products(&self.spectra, responses, &mut self.product);
-                    unpack(&self.product, filtered);
-                },
-            );
-            self.inverse
-                .process_with_scratch(filtered, &mut self.scratch);
+            let filtered = self.filtered[knot].as_chunks_mut().0;
+            with_lanes!(|simd| {
+                sum_of_products(&self.spectra, responses, &mut self.product);
+                self.inverse.load(simd, #[inline(always)] |row| simd.load(&self.product[row]));
+                self.inverse.emit(simd, #[inline(always)] |row, points| filtered[row] = points.samples());
+            });
         }
         let [early, late] =
             [0, 1].map(|k| &self.filtered[k][self.past + self.future..][..out.len()]);

@@ -1,7 +1,7 @@
 //! The interpolation kernel behind fractional delays and the clock offset.
 
 use super::Signal;
-use std::f64::consts::PI;
+use crate::dsp::interpolate::kaiser_sinc;
 
 /// The Kaiser window's shape: errors stay about 70 dB down.
 const BETA: f64 = 7.0;
@@ -17,18 +17,5 @@ pub(super) fn half_width(signal: &Signal) -> usize {
 
 /// A windowed sinc at `x` samples from its centre.
 pub(super) fn kernel(x: f64, half_width: usize) -> f64 {
-    let inside = 1.0 - (x / half_width as f64).powi(2);
-    if x == 0.0 {
-        1.0
-    } else if inside <= 0.0 {
-        0.0
-    } else {
-        (PI * x).sin() / (PI * x) * bessel_i0(BETA * inside.sqrt()) / bessel_i0(BETA)
-    }
-}
-
-fn bessel_i0(x: f64) -> f64 {
-    (1..=20)
-        .rev()
-        .fold(1.0, |sum, k| 1.0 + sum * (x / f64::from(2 * k)).powi(2))
+    kaiser_sinc(x, half_width, BETA)
 }

@@ -4,6 +4,7 @@ use std::array::from_fn;
 use std::f64::consts::PI;
 
 use super::Sample;
+use super::vector::{F8, Reals, Simd, with_lanes};
 
 /// Puts the images 85 dB down.
 const KAISER_BETA: f64 = 8.5;
@@ -89,12 +90,11 @@ impl Interpolator {
     /// Panics unless `output` holds `factor` samples for each of those.
     pub fn process(&self, input: &[Sample], output: &mut [Sample]) {
         assert_eq!(output.len(), (input.len() - 2 * self.reach) * self.factor);
-        #[cfg(target_arch = "x86_64")]
-        if super::simd::has_avx2() {
-            // SAFETY: `has_avx2` has just found these features.
-            return unsafe { avx2::filter(self, input, output) };
-        }
-        self.filter(input, output, self.factor, sums);
+        with_lanes!(|simd| match self.factor {
+            // A constant lets the compiler unroll the usual case.
+            4 => self.filter(simd, input, output, 4),
+            factor => self.filter(simd, input, output, factor),
+        });
     }
 
     /// The powers of the sample in the middle of `input`, and of the points after it.
@@ -117,29 +117,29 @@ impl Interpolator {
     }
 
     #[inline(always)]
-    fn filter(&self, input: &[Sample], output: &mut [Sample], factor: usize, sums: impl PhaseSums) {
+    fn filter(&self, simd: impl Simd, input: &[Sample], output: &mut [Sample], factor: usize) {
         let span = 2 * self.reach + BLOCK;
         let mut blocks = output.chunks_exact_mut(BLOCK * factor);
         let done = blocks.len() * BLOCK;
         for (n, block) in (&mut blocks).enumerate() {
-            self.block(&input[n * BLOCK..][..span], block, factor, sums);
+            self.block(simd, &input[n * BLOCK..][..span], block, factor);
         }
         let rest = blocks.into_remainder();
         if !rest.is_empty() {
             let mut padded = [Sample::ZERO; 2 * Self::LONG + BLOCK];
             let mut block = [Sample::ZERO; MOST_FACTOR * BLOCK];
             padded[..input.len() - done].copy_from_slice(&input[done..]);
-            self.block(&padded[..span], &mut block, factor, sums);
+            self.block(simd, &padded[..span], &mut block, factor);
             rest.copy_from_slice(&block[..rest.len()]);
         }
     }
 
     /// Interpolates the `BLOCK` samples in the middle of `input`.
     #[inline(always)]
-    fn block(&self, input: &[Sample], output: &mut [Sample], factor: usize, sums: impl PhaseSums) {
+    fn block(&self, simd: impl Simd, input: &[Sample], output: &mut [Sample], factor: usize) {
         put(&input[self.reach..][..BLOCK], output, 0, factor);
         for (pair, taps) in self.pairs[..pair_count(factor)].iter().enumerate() {
-            let [early, late, middle] = sums(input, taps);
+            let [early, late, middle] = sums(simd, input, taps);
             put(&early, output, pair + 1, factor);
             put(&late, output, factor - pair - 1, factor);
             if factor.is_multiple_of(2) {
@@ -149,117 +149,53 @@ impl Interpolator {
     }
 }
 
-/// Gives a block's early, late and middle phases from its input and one pair's taps.
-trait PhaseSums: Fn(&[Sample], &[SplatTap]) -> [[Sample; BLOCK]; 3] + Copy {}
-impl<F: Fn(&[Sample], &[SplatTap]) -> [[Sample; BLOCK]; 3] + Copy> PhaseSums for F {}
-
-fn sums(input: &[Sample], taps: &[SplatTap]) -> [[Sample; BLOCK]; 3] {
-    let [mut even, mut odd, mut middle] = [[Sample::ZERO; BLOCK]; 3];
+/// A block's early, late and middle phases, from its input and one pair's taps.
+#[inline(always)]
+fn sums(simd: impl Simd, input: &[Sample], taps: &[SplatTap]) -> [[Sample; BLOCK]; 3] {
+    const VECTORS: usize = BLOCK / 4;
+    assert_eq!(input.len(), 2 * taps.len() + BLOCK);
+    let [mut even, mut odd, mut middle] = [[simd.splat(0.0); VECTORS]; 3];
     for (k, tap) in taps.iter().enumerate() {
-        let before = &input[taps.len() - k..][..BLOCK];
-        let after = &input[taps.len() + k + 1..][..BLOCK];
-        for n in 0..BLOCK {
-            even[n] += (before[n] + after[n]) * tap.even;
-            odd[n] += (before[n] - after[n]) * tap.odd;
-            middle[n] += (before[n] + after[n]) * tap.middle;
+        let [early, late] = [taps.len() - k, taps.len() + k + 1];
+        // SAFETY: k < taps.len(), so by the assertion above both blocks lie inside `input`.
+        let (before, after) = unsafe {
+            (
+                input.get_unchecked(early..early + BLOCK),
+                input.get_unchecked(late..late + BLOCK),
+            )
+        };
+        for v in 0..VECTORS {
+            let (before, after) = (
+                simd.pairs(&before.as_chunks().0[v]),
+                simd.pairs(&after.as_chunks().0[v]),
+            );
+            even[v] = (before + after).mul_add(simd.splat(tap.even), even[v]);
+            odd[v] = (before - after).mul_add(simd.splat(tap.odd), odd[v]);
+            middle[v] = (before + after).mul_add(simd.splat(tap.middle), middle[v]);
         }
     }
-    let early = from_fn(|n| even[n] + odd[n]);
-    [early, from_fn(|n| even[n] - odd[n]), middle]
+    let mut phases = [[F8::ZERO; VECTORS]; 3];
+    for v in 0..VECTORS {
+        phases[0][v] = (even[v] + odd[v]).lanes();
+        phases[1][v] = (even[v] - odd[v]).lanes();
+        phases[2][v] = middle[v].lanes();
+    }
+    bytemuck::cast(phases)
 }
 
 /// The even, odd and middle sums for the interval between the samples `before` and `after`.
 #[inline(always)]
 fn sums_at(before: &[[Sample; 4]], after: &[[Sample; 4]], taps: &[LaneTaps]) -> [Sample; 3] {
-    #[cfg(target_arch = "x86_64")]
-    if super::simd::has_avx2() {
-        // SAFETY: `has_avx2` has just found these features.
-        return unsafe { avx2::sums_at(before, after, taps) };
-    }
-    let [mut even, mut odd, mut middle] = [Sample::ZERO; 3];
-    for ((before, after), taps) in before.iter().rev().zip(after).zip(taps) {
-        for (k, (before, after)) in before.iter().rev().zip(after).enumerate() {
-            even += (before + after) * taps[0][2 * k];
-            odd += (before - after) * taps[1][2 * k];
-            middle += (before + after) * taps[2][2 * k];
+    with_lanes!(|simd| {
+        let [mut even, mut odd, mut middle] = [simd.splat(0.0); 3];
+        for ((before, after), taps) in before.iter().rev().zip(after).zip(taps) {
+            let (before, after) = (simd.pairs(before).reverse_pairs(), simd.pairs(after));
+            even = (before + after).mul_add(simd.reals(&taps[0]), even);
+            odd = (before - after).mul_add(simd.reals(&taps[1]), odd);
+            middle = (before + after).mul_add(simd.reals(&taps[2]), middle);
         }
-    }
-    [even, odd, middle]
-}
-
-#[cfg(target_arch = "x86_64")]
-mod avx2 {
-    use std::arch::x86_64::*;
-
-    use bytemuck::cast;
-
-    use super::{BLOCK, Interpolator, LaneTaps, Sample, SplatTap};
-
-    const VECTORS: usize = BLOCK / 4;
-
-    #[target_feature(enable = "avx2,fma")]
-    pub fn filter(interpolator: &Interpolator, input: &[Sample], output: &mut [Sample]) {
-        let sums = |input: &[Sample], taps: &[SplatTap]| sums(input, taps);
-        match interpolator.factor {
-            // A constant lets the compiler unroll the usual case.
-            4 => interpolator.filter(input, output, 4, sums),
-            factor => interpolator.filter(input, output, factor, sums),
-        }
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx2,fma")]
-    fn sums(input: &[Sample], taps: &[SplatTap]) -> [[Sample; BLOCK]; 3] {
-        assert_eq!(input.len(), 2 * taps.len() + BLOCK);
-        let [mut even, mut odd, mut middle] = [[_mm256_setzero_ps(); VECTORS]; 3];
-        for (k, tap) in taps.iter().enumerate() {
-            for v in 0..VECTORS {
-                // SAFETY: k < taps.len() and 4v + 4 ≤ BLOCK, so by the assertion above the four
-                // samples of each load lie inside `input`.
-                let (before, after) = unsafe {
-                    let centre = input.as_ptr().add(taps.len() + 4 * v);
-                    let load = |from: *const Sample| _mm256_loadu_ps(from.cast());
-                    (load(centre.sub(k)), load(centre.add(k + 1)))
-                };
-                let (sum, difference) =
-                    (_mm256_add_ps(before, after), _mm256_sub_ps(before, after));
-                even[v] = _mm256_fmadd_ps(sum, _mm256_set1_ps(tap.even), even[v]);
-                odd[v] = _mm256_fmadd_ps(difference, _mm256_set1_ps(tap.odd), odd[v]);
-                middle[v] = _mm256_fmadd_ps(sum, _mm256_set1_ps(tap.middle), middle[v]);
-            }
-        }
-        let (mut early, mut late) = (even, even);
-        for v in 0..VECTORS {
-            early[v] = _mm256_add_ps(even[v], odd[v]);
-            late[v] = _mm256_sub_ps(even[v], odd[v]);
-        }
-        cast([early, late, middle])
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx2,fma")]
-    pub fn sums_at(
-        before: &[[Sample; 4]],
-        after: &[[Sample; 4]],
-        taps: &[LaneTaps],
-    ) -> [Sample; 3] {
-        let [mut even, mut odd, mut middle] = [_mm256_setzero_ps(); 3];
-        for ((&before, &after), taps) in before.iter().rev().zip(after).zip(taps) {
-            let reversed = cast(_mm256_permute4x64_pd::<0x1b>(cast(before)));
-            let sum = _mm256_add_ps(reversed, cast(after));
-            even = _mm256_fmadd_ps(sum, cast(taps[0]), even);
-            odd = _mm256_fmadd_ps(_mm256_sub_ps(reversed, cast(after)), cast(taps[1]), odd);
-            middle = _mm256_fmadd_ps(sum, cast(taps[2]), middle);
-        }
-        let total = |sums: __m256| {
-            let two = _mm_add_ps(
-                _mm256_castps256_ps128(sums),
-                _mm256_extractf128_ps::<1>(sums),
-            );
-            cast::<_, [Sample; 2]>(_mm_add_ps(two, _mm_movehl_ps(two, two)))[0]
-        };
-        [total(even), total(odd), total(middle)]
-    }
+        [even.sum_pairs(), odd.sum_pairs(), middle.sum_pairs()]
+    })
 }
 
 /// A factor of 2 has only the phase half way, which still takes a pair's taps.
@@ -278,6 +214,11 @@ fn put(values: &[Sample], output: &mut [Sample], phase: usize, factor: usize) {
 
 /// The filter's response `t` samples from its centre.
 pub fn windowed_sinc(t: f64, reach: usize) -> f64 {
+    kaiser_sinc(t, reach, KAISER_BETA)
+}
+
+/// A sinc under a Kaiser window of shape `beta`, which ends `reach` samples from its centre.
+pub fn kaiser_sinc(t: f64, reach: usize, beta: f64) -> f64 {
     let along = t / reach as f64;
     if along.abs() >= 1.0 {
         return 0.0;
@@ -287,7 +228,7 @@ pub fn windowed_sinc(t: f64, reach: usize) -> f64 {
     } else {
         (PI * t).sin() / (PI * t)
     };
-    sinc * bessel_i0(KAISER_BETA * (1.0 - along * along).sqrt()) / bessel_i0(KAISER_BETA)
+    sinc * bessel_i0(beta * (1.0 - along * along).sqrt()) / bessel_i0(beta)
 }
 
 fn bessel_i0(x: f64) -> f64 {
@@ -301,7 +242,7 @@ fn bessel_i0(x: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::{phasor, simd::portable};
+    use crate::dsp::{phasor, vector::portable};
 
     /// The largest distance from the tone that `cycles` a sample continue between the samples.
     fn tone_error(factor: usize, reach: usize, cycles: f64) -> f32 {

@@ -3,14 +3,14 @@
 pub mod correlation;
 pub mod fft;
 pub mod interpolate;
-pub mod lanes;
 pub mod mixer;
 pub mod resample;
 pub mod shuffle;
-pub mod simd;
 pub mod spectrum;
 mod stage;
 pub mod vector;
+
+pub use vector::{self as lanes, self as simd};
 
 pub use stage::Stage;
 

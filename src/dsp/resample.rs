@@ -6,7 +6,7 @@
 
 use super::Sample;
 use super::interpolate::windowed_sinc;
-use super::simd::vectorised;
+use super::vector::{Reals, Simd, with_lanes};
 
 /// The filter's length, in samples at the lower rate.
 const SPAN: usize = 56;
@@ -100,22 +100,6 @@ impl Resampler {
 
     /// Replaces each channel of `out` with up to `most` samples, and returns their number.
     pub fn pull(&mut self, out: &mut [Vec<Sample>], most: usize) -> usize {
-        #[cfg(target_arch = "x86_64")]
-        if super::simd::has_avx2() {
-            // SAFETY: `has_avx2` has just found the feature.
-            return self.pull_with(out, most, |samples, taps| unsafe {
-                dot_avx2(samples, taps)
-            });
-        }
-        self.pull_with(out, most, dot)
-    }
-
-    fn pull_with(
-        &mut self,
-        out: &mut [Vec<Sample>],
-        most: usize,
-        dot: impl Fn(&[Sample], &[f32]) -> Sample,
-    ) -> usize {
         let (whole, part) = ((self.from / self.to) as usize, self.from % self.to);
         // Phases for each step of `fraction`, with 64 bits after the point.
         let to_phase = (u128::from(self.phases) << 64) / u128::from(self.to);
@@ -124,19 +108,16 @@ impl Resampler {
         for (history, out) in self.history.iter_mut().zip(out.iter_mut()) {
             let (mut at, mut fraction) = (0, self.fraction);
             out.clear();
-            vectorised(
-                #[inline(always)]
-                || {
-                    while out.len() < most && at + taps <= history.len() {
-                        let phase = ((u128::from(fraction) * to_phase + (1 << 63)) >> 64) as usize;
-                        let filter = &self.filters[2 * taps * phase..][..2 * taps];
-                        out.push(dot(&history[at..at + taps], filter));
-                        fraction += part;
-                        let carry = fraction >= self.to;
-                        fraction -= if carry { self.to } else { 0 };
-                        at += whole + usize::from(carry);
-                    }
-                },
+            with_lanes!(
+                |simd| while out.len() < most && at + taps <= history.len() {
+                    let phase = ((u128::from(fraction) * to_phase + (1 << 63)) >> 64) as usize;
+                    let filter = &self.filters[2 * taps * phase..][..2 * taps];
+                    out.push(dot(simd, &history[at..at + taps], filter));
+                    fraction += part;
+                    let carry = fraction >= self.to;
+                    fraction -= if carry { self.to } else { 0 };
+                    at += whole + usize::from(carry);
+                }
             );
             history.drain(..at);
             end = (out.len(), fraction);
@@ -148,38 +129,14 @@ impl Resampler {
 }
 
 #[inline(always)]
-fn dot(samples: &[Sample], filter: &[f32]) -> Sample {
-    let values = bytemuck::cast_slice::<_, f32>(samples)
-        .as_chunks::<LANES>()
-        .0;
-    let mut sums = [0.0; LANES];
-    for (values, taps) in values.iter().zip(filter.as_chunks::<LANES>().0) {
-        sums = std::array::from_fn(|lane| sums[lane] + values[lane] * taps[lane]);
+fn dot(simd: impl Simd, samples: &[Sample], filter: &[f32]) -> Sample {
+    let samples = samples.as_chunks().0.as_chunks().0;
+    let (mut low, mut high) = (simd.splat(0.0), simd.splat(0.0));
+    for ([first, second], [early, late]) in samples.iter().zip(filter.as_chunks().0.as_chunks().0) {
+        low = low + simd.pairs(first) * simd.reals(early);
+        high = high + simd.pairs(second) * simd.reals(late);
     }
-    let eight: [f32; 8] = std::array::from_fn(|lane| sums[lane] + sums[lane + 8]);
-    let four: [f32; 4] = std::array::from_fn(|lane| eight[lane] + eight[lane + 4]);
-    Sample::new(four[0] + four[2], four[1] + four[3])
-}
-
-/// The compiler's own vector code for [`dot`] is only two floats wide.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-#[inline]
-fn dot_avx2(samples: &[Sample], filter: &[f32]) -> Sample {
-    use std::arch::x86_64::*;
-    let values = bytemuck::cast_slice::<_, f32>(samples)
-        .as_chunks::<LANES>()
-        .0;
-    let (mut low, mut high) = (_mm256_setzero_ps(), _mm256_setzero_ps());
-    for (&values, &taps) in values.iter().zip(filter.as_chunks::<LANES>().0) {
-        let values: [__m256; 2] = bytemuck::cast(values);
-        let taps: [__m256; 2] = bytemuck::cast(taps);
-        low = _mm256_add_ps(low, _mm256_mul_ps(values[0], taps[0]));
-        high = _mm256_add_ps(high, _mm256_mul_ps(values[1], taps[1]));
-    }
-    let [low, high]: [__m128; 2] = bytemuck::cast(_mm256_add_ps(low, high));
-    let [first, second]: [Sample; 2] = bytemuck::cast(_mm_add_ps(low, high));
-    first + second
+    (low + high).sum_pairs()
 }
 
 /// The taps for an output `delay` of a sample after the middle one, with a gain of 1.
@@ -198,7 +155,7 @@ fn gcd(a: u64, b: u64) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::{phasor, simd, to_db};
+    use crate::dsp::{phasor, to_db, vector};
 
     /// Resamples a tone that starts at input index `first`, and gives the first output's index.
     fn resample_tone(hz: f64, from: f64, to: f64, first: u64, block: usize) -> (u64, Vec<Sample>) {
@@ -258,6 +215,6 @@ mod tests {
     fn block_size_and_instruction_set_change_nothing() {
         let run = |block| resample_tone(1e6, 25e6, 30.72e6, 0, block);
         assert_eq!(run(1), run(4096));
-        assert_eq!(simd::portable(|| run(254)), run(4096));
+        assert_eq!(vector::portable(|| run(254)), run(4096));
     }
 }

@@ -1,17 +1,13 @@
 //! Reorders rows of complex lanes by a fixed table.
 
-use super::vector::{C8, LANES};
-
-/// Marks a lane that a step sets. It is the bit that AVX2's blend reads.
-const TAKEN: u32 = 1 << 31;
+use super::vector::{C8, HalfShuffle, LANES, Reals, Simd, with_lanes};
 
 /// Shuffles within half a vector are several times cheaper than those across it.
 const HALF: usize = LANES / 2;
 
 /// What each half of one output vector takes from one half of an input vector.
-#[repr(C, align(32))]
 struct ShuffleStep {
-    lanes: [u32; LANES],
+    lanes: HalfShuffle,
     /// The real parts of those halves, counted in halves. The imaginary parts lie two further on.
     from: [u32; 2],
     to: u32,
@@ -39,11 +35,9 @@ impl Shuffle {
             });
             for step in 0..sources[0].len().max(sources[1].len()) {
                 let from = sources.each_ref().map(|halves| halves[step % halves.len()]);
-                let lanes =
-                    std::array::from_fn(|lane| match half_of(places[lane]) == from[lane / HALF] {
-                        true => TAKEN | (places[lane] % HALF) as u32,
-                        false => 0,
-                    });
+                let lanes = HalfShuffle::new(std::array::from_fn(|lane| {
+                    (half_of(places[lane]) == from[lane / HALF]).then_some(places[lane] % HALF)
+                }));
                 steps.push(ShuffleStep {
                     lanes,
                     from,
@@ -66,51 +60,25 @@ impl Shuffle {
     pub fn apply(&self, input: &[C8], out: &mut [C8]) {
         let input: &[[f32; HALF]] = bytemuck::cast_slice(&input[..self.inputs]);
         let out = &mut out[..self.outputs];
-        #[cfg(target_arch = "x86_64")]
-        if super::simd::has_avx2() {
-            // SAFETY: the processor has AVX2, and both rows have just been cut to the table's lengths.
-            return unsafe { self.apply_avx2(input, out) };
-        }
-        for step in &self.steps {
-            for (lane, &source) in step.lanes.iter().enumerate() {
-                if source & TAKEN != 0 {
-                    let part = |at: usize| {
-                        input[step.from[lane / HALF] as usize + at][source as usize % HALF]
+        with_lanes!(|simd| {
+            // A vector's steps set all its lanes, so the last vector's need no clearing.
+            let mut sum = simd.zero();
+            for step in &self.steps {
+                let [low, high] = step.from.map(|half| half as usize);
+                for (part, at) in [(&mut sum.re, 0), (&mut sum.im, 2)] {
+                    // SAFETY: `new` counted every vector that a step reads in `inputs`.
+                    let (low, high) = unsafe {
+                        (
+                            input.get_unchecked(low + at),
+                            input.get_unchecked(high + at),
+                        )
                     };
-                    out[step.to as usize].set(lane, super::Sample::new(part(0), part(2)));
+                    *part = part.take_from(simd.join(*low, *high), &step.lanes);
                 }
+                // SAFETY: and every one that it writes in `outputs`.
+                *unsafe { out.get_unchecked_mut(step.to as usize) } = sum.lanes();
             }
-        }
-    }
-
-    /// # Safety
-    /// The rows must hold `inputs` and `outputs` vectors.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    unsafe fn apply_avx2(&self, input: &[[f32; HALF]], out: &mut [C8]) {
-        use std::arch::x86_64::*;
-
-        use bytemuck::cast;
-
-        // A vector's steps set all its lanes, so the last vector's need no clearing.
-        let mut parts = [_mm256_setzero_ps(); 2];
-        for step in &self.steps {
-            let (lanes, [low, high]) = (step.lanes, step.from.map(|half| half as usize));
-            for (part, at) in parts.iter_mut().zip([0, 2]) {
-                // SAFETY: `new` counted every vector that a step reads in `inputs`.
-                let (low, high) = unsafe {
-                    (
-                        input.get_unchecked(low + at),
-                        input.get_unchecked(high + at),
-                    )
-                };
-                let moved =
-                    _mm256_permutevar_ps(_mm256_set_m128(cast(*high), cast(*low)), cast(lanes));
-                *part = _mm256_blendv_ps(*part, moved, cast(lanes));
-            }
-            // SAFETY: and every one that it writes in `outputs`.
-            *unsafe { out.get_unchecked_mut(step.to as usize) } = cast(parts);
-        }
+        });
     }
 }
 
@@ -120,7 +88,7 @@ mod tests {
 
     use super::*;
     use crate::dsp::Sample;
-    use crate::dsp::simd::portable;
+    use crate::dsp::vector::portable;
 
     #[test]
     fn both_kernels_follow_the_table() {

@@ -2,10 +2,12 @@
 //!
 //! The codeword's QAM symbols fill a matrix row by row, and each column is one data symbol.
 
+use bytemuck::cast;
+
 use super::Format;
 use super::bits::{self, BitWriter};
 use super::interleaver::Interleaver;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::{Reals, Simd, unrolled, vectorised, with_lanes};
 
 fn interleave(format: &Format, codeword: &[u8], labels: &mut [u8]) {
     // A word holds one row's labels for four symbols, and each is then shifted out of many rows at once.
@@ -92,10 +94,8 @@ impl Interleaver for ChannelInterleaver {
     fn to_codeword(&self, planes: &[i16], codeword: &mut [i16]) {
         let (planes, codeword): (&[Pair], &mut [Pair]) =
             (planes.as_chunks().0, codeword.as_chunks_mut().0);
-        #[cfg(target_arch = "x86_64")]
-        if self.rows >= 8 && self.columns.len() >= 8 && crate::dsp::simd::has_avx2() {
-            // SAFETY: the processor has AVX2.
-            return unsafe { self.to_codeword_avx2(planes, codeword) };
+        if self.rows >= 8 && self.columns.len() >= 8 {
+            return with_lanes!(|simd| self.transpose(simd, planes, codeword));
         }
         let rows = codeword.chunks_exact_mut(self.columns.len());
         for (row, pairs) in rows.take(self.rows).enumerate() {
@@ -127,40 +127,25 @@ impl Interleaver for ChannelInterleaver {
 
 impl ChannelInterleaver {
     /// Transposes tiles of 8 × 8 pairs. The last tile each way overlaps the one before.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn to_codeword_avx2(&self, planes: &[Pair], codeword: &mut [Pair]) {
-        use bytemuck::{bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
-        use std::arch::x86_64::*;
-
+    #[inline(always)]
+    fn transpose(&self, simd: impl Simd, planes: &[Pair], codeword: &mut [Pair]) {
         let width = self.columns.len();
         for row in (0..self.rows).step_by(8) {
             let row = row.min(self.rows - 8);
             for first in (0..width).step_by(8) {
                 let first = first.min(width - 8);
-                let mut tile = [_mm256_setzero_si256(); 8];
-                for (vector, column) in tile.iter_mut().zip(&self.columns[first..first + 8]) {
-                    *vector = pod_read_unaligned(cast_slice(&planes[column + row..][..8]));
-                }
-                let mut halves = tile;
-                for i in [0, 4] {
-                    let low01 = _mm256_unpacklo_epi32(tile[i], tile[i + 1]);
-                    let high01 = _mm256_unpackhi_epi32(tile[i], tile[i + 1]);
-                    let low23 = _mm256_unpacklo_epi32(tile[i + 2], tile[i + 3]);
-                    let high23 = _mm256_unpackhi_epi32(tile[i + 2], tile[i + 3]);
-                    halves[i] = _mm256_unpacklo_epi64(low01, low23);
-                    halves[i + 1] = _mm256_unpackhi_epi64(low01, low23);
-                    halves[i + 2] = _mm256_unpacklo_epi64(high01, high23);
-                    halves[i + 3] = _mm256_unpackhi_epi64(high01, high23);
-                }
-                for i in 0..4 {
-                    tile[i] = _mm256_permute2x128_si256::<0x20>(halves[i], halves[i + 4]);
-                    tile[i + 4] = _mm256_permute2x128_si256::<0x31>(halves[i], halves[i + 4]);
-                }
-                for (i, vector) in tile.iter().enumerate() {
-                    let pairs = &mut codeword[(row + i) * width + first..][..8];
-                    cast_slice_mut(pairs).copy_from_slice(bytes_of(vector));
-                }
+                // A pair has the size of a real, and is only moved.
+                let (columns, mut tile) = (&self.columns[first..][..8], [&[[[0; 2]; 4]; 2][..]; 8]);
+                unrolled!(i in 0..8 => tile[i] = planes[columns[i] + row..][..8].as_chunks::<4>().0);
+                unrolled!(half in 0..2 => {
+                    let mut rows = [simd.splat(0.0); 4];
+                    unrolled!(i in 0..4 => rows[i] = simd.join(cast(tile[i][half]), cast(tile[i + 4][half])));
+                    let rows = Reals::transpose_halves(rows);
+                    unrolled!(i in 0..4 => {
+                        let pairs: [Pair; 8] = cast(rows[i].lanes());
+                        codeword[(row + 4 * half + i) * width + first..][..8].copy_from_slice(&pairs);
+                    });
+                });
             }
         }
     }

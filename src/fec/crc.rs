@@ -8,23 +8,37 @@ pub const CRC_BITS: usize = 24;
 type Tables = crc::Crc<u32, Table<16>>;
 
 /// gCRC24A, which ends a transport block.
-pub static TRANSPORT_BLOCK: Crc = Crc(Tables::new(&CRC_24_LTE_A));
+pub static TRANSPORT_BLOCK: Crc = Crc::new(&CRC_24_LTE_A);
 /// gCRC24B, which ends each code block when there are several.
-pub static CODE_BLOCK: Crc = Crc(Tables::new(&CRC_24_LTE_B));
+pub static CODE_BLOCK: Crc = Crc::new(&CRC_24_LTE_B);
 /// gCRC16, which ends a short transport block in NR.
-pub static SHORT_TRANSPORT_BLOCK: Crc = Crc(Tables::new(&Algorithm {
+pub static SHORT_TRANSPORT_BLOCK: Crc = Crc::new(&Algorithm {
     width: 16,
     poly: 0x1021,
     check: 0x31c3,
     ..CRC_24_LTE_A
-}));
+});
 
 /// A check that takes up the last bytes of a block.
-pub struct Crc(Tables);
+pub struct Crc {
+    tables: Tables,
+    /// D¹²⁸ and D¹⁹² modulo the generator.
+    #[cfg(target_arch = "x86_64")]
+    shifts: [u64; 2],
+}
 
 impl Crc {
+    const fn new(algorithm: &'static Algorithm<u32>) -> Self {
+        let tables = Tables::new(algorithm);
+        Self {
+            #[cfg(target_arch = "x86_64")]
+            shifts: [power(&tables, 128), power(&tables, 192)],
+            tables,
+        }
+    }
+
     pub fn bytes(&self) -> usize {
-        usize::from(self.0.algorithm.width / 8)
+        usize::from(self.tables.algorithm.width / 8)
     }
 
     /// Overwrites the end of `block` with the check of the rest.
@@ -39,11 +53,11 @@ impl Crc {
 
     fn remainder(&self, bytes: &[u8]) -> u32 {
         #[cfg(target_arch = "x86_64")]
-        if bytes.len() >= 128 && crate::dsp::simd::has_avx2() {
-            // SAFETY: `has_avx2` includes carry-less multiplication.
+        if bytes.len() >= 128 && crate::dsp::vector::Native::detect().is_some() {
+            // SAFETY: `detect` has found carry-less multiplication.
             return unsafe { self.folded_remainder(bytes) };
         }
-        self.0.checksum(bytes)
+        self.tables.checksum(bytes)
     }
 
     /// Folds the message down to 16 bytes with the same remainder, and leaves those to the tables.
@@ -53,13 +67,7 @@ impl Crc {
         use bytemuck::cast;
         use std::arch::x86_64::*;
 
-        // The check of a 1 and n zero bytes is D^(8n + its length) modulo the generator.
-        let power = |exponent: usize| {
-            let mut message = [0; 32];
-            message[0] = 1;
-            i64::from(self.0.checksum(&message[..=exponent / 8 - self.bytes()]))
-        };
-        let shifts = _mm_set_epi64x(power(192), power(128));
+        let shifts: __m128i = cast(self.shifts);
         let reversed = |vector| {
             _mm_shuffle_epi8(
                 vector,
@@ -76,6 +84,15 @@ impl Crc {
             let high = _mm_clmulepi64_si128::<0x11>(folded, shifts);
             folded = _mm_xor_si128(_mm_xor_si128(low, reversed(cast(chunk))), high);
         }
-        self.0.checksum(&cast::<_, [u8; 16]>(reversed(folded)))
+        self.tables.checksum(&cast::<_, [u8; 16]>(reversed(folded)))
     }
+}
+
+/// The check of a 1 and n zero bytes is D^(8n + its length) modulo the generator.
+#[cfg(target_arch = "x86_64")]
+const fn power(tables: &Tables, exponent: usize) -> u64 {
+    let mut message = [0; 32];
+    message[0] = 1;
+    let zeros = (exponent - tables.algorithm.width as usize) / 8;
+    tables.checksum(message.split_at(1 + zeros).0) as u64
 }

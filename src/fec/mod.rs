@@ -8,7 +8,6 @@ mod decoder;
 mod encoder;
 mod format;
 mod interleaver;
-mod lanes;
 mod ldpc;
 mod scrambling;
 mod soft;

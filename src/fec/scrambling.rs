@@ -2,8 +2,8 @@
 
 use super::bits::{self, BitWriter};
 use super::interleaver::Interleaver;
-use super::lanes::{Kernel, LANES, Lanes, Row, dispatch};
 use super::{Code, Format};
+use crate::dsp::vector::{Shorts, Simd, with_lanes};
 
 const SUBFRAMES: u32 = 10;
 
@@ -73,37 +73,26 @@ impl Scrambler {
     }
 
     /// Negates the soft bits that scrambling inverts, and holds them within ±`limit`.
-    /// There must be a multiple of [`LANES`].
+    /// There must be whole vectors of them.
     pub fn flip(&self, subframe_number: usize, soft: &mut [i16], limit: i16) {
-        dispatch(Flip {
-            masks: self.sequence(subframe_number).as_chunks().0,
-            soft: soft.as_chunks_mut().0,
-            limit,
-        });
+        let masks = self.sequence(subframe_number).as_chunks().0;
+        with_lanes!(|simd| flip(simd, masks, soft, limit));
     }
 }
 
-struct Flip<'a> {
-    masks: &'a [[u8; 2]],
-    soft: &'a mut [[i16; LANES]],
-    limit: i16,
-}
-
-impl Kernel for Flip<'_> {
-    #[inline(always)]
-    fn run<V: Lanes>(self) {
-        let own_bit = V::load(&Row(std::array::from_fn(|lane| 1 << (lane ^ 7))));
-        let (highest, lowest) = (V::splat(self.limit), V::splat(-self.limit));
-        for (soft, &mask) in self.soft.iter_mut().zip(self.masks) {
-            let bits = V::splat(i16::from_le_bytes(mask)).and(own_bit);
-            let negate = bits.equals(own_bit);
-            *soft = V::load(&Row(*soft))
-                .min(highest)
-                .max(lowest)
-                .xor(negate)
-                .sub(negate)
-                .row()
-                .0;
-        }
+#[inline(always)]
+fn flip(simd: impl Simd, masks: &[[u8; 2]], soft: &mut [i16], limit: i16) {
+    let own_bit = simd.shorts(&std::array::from_fn(|lane| 1 << (lane ^ 7)));
+    let (highest, lowest) = (simd.shorts(&[limit; _]), simd.shorts(&[-limit; _]));
+    for (soft, &mask) in soft.as_chunks_mut().0.iter_mut().zip(masks) {
+        let bits = simd.shorts(&[i16::from_le_bytes(mask); _]).and(own_bit);
+        let negate = bits.equals(own_bit);
+        *soft = simd
+            .shorts(soft)
+            .min(highest)
+            .max(lowest)
+            .xor(negate)
+            .sub(negate)
+            .lanes();
     }
 }

@@ -1,8 +1,8 @@
 //! What a receiver remembers of a transport block between its transmissions.
 
-use super::lanes::LANES;
 use super::soft::Reception;
 use super::{Code, Format, ldpc};
+use crate::dsp::vector::SHORTS;
 
 /// The soft buffer of one HARQ process. Any [`Decoder`](super::Decoder) can take it on loan.
 pub struct SoftBuffer {
@@ -74,7 +74,7 @@ impl SoftBuffer {
 
 /// A codeword's soft bits, in whole vectors.
 pub(super) fn padded_bits(format: &Format) -> usize {
-    format.coded_bits().next_multiple_of(LANES)
+    format.coded_bits().next_multiple_of(SHORTS)
 }
 
 /// A bound on the bits of any code before rate matching. None but LDPC has a rate under 1/3,

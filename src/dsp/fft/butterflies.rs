@@ -2,7 +2,7 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use crate::dsp::lanes::{Complexes, Reals, Simd};
+use crate::dsp::vector::{Complexes, Reals, Simd};
 
 /// Of a third of a turn, and of one and two fifths.
 const SIN_THIRD: f32 = 0.866_025_4;

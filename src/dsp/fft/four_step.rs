@@ -12,8 +12,7 @@ use std::ops::RangeInclusive;
 use rustfft::FftDirection;
 
 use super::butterflies::{butterfly, four, odd_of_eight};
-use crate::dsp::lanes::{Complexes, Reals, Simd, unrolled};
-use crate::dsp::vector::{C8, LANES};
+use crate::dsp::vector::{C8, Complexes, LANES, Reals, Simd, unrolled};
 use crate::dsp::{Sample, phasor};
 
 /// Outside these sizes rustfft does better.

@@ -1,6 +1,6 @@
 //! FFTs that own their scratch.
 //!
-//! With AVX2, LTE's sizes take a four-step FFT that reads and writes through the caller's own
+//! With AVX2 or NEON, LTE's sizes take a four-step FFT that reads and writes through the caller's own
 //! kernels, which saves passes over memory. rustfft takes all other sizes and processors.
 
 mod butterflies;
@@ -11,9 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rustfft::{Fft, FftDirection, FftPlanner};
 
 use super::Sample;
-use super::lanes::{Complexes, Simd, with_lanes};
-use super::vector::{Buffer, C8, LANES};
-
+use super::vector::{Buffer, C8, Complexes, LANES, Simd, with_lanes};
 use four_step::FourStep;
 
 struct FftPlan {
@@ -42,7 +40,7 @@ impl FftPlan {
 
     #[inline(always)]
     fn four_step<S: Simd>(&self, _: S) -> Option<&FourStep> {
-        if S::WIDE {
+        if S::IN_REGISTERS {
             self.four_step.as_ref()
         } else {
             None
@@ -205,8 +203,7 @@ mod tests {
     use rand_xoshiro::Xoshiro256PlusPlus;
 
     use super::*;
-    use crate::dsp::simd::portable;
-    use crate::dsp::vector::unpack;
+    use crate::dsp::vector::{portable, unpack};
 
     fn plain_dft(input: &[Sample], sign: f64) -> Vec<Sample> {
         let size = input.len();

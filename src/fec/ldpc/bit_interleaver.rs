@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::segmentation::sent_bits;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::fec::Format;
 use crate::fec::bits::{self, BitWriter, CHUNK};
 use crate::fec::interleaver::Interleaver;

@@ -4,7 +4,7 @@
 //! combines its three least reliable inputs exactly and ignores the rest (λ-min, with λ = 3).
 
 use super::graph::{CORE_ROWS, Edge, Graph, MOST_DEGREE, MOST_LIFTING, PUNCTURED_COLUMNS};
-use crate::dsp::lanes::{BYTES, Bytes, Simd, with_lanes};
+use crate::dsp::vector::{BYTES, Bytes, Simd, with_lanes};
 use crate::fec::bits::{self, BitWriter};
 
 /// The scale of the decoder's soft bits.
@@ -33,20 +33,23 @@ struct Replies {
 
 /// Each bit's log-likelihood ratio from the channel and all its checks.
 ///
-/// A column lies twice over, so that each rotation of it is one stretch. No 16-bit place is out of
-/// bounds, which spares the inner loops a test.
+/// A column lies twice over, so that each rotation of it is one stretch.
 #[repr(C, align(64))]
-struct Beliefs([i8; (1 << 16) + BYTES]);
+struct Beliefs([i8; 2 * MOST_LIFTING + REACH]);
+
+/// No 16-bit place is out of bounds, which spares the loops over edges a test.
+const REACH: usize = (1 << 16) + BYTES;
 
 impl Beliefs {
+    /// The vector `offset` bits on from `place`.
     #[inline(always)]
-    fn load<S: Simd>(&self, simd: S, place: usize) -> S::Bytes {
-        simd.bytes(&self.0[usize::from(place as u16)..].as_chunks().0[0])
+    fn load<S: Simd>(&self, simd: S, place: u16, offset: usize) -> S::Bytes {
+        simd.bytes(&self.0[offset..][..REACH][place.into()..].as_chunks().0[0])
     }
 
     #[inline(always)]
-    fn store(&mut self, place: usize, values: impl Bytes) {
-        self.0[usize::from(place as u16)..][..BYTES].copy_from_slice(&values.lanes());
+    fn store(&mut self, place: u16, offset: usize, values: impl Bytes) {
+        self.0[offset..][..REACH][place.into()..][..BYTES].copy_from_slice(&values.lanes());
     }
 }
 
@@ -97,7 +100,7 @@ impl BlockDecoder {
     pub fn start(&mut self, graph: &Graph, channel: &[i8]) {
         let (lifting, systematic) = (self.lifting, graph.base.systematic_columns());
         for (column, soft) in channel.chunks_exact(lifting).enumerate() {
-            let place = self.place(column);
+            let place = usize::from(self.place(column));
             self.beliefs.0[place..][..lifting].copy_from_slice(soft);
             self.beliefs.0[place + lifting..][..lifting].copy_from_slice(soft);
         }
@@ -177,11 +180,11 @@ impl BlockDecoder {
         // Each message gives way to the check's input: the belief without that message.
         for vector in 0..vectors {
             let (mut least, mut signs) = ([simd.bytes(&[i8::MAX; _]); 3], simd.bytes(&[0; _]));
-            for (message, source) in messages[vector * degree..][..degree]
+            for (message, &source) in messages[vector * degree..][..degree]
                 .iter_mut()
                 .zip(&sources)
             {
-                let mut input = beliefs.load(simd, source + vector * BYTES);
+                let mut input = beliefs.load(simd, source, vector * BYTES);
                 if !FIRST {
                     input = input.saturating_sub(simd.bytes(&message.0));
                 }
@@ -219,7 +222,7 @@ impl BlockDecoder {
                 simd.bytes(&replies.to_weakest[1].0),
             ];
             let to_others = simd.bytes(&replies.to_others.0);
-            for (message, target) in messages[vector * degree..][..degree]
+            for (message, &target) in messages[vector * degree..][..degree]
                 .iter_mut()
                 .zip(&targets)
             {
@@ -230,8 +233,8 @@ impl BlockDecoder {
                 let belief = input.saturating_add(reply.times_sign(input));
                 // Only what saturation let in may be taken out again.
                 message.0 = belief.saturating_sub(input).lanes();
-                beliefs.store(target + vector * BYTES, belief);
-                beliefs.store(target + vector * BYTES + lifting, belief);
+                beliefs.store(target, vector * BYTES, belief);
+                beliefs.store(target, vector * BYTES + lifting, belief);
             }
         }
         unmet
@@ -246,7 +249,7 @@ impl BlockDecoder {
                 for edge in edges {
                     let source = self.rotated(edge);
                     for (vector, signs) in signs.iter_mut().enumerate() {
-                        *signs = signs.xor(self.beliefs.load(simd, source + vector * BYTES));
+                        *signs = signs.xor(self.beliefs.load(simd, source, vector * BYTES));
                     }
                 }
                 for (vector, signs) in signs[..self.vectors].iter().enumerate() {
@@ -270,7 +273,7 @@ impl BlockDecoder {
                 for at in (0..self.lifting).step_by(BYTES) {
                     let ones = self
                         .beliefs
-                        .load(simd, source + at)
+                        .load(simd, source, at)
                         .saturating_sub(one)
                         .negatives();
                     writer.push(u64::from(ones) << 32, BYTES.min(self.lifting - at));
@@ -292,7 +295,7 @@ impl BlockDecoder {
             .chunks_exact(self.lifting)
             .zip(found.chunks_exact_mut(self.lifting));
         for (column, (channel, found)) in columns.enumerate() {
-            let beliefs = &self.beliefs.0[self.rotated(&Edge { column, shift: 0 })..];
+            let beliefs = &self.beliefs.0[self.rotated(&Edge { column, shift: 0 }).into()..];
             for ((found, &belief), &soft) in found.iter_mut().zip(beliefs).zip(channel) {
                 *found = belief.saturating_sub(soft);
             }
@@ -300,20 +303,16 @@ impl BlockDecoder {
     }
 
     #[inline(always)]
-    fn place(&self, column: usize) -> usize {
-        column * 2 * BYTES * self.vectors
+    fn place(&self, column: usize) -> u16 {
+        (column * 2 * BYTES * self.vectors) as u16
     }
 
     /// Where the beliefs start that an edge's checks take.
     #[inline(always)]
-    fn rotated(&self, edge: &Edge) -> usize {
-        let rotation = self.rotations[edge.column];
-        let wrap = if edge.shift < rotation {
-            self.lifting
-        } else {
-            0
-        };
-        self.place(edge.column) + edge.shift + wrap - rotation
+    fn rotated(&self, edge: &Edge) -> u16 {
+        let ahead = edge.shift.wrapping_sub(self.rotations[edge.column]);
+        // The remainder modulo Z, with no branch to mispredict.
+        self.place(edge.column) + ahead.min(ahead.wrapping_add(self.lifting)) as u16
     }
 }
 

@@ -7,7 +7,7 @@ use super::block_decoder::BlockDecoder;
 use super::graph::{CORE_ROWS, Graph};
 use super::quantiser::Quantiser;
 use super::segmentation::Segmentation;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::fec::bits::{self, BitWriter};
 use crate::fec::code::CodeDecoder;
 use crate::fec::soft::{CERTAIN, Reception, certain, fitting_scale, quantise};

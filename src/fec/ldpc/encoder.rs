@@ -2,7 +2,7 @@
 
 use super::block_encoder::BlockEncoder;
 use super::segmentation::Segmentation;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::fec::Format;
 use crate::fec::bits::BitWriter;
 use crate::fec::code::CodeEncoder;

@@ -6,6 +6,7 @@
 use std::f32::consts::SQRT_2;
 
 use super::block_decoder::COUNTS_PER_NAT;
+use crate::dsp::vector::{SHORTS, Shorts, Simd, with_lanes};
 
 /// The largest soft bit from the channel. The checks can still overturn it.
 const CHANNEL_LIMIT: i16 = 90;
@@ -22,16 +23,16 @@ pub struct Quantiser {
 
 impl Quantiser {
     /// For the `soft` bits of a block of `block_bits`, said to have `per_nat` counts to a nat.
-    #[inline(always)]
     pub fn new(soft: &[i16], per_nat: f32, block_bits: usize) -> Self {
         let [least, most] = SCALES;
         let mut per_nat = per_nat.clamp(least, most);
+        let rate = block_bits as f32 / soft.len().max(block_bits) as f32;
         // In white noise, a block that can decode has more soft bits over this than it has data bits.
-        let useful_nats = 1.0 + 1.5 * block_bits as f32 / soft.len().max(block_bits) as f32;
-        while per_nat > least && count_over(soft, useful_nats * per_nat) < block_bits {
+        let useful_nats = 1.0 + 1.5 * rate;
+        while per_nat > least && share_over(soft, useful_nats * per_nat) < rate {
             per_nat /= SQRT_2;
         }
-        while per_nat < most && count_over(soft, SURE_NATS * per_nat) > block_bits {
+        while per_nat < most && share_over(soft, SURE_NATS * per_nat) > rate {
             per_nat *= SQRT_2;
         }
         Self {
@@ -54,12 +55,19 @@ impl Quantiser {
     }
 }
 
-/// A block has fewer than 2¹⁶ bits.
-#[inline(always)]
-fn count_over(soft: &[i16], size: f32) -> usize {
-    let size = size as i16;
-    let over = soft
-        .iter()
-        .map(|soft| u16::from(soft.wrapping_abs() > size));
-    usize::from(over.fold(0, u16::wrapping_add))
+/// The share of the soft bits that are over `size`, from a few thousand of them. With too few to
+/// tell it is NaN, which leaves the scale alone.
+fn share_over(soft: &[i16], size: f32) -> f32 {
+    let runs = soft.as_chunks().0.as_chunks::<4>().0.iter().step_by(1 + soft.len() / 4096);
+    let all = 4 * SHORTS * runs.len();
+    let counts = with_lanes!(|simd| {
+        let (size, mut counts) = (simd.shorts(&[size as i16; _]), simd.shorts(&[0; _]));
+        for run in runs {
+            for soft in run {
+                counts = counts.sub(simd.shorts(soft).abs().exceeds(size));
+            }
+        }
+        counts.lanes()
+    });
+    f32::from(counts.iter().sum::<i16>()) / all as f32
 }

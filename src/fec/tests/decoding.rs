@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::link::{Link, Received, link, signs};
 use super::{encoded, format, seeded};
-use crate::dsp::simd::portable;
+use crate::dsp::vector::portable;
 use crate::fec::turbo::qpp::PARAMETERS;
 use crate::fec::{Code, Decoder, DecoderOptions, most_payload_bytes};
 

@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::reference::{self, OCTAL_133, OCTAL_171};
 use super::{encoded, format, random_payload, seeded};
-use crate::dsp::simd::portable;
+use crate::dsp::vector::portable;
 use crate::fec::turbo::qpp::PARAMETERS;
 use crate::fec::{Code, Format, gold_sequence};
 use crate::testing::shared;

@@ -6,7 +6,7 @@ use rustfft::FftPlanner;
 use super::link::{Link, signs};
 use super::{encoded, format, ldpc_reference, random_payload, seeded};
 use crate::dsp::Sample;
-use crate::dsp::simd::portable;
+use crate::dsp::vector::portable;
 use crate::fec::ldpc::tables::{BASE_GRAPH_1, BASE_GRAPH_2};
 use crate::fec::{Code, DecoderOptions, Format};
 use crate::testing::shared;

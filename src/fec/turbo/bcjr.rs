@@ -7,7 +7,8 @@
 //! at most 3G, and both recursions are normalised at every eighth step. So a forward metric, a
 //! branch and a backward metric sum to at most 14G, which fits in 16 bits.
 
-use crate::fec::lanes::{LANES, Lanes, Row};
+use super::windows::{LANES, Row};
+use crate::dsp::vector::{Shorts, Simd};
 use crate::fec::soft::SOFT_LIMIT;
 
 pub const STATES: usize = 8;
@@ -59,7 +60,8 @@ pub struct Constituent<'a> {
 /// Decodes one constituent code into the extrinsic values of its input bits, and with `PARITY` of
 /// its parity bits too. `forward` is scratch space. Each has an entry for every step.
 #[inline(always)]
-pub fn decode<V: Lanes, const LOG_MAP: bool, const PARITY: bool>(
+pub fn decode<S: Simd, const LOG_MAP: bool, const PARITY: bool>(
+    simd: S,
     code: Constituent,
     forward: &mut [Metrics],
     found: &mut [Row],
@@ -71,42 +73,58 @@ pub fn decode<V: Lanes, const LOG_MAP: bool, const PARITY: bool>(
     let span = code.warm_up.min(steps);
     let rounds = code.warm_up.div_ceil(steps).min(code.windows);
 
-    let mut alpha = load::<V>(&code.edges.forward);
+    let mut alpha = load(simd, &code.edges.forward);
     for _ in 0..rounds {
         alpha = normalised(alpha);
         for step in steps - span..steps {
-            alpha = advance::<V, LOG_MAP>(alpha, step, &Branches::new(&input[step], &parity[step]));
+            alpha = advance::<S, LOG_MAP>(
+                simd,
+                alpha,
+                step,
+                &Branches::new(simd, &input[step], &parity[step]),
+            );
         }
-        alpha = handed_on(alpha);
+        alpha = handed_on(simd, alpha);
     }
     alpha = normalised(alpha);
     for step in 0..steps {
         forward[step] = store(alpha);
-        alpha = advance::<V, LOG_MAP>(alpha, step, &Branches::new(&input[step], &parity[step]));
+        alpha = advance::<S, LOG_MAP>(
+            simd,
+            alpha,
+            step,
+            &Branches::new(simd, &input[step], &parity[step]),
+        );
     }
     code.edges.forward = forward[steps - span];
 
     let end = end_metrics(code.tail);
-    let mut beta = load::<V>(&code.edges.backward);
+    let mut beta = load(simd, &code.edges.backward);
     for _ in 0..rounds {
         beta = normalised(beta);
         for step in (0..span).rev() {
-            beta = retreat::<V, LOG_MAP>(beta, step, &Branches::new(&input[step], &parity[step]));
+            beta = retreat::<S, LOG_MAP>(
+                simd,
+                beta,
+                step,
+                &Branches::new(simd, &input[step], &parity[step]),
+            );
         }
-        beta = handed_back(beta, code.windows, end);
+        beta = handed_back(simd, beta, code.windows, end);
     }
     beta = normalised(beta);
     for part in [span..steps, 0..span] {
         code.edges.backward = store(beta);
         for step in part.rev() {
-            let branches = Branches::<V>::new(&input[step], &parity[step]);
-            let [[p00, p01], [p10, p11]] = paths::<V, LOG_MAP>(&forward[step], beta);
-            found[step] = ratio::<V, LOG_MAP>([p00, p01], [p10, p11], branches.parity).row();
+            let branches = Branches::new(simd, &input[step], &parity[step]);
+            let [[p00, p01], [p10, p11]] = paths::<S, LOG_MAP>(simd, &forward[step], beta);
+            found[step].0 =
+                ratio::<S, LOG_MAP>(simd, [p00, p01], [p10, p11], branches.parity).lanes();
             if PARITY {
-                found_parity[step] =
-                    ratio::<V, LOG_MAP>([p00, p10], [p01, p11], branches.input).row();
+                found_parity[step].0 =
+                    ratio::<S, LOG_MAP>(simd, [p00, p10], [p01, p11], branches.input).lanes();
             }
-            beta = retreat::<V, LOG_MAP>(beta, step, &branches);
+            beta = retreat::<S, LOG_MAP>(simd, beta, step, &branches);
         }
     }
 }
@@ -118,10 +136,10 @@ struct Branches<V> {
     both: V,
 }
 
-impl<V: Lanes> Branches<V> {
+impl<V: Shorts> Branches<V> {
     #[inline(always)]
-    fn new(input: &Row, parity: &Row) -> Self {
-        let (input, parity) = (V::load(input), V::load(parity));
+    fn new(simd: impl Simd<Shorts = V>, input: &Row, parity: &Row) -> Self {
+        let (input, parity) = (simd.shorts(&input.0), simd.shorts(&parity.0));
         Self {
             input,
             parity,
@@ -142,34 +160,39 @@ impl<V: Lanes> Branches<V> {
 
 /// ln(eᵃ + eᵇ), or just the larger.
 #[inline(always)]
-fn either<V: Lanes, const LOG_MAP: bool>(a: V, b: V) -> V {
+fn either<S: Simd, const LOG_MAP: bool>(simd: S, a: S::Shorts, b: S::Shorts) -> S::Shorts {
     let larger = a.max(b);
     if !LOG_MAP {
         return larger;
     }
     // A parabola in |a − b| stays within 0.05 nat of ln(1 + e^−|a − b|).
-    let nearness = V::splat(53).sub(larger.sub(a.min(b))).max(V::splat(0));
+    let nearness = simd
+        .shorts(&[53; _])
+        .sub(larger.sub(a.min(b)))
+        .max(simd.shorts(&[0; _]));
     let times_16 = doubled(doubled(doubled(doubled(nearness))));
     larger.add(times_16.scale(doubled(doubled(doubled(nearness)))))
 }
 
 #[inline(always)]
-fn doubled<V: Lanes>(value: V) -> V {
+fn doubled<V: Shorts>(value: V) -> V {
     value.add(value)
 }
 
 /// The forward metrics after a step.
 #[inline(always)]
-fn advance<V: Lanes, const LOG_MAP: bool>(
-    alpha: [V; STATES],
+fn advance<S: Simd, const LOG_MAP: bool>(
+    simd: S,
+    alpha: [S::Shorts; STATES],
     step: usize,
-    branches: &Branches<V>,
-) -> [V; STATES] {
+    branches: &Branches<S::Shorts>,
+) -> [S::Shorts; STATES] {
     let mut next = alpha;
     for half in 0..STATES / 2 {
         let (even, odd) = (2 * half, 2 * half + 1);
         for fed in 0..2 {
-            next[4 * fed + half] = either::<V, LOG_MAP>(
+            next[4 * fed + half] = either::<S, LOG_MAP>(
+                simd,
                 branches.extend(alpha[even], branch_bits(even, fed)),
                 branches.extend(alpha[odd], branch_bits(odd, fed)),
             );
@@ -184,14 +207,16 @@ fn advance<V: Lanes, const LOG_MAP: bool>(
 
 /// The backward metrics before a step.
 #[inline(always)]
-fn retreat<V: Lanes, const LOG_MAP: bool>(
-    beta: [V; STATES],
+fn retreat<S: Simd, const LOG_MAP: bool>(
+    simd: S,
+    beta: [S::Shorts; STATES],
     step: usize,
-    branches: &Branches<V>,
-) -> [V; STATES] {
+    branches: &Branches<S::Shorts>,
+) -> [S::Shorts; STATES] {
     let mut earlier = beta;
     for (state, metric) in earlier.iter_mut().enumerate() {
-        *metric = either::<V, LOG_MAP>(
+        *metric = either::<S, LOG_MAP>(
+            simd,
             branches.extend(beta[state / 2], branch_bits(state, 0)),
             branches.extend(beta[4 + state / 2], branch_bits(state, 1)),
         );
@@ -205,21 +230,29 @@ fn retreat<V: Lanes, const LOG_MAP: bool>(
 
 /// The likelihood of each input and parity bit of a step, from all the other steps.
 #[inline(always)]
-fn paths<V: Lanes, const LOG_MAP: bool>(alpha: &Metrics, beta: [V; STATES]) -> [[V; 2]; 2] {
+fn paths<S: Simd, const LOG_MAP: bool>(
+    simd: S,
+    alpha: &Metrics,
+    beta: [S::Shorts; STATES],
+) -> [[S::Shorts; 2]; 2] {
     let mut paths = [[beta[0]; 2]; 2];
     for half in 0..STATES / 2 {
-        let (even, odd) = (V::load(&alpha[2 * half]), V::load(&alpha[2 * half + 1]));
+        let (even, odd) = (
+            simd.shorts(&alpha[2 * half].0),
+            simd.shorts(&alpha[2 * half + 1].0),
+        );
         for fed in 0..2 {
             // The odd state sends the same bits when it is fed the opposite.
             let (input, parity) = branch_bits(2 * half, fed);
-            let both = either::<V, LOG_MAP>(
+            let both = either::<S, LOG_MAP>(
+                simd,
                 even.add(beta[4 * fed + half]),
                 odd.add(beta[4 * (1 - fed) + half]),
             );
             paths[input][parity] = if half < 2 {
                 both
             } else {
-                either::<V, LOG_MAP>(paths[input][parity], both)
+                either::<S, LOG_MAP>(simd, paths[input][parity], both)
             };
         }
     }
@@ -229,9 +262,17 @@ fn paths<V: Lanes, const LOG_MAP: bool>(alpha: &Metrics, beta: [V; STATES]) -> [
 /// One bit's extrinsic value, from the paths on which it is 0 and 1. Each pair differs in the
 /// step's other bit, whose soft value is `other`.
 #[inline(always)]
-fn ratio<V: Lanes, const LOG_MAP: bool>(zero: [V; 2], one: [V; 2], other: V) -> V {
-    either::<V, LOG_MAP>(zero[0].add(other), zero[1])
-        .sub(either::<V, LOG_MAP>(one[0].add(other), one[1]))
+fn ratio<S: Simd, const LOG_MAP: bool>(
+    simd: S,
+    zero: [S::Shorts; 2],
+    one: [S::Shorts; 2],
+    other: S::Shorts,
+) -> S::Shorts {
+    either::<S, LOG_MAP>(simd, zero[0].add(other), zero[1]).sub(either::<S, LOG_MAP>(
+        simd,
+        one[0].add(other),
+        one[1],
+    ))
 }
 
 /// The backward metrics at the end of the block: the tail leads each state to 0 by feeding zeros.
@@ -247,28 +288,33 @@ fn end_metrics(tail: &[i16]) -> [i16; STATES] {
 
 /// Makes each window's last forward metrics the next one's first.
 #[inline(always)]
-fn handed_on<V: Lanes>(alpha: [V; STATES]) -> [V; STATES] {
+fn handed_on<S: Simd>(simd: S, alpha: [S::Shorts; STATES]) -> [S::Shorts; STATES] {
     let mut rows = store(alpha);
     for (row, start) in rows.iter_mut().zip(START) {
         row.0.copy_within(..LANES - 1, 1);
         row.0[0] = start;
     }
-    load(&rows)
+    load(simd, &rows)
 }
 
 /// Makes each window's first backward metrics the previous one's last.
 #[inline(always)]
-fn handed_back<V: Lanes>(beta: [V; STATES], windows: usize, end: [i16; STATES]) -> [V; STATES] {
+fn handed_back<S: Simd>(
+    simd: S,
+    beta: [S::Shorts; STATES],
+    windows: usize,
+    end: [i16; STATES],
+) -> [S::Shorts; STATES] {
     let mut rows = store(beta);
     for (row, end) in rows.iter_mut().zip(end) {
         row.0.copy_within(1.., 0);
         row.0[windows - 1] = end;
     }
-    load(&rows)
+    load(simd, &rows)
 }
 
 #[inline(always)]
-fn normalised<V: Lanes>(mut metrics: [V; STATES]) -> [V; STATES] {
+fn normalised<V: Shorts>(mut metrics: [V; STATES]) -> [V; STATES] {
     let reference = metrics[0];
     for metric in &mut metrics {
         *metric = metric.sub(reference);
@@ -277,19 +323,19 @@ fn normalised<V: Lanes>(mut metrics: [V; STATES]) -> [V; STATES] {
 }
 
 #[inline(always)]
-fn load<V: Lanes>(rows: &Metrics) -> [V; STATES] {
-    let mut metrics = [V::splat(0); STATES];
+fn load<S: Simd>(simd: S, rows: &Metrics) -> [S::Shorts; STATES] {
+    let mut metrics = [simd.shorts(&[0; _]); STATES];
     for (metric, row) in metrics.iter_mut().zip(rows) {
-        *metric = V::load(row);
+        *metric = simd.shorts(&row.0);
     }
     metrics
 }
 
 #[inline(always)]
-fn store<V: Lanes>(metrics: [V; STATES]) -> Metrics {
+fn store<V: Shorts>(metrics: [V; STATES]) -> Metrics {
     let mut rows = Metrics::default();
     for (row, metric) in rows.iter_mut().zip(metrics) {
-        *row = metric.row();
+        row.0 = metric.lanes();
     }
     rows
 }

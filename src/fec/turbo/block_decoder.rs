@@ -2,10 +2,9 @@
 
 use super::STREAMS;
 use super::bcjr::{self, Constituent, EXTRINSIC_LIMIT, Edges, Metrics};
-use super::windows::Windows;
-use crate::dsp::simd::vectorised;
+use super::windows::{LANES, Row, TILE, Windows};
+use crate::dsp::vector::{Shorts, Simd, vectorised, with_lanes};
 use crate::fec::bits::{self, BitWriter};
-use crate::fec::lanes::{Kernel, LANES, Lanes, Row, TILE, dispatch};
 
 /// Max-log overrates its extrinsic values, most of all at first. These are the shares of 2¹⁵ that
 /// are trusted in each half iteration, 0.58 rising to 0.82; they halve the errors of a constant
@@ -162,10 +161,10 @@ impl BlockDecoder {
             extrinsic,
         };
         match (code, setup.log_map) {
-            (0, false) => dispatch(Half::<0, false, SOFT>(pass)),
-            (0, true) => dispatch(Half::<0, true, SOFT>(pass)),
-            (_, false) => dispatch(Half::<1, false, SOFT>(pass)),
-            (_, true) => dispatch(Half::<1, true, SOFT>(pass)),
+            (0, false) => Half::<0, false, SOFT>(pass).run(),
+            (0, true) => Half::<0, true, SOFT>(pass).run(),
+            (_, false) => Half::<1, false, SOFT>(pass).run(),
+            (_, true) => Half::<1, true, SOFT>(pass).run(),
         }
     }
 
@@ -207,20 +206,17 @@ struct Pass<'a> {
 /// A half iteration, compiled apart for each code, each algorithm, and with `SOFT` output or not.
 struct Half<'a, const CODE: usize, const LOG_MAP: bool, const SOFT: bool>(Pass<'a>);
 
-impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Kernel
-    for Half<'_, CODE, LOG_MAP, SOFT>
-{
-    #[inline(always)]
-    fn run<V: Lanes>(mut self) {
-        self.decode::<V>();
-        self.exchange::<V>();
-        self.0.decoder.pack(self.0.setup.windows);
-    }
-}
-
 impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Half<'_, CODE, LOG_MAP, SOFT> {
+    fn run(mut self) {
+        with_lanes!(|simd| {
+            self.decode(simd);
+            self.exchange(simd);
+            self.0.decoder.pack(self.0.setup.windows);
+        });
+    }
+
     #[inline(always)]
-    fn decode<V: Lanes>(&mut self) {
+    fn decode<S: Simd>(&mut self, simd: S) {
         let Pass {
             ref mut decoder,
             setup,
@@ -241,14 +237,15 @@ impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Half<'_, CODE, LO
         } else {
             &mut []
         };
-        bcjr::decode::<V, LOG_MAP, SOFT>(
+        bcjr::decode::<S, LOG_MAP, SOFT>(
+            simd,
             code,
             &mut decoder.forward,
             &mut decoder.found,
             found_parity,
         );
         for row in found_parity {
-            *row = trusted::<V, LOG_MAP>(V::load(row), trust).row();
+            row.0 = trusted::<S, LOG_MAP>(simd, simd.shorts(&row.0), trust).lanes();
         }
     }
 
@@ -256,7 +253,7 @@ impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Half<'_, CODE, LO
     /// systematic bits are. While the second code runs, the first one's input holds a copy of what
     /// the second was given.
     #[inline(always)]
-    fn exchange<V: Lanes>(&mut self) {
+    fn exchange<S: Simd>(&mut self, simd: S) {
         let Pass {
             ref mut decoder,
             setup,
@@ -269,43 +266,47 @@ impl<const CODE: usize, const LOG_MAP: bool, const SOFT: bool> Half<'_, CODE, LO
         let (systematic, found) = (&decoder.channel[..steps], &decoder.found[..steps]);
         let (moves, shuffles) = (&windows.moves[..steps], &windows.shuffles[..]);
         for (start, word) in (0..steps).step_by(WORD).zip(&mut decoder.decisions) {
-            let mut decisions = V::splat(0);
+            let mut decisions = simd.shorts(&[0; _]);
             for step in start..steps.min(start + WORD) {
                 let row = usize::from(moves[step].row);
                 let found = match CODE {
-                    0 => V::load(&found[step]),
-                    _ => V::load(&found[row]).shuffle(&shuffles[usize::from(moves[step].back)]),
+                    0 => simd.shorts(&found[step].0),
+                    _ => simd
+                        .shorts(&found[row].0)
+                        .shuffle(&shuffles[usize::from(moves[step].back)]),
                 };
-                let is_one = V::splat(1).exceeds(found.add(V::load(&first[step])));
+                let is_one = simd
+                    .shorts(&[1; _])
+                    .exceeds(found.add(simd.shorts(&first[step].0)));
                 decisions = decisions.add(decisions).sub(is_one);
-                let trusted = trusted::<V, LOG_MAP>(found, trust);
-                let passed_on = trusted.add(V::load(&systematic[step]));
-                first[step] = passed_on.row();
+                let trusted = trusted::<S, LOG_MAP>(simd, found, trust);
+                let passed_on = trusted.add(simd.shorts(&systematic[step].0));
+                first[step].0 = passed_on.lanes();
                 if CODE == 0 {
-                    second[row] = passed_on
+                    second[row].0 = passed_on
                         .shuffle(&shuffles[usize::from(moves[step].onward)])
-                        .row();
+                        .lanes();
                 }
                 if SOFT {
-                    extrinsic[step] = trusted.add(V::load(&extrinsic[step])).row();
+                    extrinsic[step].0 = trusted.add(simd.shorts(&extrinsic[step].0)).lanes();
                 }
             }
             for _ in steps..start + WORD {
                 decisions = decisions.add(decisions);
             }
-            *word = decisions.row();
+            word.0 = decisions.lanes();
         }
     }
 }
 
 #[inline(always)]
-fn trusted<V: Lanes, const LOG_MAP: bool>(extrinsic: V, trust: i16) -> V {
+fn trusted<S: Simd, const LOG_MAP: bool>(simd: S, extrinsic: S::Shorts, trust: i16) -> S::Shorts {
     let scaled = if LOG_MAP {
         extrinsic
     } else {
-        extrinsic.scale(V::splat(trust))
+        extrinsic.scale(simd.shorts(&[trust; _]))
     };
     scaled
-        .min(V::splat(EXTRINSIC_LIMIT))
-        .max(V::splat(-EXTRINSIC_LIMIT))
+        .min(simd.shorts(&[EXTRINSIC_LIMIT; _]))
+        .max(simd.shorts(&[-EXTRINSIC_LIMIT; _]))
 }

@@ -5,7 +5,7 @@ use super::bit_matrix::{BitLine, WORDS, transpose_words};
 use super::rate_matching::{COLUMNS, CircularBuffer};
 use super::segmentation::Shape;
 use super::{MAX_BLOCK_BITS, STREAMS};
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::fec::bits::BitWriter;
 
 /// Room for the dummy bits before a stream.

@@ -5,7 +5,7 @@
 
 use super::MAX_BLOCK_BITS;
 use super::rate_matching::{COLUMNS, CircularBuffer};
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::fec::bits::BitWriter;
 
 /// A soft bit under this many nats is wrong one time in eight or more.
@@ -118,7 +118,7 @@ mod tests {
     use super::super::qpp;
     use super::super::segmentation::Shape;
     use super::*;
-    use crate::dsp::simd::portable;
+    use crate::dsp::vector::portable;
     use crate::fec::bits;
 
     // The decoder would hide a fault here, by iterating instead.

@@ -7,9 +7,9 @@ use std::array::from_fn;
 
 use super::rate_matching::{BitRun, COLUMNS, CircularBuffer};
 use super::segmentation::Shape;
-use super::windows::Windows;
+use super::windows::{LANES, Row, TILE, Windows};
 use super::{MAX_BLOCK_BITS, STREAMS, TAIL_BITS};
-use crate::fec::lanes::{Kernel, LANES, Lanes, Row, TILE, dispatch};
+use crate::dsp::vector::{Shorts, Simd, with_lanes};
 use crate::fec::soft::SOFT_LIMIT;
 
 /// The tiles down a column of the largest block.
@@ -93,35 +93,23 @@ impl Deinterleaver {
             (bits, soft) = soft.split_at(run.rows.len());
             self.columns[run.column].as_flattened_mut()[run.rows].copy_from_slice(bits);
         }
-        dispatch(Transposition {
-            deinterleaver: self,
-            layout,
-            channel,
-        });
+        with_lanes!(|simd| self.transpose(simd, layout, channel));
     }
-}
 
-struct Transposition<'a> {
-    deinterleaver: &'a mut Deinterleaver,
-    layout: &'a BlockLayout,
-    channel: &'a mut [Row],
-}
-
-impl Kernel for Transposition<'_> {
     #[inline(always)]
-    fn run<V: Lanes>(self) {
-        let Deinterleaver { columns, streams } = self.deinterleaver;
+    fn transpose(&mut self, simd: impl Simd, layout: &BlockLayout, channel: &mut [Row]) {
+        let Self { columns, streams } = self;
         let (streams, columns) = (&mut streams[..], &**columns);
-        let BlockLayout { shape, steps, .. } = *self.layout;
-        for (tile, rows) in (0..MOST_TILES).zip(&self.layout.rows) {
+        let BlockLayout { shape, steps, .. } = *layout;
+        for (tile, rows) in (0..MOST_TILES).zip(&layout.rows) {
             for (half, columns) in columns.as_chunks::<LANES>().0.iter().enumerate() {
-                let found = V::transpose(
+                let found = simd.transpose_shorts(
                     #[inline(always)]
                     |lane| &columns[lane][tile],
                 );
                 for (&row, found) in rows.iter().zip(found) {
                     let at = usize::from(row) + half * LANES;
-                    streams[at..at + LANES].copy_from_slice(&found.row().0);
+                    streams[at..at + LANES].copy_from_slice(&found.lanes());
                 }
             }
         }
@@ -130,21 +118,21 @@ impl Kernel for Transposition<'_> {
             streams[first(stream)..][..shape.filler_bits].fill(SOFT_LIMIT);
         }
         let tiles = steps.div_ceil(TILE);
-        for (stream, starts) in self.layout.windows.iter().enumerate() {
+        for (stream, starts) in layout.windows.iter().enumerate() {
             let lanes = starts.map(|start| &streams[start..].as_chunks::<TILE>().0[..tiles]);
             // A last tile that is too long is overwritten by what follows it.
-            let out = &mut self.channel[stream * steps..].as_chunks_mut::<TILE>().0[..tiles];
+            let out = &mut channel[stream * steps..].as_chunks_mut::<TILE>().0[..tiles];
             for (tile, out) in out.iter_mut().enumerate() {
-                let found = V::transpose(
+                let found = simd.transpose_shorts(
                     #[inline(always)]
                     |lane| &lanes[lane][tile],
                 );
                 for (row, found) in out.iter_mut().zip(found) {
-                    *row = found.row();
+                    row.0 = found.lanes();
                 }
             }
         }
-        let tails = &mut self.channel[STREAMS * steps].0[..STREAMS * TAIL_BITS];
+        let tails = &mut channel[STREAMS * steps].0[..STREAMS * TAIL_BITS];
         for (i, tail) in tails.iter_mut().enumerate() {
             *tail = streams[first(i % STREAMS) + shape.bits + i / STREAMS];
         }
@@ -155,7 +143,7 @@ impl Kernel for Transposition<'_> {
 mod tests {
     use super::super::qpp;
     use super::*;
-    use crate::dsp::simd::portable;
+    use crate::dsp::vector::portable;
 
     #[test]
     fn every_bit_reaches_its_slot_at_every_block_size() {

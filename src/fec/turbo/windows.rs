@@ -4,7 +4,22 @@
 //! row stay together, so it comes down to a new row and a shuffle of its lanes.
 
 use super::{STREAMS, qpp};
-use crate::fec::lanes::{LANES, LaneShuffle};
+use crate::dsp::vector::{SHORTS, ShortShuffle};
+
+/// The most windows.
+pub const LANES: usize = SHORTS;
+/// The values that a transposition takes from each lane.
+pub const TILE: usize = 8;
+
+/// One value for each window.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C, align(32))]
+pub struct Row(pub [i16; LANES]);
+
+// SAFETY: a row is 32 bytes of integers with no padding, so every bit pattern is valid.
+unsafe impl bytemuck::Zeroable for Row {}
+// SAFETY: as above.
+unsafe impl bytemuck::Pod for Row {}
 
 /// Where a row of the first code goes in the second code's order.
 #[derive(Clone, Copy, Default)]
@@ -22,7 +37,7 @@ pub struct Windows {
     pub steps: usize,
     pub moves: Vec<Move>,
     /// The distinct shuffles, which are few.
-    pub shuffles: Vec<LaneShuffle>,
+    pub shuffles: Vec<ShortShuffle>,
 }
 
 impl Windows {
@@ -36,7 +51,7 @@ impl Windows {
         let permutation = qpp::permutation(block_bits);
         let mut shuffles = Vec::new();
         let mut index_of = |sources| {
-            let shuffle = LaneShuffle::new(sources);
+            let shuffle = ShortShuffle::new(sources);
             shuffles
                 .iter()
                 .position(|known| *known == shuffle)

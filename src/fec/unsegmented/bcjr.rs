@@ -1,7 +1,7 @@
 //! Soft output for the convolutional codes: max-log forward–backward recursions in windows.
 
 use super::trellis::{self, BUTTERFLIES, OUTPUTS, STATES, StateMetrics, Trellis, TrellisStep};
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 
 /// Steps whose forward metrics are held at once. No metric can overflow within them.
 const WINDOW: usize = 512;

@@ -1,7 +1,7 @@
 //! Soft Viterbi decoding, with the modified Wang–Bhargava rule for tail-biting codes.
 
 use super::trellis::{self, EXCLUDED, MEMORY, STATES, StateMetrics, Trellis, TrellisStep};
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::fec::bits::BitWriter;
 
 /// Steps before the end of a tail-biting block that rate its starting states.

@@ -6,10 +6,9 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use bytemuck::cast;
 
 use super::arithmetic::{Complexes, Reals, Simd};
-use super::integers::{BYTES, Bytes};
+use super::integers::{BYTES, Bytes, SHORTS, ShortShuffle, Shorts};
+use super::{F8, HalfShuffle, LANES, portable_only};
 use crate::dsp::Sample;
-use crate::dsp::simd::{has_avx2, with_avx2};
-use crate::dsp::vector::{F8, LANES};
 
 #[derive(Clone, Copy)]
 pub struct Avx2(());
@@ -31,16 +30,29 @@ macro_rules! avx2 {
 }
 
 impl Avx2 {
+    /// Kernels may also use BMI2, bit counts and carry-less multiplication.
     #[inline]
     pub fn detect() -> Option<Self> {
-        has_avx2().then_some(Self(()))
+        use std::arch::is_x86_feature_detected as has;
+        let found =
+            has!("avx2") && has!("fma") && has!("bmi2") && has!("popcnt") && has!("pclmulqdq");
+        (found && !portable_only()).then_some(Self(()))
     }
+}
+
+#[target_feature(enable = "avx2,fma,bmi2,popcnt")]
+fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+    // This aligns the stack, or spilled registers would straddle cache lines.
+    let slot = std::mem::MaybeUninit::<__m256>::uninit();
+    std::hint::black_box(&slot);
+    kernel()
 }
 
 impl Simd for Avx2 {
     type Reals = Ymm;
+    type Shorts = Integers;
     type Bytes = Integers;
-    const WIDE: bool = true;
+    const IN_REGISTERS: bool = true;
 
     #[inline(always)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -82,9 +94,35 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
-    fn halves(self, [low, high]: [&F8; 2], half: usize) -> Ymm {
-        let (low, high): ([__m128; 2], [__m128; 2]) = (cast(*low), cast(*high));
-        Ymm(avx2!(_mm256_set_m128(high[half], low[half])))
+    fn join(self, low: [f32; LANES / 2], high: [f32; LANES / 2]) -> Ymm {
+        Ymm(avx2!(_mm256_set_m128(cast(high), cast(low))))
+    }
+
+    #[inline(always)]
+    fn shorts(self, x: &[i16; SHORTS]) -> Integers {
+        Integers(cast(*x))
+    }
+
+    #[inline(always)]
+    fn join_shorts(self, low: [i16; SHORTS / 2], high: [i16; SHORTS / 2]) -> Integers {
+        Integers(avx2!(_mm256_set_m128i(cast(high), cast(low))))
+    }
+
+    #[inline(always)]
+    fn rounded(self, [Ymm(low), Ymm(high)]: [Ymm; 2]) -> Integers {
+        avx2!({
+            let packed = _mm256_packs_epi32(_mm256_cvtps_epi32(low), _mm256_cvtps_epi32(high));
+            Integers(_mm256_permute4x64_epi64::<0b11_01_10_00>(packed))
+        })
+    }
+
+    #[inline(always)]
+    fn highest_powers(self, [a, b, c, d]: [Integers; 4]) -> Ymm {
+        Ymm(avx2!({
+            let first = _mm256_max_epi32(_mm256_madd_epi16(a.0, a.0), _mm256_madd_epi16(b.0, b.0));
+            let second = _mm256_max_epi32(_mm256_madd_epi16(c.0, c.0), _mm256_madd_epi16(d.0, d.0));
+            _mm256_cvtepi32_ps(_mm256_max_epi32(first, second))
+        }))
     }
 
     #[inline(always)]
@@ -153,15 +191,50 @@ impl Reals for Ymm {
     }
 
     #[inline(always)]
-    fn exceeds(self, limit: Self) -> bool {
+    fn over(self, limit: Self) -> u8 {
         avx2!(_mm256_movemask_ps(_mm256_cmp_ps::<_CMP_GT_OQ>(
             self.0, limit.0
-        ))) != 0
+        ))) as u8
     }
 
     #[inline(always)]
     fn swap_pairs(self) -> Self {
         Self(avx2!(_mm256_permute_ps::<0b10_11_00_01>(self.0)))
+    }
+
+    #[inline(always)]
+    fn reverse_pairs(self) -> Self {
+        Self(cast(avx2!(_mm256_permute4x64_pd::<0b00_01_10_11>(cast(
+            self.0
+        )))))
+    }
+
+    #[inline(always)]
+    fn mul_pairs(self, other: Self) -> Self {
+        avx2!({
+            let straight = _mm256_mul_ps(self.0, _mm256_moveldup_ps(other.0));
+            let crossed = _mm256_mul_ps(self.swap_pairs().0, _mm256_movehdup_ps(other.0));
+            Self(_mm256_addsub_ps(straight, crossed))
+        })
+    }
+
+    #[inline(always)]
+    fn sum_pairs(self) -> Sample {
+        avx2!({
+            let two = _mm_add_ps(
+                _mm256_castps256_ps128(self.0),
+                _mm256_extractf128_ps::<1>(self.0),
+            );
+            cast::<_, [Sample; 2]>(_mm_add_ps(two, _mm_movehl_ps(two, two)))[0]
+        })
+    }
+
+    #[inline(always)]
+    fn take_from(self, source: Self, shuffle: &HalfShuffle) -> Self {
+        avx2!({
+            let moved = _mm256_shuffle_epi8(cast(source.0), cast(shuffle.0));
+            Self(_mm256_blendv_ps(cast(moved), self.0, cast(shuffle.0)))
+        })
     }
 
     #[inline(always)]
@@ -205,6 +278,51 @@ macro_rules! binary {
             Self(avx2!($intrinsic(self.0, other.0)))
         }
     )*};
+}
+
+impl Shorts for Integers {
+    binary!(
+        add: _mm256_add_epi16,
+        sub: _mm256_sub_epi16,
+        max: _mm256_max_epi16,
+        min: _mm256_min_epi16,
+        and: _mm256_and_si256,
+        xor: _mm256_xor_si256,
+        exceeds: _mm256_cmpgt_epi16,
+        equals: _mm256_cmpeq_epi16,
+        scale: _mm256_mulhrs_epi16
+    );
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        Self(avx2!(_mm256_abs_epi16(self.0)))
+    }
+
+    #[inline(always)]
+    fn shuffle(self, shuffle: &ShortShuffle) -> Self {
+        let control: __m256i = cast(shuffle.0);
+        Self(avx2!({
+            let swapped = _mm256_permute2x128_si256::<1>(self.0, self.0);
+            let crossing = _mm256_xor_si256(control, _mm256_set1_epi8(i8::MIN));
+            _mm256_or_si256(
+                _mm256_shuffle_epi8(self.0, control),
+                _mm256_shuffle_epi8(swapped, crossing),
+            )
+        }))
+    }
+
+    #[inline(always)]
+    fn zip_halves(self, other: Self) -> [Self; 2] {
+        avx2!([
+            Self(_mm256_unpacklo_epi16(self.0, other.0)),
+            Self(_mm256_unpackhi_epi16(self.0, other.0))
+        ])
+    }
+
+    #[inline(always)]
+    fn lanes(self) -> [i16; SHORTS] {
+        cast(self.0)
+    }
 }
 
 impl Bytes for Integers {

@@ -2,16 +2,17 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::integers::{BYTES, Bytes};
+use super::integers::{BYTES, Bytes, SHORTS, Shorts};
+use super::{C8, F8, LANES, unrolled};
 use crate::dsp::Sample;
-use crate::dsp::vector::{C8, F8, LANES};
 
 /// Proof that the processor has a set of vector instructions. Values enter registers through it.
 pub trait Simd: Copy {
     type Reals: Reals;
+    type Shorts: Shorts;
     type Bytes: Bytes;
-    /// Whether all eight lanes fit in one register.
-    const WIDE: bool;
+    /// Whether vectors are sure to stay in registers, and shuffles to be cheap.
+    const IN_REGISTERS: bool;
 
     /// Runs an inlined `kernel`, compiled for these instructions.
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R;
@@ -20,9 +21,40 @@ pub trait Simd: Copy {
     fn samples(self, x: &[Sample; LANES]) -> Complexes<Self::Reals>;
     /// The parts of four samples, still interleaved.
     fn gather(self, samples: &[Sample], at: &[u32; LANES / 2]) -> Self::Reals;
-    /// The first or second `half` of each of two rows, side by side.
-    fn halves(self, rows: [&F8; 2], half: usize) -> Self::Reals;
+    fn join(self, low: [f32; LANES / 2], high: [f32; LANES / 2]) -> Self::Reals;
+    fn shorts(self, x: &[i16; SHORTS]) -> Self::Shorts;
+    fn join_shorts(self, low: [i16; SHORTS / 2], high: [i16; SHORTS / 2]) -> Self::Shorts;
+    /// The nearest 16-bit values to reals within ±2³¹.
+    fn rounded(self, reals: [Self::Reals; 2]) -> Self::Shorts;
+    /// The highest power that any vector has at each of its eight interleaved samples. Their parts
+    /// must be over −2¹⁵.
+    fn highest_powers(self, vectors: [Self::Shorts; 4]) -> Self::Reals;
     fn bytes(self, x: &[i8; BYTES]) -> Self::Bytes;
+
+    /// The first or second `half` of each of two rows, side by side.
+    #[inline(always)]
+    fn halves(self, [low, high]: [&F8; 2], half: usize) -> Self::Reals {
+        self.join(low.0.as_chunks().0[half], high.0.as_chunks().0[half])
+    }
+
+    /// The parts of four consecutive samples, still interleaved.
+    #[inline(always)]
+    fn pairs(self, x: &[Sample; LANES / 2]) -> Self::Reals {
+        self.reals(bytemuck::cast_ref(x))
+    }
+
+    /// Vector i holds value i of each lane's `source`.
+    #[inline(always)]
+    fn transpose_shorts<'a>(self, source: impl Fn(usize) -> &'a [i16; 8]) -> [Self::Shorts; 8] {
+        let mut rows = [self.shorts(&[0; _]); 8];
+        unrolled!(i in 0..8 => rows[i] = self.join_shorts(*source(i), *source(8 + i)));
+        // Three perfect shuffles transpose the square in each half.
+        for _ in 0..3 {
+            let before = rows;
+            unrolled!(i in 0..4 => [rows[2 * i], rows[2 * i + 1]] = before[i].zip_halves(before[i + 4]));
+        }
+        rows
+    }
 
     #[inline(always)]
     fn load(self, x: &C8) -> Complexes<Self::Reals> {
@@ -66,14 +98,43 @@ pub trait Reals:
     fn sqrt(self) -> Self;
     /// Within a few units in the last place, for normal, positive numbers.
     fn inverse_sqrt(self) -> Self;
-    /// Whether any lane is greater than that of `limit`.
-    fn exceeds(self, limit: Self) -> bool;
+    /// A bit for each lane that is greater than that of `limit`, the first in the lowest place.
+    fn over(self, limit: Self) -> u8;
     /// Exchanges the parts of four interleaved samples.
     fn swap_pairs(self) -> Self;
+    /// Four interleaved samples, last first.
+    fn reverse_pairs(self) -> Self;
+    /// The complex products of four interleaved samples, rounded as scalars round them.
+    fn mul_pairs(self, other: Self) -> Self;
+    /// The sum of four interleaved samples.
+    fn sum_pairs(self) -> Sample;
+    /// Replaces the lanes that `shuffle` names with lanes of `source`.
+    fn take_from(self, source: Self, shuffle: &HalfShuffle) -> Self;
     /// Transposes the square of 4 × 4 that each half of four rows makes.
     fn transpose_halves(rows: [Self; 4]) -> [Self; 4];
     fn lanes(self) -> F8;
     fn interleave(self, im: Self) -> [Sample; LANES];
+
+    /// Whether any lane is greater than that of `limit`.
+    #[inline(always)]
+    fn exceeds(self, limit: Self) -> bool {
+        self.over(limit) != 0
+    }
+}
+
+/// A choice of reals within each half of a vector, as the control bytes of a byte shuffle.
+#[derive(Clone, Copy)]
+#[repr(C, align(32))]
+pub struct HalfShuffle(pub(super) [[u8; 4]; LANES]);
+
+impl HalfShuffle {
+    /// Lane i takes lane `sources[i]`, from 0 to 3, of its own half; or with `None`, nothing.
+    pub fn new(sources: [Option<usize>; LANES]) -> Self {
+        Self(sources.map(|source| match source {
+            Some(lane) => [0, 1, 2, 3].map(|byte| 4 * lane as u8 + byte),
+            None => [u8::MAX; 4],
+        }))
+    }
 }
 
 /// Eight complex numbers.

@@ -1,8 +1,8 @@
 //! Samples of any length, read as rows of eight that run on as zeros.
 
+use super::LANES;
 use super::arithmetic::{Complexes, Simd};
 use crate::dsp::Sample;
-use crate::dsp::vector::LANES;
 
 pub struct ZeroPadded<'a> {
     whole: &'a [[Sample; LANES]],
