@@ -19,6 +19,9 @@
 // The benchmarks' view of the private stages is not part of the interface.
 #![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
+#[cfg(windows)]
+compile_error!("lowcrest needs Linux or macOS. On Windows, build and run it in WSL: `wsl --install`.");
+
 mod channel;
 mod cli;
 mod config;

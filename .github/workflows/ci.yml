@@ -11,7 +11,11 @@ permissions:
 
 jobs:
   test:
-    runs-on: ubuntu-24.04
+    strategy:
+      fail-fast: false
+      matrix:
+        runner: [ubuntu-24.04, ubuntu-24.04-arm]
+    runs-on: ${{ matrix.runner }}
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
@@ -20,6 +24,16 @@ jobs:
         with:
           python-version: "3.11"
       - run: scripts/test.sh
+
+  # The oldest Rust that Cargo.toml allows, on Apple's Arm processors.
+  macos:
+    runs-on: macos-15
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install 1.94 --profile minimal && rustup default 1.94
+      - run: cargo run --locked -- loopback --fast --subframes 40 --max-bler 0.1
+      - run: "cargo test --locked --lib -- dsp:: fec:: meter::kernels"
 
   # One abi3 wheel for each kind of machine serves every Python from 3.10 on. It has no radios.
   wheel:
