@@ -20,7 +20,9 @@
 #![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
 #[cfg(windows)]
-compile_error!("lowcrest needs Linux or macOS. On Windows, build and run it in WSL: `wsl --install`.");
+compile_error!(
+    "lowcrest needs Linux or macOS. On Windows, build and run it in WSL: `wsl --install`."
+);
 
 mod channel;
 mod cli;

@@ -97,7 +97,8 @@ impl Echoes {
         rest[known.len()..].fill(Sample::ZERO);
         let size = spectrum.len();
         let row = &mut self.spectra[tx * size / LANES..][..size / LANES];
-        self.forward.process_to_rows(spectrum, Sample::ONE, size, row);
+        self.forward
+            .process_to_rows(spectrum, Sample::ONE, size, row);
     }
 
     /// What one antenna receives of the loaded block. With no ramp, the later knot holds.
@@ -107,8 +108,16 @@ impl Echoes {
             let filtered = self.filtered[knot].as_chunks_mut().0;
             with_lanes!(|simd| {
                 sum_of_products(&self.spectra, responses, &mut self.product);
-                self.inverse.load(simd, #[inline(always)] |row| simd.load(&self.product[row]));
-                self.inverse.emit(simd, #[inline(always)] |row, points| filtered[row] = points.samples());
+                self.inverse.load(
+                    simd,
+                    #[inline(always)]
+                    |row| simd.load(&self.product[row]),
+                );
+                self.inverse.emit(
+                    simd,
+                    #[inline(always)]
+                    |row, points| filtered[row] = points.samples(),
+                );
             });
         }
         let [early, late] =

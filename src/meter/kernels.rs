@@ -190,6 +190,13 @@ mod tests {
     }
 
     #[test]
+    fn each_segment_has_its_own_power() {
+        let samples = from_fn(|n| Sample::new(n as f32, (n % 7) as f32));
+        let expected = from_fn(|n| energy(&samples[n * SEGMENT..][..SEGMENT]) / SEGMENT as f32);
+        assert_eq!(segment_powers(&samples), expected);
+    }
+
+    #[test]
     fn sixteen_bits_hold_the_worst_signals() {
         // Two samples at full scale on a segments' border, which add up or cancel.
         let pair = |sign: f32| {

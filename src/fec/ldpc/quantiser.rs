@@ -58,7 +58,13 @@ impl Quantiser {
 /// The share of the soft bits that are over `size`, from a few thousand of them. With too few to
 /// tell it is NaN, which leaves the scale alone.
 fn share_over(soft: &[i16], size: f32) -> f32 {
-    let runs = soft.as_chunks().0.as_chunks::<4>().0.iter().step_by(1 + soft.len() / 4096);
+    let runs = soft
+        .as_chunks()
+        .0
+        .as_chunks::<4>()
+        .0
+        .iter()
+        .step_by(1 + soft.len() / 4096);
     let all = 4 * SHORTS * runs.len();
     let counts = with_lanes!(|simd| {
         let (size, mut counts) = (simd.shorts(&[size as i16; _]), simd.shorts(&[0; _]));
