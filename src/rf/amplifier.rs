@@ -16,6 +16,8 @@ pub(super) const LONGEST_ECHO: f64 = 15.0;
 /// A fit says little about the gain of the faintest samples, so its small-signal gain is read at
 /// this share of the highest amplitude.
 const SMALL_SIGNAL: f64 = 0.15;
+/// A curve that ends flatter than this has shown where it saturates.
+const SATURATED_SLOPE: f32 = 0.5;
 
 /// An amplifier on each antenna, whose small-signal gain is 1. Cheap to clone.
 #[derive(Debug, Clone, PartialEq)]
@@ -62,6 +64,10 @@ impl FittedAmplifier {
             .filter(|&amplitude| amplitude > SMALL_SIGNAL * top)
             .find(|&amplitude| gain(amplitude).norm_sqr() <= compressed)
             .map(|amplitude| to_db(amplitude * amplitude))
+    }
+
+    pub(super) fn has_seen_saturation(&self) -> bool {
+        self.polynomial.bound().slope < SATURATED_SLOPE
     }
 
     /// The gain on a steady tone in the band's middle, against the tone's amplitude.

@@ -2,9 +2,12 @@
 
 use std::f64::consts::PI;
 
-use rustfft::FftPlanner;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::dsp::Sample;
+use crate::dsp::{Sample, phasor};
+use crate::dsp::fft::Transform;
+use crate::dsp::spectrum::{Window, WindowedFft};
 use crate::error::{Error, Result};
 
 /// The share of the power that an occupied band holds (TS 36.101 §6.6.1).
@@ -23,10 +26,19 @@ pub struct Band {
 }
 
 impl Band {
+    pub const WHOLE: Self = Self {
+        centre: 0.0,
+        width: 1.0,
+    };
+
     /// The band that `samples` occupy, or `None` if they are silent or too few.
     pub fn of(samples: &[Sample]) -> Option<Self> {
-        let powers = periodogram(samples);
-        let [low, high] = occupied_edges(&powers)?.map(|bin| bin / powers.len() as f64 - 0.5);
+        Self::of_spectrum(&periodogram(samples))
+    }
+
+    /// The same from the `powers` of a spectrum, from the lowest frequency up.
+    pub(super) fn of_spectrum(powers: &[f64]) -> Option<Self> {
+        let [low, high] = occupied_edges(powers)?.map(|bin| bin / powers.len() as f64 - 0.5);
         Some(Self {
             centre: (low + high) / 2.0,
             width: ((high - low) / OCCUPIED).min(1.0),
@@ -50,28 +62,48 @@ impl Band {
 
     /// `samples` without what lies beside this band.
     pub fn filter(self, samples: &[Sample]) -> Vec<Sample> {
-        let (len, mut planner) = (samples.len().next_power_of_two(), FftPlanner::new());
+        let len = samples.len().next_power_of_two();
         let mut bins = samples.to_vec();
         bins.resize(len, Sample::ZERO);
-        planner.plan_fft_forward(len).process(&mut bins);
+        Transform::forward(len).process(&mut bins);
         for (bin, x) in bins.iter_mut().enumerate() {
             let offset = bin as f64 / len as f64 - self.centre;
             let distance = (offset - offset.round()).abs() / self.width;
             let along = ((distance - 0.5) / (NEIGHBOUR.start - 0.5)).clamp(0.0, 1.0);
             *x *= ((PI / 2.0 * along).cos().powi(2) / len as f64) as f32;
         }
-        planner.plan_fft_inverse(len).process(&mut bins);
+        Transform::inverse(len).process(&mut bins);
         bins.truncate(samples.len());
         bins
     }
 
+    /// Seeded Gaussian noise of this `power` that fills it, as OFDM does.
+    pub fn noise(self, len: usize, power: f64) -> Vec<Sample> {
+        let (mut random, size) = (Xoshiro256PlusPlus::seed_from_u64(0), len.next_power_of_two());
+        let amplitude = (power / self.width / size as f64).sqrt() as f32;
+        let bin = |bin: usize| {
+            let offset = bin as f64 / size as f64 - self.centre;
+            let is_inside = (offset - offset.round()).abs() < self.width / 2.0;
+            phasor(random.random()) * amplitude * f32::from(is_inside)
+        };
+        let mut samples: Vec<_> = (0..size).map(bin).collect();
+        Transform::inverse(size).process(&mut samples);
+        samples.truncate(len);
+        samples
+    }
+
+    /// The widest band about this `centre` that a predistorter can be learnt on.
+    pub(super) fn widest_with_room(centre: f64) -> f64 {
+        // A measured width is only good to a few percent.
+        (1.03 - 2.0 * centre.abs()) / ROOM
+    }
+
     /// Refuses a sample rate that leaves no room for a predistorter's correction.
     pub fn check_room(self, sample_rate: Option<f64>) -> Result<()> {
-        let needed = ROOM * self.width + 2.0 * self.centre.abs();
-        // A measured width is only good to a few percent.
-        if needed <= 1.03 {
+        if self.width <= Self::widest_with_room(self.centre) {
             return Ok(());
         }
+        let needed = ROOM * self.width + 2.0 * self.centre.abs();
         let factor = (needed.ceil() as u32).next_power_of_two();
         let fix = match sample_rate {
             Some(rate) => format!("use --sample-rate {}M", rate * f64::from(factor) / 1e6),
@@ -114,18 +146,5 @@ pub fn occupied_edges(powers: &[f64]) -> Option<[f64; 2]> {
 fn periodogram(samples: &[Sample]) -> Vec<f64> {
     let bins = (samples.len() / 16).next_power_of_two();
     let bins = bins.clamp(64, MOST_BINS);
-    let fft = FftPlanner::new().plan_fft_forward(bins);
-    let hann = |n: usize| (PI * n as f64 / bins as f64).sin().powi(2) as f32;
-    let window: Vec<f32> = (0..bins).map(hann).collect();
-    let (mut powers, mut work) = (vec![0.0; bins], Vec::new());
-    for segment in samples.windows(bins).step_by(bins / 2) {
-        work.clear();
-        work.extend(segment.iter().zip(&window).map(|(x, weight)| x * weight));
-        fft.process(&mut work);
-        for (power, x) in powers.iter_mut().zip(&work) {
-            *power += f64::from(x.norm_sqr());
-        }
-    }
-    powers.rotate_left(bins / 2);
-    powers
+    WindowedFft::new(Window::Hann, bins).welch(samples.windows(bins).step_by(bins / 2))
 }

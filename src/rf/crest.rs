@@ -6,15 +6,16 @@
 use std::f64::consts::FRAC_PI_2;
 
 use super::band::Band;
-use super::fit::{energy, gain_under};
+use super::clipping_level::clipping_level_db;
 use crate::dsp::fft::Transform;
+use crate::dsp::vector::energy;
 use crate::dsp::{Sample, from_db};
 
 /// A block holds at least this many bins in the band, within these lengths.
 const BAND_BINS: f64 = 1024.0;
 const BLOCKS: [usize; 2] = [2048, 1 << 16];
-/// The filter falls to nothing over this share of the band at each edge, so that it rings for far
-/// less than a guard.
+/// The filter falls to nothing over this share of the band at each edge, and at least that of
+/// `BAND_BINS`, so that it rings for far less than a guard.
 const ROLL_OFF: f64 = 0.04;
 /// The guard at each end of a block, and the fade inside it, are this fraction of it.
 const GUARDS: usize = 12;
@@ -40,25 +41,22 @@ pub struct Clipping {
 impl Clipping {
     /// The same with the limit at which a `trial` stretch of the waveform has this `evm`, a ratio.
     pub fn spending(mut self, evm: f64, trial: &[Sample]) -> Self {
-        let (mut low, mut high) = (0.5, 16.5);
-        while high - low > 0.04 {
-            self.limit_db = (low + high) / 2.0;
-            let clipped = self.apply(trial);
-            let gain = gain_under(f64::INFINITY, trial, &clipped).norm_sqr();
-            match energy(&clipped) / (gain * energy(trial)) - 1.0 > evm * evm {
-                true => low = self.limit_db,
-                false => high = self.limit_db,
-            }
-        }
-        self.limit_db = (high * 100.0).round() / 100.0;
+        let evm_at = |limit_db| Self { limit_db, ..self }.effect(trial).evm();
+        self.limit_db = clipping_level_db(evm, evm_at);
         self
     }
 
     /// The same with the gain that restores the power of a `trial` stretch of the waveform.
     pub fn restoring(mut self, trial: &[Sample]) -> Self {
-        let gain = (energy(trial) / energy(&self.apply(trial))).sqrt() as f32;
-        self.make_up *= if gain.is_normal() { gain } else { 1.0 };
+        self.make_up = self.effect(trial).make_up();
         self
+    }
+
+    fn effect(&self, trial: &[Sample]) -> Effect {
+        let (mut stage, mut output) = (ClippingStage::new(self), Vec::new());
+        stage.process(trial, &mut output);
+        stage.flush(&mut output);
+        stage.effect
     }
 
     /// The result for `samples` between two silences.
@@ -67,6 +65,29 @@ impl Clipping {
         stage.process(samples, &mut output);
         stage.flush(&mut output);
         output
+    }
+}
+
+/// What clipping has done to some samples, before the make-up gain.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Effect {
+    /// The energies of the input and of what was taken off it, and their correlation.
+    input: f64,
+    taken: f64,
+    cross: f64,
+}
+
+impl Effect {
+    /// After one gain, as a ratio.
+    pub fn evm(self) -> f64 {
+        let loss = self.cross / self.input;
+        (self.taken / self.input - loss * loss).max(0.0).sqrt() / (1.0 - loss)
+    }
+
+    /// The gain that restores the mean power.
+    pub fn make_up(self) -> f32 {
+        let gain = (self.input / (self.input - 2.0 * self.cross + self.taken)).sqrt() as f32;
+        if gain.is_normal() { gain } else { 1.0 }
     }
 }
 
@@ -79,6 +100,8 @@ pub struct ClippingStage {
     transforms: [Transform; 4],
     /// Each bin in the band: its place in a block and among the points, and the filter's gain.
     bins: Vec<(usize, usize, f32)>,
+    /// If the band is found anew for each block, that block's spectrum. Else it is empty.
+    powers: Vec<f64>,
     /// `guard` samples that have been given out, then those that have not.
     held: Vec<Sample>,
     spectrum: Vec<Sample>,
@@ -87,6 +110,16 @@ pub struct ClippingStage {
     /// The rising fade, and the end of the last block's correction.
     rise: Vec<f32>,
     tail: Vec<Sample>,
+    /// The make-up gain at the end of the last block.
+    make_up: f32,
+    effect: Effect,
+}
+
+fn rise(along: f64) -> f32 {
+    match along {
+        1.0.. => 1.0,
+        _ => (FRAC_PI_2 * along.max(0.0)).sin().powi(2) as f32,
+    }
 }
 
 impl ClippingStage {
@@ -96,9 +129,30 @@ impl ClippingStage {
     }
 
     pub fn new(clipping: &Clipping) -> Self {
-        let Band { centre, width } = clipping.band;
-        let len = ((BAND_BINS / width) as usize).clamp(BLOCKS[0], BLOCKS[1]);
-        let len = len.next_power_of_two();
+        Self::with_blocks(clipping, BLOCKS[1])
+    }
+
+    /// One that holds back fewer than `most` samples, and with `finds_band` keeps each block's
+    /// correction to the band that the block fills.
+    pub(super) fn live(clipping: &Clipping, finds_band: bool, most: usize) -> Self {
+        let mut stage = match finds_band {
+            // The band may be narrow, yet the peaks must be found in a wide one.
+            true => Self::of_len(clipping, 1 << most.min(4 * BLOCKS[0]).ilog2()),
+            false => Self::with_blocks(clipping, most),
+        };
+        if finds_band {
+            stage.powers.resize(stage.spectrum.len(), 0.0);
+        }
+        stage
+    }
+
+    fn with_blocks(clipping: &Clipping, most: usize) -> Self {
+        let len = ((BAND_BINS / clipping.band.width) as usize).clamp(BLOCKS[0], BLOCKS[1]);
+        Self::of_len(clipping, len.next_power_of_two().min(1 << most.ilog2()))
+    }
+
+    fn of_len(clipping: &Clipping, len: usize) -> Self {
+        let width = clipping.band.width;
         let points = len * ((OVERSAMPLING * width).ceil() as usize).next_power_of_two();
         let transforms = [
             Transform::forward(len),
@@ -106,36 +160,70 @@ impl ClippingStage {
             Transform::forward(points),
             Transform::inverse(len),
         ];
-        let rise = |along: f64| (FRAC_PI_2 * along.clamp(0.0, 1.0)).sin().powi(2) as f32;
-        let bin = |k: isize| {
-            let inside = 0.5 - (k as f64 / len as f64 - centre).abs() / width;
-            let [narrow, wide] = [len, points].map(|len| k.rem_euclid(len as isize) as usize);
-            (inside > 0.0).then(|| (narrow, wide, rise(inside / ROLL_OFF)))
-        };
-        let (half, guard) = (len as isize / 2, len / GUARDS);
+        let guard = len / GUARDS;
         let mut held = Vec::with_capacity(len);
         held.resize(guard, Sample::ZERO);
-        Self {
+        let mut stage = Self {
             clipping: *clipping,
             guard,
             transforms,
-            bins: (-half..half).filter_map(bin).collect(),
+            bins: Vec::with_capacity(len),
+            powers: Vec::new(),
             held,
             spectrum: vec![Sample::ZERO; len],
             correction: vec![Sample::ZERO; len],
             points: vec![Sample::ZERO; points],
             rise: (0..guard).map(|n| rise(n as f64 / guard as f64)).collect(),
             tail: Vec::with_capacity(guard),
-        }
+            make_up: clipping.make_up,
+            effect: Effect::default(),
+        };
+        stage.set_band(clipping.band);
+        stage
+    }
+
+    fn set_band(&mut self, Band { centre, width }: Band) {
+        let (len, points) = (self.spectrum.len(), self.points.len());
+        let roll_off = (ROLL_OFF * width.max(BAND_BINS / len as f64)).min(width / 2.0);
+        let bin = |k: isize| {
+            let inside = width / 2.0 - (k as f64 / len as f64 - centre).abs();
+            let [narrow, wide] = [len, points].map(|len| k as usize & (len - 1));
+            (inside > 0.0).then(|| (narrow, wide, rise(inside / roll_off)))
+        };
+        self.bins.clear();
+        self.bins.extend((-(len as isize) / 2..len as isize / 2).filter_map(bin));
+    }
+
+    pub fn clipping(&self) -> &Clipping {
+        &self.clipping
+    }
+
+    /// Changes the level and the make-up gain from the next block on.
+    pub fn set_level(&mut self, limit_db: f64, make_up: f32) {
+        (self.clipping.limit_db, self.clipping.make_up) = (limit_db, make_up);
+    }
+
+    /// What it has done since the last time, once that is to this many samples at the mean power.
+    pub(super) fn take_effect(&mut self, samples: f64) -> Option<Effect> {
+        (self.effect.input >= samples * self.clipping.power).then(|| std::mem::take(&mut self.effect))
+    }
+
+    /// The most samples that it holds back.
+    pub fn held(&self) -> usize {
+        self.spectrum.len() - self.guard
+    }
+
+    /// The samples that complete the next block.
+    pub(super) fn room(&self) -> usize {
+        self.spectrum.len() - self.held.len()
     }
 
     pub fn process(&mut self, mut input: &[Sample], output: &mut Vec<Sample>) {
-        let len = self.spectrum.len();
         while !input.is_empty() {
-            let (now, later) = input.split_at(input.len().min(len - self.held.len()));
+            let (now, later) = input.split_at(input.len().min(self.room()));
             self.held.extend_from_slice(now);
             input = later;
-            if self.held.len() == len {
+            if self.room() == 0 {
                 self.clip_block(output);
             }
         }
@@ -162,7 +250,17 @@ impl ClippingStage {
             *new = *new * rise + old * (1.0 - rise);
         }
         let pairs = self.held[guard..end].iter().zip(&self.correction[guard..]);
-        output.extend(pairs.map(|(x, correction)| (x - correction) * self.clipping.make_up));
+        let (input, taken) = (&self.held[guard..end], &self.correction[guard..end]);
+        let cross: f32 = pairs.clone().map(|(x, taken)| (x * taken.conj()).re).sum();
+        if cross.is_finite() {
+            self.effect.input += f64::from(energy(input));
+            self.effect.taken += f64::from(energy(taken));
+            self.effect.cross += f64::from(cross);
+        }
+        let first = std::mem::replace(&mut self.make_up, self.clipping.make_up);
+        let slope = (self.make_up - first) / input.len() as f32;
+        let made_up = |(n, (x, taken)): (usize, (&Sample, &Sample))| (x - taken) * (first + slope * n as i32 as f32);
+        output.extend(pairs.enumerate().map(made_up));
         self.tail.clear();
         self.tail.extend(&self.correction[end..end + guard]);
         self.held.drain(..end - guard);
@@ -170,13 +268,18 @@ impl ClippingStage {
 
     /// Finds what to take off the block in `held`.
     fn find_correction(&mut self) {
-        let [to_bins, to_points, from_points, from_bins] = &mut self.transforms;
         let (len, points) = (self.spectrum.len(), self.points.len());
         let ceiling = (self.clipping.power * from_db(self.clipping.limit_db)) as f32;
         for (bin, x) in self.spectrum.iter_mut().zip(&self.held) {
             *bin = x / len as f32;
         }
-        to_bins.process(&mut self.spectrum);
+        self.transforms[0].process(&mut self.spectrum);
+        let lowest_up = self.spectrum[len / 2..].iter().chain(&self.spectrum);
+        (self.powers.iter_mut().zip(lowest_up)).for_each(|(power, x)| *power = x.norm_sqr().into());
+        if let Some(band) = Band::of_spectrum(&self.powers) {
+            self.set_band(band);
+        }
+        let [_, to_points, from_points, from_bins] = &mut self.transforms;
         self.correction.fill(Sample::ZERO);
         for _ in 0..self.clipping.passes {
             let (positive, negative) = self.spectrum.split_at(len / 2);

@@ -5,6 +5,9 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::amplifier::{Amplifier, FittedAmplifier};
+use super::band::Band;
+use super::invert::DRIVE_MARGIN;
+use super::validity::{RadioSetUp, Validity};
 use super::basis::{Bound, MOST_ORDER, REACH, Term};
 use super::polynomial::Polynomial;
 use super::predistorter::{Predistorter, Predistorters};
@@ -13,13 +16,15 @@ use crate::error::{Error, Result};
 use crate::text;
 
 const FORMAT: &str = "lowcrest-dpd";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 const MOST_BYTES: u64 = 4 << 20;
 const MOST_TERMS: usize = 1000;
 const MOST_ANTENNAS: usize = 64;
 /// Amplitudes whose squares single precision holds with room to spare.
 const AMPLITUDES: std::ops::RangeInclusive<f32> = 1e-9..=1e9;
 const MOST_COEFFICIENT: f32 = 1e4;
+/// A predistorter has a gain of about 1 at some level. Drift and ripple add less than this.
+const MOST_LEAST_GAIN_DB: f64 = 3.0;
 
 /// What `lowcrest dpd` learnt. An antenna that nothing was learnt for has `None`.
 #[derive(Debug, Clone, PartialEq)]
@@ -45,6 +50,7 @@ struct StoredModels {
     format: String,
     version: u64,
     sample_rate: Option<f64>,
+    radio: Option<RadioSetUp>,
     antennas: Vec<StoredAntenna>,
 }
 
@@ -52,6 +58,8 @@ struct StoredModels {
 struct StoredAntenna {
     amplifier: Option<StoredPolynomial>,
     predistorter: Option<StoredPredistorter>,
+    /// Version 1 lacks it.
+    valid: Option<Validity>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -76,11 +84,13 @@ impl ModelFile {
         let antenna = |(n, model): (usize, &Option<FittedAmplifier>)| StoredAntenna {
             amplifier: (model.as_ref()).map(|m| StoredPolynomial::of(&m.polynomial, m.centre)),
             predistorter: self.predistorters.on(n).map(StoredPredistorter::of),
+            valid: self.predistorters.on(n).map(|own| own.valid),
         };
         let stored = StoredModels {
             format: FORMAT.into(),
             version: VERSION,
             sample_rate: self.predistorters.sample_rate,
+            radio: self.predistorters.radio.clone(),
             antennas: self.amplifiers.iter().enumerate().map(antenna).collect(),
         };
         serde_json::to_string(&stored).expect("it holds only numbers and text") + "\n"
@@ -100,9 +110,14 @@ impl ModelFile {
     /// The predistorters in a file, for `--dpd FILE`.
     pub fn read_predistorters(path: &Path) -> Result<Predistorters> {
         let predistorters = Self::read(path)?.predistorters;
-        match predistorters.antennas.iter().any(Option::is_some) {
-            true => Ok(predistorters),
-            false => Err(refusal(path, "holds no predistorter")),
+        let gains = predistorters.antennas.iter().flatten().map(Predistorter::least_gain_db);
+        match gains.reduce(f64::max) {
+            None => Err(refusal(path, "holds no predistorter")),
+            Some(..=MOST_LEAST_GAIN_DB) => Ok(predistorters),
+            Some(db) => Err(refusal(
+                path,
+                &format!("holds a predistorter that raises every level by {db:.1} dB or more, as no sound one does"),
+            )),
         }
     }
 
@@ -112,9 +127,9 @@ impl ModelFile {
         if value["format"] != FORMAT {
             return Err("is not a file of amplifier models".into());
         }
-        if let Some(version) = value["version"].as_u64().filter(|&v| v != VERSION) {
+        if let Some(version) = value["version"].as_u64().filter(|v| !(1..=VERSION).contains(v)) {
             return Err(format!(
-                "has version {version}, and this lowcrest reads {VERSION}"
+                "has version {version}, and this lowcrest reads 1 to {VERSION}"
             ));
         }
         let stored: StoredModels = serde_json::from_value(value).map_err(damaged)?;
@@ -126,13 +141,18 @@ impl ModelFile {
         }
         let (mut amplifiers, mut antennas) = (Vec::new(), Vec::new());
         for antenna in stored.antennas {
-            amplifiers.push(antenna.amplifier.map(|m| m.amplifier()).transpose()?);
-            antennas.push(antenna.predistorter.map(|p| p.checked()).transpose()?);
+            let amplifier = antenna.amplifier.map(|m| m.amplifier()).transpose()?;
+            let predistorter = antenna.predistorter.map(|own| {
+                own.checked(antenna.valid.unwrap_or_else(|| own.likely_validity(amplifier.as_ref())))
+            });
+            antennas.push(predistorter.transpose()?);
+            amplifiers.push(amplifier);
         }
         Ok(Self {
             amplifiers,
             predistorters: Predistorters {
                 sample_rate: stored.sample_rate,
+                radio: stored.radio,
                 antennas,
             },
         })
@@ -154,12 +174,26 @@ impl StoredPredistorter {
         }
     }
 
-    fn checked(&self) -> std::result::Result<Predistorter, String> {
+    /// What a file of version 1 shows of it: the widest band that it can have been learnt on, and
+    /// the drive that its `amplifier`, or else its ceiling, was made for.
+    fn likely_validity(&self, amplifier: Option<&FittedAmplifier>) -> Validity {
+        Validity {
+            width: Band::widest_with_room(self.polynomial.centre),
+            reach: amplifier.map_or(Some(self.ceiling / DRIVE_MARGIN), FittedAmplifier::reach),
+        }
+    }
+
+    fn checked(&self, valid: Validity) -> std::result::Result<Predistorter, String> {
+        let polynomial = self.polynomial.checked()?;
+        if !(0.0..=1.0).contains(&valid.width) || valid.reach.is_some_and(|reach| !reach.is_normal() || reach < 0.0) {
+            return Err("has a width or a reach that is out of range".into());
+        }
         if !AMPLITUDES.contains(&self.ceiling) {
             return Err("has a ceiling that is out of range".into());
         }
         Ok(Predistorter {
-            polynomial: self.polynomial.checked()?,
+            polynomial,
+            valid,
             ceiling: self.ceiling,
             centre: self.polynomial.centre,
         })

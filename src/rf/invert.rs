@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use super::GainCurve;
-use super::amplifier::{Amplifier, Memory};
+use super::amplifier::{Amplifier, FittedAmplifier, Memory};
 use super::amplifying::AmplifierStage;
 use super::band::{Band, loudest};
 use super::basis::{Bound, Term};
@@ -18,6 +18,7 @@ use super::normal::{Gram, Problem, WEIGHTING_ORDER};
 use super::polynomial::Polynomial;
 use super::predistorter::{Predistorter, Predistorters};
 use super::select::{Regression, Thoroughness};
+use super::validity::Validity;
 use crate::dsp::Sample;
 
 /// The wanted signal is limited to this share of the saturation amplitude: the rest would take a
@@ -29,7 +30,7 @@ const MOST_DRIVE: f32 = 1.8;
 /// round of learning reaches further than the last.
 const EXPLORATION: f32 = 1.2;
 /// What memory may add to the drive of a steady tone.
-const DRIVE_MARGIN: f32 = 1.1;
+pub(super) const DRIVE_MARGIN: f32 = 1.1;
 /// The share of the error that each step of the learning takes off.
 const STEP: f32 = 0.8;
 /// An error in the signal's own band counts this much less than one beside it, since the limits
@@ -43,6 +44,13 @@ const AT_LIMIT: f64 = 0.002;
 
 /// More samples than this make a predistorter no better.
 pub const TRAINING_SAMPLES: usize = 60_000;
+
+impl FittedAmplifier {
+    /// The highest drive for which it is trusted, unless it has seen the amplifier saturate.
+    pub(super) fn reach(&self) -> Option<f32> {
+        (!self.has_seen_saturation()).then(|| self.polynomial.bound().top * EXPLORATION)
+    }
+}
 
 impl Predistorter {
     /// The predistorter with which `amplifier` gives signals like `wanted` a gain of 1, as far as
@@ -101,6 +109,13 @@ impl Predistorter {
             polynomial: Polynomial::new(Bound::at(limit), terms),
             ceiling: control.ceiling,
             centre: band.centre,
+            valid: Validity {
+                width: band.width,
+                reach: match amplifier.memory() {
+                    Memory::Fitted(model) => model.reach(),
+                    _ => None,
+                },
+            },
         })
     }
 }
@@ -123,6 +138,7 @@ impl Predistorters {
         };
         Self {
             sample_rate,
+            radio: None,
             antennas: wanted.iter().enumerate().map(antenna).collect(),
         }
     }

@@ -22,8 +22,6 @@ const DRIFT_DB: f64 = 0.2;
 /// The most by which the drive is lowered and raised to follow a drifting gain. A change past the
 /// first is no drift, but a new cable or setting.
 const MOST_FOLLOWED_DB: [f64; 2] = [-3.0, 1.5];
-/// A curve that ends flatter than this has shown where it saturates.
-const SATURATED_SLOPE: f32 = 0.5;
 /// After this many harmful updates in a row, the wait before the next stops doubling.
 const MOST_STRIKES: u32 = 6;
 
@@ -147,7 +145,7 @@ struct Anchor {
 
 impl Anchor {
     fn of(fit: &AmplifierFit) -> Self {
-        let is_seen = fit.model.polynomial.bound().slope < SATURATED_SLOPE;
+        let is_seen = fit.model.has_seen_saturation();
         Self {
             gain_db: to_db(fit.gain.norm_sqr()),
             saturation_db: is_seen.then(|| fit.model.saturation_dbfs()),

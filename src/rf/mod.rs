@@ -8,12 +8,16 @@ mod amplifier;
 mod amplifying;
 mod band;
 mod basis;
+mod clipping_level;
 mod crest;
 mod file;
 mod fit;
 mod gain_curve;
+mod guard;
 mod invert;
 mod learner;
+mod level;
+mod live_crest;
 mod models;
 mod normal;
 mod overlap;
@@ -26,19 +30,25 @@ mod stages;
 mod supply;
 #[cfg(test)]
 mod tests;
+mod validity;
 
 pub use amplifier::Amplifier;
 pub use amplifying::{AmplifierStage, Amplifying};
 pub use band::{Band, loudest, occupied_edges};
+pub use clipping_level::clipping_level_db;
 pub use crest::{Clipping, ClippingStage};
 pub use file::ModelFile;
 pub use fit::{AmplifierFit, FEWEST_SAMPLES, linear_part};
 pub use gain_curve::GainCurve;
+pub use guard::Guard;
 pub use invert::{TRAINING_SAMPLES, reaching};
 pub use learner::{CouplerFault, Learner, Lesson, Snippet, WORST_NMSE_DB, is_clipped};
+pub use level::LevelFollower;
+pub use live_crest::{ClippingLevel, LiveClipping, LiveClippingStage};
 pub use predistorter::{
     Predistorter, PredistorterStage, PredistorterStatus, Predistorters, Switch,
 };
 pub use select::Thoroughness;
 pub use stages::{EachAntenna, Gain, Predistorting};
 pub use supply::{Supply, SupplyRow};
+pub use validity::{RadioSetUp, ValidityWatch};

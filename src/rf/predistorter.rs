@@ -3,13 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::amplifier::check_fit;
 use super::basis::{Basis, Bound, REACH};
 use super::overlap::Overlap;
 use super::polynomial::Polynomial;
+use super::validity::{RadioSetUp, Validity};
 use crate::dsp::simd::vectorised;
 use crate::dsp::{Sample, to_db};
-use crate::error::Result;
 
 /// Limits the wanted signal to what the amplifier can give, and bends it against the amplifier.
 #[derive(Debug, Clone, PartialEq)]
@@ -19,6 +18,7 @@ pub struct Predistorter {
     pub(super) ceiling: f32,
     /// The middle of the band that it was made for, in cycles a sample.
     pub(super) centre: f64,
+    pub(super) valid: Validity,
 }
 
 impl Predistorter {
@@ -55,7 +55,7 @@ impl Predistorter {
         Self {
             polynomial: self.polynomial.bounded(Bound { limit, ..bound }),
             ceiling: self.ceiling.min(FULL_SCALE),
-            centre: self.centre,
+            ..*self
         }
     }
 
@@ -63,8 +63,19 @@ impl Predistorter {
     pub(super) fn behind(&self, gain: f32) -> Self {
         Self {
             polynomial: self.polynomial.behind(gain),
-            ..self.clone()
+            valid: Validity {
+                reach: self.valid.reach.map(|reach| reach / gain),
+                ..self.valid
+            },
+            ..*self
         }
+    }
+
+    /// Its least gain on a steady tone in dB, which is near 0 unless it has been damaged.
+    pub(super) fn least_gain_db(&self) -> f64 {
+        let (limit, gain) = (self.polynomial.bound().limit, self.polynomial.tone_gain(self.centre));
+        let gains = (2..=10).map(|tenths| gain(f64::from(limit) * f64::from(tenths) / 10.0).norm_sqr());
+        to_db(gains.fold(f64::INFINITY, f64::min))
     }
 
     /// The drive for `samples` between two silences.
@@ -96,6 +107,8 @@ impl Predistorter {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Predistorters {
     pub sample_rate: Option<f64>,
+    /// If they were learnt through a radio.
+    pub radio: Option<RadioSetUp>,
     pub antennas: Vec<Option<Predistorter>>,
 }
 
@@ -105,10 +118,10 @@ impl Predistorters {
         self.antennas[antenna.checked_rem(self.antennas.len())?].as_ref()
     }
 
-    /// Refuses a signal that they were not made for.
-    pub fn check(&self, sample_rate: Option<f64>, antennas: usize) -> Result<()> {
-        let own = (self.sample_rate, self.antennas.len());
-        check_fit("the predistorter of --dpd", own, (sample_rate, antennas))
+    /// The same for an amplifier that is known to have been driven to saturation.
+    pub fn at_every_level(mut self) -> Self {
+        (self.antennas.iter_mut().flatten()).for_each(|own| own.valid.reach = None);
+        self
     }
 
     /// The same for a converter, which cannot go past full scale.

@@ -2,6 +2,7 @@
 
 mod crest;
 mod learning;
+mod level;
 mod models;
 
 use num_complex::Complex64;

@@ -5,6 +5,7 @@ use crate::dsp::simd::portable;
 use crate::rf::amplifier::FittedAmplifier;
 use crate::rf::basis::{Bound, Term};
 use crate::rf::polynomial::Polynomial;
+use crate::rf::validity::Validity;
 use crate::rf::*;
 use crate::testing::{allocations, damaged, property_config, shared};
 
@@ -38,12 +39,14 @@ fn example_file() -> ModelFile {
         polynomial,
         ceiling: 0.7,
         centre,
+        valid: Validity { width: 0.2, reach: Some(0.9) },
     };
     let polynomial = example(0.4);
     ModelFile {
         amplifiers: vec![None, Some(FittedAmplifier { polynomial, centre })],
         predistorters: Predistorters {
             sample_rate: RATE,
+            radio: Some(RadioSetUp { frequency_hz: 915e6, tx_gain_db: vec![40.0] }),
             antennas: vec![None, Some(predistorter)],
         },
     }
@@ -208,7 +211,8 @@ fn the_file_keeps_everything_and_refuses_what_it_cannot_use() {
     let (file, json) = (example_file(), example_file().to_json());
     assert_eq!(ModelFile::from_json(&json), Ok(file.clone()));
     for (from, to, words) in [
-        ("\"version\":1", "\"version\":2", "version 2"),
+        ("\"version\":2", "\"version\":3", "version 3"),
+        ("\"width\":0.2", "\"width\":-1", "out of range"),
         ("lowcrest-dpd", "report", "not a file of amplifier models"),
         ("-32,", "-33,", "within ±32"),
         ("\"top\":0.8", "\"top\":0", "out of range"),
@@ -226,6 +230,36 @@ fn the_file_keeps_everything_and_refuses_what_it_cannot_use() {
     ] {
         let message = file.predistorters.check(rate, antennas).unwrap_err();
         assert!(message.to_string().contains(words), "{message}");
+    }
+}
+
+#[test]
+fn predistorters_refuse_another_band_level_or_radio() {
+    let all = example_file().predistorters;
+    for (band, dbfs, words) in [
+        ((0.01, 0.2), -11.0, None),
+        ((0.08, 0.02), -60.0, None),
+        ((0.01, 0.3), -11.0, Some("knows the band from -2.76 to 3.38 MHz")),
+        ((-0.12, 0.02), -11.0, Some("knows the band")),
+        ((0.01, 0.2), -3.0, Some("knows")),
+    ] {
+        let signal = in_band(1 << 15, dbfs, band, 1);
+        let mut antennas = [white(signal.len(), 1.0, 2), signal];
+        let mut watch = ValidityWatch::new(all.clone(), 2);
+        for result in [all.check_signal(&antennas), crate::dsp::Stage::process(&mut watch, &mut antennas)] {
+            let message = result.err().map(|error| error.to_string());
+            assert_eq!(message.is_some(), words.is_some(), "{band:?} {dbfs} {message:?}");
+            assert!(message.zip(words).is_none_or(|(all, words)| all.contains(words)));
+        }
+    }
+    for (frequency_hz, tx_gain_db, is_valid) in [
+        (916e6, vec![40.1, 40.0], true),
+        (915e6, vec![40.0, 43.0], false),
+        (915e6, vec![], false),
+        (2400e6, vec![40.0], false),
+    ] {
+        let result = all.check_radio(&RadioSetUp { frequency_hz, tx_gain_db });
+        assert_eq!(result.is_ok(), is_valid, "{result:?}");
     }
 }
 

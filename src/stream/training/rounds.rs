@@ -175,6 +175,7 @@ impl Rounds {
         let own = |antenna: &AntennaLoop| antenna.learner.predistorter().cloned();
         Predistorters {
             sample_rate: self.sample_rate,
+            radio: None,
             antennas: self.antennas.iter().map(own).collect(),
         }
     }
