@@ -116,6 +116,9 @@ impl Config {
 
     fn own(&mut self, device: Option<&DeviceName>) -> Result<Scenario> {
         self.make_room(device)?;
+        if device == Some(&DeviceName::Radio) && !self.is_given("taper") {
+            self.set_default("taper", &self.radio_taper()?.to_string());
+        }
         let (link, mut stored) = (self.link()?, self.for_recording()?);
         // Subframes of filler before a payload. A radio's receiver may need time to settle.
         let lead_in = match device {
@@ -149,6 +152,28 @@ impl Config {
             self.bare_scenario(Some(source), stages, Device::Nowhere { paced: false });
         (scenario.probes.sent, scenario.files.stream.settings) = (meter, Some(stored));
         Ok(scenario)
+    }
+
+    /// The samples of taper with which any allocation meets the emission mask. Hard edges miss it by
+    /// up to 7 dB, and a longer taper would cost EVM in the standard's early window.
+    fn radio_taper(&self) -> Result<usize> {
+        let settings = LinkSettings {
+            cf: Some(crate::phy::Crest::Off),
+            ..self.link_settings()?
+        };
+        let link = Link::new(settings.clone())?;
+        let cell_fft = Link::new(LinkSettings {
+            sample_rate: None,
+            ..settings
+        })?
+        .fft_size();
+        let at_cell_rate = match (cell_fft, link.rb()) {
+            (..=128, _) => 2,
+            // One block at the channel's edge has the highest density beside the mask.
+            (_, 1) => 8,
+            _ => 4,
+        };
+        Ok((at_cell_rate * link.fft_size()).div_ceil(cell_fft))
     }
 
     /// Raises our own signal's sample rate until it spans what a mask measures, and what a user's

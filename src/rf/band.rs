@@ -5,9 +5,9 @@ use std::f64::consts::PI;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::dsp::{Sample, phasor};
 use crate::dsp::fft::Transform;
 use crate::dsp::spectrum::{Window, WindowedFft};
+use crate::dsp::{Sample, phasor};
 use crate::error::{Error, Result};
 
 /// The share of the power that an occupied band holds (TS 36.101 §6.6.1).
@@ -79,7 +79,10 @@ impl Band {
 
     /// Seeded Gaussian noise of this `power` that fills it, as OFDM does.
     pub fn noise(self, len: usize, power: f64) -> Vec<Sample> {
-        let (mut random, size) = (Xoshiro256PlusPlus::seed_from_u64(0), len.next_power_of_two());
+        let (mut random, size) = (
+            Xoshiro256PlusPlus::seed_from_u64(0),
+            len.next_power_of_two(),
+        );
         let amplitude = (power / self.width / size as f64).sqrt() as f32;
         let bin = |bin: usize| {
             let offset = bin as f64 / size as f64 - self.centre;

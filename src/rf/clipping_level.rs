@@ -5,7 +5,7 @@ const SLOPE: f64 = 0.6;
 const MOST_STEP_DB: f64 = 1.5;
 const LOWEST_DB: f64 = 0.5;
 /// Where the search starts, over the mean power.
-pub const FIRST_LEVEL_DB: f64 = 4.5;
+const FIRST_LEVEL_DB: f64 = 4.5;
 
 /// Newton's step in dB from a level that gave `evm` towards the one that gives `budget`.
 pub fn level_step_db(evm: f64, budget: f64) -> f64 {

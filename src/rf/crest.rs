@@ -60,6 +60,7 @@ impl Clipping {
     }
 
     /// The result for `samples` between two silences.
+    #[cfg(test)]
     pub fn apply(&self, samples: &[Sample]) -> Vec<Sample> {
         let (mut stage, mut output) = (ClippingStage::new(self), Vec::new());
         stage.process(samples, &mut output);
@@ -123,11 +124,6 @@ fn rise(along: f64) -> f32 {
 }
 
 impl ClippingStage {
-    /// The most samples that it holds back.
-    pub fn held(&self) -> usize {
-        self.spectrum.len()
-    }
-
     pub fn new(clipping: &Clipping) -> Self {
         Self::with_blocks(clipping, BLOCKS[1])
     }
@@ -191,7 +187,8 @@ impl ClippingStage {
             (inside > 0.0).then(|| (narrow, wide, rise(inside / roll_off)))
         };
         self.bins.clear();
-        self.bins.extend((-(len as isize) / 2..len as isize / 2).filter_map(bin));
+        self.bins
+            .extend((-(len as isize) / 2..len as isize / 2).filter_map(bin));
     }
 
     pub fn clipping(&self) -> &Clipping {
@@ -205,7 +202,8 @@ impl ClippingStage {
 
     /// What it has done since the last time, once that is to this many samples at the mean power.
     pub(super) fn take_effect(&mut self, samples: f64) -> Option<Effect> {
-        (self.effect.input >= samples * self.clipping.power).then(|| std::mem::take(&mut self.effect))
+        (self.effect.input >= samples * self.clipping.power)
+            .then(|| std::mem::take(&mut self.effect))
     }
 
     /// The most samples that it holds back.
@@ -259,7 +257,9 @@ impl ClippingStage {
         }
         let first = std::mem::replace(&mut self.make_up, self.clipping.make_up);
         let slope = (self.make_up - first) / input.len() as f32;
-        let made_up = |(n, (x, taken)): (usize, (&Sample, &Sample))| (x - taken) * (first + slope * n as i32 as f32);
+        let made_up = |(n, (x, taken)): (usize, (&Sample, &Sample))| {
+            (x - taken) * (first + slope * n as i32 as f32)
+        };
         output.extend(pairs.enumerate().map(made_up));
         self.tail.clear();
         self.tail.extend(&self.correction[end..end + guard]);

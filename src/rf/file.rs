@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::amplifier::{Amplifier, FittedAmplifier};
 use super::band::Band;
-use super::invert::DRIVE_MARGIN;
-use super::validity::{RadioSetUp, Validity};
 use super::basis::{Bound, MOST_ORDER, REACH, Term};
+use super::invert::DRIVE_MARGIN;
 use super::polynomial::Polynomial;
 use super::predistorter::{Predistorter, Predistorters};
+use super::validity::{RadioSetUp, Validity};
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
 use crate::text;
@@ -110,13 +110,19 @@ impl ModelFile {
     /// The predistorters in a file, for `--dpd FILE`.
     pub fn read_predistorters(path: &Path) -> Result<Predistorters> {
         let predistorters = Self::read(path)?.predistorters;
-        let gains = predistorters.antennas.iter().flatten().map(Predistorter::least_gain_db);
+        let gains = predistorters
+            .antennas
+            .iter()
+            .flatten()
+            .map(Predistorter::least_gain_db);
         match gains.reduce(f64::max) {
             None => Err(refusal(path, "holds no predistorter")),
             Some(..=MOST_LEAST_GAIN_DB) => Ok(predistorters),
             Some(db) => Err(refusal(
                 path,
-                &format!("holds a predistorter that raises every level by {db:.1} dB or more, as no sound one does"),
+                &format!(
+                    "holds a predistorter that raises every level by {db:.1} dB or more, as no sound one does"
+                ),
             )),
         }
     }
@@ -127,7 +133,10 @@ impl ModelFile {
         if value["format"] != FORMAT {
             return Err("is not a file of amplifier models".into());
         }
-        if let Some(version) = value["version"].as_u64().filter(|v| !(1..=VERSION).contains(v)) {
+        if let Some(version) = value["version"]
+            .as_u64()
+            .filter(|v| !(1..=VERSION).contains(v))
+        {
             return Err(format!(
                 "has version {version}, and this lowcrest reads 1 to {VERSION}"
             ));
@@ -143,7 +152,11 @@ impl ModelFile {
         for antenna in stored.antennas {
             let amplifier = antenna.amplifier.map(|m| m.amplifier()).transpose()?;
             let predistorter = antenna.predistorter.map(|own| {
-                own.checked(antenna.valid.unwrap_or_else(|| own.likely_validity(amplifier.as_ref())))
+                own.checked(
+                    antenna
+                        .valid
+                        .unwrap_or_else(|| own.likely_validity(amplifier.as_ref())),
+                )
             });
             antennas.push(predistorter.transpose()?);
             amplifiers.push(amplifier);
@@ -185,7 +198,11 @@ impl StoredPredistorter {
 
     fn checked(&self, valid: Validity) -> std::result::Result<Predistorter, String> {
         let polynomial = self.polynomial.checked()?;
-        if !(0.0..=1.0).contains(&valid.width) || valid.reach.is_some_and(|reach| !reach.is_normal() || reach < 0.0) {
+        if !(0.0..=1.0).contains(&valid.width)
+            || valid
+                .reach
+                .is_some_and(|reach| !reach.is_normal() || reach < 0.0)
+        {
             return Err("has a width or a reach that is out of range".into());
         }
         if !AMPLITUDES.contains(&self.ceiling) {

@@ -40,7 +40,10 @@ impl AmplifierFit {
 
     /// Whether its gain rises with the level up to the very top, as no amplifier's does for long.
     pub fn expands(&self) -> bool {
-        let (top, gain) = (f64::from(self.model.polynomial.bound().top), self.model.tone_gain());
+        let (top, gain) = (
+            f64::from(self.model.polynomial.bound().top),
+            self.model.tone_gain(),
+        );
         let [small, high, highest] = [0.3, 0.6, 0.9].map(|share| gain(share * top).norm());
         highest > high && highest > small * 1.005
     }

@@ -45,7 +45,10 @@ impl SlidingMeans {
                     cells[CELLS - 1] = 0.0;
                 }
             }
-            let (len, mut total) = ((antennas[0].len() - at).min(self.cell_len - self.filled), 0.0);
+            let (len, mut total) = (
+                (antennas[0].len() - at).min(self.cell_len - self.filled),
+                0.0,
+            );
             for (cells, samples) in self.cells.iter_mut().zip(antennas) {
                 cells[CELLS - 1] += finite_energy(&samples[at..][..len]);
                 let mean = cells.iter().sum::<f64>() / (CELLS * self.cell_len) as f64;
@@ -69,7 +72,12 @@ pub struct Guard {
 
 impl Guard {
     /// With `has_full_scale`, the samples go to a converter or into an integer format.
-    pub fn new(asked: f64, has_full_scale: bool, sample_rate: Option<f64>, antennas: usize) -> Self {
+    pub fn new(
+        asked: f64,
+        has_full_scale: bool,
+        sample_rate: Option<f64>,
+        antennas: usize,
+    ) -> Self {
         Self {
             asked,
             has_full_scale,
@@ -109,6 +117,8 @@ impl Guard {
         } else {
             return Ok(());
         };
-        Err(Error::Run(format!("the signal was stopped before it was sent: {cause}")))
+        Err(Error::Run(format!(
+            "the signal was stopped before it was sent: {cause}"
+        )))
     }
 }

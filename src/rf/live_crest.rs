@@ -6,13 +6,13 @@
 use std::collections::VecDeque;
 
 use super::band::Band;
-use super::clipping_level::{FIRST_LEVEL_DB, level_step_db};
+use super::clipping_level::level_step_db;
 use super::crest::{Clipping, ClippingStage};
 use super::level::LevelFollower;
 use crate::dsp::Sample;
 
 /// The first level is about that at which OFDM loses 6%.
-const START_DB: f64 = FIRST_LEVEL_DB + 0.2;
+const START_DB: f64 = 5.6;
 /// A signal with few peaks takes the level no lower, since the next burst may have many.
 const LOWEST_DB: f64 = 3.0;
 const HIGHEST_DB: f64 = 20.0;
@@ -69,7 +69,10 @@ impl LiveClippingStage {
             boosts: live.boosts,
             make_up: 1.0,
         };
-        let follower = LevelFollower::normalising(live.power.map_or(f64::INFINITY, |all| all * LEAST_PART), sample_rate);
+        let follower = LevelFollower::normalising(
+            live.power.map_or(f64::INFINITY, |all| all * LEAST_PART),
+            sample_rate,
+        );
         Self {
             // A block lasts about as long as the follower's look-ahead.
             clipper: ClippingStage::live(&clipping, live.band.is_none(), follower.held() * 9 / 8),
@@ -120,9 +123,14 @@ impl LiveClippingStage {
         };
         self.batches += 1.0;
         let share = self.batches.recip().max(LEAST_SHARE);
-        let Clipping { limit_db, make_up, .. } = *self.clipper.clipping();
-        let stepped = |evm| (limit_db + share * level_step_db(effect.evm(), evm)).clamp(LOWEST_DB, HIGHEST_DB);
+        let Clipping {
+            limit_db, make_up, ..
+        } = *self.clipper.clipping();
+        let stepped = |evm| {
+            (limit_db + share * level_step_db(effect.evm(), evm)).clamp(LOWEST_DB, HIGHEST_DB)
+        };
         let make_up = make_up + share as f32 * (effect.make_up() - make_up);
-        self.clipper.set_level(self.budget.map_or(limit_db, stepped), make_up);
+        self.clipper
+            .set_level(self.budget.map_or(limit_db, stepped), make_up);
     }
 }

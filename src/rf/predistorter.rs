@@ -73,8 +73,12 @@ impl Predistorter {
 
     /// Its least gain on a steady tone in dB, which is near 0 unless it has been damaged.
     pub(super) fn least_gain_db(&self) -> f64 {
-        let (limit, gain) = (self.polynomial.bound().limit, self.polynomial.tone_gain(self.centre));
-        let gains = (2..=10).map(|tenths| gain(f64::from(limit) * f64::from(tenths) / 10.0).norm_sqr());
+        let (limit, gain) = (
+            self.polynomial.bound().limit,
+            self.polynomial.tone_gain(self.centre),
+        );
+        let gains =
+            (2..=10).map(|tenths| gain(f64::from(limit) * f64::from(tenths) / 10.0).norm_sqr());
         to_db(gains.fold(f64::INFINITY, f64::min))
     }
 

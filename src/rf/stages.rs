@@ -5,6 +5,7 @@ use crossbeam_channel::Receiver;
 use super::{
     Amplifier, AmplifierStage, Clipping, ClippingStage, PredistorterStage, Predistorters, Switch,
 };
+use super::{LiveClipping, LiveClippingStage};
 use crate::dsp::{Sample, Stage};
 use crate::error::Result;
 
@@ -84,6 +85,14 @@ impl EachAntenna<ClippingStage> {
     }
 }
 
+impl EachAntenna<LiveClippingStage> {
+    pub fn following(clippings: &[Option<LiveClipping>], sample_rate: Option<f64>) -> Self {
+        let stage =
+            |live: &Option<LiveClipping>| Some(LiveClippingStage::new(live.as_ref()?, sample_rate));
+        clippings.iter().map(stage).collect()
+    }
+}
+
 impl EachAntenna<AmplifierStage> {
     pub fn amplifying(amplifier: &Amplifier, sample_rate: Option<f64>, antennas: usize) -> Self {
         let stage = |antenna| Some(AmplifierStage::at_rate(&amplifier.on(antenna), sample_rate));
@@ -149,6 +158,20 @@ impl Stage for Predistorting {
 }
 
 impl Filter for ClippingStage {
+    fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
+        self.process(input, output);
+    }
+
+    fn flush(&mut self, output: &mut Vec<Sample>) {
+        self.flush(output);
+    }
+
+    fn latency(&self) -> usize {
+        self.held()
+    }
+}
+
+impl Filter for LiveClippingStage {
     fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
         self.process(input, output);
     }

@@ -12,8 +12,8 @@ use super::guard::MOST_GAIN_DB;
 use super::invert::TRAINING_SAMPLES;
 use super::level::finite_energy;
 use super::predistorter::{Predistorter, Predistorters};
-use crate::dsp::{Sample, Stage, from_db, to_db};
 use crate::dsp::spectrum::{Window, WindowedFft};
+use crate::dsp::{Sample, Stage, from_db, to_db};
 use crate::error::{Error, Result};
 
 const NAME: &str = "the predistorter of --dpd";
@@ -57,7 +57,11 @@ impl Predistorters {
     pub fn check_radio(&self, radio: &RadioSetUp) -> Result<()> {
         let is_near = |own: &&RadioSetUp| {
             let (then, now) = (&own.tx_gain_db, &radio.tx_gain_db);
-            let mut gains = then.iter().cycle().zip(now.iter().cycle()).take(then.len().max(now.len()));
+            let mut gains = then
+                .iter()
+                .cycle()
+                .zip(now.iter().cycle())
+                .take(then.len().max(now.len()));
             (radio.frequency_hz / own.frequency_hz - 1.0).abs() <= FREQUENCY_TOLERANCE
                 && then.is_empty() == now.is_empty()
                 && gains.all(|(then, now)| (then - now).abs() <= GAIN_TOLERANCE_DB)
@@ -91,16 +95,25 @@ impl Predistorters {
 }
 
 impl Predistorter {
-    fn check_signal(&self, wanted: &[Sample], sample_rate: Option<f64>) -> std::result::Result<(), String> {
+    fn check_signal(
+        &self,
+        wanted: &[Sample],
+        sample_rate: Option<f64>,
+    ) -> std::result::Result<(), String> {
         let (whole, mut spectrum) = (finite_energy(wanted), Spectrum::new());
-        wanted.chunks_exact(BINS).for_each(|segment| spectrum.add(segment));
+        wanted
+            .chunks_exact(BINS)
+            .for_each(|segment| spectrum.add(segment));
         if spectrum.outside(self) > MOST_OUTSIDE * spectrum.whole() {
             return Err(self.band_refusal(&spectrum, sample_rate));
         }
-        let fits = |&db: &f64| self.excess(wanted, from_db(-db / 2.0) as f32) <= MOST_EXCESS * whole * from_db(-db);
+        let fits = |&db: &f64| {
+            self.excess(wanted, from_db(-db / 2.0) as f32) <= MOST_EXCESS * whole * from_db(-db)
+        };
         let over_db = (0..2000).map(|step| f64::from(step) / 10.0).find(fits);
         if over_db != Some(0.0) {
-            let (over_db, mean_dbfs) = (over_db.unwrap_or(200.0), to_db(whole / wanted.len() as f64));
+            let (over_db, mean_dbfs) =
+                (over_db.unwrap_or(200.0), to_db(whole / wanted.len() as f64));
             return Err(format!(
                 "knows this signal up to a mean of {:.1} dBFS on each antenna, and would clip it at \
                  {mean_dbfs:.1}; add {over_db:.1} dB to --backoff, or learn it again at this level",
@@ -123,17 +136,25 @@ impl Predistorter {
         };
         let powers = samples.iter().map(|x| x.norm_sqr() * gain * gain);
         let over = powers.filter(|&power| power > reach * reach && power.is_finite());
-        over.map(|power| f64::from(power.sqrt() - reach).powi(2)).sum()
+        over.map(|power| f64::from(power.sqrt() - reach).powi(2))
+            .sum()
     }
 
     fn band_refusal(&self, spectrum: &Spectrum, sample_rate: Option<f64>) -> String {
-        let own = Band { centre: self.centre, width: self.valid.width };
-        let (scale, unit) = sample_rate.map_or((1.0, "cycles a sample"), |rate| (rate / 1e6, "MHz"));
-        let [own, found] = [own, spectrum.band().unwrap_or(Band::WHOLE)].map(|Band { centre, width }| {
-            let [low, high] = [-0.5, 0.5].map(|side| (centre + side * width) * scale);
-            format!("{low:.2} to {high:.2} {unit}")
-        });
-        format!("knows the band from {own}, and the signal fills {found}; learn it again on this signal")
+        let own = Band {
+            centre: self.centre,
+            width: self.valid.width,
+        };
+        let (scale, unit) =
+            sample_rate.map_or((1.0, "cycles a sample"), |rate| (rate / 1e6, "MHz"));
+        let [own, found] =
+            [own, spectrum.band().unwrap_or(Band::WHOLE)].map(|Band { centre, width }| {
+                let [low, high] = [-0.5, 0.5].map(|side| (centre + side * width) * scale);
+                format!("{low:.2} to {high:.2} {unit}")
+            });
+        format!(
+            "knows the band from {own}, and the signal fills {found}; learn it again on this signal"
+        )
     }
 }
 
@@ -153,7 +174,11 @@ impl Spectrum {
 
     fn add(&mut self, segment: &[Sample]) {
         if crate::dsp::vector::energy(segment).is_finite() {
-            for (power, bin) in self.powers.iter_mut().zip(self.periodogram.transform(segment)) {
+            for (power, bin) in self
+                .powers
+                .iter_mut()
+                .zip(self.periodogram.transform(segment))
+            {
                 *power += f64::from(bin.norm_sqr());
             }
         }
@@ -170,7 +195,10 @@ impl Spectrum {
             let offset = bin as f64 / BINS as f64 - predistorter.centre;
             offset.abs().min((offset - 1.0).abs()) > most
         };
-        (0..BINS).filter(|&bin| is_outside(bin)).map(|bin| self.powers[bin]).sum::<f64>()
+        (0..BINS)
+            .filter(|&bin| is_outside(bin))
+            .map(|bin| self.powers[bin])
+            .sum::<f64>()
     }
 
     fn band(&self) -> Option<Band> {
@@ -224,15 +252,24 @@ impl ValidityWatch {
 }
 
 impl Watched {
-    fn add(&mut self, own: &Predistorter, mut samples: &[Sample], rate: Option<f64>) -> std::result::Result<(), String> {
+    fn add(
+        &mut self,
+        own: &Predistorter,
+        mut samples: &[Sample],
+        rate: Option<f64>,
+    ) -> std::result::Result<(), String> {
         while !samples.is_empty() {
-            let (now, later) = samples.split_at(samples.len().min(ValidityWatch::PERIOD - self.passed));
+            let (now, later) =
+                samples.split_at(samples.len().min(ValidityWatch::PERIOD - self.passed));
             (samples, self.passed) = (later, self.passed + now.len());
-            self.segment.extend(now.iter().take(BINS - self.segment.len()));
+            self.segment
+                .extend(now.iter().take(BINS - self.segment.len()));
             self.energy += finite_energy(now);
             self.excess += own.excess(now, 1.0);
             let reach = f64::from(own.valid.reach.unwrap_or(0.0)).powi(2);
-            if self.excess > ValidityWatch::MOST_EXCESS * self.energy + ValidityWatch::RARE_PEAK * reach {
+            if self.excess
+                > ValidityWatch::MOST_EXCESS * self.energy + ValidityWatch::RARE_PEAK * reach
+            {
                 return Err(format!(
                     "knows peaks up to {:.1} dBFS, and the signal has risen past them; lower it with \
                      --backoff, or learn the predistorter again at this level",
@@ -241,11 +278,16 @@ impl Watched {
             }
             if self.passed == ValidityWatch::PERIOD {
                 self.spectrum.add(&self.segment);
-                let faint = ValidityWatch::FAINT * from_db(own.limit_dbfs()) / (1.0 - ValidityWatch::KEPT);
+                let faint =
+                    ValidityWatch::FAINT * from_db(own.limit_dbfs()) / (1.0 - ValidityWatch::KEPT);
                 if self.spectrum.outside(own) > 2.0 * MOST_OUTSIDE * self.spectrum.whole() + faint {
                     return Err(own.band_refusal(&self.spectrum, rate));
                 }
-                let sums = self.spectrum.powers.iter_mut().chain([&mut self.energy, &mut self.excess]);
+                let sums = self
+                    .spectrum
+                    .powers
+                    .iter_mut()
+                    .chain([&mut self.energy, &mut self.excess]);
                 sums.for_each(|sum| *sum = (*sum * ValidityWatch::KEPT).max(1e-100));
                 self.segment.clear();
                 self.passed = 0;
@@ -259,8 +301,9 @@ impl Stage for ValidityWatch {
     fn process(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
         for (antenna, (watched, samples)) in self.antennas.iter_mut().zip(antennas).enumerate() {
             if let Some(own) = self.predistorters.on(antenna) {
-                (watched.add(own, samples, self.predistorters.sample_rate))
-                    .map_err(|cause| Error::Run(format!("the signal was stopped: {NAME} {cause}")))?;
+                (watched.add(own, samples, self.predistorters.sample_rate)).map_err(|cause| {
+                    Error::Run(format!("the signal was stopped: {NAME} {cause}"))
+                })?;
             }
         }
         Ok(())

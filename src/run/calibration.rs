@@ -5,13 +5,15 @@ use super::control::Control;
 use super::measure::{
     EXCERPT_SAMPLES, EmulatedCoupler, Excerpt, OwnSignal, Preview, band_of, channel_of,
 };
+
 use crate::channel::ChannelSettings;
 use crate::dsp::{Sample, from_db};
 use crate::error::{Error, Result};
 use crate::meter::MeterSettings;
 use crate::phy::Crest;
 use crate::rf::{Band, Clipping, PredistorterStatus, Predistorters, TRAINING_SAMPLES, loudest};
-use crate::scenario::{Input, Pa, RecordingCrest, Scenario, Signal, Stages, Task, Trainer};
+use crate::rf::{ClippingLevel, LiveClipping};
+use crate::scenario::{Device, Input, Pa, RecordingCrest, Scenario, Signal, Stages, Task, Trainer};
 use crate::stream::Place;
 
 /// The defaults for a recording are those of our own signal: the paper's level and one pass, or
@@ -19,6 +21,8 @@ use crate::stream::Place;
 const PAPER_LIMIT_DB: f64 = 4.0;
 const TUNED_PASSES: usize = 3;
 const TUNED_EVM: f64 = 0.061;
+/// The mean that stands in for that of a live stream with no --backoff.
+const USUAL_BACKOFF_DB: f64 = 12.0;
 /// The fewest samples to learn a predistorter on.
 const FEWEST_TO_LEARN: usize = 3000;
 
@@ -57,7 +61,10 @@ impl<'a> Calibrated<'a> {
             let _wait = control
                 .monitor
                 .wait_for(format!("{} was still being read", input.name));
-            this.fit_to(input)?;
+            match input.is_stream() {
+                true => this.follow(input)?,
+                false => this.fit_to(input)?,
+            }
         }
         if let Some(Pa::User(own, power)) = &mut this.stages.amplifier {
             *power = control.once(&own, || saturation_power(stages))?;
@@ -81,6 +88,12 @@ impl<'a> Calibrated<'a> {
                 .stages
                 .predistorters
                 .map(Predistorters::within_full_scale);
+        }
+        // A live stream is checked as it comes.
+        if let (Some(all), Some(_)) = (&this.stages.predistorters, &stages.predistorters)
+            && !scenario.input().is_some_and(Input::is_stream)
+        {
+            all.check_signal(&this.wanted(TRAINING_SAMPLES)?)?;
         }
         if let Some(all) = &this.stages.predistorters {
             let status = |n| {
@@ -129,20 +142,82 @@ impl<'a> Calibrated<'a> {
         Ok(samples)
     }
 
-    fn fit_to(&mut self, input: &Input) -> Result<()> {
-        let wanted = &self.scenario.calibration;
+    /// Reads a recording, or a stream's start, and gives the band that it fills.
+    fn preview(&mut self, input: &Input) -> Result<(Preview, Option<Band>)> {
         let preview = Preview::of(
             &mut *input.preview(EXCERPT_SAMPLES as u64)?,
             self.meter.gate,
             EXCERPT_SAMPLES,
         )?;
-        let channels = &preview.stretch.channels;
-        let band = band_of(channels);
-        if let (true, Some((band, rate))) =
-            (wanted.measures_channel, band.zip(self.stages.sample_rate))
-        {
+        let (band, measures_channel) = (
+            band_of(&preview.stretch.channels),
+            self.scenario.calibration.measures_channel,
+        );
+        if let (true, Some((band, rate))) = (measures_channel, band.zip(self.stages.sample_rate)) {
             self.meter.channel = Some(channel_of(band, rate));
         }
+        Ok((preview, band))
+    }
+
+    /// Sets up the stages that follow a live stream. Its start may be idle, and its peer may wait
+    /// for it to come out, so it is read ahead only where nothing else will do.
+    fn follow(&mut self, input: &Input) -> Result<()> {
+        let Scenario {
+            calibration: wanted,
+            task,
+            limits,
+            device,
+            ..
+        } = self.scenario;
+        let (antennas, power) = (
+            self.stages.antennas(),
+            wanted.backoff_db.map(|db| from_db(-db)),
+        );
+        self.stages.live_power = power;
+        if let Some(crest) = &wanted.crest {
+            self.stages.live_clippings = live_clippings(crest, power, antennas);
+        }
+        let is_needed = *task == Task::Learn || limits.finds_backoff;
+        let channel = self
+            .meter
+            .channel
+            .filter(|_| !wanted.measures_channel && !is_needed);
+        let channels = match (channel.zip(self.stages.sample_rate), &wanted.trainer) {
+            // A predistorter needs only a signal like it.
+            (Some((channel, rate)), Some(_)) => {
+                let band = Band {
+                    centre: 0.0,
+                    width: (channel.measure_hz / rate).min(1.0),
+                };
+                let each = power.unwrap_or(from_db(-USUAL_BACKOFF_DB)) / antennas as f64;
+                vec![band.noise(TRAINING_SAMPLES, each); antennas]
+            }
+            (None, Some(_)) if !is_needed && input.is_live() => {
+                return Err(Error::setting(
+                    "dpd",
+                    "auto",
+                    "needs the live signal's --bandwidth, to learn before it starts",
+                ));
+            }
+            (None, trainer)
+                if is_needed
+                    || trainer.is_some()
+                    || matches!(device, Device::Nowhere { .. }) && !input.is_live() =>
+            {
+                self.preview(input)?.0.stretch.channels
+            }
+            _ => return Ok(()),
+        };
+        if is_needed || wanted.trainer.is_some() {
+            self.played = Some(Excerpt::of_recording(&channels, &self.stages, &self.meter)?);
+        }
+        Ok(())
+    }
+
+    /// Gives a recording one gain and one clipping level.
+    fn fit_to(&mut self, input: &Input) -> Result<()> {
+        let (wanted, (preview, band)) = (&self.scenario.calibration, self.preview(input)?);
+        let channels = &preview.stretch.channels;
         if let Some(db) = wanted.backoff_db {
             let gain = (from_db(-db) / preview.powers.iter().sum::<f64>()).sqrt() as f32;
             if !gain.is_normal() {
@@ -202,6 +277,31 @@ fn clipping(crest: &RecordingCrest, band: Band, power: f64, trial: &[Sample]) ->
         clipping = clipping.spending(TUNED_EVM, trial);
     }
     clipping.restoring(trial)
+}
+
+/// The same for each antenna of a live stream, which an earlier stage may hold at a `power`.
+pub fn live_clippings(
+    crest: &RecordingCrest,
+    power: Option<f64>,
+    antennas: usize,
+) -> Vec<Option<LiveClipping>> {
+    let is_tuned = crest.method == Crest::Tuned;
+    let live = LiveClipping {
+        band: crest.band,
+        power,
+        level: match crest.limit_db {
+            None if is_tuned => ClippingLevel::Spending(TUNED_EVM),
+            db => ClippingLevel::Fixed(db.unwrap_or(PAPER_LIMIT_DB)),
+        },
+        passes: crest
+            .passes
+            .unwrap_or(if is_tuned { TUNED_PASSES } else { 1 }),
+        boosts: is_tuned,
+    };
+    let is_clipped = |number| crest.antennas.is_empty() || crest.antennas.contains(&number);
+    (1..=antennas)
+        .map(|number| is_clipped(number).then_some(live))
+        .collect()
 }
 
 /// The most power that a user's amplifier gives, as a tone rises from −60 to +20 dBFS.

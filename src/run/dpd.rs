@@ -61,6 +61,10 @@ fn from_recordings(
     control: &Control,
 ) -> Result<(Learning, String)> {
     let meter = scenario.probes.sent.clone();
+    if meter.sample_rate.is_none() && scenario.files.save.is_some() {
+        let cause = "--save needs the recordings' --sample-rate, since a predistorter holds at that rate alone";
+        return Err(Error::Input(cause.into()));
+    }
     let band = match meter.channel {
         Some(channel) => format!("a --bandwidth of {} MHz", channel.spacing_hz / 1e6),
         None => "the band that the input occupies".into(),
@@ -83,11 +87,19 @@ fn from_recordings(
 
 pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     let (mut learning, name) = learn(scenario, control)?;
+    learning.errors.extend(learning.harms());
     let (mut remark, mut errors) = (
         limiting_advice(&learning),
         std::mem::take(&mut learning.errors),
     );
     let has_predistorter = learning.predistorters.antennas.iter().any(Option::is_some);
+    if control.monitor.was_interrupted() {
+        errors.push(Error::Run(
+            "it was stopped before the learning was known to be complete".into(),
+        ));
+    }
+    // A rate with no room for a predistorter still gives a model, for --pa.
+    let is_sound = errors.iter().all(|error| matches!(error, Error::Input(_)));
     let [mut before, mut after] =
         [&mut learning.before, &mut learning.after].map(|antennas| Performance {
             antennas: std::mem::take(antennas),
@@ -110,11 +122,11 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
         }
     }
     if let Some(path) = &scenario.files.save {
-        match save(path, &learning) {
+        match save(path, &learning, is_sound) {
             Ok(line) => remark += &line,
             Err(error) => errors.push(error),
         }
-    } else if has_predistorter {
+    } else if has_predistorter && is_sound {
         remark +=
             "Add --save FILE.json to keep them, for --dpd FILE.json and --pa model:FILE.json.\n";
     }
@@ -155,8 +167,8 @@ fn find_backoff(bench: &Bench, limits: &Limits, antennas: &mut [Antenna]) -> Res
     Ok(needed)
 }
 
-/// Writes the file, unless it would hold only what noise suggested. Gives a line that says so.
-fn save(path: &std::path::Path, learning: &Learning) -> Result<String> {
+/// Writes the file, unless any antenna has failed. Gives a line that says so.
+fn save(path: &std::path::Path, learning: &Learning, is_sound: bool) -> Result<String> {
     let sound = |fit: &Option<crate::rf::AmplifierFit>| {
         let fit = fit
             .as_ref()
@@ -168,13 +180,8 @@ fn save(path: &std::path::Path, learning: &Learning) -> Result<String> {
         predistorters: learning.predistorters.clone(),
     };
     let name = excerpt(&path.display().to_string());
-    if file.amplifiers.iter().all(Option::is_none) {
+    if !is_sound || file.amplifiers.iter().all(Option::is_none) {
         return Ok(format!("Nothing was written to {name}.\n"));
-    }
-    if file.predistorters.sample_rate.is_none() {
-        tracing::warn!(
-            "the sample rate is unknown, so {name} cannot refuse a wrong one; add --sample-rate"
-        );
     }
     write_atomic(path, file.to_json().as_bytes())?;
     Ok(format!("Saved in {name}.\n"))

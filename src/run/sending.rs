@@ -11,7 +11,9 @@ use crate::error::Result;
 use crate::meter::MeterSettings;
 use crate::radio::recording::Warnings;
 use crate::radio::{SampleBlock, Sink};
+use crate::rf::{Guard, ValidityWatch};
 use crate::scenario::{Channel, Device, Pa, Signal};
+use crate::stream::Guarded;
 use crate::stream::{
     Chained, Context, Cut, DriveTap, Emulated, GrantPlan, Input, Label, Latency, Modulated, Pacing,
     Place, Played, RunControl, Sender, Session, Steering, TxFigures, TxPlan, TxSource,
@@ -51,8 +53,16 @@ impl<'a> Sending<'a> {
             (Device::Nowhere { .. }, Some(Pa::Model(_))) => Place::Modulator,
             _ => Place::Amplifier,
         };
-        let (chain, steering) =
+        let (mut chain, steering) =
             stages.steered_chain(..=last, steering, tap, session.abort_flag())?;
+        let is_played = matches!(signal, Signal::Played(_));
+        // A file's predistorters were checked on an excerpt at most, and the rest may differ.
+        if let Some(given) = scenario.stages.predistorters.clone().filter(|_| is_played) {
+            chain.push(
+                Place::Samples,
+                Box::new(ValidityWatch::new(given, stages.antennas())),
+            );
+        }
         if let Some((held, _)) = grants.as_mut().and_then(|plan| plan.lockstep.as_mut()) {
             *held += chain.latency().div_ceil(stages.block_len) as u64;
         }
@@ -116,6 +126,16 @@ impl<'a> Sending<'a> {
                 (stages.antennas(), cut),
                 steering,
             ));
+        }
+        if scenario.device.is_guarded() {
+            let asked = scenario.own_link().map_or(0.0, |link| link.nominal_power());
+            let has_full_scale = stages.converter.saturation().is_some();
+            let guard = Guard::new(asked, has_full_scale, stages.sample_rate, stages.antennas());
+            source = Box::new(Guarded {
+                source,
+                guard,
+                is_played,
+            });
         }
         let probe = scenario.limits.mask.as_ref().map(|_| {
             let len = run.subframes_in(EXCERPT_SAMPLES) as usize * stages.block_len;

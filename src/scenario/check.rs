@@ -52,6 +52,9 @@ impl Scenario {
         }
         if let Some(predistorters) = &stages.predistorters {
             predistorters.check(rate, antennas)?;
+            self.device
+                .radio_set_up()
+                .map_or(Ok(()), |radio| predistorters.check_radio(&radio))?;
         }
         if stages.faults != Default::default() {
             let faults = ChannelSettings {

@@ -28,6 +28,7 @@ use crate::radio::loop_file::LoopOptions;
 use crate::radio::recording::WriterOptions;
 use crate::radio::soapy::RadioSettings;
 use crate::radio::zmq::{Address, SinkOptions};
+use crate::rf::RadioSetUp;
 use crate::stream::{CampaignPoint, Framing, Medium, Pacing, ReadSize, own_signal};
 
 #[derive(Debug, Clone)]
@@ -299,6 +300,25 @@ impl Device {
             Self::Loop(..) | Self::Zmq(..) | Self::Nowhere { .. } => Medium::Loop,
             Self::Radio(_) => Medium::Radio,
         }
+    }
+
+    /// What a predistorter that is learnt through it holds for.
+    pub fn radio_set_up(&self) -> Option<RadioSetUp> {
+        let Self::Radio(radio) = self else {
+            return None;
+        };
+        Some(RadioSetUp {
+            frequency_hz: radio.frequency?,
+            tx_gain_db: radio.tx_gain.clone(),
+        })
+    }
+
+    /// Whether what is sent to it leaves the program, and so may reach an amplifier.
+    pub fn is_guarded(&self) -> bool {
+        matches!(
+            self,
+            Self::File(_) | Self::Loop(Some(_), _) | Self::Radio(_)
+        )
     }
 
     /// Whether what is sent must keep time.

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::phy::{Crest, Link};
 use crate::radio::Converter;
 use crate::rf::{Amplifier, Band, Clipping, EachAntenna, Gain, Predistorters, Predistorting};
+use crate::rf::{LevelFollower, LiveClipping};
 use crate::stream::{
     Chain, DriveTap, Emulated, Place, Steering, Through, ThroughCounts, UserCommand,
 };
@@ -33,6 +34,10 @@ pub struct Stages {
     pub gain: Option<f32>,
     /// A played signal's crest reduction on each antenna, if any has some.
     pub clippings: Vec<Option<Clipping>>,
+    /// In place of those two for a live stream, whose level is not known beforehand: the mean power
+    /// that it is held at, and crest reduction that follows it.
+    pub live_power: Option<f64>,
+    pub live_clippings: Vec<Option<LiveClipping>>,
     pub on_samples: Option<UserStage>,
     pub predistorters: Option<Predistorters>,
     pub through: Option<UserCommand>,
@@ -111,6 +116,8 @@ impl Stages {
             on_subcarriers: None,
             gain: None,
             clippings: Vec::new(),
+            live_power: None,
+            live_clippings: Vec::new(),
             on_samples: None,
             predistorters: None,
             through: None,
@@ -224,6 +231,20 @@ impl Stages {
                         gain: Some(gain), ..
                     },
                 ) => Box::new(Gain(*gain)),
+                (
+                    Place::Level,
+                    Self {
+                        live_power: Some(power),
+                        ..
+                    },
+                ) => Box::new(LevelFollower::new(*power, self.sample_rate, antennas)),
+                (
+                    Place::Crest,
+                    Self {
+                        live_clippings: all,
+                        ..
+                    },
+                ) if !all.is_empty() => Box::new(EachAntenna::following(all, self.sample_rate)),
                 (Place::Crest, Self { clippings, .. }) if !clippings.is_empty() => {
                     Box::new(EachAntenna::clipping(clippings))
                 }

@@ -38,9 +38,10 @@ impl Place {
 pub struct Chain(Vec<(Place, Box<dyn Stage>)>);
 
 impl Chain {
+    /// Adds a stage after any others at its place.
     pub fn push(&mut self, place: Place, stage: Box<dyn Stage>) {
-        debug_assert!(self.0.last().is_none_or(|(last, _)| *last <= place));
-        self.0.push((place, stage));
+        let at = self.0.partition_point(|(other, _)| *other <= place);
+        self.0.insert(at, (place, stage));
     }
 
     pub fn has(&self, places: impl RangeBounds<Place>) -> bool {

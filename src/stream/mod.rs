@@ -13,6 +13,7 @@ mod cpu;
 mod emulated;
 mod figures;
 mod grants;
+mod guarded;
 mod intake;
 mod latency;
 mod metering;
@@ -38,6 +39,7 @@ pub use figures::{
     BlockCounts, HarqFigures, PayloadFigures, RxFigures, RxState, ThroughFigures, TxFigures,
 };
 pub use grants::{CampaignPoint, FeedbackLine, Follower, GrantPlan, GrantRow, HarqEntity};
+pub use guarded::Guarded;
 pub use intake::{Intake, IntakePlan, ReadSize};
 pub use latency::Latency;
 pub use metering::own_signal;

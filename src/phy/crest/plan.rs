@@ -9,6 +9,7 @@ use crate::phy::mapper::{Mapper, ResourceGrid};
 use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::precoder::weigh;
 use crate::phy::{Crest, CrestOn, Link, LinkSettings, Modulation, Scheme};
+use crate::rf::clipping_level_db;
 
 const PAPER_LIMIT_DB: f64 = 4.0;
 const TUNED_PASSES: usize = 3;
@@ -167,22 +168,14 @@ impl TestSignal {
 
     /// Sets the limit at which the worst antenna's EVM is `budget`.
     fn spend(&mut self, budget: f64) {
-        // Near the budget the EVM falls by about this many nepers for each decibel of limit.
-        const SLOPE: f64 = 0.6;
-        self.reducer.plan.limit_db = 4.5;
-        for _ in 0..6 {
-            let worst = self
+        self.reducer.plan.limit_db = clipping_level_db(budget, |limit_db| {
+            self.reducer.plan.limit_db = limit_db;
+            let errors = self
                 .run()
-                .iter()
-                .map(|sums| sums.error() / sums.clipped)
-                .fold(1e-6, f64::max);
-            let step = ((worst.sqrt() / budget).ln() / SLOPE).clamp(-1.5, 1.5);
-            let limit = &mut self.reducer.plan.limit_db;
-            *limit = ((*limit + step).max(0.5) * 100.0).round() / 100.0;
-            if step.abs() < 0.03 {
-                break;
-            }
-        }
+                .into_iter()
+                .map(|sums| sums.error() / sums.clipped);
+            errors.fold(0.0, f64::max).sqrt()
+        });
     }
 
     fn calibrated(mut self) -> CrestPlan {

@@ -44,14 +44,17 @@ impl Level {
     fn add(&mut self, stretch: Stretch, cells: f64) {
         let mean = &mut self.mean;
         mean.cells = (mean.cells + cells).min(MEMORY);
-        self.recent_power += (stretch.power - self.recent_power) * cells / mean.cells.min(SHORT_MEMORY);
+        self.recent_power +=
+            (stretch.power - self.recent_power) * cells / mean.cells.min(SHORT_MEMORY);
         mean.power += (stretch.power - mean.power) * cells / mean.cells;
         mean.power = mean.power.max(self.recent_power / MOST_LAG);
         mean.variance += (stretch.variance - mean.variance) * cells / mean.cells;
     }
 
     fn is_left_by(self, stretch: Stretch) -> bool {
-        let Stretch { power, variance, .. } = self.mean;
+        let Stretch {
+            power, variance, ..
+        } = self.mean;
         match stretch.power > power {
             // However much a signal varies, twice the energy of a whole look-ahead is a rise.
             true => {
@@ -121,7 +124,11 @@ impl LevelFollower {
     }
 
     /// The same for all that it holds. It then starts afresh, and says whether it found a signal.
-    pub(super) fn finish(&mut self, output: &mut [Vec<Sample>], gains: Option<&mut VecDeque<f32>>) -> bool {
+    pub(super) fn finish(
+        &mut self,
+        output: &mut [Vec<Sample>],
+        gains: Option<&mut VecDeque<f32>>,
+    ) -> bool {
         let (len, padding) = (self.held[0].len(), self.held());
         (self.held.iter_mut()).for_each(|held| held.resize(len + padding, Sample::ZERO));
         self.release(len, output, gains);
@@ -136,11 +143,17 @@ impl LevelFollower {
     }
 
     /// Gives out those of the first `most` held samples that it can look ahead of.
-    fn release(&mut self, most: usize, output: &mut [Vec<Sample>], mut gains: Option<&mut VecDeque<f32>>) {
+    fn release(
+        &mut self,
+        most: usize,
+        output: &mut [Vec<Sample>],
+        mut gains: Option<&mut VecDeque<f32>>,
+    ) {
         let (len, mut start) = (self.cell_len, 0);
         while start + self.held() <= self.held[0].len() {
             for cell in self.cells.len()..=CELLS {
-                let energies = (self.held.iter()).map(|held| finite_energy(&held[start + cell * len..][..len]));
+                let energies = (self.held.iter())
+                    .map(|held| finite_energy(&held[start + cell * len..][..len]));
                 self.cells.push(energies.sum::<f64>() / len as f64);
             }
             let steady = steady_len(&self.cells[1..]);
@@ -155,13 +168,22 @@ impl LevelFollower {
                     continue;
                 }
                 for (held, output) in self.held.iter().zip(&mut *output) {
-                    output.extend(held[span.clone()].iter().enumerate().map(|(n, x)| x * gain(n)));
+                    output.extend(
+                        held[span.clone()]
+                            .iter()
+                            .enumerate()
+                            .map(|(n, x)| x * gain(n)),
+                    );
                 }
-                gains.iter_mut().for_each(|gains| gains.extend((0..span.len()).map(gain)));
+                gains
+                    .iter_mut()
+                    .for_each(|gains| gains.extend((0..span.len()).map(gain)));
             }
             self.cells.drain(..steady.min(HOP));
         }
-        self.held.iter_mut().for_each(|held| drop(held.drain(..start)));
+        self.held
+            .iter_mut()
+            .for_each(|held| drop(held.drain(..start)));
     }
 
     /// Brings the level up to date with the `steady` cells from the sample at `start` on. Returns
@@ -181,7 +203,9 @@ impl LevelFollower {
             return is_step;
         }
         match &mut self.level {
-            Some(level) if !is_step => level.add(stretch, stretch.cells * HOP as f64 / CELLS as f64),
+            Some(level) if !is_step => {
+                level.add(stretch, stretch.cells * HOP as f64 / CELLS as f64)
+            }
             _ => {
                 let (mean, recent_power) = (stretch, stretch.power);
                 self.level = Some(Level { mean, recent_power });
@@ -193,7 +217,11 @@ impl LevelFollower {
     /// The gain at the end of the next cell. That before a step takes the lower of the two gains.
     fn next_gain(&mut self, may_jump: bool, is_before: bool) -> f64 {
         let wanted = (self.level).map_or(1.0, |level| (self.target / level.mean.power).sqrt());
-        let fall = if self.gain > wanted * TOO_HIGH { FAST_SLEW } else { SLEW };
+        let fall = if self.gain > wanted * TOO_HIGH {
+            FAST_SLEW
+        } else {
+            SLEW
+        };
         self.gain = match may_jump {
             true if is_before && !self.is_starting => wanted.min(self.gain),
             true => wanted,

@@ -3,8 +3,8 @@
 //! Noise fills the sampled band, and so is wider than any burst in it. In doubt a stretch counts as
 //! idle, which leaves it quieter than was asked and never louder.
 
-use crate::dsp::{Sample, from_db};
 use crate::dsp::spectrum::{Window, WindowedFft};
+use crate::dsp::{Sample, from_db};
 
 /// Before any signal is known, whatever is this loud is one, and nothing this faint is.
 const LOUD_DBFS: f64 = -30.0;
@@ -59,7 +59,8 @@ impl Squelch {
         let width = self.width_of(samples);
         let (is_narrow, is_no_wider) = (width < NARROW, width < self.width + SAME_WIDTH);
         let stands_out = power > self.loud
-            || power > from_db(FAINT_DBFS) && (is_narrow || power > self.noise * from_db(OVER_NOISE_DB));
+            || power > from_db(FAINT_DBFS)
+                && (is_narrow || power > self.noise * from_db(OVER_NOISE_DB));
         let fall_db = FALLS_DB[usize::from(is_narrow) + usize::from(is_no_wider)];
         let is_signal = level.map_or(stands_out, |level| {
             power >= level || stands_out && power * from_db(fall_db) > level

@@ -75,7 +75,8 @@ pub fn steady_len(mut cells: &[f64]) -> usize {
         }
         let [before, after] = [&cells[..best.1], &cells[best.1..]]
             .map(|side| Stretch::of(side.iter().map(|cell| cell + floor)));
-        let variance = (before.variance * before.cells + after.variance * after.cells) / cells.len() as f64;
+        let variance =
+            (before.variance * before.cells + after.variance * after.cells) / cells.len() as f64;
         let deviance = 2.0 * (cost(total, cells.len()) - best.0);
         if !(is_step(after.power / before.power) && deviance > SIGNIFICANT * variance) {
             return cells.len();

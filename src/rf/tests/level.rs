@@ -31,11 +31,18 @@ impl Traffic {
             spans.push((at..at + len(ms), dbfs.is_some()));
             at += len(ms);
         }
-        Self { samples, parts: spans }
+        Self {
+            samples,
+            parts: spans,
+        }
     }
 }
 
-fn through(stage: &mut dyn Stage, samples: &[Sample], block: usize) -> crate::error::Result<Vec<Sample>> {
+fn through(
+    stage: &mut dyn Stage,
+    samples: &[Sample],
+    block: usize,
+) -> crate::error::Result<Vec<Sample>> {
     let (mut output, mut taken) = (Vec::new(), 0);
     for block in samples.chunks(block) {
         let mut antennas = [block.to_vec()];
@@ -51,7 +58,12 @@ fn through(stage: &mut dyn Stage, samples: &[Sample], block: usize) -> crate::er
 }
 
 fn followed(samples: &[Sample], block: usize) -> Vec<Sample> {
-    through(&mut LevelFollower::new(from_db(-12.0), LIVE_RATE, 1), samples, block).unwrap()
+    through(
+        &mut LevelFollower::new(from_db(-12.0), LIVE_RATE, 1),
+        samples,
+        block,
+    )
+    .unwrap()
 }
 
 const BURSTS_AND_STEPS: [(f64, Option<f64>); 10] = [
@@ -77,12 +89,19 @@ fn bursts_and_steps_leave_at_the_level_asked_and_noise_stays_noise() {
         for (span, is_on) in traffic.parts {
             let (sent, given) = (&output[span.clone()], &traffic.samples[span.clone()]);
             if is_on {
-                assert!((power_db(sent) + 12.0).abs() < within_db, "{span:?} {}", power_db(sent));
+                assert!(
+                    (power_db(sent) + 12.0).abs() < within_db,
+                    "{span:?} {}",
+                    power_db(sent)
+                );
                 // A step is found to within 30 µs, or in a narrow signal within the look-ahead.
                 let edge = if band == WIDE { 200 } else { MS / 2 };
                 let inner = edge..sent.len() - edge;
                 let error_db = nmse_db(&sent[inner.clone()], &given[inner]);
-                assert!(error_db < if band == WIDE { -45.0 } else { -30.0 }, "{span:?} {error_db}");
+                assert!(
+                    error_db < if band == WIDE { -45.0 } else { -30.0 },
+                    "{span:?} {error_db}"
+                );
             } else {
                 assert!(power_db(sent) < -68.0, "{span:?} {}", power_db(sent));
             }
@@ -92,11 +111,23 @@ fn bursts_and_steps_leave_at_the_level_asked_and_noise_stays_noise() {
 
 #[test]
 fn a_steady_signal_keeps_its_gain() {
-    for (band, dbfs, most_db) in [(WIDE, -50.0, -45.0), (NARROW, -20.0, -33.0), (WHITE, 40.0, -45.0)] {
+    for (band, dbfs, most_db) in [
+        (WIDE, -50.0, -45.0),
+        (NARROW, -20.0, -33.0),
+        (WHITE, 40.0, -45.0),
+    ] {
         let given = Traffic::new(&[(60.0, Some(dbfs))], band, -120.0, 2).samples;
         let sent = followed(&given, 5000);
-        assert!((power_db(&sent) + 12.0).abs() < 0.2, "{band:?}: {}", power_db(&sent));
-        assert!(nmse_db(&sent, &given) < most_db, "{band:?}: {}", nmse_db(&sent, &given));
+        assert!(
+            (power_db(&sent) + 12.0).abs() < 0.2,
+            "{band:?}: {}",
+            power_db(&sent)
+        );
+        assert!(
+            nmse_db(&sent, &given) < most_db,
+            "{band:?}: {}",
+            nmse_db(&sent, &given)
+        );
     }
 }
 
@@ -112,7 +143,9 @@ fn noise_is_not_raised_however_it_comes() {
     ] {
         let mut given = Traffic::new(parts, band, noise_dbfs, 3).samples;
         // Silence, then a receiver's DC at the noise's own level.
-        given.iter_mut().for_each(|x| x.re += from_db(noise_dbfs / 2.0 - 5.0) as f32);
+        given
+            .iter_mut()
+            .for_each(|x| x.re += from_db(noise_dbfs / 2.0 - 5.0) as f32);
         given.splice(..0, vec![Sample::ZERO; MS]);
         given[3 * MS / 2] = Sample::new(f32::NAN, 0.0);
         let sent = followed(&given, 5000);
@@ -125,7 +158,13 @@ fn noise_is_not_raised_however_it_comes() {
 fn the_clipping_level_follows_too_and_the_error_stays_in_the_band() {
     let band = (0.1, 0.2);
     let traffic = Traffic::new(&BURSTS_AND_STEPS, band, -110.0, 4);
-    for given in [Some(Band { centre: band.0, width: band.1 }), None] {
+    for given in [
+        Some(Band {
+            centre: band.0,
+            width: band.1,
+        }),
+        None,
+    ] {
         let live = LiveClipping {
             band: given,
             power: None,
@@ -139,7 +178,10 @@ fn the_clipping_level_follows_too_and_the_error_stays_in_the_band() {
             let mut output = Vec::with_capacity(traffic.samples.len());
             let (first, rest) = traffic.samples.split_at(4 * MS);
             stage.process(first, &mut output);
-            let run = || rest.chunks(block).for_each(|block| stage.process(block, &mut output));
+            let run = || {
+                rest.chunks(block)
+                    .for_each(|block| stage.process(block, &mut output))
+            };
             assert_eq!(allocations(run), 0);
             stage.flush(&mut output);
             output
@@ -151,9 +193,16 @@ fn the_clipping_level_follows_too_and_the_error_stays_in_the_band() {
             let (sent, given) = (&output[inner.clone()], &traffic.samples[inner]);
             let evm = from_db(nmse_db(sent, given) / 2.0);
             let peak_db = 2.0 * to_db(peak(sent)) - power_db(sent);
-            assert!((0.045..0.075).contains(&evm) && peak_db < 7.0, "{span:?} {evm} {peak_db}");
+            assert!(
+                (0.045..0.075).contains(&evm) && peak_db < 7.0,
+                "{span:?} {evm} {peak_db}"
+            );
             assert!((power_db(sent) - power_db(given)).abs() < 0.3);
-            assert!(aclr_db(sent, band) > 60.0, "{span:?} {}", aclr_db(sent, band));
+            assert!(
+                aclr_db(sent, band) > 60.0,
+                "{span:?} {}",
+                aclr_db(sent, band)
+            );
         }
     }
 }
@@ -172,9 +221,16 @@ fn the_guard_stops_a_mean_and_lets_a_peak_pass() {
             let mut samples = in_band(4 * MS, sent, WIDE, 5);
             (samples[9], samples[99]) = (Sample::new(3.0, 0.0), Sample::new(f32::NAN, 0.0));
             let mut guard = guard(asked, has_full_scale);
-            let result = samples.chunks(block).try_for_each(|block| guard.check(&[block.to_vec()]));
+            let result = samples
+                .chunks(block)
+                .try_for_each(|block| guard.check(&[block.to_vec()]));
             assert_eq!(result.is_err(), words.is_some(), "{asked} {sent}");
-            assert!(result.err().zip(words).is_none_or(|(error, words)| error.to_string().contains(words)));
+            assert!(
+                result
+                    .err()
+                    .zip(words)
+                    .is_none_or(|(error, words)| error.to_string().contains(words))
+            );
         }
     }
     // A played signal may be as loud as it came, and QPSK in the corners is not clamped.

@@ -39,14 +39,20 @@ fn example_file() -> ModelFile {
         polynomial,
         ceiling: 0.7,
         centre,
-        valid: Validity { width: 0.2, reach: Some(0.9) },
+        valid: Validity {
+            width: 0.2,
+            reach: Some(0.9),
+        },
     };
     let polynomial = example(0.4);
     ModelFile {
         amplifiers: vec![None, Some(FittedAmplifier { polynomial, centre })],
         predistorters: Predistorters {
             sample_rate: RATE,
-            radio: Some(RadioSetUp { frequency_hz: 915e6, tx_gain_db: vec![40.0] }),
+            radio: Some(RadioSetUp {
+                frequency_hz: 915e6,
+                tx_gain_db: vec![40.0],
+            }),
             antennas: vec![None, Some(predistorter)],
         },
     }
@@ -239,17 +245,32 @@ fn predistorters_refuse_another_band_level_or_radio() {
     for (band, dbfs, words) in [
         ((0.01, 0.2), -11.0, None),
         ((0.08, 0.02), -60.0, None),
-        ((0.01, 0.3), -11.0, Some("knows the band from -2.76 to 3.38 MHz")),
+        (
+            (0.01, 0.3),
+            -11.0,
+            Some("knows the band from -2.76 to 3.38 MHz"),
+        ),
         ((-0.12, 0.02), -11.0, Some("knows the band")),
         ((0.01, 0.2), -3.0, Some("knows")),
     ] {
         let signal = in_band(1 << 15, dbfs, band, 1);
         let mut antennas = [white(signal.len(), 1.0, 2), signal];
         let mut watch = ValidityWatch::new(all.clone(), 2);
-        for result in [all.check_signal(&antennas), crate::dsp::Stage::process(&mut watch, &mut antennas)] {
+        for result in [
+            all.check_signal(&antennas),
+            crate::dsp::Stage::process(&mut watch, &mut antennas),
+        ] {
             let message = result.err().map(|error| error.to_string());
-            assert_eq!(message.is_some(), words.is_some(), "{band:?} {dbfs} {message:?}");
-            assert!(message.zip(words).is_none_or(|(all, words)| all.contains(words)));
+            assert_eq!(
+                message.is_some(),
+                words.is_some(),
+                "{band:?} {dbfs} {message:?}"
+            );
+            assert!(
+                message
+                    .zip(words)
+                    .is_none_or(|(all, words)| all.contains(words))
+            );
         }
     }
     for (frequency_hz, tx_gain_db, is_valid) in [
@@ -258,7 +279,10 @@ fn predistorters_refuse_another_band_level_or_radio() {
         (915e6, vec![], false),
         (2400e6, vec![40.0], false),
     ] {
-        let result = all.check_radio(&RadioSetUp { frequency_hz, tx_gain_db });
+        let result = all.check_radio(&RadioSetUp {
+            frequency_hz,
+            tx_gain_db,
+        });
         assert_eq!(result.is_ok(), is_valid, "{result:?}");
     }
 }

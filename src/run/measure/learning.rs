@@ -23,6 +23,11 @@ const MOST_ROUNDS: u64 = 8;
 /// The samples that the figures rest on, and those in each round.
 const JUDGED_SAMPLES: usize = 1 << 19;
 const ROUND_SAMPLES: usize = 40_000;
+/// A predistorter may cost this much without being worse: captures differ by as much, and it gives
+/// up a little EVM for ACLR.
+const SAME_ACLR_DB: f64 = 0.5;
+const SAME_EVM_RATIO: f64 = 1.25;
+const SAME_EVM_PERCENT: f64 = 0.5;
 
 /// What was learnt, in any of the three ways. Some antenna has a model.
 pub struct Learning {
@@ -33,6 +38,8 @@ pub struct Learning {
     pub status: Vec<PredistorterStatus>,
     pub before: Vec<Antenna>,
     pub after: Vec<Antenna>,
+    /// Where `before` had a predistorter already, what the model predicts with none.
+    pub unaided: Option<Vec<Antenna>>,
     /// The signal and the best model that there is, without a predistorter.
     pub bench: Bench,
     /// Why some antennas have no predistorter.
@@ -48,6 +55,7 @@ impl Learning {
             EmulatedCoupler::new(&run.stages, channel.clone(), band, &wanted).learn(&wanted)?;
         let mut learning = Self::of(&rounds, run)?;
         learning.bench.stages = run.stages.clone();
+        learning.predistorters = learning.predistorters.at_every_level();
         learning.before = Bench {
             masking: None,
             ..learning.bench.clone()
@@ -63,6 +71,7 @@ impl Learning {
     /// From a radio's closed loop.
     pub fn of_coupler(rounds: &Rounds, run: &Calibrated) -> Result<Self> {
         let mut learning = Self::of(rounds, run)?;
+        learning.predistorters.radio = run.scenario.device.radio_set_up();
         let (meter, masking) = (&run.meter, Masking::of(run.scenario));
         // The subframes that a capture lies in, as they should be, and where in them it starts.
         let ideal = |seen: &Sighting| {
@@ -100,6 +109,40 @@ impl Learning {
         Ok(learning)
     }
 
+    /// An error for each antenna that does worse with its predistorter than with none.
+    pub fn harms(&self) -> Vec<Error> {
+        let pairs = self
+            .unaided
+            .as_ref()
+            .unwrap_or(&self.before)
+            .iter()
+            .zip(&self.after);
+        let harm = |(n, (before, after)): (usize, (&Antenna, &Antenna))| {
+            self.predistorters.on(n)?;
+            let (before, after) = (&before.report, &after.report);
+            let change = match (
+                before.aclr_db.zip(after.aclr_db),
+                before.evm_percent.zip(after.evm_percent),
+            ) {
+                (Some((before, after)), _) if after < before - SAME_ACLR_DB => {
+                    format!("lowers the ACLR from {before:.1} to {after:.1} dB")
+                }
+                (_, Some((before, after)))
+                    if after > before * SAME_EVM_RATIO + SAME_EVM_PERCENT =>
+                {
+                    format!("raises the EVM from {before:.1} to {after:.1}%")
+                }
+                _ => return None,
+            };
+            Some(Error::Run(format!(
+                "antenna {} is better without its predistorter, which {change}; learn at the level \
+                 where the amplifier bends, and check the coupler's path for echoes and noise",
+                n + 1
+            )))
+        };
+        pairs.enumerate().filter_map(harm).collect()
+    }
+
     fn of(rounds: &Rounds, run: &Calibrated) -> Result<Self> {
         let fits: Vec<_> = rounds
             .antennas
@@ -134,6 +177,7 @@ impl Learning {
             status: rounds.status(),
             before: Vec::new(),
             after: Vec::new(),
+            unaided: None,
             bench: Bench {
                 excerpt: run.excerpt(JUDGED_SAMPLES)?,
                 // The model takes in all that follows the predistorter.

@@ -4,10 +4,14 @@ use super::excerpt::{Excerpt, Preview, band_of, channel_of};
 use super::learning::{Learning, sighted};
 use super::locate::{at_ratio, follow_in};
 use crate::dsp::Sample;
+use crate::dsp::vector::energy;
+use crate::dsp::{from_db, to_db};
 use crate::error::{Error, Result};
+use crate::meter::Meter;
 use crate::meter::{Gate, MeterSettings};
 use crate::radio::{Resampled, Source};
 use crate::report::Antenna;
+use crate::rf::AmplifierStage;
 use crate::rf::{
     Amplifier, AmplifierFit, Band, CouplerFault, FEWEST_SAMPLES, PredistorterStatus, Predistorters,
     Thoroughness, WORST_NMSE_DB,
@@ -21,6 +25,8 @@ use crate::stream::{RunControl, SentStretch, Sighting, Sightings};
 const FITTED_SAMPLES: usize = 120_000;
 /// An input that leaks this many times as much as the output has been predistorted.
 const PREDISTORTED: f64 = 2.0;
+const SWAPPED: &str = "the output is cleaner than --reference and its peaks are higher, so the two \
+    recordings seem to be swapped; write `dpd OUTPUT --reference INPUT`";
 
 /// Two recordings, which may differ in sample rate and in clock.
 pub struct RecordedPair {
@@ -79,6 +85,9 @@ impl RecordedPair {
             let (mut antenna, mut signal) = (Antenna::default(), Vec::new());
             if let Some((seen, fit)) = seen.zip(fit.as_ref()) {
                 let inferred = wanted_behind(seen, fit, band);
+                if inferred.is_some() && fit.expands() {
+                    return Err(Error::Run(SWAPPED.into()));
+                }
                 is_predistorted |= inferred.is_some();
                 let reference = inferred.is_none().then_some(&seen.drive[..]);
                 antenna = sighted(seen, reference, fit, (&meter, rate));
@@ -100,6 +109,28 @@ impl RecordedPair {
             wanted.iter_mut().for_each(Vec::clear);
         }
         let predistorters = Predistorters::undoing(&amplifier, rate, &wanted);
+        let error = |(n, (sighting, fit)): (
+            usize,
+            (
+                &Option<std::result::Result<Sighting, _>>,
+                &Option<AmplifierFit>,
+            ),
+        )| {
+            Some(ModelError::of(
+                sighting.iter().flatten().next()?,
+                fit.as_ref()?,
+                &amplifier.on(n),
+                &meter,
+            ))
+        };
+        let model_errors: Vec<_> = sightings.iter().zip(&fits).enumerate().map(error).collect();
+        let predict = |bench: &Bench| {
+            let mut antennas = bench.predicted()?;
+            for (antenna, error) in antennas.iter_mut().zip(&model_errors) {
+                error.iter().for_each(|error| error.add_to(antenna));
+            }
+            Ok::<_, Error>(antennas)
+        };
         let excerpt = Excerpt {
             references: wanted.clone(),
             samples: wanted,
@@ -110,7 +141,7 @@ impl RecordedPair {
             ..excerpt.on_bench(Pa::Model(amplifier))
         };
         let mut origin =
-            "Before is measured. After is what the model predicts, and no measurement.".to_string();
+            "Before is measured. After is what the model predicts with its own error added, and no measurement.".to_string();
         if is_predistorted {
             origin += "\nThe input is predistorted already, so the wanted signal is taken from the output.";
         }
@@ -119,7 +150,8 @@ impl RecordedPair {
             status: (0..fits.len())
                 .map(|n| PredistorterStatus::of(predistorters.on(n)))
                 .collect(),
-            after: bench.with(&predistorters).predicted()?,
+            after: predict(&bench.with(&predistorters))?,
+            unaided: is_predistorted.then(|| predict(&bench)).transpose()?,
             fits,
             before,
             predistorters,
@@ -177,6 +209,61 @@ impl RecordedPair {
             rate,
             clock_ppm,
         })
+    }
+}
+
+/// What a model leaves unexplained of a capture, as shares of its power. No predistorter that is
+/// made from the model can take that out.
+struct ModelError {
+    whole: f64,
+    /// In the channel below, and in that above.
+    neighbours: [f64; 2],
+}
+
+impl ModelError {
+    fn of(seen: &Sighting, fit: &AmplifierFit, model: &Amplifier, meter: &MeterSettings) -> Self {
+        /// The model lacks samples this near each end.
+        const ENDS: usize = 64;
+        let modelled = AmplifierStage::at_rate(model, None).apply(&seen.drive);
+        let output = fit.at_unit_gain(&seen.output);
+        let inner = ENDS..output.len() - ENDS;
+        let errors: Vec<_> = inner.clone().map(|n| output[n] - modelled[n]).collect();
+        let power = f64::from(energy(&output[inner])) / errors.len() as f64;
+        let mut reader = Meter::new(&MeterSettings {
+            oversample: 1,
+            gate: Gate::Off,
+            sample_rate: meter.sample_rate,
+            ..MeterSettings::default()
+        });
+        reader.process(&errors);
+        reader.finish();
+        let spectrum = reader.curves().spectrum;
+        let neighbour = |side: f64| {
+            meter.channel.map_or(0.0, |own| {
+                spectrum.band_power(side * own.spacing_hz, own.measure_hz)
+            })
+        };
+        Self {
+            whole: from_db(fit.nmse_db),
+            neighbours: [-1.0, 1.0].map(|side| neighbour(side) / power),
+        }
+    }
+
+    fn add_to(&self, predicted: &mut Antenna) {
+        let report = &mut predicted.report;
+        for (aclr, error) in [&mut report.aclr_lower_db, &mut report.aclr_upper_db]
+            .into_iter()
+            .zip(self.neighbours)
+        {
+            *aclr = aclr.map(|db| -to_db(from_db(-db) + error));
+        }
+        report.aclr_db = report
+            .aclr_lower_db
+            .zip(report.aclr_upper_db)
+            .map(|(lower, upper)| lower.min(upper));
+        report.evm_percent = report
+            .evm_percent
+            .map(|evm| evm.hypot(100.0 * self.whole.sqrt()));
     }
 }
 

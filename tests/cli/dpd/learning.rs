@@ -3,7 +3,7 @@
 use super::*;
 
 /// An amplifier that owes nothing to ours: a filter, a tanh with AM/PM, and a filter.
-fn bench_amplifier(drive: &[Complex32], saturation: f32) -> Vec<Complex32> {
+pub fn bench_amplifier(drive: &[Complex32], saturation: f32) -> Vec<Complex32> {
     let filtered = |x: &[Complex32], echo: Complex32| -> Vec<Complex32> {
         let late = [Complex32::ZERO].iter().chain(x);
         let sum = |(x, late): (&Complex32, &Complex32)| (x + late * echo) / (echo + 1.0);
@@ -18,7 +18,7 @@ fn bench_amplifier(drive: &[Complex32], saturation: f32) -> Vec<Complex32> {
 }
 
 /// What a receiver makes of a signal: late, weak, off frequency by 768 Hz, with DC and noise.
-fn captured(signal: &[Complex32], delay: usize, seed: u64) -> Vec<Complex32> {
+pub fn captured(signal: &[Complex32], delay: usize, seed: u64) -> Vec<Complex32> {
     let late = std::iter::repeat_n(Complex32::ZERO, delay).chain(signal.iter().copied());
     let noisy = late
         .zip(noise(delay + signal.len(), 5e-5, seed))

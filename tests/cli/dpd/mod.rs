@@ -5,6 +5,7 @@ mod chain;
 mod closed_loop;
 mod learning;
 mod mask;
+mod safety;
 
 use num_complex::Complex32;
 use serde_json::Value;
