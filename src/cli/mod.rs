@@ -81,17 +81,18 @@ fn execute(mut job: Job) -> Result<u8> {
     }
     drop(wait);
     if shown.page.is_some() {
-        linger(&monitor);
+        linger(&monitor, &report.findings);
     }
     Ok(u8::from(!failures.is_empty()) + u8::from(report.is_bad_input))
 }
 
-/// A recording is read before anybody can open its page, so on a terminal the page stays up.
-fn linger(monitor: &RunControl) {
+/// A result may be there before anybody can open its page, so on a terminal the page stays up.
+fn linger(monitor: &RunControl, findings: &Findings) {
     let snapshot = monitor.snapshot();
     let has_read_a_file = snapshot.medium == Medium::Recording && snapshot.tx.is_none();
     let is_attended = io::stdout().is_terminal() || io::stderr().is_terminal();
-    if has_read_a_file && is_attended && !monitor.was_interrupted() {
+    let is_result = has_read_a_file || matches!(findings, Findings::Dpd(_) | Findings::Sweep(_));
+    if is_result && is_attended && !monitor.was_interrupted() {
         tracing::info!(target: "page", "The page shows this result until Ctrl-C.");
         while !monitor.was_interrupted() {
             std::thread::sleep(Duration::from_millis(50));

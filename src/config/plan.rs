@@ -1,6 +1,7 @@
 //! Resolves the layered settings into one checked job, with what judges it and where it reports.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::device::DeviceName;
 use super::preset::Purpose;
@@ -11,6 +12,7 @@ use crate::report::{Findings, Judge, LinkDescription, LinkReport, Outputs, Repor
 use crate::run::{Control, DevicesJob, Job, SchemesJob};
 use crate::stream::{Ending, RxFigures, Snapshot};
 use crate::text::output::refuse_existing;
+use crate::web;
 
 /// Subcarriers times subframes for `schemes`: enough for the level at 1e-4 within about 0.05 dB.
 const SCHEME_EFFORT: usize = 30_000;
@@ -123,6 +125,19 @@ impl Config {
             &ending,
             &Request::default(),
         ))
+    }
+
+    /// What the live page is to know of the job.
+    pub fn request(&self, judge: Arc<Judge>) -> web::Request {
+        let settings = self.as_applied();
+        let mut given = settings.clone();
+        given.retain(|key, value| !value.is_null() && self.is_given(key));
+        web::Request {
+            command: self.command().name(),
+            settings,
+            given,
+            judge,
+        }
     }
 
     /// Puts the settings that were in force into a job's report.

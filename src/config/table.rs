@@ -177,7 +177,7 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("plot", "FILE.svg", Path, RUNS, "Draw the CCDF, the receiver's panels, or in `sim` the error rates").unreported().common(COVERAGE | PAPR | DPD | SIM | RX),
         Key::new("dump", "FILE.npz", Path, LOOPBACK | RX, "Write each subframe's channel and equalised symbols, for NumPy").unreported(),
         Key::new("save", "FILE.json", Path, DPD, "Write the amplifier's model and its predistorter, for --pa model:FILE and --dpd FILE").unreported().common(DPD),
-        Key::new("web", "ADDR", Text, LIVE, "Serve a live page, such as on 8080 or 127.0.0.1:8080").unreported().common(LIVE),
+        Key::new("web", "ADDR", Text, RUNS, "Serve a live page, such as on 8080 or 127.0.0.1:8080").unreported().common(LIVE),
         Key::switch("quiet", ALL, "Show no progress or notes").unreported(),
     ]},
     KeyGroup { title: "Limits (exit status 1 if exceeded)", keys: &[

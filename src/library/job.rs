@@ -38,20 +38,25 @@ impl Job {
             if let Some(address) = self.config.presentation().page {
                 let server = Server::bind(&address)?;
                 tracing::info!(target: "page", "Live page: {}", server.url());
-                self.page = Some(server.serve(monitor.clone())?);
+                self.page = Some(server.serve(self.control.clone())?);
             }
             let plan = self.config.plan(&self.control)?;
+            let judge = Arc::new(plan.judge);
+            self.page
+                .iter()
+                .for_each(|page| page.begin(self.config.request(judge.clone())));
             let mut report = plan.job.run(&self.control)?;
+            report.changed = self.control.interim.changed();
             self.config.sign(&mut report);
             report.interrupted = monitor.was_interrupted();
-            plan.judge.judge(&mut report);
+            judge.judge(&mut report);
             report.timing.wall_s = started.elapsed().as_secs_f64();
             plan.outputs.write(&mut report, monitor);
             Ok(report)
         };
         let report = conduct().map_err(|error| self.config.explain(error));
         if let Some(page) = &self.page {
-            page.end(report.as_ref().ok());
+            page.end(&report);
         }
         report
     }

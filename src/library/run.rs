@@ -81,7 +81,7 @@ pub struct Run {
 impl Run {
     /// The latest figures as JSON, as the live page's `/figures.json` has them.
     pub fn snapshot(&self) -> String {
-        crate::web::figures(&self.control.monitor).to_string()
+        crate::web::figures(&self.control).to_string()
     }
 
     /// Ends the run as Ctrl-C would. It still makes its report.
@@ -91,28 +91,28 @@ impl Run {
         }
     }
 
-    /// Starts the meters afresh.
+    /// Starts the meters afresh, unless the job is a sweep.
     pub fn reset(&self) {
-        self.control.monitor.reset();
+        let _ = self.control.reset();
     }
 
     /// Changes the crest reduction to `off`, `paper` or `tuned`, at its own limit unless one is given.
     ///
     /// # Errors
-    /// If the method or the limit is invalid, or no signal of ours is being sent.
+    /// If the method or the limit is invalid, nothing is being sent, or the job is a sweep.
     pub fn set_crest(&self, method: &str, limit_db: Option<f64>) -> Result<()> {
         let found = Crest::ALL
             .into_iter()
             .find(|known| known.name() == fold(method));
         let method =
             found.ok_or_else(|| Error::setting("cf", method, "must be off, paper or tuned"))?;
-        self.control.monitor.set_crest(method, limit_db)
+        self.control.set_crest(method, limit_db)
     }
 
     /// Retunes the radio. Gains are in dB, one for all channels or one each; empty leaves them.
     ///
     /// # Errors
-    /// If a value is out of the radio's range, or no radio is open.
+    /// If a value is out of the radio's range, no radio is open, or the job is a sweep.
     pub fn tune(&self, frequency: Option<f64>, tx_gain: &[f64], rx_gain: &[f64]) -> Result<()> {
         self.control.retune(&Tuning {
             frequency,

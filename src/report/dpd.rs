@@ -81,7 +81,7 @@ impl DpdReport {
     }
 
     /// The spectra, then AM/AM with the compression points, gain and AM/PM.
-    pub(super) fn charts(&self) -> Vec<Chart> {
+    pub fn charts(&self) -> Vec<Chart> {
         let traces = self.traces();
         let [mut am_am, gain, mut am_pm] = curves::transfer_charts(&traces);
         let levels = self

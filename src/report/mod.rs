@@ -14,6 +14,7 @@ mod listings;
 mod log;
 mod mask;
 mod measurement;
+mod so_far;
 pub mod sweep;
 pub mod text;
 mod verdict;

@@ -30,6 +30,9 @@ pub struct Report {
     version: u32,
     pub command: &'static str,
     pub settings: Keys,
+    /// Those that were changed while it ran, as they stood at its end.
+    #[serde(skip_serializing_if = "Keys::is_empty")]
+    pub changed: Keys,
     #[serde(flatten)]
     pub findings: Findings,
     /// Each antenna's, if there is any.
@@ -127,6 +130,7 @@ impl Report {
             version: VERSION,
             command: "",
             settings: Keys::new(),
+            changed: Keys::new(),
             findings,
             interrupted: false,
             checks: Vec::new(),

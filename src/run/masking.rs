@@ -1,12 +1,14 @@
 //! `--mask`: gives the transmitter tests the samples at the last point before the air.
 
+use super::calibration::Calibrated;
 use crate::dsp::Sample;
 use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
 use crate::meter::{Mask, MaskVerdict, Spectrum, Stretch, SubframeStart};
 use crate::phy::Link;
+use crate::radio::{Converter, SampleBlock};
 use crate::report::Antenna;
 use crate::rf::{Amplifier, AmplifierStage};
-use crate::scenario::{Scenario, Signal};
+use crate::scenario::{Pa, Scenario, Signal};
 
 /// A mask, and what is known of the signal that must meet it.
 #[derive(Clone)]
@@ -44,7 +46,7 @@ impl Masking {
     }
 
     /// Tests `antennas` that sent `drive` from sample `index` on, into any `amplifier`.
-    pub fn test_sent(
+    fn test_sent(
         &self,
         antennas: &mut [Antenna],
         (drive, index): (&[Vec<Sample>], u64),
@@ -122,6 +124,55 @@ impl Masking {
             }
         };
         drive.iter().enumerate().map(antenna).collect()
+    }
+}
+
+/// The mask at the place where a stream's samples are kept.
+pub struct MaskPoint {
+    masking: Masking,
+    /// What still lies between those samples and the air.
+    converter: Converter,
+    amplifier: Option<Amplifier>,
+    /// The samples are our own, so nothing lies outside their band.
+    is_generated: bool,
+}
+
+impl MaskPoint {
+    /// At the transmitter's output.
+    pub fn sent(run: &Calibrated) -> Option<Self> {
+        Some(Self {
+            masking: Masking::of(run.scenario)?,
+            converter: run.stages.converter,
+            amplifier: run.stages.amplifier.as_ref().and_then(Pa::model).cloned(),
+            is_generated: run.meter.generated,
+        })
+    }
+
+    /// At the device. What a coupler hears has passed the amplifier already.
+    pub fn heard(run: &Calibrated) -> Option<Self> {
+        let sent = Self::sent(run)?;
+        let amplifier = sent.amplifier.filter(|_| run.scenario.source.is_none());
+        Some(Self {
+            converter: Converter::IDEAL,
+            amplifier,
+            is_generated: false,
+            ..sent
+        })
+    }
+
+    /// Tests `antennas` on a stretch of their samples.
+    pub fn test(&self, antennas: &mut [Antenna], stretch: &SampleBlock) {
+        let mut channels = stretch.channels.clone();
+        for samples in &mut channels {
+            self.converter.apply(samples);
+        }
+        match &self.amplifier {
+            None if !self.is_generated => self.masking.test_heard(antennas, &channels),
+            amplifier => {
+                self.masking
+                    .test_sent(antennas, (&channels, stretch.index), amplifier.as_ref())
+            }
+        }
     }
 }
 

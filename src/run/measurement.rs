@@ -4,7 +4,7 @@ use super::backoff::LEARNING_DRIVE_DB;
 use super::bench::Bench;
 use super::calibration::Calibrated;
 use super::control::Control;
-use super::masking::Masking;
+use super::masking::{MaskPoint, Masking};
 use super::measure::{
     EXCERPT_SAMPLES, Excerpt, Heard, OwnSignal, compare_with_reference, compare_with_sent, find_in,
 };
@@ -18,7 +18,7 @@ use crate::report::{
     Antenna, AntennaGroup, Findings, LinkDescription, Measurement, Report, SentCounts,
     SourceCounts, Timing,
 };
-use crate::scenario::{Pa, Scenario, Signal, Trainer};
+use crate::scenario::{Scenario, Signal, Trainer};
 use crate::stream::{Reading, RunControl, Snapshot, own_signal};
 use crate::text::output::write_atomic;
 
@@ -39,7 +39,7 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
             .map_err(|silent| errors.first().cloned().unwrap_or(silent))?,
     };
     // A search tests the mask at the back-off that it finds.
-    let masking = Masking::of(scenario).filter(|_| !scenario.limits.finds_backoff);
+    let mask = MaskPoint::heard(&run).filter(|_| !scenario.limits.finds_backoff);
     match (&scenario.source, &heard) {
         (Some(_), Some(heard)) => {
             let antennas = add_coupler(
@@ -49,18 +49,13 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
                 &mut errors,
                 monitor,
             )?;
-            masking.inspect(|masking| masking.test_heard(antennas, &heard.capture.channels));
+            mask.inspect(|mask| mask.test(antennas, &heard.capture));
         }
         (None, Some(heard)) => {
             errors.extend(add_reference(&mut measurement, scenario, heard, monitor)?);
-            let (antennas, channels) = (&mut measurement.antennas, &heard.capture.channels);
-            match (masking, run.stages.amplifier.as_ref().and_then(Pa::model)) {
-                (Some(masking), None) => masking.test_heard(antennas, channels),
-                (Some(masking), amplifier) => masking.test_sent(antennas, (channels, 0), amplifier),
-                _ => {}
-            }
+            mask.inspect(|mask| mask.test(&mut measurement.antennas, &heard.capture));
         }
-        _ if masking.is_some() => streamed.test_mask(&run, &mut measurement.antennas),
+        _ if mask.is_some() => streamed.test_mask(&run, &mut measurement.antennas),
         _ => {}
     }
     if scenario.limits.finds_backoff && !is_broken {

@@ -8,7 +8,7 @@ use crossbeam_channel::bounded;
 use super::calibration::{Calibrated, roomy_band};
 use super::control::Control;
 use super::device::{self, Ends};
-use super::masking::Masking;
+use super::masking::MaskPoint;
 use super::measure::Heard;
 use super::receiving;
 use super::sending::Sending;
@@ -17,7 +17,7 @@ use crate::radio::recording::{self, GrantLog, Warnings, WriterOptions};
 use crate::radio::{Read, SampleBlock, Sink, Source};
 use crate::report::{Antenna, Columns, Log};
 use crate::rf::TRAINING_SAMPLES;
-use crate::scenario::{Device, Pa, Scenario, Task, Trainer};
+use crate::scenario::{Device, Scenario, Task, Trainer};
 use crate::stream::{
     Ending, FeedbackLine, Follower, GrantPlan, Intake, IntakePlan, Latency, Medium, Recorded,
     Rounds, Session, Snapshot, Training,
@@ -42,16 +42,8 @@ pub struct Streamed {
 impl Streamed {
     /// Tests the `antennas` that sent this stream against the mask, if there is one.
     pub fn test_mask(&mut self, run: &Calibrated, antennas: &mut [Antenna]) {
-        let (Some(masking), Some(mut sent)) = (Masking::of(run.scenario), self.sent.take()) else {
-            return;
-        };
-        for samples in &mut sent.channels {
-            run.stages.converter.apply(samples);
-        }
-        match run.stages.amplifier.as_ref().and_then(Pa::model) {
-            // A recording that is only measured says nothing of what lies outside its band.
-            None if !run.meter.generated => masking.test_heard(antennas, &sent.channels),
-            amplifier => masking.test_sent(antennas, (&sent.channels, sent.index), amplifier),
+        if let Some((point, sent)) = MaskPoint::sent(run).zip(self.sent.take()) {
+            point.test(antennas, &sent);
         }
     }
 }
@@ -126,6 +118,8 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
         }
         _ => {}
     }
+    let kept = listener.as_ref().and_then(|own| own.capture.as_ref());
+    control.interim.show_stream(run, probe.as_ref(), kept);
     let recording = scenario.files.record.as_ref().map(|path| {
         let writer = recording::Writer::create(path, stream.clone())?;
         writer.grants().map(|log| grant_log.set(log));

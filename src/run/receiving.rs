@@ -4,7 +4,7 @@ use crossbeam_channel::Sender;
 
 use super::calibration::Calibrated;
 use super::measure::{
-    COMPARED, Capture, EXCERPT_SAMPLES, Heard, Listener, coupler_capture, symbol_timing,
+    COMPARED, Capture, EXCERPT_SAMPLES, Heard, Listener, Probe, coupler_capture, symbol_timing,
 };
 use crate::error::{Error, Result};
 use crate::meter::analyser::Dump;
@@ -118,7 +118,7 @@ pub(super) fn listener(
     Ok(Listener {
         meter: MeterSettings { frame, ..meter },
         frame_offset: frame_offset.unwrap_or_default(),
-        capture,
+        capture: capture.map(Probe::new),
         report,
     })
 }

@@ -1,10 +1,9 @@
 //! A run's transmitter.
 
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::calibration::Calibrated;
-use super::measure::{Capture, EXCERPT_SAMPLES};
+use super::measure::{Capture, EXCERPT_SAMPLES, Probe};
 use crate::channel::Emulator;
 use crate::dsp::{Stage, to_db};
 use crate::error::Result;
@@ -139,11 +138,7 @@ impl<'a> Sending<'a> {
         }
         let probe = scenario.limits.mask.as_ref().map(|_| {
             let len = run.subframes_in(EXCERPT_SAMPLES) as usize * stages.block_len;
-            Probe(Arc::new(Mutex::new(Some(Capture::new(
-                stages.antennas(),
-                len,
-                0,
-            )))))
+            Probe::new(Capture::new(stages.antennas(), len, 0))
         });
         if let Some(probe) = probe.clone() {
             let takes_drive = matches!(stages.amplifier, Some(Pa::Model(_)));
@@ -152,6 +147,7 @@ impl<'a> Sending<'a> {
                 probe,
                 takes_drive,
                 copy: SampleBlock::default(),
+                changes: (0, 0),
             });
         }
         let is_wire = |channel: &&Channel| {
@@ -237,23 +233,15 @@ impl<'a> Sending<'a> {
     }
 }
 
-/// Keeps a stretch of what a transmitter sends.
-#[derive(Clone)]
-pub(super) struct Probe(Arc<Mutex<Option<Capture>>>);
-
-impl Probe {
-    pub fn finish(&self) -> SampleBlock {
-        let capture = self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
-        capture.map(Capture::finish).unwrap_or_default()
-    }
-}
-
+/// Keeps a stretch of what a transmitter has sent since the meters were last reset.
 struct Probed {
     source: Box<dyn TxSource>,
     probe: Probe,
     /// It keeps the amplifier's input, and not its output.
     takes_drive: bool,
     copy: SampleBlock,
+    /// The resets, and the changes that have reached the blocks.
+    changes: (u64, u64),
 }
 
 impl TxSource for Probed {
@@ -273,9 +261,11 @@ impl TxSource for Probed {
             &mut block.channels
         };
         std::mem::swap(samples, &mut self.copy.channels);
-        if let Some(capture) = &mut *self.probe.0.lock().unwrap_or_else(PoisonError::into_inner) {
-            capture.add(&self.copy);
+        let changes = (context.monitor.resets(), label.making.changes);
+        if std::mem::replace(&mut self.changes, changes) != changes {
+            self.probe.reset();
         }
+        self.probe.add(&self.copy);
         self.copy.index += self.copy.len() as u64;
         std::mem::swap(samples, &mut self.copy.channels);
         Ok(true)

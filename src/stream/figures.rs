@@ -33,6 +33,8 @@ pub struct TxFigures {
     pub held_samples: Option<usize>,
     /// It picks the MCS for each subframe.
     pub is_adaptive: bool,
+    /// That of its latest grant.
+    pub mcs: Option<u8>,
 }
 
 /// What a user's command did with the samples. Counts are for each channel.
@@ -284,6 +286,11 @@ impl Quality {
             subframes: self.subframes - earlier.subframes,
             ..self.combine(earlier, |a, b| a - b)
         }
+    }
+
+    /// Replaces the paths' gains with those of another stretch of time.
+    pub fn take_paths_of(&mut self, other: &Self) {
+        (self.path_gain, self.sending) = (other.path_gain, other.sending);
     }
 
     fn combine(&self, other: &Self, op: impl Fn(f64, f64) -> f64) -> Self {

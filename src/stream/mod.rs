@@ -36,7 +36,8 @@ pub use chain::{Chain, Place};
 pub use chained::{Chained, Cut, Steering};
 pub use emulated::Emulated;
 pub use figures::{
-    BlockCounts, HarqFigures, PayloadFigures, RxFigures, RxState, ThroughFigures, TxFigures,
+    BlockCounts, HarqFigures, PayloadFigures, Quality, RxFigures, RxState, ThroughFigures,
+    TxFigures,
 };
 pub use grants::{CampaignPoint, FeedbackLine, Follower, GrantPlan, GrantRow, HarqEntity};
 pub use guarded::Guarded;

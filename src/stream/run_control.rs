@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use crossbeam_channel::Sender;
 
-use super::figures::{BlockCounts, RxFigures, TxFigures, Update};
+use super::figures::{RxFigures, TxFigures, Update};
 use super::meters::Reading;
 use super::modem::Modem;
 use crate::error::{Error, Result};
@@ -116,8 +116,7 @@ impl Snapshot {
 pub struct Totals {
     pub tx_subframes: u64,
     pub tx_faults: Faults,
-    pub rx: BlockCounts,
-    pub rx_faults: Faults,
+    pub rx: Option<RxFigures>,
     pub received_overflows: Option<u64>,
 }
 
@@ -240,8 +239,7 @@ impl RunControl {
         snapshot.at_reset = Totals {
             tx_subframes: snapshot.tx.map_or(0, |tx| tx.subframes),
             tx_faults: snapshot.tx_faults,
-            rx: snapshot.rx.map(|rx| rx.counts).unwrap_or_default(),
-            rx_faults: snapshot.rx.map(|rx| rx.faults).unwrap_or_default(),
+            rx: snapshot.rx,
             received_overflows: snapshot.received_overflows,
         };
         self.0.resets.fetch_add(1, Ordering::Relaxed);

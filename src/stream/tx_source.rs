@@ -165,6 +165,7 @@ impl TxSource for Modulated {
             transmitter.transmit_through(stage, format, number, payload, &mut block.channels)
         })?;
         self.figures.subframes += 1;
+        self.figures.mcs = format.and_then(|format| format.mcs).or(self.figures.mcs);
         self.figures.by_scheme[self.link.scheme_index(number)] += 1;
         label.making = Making {
             number,

@@ -6,7 +6,8 @@ use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::phy::Crest;
-use crate::stream::{RunControl, crest_in_force};
+use crate::run::Control;
+use crate::stream::crest_in_force;
 use crate::text;
 
 /// A method alone gets its own default limit, and a limit alone keeps the method.
@@ -24,7 +25,7 @@ struct SwitchChange {
     on: bool,
 }
 
-pub fn crest(monitor: &RunControl, body: &[u8]) -> Result<()> {
+pub fn crest(control: &Control, body: &[u8]) -> Result<()> {
     let example = r#"send JSON such as {"method": "paper", "limit_db": 3}"#;
     let change: CrestChange = parse(body, example)?;
     let limit_db = change.limit_db.map(|given| {
@@ -40,14 +41,16 @@ pub fn crest(monitor: &RunControl, body: &[u8]) -> Result<()> {
                 Error::setting("cf", name, format!("must be one of {names}"))
             })?,
         None if limit_db.is_none() => return Err(Error::Input(example.into())),
-        None => (monitor.snapshot().link).map_or(Crest::Off, |link| crest_in_force(&link).0),
+        None => {
+            (control.monitor.snapshot().link).map_or(Crest::Off, |link| crest_in_force(&link).0)
+        }
     };
-    monitor.set_crest(method, limit_db.transpose()?)
+    control.set_crest(method, limit_db.transpose()?)
 }
 
-pub fn predistortion(monitor: &RunControl, body: &[u8]) -> Result<()> {
+pub fn predistortion(control: &Control, body: &[u8]) -> Result<()> {
     let change: SwitchChange = parse(body, r#"send JSON such as {"on": true}"#)?;
-    monitor.set_predistortion(change.on)
+    control.set_predistortion(change.on)
 }
 
 fn parse<T: DeserializeOwned>(body: &[u8], example: &str) -> Result<T> {

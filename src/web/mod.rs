@@ -5,9 +5,13 @@ mod curves;
 mod figures;
 mod origin_check;
 mod recent;
+mod results;
 mod routes;
 mod server;
+mod signals;
+mod verdict;
 mod watcher;
 
 pub use figures::figures;
 pub use server::{Page, Server};
+pub use watcher::Request;

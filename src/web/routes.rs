@@ -49,11 +49,16 @@ const FILES: &[(&str, &str, &str)] = &[
     script!("link.js"),
     script!("page.js"),
     script!("panels.js"),
+    script!("results.js"),
+    script!("settings.js"),
+    script!("verdict.js"),
 ];
-const READINGS: [&str; 4] = [
+const READINGS: [&str; 6] = [
     "/figures.json",
     "/analysis.json",
+    "/results.json",
     "/report.json",
+    "/moment.json",
     "/final.json",
 ];
 const CHANGES: [&str; 3] = ["/reset", "/crest", "/dpd"];
@@ -145,23 +150,18 @@ impl Site {
 
     async fn read(&self, path: &str) -> Bytes {
         let watcher = &self.watcher;
-        // As text, for JavaScript would round a 64-bit seed.
-        let report = || format!("{:#}\n", watcher.report());
         match path {
-            "/figures.json" => self.figures.get(FRESH_FOR, || watcher.figures()),
-            "/analysis.json" => self.analysis.get(FRESH_FOR, || watcher.analysis()),
-            "/report.json" => report().into(),
+            "/figures.json" => self.figures.get(FRESH_FOR, || watcher.now().figures()),
+            "/analysis.json" => self.analysis.get(FRESH_FOR, || watcher.now().analysis()),
+            "/results.json" => watcher.now().results().to_string().into(),
+            "/report.json" => format!("{:#}\n", watcher.now().report()).into(),
+            "/moment.json" => watcher.now().all().to_string().into(),
             _ => {
                 let _awaited = self.awaited.clone();
                 while !watcher.has_ended() {
                     tokio::time::sleep(ENDING_POLL).await;
                 }
-                let all = json!({
-                    "figures": watcher.figures(),
-                    "analysis": watcher.analysis(),
-                    "report": report(),
-                });
-                let text = all.to_string();
+                let text = watcher.now().all().to_string();
                 Bytes::from_owner(LastWord { text, _awaited })
             }
         }
@@ -180,17 +180,17 @@ impl Site {
                 return refusal(StatusCode::REQUEST_TIMEOUT, limit);
             }
         };
-        let monitor = &self.watcher.monitor;
+        let control = &self.watcher.control;
         let changed = match path {
             _ if self.watcher.has_ended() => Err(Error::Run("the run has ended".into())),
-            "/crest" => changes::crest(monitor, &body),
-            "/dpd" => changes::predistortion(monitor, &body),
-            _ => {
-                monitor.reset();
-                Ok(())
-            }
+            "/crest" => changes::crest(control, &body),
+            "/dpd" => changes::predistortion(control, &body),
+            _ => control.reset(),
         };
-        let figures = || self.figures.get(Duration::ZERO, || self.watcher.figures());
+        let figures = || {
+            self.figures
+                .get(Duration::ZERO, || self.watcher.now().figures())
+        };
         match changed {
             Ok(()) => reply(StatusCode::OK, JSON, figures()),
             Err(Error::Run(reason)) => refusal(StatusCode::SERVICE_UNAVAILABLE, &reason),

@@ -16,10 +16,10 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use super::origin_check::OriginCheck;
 use super::recent::TICK;
 use super::routes::Site;
-use super::watcher::Watcher;
+use super::watcher::{Request, Watcher};
 use crate::error::{Error, Result};
 use crate::report::Report;
-use crate::stream::RunControl;
+use crate::run::Control;
 use crate::text::cause;
 
 /// One more closes the oldest, so that stalled clients cannot lock the user out.
@@ -30,6 +30,8 @@ const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const CLOSING_POLL: Duration = Duration::from_millis(20);
 /// The longest that it then waits for browsers to take the final figures.
 const FAREWELL: Duration = Duration::from_secs(1);
+/// The mask is tested for one part of the time in this many, at most.
+const MASK_REST: u32 = 20;
 
 /// A bound address that does not answer yet.
 pub struct Server {
@@ -87,9 +89,10 @@ impl Server {
     }
 
     /// Answers until the result is dropped.
-    pub fn serve(self, monitor: RunControl) -> Result<Page> {
-        monitor.watch();
-        let site = Arc::new(Site::new(Watcher::new(monitor), self.guard));
+    pub fn serve(self, control: Arc<Control>) -> Result<Page> {
+        control.monitor.watch();
+        control.interim.want();
+        let site = Arc::new(Site::new(Watcher::new(control), self.guard));
         let closing = Arc::<AtomicBool>::default();
         let start = || {
             let runtime = tokio::runtime::Builder::new_current_thread()
@@ -100,6 +103,7 @@ impl Server {
             let (site, closing) = (site.clone(), closing.clone());
             let body = move || {
                 runtime.spawn(accept(listener, site.clone()));
+                runtime.spawn(test_mask(site.watcher.control.clone()));
                 runtime.block_on(attend(&site, &closing));
             };
             thread::Builder::new().name("web".into()).spawn(body)
@@ -123,15 +127,22 @@ pub struct Page {
 }
 
 impl Page {
-    /// The run is over, with this report or with none. The page then serves its last figures.
-    pub fn end(&self, report: Option<&Report>) {
-        self.site.watcher.end(report);
+    /// The settings are known, and the run is about to start.
+    pub fn begin(&self, request: Request) {
+        self.site.watcher.begin(request);
+    }
+
+    /// The run is over, with a report or with none. The page then serves its last figures.
+    pub fn end(&self, outcome: &Result<Report>) {
+        self.site
+            .watcher
+            .end(outcome.as_ref().map_err(Error::to_string));
     }
 }
 
 impl Drop for Page {
     fn drop(&mut self) {
-        self.end(None);
+        self.site.watcher.end(Err("the run was abandoned".into()));
         self.closing.store(true, Ordering::Relaxed);
         let _ = self.thread.take().map(JoinHandle::join);
     }
@@ -150,6 +161,26 @@ async fn attend(site: &Site, closing: &AtomicBool) {
     let closed = Instant::now();
     while site.is_awaited() && closed.elapsed() < FAREWELL {
         tokio::time::sleep(CLOSING_POLL).await;
+    }
+}
+
+/// Tests the running stream against its mask again and again, on a thread beside the server's.
+async fn test_mask(control: Arc<Control>) {
+    let (mut due, mut resets) = (Instant::now(), 0);
+    loop {
+        tokio::time::sleep(TICK).await;
+        let started = Instant::now();
+        if std::mem::replace(&mut resets, control.monitor.resets()) != resets {
+            // By the next tick, the meters have shown what came after the reset.
+            due = started;
+        } else if let Some(stream) = control.interim.stream()
+            && due <= started
+            && control.monitor.is_streaming()
+        {
+            let now = control.monitor.snapshot();
+            let _ = tokio::task::spawn_blocking(move || stream.test_mask(&now)).await;
+            due = started + MASK_REST * started.elapsed();
+        }
     }
 }
 
@@ -212,7 +243,7 @@ mod tests {
     fn a_dropped_page_frees_its_address() {
         let server = Server::bind("0").unwrap();
         let address = server.address.to_string();
-        let page = server.serve(RunControl::default()).unwrap();
+        let page = server.serve(Arc::default()).unwrap();
         assert!(Server::bind(&address).is_err());
         drop(page);
         assert!(Server::bind(&address).is_ok());

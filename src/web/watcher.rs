@@ -1,35 +1,73 @@
 //! Follows one run for the page: what is happening now, and in the end how it ended.
 
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::SystemTime;
 
 use serde_json::{Value, json};
 
 use super::curves::analysis;
-use super::figures::{Circumstances, figures_in, measured_amplifiers, report_so_far};
-use super::recent::{RecentPast, Stopped};
-use crate::report::{Findings, Report};
-use crate::stream::RunControl;
+use super::figures::{Circumstances, figures_in};
+use super::recent::RecentPast;
+use super::results::results;
+use super::signals::Signals;
+use super::verdict::{failure, verdict};
+use crate::report::sweep::{Keys, SweepReport};
+use crate::report::{Findings, Judge, LinkReport, Report, Timing};
+use crate::run::Control;
+use crate::stream::Snapshot;
+
+/// What a job was asked to do, and what it must meet.
+#[derive(Default)]
+pub struct Request {
+    pub command: &'static str,
+    /// As its report will have them, and those of them that are no defaults.
+    pub settings: Keys,
+    pub given: Keys,
+    pub judge: Arc<Judge>,
+}
+
+/// What the page takes from a report that will not change.
+struct Summary {
+    verdict: Value,
+    results: Value,
+    /// Null if the run failed without one.
+    report: Value,
+    /// The final ones. A sweep has none, since its points have their own.
+    signals: Option<Signals>,
+}
 
 pub struct Watcher {
-    pub monitor: RunControl,
+    pub control: Arc<Control>,
     /// Tells a page that stays open one run from the next.
     run: String,
     past: Mutex<RecentPast>,
-    /// The final report. It is null if the run failed without one.
-    report: OnceLock<Value>,
-    amplifiers: OnceLock<Vec<Value>>,
+    request: OnceLock<Request>,
+    /// A sweep's latest results, and their summary.
+    sweep: Mutex<Option<(Arc<SweepReport>, Arc<Summary>)>>,
+    ending: OnceLock<Arc<Summary>>,
+}
+
+/// One moment of a run, from which all the routes tell the same.
+pub struct Moment<'a> {
+    watcher: &'a Watcher,
+    snapshot: Snapshot,
+    ended: bool,
+    /// Set for a sweep, and once any run has ended.
+    summary: Option<Arc<Summary>>,
+    /// How far a sweep had come before that was made.
+    position: Option<(u64, u64)>,
 }
 
 impl Watcher {
-    pub fn new(monitor: RunControl) -> Self {
+    pub fn new(control: Arc<Control>) -> Self {
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         Self {
-            monitor,
+            control,
             run: format!("{:x}", now.as_nanos()),
             past: Mutex::default(),
-            report: OnceLock::new(),
-            amplifiers: OnceLock::new(),
+            request: OnceLock::new(),
+            sweep: Mutex::default(),
+            ending: OnceLock::new(),
         }
     }
 
@@ -38,58 +76,200 @@ impl Watcher {
     }
 
     pub fn tick(&self) {
-        self.past().tick(self.monitor.snapshot());
+        self.past().tick(self.control.monitor.snapshot());
     }
 
-    pub fn end(&self, report: Option<&Report>) {
-        if let Some(Findings::Measurement(measurement)) = report.map(|report| &report.findings) {
-            self.amplifiers
-                .get_or_init(|| measured_amplifiers(measurement));
-        }
-        let _ = self
-            .report
-            .set(report.map_or(Value::Null, Report::to_value));
+    pub fn begin(&self, request: Request) {
+        let _ = self.request.set(request);
+    }
+
+    /// The run is over, with a report or with only a reason.
+    pub fn end(&self, outcome: Result<&Report, String>) {
+        self.ending.get_or_init(|| {
+            Arc::new(match outcome {
+                Ok(report) => Summary {
+                    signals: Some(Signals::of(
+                        Some(&report.findings),
+                        &self.control.monitor.snapshot(),
+                    )),
+                    ..self.summary(report, true)
+                },
+                Err(cause) => Summary {
+                    verdict: failure(&cause),
+                    results: Value::Null,
+                    report: Value::Null,
+                    signals: None,
+                },
+            })
+        });
     }
 
     pub fn has_ended(&self) -> bool {
-        self.report.get().is_some()
+        self.ending.get().is_some()
+    }
+
+    pub fn now(&self) -> Moment<'_> {
+        let (position, ending) = (self.control.interim.position(), self.ending.get().cloned());
+        Moment {
+            watcher: self,
+            ended: ending.is_some(),
+            summary: ending.or_else(|| self.sweep_so_far()),
+            snapshot: self.control.monitor.snapshot(),
+            position,
+        }
+    }
+
+    fn summary(&self, report: &Report, is_final: bool) -> Summary {
+        Summary {
+            verdict: self.verdict(report, is_final),
+            results: results(report),
+            report: report.to_value(),
+            signals: None,
+        }
+    }
+
+    fn verdict(&self, report: &Report, is_final: bool) -> Value {
+        let judge = self.request.get().map(|request| request.judge.clone());
+        verdict(report, &judge.unwrap_or_default(), is_final)
+    }
+
+    fn sweep_so_far(&self) -> Option<Arc<Summary>> {
+        let found = self.control.interim.sweep()?;
+        let mut latest = self.sweep.lock().unwrap_or_else(PoisonError::into_inner);
+        latest.take_if(|(known, _)| !Arc::ptr_eq(known, &found));
+        let (_, summary) = latest.get_or_insert_with(|| {
+            let report =
+                self.report_on(Findings::Sweep(Box::new(SweepReport::clone(&found))), true);
+            (found, Arc::new(self.summary(&report, false)))
+        });
+        Some(summary.clone())
+    }
+
+    /// Findings that are not `judged` leave every check without a figure.
+    fn report_on(&self, findings: Findings, judged: bool) -> Report {
+        let (findings, unjudged) = if judged {
+            (findings, None)
+        } else {
+            (NO_FINDINGS, Some(findings))
+        };
+        let mut report = Report::new(findings, &[]);
+        if let Some(request) = self.request.get() {
+            (report.command, report.settings) = (request.command, request.settings.clone());
+            request.judge.judge_so_far(&mut report);
+        }
+        report.findings = unjudged.unwrap_or(report.findings);
+        report.changed = self.control.interim.changed();
+        report
+    }
+}
+
+const NO_FINDINGS: Findings = Findings::Listing {
+    link: None,
+    listing: None,
+};
+
+impl Moment<'_> {
+    /// The report of the stream that is running.
+    fn streamed(&self) -> Report {
+        let mut report = match self.watcher.control.interim.stream() {
+            Some(stream) => self
+                .watcher
+                .report_on(stream.findings(&self.snapshot), stream.is_judged),
+            None => self.watcher.report_on(NO_FINDINGS, false),
+        };
+        report
+            .predistortion
+            .clone_from(&self.snapshot.predistortion);
+        report.timing = Timing {
+            wall_s: self.snapshot.elapsed_s,
+            ..Timing::of(&self.snapshot)
+        };
+        report
     }
 
     pub fn figures(&self) -> Value {
-        let (ended, snapshot) = (self.has_ended(), self.monitor.snapshot());
+        let (watcher, snapshot, summary) = (self.watcher, &self.snapshot, self.summary.as_deref());
+        let streamed = self.streamed();
+        let signals = summary.and_then(|summary| summary.signals.clone());
+        let stopped = (!self.ended).then(|| watcher.past().stopped(snapshot));
         let now = Circumstances {
-            run: Some(&self.run),
-            ended,
-            amplifiers: self.amplifiers.get().map_or(&[], Vec::as_slice),
-            stopped: match ended {
-                true => Stopped::default(),
-                false => self.past().stopped(&snapshot),
-            },
+            run: Some(&watcher.run),
+            ended: self.ended,
+            signals: signals.unwrap_or_else(|| Signals::of(Some(&streamed.findings), snapshot)),
+            stopped: stopped.unwrap_or_default(),
+            paths_since: (!self.ended).then(|| watcher.past().paths_since()),
         };
-        figures_in(&self.monitor, &snapshot, &now)
+        let mut figures = figures_in(&watcher.control, snapshot, now);
+        let mut settings = watcher
+            .request
+            .get()
+            .map(|request| request.given.clone())
+            .unwrap_or_default();
+        settings.extend(streamed.changed.clone());
+        figures["command"] = json!(streamed.command);
+        figures["settings"] = json!(settings);
+        figures["sweep"] = json!(
+            self.position
+                .map(|(done, total)| json!({"done": done, "total": total}))
+        );
+        figures["verdict"] = summary.map_or_else(
+            || watcher.verdict(&streamed, false),
+            |summary| summary.verdict.clone(),
+        );
+        figures
     }
 
     /// The receiver's panels: for the last second, or once the run has ended for all of it.
     pub fn analysis(&self) -> Value {
-        let panels = self.monitor.snapshot().panels.map(|shared| shared.get());
-        json!(panels.map(|panels| match self.has_ended() {
+        let panels = self.snapshot.panels.as_ref().map(|shared| shared.get());
+        json!(panels.map(|panels| match self.ended {
             true => analysis(&panels),
-            false => analysis(&self.past().recent(&panels)),
+            false => analysis(&self.watcher.past().recent(&panels)),
         }))
     }
 
-    /// The final report, or until there is one, those of its keys that are known so far.
+    pub fn results(&self) -> Value {
+        self.summary
+            .as_ref()
+            .map_or(Value::Null, |summary| summary.results.clone())
+    }
+
+    /// The final report. Until there is one, the report so far, with both ends' keys in any command.
     pub fn report(&self) -> Value {
-        if let Some(report) = self.report.get() {
-            return report.clone();
+        let mut report = self.summary.as_ref().map_or_else(
+            || self.streamed().to_value(),
+            |summary| summary.report.clone(),
+        );
+        if self.ended {
+            return report;
         }
-        let snapshot = self.monitor.snapshot();
-        let mut report = json!(report_so_far(snapshot.clone()));
-        if let received @ [_, ..] = &snapshot.received[..] {
-            let antennas: Vec<_> = received.iter().map(|reading| &reading.report).collect();
+        let ends = json!(LinkReport::so_far(self.snapshot.clone()));
+        for (key, value) in ends.as_object().into_iter().flatten() {
+            // A coupler's `tx` holds a part of a link's.
+            if report[key].is_null() || key == "tx" && report[key]["antennas"].is_null() {
+                report[key] = value.clone();
+            }
+        }
+        if !self.snapshot.received.is_empty() && report["monitor"].is_null() {
+            let antennas: Vec<_> = self
+                .snapshot
+                .received
+                .iter()
+                .map(|reading| &reading.report)
+                .collect();
             report["monitor"] = json!({ "antennas": antennas });
         }
         report["running"] = json!(true);
         report
+    }
+
+    /// All that the page shows. The report is text, for JavaScript would round a 64-bit seed.
+    pub fn all(&self) -> Value {
+        json!({
+            "figures": self.figures(),
+            "analysis": self.analysis(),
+            "results": self.results(),
+            "report": format!("{:#}\n", self.report()),
+        })
     }
 }

@@ -9,7 +9,7 @@ use crate::plot::{Chart, panels_to_svg};
 use crate::report::evidence::{Evidence, Figure};
 use crate::report::{MaskCheck, Trace, curves};
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct SweepReport {
     pub state: SweepState,
     /// The meters' curves of the points that have just run. They are too large to store.
@@ -64,7 +64,7 @@ impl SweepReport {
         MaskCheck::worst(&points.collect::<Option<Vec<_>>>().unwrap_or_default())
     }
 
-    fn panels(&self) -> Vec<Chart> {
+    pub fn panels(&self) -> Vec<Chart> {
         let state = &self.state;
         match state.sweep.measure {
             Measure::Meter if self.traces.is_empty() => Vec::new(),

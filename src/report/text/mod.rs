@@ -49,7 +49,12 @@ pub(super) fn findings(report: &Report) -> String {
         Findings::Sweep(report) => sweep::text(report),
         Findings::Listing { link, listing } => listings::text(link.as_ref(), listing.as_ref()),
     };
-    let findings = findings + &dpd::predistortion(&report.predistortion);
+    let mut findings = findings + &dpd::predistortion(&report.predistortion);
+    if !report.changed.is_empty() {
+        let changed = super::sweep::label(&report.changed);
+        findings +=
+            &format!("Changed during the run: {changed}. The meters cover the time since.\n");
+    }
     let baseline = report.baseline.as_ref().map(baseline::text);
     findings + &report.remark + &baseline.unwrap_or_default()
 }

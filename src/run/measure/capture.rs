@@ -60,6 +60,15 @@ impl Capture {
         }
     }
 
+    /// The stretch that is filling if it has `len` samples, and else the one that is kept.
+    pub fn newest(&self, len: usize) -> &SampleBlock {
+        if self.filling.len() >= len {
+            &self.filling
+        } else {
+            &self.kept
+        }
+    }
+
     pub fn finish(mut self) -> SampleBlock {
         self.judge();
         self.kept

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
-use super::capture::Capture;
+use super::probe::Probe;
 use crate::error::Result;
 use crate::meter::MeterSettings;
 use crate::radio::{Faults, Read, SampleBlock};
@@ -19,7 +19,7 @@ pub struct Listener {
     /// How far into a subframe the first sample lies, if the `meter` has a frame.
     pub frame_offset: u64,
     /// Set if samples are to be kept.
-    pub capture: Option<Capture>,
+    pub capture: Option<Probe>,
     /// It reports here once, as it ends.
     pub report: Sender<Heard>,
 }
@@ -53,7 +53,11 @@ impl Listener {
             let _ = self.report.send(Heard {
                 samples: thread.samples,
                 faults: thread.intake.faults(),
-                capture: thread.capture.map(Capture::finish).unwrap_or_default(),
+                capture: thread
+                    .capture
+                    .as_ref()
+                    .map(Probe::finish)
+                    .unwrap_or_default(),
             });
             result
         });
@@ -103,7 +107,7 @@ fn lost_since(before: Faults, now: Faults, block_len: u64) -> u64 {
 struct ListenThread {
     intake: Intake,
     meters: Meters,
-    capture: Option<Capture>,
+    capture: Option<Probe>,
     samples: u64,
 }
 
@@ -116,9 +120,7 @@ impl ListenThread {
             let before = self.intake.faults();
             match self.intake.read(&mut block)? {
                 Read::Samples => {
-                    self.capture
-                        .iter_mut()
-                        .for_each(|capture| capture.add(&block));
+                    self.capture.iter().for_each(|capture| capture.add(&block));
                     if self.intake.faults().invalid_samples > before.invalid_samples {
                         block.expose_invalid();
                     }
@@ -134,7 +136,7 @@ impl ListenThread {
             }
             if std::mem::replace(&mut resets, context.monitor.resets()) != resets {
                 self.meters.reset();
-                self.capture.iter_mut().for_each(Capture::reset);
+                self.capture.iter().for_each(Probe::reset);
             }
             let second = self.seconds().floor();
             let is_due = shown.0.elapsed() >= SHOW_EVERY || second > shown.1;

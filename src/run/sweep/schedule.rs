@@ -9,7 +9,7 @@ use crossbeam_channel::RecvTimeoutError;
 use super::point::{Found, Point, Role, named};
 use crate::error::{Error, Result};
 use crate::report::Trace;
-use crate::report::sweep::{Counts, SweepState};
+use crate::report::sweep::{Counts, SweepReport, SweepState};
 use crate::run::calibration::Calibrated;
 use crate::run::control::Control;
 use crate::run::simulator::{Effort, Simulator, Trial};
@@ -45,6 +45,17 @@ struct Schedule<'a> {
 }
 
 impl Schedule<'_> {
+    /// Gives any page the results so far.
+    fn show(&self, control: &Control) {
+        control
+            .interim
+            .show_sweep(self.state.position(), || SweepReport {
+                state: self.state.clone(),
+                traces: self.traces.values().flatten().cloned().collect(),
+                is_stored: false,
+            });
+    }
+
     fn left(&self, point: usize) -> u64 {
         match (
             &self.points[point].role,
@@ -132,6 +143,7 @@ pub fn run(
         error: None,
         is_abandoned: false,
     });
+    lock(&schedule).show(control);
     let watched = std::thread::scope(|scope| {
         let schedule = &schedule;
         let _abandon = Abandon(schedule);
@@ -155,6 +167,7 @@ pub fn run(
         while ended.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
             let position = lock(schedule).state.position();
             control.monitor.set_progress(Some(position));
+            lock(schedule).show(control);
             if position != saved && saved_at.is_none_or(|at| at.elapsed() > SAVE_INTERVAL) {
                 (saved, saved_at) = (position, Some(Instant::now()));
                 let state = lock(schedule).state.clone();
@@ -164,6 +177,7 @@ pub fn run(
         Ok(())
     });
     control.monitor.set_progress(None);
+    lock(&schedule).show(control);
     let Schedule {
         state,
         traces,

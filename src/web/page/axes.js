@@ -32,6 +32,19 @@ export function around(values, step, depth = Infinity) {
 }
 
 /**
+ * Ends just outside `values`, or on a logarithmic axis at whole decades.
+ * @param {number[]} values
+ * @param {boolean} log
+ */
+export function fitted(values, log) {
+  const scaled = log ? values.map(Math.log10) : values;
+  const [low, high] = [-(highest(scaled.map((x) => -x)) ?? (log ? 2 : 0)), highest(scaled) ?? 0];
+  if (log) return { min: 10 ** Math.min(Math.floor(low), Math.ceil(high) - 1), max: 10 ** Math.ceil(high), log };
+  const spare = (high - low) / 25 || 1;
+  return { min: low - spare, max: high + spare };
+}
+
+/**
  * From 0 to the first of 1, 2, 5, 10… that is over `values`.
  * @param {string} name
  * @param {number[]} values
@@ -68,7 +81,8 @@ export function title({ name, unit }) {
  * @param {Axis} axis
  * @param {number} value
  */
-export function reading({ unit, decimals, scale = 1, log }, value) {
+export function reading({ unit, decimals, scale = 1, log, names }, value) {
+  if (names) return names[value] ?? "";
   return log ? value.toExponential(decimals) : measure(value / scale, decimals, unit);
 }
 
@@ -78,13 +92,14 @@ export function reading({ unit, decimals, scale = 1, log }, value) {
  * @param {number} most
  * @returns {[number, string][]}
  */
-export function ticks({ min, max, log, scale = 1 }, most) {
+export function ticks({ min, max, log, scale = 1, names }, most) {
+  if (names) return names.map((name, row) => [row, name]);
   if (log) {
-    const decades = Math.round(-Math.log10(min));
-    return Array.from({ length: decades + 1 }, (_, n) => [
-      10 ** -n,
-      n ? `10⁻${SUPERSCRIPTS[n]}` : "1",
-    ]);
+    const [top, bottom] = [max, min].map((end) => Math.round(-Math.log10(end)));
+    return Array.from({ length: bottom - top + 1 }, (_, step) => {
+      const power = [...String(top + step)].map((digit) => SUPERSCRIPTS[Number(digit)]).join("");
+      return [10 ** -(top + step), top + step > 0 ? `10⁻${power}` : String(10 ** -(top + step))];
+    });
   }
   const rough = (max - min) / scale / Math.max(most, 2);
   const decade = 10 ** Math.floor(Math.log10(rough));

@@ -29,8 +29,9 @@ const bySubcarrier = new Chart("evm-by-subcarrier", (points) => ({
   x: frequencyAxis(points),
   y: percentAxis("EVM", heights(points)),
 }));
+let block = "";
 const bySymbol = new Chart("evm-by-symbol", (points) => ({
-  x: { name: "Symbol in the subframe", unit: "", min: 0, max: LAST_SYMBOL, decimals: 0 },
+  x: { name: `Symbol in the ${block}`, unit: "", min: 0, max: LAST_SYMBOL, decimals: 0 },
   y: percentAxis("EVM", heights(points)),
 }));
 
@@ -55,8 +56,9 @@ function readouts({ snr_db, evm_percent, cfo_hz, impairments: found }) {
 }
 
 /** @param {Frame} frame */
-export function showChannel({ figures: { rx }, analysis }) {
+export function showChannel({ figures: { rx, link }, analysis }) {
   if (!rx) return;
+  block = link?.block ?? "block";
   const style = rx.stale ? "old" : "";
   showReadouts(
     "channel-readouts",

@@ -2,24 +2,35 @@
 
 import { along, ticks, title } from "./axes.js";
 import { Cursor, styleOf } from "./cursor.js";
-import { byId, element, patch, shape } from "./dom.js";
+import { byId, element, patch, setText, shape } from "./dom.js";
 import { csv, download, picture } from "./download.js";
 
 const MARGIN = { left: 52, right: 12, top: 8, bottom: 35 };
 
 /** @type {Chart[]} */
 const charts = [];
+/** The settings behind the live curves, and behind the kept ones. */
+const settings = { live: "", kept: "" };
+
+/** @param {string} text The settings behind the curves that are about to be shown. */
+export function describeCurves(text) {
+  settings.live = text;
+}
 
 /**
  * Keeps every chart's present curves beside its later ones, or lets the kept ones go.
  * @param {boolean} wanted
  */
 export function keepTraces(wanted) {
+  settings.kept = wanted ? settings.live : "";
+  setText(byId("kept"), `Kept: ${settings.kept}`);
+  byId("kept").hidden = !wanted;
   for (const chart of charts) chart.keep(wanted);
 }
 
 export class Chart {
   #svg;
+  #heading;
   #cursor;
   #chooseAxes;
   #scrolls;
@@ -28,10 +39,12 @@ export class Chart {
   #live = [];
   /** @type {Trace[]} */
   #kept = [];
+  /** What the kept curves measure. They are hidden while the chart shows anything else. */
+  #keptKind = "";
 
   /**
    * @param {string} id That of an `svg` after a heading.
-   * @param {(points: Point[]) => Axes} chooseAxes Gives axes that hold the measured points.
+   * @param {(points: Point[], traces: Trace[]) => Axes} chooseAxes Gives axes that hold the measured points.
    * @param {{ scrolls?: boolean }} [options] A plot against time holds its own past, so none is kept.
    */
   constructor(id, chooseAxes, { scrolls = false } = {}) {
@@ -40,14 +53,15 @@ export class Chart {
     this.#chooseAxes = chooseAxes;
     this.#scrolls = scrolls;
     const panel = /** @type {HTMLElement} */ (this.#svg.parentElement);
-    const heading = /** @type {HTMLElement} */ (panel.firstElementChild);
+    const heading = (this.#heading = /** @type {HTMLElement} */ (panel.firstElementChild));
     this.#svg.setAttribute("role", "img");
     this.#svg.setAttribute("aria-label", heading.textContent);
     const buttons = ["CSV", "PNG"].map((kind) => {
       const button = element("button", kind, kind.toLowerCase());
       button.setAttribute("aria-label", `Download ${heading.textContent} as ${kind}`);
       button.addEventListener("click", async () => {
-        const contents = kind === "CSV" ? csv(this.#plot()) : await picture(panel);
+        const plot = this.#plot();
+        const contents = kind === "CSV" ? csv(plot, settings) : await picture(panel, captions(plot));
         if (contents) download(`${id}.${kind.toLowerCase()}`, contents);
       });
       return button;
@@ -56,6 +70,12 @@ export class Chart {
     panel.append(this.#cursor.readout);
     new ResizeObserver(() => this.#draw()).observe(panel);
     charts.push(this);
+  }
+
+  /** @param {string} text */
+  name(text) {
+    setText(this.#heading, text);
+    this.#svg.setAttribute("aria-label", text);
   }
 
   /** @param {Trace[]} traces */
@@ -67,25 +87,31 @@ export class Chart {
   /** @param {boolean} wanted */
   keep(wanted) {
     const traces = this.#live.filter((trace) => wanted && !this.#scrolls && !trace.guide);
-    this.#kept = traces.map((trace) => ({ ...trace, keys: [...trace.keys, ["kept", "kept"]] }));
+    this.#kept = traces.map((trace) => ({ ...trace, kept: true, keys: [...trace.keys, ["kept", "kept"]] }));
+    this.#keptKind = this.#kind();
     this.#draw();
   }
 
+  #kind() {
+    const { x, y } = this.#chooseAxes([], []);
+    return JSON.stringify([x.name, title(y), y.names]);
+  }
+
   #plot() {
-    const traces = [...this.#kept, ...this.#live];
+    const traces = [...(this.#keptKind === this.#kind() ? this.#kept : []), ...this.#live];
     const measured = traces.flatMap((trace) => (trace.guide ? [] : trace.points));
-    return { ...this.#chooseAxes(measured), traces };
+    return { ...this.#chooseAxes(measured, traces), traces };
   }
 
   #draw() {
     if (this.#svg.clientWidth === 0) return;
     const plot = this.#plot();
     // The legend has the colours first, then the kinds of line, then the guides.
-    const traces = [...this.#live, ...this.#kept];
+    const traces = [...this.#live, ...plot.traces.filter((trace) => trace.kept)];
     const measured = traces.filter((trace) => !trace.guide);
     const all = [...measured, ...traces].flatMap((trace) => trace.keys);
     const keys = [...new Map([...measured.map((trace) => trace.keys[0]), ...all])];
-    patch(this.#legend, keys.length > 1 ? keys.map(legendEntry) : []);
+    patch(this.#legend, keys.length > 1 || traces[0]?.marked ? keys.map(legendEntry) : []);
     const room = this.#svg.clientWidth - MARGIN.left - MARGIN.right;
     const tallest = this.#svg.clientHeight - MARGIN.top - MARGIN.bottom;
     if (room <= 0 || tallest <= 0) return;
@@ -96,6 +122,11 @@ export class Chart {
     this.#svg.replaceChildren(graticule(plot, box), curves(plot, box), this.#cursor.marks);
     this.#cursor.follow({ ...plot, box });
   }
+}
+
+/** @param {{ traces: Trace[] }} plot */
+function captions({ traces }) {
+  return [settings.live, ...(traces.some((trace) => trace.kept) ? [`Kept: ${settings.kept}`] : [])];
 }
 
 /** @param {Key} key */
@@ -120,7 +151,9 @@ function graticule({ x, y, square }, { left, top, width, height }) {
   for (const [value, label] of ticks(y, square ? height / 30 : height / 20)) {
     const down = height * (1 - along(y, value));
     grid += `M0 ${down}H${width}`;
-    group.append(shape("text", { class: "y-tick", x: -6, y: down }, label));
+    // A row's name may be long, so it stands over its line.
+    const place = y.names ? { class: "row", x: 4, y: down - 11 } : { class: "y-tick", x: -6, y: down };
+    group.append(shape("text", place, label));
   }
   group.append(
     shape("path", { class: "grid", d: grid }),
@@ -142,8 +175,15 @@ function curves({ x, y, traces }, { left, top, width, height }) {
     const places = trace.points.map(
       ([a, b]) => `${(width * along(x, a)).toFixed(1)} ${(height * (1 - along(y, b))).toFixed(1)}`,
     );
-    const d = trace.dots ? `M${places.join("h.01M")}h.01` : `M${places.join("L")}`;
-    plot.append(shape("path", { class: `${styleOf(trace)}${trace.dots ? " dots" : ""}`, d }));
+    const dots = `M${places.join("h.01M")}h.01`;
+    // Steps that do not touch are not joined.
+    const isApart = (/** @type {number} */ n) =>
+      n === 0 || (trace.steps && n % 2 === 0 && trace.points[n][0] !== trace.points[n - 1][0]);
+    const line = places.map((place, n) => `${isApart(n) ? "M" : "L"}${place}`).join("");
+    if (!trace.dots) plot.append(shape("path", { class: styleOf(trace), d: line }));
+    if (trace.dots || trace.marked) {
+      plot.append(shape("path", { class: `${styleOf(trace)} ${trace.marked ? "marks" : "dots"}`, d: dots }));
+    }
   }
   return plot;
 }

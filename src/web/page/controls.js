@@ -13,6 +13,7 @@ const reset = /** @type {HTMLButtonElement} */ (byId("reset"));
 /** @type {Pick<Figures, "crest" | "dpd">} */
 let inForce = { crest: null, dpd: null };
 let isLive = false;
+let isSweep = false;
 
 /** @param {string} text An empty one hides the notice. */
 export function notify(text) {
@@ -27,7 +28,9 @@ function showInForce() {
   dpd.checked = inForce.dpd?.on ?? false;
   method.value = crest?.method ?? "off";
   slider.value = limit.value = String(Number((crest?.limit_db ?? 0).toFixed(2)));
-  method.disabled = dpd.disabled = reset.disabled = !isLive;
+  method.disabled = dpd.disabled = !isLive;
+  reset.disabled = !isLive || isSweep;
+  reset.title = isSweep ? "A sweep is running, and a change would spoil its point" : "";
   slider.disabled = limit.disabled = !isLive || method.value === "off";
 }
 
@@ -36,10 +39,11 @@ function showInForce() {
  * @param {Figures | undefined} figures None if the run does not answer.
  */
 export function showControls(figures) {
-  const before = JSON.stringify([inForce, isLive]);
+  const before = JSON.stringify([inForce, isLive, isSweep]);
   if (figures) inForce = { crest: figures.crest, dpd: figures.dpd };
+  isSweep = figures?.sweep != null;
   isLive = figures != null && !figures.ended;
-  if (JSON.stringify([inForce, isLive]) !== before) showInForce();
+  if (JSON.stringify([inForce, isLive, isSweep]) !== before) showInForce();
 }
 
 /**

@@ -95,13 +95,27 @@ export class Cursor {
 }
 
 /**
+ * The level at `place` of a curve whose points are the two ends of each step.
+ * @param {Point[]} points
+ * @param {number} place
+ * @returns {Point | null}
+ */
+function onStep(points, place) {
+  const start = points.find(([from], n) => n % 2 === 0 && from <= place && place <= points[n + 1][0]);
+  return start ? [place, start[1]] : null;
+}
+
+/**
  * The measured point that is nearest to the cursor: across, or for a cloud in both directions.
  * @param {Axes} axes
  * @param {Trace} trace
  * @param {Point} place
+ * @returns {Point | null}
  */
-function nearest({ x, y }, { points, dots }, [across, up]) {
-  let [best, least] = [/** @type {Point | null} */ (null), dots ? Infinity : REACH];
+function nearest({ x, y }, { points, dots, marked, steps }, [across, up]) {
+  if (steps) return onStep(points, x.min + across * (x.max - x.min));
+  // A cloud is read wherever the cursor is, and a few marks only from close by.
+  let [best, least] = [/** @type {Point | null} */ (null), dots && (!marked || y.names) ? Infinity : REACH];
   for (const point of points) {
     const distance = Math.hypot(along(x, point[0]) - across, dots ? along(y, point[1]) - up : 0);
     if (distance < least) [best, least] = [point, distance];

@@ -46,6 +46,7 @@ export function patch(parent, wanted) {
     else if (old.nodeName !== node.nodeName) old.replaceWith(node);
     else if (old instanceof HTMLElement && node instanceof HTMLElement) {
       if (old.className !== node.className) old.className = node.className;
+      if (old.title !== node.title) old.title = node.title;
       patch(old, [...node.childNodes]);
     } else if (old.nodeValue !== node.nodeValue && !isSelected(old)) old.nodeValue = node.nodeValue;
   });

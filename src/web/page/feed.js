@@ -1,13 +1,15 @@
 // Fetches the run's figures as they change, and keeps their recent past and the final report.
 
 import { HISTORY_S } from "./link.js";
-import { antennasOf } from "./panels.js";
+import { signalsOf } from "./panels.js";
 
 const UPDATE_MS = 100;
 /** The receiver's panels are larger, and come with every third update. */
 const ANALYSIS_MS = 280;
 const RETRY_MS = 1000;
 const ANSWER_MS = 5000;
+/** A run that has not answered for this long may have been stopped, so its figures are old. */
+const SILENCE_MS = 1500;
 
 /**
  * @param {string} route
@@ -46,11 +48,19 @@ function momentOf(figures, earlier) {
   const isSilent = figures.monitor_stale && !figures.tx;
   return {
     time: figures.elapsed_s,
-    peaks: antennasOf(figures).map((antenna) => (isSilent ? null : antenna.recent_peak_db)),
+    peaks: signalsOf(figures).map((antenna) => (isSilent ? null : antenna.recent_peak_db)),
     bler: blocks > 0 ? Math.max(0, 1 - gained((rx) => rx.crc_ok) / blocks) : null,
-    blocks,
-    megabits: gained((rx) => ((rx.throughput_mbps ?? 0) * rx.subframes) / 1000),
+    seconds: gained((rx) => rx.air_s),
+    bits: gained((rx) => rx.good_bits),
   };
+}
+
+/**
+ * It differs whenever the results may.
+ * @param {Figures | undefined} figures
+ */
+function editionOf(figures) {
+  return figures?.sweep || figures?.ended ? [figures.run, figures.sweep?.done, figures.ended].join() : "";
 }
 
 export class Feed {
@@ -58,8 +68,8 @@ export class Feed {
   frame;
   /** Whether the last request for figures was answered. */
   isAnswering = false;
-  /** @type {{ run: string, report: string } | undefined} */
-  #ending;
+  /** @type {string | undefined} The run whose last word has come. */
+  #ended;
   #awaitsEnding = false;
   #analysed = -Infinity;
   #onChange;
@@ -71,13 +81,14 @@ export class Feed {
   }
 
   /**
-   * The text of the report so far, or of the final one.
-   * @returns {Promise<string | undefined>}
+   * The present frame with its report, all of one moment. Without an answer it is the last frame.
+   * @returns {Promise<Frame | undefined>}
    */
-  async report() {
-    const final = this.#ending?.run === this.frame?.figures.run ? this.#ending?.report : null;
-    const text = final ?? (await askText("report.json", ANSWER_MS));
-    return text?.startsWith("{") ? text : undefined;
+  async whole() {
+    /** @type {Whole | undefined} */
+    const whole = this.frame?.report || !this.isAnswering ? undefined : await ask("moment.json", ANSWER_MS);
+    if (!whole || !this.frame || whole.figures.run !== this.frame.figures.run) return this.frame;
+    return { ...this.frame, ...whole };
   }
 
   /** Starts the time plots afresh. */
@@ -87,6 +98,10 @@ export class Feed {
 
   async #poll() {
     const started = performance.now();
+    const silence = setTimeout(() => {
+      this.isAnswering = false;
+      this.#onChange();
+    }, SILENCE_MS);
     /** @type {Figures | undefined} */
     const figures = await ask("figures.json", ANSWER_MS);
     let analysis = figures?.run === this.frame?.figures.run ? this.frame?.analysis : null;
@@ -94,11 +109,17 @@ export class Feed {
       this.#analysed = started;
       analysis = (await ask("analysis.json", ANSWER_MS)) ?? analysis;
     }
+    const edition = editionOf(figures);
+    let results = edition ? this.frame?.results : null;
+    if (edition && (!results || edition !== editionOf(this.frame?.figures))) {
+      results = await ask("results.json", ANSWER_MS);
+    }
+    clearTimeout(silence);
     const interval = figures && !figures.ended ? UPDATE_MS : RETRY_MS;
     setTimeout(() => this.#poll(), interval - (performance.now() - started));
     this.isAnswering = figures != null;
-    if (figures && figures.run !== this.#ending?.run) {
-      this.#take(figures, analysis ?? null);
+    if (figures && figures.run !== this.#ended) {
+      this.#take({ figures, analysis: analysis ?? null, results: results ?? null });
       this.#awaitEnding();
     }
     this.#onChange();
@@ -108,24 +129,24 @@ export class Feed {
   async #awaitEnding() {
     if (this.#awaitsEnding) return;
     this.#awaitsEnding = true;
+    /** @type {Whole | undefined} */
     const ending = await ask("final.json");
     this.#awaitsEnding = false;
     if (!ending) return;
-    this.#ending = { run: ending.figures.run, report: ending.report };
-    this.#take(ending.figures, ending.analysis);
+    this.#ended = ending.figures.run;
+    this.#take(ending);
     this.#onChange();
   }
 
   /**
    * The history outlives a change of the clipping, which so shows as a step.
-   * @param {Figures} figures
-   * @param {Analysis | null} analysis
+   * @param {Omit<Frame, "history">} latest
    */
-  #take(figures, analysis) {
-    const last = this.frame;
+  #take(latest) {
+    const [last, { figures }] = [this.frame, latest];
     const goesOn = last?.figures.run === figures.run && last.figures.elapsed_s <= figures.elapsed_s;
     const history = goesOn ? last.history.filter((m) => m.time >= figures.elapsed_s - HISTORY_S) : [];
     history.push(momentOf(figures, goesOn ? last.figures : undefined));
-    this.frame = { figures, analysis, history };
+    this.frame = { ...latest, history };
   }
 }

@@ -3,8 +3,9 @@
 import { around, percentAxis } from "./axes.js";
 import { Chart } from "./chart.js";
 import { nameOf } from "./cursor.js";
-import { byId, count, element, measure, showReadouts, showTable } from "./dom.js";
+import { byId, count, element, fixed, measure, showReadouts, showTable } from "./dom.js";
 import * as panels from "./panels.js";
+import { powerOffset } from "./settings.js";
 
 /** @typedef {import("./panels.js").Signal} Signal */
 
@@ -53,14 +54,58 @@ function past(history, pick) {
 function paprReadout(signal) {
   const before = signal.unclipped?.sample_ccdf_db["1e-4"];
   const after = signal.sample_ccdf_db["1e-4"];
+  // A change of level inflates the whole run's figure, so the last second's then stands beside it.
+  const recent = signal.level_rise_db == null ? null : signal.recent?.sample_ccdf_db["1e-4"];
+  const saved = before != null && after != null ? `${measure(before - after, 2, "dB")} saved` : null;
+  const detail = recent == null ? (saved ?? `peak ${measure(signal.peak_db, 2, "dB")}`) : `last second ${measure(recent, 2, "dB")}`;
   return [
     `${nameOf(signal)} PAPR at 10⁻⁴`,
     measure(after, 2, "dB"),
-    before != null && after != null
-      ? `${measure(before - after, 2, "dB")} saved${panels.shareOf(signal)}`
-      : `peak ${measure(signal.peak_db, 2, "dB")}${panels.shareOf(signal)}`,
+    `${detail}${panels.shareOf(signal)}`,
     signal.keys[0][1],
   ];
+}
+
+/**
+ * An entry of a list, with the level of each of its antennas.
+ * @param {Entry} entry
+ * @param {number} n
+ * @returns {Readout}
+ */
+function entryReadout({ scheme, antennas, rx }, n) {
+  const levels = antennas.map((antenna) => fixed(antenna.sample_ccdf_db["1e-4"], 1));
+  const [, style] = panels.coloured(scheme, n);
+  if (antennas.length === 0) return [`${scheme} BLER`, percentage(rx?.bler), "", style];
+  const name = `${scheme} PAPR at 10⁻⁴${panels.shareOf(antennas[0])}`;
+  return [name, `${levels.join("/")} dB`, rx ? `BLER ${percentage(rx.bler)}` : "by antenna", style];
+}
+
+/** @param {Figure | undefined} ratio */
+function percentage(ratio) {
+  return measure(ratio == null ? null : 100 * ratio, 2, "%");
+}
+
+/** @param {Figures} figures */
+function blocksOf({ link }) {
+  return `${link?.block ?? "block"}s`;
+}
+
+/** @param {Figures} figures */
+function showEntries(figures) {
+  const rows = figures.schemes.flatMap(({ scheme, rx }, n) => {
+    if (!rx) return [];
+    const cells = [
+      count(rx.subframes),
+      percentage(rx.bler),
+      measure(rx.throughput_mbps, 2, "Mb/s"),
+      measure(rx.snr_db, 1, "dB"),
+      measure(rx.evm_percent, 1, "%"),
+    ];
+    return [[element("th", ...panels.coloured(scheme, n)), ...cells.map((cell) => element("td", cell))]];
+  });
+  const blocks = blocksOf(figures).replace(/^./, (first) => first.toUpperCase());
+  showTable("entries", ["Received", blocks, "BLER", "Throughput", "SNR", "EVM"], rows);
+  byId("entries-panel").hidden = rows.length === 0;
 }
 
 /**
@@ -69,16 +114,18 @@ function paprReadout(signal) {
  * @returns {Readout[]}
  */
 function receiverReadouts(rx, { figures, history }) {
-  const percent = rx.bler == null ? null : 100 * rx.bler;
-  const failed = `${count(rx.subframes - rx.crc_ok)} of ${count(rx.subframes)}`;
+  const failed = `${count(rx.subframes - rx.crc_ok)} of ${count(rx.subframes)} ${blocksOf(figures)}`;
   const recent = history.filter((moment) => moment.time > figures.elapsed_s - RECENT_S);
-  const blocks = recent.reduce((sum, moment) => sum + moment.blocks, 0);
-  const megabits = recent.reduce((sum, moment) => sum + moment.megabits, 0);
-  // A subframe lasts 1 ms.
-  const now = blocks > 0 && !figures.ended ? (1000 * megabits) / blocks : rx.throughput_mbps;
+  const seconds = recent.reduce((sum, moment) => sum + moment.seconds, 0);
+  const bits = recent.reduce((sum, moment) => sum + moment.bits, 0);
+  const now = seconds > 0 && !figures.ended ? bits / seconds / 1e6 : rx.throughput_mbps;
   const quality = rx.stale ? "no signal now" : `EVM ${measure(rx.evm_percent, 1, "%")}`;
+  // What a broken run never received is in no count.
+  const hasFailed = figures.verdict.errors.length > 0;
+  const style = (rx.bler ?? 0) >= 0.1 ? "bad" : hasFailed ? "old" : "";
+  const name = figures.schemes.length > 0 ? "BLER of all" : "BLER";
   return [
-    ["BLER", measure(percent, 2, "%"), failed, (percent ?? 0) >= 10 ? "bad" : ""],
+    [name, percentage(rx.bler), hasFailed ? `${failed}, until it failed` : failed, style],
     ["Throughput", measure(rx.stale ? 0 : now, 2, "Mb/s"), `offset ${measure(rx.cfo_hz, 0, "Hz")}`],
     ["SNR", measure(rx.snr_db, 1, "dB"), quality, rx.stale ? "old" : ""],
     ...harqReadouts(rx),
@@ -102,18 +149,30 @@ function harqReadouts({ harq, stale }) {
  * @param {Figures} figures
  * @returns {Readout[]}
  */
-function dropReadouts({ tx, rx, monitor, monitor_overflows }) {
+function dropReadouts(figures) {
+  const { tx, rx, monitor, monitor_overflows } = figures;
   /** @type {Readout[]} */
   const readouts = [];
   if (rx || monitor.length > 0) {
     const overflows = rx ? rx.overflows : monitor_overflows;
     readouts.push(["Overflows", count(overflows), "receive drops", overflows ? "bad" : ""]);
   }
+  if (tx?.mcs != null && !rx) readouts.push(["MCS", count(tx.mcs), "of the latest block"]);
   if (tx) {
-    const sent = `${tx.late ? `${count(tx.late)} late, ` : ""}${count(tx.subframes)} sent`;
+    const sent = `${tx.late ? `${count(tx.late)} late, ` : ""}${count(tx.subframes)} ${blocksOf(figures)} sent`;
     readouts.push(["Underruns", count(tx.underruns), sent, tx.underruns || tx.late ? "bad" : ""]);
   }
   return readouts;
+}
+
+/**
+ * A line for the top of the page, since the table of paths may lie far down.
+ * @param {Figures} figures
+ */
+export function deadAntennas({ rx }) {
+  const { tx: sending = [], rx: receiving = [] } = rx?.dead_antennas ?? {};
+  const names = [...sending.map((n) => `TX ${n}`), ...receiving.map((n) => `RX ${n}`)];
+  return names.length > 0 ? [`${names.join(" and ")} ${names.length > 1 ? "seem" : "seems"} dead`] : [];
 }
 
 /**
@@ -141,20 +200,24 @@ function showPaths({ path_gain_db, levels_dbfs, dead_antennas: dead, stale }) {
 /** @param {Frame} frame */
 export function showLink(frame) {
   const { figures, history } = frame;
-  const [{ rx }, signals] = [figures, panels.antennasOf(figures).map(panels.inputOf)];
+  const [{ rx }, signals] = [figures, panels.signalsOf(figures).map(panels.inputOf)];
+  const apart = signals.slice(figures.schemes.flatMap((entry) => entry.antennas).length);
   const view = byId("link-view").classList;
   view.toggle("no-receiver", !rx);
   view.toggle("no-meter", signals.length === 0 && rx != null);
   view.toggle("old-meter", figures.monitor_stale && !figures.tx);
   showReadouts("readouts", [
-    ...signals.slice(0, MOST_READOUTS).map(paprReadout),
+    ...figures.schemes.filter((entry) => entry.rx || entry.antennas.length > 0).map(entryReadout),
+    ...apart.slice(0, MOST_READOUTS).map(paprReadout),
     ...(rx ? receiverReadouts(rx, frame) : []),
     ...dropReadouts(figures),
   ]);
-  panels.showLevels("antennas", signals);
+  const rows = signals.flatMap((signal) => [signal, ...(apart.includes(signal) ? panels.lastSecondOf(signal) : [])]);
+  panels.showLevels("antennas", rows);
+  showEntries(figures);
   if (rx) showPaths(rx);
   showCcdf(signals);
-  showSpectrum(signals);
+  showSpectrum(signals, panels.antennasOf(figures).map(panels.inputOf), powerOffset(figures));
   peaks.show(signals.map(({ keys }, n) => ({ keys, points: past(history, (m) => m.peaks[n]) })));
   showConstellation(rx && !rx.stale ? rx.constellation : []);
   const points = past(history, ({ bler }) => (bler == null ? null : 100 * bler));

@@ -1,6 +1,6 @@
 // What the views share: the metered signals, and their charts and table.
 
-import { around, axisEnd, frequencyAxis } from "./axes.js";
+import { around, axisEnd, frequencyAxis, highest } from "./axes.js";
 import { Chart } from "./chart.js";
 import { nameOf } from "./cursor.js";
 import { count, element, measure, showTable } from "./dom.js";
@@ -10,7 +10,8 @@ import { count, element, measure, showTable } from "./dom.js";
  * @typedef {Levels & Distortion & {
  *   keys: Key[], mean_dbfs: Figure, mean_dbm: Figure, cubic_metric_db: Figure, saturated: Figure,
  *   recent_peak_db: Figure, peak_fraction: Figure, ccdf: Point[], spectrum: Point[], mask: Point[],
- *   unclipped: Antenna["unclipped"],
+ *   mask_breaches: Point[], unclipped: Antenna["unclipped"], recent: Antenna["recent"],
+ *   level_rise_db: Figure,
  * }} Signal
  */
 
@@ -18,6 +19,9 @@ import { count, element, measure, showTable } from "./dom.js";
 export const INPUT = ["input", "input"];
 const TRACE_COLOURS = 8;
 const SPECTRUM_DEPTH_DB = 100;
+/** With a mask, the spectrum is shown down to this far under its lowest step. */
+const UNDER_MASK_DB = 30;
+const DASHES = 4;
 /** @type {Trace} */
 const GAUSSIAN = {
   keys: [["Gaussian", "gaussian"]],
@@ -35,6 +39,22 @@ export function coloured(label, n) {
 }
 
 /**
+ * The dashes that tell a trace from an earlier one of its colour.
+ * @param {number} n
+ */
+export function dashed(n) {
+  return `dash-${Math.floor(n / TRACE_COLOURS) % DASHES}`;
+}
+
+/**
+ * The unit of a level.
+ * @param {Figure} offset The dBm of 0 dBFS, if that is known.
+ */
+export function powerUnit(offset) {
+  return offset == null ? "dBFS" : "dBm";
+}
+
+/**
  * Every metered antenna: what is sent, then what is received.
  * @param {Figures} figures
  */
@@ -47,19 +67,37 @@ export function antennasOf({ tx, monitor }) {
 }
 
 /**
+ * The same, but each entry of a list apart: the figures of their mixture mean nothing.
+ * @param {Figures} figures
+ */
+export function signalsOf(figures) {
+  const entries = figures.schemes.flatMap(({ scheme, antennas }, n) =>
+    antennas.map((antenna, tx) => {
+      /** @type {Key[]} */
+      const keys = [coloured(scheme, n), [`TX ${tx + 1}`, `dash-${tx}`]];
+      return { ...antenna, keys, mask: [] };
+    }),
+  );
+  const all = antennasOf(figures);
+  return entries.length > 0 ? [...entries, ...all.slice(figures.tx?.antennas.length)] : all;
+}
+
+/**
  * An antenna as it is, or its amplifier's input if it has one.
  * @param {Antenna & Signal} antenna
  * @returns {Signal}
  */
 export function inputOf(antenna) {
-  if (!antenna.amplifier_output) return antenna;
+  if (!antenna.amplifier) return antenna;
   return {
     ...antenna,
     keys: [...antenna.keys, INPUT],
     aclr_db: antenna.amplifier_input?.aclr_db ?? null,
     evm_percent: antenna.amplifier_input?.evm_percent ?? null,
-    spectrum: antenna.amplifier?.input_spectrum ?? [],
+    spectrum: antenna.amplifier.input_spectrum,
     mask: [],
+    mask_breaches: [],
+    recent: antenna.recent && { ...antenna.recent, aclr_db: null },
   };
 }
 
@@ -83,23 +121,44 @@ export function ccdfChart(id) {
   };
 }
 
+/**
+ * A mask's steps, without the line that closes its outline across the channel and limits nothing.
+ * @param {Signal} signal
+ * @returns {Trace[]}
+ */
+function maskTraces({ keys, mask, mask_breaches }) {
+  return [
+    { keys: [keys[0], ["mask", "mask"]], points: mask.toSpliced(mask.length / 2 - 1, 2), steps: true },
+    { keys: [keys[0], ["over the mask", "breach"]], points: mask_breaches, dots: true, marked: true },
+  ];
+}
+
 /** @param {string} id */
 export function spectrumChart(id) {
-  const chart = new Chart(id, (points) => {
-    const densities = points.map(([, db]) => db);
-    const range = around(densities, 10, SPECTRUM_DEPTH_DB);
+  let unit = "";
+  const chart = new Chart(id, (points, traces) => {
+    const mask = traces.flatMap((trace) => (trace.steps ? trace.points : []));
+    // The outermost filter reaches past its step, and so may the mark of a breach.
+    const limits = traces.flatMap((trace) => (trace.steps || trace.marked ? trace.points : []));
+    const reach = 1.05 * (highest(limits.map(([hz]) => Math.abs(hz))) ?? Infinity);
+    const shown = points.filter(([hz]) => Math.abs(hz) <= reach);
+    const { min, max } = around(shown.map(([, db]) => db), 10, mask.length > 0 ? Infinity : SPECTRUM_DEPTH_DB);
+    const floor = mask.length > 0 ? around(mask.map(([, db]) => db), 10).min - UNDER_MASK_DB : min;
     return {
-      x: frequencyAxis(points),
-      y: { name: "Density", unit: "dBFS/Hz", ...range, decimals: 1 },
+      x: frequencyAxis(shown),
+      y: { name: "Density", unit, min: Math.max(min, floor), max, decimals: 1 },
     };
   });
-  return (/** @type {{ keys: Key[], spectrum: Point[], mask?: Point[] }[]} */ signals) => {
+  /**
+   * @param {{ keys: Key[], spectrum: Point[] }[]} signals
+   * @param {Signal[]} [masked] Those whose masks are drawn.
+   * @param {Figure} [offset] The dBm of 0 dBFS.
+   */
+  return (signals, masked = [], offset = null) => {
+    unit = `${powerUnit(offset)}/Hz`;
     /** @type {Trace[]} */
-    const masks = signals.map(({ keys, mask = [] }) => ({
-      keys: [keys[0], ["mask", "mask"]],
-      points: mask,
-    }));
-    chart.show([...signals.map(({ keys, spectrum }) => ({ keys, points: spectrum })), ...masks]);
+    const traces = [...signals.map(({ keys, spectrum }) => ({ keys, points: spectrum })), ...masked.flatMap(maskTraces)];
+    chart.show(traces.map((own) => ({ ...own, points: own.points.map(([hz, db]) => [hz, db + (offset ?? 0)]) })));
   };
 }
 
@@ -114,11 +173,26 @@ export function constellationChart(id) {
 
 /**
  * The share of the samples that its peaks rest on, if that is not all of them.
- * @param {Signal} signal
+ * @param {{ peak_fraction: Figure }} signal
  */
 export function shareOf({ peak_fraction }) {
   const share = peak_fraction ?? 1;
   return share < 1 ? ` (${Math.floor(100 * share) || "<1"}% seen)` : "";
+}
+
+/**
+ * The last second's figures, which follow a change of level that the others blur.
+ * @param {Signal} signal
+ * @returns {Signal[]}
+ */
+export function lastSecondOf(signal) {
+  const { recent, mean_dbm, mean_dbfs } = signal;
+  if (!recent) return [];
+  const offset = mean_dbm == null || mean_dbfs == null ? null : mean_dbm - mean_dbfs;
+  const dbm = offset == null || recent.mean_dbfs == null ? null : recent.mean_dbfs + offset;
+  /** @type {Key[]} */
+  const keys = [...signal.keys, ["last second", ""]];
+  return [{ ...signal, ...recent, keys, mean_dbm: dbm, evm_percent: null, saturated: null }];
 }
 
 /**

@@ -27,6 +27,9 @@ interface Antenna extends Levels, Distortion {
   ccdf: Point[];
   spectrum: Point[];
   mask: Point[];
+  mask_breaches: Point[];
+  level_rise_db: Figure;
+  recent: (Levels & { mean_dbfs: Figure; cubic_metric_db: Figure; aclr_db: Figure }) | null;
   unclipped: (Levels & { ccdf: Point[] }) | null;
   amplifier_input: Distortion | null;
   amplifier_output: (Levels & { mean_dbfs: number; backoff_db: number }) | null;
@@ -46,18 +49,41 @@ interface Impairments {
   tones: { hz: number; dbc: number }[];
 }
 
-interface Receiver {
-  state: string;
-  /** No signal has come for a while, so the figures that rest on one are old. */
-  stale: boolean;
+/** The counts of a whole link, or of one entry of its list. */
+interface Blocks {
   subframes: number;
   crc_ok: number;
   bler: Figure;
+  good_bits: number;
+  air_s: number;
   throughput_mbps: Figure;
-  harq: { mcs: Figure; retransmissions: number; first_bler: Figure } | null;
-  overflows: Figure;
   snr_db: Figure;
   evm_percent: Figure;
+}
+
+interface Entry {
+  scheme: string;
+  antennas: Antenna[];
+  rx: Blocks | null;
+}
+
+interface Check {
+  name: string;
+  value?: Figure;
+  limit?: Figure;
+  margin?: Figure;
+  pass: boolean;
+  unit: string;
+  note?: string;
+  text: string;
+}
+
+interface Receiver extends Blocks {
+  state: string;
+  /** No signal has come for a while, so the figures that rest on one are old. */
+  stale: boolean;
+  harq: { mcs: Figure; retransmissions: number; first_bler: Figure } | null;
+  overflows: Figure;
   cfo_hz: Figure;
   levels_dbfs: Figure[];
   path_gain_db: Figure[][];
@@ -72,12 +98,17 @@ interface Figures {
   ended: boolean;
   elapsed_s: number;
   resets: number;
+  command: string;
+  settings: Record<string, unknown>;
+  sweep: { done: number; total: number } | null;
+  verdict: { passed: boolean | null; errors: string[]; checks: Check[] };
   advice: string[];
-  link: { scheme: string; bandwidth: number; rb: number; modulation: string; mcs: Figure } | null;
+  link: { scheme: string; bandwidth: number; rb: number; modulation: string; mcs: Figure; block: string } | null;
   crest: { method: string; limit_db: number; last_limits_db: Record<string, Figure> } | null;
   dpd: { on: boolean } | null;
-  tx: { subframes: number; underruns: Figure; late: Figure; antennas: Antenna[] } | null;
+  tx: { subframes: number; underruns: Figure; late: Figure; mcs: Figure; antennas: Antenna[] } | null;
   rx: Receiver | null;
+  schemes: Entry[];
   monitor: Antenna[];
   monitor_overflows: Figure;
   monitor_stale: boolean;
@@ -93,21 +124,44 @@ interface Analysis {
   spectra: Point[][];
 }
 
+interface ReportChart {
+  title: string;
+  x_label: string;
+  y_label: string;
+  log_y: boolean;
+  y_range: Point | null;
+  y_names: string[];
+  series: { label: string; style: "line" | "marked" | "dots" | "guide"; points: Point[] }[];
+}
+
+interface Results {
+  text: string;
+  charts: ReportChart[];
+  complete: boolean;
+}
+
+/** One moment of a run, with its report as text. */
+interface Whole {
+  figures: Figures;
+  analysis: Analysis | null;
+  results: Results | null;
+  report: string;
+}
+
 // What the page makes of it.
 
-/** One update's part in the time plots. `megabits` and `blocks` came since the update before. */
+/** One update's part in the time plots. `bits` and their air time came since the update before. */
 interface Moment {
   time: number;
   peaks: Figure[];
   bler: Figure;
-  blocks: number;
-  megabits: number;
+  seconds: number;
+  bits: number;
 }
 
 /** All that the display shows, which a pause holds. */
-interface Frame {
-  figures: Figures;
-  analysis: Analysis | null;
+interface Frame extends Omit<Whole, "report"> {
+  report?: string;
   history: Moment[];
 }
 
@@ -120,6 +174,11 @@ interface Trace {
   points: Point[];
   /** A cloud of points that no line joins. */
   dots?: boolean;
+  /** Each point has a large mark. */
+  marked?: boolean;
+  /** The points are the two ends of each of its level steps. */
+  steps?: boolean;
+  kept?: boolean;
   /** A curve known in advance, which neither widens the axes nor is kept. */
   guide?: boolean;
 }
@@ -133,6 +192,8 @@ interface Axis {
   decimals: number;
   scale?: number;
   log?: boolean;
+  /** With these, the values 0, 1, 2… are rows. */
+  names?: string[];
 }
 
 interface Axes {

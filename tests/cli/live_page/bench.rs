@@ -82,6 +82,7 @@ fn curves_are_read_held_kept_and_saved() {
     page.wait_for(&format!("{sent}.textContent !== {selected}"));
 
     page.click("#pause");
+    page.wait_for("$('#state').textContent === 'Paused'");
     let held = page.evaluate("$('#link-view').outerHTML");
     let elapsed = number(&served.figures()["elapsed_s"]);
     served.figures_when("time to pass", |now| {

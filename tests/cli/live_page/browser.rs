@@ -9,6 +9,16 @@ use serde_json::{Value, json};
 
 use crate::common::{Running, Scratch, skip, wait_until};
 
+/// Runs every case in one browser, which costs more to start than any of them to run.
+pub fn in_a_browser(cases: &[fn(&Scratch, &mut Browser)]) {
+    let profile = Scratch::new();
+    if let Some(mut page) = Browser::open("about:blank", &profile) {
+        cases
+            .iter()
+            .for_each(|case| case(&Scratch::new(), &mut page));
+    }
+}
+
 pub struct Browser {
     process: Running,
     replies: BufReader<ChildStdout>,
@@ -194,7 +204,9 @@ impl Browser {
         self.click(button);
         // It gets its name once it is whole.
         wait_until(name, || path.metadata().is_ok_and(|file| file.len() > 0));
-        std::fs::read(path).unwrap()
+        let contents = std::fs::read(&path).unwrap();
+        std::fs::remove_file(path).unwrap();
+        contents
     }
 
     /// Sets a control as a user would.

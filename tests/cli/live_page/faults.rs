@@ -3,19 +3,9 @@
 use std::io::Write;
 use std::process::Stdio;
 
-use super::browser::Browser;
+use super::browser::{Browser, in_a_browser};
 use super::served::Served;
 use crate::common::{Running, Scratch, number};
-
-/// Runs every case in one browser, which costs more to start than any of them to run.
-fn in_a_browser(cases: &[fn(&Scratch, &mut Browser)]) {
-    let profile = Scratch::new();
-    if let Some(mut page) = Browser::open("about:blank", &profile) {
-        cases
-            .iter()
-            .for_each(|case| case(&Scratch::new(), &mut page));
-    }
-}
 
 #[test]
 fn the_controls_show_what_is_in_force() {
@@ -178,13 +168,15 @@ fn a_wrong_mcs_gets_advice_and_no_red_paths(scratch: &Scratch, page: &mut Browse
 }
 
 fn a_dead_antenna_is_marked(scratch: &Scratch, page: &mut Browser) {
-    let link = "loopback --bandwidth 1.4 --scheme sfbc-fstd --mute 3 --snr 8";
+    let link = "loopback --bandwidth 1.4 --scheme sfbc-fstd --mute 3 --snr 8 --fast";
     let served = Served::start(scratch, link);
     page.visit(&served.url());
     let marked = "[...document.querySelectorAll('#paths .bad')].map((cell) => cell.cellIndex)";
     page.wait_for(&format!(
         "{marked}.join() === '3,3' && $('#paths').textContent.includes('TX 3 (dead)')"
     ));
+    // The table lies far down on a phone, and the advice at the top.
+    assert_eq!(page.text("#advice li"), "TX 3 seems dead");
 }
 
 fn a_files_result_is_served_on_a_terminal(scratch: &Scratch, page: &mut Browser) {

@@ -3,5 +3,7 @@
 mod bench;
 mod browser;
 mod faults;
+mod readings;
 mod routes;
 mod served;
+mod verdicts;

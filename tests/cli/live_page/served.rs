@@ -21,8 +21,14 @@ impl Served {
     }
 
     pub fn at(scratch: &Scratch, arguments: &str, address: &str) -> Self {
-        let endless = "--duration 100000 --seed 1 --quiet --json";
-        let mut run = scratch.start(&format!("{arguments} {endless} --web {address}"));
+        Self::as_given(scratch, &format!("{arguments} --duration 100000"), address)
+    }
+
+    /// A run of the length that its arguments give.
+    pub fn as_given(scratch: &Scratch, arguments: &str, address: &str) -> Self {
+        let mut run = scratch.start(&format!(
+            "{arguments} --seed 1 --quiet --json --web {address}"
+        ));
         let address = printed_address(run.child.stderr.as_mut().unwrap());
         Self { run, address }
     }

@@ -1,11 +1,15 @@
 //! What every job has in common.
 
+mod interim;
+mod steering;
+
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::fmt::Debug;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use self::interim::Interim;
 use crate::error::{Error, Result};
 use crate::radio::Tuning;
 use crate::radio::soapy::{self, RadioControl, RadioSettings};
@@ -29,6 +33,7 @@ impl Job for Report {
 #[derive(Default)]
 pub struct Control {
     pub monitor: RunControl,
+    pub interim: Interim,
     /// The radio stays open from one point of a sweep to the next, and until the report is out.
     radio: Mutex<Option<KeptRadio>>,
     /// A receiver's end of `--feedback`, from when it starts to listen until its run takes it.
@@ -94,6 +99,7 @@ impl Control {
     }
 
     pub fn retune(&self, tuning: &Tuning) -> Result<()> {
+        self.refuse_in_sweep()?;
         match &*self.radio.lock().unwrap_or_else(PoisonError::into_inner) {
             Some((radio, _)) => radio.retune(tuning),
             None => Err(Error::Input("this run has no open radio".into())),
