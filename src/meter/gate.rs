@@ -11,15 +11,16 @@ use super::Gate;
 use super::chunk::{CHUNK, Chunk, MARGIN};
 use super::dc::{DcTracker, LEAST_LEVEL};
 use super::edges::{Side, Surroundings};
-use super::floor::{Characters, EXCERPT};
+use super::floor::EXCERPT;
 use super::kernels::{SEGMENT, highest, segment_powers};
+use super::threshold::{Census, FLOOR_DEPTH};
 use crate::dsp::vector::{energy, sum};
 use crate::dsp::{Sample, from_db, to_db};
 
 const SEGMENTS: usize = CHUNK / SEGMENT;
-/// A dip shorter than this many segments is the envelope's own, not a gap. A rise that is
+/// A dip shorter than this many segments is the envelope's own, not a gap. A lone rise that is
 /// shorter is a glitch, not a burst.
-const SHORTEST_GAP: usize = MARGIN / SEGMENT;
+pub const SHORTEST_GAP: usize = MARGIN / SEGMENT;
 /// In place of the class of a segment that is idle for certain, or lies past the chunk's end.
 const IDLE: i32 = -1;
 
@@ -27,12 +28,6 @@ const IDLE: i32 = -1;
 pub const CLASSES: usize = 144;
 /// Class c starts at a power of 2^(c + `LOWEST_OCTAVE`).
 pub const LOWEST_OCTAVE: i32 = -80;
-/// An idle floor lies at least this many classes (12 dB) under the signal.
-const FLOOR_DEPTH: usize = 4;
-/// A floor more classes (42 dB) under the signal is a spur or leakage, whatever it looks like.
-const DEEPEST_SIGNAL: usize = 14;
-/// So many rises that are shorter than a gap are pulses, and may set the threshold.
-const LEAST_PULSES: u64 = 3;
 /// A chunk that spans more classes may hold both a burst and a gap.
 const STEADY_CLASSES: usize = 5;
 
@@ -55,13 +50,7 @@ pub struct Classifier {
     split: Vec<i32>,
     power: f32,
     loudest: f32,
-    /// How often each class was that of the highest of `SHORTEST_GAP` segments in a row.
-    counts: [u64; CLASSES],
-    /// The power that lasts for `SHORTEST_GAP` segments, summed by class.
-    energy: [f64; CLASSES],
-    /// The rising edges in each class, and the power just after them.
-    pulses: [(u64, f64); CLASSES],
-    characters: Characters,
+    census: Census,
     /// `None` for a signal that no receiver has touched.
     tracker: Option<DcTracker>,
     /// The chunk and its margins without the DC, if there is any.
@@ -82,20 +71,14 @@ impl Classifier {
             split: Vec::with_capacity(CHUNK),
             power: 0.0,
             loudest: 0.0,
-            counts: [0; CLASSES],
-            energy: [0.0; CLASSES],
-            pulses: [(0, 0.0); CLASSES],
-            characters: Characters::new(CLASSES),
+            census: Census::new(),
             tracker: may_have_dc.then_some(DcTracker::NONE),
             centred: Box::new([Sample::ZERO; CHUNK + 2 * MARGIN]),
         }
     }
 
     pub fn reset(&mut self) {
-        self.counts.fill(0);
-        self.energy.fill(0.0);
-        self.pulses.fill((0, 0.0));
-        self.characters.reset();
+        self.census.reset();
         self.tracker = self.tracker.map(|_| DcTracker::NONE);
     }
 
@@ -129,12 +112,12 @@ impl Classifier {
             let lasting = sliding::<SEGMENTS>(&powers[SHORTEST_GAP..], lower);
             for class in self.present.clone() {
                 let (_, energy) = sum_in(class, &self.classes, 0..SEGMENTS, &lasting);
-                self.energy[class as usize] += f64::from(energy);
+                self.census.energy[class as usize] += f64::from(energy);
             }
             let mut classes = [IDLE; SEGMENTS];
             for class in classes_of(&highs[SHORTEST_GAP - 1..], 0.0, segments, &mut classes) {
                 let count: u32 = classes.iter().map(|&c| u32::from(c == class)).sum();
-                self.counts[class as usize] += u64::from(count);
+                self.census.counts[class as usize] += u64::from(count);
             }
             self.offer_excerpts(chunk);
         }
@@ -212,7 +195,7 @@ impl Classifier {
             if let Some(edge) = before {
                 own[..edge.idle].fill(class(edge.gap));
                 if let Some(power) = around.pulse(segment, &edge) {
-                    let pulses = &mut self.pulses[class_of(edge.burst)];
+                    let pulses = &mut self.census.pulses[class_of(edge.burst)];
                     *pulses = (pulses.0 + 1, pulses.1 + f64::from(power));
                 }
             }
@@ -248,7 +231,7 @@ impl Classifier {
         for (n, classes) in excerpts[..chunk.len / EXCERPT].iter().enumerate() {
             let is_steady = || classes.iter().all(|class| class.abs_diff(classes[0]) <= 1);
             let excerpt = chunk.excerpt(n * EXCERPT, 0);
-            self.characters
+            self.census.characters
                 .offer(classes[0] as usize, excerpt, is_steady);
         }
     }
@@ -320,7 +303,7 @@ impl Classifier {
     /// The lowest class that counts as signal.
     pub fn threshold(&self) -> usize {
         match self.gate {
-            Gate::Auto => self.valley().unwrap_or(1),
+            Gate::Auto => self.census.valley(self.dc()).unwrap_or(1),
             Gate::Off | Gate::Level(_) => 0,
         }
     }
@@ -336,62 +319,13 @@ impl Classifier {
     /// The level under which samples are left out, unless that is only silence.
     pub fn threshold_dbfs(&self) -> Option<f64> {
         match self.gate {
-            Gate::Auto => self
-                .valley()
+            Gate::Auto => self.census.valley(self.dc())
                 .map(|class| to_db(2f64.powi(class as i32 + LOWEST_OCTAVE))),
             Gate::Off => None,
             Gate::Level(dbfs) => Some(dbfs),
         }
     }
 
-    /// The rarest class between the signal and an idle floor, if there is such a floor.
-    fn valley(&self) -> Option<usize> {
-        let around = |class: usize| class.saturating_sub(1)..=(class + 1).min(CLASSES - 1);
-        let energy: [f64; CLASSES] = std::array::from_fn(|class| {
-            let pulses: u64 = self.pulses[around(class)]
-                .iter()
-                .map(|pulses| pulses.0)
-                .sum();
-            self.energy[class] + self.pulses[class].1 * f64::from(pulses >= LEAST_PULSES)
-        });
-        let mut above = energy.iter().sum::<f64>() / 2.0;
-        let signal = energy.iter().rposition(|energy| {
-            above -= energy;
-            above < 0.0
-        })?;
-        let mut kept = signal;
-        loop {
-            let (valley, floor) = self.floor_under(kept)?;
-            if floor.max(class_of(self.dc().norm_sqr())) + DEEPEST_SIGNAL < signal
-                || !self
-                    .characters
-                    .is_signal(around(floor), around(signal), self.dc())
-            {
-                return Some(valley);
-            }
-            kept = floor;
-        }
-    }
-
-    /// The rarest class between `signal` and the next floor, and that floor's commonest class.
-    ///
-    /// An envelope's own dips grow ever rarer with depth. A floor shows as a second hump.
-    fn floor_under(&self, signal: usize) -> Option<(usize, usize)> {
-        let mut valley = signal.checked_sub(1)?;
-        for mut class in (1..valley).rev() {
-            if self.counts[class] <= self.counts[valley] {
-                valley = class;
-            } else if class + FLOOR_DEPTH <= signal
-                && self.counts[class] > 4 * self.counts[valley] + SHORTEST_GAP as u64
-            {
-                while class > 1 && self.counts[class - 1] > self.counts[class] {
-                    class -= 1;
-                }
-                return Some((valley, class));
-            }
-        }
-        None
-    }
 }
 
 /// Each segment's mean power, and `more`.

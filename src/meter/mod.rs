@@ -36,6 +36,7 @@ mod spectral;
 mod spectrum;
 #[cfg(test)]
 mod tests;
+mod threshold;
 mod transfer;
 mod trend;
 mod welch;
