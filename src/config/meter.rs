@@ -22,7 +22,7 @@ impl Config {
                 _ => Symbols::All,
             },
             sample_rate: self.number("sample-rate"),
-            channel: self.number("bandwidth").map(RfChannel::of_bandwidth),
+            channel: self.number("bandwidth").map(|mhz| RfChannel::of_standard(self.standard(), mhz)),
             power_offset: self.number("power-offset"),
             amplifier: self.amplifier()?,
             every_sample: self.every_sample(),

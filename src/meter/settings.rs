@@ -2,6 +2,7 @@
 
 use super::Frame;
 use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
+use crate::phy::Standard;
 use crate::rf::Amplifier;
 
 /// The largest interpolation factor.
@@ -134,6 +135,28 @@ pub struct RfChannel {
 }
 
 impl RfChannel {
+    /// A channel of this width with its standard's filters.
+    pub fn of_standard(standard: Standard, mhz: f64) -> Self {
+        let nr = Self::of_nr(mhz).filter(|_| standard == Standard::Nr);
+        nr.unwrap_or_else(|| Self::of_bandwidth(mhz))
+    }
+
+    /// One of NR's channels (TS 38.101-1 table 6.5.2.4.1-1).
+    pub(super) fn of_nr(mhz: f64) -> Option<Self> {
+        /// The bandwidth in MHz, and the filter's in kHz.
+        #[rustfmt::skip]
+        const FILTERS: [(u8, u32); 17] = [
+            (3, 2715), (5, 4515), (7, 6315), (10, 9375), (15, 14_235), (20, 19_095), (25, 23_955),
+            (30, 28_815), (35, 33_855), (40, 38_895), (45, 43_575), (50, 48_615), (60, 58_350),
+            (70, 68_070), (80, 78_150), (90, 88_230), (100, 98_310),
+        ];
+        let (_, khz) = FILTERS.into_iter().find(|row| f64::from(row.0) == mhz)?;
+        Some(Self {
+            spacing_hz: mhz * 1e6,
+            measure_hz: f64::from(khz) * 1e3,
+        })
+    }
+
     /// An LTE channel (TS 36.101 §6.6.2.3), or one of another width with the same 90% filter.
     pub fn of_bandwidth(mhz: f64) -> Self {
         Self {

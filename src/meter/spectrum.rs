@@ -39,6 +39,16 @@ impl Spectrum {
         Self::new(powers, sample_rate)
     }
 
+    /// That of several antennas together.
+    pub(super) fn sum(spectra: &[Self]) -> Self {
+        let mut measured = spectra.iter().filter(|spectrum| !spectrum.powers.is_empty());
+        let mut total = measured.next().cloned().unwrap_or_default();
+        for other in measured {
+            (total.powers.iter_mut().zip(&other.powers)).for_each(|(sum, power)| *sum += power);
+        }
+        total
+    }
+
     /// The power in all, where full scale is 1.
     pub fn power(&self) -> f64 {
         self.powers.iter().sum()

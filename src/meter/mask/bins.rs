@@ -7,11 +7,9 @@ use crate::dsp::fft::Transform;
 use crate::dsp::vector::tone;
 use crate::dsp::{Sample, phasor};
 use crate::meter::align::dot;
-use crate::phy::{Link, Nominal, SYMBOLS, SymbolKind};
+use crate::phy::{Link, Nominal, SYMBOLS, Standard, SymbolKind};
 
 pub const RB_SUBCARRIERS: usize = 12;
-/// The standard measures over one slot.
-const SLOT_SYMBOLS: usize = 7;
 
 /// The FFT's places in the EVM window.
 #[derive(Debug, Clone, Copy)]
@@ -56,14 +54,19 @@ impl Geometry {
     pub fn new(link: &Link, factor: usize, nominal: &Nominal, window: f64) -> Self {
         let carrier = nominal.carrier();
         let (size, prefix) = (factor * link.fft_size(), factor * link.prefix_len(1));
-        let (mut slots, mut start) = (vec![Vec::new(); SYMBOLS / SLOT_SYMBOLS], 0);
+        // The standards measure over one slot, and NR's is the whole of what a link calls a subframe.
+        let slot_symbols = match link.settings().standard {
+            Standard::Lte => SYMBOLS / 2,
+            Standard::Nr => SYMBOLS,
+        };
+        let (mut slots, mut start) = (vec![Vec::new(); SYMBOLS / slot_symbols], 0);
         for index in 0..SYMBOLS {
             let (body, kind) = (
                 start + factor * link.prefix_len(index),
                 link.symbol_kind(index),
             );
             if kind != SymbolKind::Empty {
-                slots[index / SLOT_SYMBOLS].push(Symbol { index, kind, body });
+                slots[index / slot_symbols].push(Symbol { index, kind, body });
             }
             start = body + size;
         }

@@ -9,6 +9,7 @@ use std::f64::consts::TAU;
 
 use super::Stretch;
 use super::bins::{BinReader, Geometry, RB_SUBCARRIERS, Row, Symbol};
+use super::limits::ChannelLimits;
 use super::slot::{Slot, SlotQuality};
 use super::timing::{IDLE, Located, resampled, subframes};
 use crate::dsp::Sample;
@@ -24,7 +25,7 @@ const SAME_GRID: f32 = 1e-3;
 /// The link and each antenna's slots, or why there are none.
 pub fn slots<'a>(
     stretch: &Stretch<'a>,
-    window: f64,
+    limits: &ChannelLimits,
 ) -> Result<(&'a Link, Vec<Vec<SlotQuality>>), String> {
     let link = (stretch.link).ok_or("it needs the settings of the uplink that the signal holds")?;
     let factor = stretch.sample_rate / link.sample_rate();
@@ -36,7 +37,7 @@ pub fn slots<'a>(
         ),
     };
     let nominal = Nominal::new(link);
-    let geometry = Geometry::new(link, factor, &nominal, window);
+    let geometry = Geometry::new(link, factor, &nominal, limits.evm_window);
     let mut demodulator = Demodulator {
         reader: BinReader::new(&geometry),
         geometry: &geometry,
@@ -56,11 +57,32 @@ pub fn slots<'a>(
     let mut slots = vec![Vec::new(); antennas.len()];
     for at in &located {
         let on = (antennas.iter().enumerate()).filter(|(n, all)| level(all, at) > idle[*n]);
-        for (n, found) in demodulator.subframe(on, at).unwrap_or_default() {
+        let mut found = demodulator.subframe(on, at).unwrap_or_default();
+        if limits.joins_antennas() {
+            join_equalisers(&mut found);
+        }
+        for (n, found) in found {
             slots[n].push(found);
         }
     }
     Ok((link, slots))
+}
+
+/// Gives the antennas of one NR slot their composite equaliser: the mean of their own, weighted by
+/// their powers (TS 38.101-1 §6.4G.2.4).
+fn join_equalisers(slots: &mut [(usize, SlotQuality)]) {
+    let power = |(_, slot): &(usize, SlotQuality)| slot.gains.iter().flatten().sum::<f64>();
+    let powers: Vec<f64> = slots.iter().map(power).collect();
+    for k in 0..slots.first().map_or(0, |(_, slot)| slot.gains.len()) {
+        let (mut sum, mut weight) = (0.0, 0.0);
+        for ((_, slot), power) in slots.iter().zip(&powers) {
+            if let Some(gain) = slot.gains[k] {
+                (sum, weight) = (sum + power * (power / gain).sqrt(), weight + power);
+            }
+        }
+        let gain = (weight > 0.0).then(|| (weight / sum).powi(2));
+        slots.iter_mut().for_each(|(_, slot)| slot.gains[k] = gain);
+    }
 }
 
 struct Demodulator<'a> {

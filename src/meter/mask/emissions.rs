@@ -51,10 +51,10 @@ pub fn spectra(stretch: &Stretch) -> Vec<Spectrum> {
 pub fn tests(mask: &Mask, spectra: &[Spectrum], stretch: &Stretch) -> Vec<Vec<MaskTest>> {
     let each = |spectra: &[Spectrum]| -> Vec<_> {
         let offset = mask.dbm_offset(spectra.iter().map(Spectrum::power).sum(), stretch.link);
-        spectra
-            .iter()
-            .map(|own| tests_of(mask, own, offset))
-            .collect()
+        match mask.channel.joins_antennas() {
+            true => vec![tests_of(mask, &Spectrum::sum(spectra), offset); spectra.len()],
+            false => spectra.iter().map(|own| tests_of(mask, own, offset)).collect(),
+        }
     };
     let guard_hz = (mask.channel.rf.spacing_hz - mask.channel.rf.measure_hz) / 2.0;
     let is_fine = |spectrum: &Spectrum| LEAST_GUARD_BINS * spectrum.bin_hz() <= guard_hz;

@@ -1,9 +1,10 @@
-//! The limits of TS 36.101, as data.
+//! The limits of TS 36.101 and TS 38.101-1, as data. Clauses are of the first unless they say.
 
 use std::ops::Range;
 
+use super::PowerClass;
 use crate::meter::RfChannel;
-use crate::phy::{Link, Modulation};
+use crate::phy::{Modulation, Standard};
 
 /// A neighbour with no more power than this needs no ACLR (§6.6.2.3).
 pub const NEGLIGIBLE_NEIGHBOUR_DBM: f64 = -50.0;
@@ -11,45 +12,11 @@ pub const NEGLIGIBLE_NEIGHBOUR_DBM: f64 = -50.0;
 const UTRA_HZ: f64 = 3.84e6;
 const UTRA_ROLL_OFF: f64 = 0.22;
 
-/// The most power that a handset sends, over all its antennas.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum PowerClass {
-    Three,
-    Two,
-}
-
-impl PowerClass {
-    /// Handsets reach class 2 with a second amplifier.
-    pub fn of_amplifiers(amplifiers: usize) -> Self {
-        if amplifiers < 2 {
-            Self::Three
-        } else {
-            Self::Two
-        }
-    }
-
-    pub fn dbm(self) -> f64 {
-        match self {
-            Self::Three => 23.0,
-            Self::Two => 26.0,
-        }
-    }
-
-    pub(super) fn least_aclr_db(self) -> f64 {
-        match self {
-            Self::Three => 30.0,
-            Self::Two => 31.0,
-        }
-    }
-}
-
 /// One of LTE's channel bandwidths.
 struct LteRow {
     mhz: f64,
     /// The EVM window and the shorter prefix, in samples (table F.5.3-1).
     window: (u16, u16),
-    /// A wider allocation is allowed 1 dB more power reduction (table 6.2.3-1).
-    narrow_blocks: usize,
     /// Each step of the general emission mask (table 6.6.2.1.1-1): where it ends, in MHz from the
     /// channel's edge, and its limit in dBm. The first is measured in 30 kHz, and the rest in 1 MHz.
     steps: &'static [(f64, f64)],
@@ -57,12 +24,12 @@ struct LteRow {
 
 #[rustfmt::skip]
 const LTE: [LteRow; 6] = [
-    LteRow { mhz: 1.4, window: (5, 9), narrow_blocks: 5, steps: &[(1.0, -10.0), (2.5, -10.0), (2.8, -25.0)] },
-    LteRow { mhz: 3.0, window: (12, 18), narrow_blocks: 4, steps: &[(1.0, -13.0), (5.0, -10.0), (6.0, -25.0)] },
-    LteRow { mhz: 5.0, window: (32, 36), narrow_blocks: 8, steps: &[(1.0, -15.0), (5.0, -10.0), (6.0, -13.0), (10.0, -25.0)] },
-    LteRow { mhz: 10.0, window: (66, 72), narrow_blocks: 12, steps: &[(1.0, -18.0), (5.0, -10.0), (10.0, -13.0), (15.0, -25.0)] },
-    LteRow { mhz: 15.0, window: (102, 108), narrow_blocks: 16, steps: &[(1.0, -20.0), (5.0, -10.0), (15.0, -13.0), (20.0, -25.0)] },
-    LteRow { mhz: 20.0, window: (136, 144), narrow_blocks: 18, steps: &[(1.0, -21.0), (5.0, -10.0), (20.0, -13.0), (25.0, -25.0)] },
+    LteRow { mhz: 1.4, window: (5, 9), steps: &[(1.0, -10.0), (2.5, -10.0), (2.8, -25.0)] },
+    LteRow { mhz: 3.0, window: (12, 18), steps: &[(1.0, -13.0), (5.0, -10.0), (6.0, -25.0)] },
+    LteRow { mhz: 5.0, window: (32, 36), steps: &[(1.0, -15.0), (5.0, -10.0), (6.0, -13.0), (10.0, -25.0)] },
+    LteRow { mhz: 10.0, window: (66, 72), steps: &[(1.0, -18.0), (5.0, -10.0), (10.0, -13.0), (15.0, -25.0)] },
+    LteRow { mhz: 15.0, window: (102, 108), steps: &[(1.0, -20.0), (5.0, -10.0), (15.0, -13.0), (20.0, -25.0)] },
+    LteRow { mhz: 20.0, window: (136, 144), steps: &[(1.0, -21.0), (5.0, -10.0), (20.0, -13.0), (25.0, -25.0)] },
 ];
 
 /// A step of the emission mask, on each side of the channel.
@@ -100,11 +67,11 @@ impl Neighbour {
 /// The limits that depend on the channel.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ChannelLimits {
+    pub standard: Standard,
     pub rf: RfChannel,
     pub steps: Vec<Step>,
     /// The EVM window's length, as a share of the shorter prefix.
     pub evm_window: f64,
-    narrow_blocks: usize,
 }
 
 impl ChannelLimits {
@@ -113,11 +80,36 @@ impl ChannelLimits {
         let row =
             row.ok_or("needs one of LTE's channels as --bandwidth: 1.4, 3, 5, 10, 15 or 20")?;
         Ok(Self {
+            standard: Standard::Lte,
             rf: RfChannel::of_bandwidth(mhz),
             steps: steps(mhz, 30e3, row.steps),
             evm_window: f64::from(row.window.0) / f64::from(row.window.1),
-            narrow_blocks: row.narrow_blocks,
         })
+    }
+
+    /// TS 38.101-1 table 6.5.2.2-1 and annex F.5.3.
+    pub fn nr(mhz: f64) -> Result<Self, String> {
+        let rf = RfChannel::of_nr(mhz).ok_or("needs one of NR's channels as --bandwidth, from 3 to 100")?;
+        let (first_filter_hz, first_dbm) = match mhz {
+            ..50.0 => (mhz * 1e4, -13.0),
+            _ => (30e3, -24.0),
+        };
+        let mut ends = vec![(1.0, first_dbm), (5.0, -10.0)];
+        match mhz {
+            ..5.0 => ends.push((6.0, -25.0)),
+            _ => ends.extend([(mhz.max(6.0), -13.0), (mhz + 5.0, -25.0)]),
+        }
+        Ok(Self {
+            standard: Standard::Nr,
+            rf,
+            steps: steps(mhz, first_filter_hz, &ends),
+            evm_window: 0.5,
+        })
+    }
+
+    /// Whether the antennas of transmit diversity are judged together (TS 38.101-1 §6.4G, §6.5G).
+    pub fn joins_antennas(&self) -> bool {
+        self.standard == Standard::Nr
     }
 
     /// The neighbour of its own kind.
@@ -150,17 +142,6 @@ impl ChannelLimits {
         let reaches = neighbours.iter().map(Neighbour::reach_hz);
         (reaches.chain(self.steps.iter().map(Step::reach_hz))).fold(0.0, f64::max)
     }
-
-    /// Table 6.2.3-1.
-    pub fn allowed_mpr_db(&self, link: &Link) -> f64 {
-        let wide = f64::from(link.rb() > self.narrow_blocks);
-        match link.modulation().bits() {
-            ..=2 => wide,
-            4 => 1.0 + wide,
-            6 => 2.0 + wide,
-            _ => 5.0,
-        }
-    }
 }
 
 /// From each step's end in MHz from the channel's edge, and its limit.
@@ -186,9 +167,10 @@ pub fn max_evm_percent(modulation: Modulation) -> f64 {
 }
 
 /// The most carrier leakage and the most IQ image, in dBc (tables 6.5.2.2.1-1 and 6.5.2.3.1-1).
-pub fn leakage_and_image_dbc(dbm: f64, frequency_hz: Option<f64>) -> (f64, f64) {
+pub fn leakage_and_image_dbc(standard: Standard, dbm: f64, frequency_hz: Option<f64>) -> (f64, f64) {
+    let is_strict = standard == Standard::Nr || frequency_hz.is_some_and(|hz| hz < 1e9);
     match dbm {
-        _ if dbm > 10.0 && frequency_hz.is_some_and(|hz| hz < 1e9) => (-28.0, -28.0),
+        _ if dbm > 10.0 && is_strict => (-28.0, -28.0),
         0.0.. => (-25.0, -25.0),
         -30.0.. => (-20.0, -25.0),
         _ => (-10.0, -25.0),

@@ -1,4 +1,4 @@
-//! The tests that TS 36.101 §6.5 and §6.6 set a handset's transmitter.
+//! The tests that TS 36.101 §6.5 and §6.6, and TS 38.101-1 §6.4 and §6.5, set a handset's transmitter.
 //!
 //! [`Mask::judge`] needs only a stretch of what each antenna sends. A test that does not apply
 //! passes, and one that applies but cannot be measured fails.
@@ -8,20 +8,22 @@ mod demodulation;
 mod emissions;
 mod limits;
 mod modulation;
+mod power;
 mod slot;
 #[cfg(test)]
 mod tests;
 mod timing;
 mod verdict;
 
-pub use limits::{PowerClass, max_evm_percent};
+pub use limits::max_evm_percent;
+pub use power::PowerClass;
 pub use timing::SubframeStart;
 pub use verdict::{MaskReport, MaskTest, MaskVerdict};
 
 use super::Spectrum;
 use crate::dsp::{Sample, to_db};
 use crate::error::{Error, Result};
-use crate::phy::Link;
+use crate::phy::{Link, Standard};
 use limits::ChannelLimits;
 
 /// The tests for one channel.
@@ -51,12 +53,13 @@ pub struct Stretch<'a> {
 }
 
 impl Mask {
-    pub const NAMES: [&str; 1] = ["lte-ue"];
+    pub const NAMES: [&str; 2] = ["lte-ue", "nr-ue"];
 
     /// The mask of one of [`NAMES`](Self::NAMES), for a channel of this bandwidth.
     pub fn named(name: &str, bandwidth_mhz: f64) -> Result<Self> {
         let channel = match name {
             "lte-ue" => ChannelLimits::lte(bandwidth_mhz),
+            "nr-ue" => ChannelLimits::nr(bandwidth_mhz),
             _ => Err(format!("must be {}", Self::NAMES.join(" or "))),
         };
         Ok(Self {
@@ -67,6 +70,15 @@ impl Mask {
         })
     }
 
+    /// The name of a standard's mask.
+    pub fn name_of(standard: Standard) -> &'static str {
+        Self::NAMES[usize::from(standard == Standard::Nr)]
+    }
+
+    pub fn standard(&self) -> Standard {
+        self.channel.standard
+    }
+
     /// The sample rate in Hz that spans everything that the tests measure.
     pub fn least_sample_rate(&self) -> f64 {
         2.0 * self.channel.reach_hz()
@@ -74,7 +86,7 @@ impl Mask {
 
     /// The maximum power reduction: how far under its class a handset may send this link.
     pub fn allowed_mpr_db(&self, link: &Link) -> f64 {
-        self.channel.allowed_mpr_db(link)
+        self.class.allowed_mpr_db(link)
     }
 
     /// Runs every test on every antenna.
@@ -84,7 +96,7 @@ impl Mask {
         let total = powers.iter().sum();
         let offset = self.dbm_offset(total, stretch.link);
         let power_dbm = to_db(total) + offset;
-        let slots = demodulation::slots(stretch, self.channel.evm_window);
+        let slots = demodulation::slots(stretch, &self.channel);
         let mut emissions = emissions::tests(self, &spectra, stretch);
         let report = |n: usize| {
             let uplink = slots.as_ref().map(|(link, slots)| modulation::Uplink {
@@ -101,10 +113,11 @@ impl Mask {
                 outline: emissions::outline(self, powers[n], offset),
             })
         };
-        MaskVerdict {
-            antennas: (0..spectra.len()).map(report).collect(),
-            power_dbm,
+        let mut antennas: Vec<_> = (0..spectra.len()).map(report).collect();
+        if self.channel.joins_antennas() {
+            modulation::join_evm(&mut antennas, &powers);
         }
+        MaskVerdict { antennas, power_dbm }
     }
 
     /// The emission mask as a line on one antenna's spectrum, in Hz and dBFS/Hz.

@@ -1,5 +1,7 @@
 //! Each test against a plain reference: a formula, or a calculation that knows what was sent.
 
+mod nr;
+
 use num_complex::Complex64;
 use rustfft::FftPlanner;
 
@@ -35,7 +37,7 @@ fn sent(settings: &LinkSettings, subframes: usize) -> Vec<Vec<Sample>> {
     let link = Link::new(fast).unwrap();
     let (mut transmitter, mut random) = (Transmitter::new(&link), uniform(1));
     let [mut all, mut one] = [(); 2].map(|()| vec![Vec::new(); link.tx_antennas()]);
-    for number in (0..subframes).map(|n| n % 10) {
+    for number in (0..subframes).map(|n| n % link.subframes_per_frame()) {
         let bytes = (0..link.payload_bytes(number)).map(|_| (256.0 * random()) as u8);
         transmitter.transmit(number, &bytes.collect::<Vec<_>>(), &mut one);
         (all.iter_mut().zip(&one)).for_each(|(all, one)| all.extend(one));
