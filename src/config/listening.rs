@@ -2,7 +2,7 @@
 
 use super::device::DeviceName;
 use super::settings::Config;
-use crate::error::{Error, Result, check_range};
+use crate::error::{Error, Result};
 use crate::meter::{MeterSettings, Symbols};
 use crate::phy::{Link, LinkSettings};
 use crate::run::Control;
@@ -24,6 +24,7 @@ impl Config {
             self.leave_signal_alone();
         }
         let mut input = self.inlet(name, &control.monitor)?;
+        input.iter_mut().for_each(|input| input.skip = self.skip());
         let reference = self
             .path("reference")
             .map(|path| self.open_recording(path, &self.raw_options()?.for_reference()));
@@ -40,7 +41,6 @@ impl Config {
             (true, Some(input)) => Some(self.fit_link_to(input)?),
             (true, None) => Some(self.link()?),
             (false, Some(input)) => {
-                self.centre(input)?;
                 self.uplink(input.info().sample_rate, input.link.is_some())
             }
             (false, None) => self.uplink(self.number("sample-rate"), false),
@@ -67,6 +67,7 @@ impl Config {
             stages.block_len = link.subframe_len();
         }
         let (rate, channels) = (stages.sample_rate, stages.antennas());
+        self.check_offset(rate)?;
         let mut scenario = self.bare_scenario(None, stages, device);
         scenario.files.stream.settings = stored.then(|| self.for_recording()).transpose()?;
         if let Some(own @ 2..) = reference
@@ -131,19 +132,6 @@ impl Config {
             ..settings
         })
         .ok()
-    }
-
-    /// Moves a signal at `--offset` to the centre of its samples.
-    fn centre(&self, input: &mut Input) -> Result<()> {
-        if let Some(hz) = self.number("offset") {
-            let rate = input
-                .info()
-                .sample_rate
-                .ok_or_else(|| self.refuse("offset", "needs the signal's --sample-rate"))?;
-            check_range("offset", hz, -rate / 2.0, rate / 2.0)?;
-            input.offset = hz / rate;
-        }
-        Ok(())
     }
 
     /// The link for a recording or a loop file, which is then read at that link's rate.

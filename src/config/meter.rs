@@ -23,11 +23,32 @@ impl Config {
             },
             sample_rate: self.number("sample-rate"),
             channel: self.number("bandwidth").map(|mhz| RfChannel::of_standard(self.standard(), mhz)),
+            offset_hz: self.offset_hz(),
             power_offset: self.number("power-offset"),
             amplifier: self.amplifier()?,
             every_sample: self.every_sample(),
             ..MeterSettings::default()
         })
+    }
+
+    /// How far the channel of a signal that is not ours lies above the centre of its samples.
+    pub(super) fn offset_hz(&self) -> f64 {
+        let listens = !self.sends() && (!self.arguments.is_empty() || matches!(self.device_name(), Ok(Some(_))));
+        let offset = listens.then(|| self.number("offset"));
+        offset.flatten().unwrap_or_default()
+    }
+
+    pub(super) fn check_offset(&self, sample_rate: Option<f64>) -> Result<()> {
+        match (self.offset_hz(), sample_rate) {
+            (0.0, _) => Ok(()),
+            (hz, Some(rate)) => check_range("offset", hz, -rate / 2.0, rate / 2.0),
+            _ => Err(self.refuse("offset", "needs the signal's --sample-rate")),
+        }
+    }
+
+    /// The seconds to leave out at the start of a recording or a stream.
+    pub(super) fn skip(&self) -> f64 {
+        self.number("skip").unwrap_or_default()
     }
 
     /// A figure that is judged rests on every sample.

@@ -124,9 +124,16 @@ impl Config {
         let Some(name) = self.text("mask") else {
             return Ok(None);
         };
+        let own = Mask::name_of(self.standard());
+        if name != own {
+            let standard = self.standard().name();
+            let problem = format!("is not for --standard {standard}; the nearest valid value is {own}");
+            return Err(self.refuse("mask", problem));
+        }
         let mut mask = Mask::named(name, self.number("bandwidth").unwrap_or_default())?;
         (mask.frequency_hz, mask.power_offset) =
             (self.number("frequency"), self.number("power-offset"));
+        mask.offset_hz = self.offset_hz();
         Ok(Some(mask))
     }
 
@@ -154,7 +161,7 @@ impl Config {
 
     fn add_length(&self, scenario: &mut Scenario) -> Result<()> {
         let (stages, subframes) = (&scenario.stages, self.subframe_limit());
-        let mut needs_rate = ["subframes", "duration", "record"].into_iter();
+        let mut needs_rate = ["subframes", "duration", "record", "skip"].into_iter();
         if let Some(key) = needs_rate.find(|key| self.is_given(key) && stages.sample_rate.is_none())
         {
             let name = scenario.input().map_or("", |input| &input.name);
@@ -186,6 +193,10 @@ impl Config {
         };
         let counts_errors = scenario.receiver.is_some() && scenario.task != Task::Cover;
         scenario.length = Length {
+            skip: match (&scenario.source, &scenario.device) {
+                (None, Device::Radio(_)) => self.skip(),
+                _ => 0.0,
+            },
             subframes,
             samples,
             min_errors: counts_errors

@@ -236,6 +236,7 @@ impl Config {
         };
         self.leave_signal_alone();
         self.apply_recording(input.link.as_ref(), &input.name)?;
+        input.skip = self.skip();
         input.rate = self.number("sample-rate").or(input.info().sample_rate);
         let channels = input.info().channels;
         let problem = match input.rate {

@@ -175,13 +175,14 @@ impl Config {
                     .unwrap_or_default()
                     .split(',')
             };
+            let offset_hz = self.offset_hz();
             calibration.crest = self.recording_crest().map(|method| RecordingCrest {
                 method,
                 limit_db: asked("cf-limit").and_then(|key| self.number(key)),
                 passes: asked("cf-passes").and_then(|key| self.count(key)),
                 antennas: listed().filter_map(|number| number.parse().ok()).collect(),
                 band: channel.map(|(channel, rate)| Band {
-                    centre: 0.0,
+                    centre: offset_hz / rate,
                     width: (channel.measure_hz / rate).min(1.0),
                 }),
             });

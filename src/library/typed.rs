@@ -61,7 +61,7 @@ words! {
         None "none" Awgn "awgn" Flat "flat" Epa "epa" Eva "eva" Etu "etu" Tu6 "tu6" PedA "ped-a"
         PedB "ped-b" VehA "veh-a" Sui3 "sui-3" ScmD "scm-d" TdlA "tdl-a" TdlB "tdl-b" TdlC "tdl-c"
     }
-    Mask for "mask" { LteUe "lte-ue" }
+    Mask for "mask" { LteUe "lte-ue" NrUe "nr-ue" }
 }
 
 macro_rules! setters {

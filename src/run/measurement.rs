@@ -294,7 +294,7 @@ fn title(name: &str, samples: u64, meter: &MeterSettings) -> String {
     };
     let (mhz, least) = (
         (channel.spacing_hz / 1e2).round() / 1e4,
-        2.0 * channel.spacing_hz + channel.measure_hz,
+        2.0 * (channel.spacing_hz + meter.offset_hz.abs()) + channel.measure_hz,
     );
     title += &match rate >= least || meter.amplifier.is_some() {
         true => format!("\nACLR is for a --bandwidth of {mhz} MHz."),

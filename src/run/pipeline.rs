@@ -13,6 +13,7 @@ use super::measure::Heard;
 use super::receiving;
 use super::sending::Sending;
 use crate::error::Result;
+use crate::radio::Skipped;
 use crate::radio::recording::{self, GrantLog, Warnings, WriterOptions};
 use crate::radio::{Read, SampleBlock, Sink, Source};
 use crate::report::{Antenna, Columns, Log};
@@ -131,7 +132,7 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
     let mut recording = recording.transpose()?;
     if let Some(source) = source.filter(|_| is_read) {
         let plan = IntakePlan {
-            source,
+            source: Skipped::after(source, length.skip),
             is_radio: medium == Medium::Radio,
             block_len: block_len.max(SHORTEST_READ),
             read_size: length.read_size,
@@ -193,12 +194,26 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
     }
     ending.snapshot.radio = radio.map(|(provenance, _)| provenance);
     played.iter().chain(&warnings).for_each(Warnings::warn);
+    remark(scenario, &ending.snapshot);
     Ok(Streamed {
         ending,
         heard: heard.try_recv().ok(),
         rounds: rounds.try_recv().ok(),
         sent: probe.map(|probe| probe.finish()),
     })
+}
+
+/// Warns of what may make the meters' figures mislead, in a signal that is not our own.
+fn remark(scenario: &Scenario, snapshot: &Snapshot) {
+    let readings = match scenario.own_link().is_none() && !snapshot.sent.is_empty() {
+        true => &snapshot.sent,
+        false => &snapshot.received,
+    };
+    for (reading, number) in readings.iter().zip(1..) {
+        for remark in reading.report.remarks(scenario.stages.sample_rate) {
+            tracing::warn!("channel {number} {remark}");
+        }
+    }
 }
 
 /// Whether each scheme of the link has had this many block errors.

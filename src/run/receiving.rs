@@ -114,7 +114,7 @@ pub(super) fn listener(
         _ => (scenario.limits.finds_backoff || scenario.limits.mask.is_some())
             .then(|| Capture::new(channels, EXCERPT_SAMPLES, 0)),
     };
-    let (frame, frame_offset) = frame_of(scenario, meter.symbols)?.unzip();
+    let (frame, frame_offset) = frame_of(scenario, &meter)?.unzip();
     Ok(Listener {
         meter: MeterSettings { frame, ..meter },
         frame_offset: frame_offset.unwrap_or_default(),
@@ -124,13 +124,15 @@ pub(super) fn listener(
 }
 
 /// Where a recording's symbols lie, if it is ours or they are needed.
-fn frame_of(scenario: &Scenario, symbols: Symbols) -> Result<Option<(Frame, u64)>> {
+fn frame_of(scenario: &Scenario, meter: &MeterSettings) -> Result<Option<(Frame, u64)>> {
+    let symbols = meter.symbols;
     let is_needed = symbols != Symbols::All && scenario.source.is_none();
     let found = match (&scenario.device, &scenario.probes.uplink) {
         (Device::Input(input), Some(link))
             if (is_needed || input.link.is_some()) && !input.is_stream() =>
         {
-            symbol_timing(link, ReceiverSettings::default(), &mut *input.preview(0)?)
+            let settings = ReceiverSettings { offset: meter.offset_hz, ..ReceiverSettings::default() };
+            symbol_timing(link, settings, &mut *input.preview(0)?)
         }
         _ => Ok(None),
     };

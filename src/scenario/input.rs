@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::error::{Error, Result};
 use crate::radio::recording::{self, RawOptions, StoredLink, Warnings};
-use crate::radio::{Faults, InMemory, Read, Resampled, SampleBlock, Shifted, Source, StreamInfo};
+use crate::radio::{Faults, InMemory, Read, Resampled, SampleBlock, Skipped, Source, StreamInfo};
 use crate::stream::{GrantRow, Medium};
 use crate::text::excerpt;
 
@@ -24,8 +24,8 @@ pub struct Input {
     pub link: Option<StoredLink>,
     /// The grants that it holds, if its link had any.
     pub grants: Arc<[GrantRow]>,
-    /// The signal lies this many cycles a sample above the centre, and is moved there.
-    pub offset: f64,
+    /// The seconds at its start that are left out.
+    pub skip: f64,
     /// The rate at which it is given, if that is not its own.
     pub rate: Option<f64>,
     /// Opens the next stream, on a device that has one for each run of its transmitter.
@@ -61,7 +61,7 @@ impl fmt::Debug for Input {
             "{} {:?} {} {:?}",
             self.name,
             self.path(),
-            self.offset,
+            self.skip,
             self.rate
         )
     }
@@ -79,7 +79,7 @@ impl Input {
             medium: Medium::Recording,
             link: None,
             grants: Arc::default(),
-            offset: 0.0,
+            skip: 0.0,
             rate: None,
             next: None,
             own: source.info(),
@@ -257,9 +257,7 @@ impl Input {
     }
 
     fn converted(&self, mut source: Box<dyn Source>) -> Result<Box<dyn Source>> {
-        if self.offset != 0.0 {
-            source = Box::new(Shifted::new(source, self.offset));
-        }
+        source = Skipped::after(source, self.skip);
         Ok(match self.own.sample_rate.zip(self.rate) {
             Some((own, given)) if own != given => Box::new(Resampled::new(source, given)?),
             _ => source,

@@ -183,6 +183,8 @@ pub struct Length {
     pub subframes: Option<u64>,
     /// The most samples to read or to play.
     pub samples: Option<u64>,
+    /// The seconds left out at the start of what a radio receives.
+    pub skip: f64,
     /// End once each scheme has this many block errors.
     pub min_errors: Option<u64>,
     pub read_size: ReadSize,

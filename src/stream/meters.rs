@@ -34,6 +34,7 @@ impl Reading {
 
     /// Makes this the reading of an amplifier's input, whose `output` gives all but the levels.
     pub fn add_output(&mut self, output: Self, saturation_dbfs: f64) {
+        self.recent.aclr_db = output.recent.aclr_db;
         let (report, after) = (&mut self.report, output.report);
         report.amplifier_input = Some(InputReport {
             evm_percent: replace(&mut report.evm_percent, after.evm_percent),

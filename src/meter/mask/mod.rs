@@ -15,12 +15,11 @@ mod tests;
 mod timing;
 mod verdict;
 
-pub use limits::max_evm_percent;
 pub use power::PowerClass;
 pub use timing::SubframeStart;
 pub use verdict::{MaskReport, MaskTest, MaskVerdict};
 
-use super::Spectrum;
+use super::{Spectrum, turned};
 use crate::dsp::{Sample, to_db};
 use crate::error::{Error, Result};
 use crate::phy::{Link, Standard};
@@ -36,9 +35,11 @@ pub struct Mask {
     /// less the reduction that the link is allowed.
     pub power_offset: Option<f64>,
     pub class: PowerClass,
+    /// How far the channel lies above the centre of the samples.
+    pub offset_hz: f64,
 }
 
-/// Samples from the last point before the air, centred on the channel.
+/// Samples from the last point before the air.
 #[derive(Clone, Copy)]
 pub struct Stretch<'a> {
     pub antennas: &'a [Vec<Sample>],
@@ -67,6 +68,7 @@ impl Mask {
             frequency_hz: None,
             power_offset: None,
             class: PowerClass::Three,
+            offset_hz: 0.0,
         })
     }
 
@@ -91,6 +93,12 @@ impl Mask {
 
     /// Runs every test on every antenna.
     pub fn judge(&self, stretch: &Stretch) -> MaskVerdict {
+        let centre = |samples: &Vec<_>| turned(samples, 0.0, -self.offset_hz / stretch.sample_rate);
+        let centred: Option<Vec<_>> = (self.offset_hz != 0.0).then(|| stretch.antennas.iter().map(centre).collect());
+        let stretch = &Stretch {
+            antennas: centred.as_deref().unwrap_or(stretch.antennas),
+            ..*stretch
+        };
         let spectra = emissions::spectra(stretch);
         let powers: Vec<f64> = spectra.iter().map(Spectrum::power).collect();
         let total = powers.iter().sum();

@@ -1,9 +1,11 @@
 //! `--reference`: compares what was measured with a recording of what went in.
 
+use std::borrow::Cow;
+
 use super::locate::Retimed;
 use crate::dsp::resample::Resampler;
 use crate::error::{Error, Result};
-use crate::meter::{MeterSettings, Transfer};
+use crate::meter::{turned, MeterSettings, Transfer};
 use crate::radio::{Read, Resampled, SampleBlock, Source};
 use crate::report::{Antenna, AntennaGroup, Measurement};
 use crate::stream::{Meters, RunControl};
@@ -31,6 +33,7 @@ pub fn compare_with_reference(
         sample_rate: info.sample_rate.or(meter.sample_rate),
         saturation: info.saturation,
         amplifier: None,
+        offset_hz: 0.0,
         power_offset: None,
         ..meter.clone()
     };
@@ -63,6 +66,13 @@ pub fn compare_with_reference(
     let antennas = Antenna::each(&meters.finish());
     measurement.reference = Some(AntennaGroup { antennas });
 
+    // The reference lies at the centre of its own samples.
+    let mut capture = Cow::Borrowed(capture);
+    if let Some(rate) = meter.sample_rate.filter(|_| meter.offset_hz != 0.0) {
+        let channels = capture.to_mut().channels.iter_mut();
+        channels.for_each(|all| *all = turned(all, 0.0, -meter.offset_hz / rate));
+    }
+    let capture = &*capture;
     let mut errors = Vec::new();
     let Retimed {
         block: known,

@@ -19,12 +19,13 @@ pub fn symbol_timing(
     let (mut receiver, antennas) = receiver_for(link, &settings, channels)?;
     let len = link.subframe_len();
     let mut block = SampleBlock::new(channels, len);
-    let mut start = None;
+    let (mut start, mut first) = (None, None);
     for _ in 0..LOCK_SUBFRAMES {
         let mut note = |decoded: &crate::phy::Decoded| {
             start = start.or(decoded.crc_ok.then_some(decoded.start))
         };
         let has_more = reader.read(&mut block, len)? == Read::Samples && !block.gap;
+        first = first.or(Some(block.index));
         match has_more {
             true => receiver.receive(&block.channels[..antennas], &mut note),
             false => receiver.finish(&mut note),
@@ -33,6 +34,7 @@ pub fn symbol_timing(
             break;
         }
     }
+    let start = start.zip(first).map(|(start, first)| first + start);
     let offset = start.map(|start| (len - (start % len as u64) as usize) % len);
     // A transmitter's recording starts on a subframe, which the receiver finds only to a few samples.
     let offset = offset.map(|at| {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::dsp::Sample;
-use crate::meter::{MeterSettings, Sampling};
+use crate::meter::{Meter, MeterSettings, Sampling};
 use crate::phy::{AdaptiveTransmitter, Link, MAX_SCHEMES};
 use crate::radio::{Converter, SampleBlock};
 use crate::stream::meters::{Meters, Reading};
@@ -194,7 +194,8 @@ impl Metering {
         if std::mem::replace(&mut self.resets, self.monitor.resets()) != self.resets {
             self.reset();
         }
-        if self.monitor.is_watched() && self.read_at.elapsed() >= READ_EVERY {
+        let has_new_second = self.antennas.meters.iter().any(Meter::has_new_second);
+        if self.monitor.is_watched() && (has_new_second || self.read_at.elapsed() >= READ_EVERY) {
             self.read_at = Instant::now();
             self.show(Meters::read);
         }
@@ -231,7 +232,7 @@ impl Metering {
         self.add_outputs(&mut readings, 0, read);
         for (antenna, twin) in read(&mut self.unclipped).into_iter().enumerate() {
             if self.making.clipped[antenna] {
-                readings[antenna].unclipped = Some((twin.report, twin.curves));
+                readings[antenna].unclipped = Some((twin.report.without_unseen_peaks(), twin.curves));
             }
         }
         match self.is_received {

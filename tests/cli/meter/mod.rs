@@ -1,5 +1,7 @@
 //! What the meter's figures rest on, in long runs and on a clock.
 
+mod traffic;
+
 use serde_json::Value;
 
 use crate::common::{Scratch, number, samples};
@@ -25,6 +27,8 @@ fn a_long_run_takes_a_share_unless_it_is_judged() {
     assert_eq!(shares(&judged), [1.0; 2]);
 
     let [free, judged] = [&free, &judged].map(|report| &report["tx"]["antennas"][1]);
+    // The twin has seen too little to know its peak.
+    assert!(free["unclipped"]["peak_db"].is_null() && judged["unclipped"]["peak_db"].is_number());
     let exact = [
         "/mean_dbfs",
         "/peak_db",
