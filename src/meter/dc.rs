@@ -12,6 +12,8 @@ use crate::dsp::vector::energy;
 /// The steps between the samples of white noise have twice its power. Those of noise in a quarter
 /// of the band have about this share of it.
 const LEAST_STEP_POWER: f32 = 0.25;
+/// Rounding may leave this share of a constant's power as its variance.
+const ROUNDING: f32 = 2e-6;
 /// A mean that differs from the DC by under this share of its power is the same DC, drifting.
 const SAME_DC: f32 = 0.01;
 /// A level about the DC counts as at least this share of the DC's power, 33 dB down, so that the
@@ -37,25 +39,39 @@ impl DcTracker {
     pub fn update(&mut self, chunk: &Chunk, powers: &[f32]) {
         let parts = powers.as_chunks::<{ EXCERPT / SEGMENT }>().0;
         let parts = &parts[..chunk.known.min(CHUNK + MARGIN) / EXCERPT];
-        let levels = parts.iter().map(|part| part.iter().sum::<f32>());
-        let Some((n, sum)) = levels.enumerate().min_by_key(|(_, sum)| sum.to_bits()) else {
+        let power = |n: usize| parts[n].iter().sum::<f32>() * SEGMENT as f32 / EXCERPT as f32;
+        let Some(quietest) = (0..parts.len()).min_by_key(|&n| power(n).to_bits()) else {
             return;
         };
-        let power = sum * SEGMENT as f32 / EXCERPT as f32;
+        // A burst may cancel some of a strong DC, and so be quieter than the gap that follows it.
+        for n in [quietest, parts.len() - 1] {
+            if self.examine(chunk.excerpt(n * EXCERPT, 0), power(n)) {
+                break;
+            }
+        }
+    }
+
+    /// Takes `samples` of this `power`, and says whether a louder part is of no interest.
+    #[inline(always)]
+    fn examine(&mut self, samples: &[Sample; EXCERPT], power: f32) -> bool {
         let is_quieter = power < self.quietest / 2.0;
         if !is_quieter && self.dc == Sample::ZERO {
-            return;
+            return true;
         }
-        let samples = chunk.excerpt::<EXCERPT>(n * EXCERPT, 0);
-        let mean = samples.iter().sum::<Sample>() / EXCERPT as f32;
-        let variance = energy(&samples.map(|x| x - mean));
+        // Side by side, so that the sums are vectorised.
+        let mut sums = [Sample::ZERO; 8];
+        for part in samples.as_chunks::<8>().0 {
+            sums.iter_mut().zip(part).for_each(|(sum, x)| *sum += x);
+        }
+        let mean = sums.iter().sum::<Sample>() / EXCERPT as f32;
+        let variance = power * (1.0 - ROUNDING) - mean.norm_sqr();
         let steps: [Sample; EXCERPT - 1] = std::array::from_fn(|n| samples[n + 1] - samples[n]);
-        // A constant's mean is not exact, and leaves a variance but no steps.
-        let is_white = energy(&steps) >= LEAST_STEP_POWER * variance || energy(&steps) == 0.0;
+        let is_white = energy(&steps) / steps.len() as f32 >= LEAST_STEP_POWER * variance;
         let is_same = (mean - self.dc).norm_sqr() < SAME_DC * self.dc.norm_sqr();
         if is_white && (is_quieter || is_same) {
             self.quietest = self.quietest.min(power);
             self.dc = mean * f32::from(mean.norm_sqr() > power / 2.0);
         }
+        is_white
     }
 }
