@@ -40,9 +40,7 @@ impl Config {
         let uplink = match (self.decodes(), &mut input) {
             (true, Some(input)) => Some(self.fit_link_to(input)?),
             (true, None) => Some(self.link()?),
-            (false, Some(input)) => {
-                self.uplink(input.info().sample_rate, input.link.is_some())
-            }
+            (false, Some(input)) => self.uplink(input.info().sample_rate, input.link.is_some()),
             (false, None) => self.uplink(self.number("sample-rate"), false),
         };
         let stored = self.decodes() || input.as_ref().is_some_and(|input| input.link.is_some());

@@ -22,7 +22,9 @@ impl Config {
                 _ => Symbols::All,
             },
             sample_rate: self.number("sample-rate"),
-            channel: self.number("bandwidth").map(|mhz| RfChannel::of_standard(self.standard(), mhz)),
+            channel: self
+                .number("bandwidth")
+                .map(|mhz| RfChannel::of_standard(self.standard(), mhz)),
             offset_hz: self.offset_hz(),
             power_offset: self.number("power-offset"),
             amplifier: self.amplifier()?,
@@ -33,7 +35,8 @@ impl Config {
 
     /// How far the channel of a signal that is not ours lies above the centre of its samples.
     pub(super) fn offset_hz(&self) -> f64 {
-        let listens = !self.sends() && (!self.arguments.is_empty() || matches!(self.device_name(), Ok(Some(_))));
+        let listens = !self.sends()
+            && (!self.arguments.is_empty() || matches!(self.device_name(), Ok(Some(_))));
         let offset = listens.then(|| self.number("offset"));
         offset.flatten().unwrap_or_default()
     }

@@ -143,10 +143,7 @@ impl Config {
             _ => {}
         }
         if self.task() == Task::Cover {
-            self.set_default(
-                "mask",
-                &format!("{}-ue", self.text("standard").unwrap_or("lte")),
-            );
+            self.set_default("mask", crate::meter::Mask::name_of(self.standard()));
             if self.is_given("modulation") {
                 self.set_default("code-rate", "1/4");
             }

@@ -127,7 +127,8 @@ impl Config {
         let own = Mask::name_of(self.standard());
         if name != own {
             let standard = self.standard().name();
-            let problem = format!("is not for --standard {standard}; the nearest valid value is {own}");
+            let problem =
+                format!("is not for --standard {standard}; the nearest valid value is {own}");
             return Err(self.refuse("mask", problem));
         }
         let mut mask = Mask::named(name, self.number("bandwidth").unwrap_or_default())?;

@@ -231,7 +231,8 @@ impl Classifier {
         for (n, classes) in excerpts[..chunk.len / EXCERPT].iter().enumerate() {
             let is_steady = || classes.iter().all(|class| class.abs_diff(classes[0]) <= 1);
             let excerpt = chunk.excerpt(n * EXCERPT, 0);
-            self.census.characters
+            self.census
+                .characters
                 .offer(classes[0] as usize, excerpt, is_steady);
         }
     }
@@ -319,13 +320,14 @@ impl Classifier {
     /// The level under which samples are left out, unless that is only silence.
     pub fn threshold_dbfs(&self) -> Option<f64> {
         match self.gate {
-            Gate::Auto => self.census.valley(self.dc())
+            Gate::Auto => self
+                .census
+                .valley(self.dc())
                 .map(|class| to_db(2f64.powi(class as i32 + LOWEST_OCTAVE))),
             Gate::Off => None,
             Gate::Level(dbfs) => Some(dbfs),
         }
     }
-
 }
 
 /// Each segment's mean power, and `more`.

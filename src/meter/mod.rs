@@ -41,15 +41,13 @@ mod transfer;
 mod trend;
 mod welch;
 
-pub use align::{turned, clock_error, envelope_lag, resampled};
+pub use align::{clock_error, envelope_lag, resampled, turned};
 pub use bursts::Bursts;
 pub use ccdf::{Ccdf, gaussian_ccdf};
 pub use frame::{Frame, FrameSymbol};
 pub use instrument::Meter;
 pub use isolate::Isolated;
-pub use mask::{
-    Mask, MaskReport, MaskTest, MaskVerdict, PowerClass, Stretch, SubframeStart,
-};
+pub use mask::{Mask, MaskReport, MaskTest, MaskVerdict, PowerClass, Stretch, SubframeStart};
 pub use recent::Recent;
 pub use report::{
     AmplifierCurves, AntennaReport, CcdfLevels, Curves, InputReport, OutputReport, Shares,

@@ -41,7 +41,9 @@ impl Spectrum {
 
     /// That of several antennas together.
     pub(super) fn sum(spectra: &[Self]) -> Self {
-        let mut measured = spectra.iter().filter(|spectrum| !spectrum.powers.is_empty());
+        let mut measured = spectra
+            .iter()
+            .filter(|spectrum| !spectrum.powers.is_empty());
         let mut total = measured.next().cloned().unwrap_or_default();
         for other in measured {
             (total.powers.iter_mut().zip(&other.powers)).for_each(|(sum, power)| *sum += power);

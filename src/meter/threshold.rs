@@ -59,9 +59,7 @@ impl Census {
         loop {
             let (valley, floor) = self.floor_under(kept)?;
             if floor.max(class_of(dc.norm_sqr())) + DEEPEST_SIGNAL < signal
-                || !self
-                    .characters
-                    .is_signal(around(floor), around(signal), dc)
+                || !self.characters.is_signal(around(floor), around(signal), dc)
             {
                 return Some(valley);
             }

@@ -26,7 +26,10 @@ impl Source for Skipped {
 
     fn read(&mut self, block: &mut SampleBlock, most: usize) -> Result<Read> {
         while self.left > 0 {
-            match self.source.read(block, self.left.min(most as u64) as usize)? {
+            match self
+                .source
+                .read(block, self.left.min(most as u64) as usize)?
+            {
                 Read::Samples => self.left = self.left.saturating_sub(block.len() as u64),
                 Read::Waiting => return Ok(Read::Waiting),
                 Read::End => return Err(Error::Run("the signal ended within --skip".into())),

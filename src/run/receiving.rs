@@ -131,7 +131,10 @@ fn frame_of(scenario: &Scenario, meter: &MeterSettings) -> Result<Option<(Frame,
         (Device::Input(input), Some(link))
             if (is_needed || input.link.is_some()) && !input.is_stream() =>
         {
-            let settings = ReceiverSettings { offset: meter.offset_hz, ..ReceiverSettings::default() };
+            let settings = ReceiverSettings {
+                offset: meter.offset_hz,
+                ..ReceiverSettings::default()
+            };
             symbol_timing(link, settings, &mut *input.preview(0)?)
         }
         _ => Ok(None),

@@ -223,5 +223,4 @@ impl Meter {
         self.coverage.measured += len;
         self.coverage.spectrum += len * u64::from(spectrum_weight > 0);
     }
-
 }

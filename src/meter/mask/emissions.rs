@@ -53,7 +53,10 @@ pub fn tests(mask: &Mask, spectra: &[Spectrum], stretch: &Stretch) -> Vec<Vec<Ma
         let offset = mask.dbm_offset(spectra.iter().map(Spectrum::power).sum(), stretch.link);
         match mask.channel.joins_antennas() {
             true => vec![tests_of(mask, &Spectrum::sum(spectra), offset); spectra.len()],
-            false => spectra.iter().map(|own| tests_of(mask, own, offset)).collect(),
+            false => spectra
+                .iter()
+                .map(|own| tests_of(mask, own, offset))
+                .collect(),
         }
     };
     let guard_hz = (mask.channel.rf.spacing_hz - mask.channel.rf.measure_hz) / 2.0;

@@ -89,7 +89,8 @@ impl ChannelLimits {
 
     /// TS 38.101-1 table 6.5.2.2-1 and annex F.5.3.
     pub fn nr(mhz: f64) -> Result<Self, String> {
-        let rf = RfChannel::of_nr(mhz).ok_or("needs one of NR's channels as --bandwidth, from 3 to 100")?;
+        let rf = RfChannel::of_nr(mhz)
+            .ok_or("needs one of NR's channels as --bandwidth, from 3 to 100")?;
         let (first_filter_hz, first_dbm) = match mhz {
             ..50.0 => (mhz * 1e4, -13.0),
             _ => (30e3, -24.0),
@@ -167,7 +168,11 @@ pub fn max_evm_percent(modulation: Modulation) -> f64 {
 }
 
 /// The most carrier leakage and the most IQ image, in dBc (tables 6.5.2.2.1-1 and 6.5.2.3.1-1).
-pub fn leakage_and_image_dbc(standard: Standard, dbm: f64, frequency_hz: Option<f64>) -> (f64, f64) {
+pub fn leakage_and_image_dbc(
+    standard: Standard,
+    dbm: f64,
+    frequency_hz: Option<f64>,
+) -> (f64, f64) {
     let is_strict = standard == Standard::Nr || frequency_hz.is_some_and(|hz| hz < 1e9);
     match dbm {
         _ if dbm > 10.0 && is_strict => (-28.0, -28.0),

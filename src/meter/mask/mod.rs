@@ -94,7 +94,8 @@ impl Mask {
     /// Runs every test on every antenna.
     pub fn judge(&self, stretch: &Stretch) -> MaskVerdict {
         let centre = |samples: &Vec<_>| turned(samples, 0.0, -self.offset_hz / stretch.sample_rate);
-        let centred: Option<Vec<_>> = (self.offset_hz != 0.0).then(|| stretch.antennas.iter().map(centre).collect());
+        let centred: Option<Vec<_>> =
+            (self.offset_hz != 0.0).then(|| stretch.antennas.iter().map(centre).collect());
         let stretch = &Stretch {
             antennas: centred.as_deref().unwrap_or(stretch.antennas),
             ..*stretch
@@ -125,7 +126,10 @@ impl Mask {
         if self.channel.joins_antennas() {
             modulation::join_evm(&mut antennas, &powers);
         }
-        MaskVerdict { antennas, power_dbm }
+        MaskVerdict {
+            antennas,
+            power_dbm,
+        }
     }
 
     /// The emission mask as a line on one antenna's spectrum, in Hz and dBFS/Hz.

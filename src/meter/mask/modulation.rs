@@ -41,7 +41,9 @@ pub fn tests(mask: &Mask, uplink: Result<Uplink, String>) -> Vec<MaskTest> {
             .map_err(|why| NoValue::Unmeasured(why.clone()));
         MaskTest::of(name, unit, uplink.and_then(measure))
     };
-    let leakage = |uplink: &Uplink| leakage_and_image_dbc(mask.standard(), uplink.total_dbm, mask.frequency_hz);
+    let leakage = |uplink: &Uplink| {
+        leakage_and_image_dbc(mask.standard(), uplink.total_dbm, mask.frequency_hz)
+    };
     vec![
         test("evm", "%", &|up| up.evm(|slot| slot.data_error)),
         test("dmrs-evm", "%", &|up| up.evm(|slot| slot.dmrs_error)),
@@ -65,7 +67,9 @@ pub fn join_evm(antennas: &mut [Option<MaskReport>], powers: &[f64]) {
         });
         let tests: Vec<_> = each.collect();
         let total: f64 = tests.iter().map(|(_, power)| **power).sum();
-        let parts = tests.iter().map(|(test, power)| Some(test.value? * **power / total));
+        let parts = tests
+            .iter()
+            .map(|(test, power)| Some(test.value? * **power / total));
         let mean: Option<f64> = parts.sum();
         for (test, _) in tests {
             if let Some((mean, limit)) = mean.zip(test.limit) {
@@ -147,7 +151,9 @@ impl Uplink<'_> {
             let between = block.abs_diff(block.clamp(allocated.start, allocated.end - 1)) - 1;
             let general = (-25.0 - to_db(blocks as f64 / own))
                 .max(evm_db - 3.0 - 5.0 * between as f64 / own)
-                .max(-57.0 + to_db(self.link.spacing_hz() / 15e3) - (self.antenna_dbm - to_db(own)));
+                .max(
+                    -57.0 + to_db(self.link.spacing_hz() / 15e3) - (self.antenna_dbm - to_db(own)),
+                );
             let mut allowed = from_db(general);
             if allocated.contains(&(blocks - 1 - block)) {
                 allowed += from_db(image_db);
@@ -167,14 +173,23 @@ impl Uplink<'_> {
         // Shaped π/2-BPSK is measured against its strongest block.
         let is_shaped = settings.shaping != 0.0 && self.link.modulation().bits() == 1;
         let level = |slot: &SlotQuality, block: usize| match is_shaped {
-            true => slot.blocks[block] / slot.blocks[allocated.clone()].iter().copied().fold(0.0, f64::max),
+            true => {
+                slot.blocks[block]
+                    / slot.blocks[allocated.clone()]
+                        .iter()
+                        .copied()
+                        .fold(0.0, f64::max)
+            }
             false => slot.blocks[block],
         };
         let mut findings = Vec::new();
         for (block, limit) in free.map(|block| (block, limit(block))) {
             let finding = |slots: &[SlotQuality]| {
                 let sum: f64 = slots.iter().map(|slot| level(slot, block)).sum();
-                (Finding::at_most(level_db(sum / slots.len() as f64), limit), block)
+                (
+                    Finding::at_most(level_db(sum / slots.len() as f64), limit),
+                    block,
+                )
             };
             findings.extend(Finding::worst(runs.clone().map(finding)));
         }

@@ -35,7 +35,11 @@ const CLASS_2_DIVERSITY: MprTable = [
 impl PowerClass {
     /// Handsets reach class 2 with a second amplifier.
     pub fn of_amplifiers(amplifiers: usize) -> Self {
-        if amplifiers < 2 { Self::Three } else { Self::Two }
+        if amplifiers < 2 {
+            Self::Three
+        } else {
+            Self::Two
+        }
     }
 
     pub fn dbm(self) -> f64 {

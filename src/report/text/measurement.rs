@@ -111,7 +111,9 @@ impl Sheet<'_> {
         let bursts = |c: &TableColumn| c.report.bursts.filter(|bursts| bursts.count > 1);
         self.row("Bursts", 0, |c| Some(bursts(c)?.count as f64));
         self.row("  worst peak over its mean (dB)", 2, |c| bursts(c)?.peak_db);
-        self.row("PAPR inflated by level changes (dB)", 1, |c| c.report.level_rise_db);
+        self.row("PAPR inflated by level changes (dB)", 1, |c| {
+            c.report.level_rise_db
+        });
         self.row("DC over the signal (dB)", 1, |c| c.report.dc_db);
     }
 

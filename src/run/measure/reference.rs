@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::locate::Retimed;
 use crate::dsp::resample::Resampler;
 use crate::error::{Error, Result};
-use crate::meter::{turned, MeterSettings, Transfer};
+use crate::meter::{MeterSettings, Transfer, turned};
 use crate::radio::{Read, Resampled, SampleBlock, Source};
 use crate::report::{Antenna, AntennaGroup, Measurement};
 use crate::stream::{Meters, RunControl};

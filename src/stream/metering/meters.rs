@@ -232,7 +232,8 @@ impl Metering {
         self.add_outputs(&mut readings, 0, read);
         for (antenna, twin) in read(&mut self.unclipped).into_iter().enumerate() {
             if self.making.clipped[antenna] {
-                readings[antenna].unclipped = Some((twin.report.without_unseen_peaks(), twin.curves));
+                readings[antenna].unclipped =
+                    Some((twin.report.without_unseen_peaks(), twin.curves));
             }
         }
         match self.is_received {

@@ -19,7 +19,10 @@ pub fn own_signal(flags: MeterSettings, link: &Link) -> MeterSettings {
     let bin = |k| link.subcarrier_hz(k) / spacing_hz;
     MeterSettings {
         sample_rate: Some(link.sample_rate()),
-        channel: Some(RfChannel::of_standard(link.settings().standard, link.settings().bandwidth)),
+        channel: Some(RfChannel::of_standard(
+            link.settings().standard,
+            link.settings().bandwidth,
+        )),
         generated: true,
         saturation: Some(1.0),
         frame: Some(Frame {

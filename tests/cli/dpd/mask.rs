@@ -123,13 +123,22 @@ fn judged(scratch: &Scratch, command: &str) -> (bool, Value) {
 }
 
 /// Sends `link`, and measures it with a `fault` on each sample, given its index.
-fn with_fault(link: &str, flags: &str, fault: impl Fn(usize, &[Complex32]) -> Complex32) -> (bool, Value) {
+fn with_fault(
+    link: &str,
+    flags: &str,
+    fault: impl Fn(usize, &[Complex32]) -> Complex32,
+) -> (bool, Value) {
     let scratch = Scratch::new();
-    scratch.report(&format!("tx {link} --taper 12 --subframes 10 --device file:in.cf32"));
+    scratch.report(&format!(
+        "tx {link} --taper 12 --subframes 10 --device file:in.cf32"
+    ));
     let clean = read(&scratch, "in.cf32");
     let faulty = (0..clean.len()).map(|n| clean[n] + fault(n, &clean));
     write(&scratch, "out.cf32", &faulty.collect::<Vec<_>>());
-    judged(&scratch, &format!("papr out.cf32 {link} --mask lte-ue {flags}"))
+    judged(
+        &scratch,
+        &format!("papr out.cf32 {link} --mask lte-ue {flags}"),
+    )
 }
 
 /// The amplitude of this many dB over the signal's −12 dBFS.
@@ -144,7 +153,11 @@ fn a_signal_too_noisy_to_decode_fails() {
     for (share, passes) in [(0.05, true), (0.2, false), (0.5, false), (3.0, false)] {
         let later = |n: usize, all: &[Complex32]| all[(n + 3 * 11_520 + 828) % all.len()] * share;
         let (passed, report) = with_fault(&link, "", later);
-        assert_eq!((passed, &check(&report, "evm")["pass"]), (passes, &passes.into()), "{report}");
+        assert_eq!(
+            (passed, &check(&report, "evm")["pass"]),
+            (passes, &passes.into()),
+            "{report}"
+        );
     }
 }
 
@@ -153,7 +166,9 @@ fn data_that_do_not_decode_are_measured_from_decisions() {
     let scratch = Scratch::new();
     let link = UPLINK.replace("--mcs 2", "--mcs 15");
     let uncoded = UPLINK.replace("--mcs 2", "--modulation 16qam --code none --rnti 9");
-    scratch.report(&format!("tx {uncoded} --taper 12 --subframes 6 --device file:in.cf32"));
+    scratch.report(&format!(
+        "tx {uncoded} --taper 12 --subframes 6 --device file:in.cf32"
+    ));
     let report = scratch.report(&format!("papr in.cf32 {link} --mask lte-ue"));
     for (test, most) in [("evm", 0.1), ("carrier-leakage", -60.0), ("flatness", 0.1)] {
         assert!(number(&check(&report, test)["value"]) < most, "{test}");
@@ -168,15 +183,25 @@ fn the_carrier_and_the_image_must_be_lower_under_a_gigahertz() {
         // The general limit adds little, this far from so narrow an allocation.
         let narrow = UPLINK.replace("--rb 2", "--rb 1");
         let (_, report) = with_fault(&narrow, flags, |n, all| all[n].conj() * dbc(12.0 - 25.8));
-        assert_eq!(check(&report, "in-band-emissions")["pass"], passes, "{report}");
+        assert_eq!(
+            check(&report, "in-band-emissions")["pass"],
+            passes,
+            "{report}"
+        );
     }
 }
 
 #[test]
 fn leakage_in_two_slots_of_twenty_fails() {
-    let (passed, report) = with_fault(UPLINK, "", |n, _| (dbc(-15.0) * f32::from(n / 11_520 == 7)).into());
+    let (passed, report) = with_fault(UPLINK, "", |n, _| {
+        (dbc(-15.0) * f32::from(n / 11_520 == 7)).into()
+    });
     assert!(!passed);
-    near(number(&check(&report, "carrier-leakage")["value"]), -15.0, 0.1);
+    near(
+        number(&check(&report, "carrier-leakage")["value"]),
+        -15.0,
+        0.1,
+    );
 }
 
 #[test]
@@ -184,7 +209,10 @@ fn our_own_signal_is_judged_at_a_rate_that_spans_the_mask() {
     let scratch = Scratch::new();
     let measure = "papr --bandwidth 1.4 --scheme siso --subframes 20 --rb 1 --mask lte-ue";
     let (passed, report) = judged(&scratch, &format!("{measure} --rb-start 0 --taper 0"));
-    assert!(!passed && number(&check(&report, "spectrum-mask")["margin"]) < -3.0, "{report}");
+    assert!(
+        !passed && number(&check(&report, "spectrum-mask")["margin"]) < -3.0,
+        "{report}"
+    );
     scratch.report(&format!("{measure} --rb-start 2 --taper 2us"));
 }
 
@@ -194,9 +222,17 @@ fn the_utra_neighbour_binds_before_the_one_of_its_own_kind() {
     let measure = "papr --bandwidth 5 --scheme siso --mcs 5 --taper 8 --subframes 6 --pa rapp:p=3";
     let found = scratch.report(&format!("{measure} --find-backoff --min-aclr 30.1"));
     let saturation = first(&found, "backoff/input_backoff_db") - 12.0;
-    let at = |db: f64| judged(&scratch, &format!("{measure},sat={} --mask lte-ue", saturation + db));
+    let at = |db: f64| {
+        judged(
+            &scratch,
+            &format!("{measure},sat={} --mask lte-ue", saturation + db),
+        )
+    };
     let (passed, report) = at(0.05);
-    assert!(!passed && check(&report, "aclr")["pass"] == true, "{report}");
+    assert!(
+        !passed && check(&report, "aclr")["pass"] == true,
+        "{report}"
+    );
     near(number(&check(&report, "utra-aclr")["value"]), 31.2, 0.4);
     assert!(at(1.5).0);
 }
@@ -216,7 +252,9 @@ fn two_antennas_share_the_power_that_the_link_is_allowed() {
 #[test]
 fn a_search_on_a_recording_makes_every_test_and_reports_the_drive_that_it_found() {
     let scratch = Scratch::new();
-    scratch.report(&format!("tx {UPLINK} --taper 12 --subframes 6 --device file:in.cf32"));
+    scratch.report(&format!(
+        "tx {UPLINK} --taper 12 --subframes 6 --device file:in.cf32"
+    ));
     let measure = format!("papr in.cf32 {UPLINK} --mask lte-ue --pa rapp:p=2");
     let found = scratch.report(&format!("{measure} --find-backoff"));
     let checks = found["checks"].as_array().unwrap();
@@ -225,7 +263,11 @@ fn a_search_on_a_recording_makes_every_test_and_reports_the_drive_that_it_found(
     let (passed, report) = judged(&scratch, &format!("{measure},sat={}", saturation + 0.05));
     assert!(passed, "{report}");
     near(first(&found, "aclr_db"), first(&report, "aclr_db"), 0.2);
-    near(first(&found, "evm_percent"), first(&report, "evm_percent"), 0.2);
+    near(
+        first(&found, "evm_percent"),
+        first(&report, "evm_percent"),
+        0.2,
+    );
     let (passed, report) = judged(&scratch, &format!("{measure},sat={}", saturation - 0.2));
     let binding = found["antennas"][0]["backoff"]["binding"].as_str().unwrap();
     assert!(!passed && check(&report, &binding.replace("mask-", ""))["pass"] == false);
@@ -233,7 +275,8 @@ fn a_search_on_a_recording_makes_every_test_and_reports_the_drive_that_it_found(
 
 #[test]
 fn a_channel_off_the_centre_is_judged_where_it_lies() {
-    let turn = |n: usize| Complex32::cis((std::f64::consts::TAU * (n as f64 / 16.0).fract()) as f32);
+    let turn =
+        |n: usize| Complex32::cis((std::f64::consts::TAU * (n as f64 / 16.0).fract()) as f32);
     let link = UPLINK.replace("11.52M", "15.36M");
     for (flags, passes) in [("--offset 960k", true), ("", false)] {
         let (passed, report) = with_fault(&link, flags, |n, all| all[n] * (turn(n) - 1.0));
@@ -244,12 +287,23 @@ fn a_channel_off_the_centre_is_judged_where_it_lies() {
 #[test]
 fn nr_has_its_own_mask() {
     let scratch = Scratch::new();
-    let measure = "papr --standard nr --bandwidth 5 --scheme siso --mcs 5 --taper 1us --subframes 4";
+    let measure =
+        "papr --standard nr --bandwidth 5 --scheme siso --mcs 5 --taper 1us --subframes 4";
     let report = scratch.report(&format!("{measure} --mask nr-ue"));
     assert_eq!(check(&report, "carrier-leakage")["limit"], -28.0);
-    let (passed, report) = judged(&scratch, &format!("{measure} --mask nr-ue --pa rapp:sat=-11"));
+    let (passed, report) = judged(
+        &scratch,
+        &format!("{measure} --mask nr-ue --pa rapp:sat=-11"),
+    );
     assert!(!passed && check(&report, "aclr")["pass"] == false);
-    near(number(&check(&report, "aclr")["value"]), first(&report, "aclr_db"), 0.1);
-    scratch.run(&format!("{measure} --mask lte-ue")).expect(2).says(&["nr-ue"]);
+    near(
+        number(&check(&report, "aclr")["value"]),
+        first(&report, "aclr_db"),
+        0.1,
+    );
+    scratch
+        .run(&format!("{measure} --mask lte-ue"))
+        .expect(2)
+        .says(&["nr-ue"]);
     scratch.run("papr --mask nr-ue").expect(2).says(&["lte-ue"]);
 }

@@ -19,7 +19,10 @@ fn with(names: &[&str]) -> Option<Scratch> {
 #[track_caller]
 fn near(report: &Value, key: &str, wanted: f64, within: f64) {
     let value = number(report.pointer(&format!("/antennas/0/{key}")).unwrap());
-    assert!((value - wanted).abs() <= within, "{key} is {value}, not {wanted}");
+    assert!(
+        (value - wanted).abs() <= within,
+        "{key} is {value}, not {wanted}"
+    );
 }
 
 #[test]
@@ -27,16 +30,24 @@ fn dc_is_named_and_kept_out_of_the_gate_and_the_aclr() {
     let Some(scratch) = with(&["dc", "burst", "burst_dc"]) else {
         return;
     };
-    let run = scratch.run(&format!("papr dc.sc16 {RATE} --json")).expect(0);
+    let run = scratch
+        .run(&format!("papr dc.sc16 {RATE} --json"))
+        .expect(0);
     let report = run.says(&["DC offset 4.", "dB over the signal"]).json();
     near(&report, "dc_db", 4.6, 0.1);
     near(&report, "aclr_db", 33.1, 0.15);
-    let [clean, offset] = ["burst", "burst_dc"].map(|name| scratch.report(&format!("papr {name}.sc16 {RATE}")));
+    let [clean, offset] =
+        ["burst", "burst_dc"].map(|name| scratch.report(&format!("papr {name}.sc16 {RATE}")));
     assert!(clean["antennas"][0]["dc_db"].is_null());
     for report in [&clean, &offset] {
         near(report, "active_fraction", 8192.0 / 32192.0, 1e-3);
         near(report, "bursts/count", 1.0, 0.0);
-        near(report, "aclr_db", number(&clean["antennas"][0]["aclr_db"]), 0.3);
+        near(
+            report,
+            "aclr_db",
+            number(&clean["antennas"][0]["aclr_db"]),
+            0.3,
+        );
     }
 }
 
@@ -57,13 +68,22 @@ fn a_transient_is_named_with_the_skip_that_leaves_it_out() {
         return;
     };
     let measure = format!("papr startup.sc16 {RATE}");
-    scratch.run(&measure).expect(0).says(&["transient", "--skip 67us"]);
+    scratch
+        .run(&measure)
+        .expect(0)
+        .says(&["transient", "--skip 67us"]);
     let report = scratch.report(&format!("{measure} --skip 67us"));
     near(&report, "peak_db", 10.75, 0.05);
     assert!(report["antennas"][0]["startup_samples"].is_null());
     assert_eq!(report["source"]["samples"], 40_000 - 2058);
-    scratch.run(&format!("{measure} --skip 1s")).expect(1).says(&["--skip"]);
-    scratch.run("papr startup.sc16 --skip 1ms").expect(2).says(&["--sample-rate"]);
+    scratch
+        .run(&format!("{measure} --skip 1s"))
+        .expect(1)
+        .says(&["--skip"]);
+    scratch
+        .run("papr startup.sc16 --skip 1ms")
+        .expect(2)
+        .says(&["--sample-rate"]);
 }
 
 #[test]
@@ -88,7 +108,10 @@ fn a_skipped_start_keeps_the_symbols_and_the_delay_in_place() {
     near(&dmrs("--skip 1.3ms"), "sample_ccdf_db/1e-2", level, 0.2);
     let compared = scratch.report("papr x.sigmf-meta --reference x.sigmf-meta --skip 1.3ms");
     near(&compared, "delay_samples", 0.0, 0.01);
-    assert_eq!(scratch.report("rx x.sigmf-meta --skip 2ms")["rx"]["subframes"], 10);
+    assert_eq!(
+        scratch.report("rx x.sigmf-meta --skip 2ms")["rx"]["subframes"],
+        10
+    );
 }
 
 #[test]
@@ -99,7 +122,10 @@ fn the_log_gives_each_second_alone_and_a_step_of_level_is_named() {
     let at = |gain: f32| second.iter().map(move |x| x * gain);
     let stepped: Vec<Complex32> = at(0.5).chain(at(0.5)).chain(at(1.0)).collect();
     let parts = stepped.iter().flat_map(|x| [x.re, x.im]);
-    scratch.write("step.cf32", parts.flat_map(f32::to_le_bytes).collect::<Vec<_>>());
+    scratch.write(
+        "step.cf32",
+        parts.flat_map(f32::to_le_bytes).collect::<Vec<_>>(),
+    );
     let steady = scratch.report("papr x.cf32");
     assert!(steady["antennas"][0]["level_rise_db"].is_null());
     let level = number(&steady["antennas"][0]["sample_ccdf_db"]["1e-4"]);
@@ -109,11 +135,19 @@ fn the_log_gives_each_second_alone_and_a_step_of_level_is_named() {
     near(&report, "level_rise_db", 3.0, 0.3);
     let log = scratch.read_text("log.csv");
     let last = |name: &str| -> f64 {
-        let column = log.lines().next().unwrap().split(',').position(|cell| cell == name);
+        let column = log
+            .lines()
+            .next()
+            .unwrap()
+            .split(',')
+            .position(|cell| cell == name);
         let mut cells = log.lines().last().unwrap().split(',');
         cells.nth(column.unwrap()).unwrap().parse().unwrap()
     };
-    assert!((last("rx1_recent_ccdf_1e-4_db") - level).abs() < 0.1, "{log}");
+    assert!(
+        (last("rx1_recent_ccdf_1e-4_db") - level).abs() < 0.1,
+        "{log}"
+    );
     assert!((last("rx1_recent_mean_dbfs") + 12.0).abs() < 0.1, "{log}");
     assert!(last("rx1_ccdf_1e-4_db") > level + 2.0, "{log}");
 }

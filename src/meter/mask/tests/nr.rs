@@ -43,7 +43,10 @@ fn every_modulation_and_slot_reads_clean_from_a_shifted_recording() {
         let antennas: Vec<_> = sent(&settings, 5).iter().map(shifted).collect();
         let verdict = judge_from(None, &nr(), &settings, &antennas);
         let evm = test(&verdict, 1, "evm");
-        assert!(evm.value.unwrap() < 0.2 && evm.limit == Some(limit), "{evm:?}");
+        assert!(
+            evm.value.unwrap() < 0.2 && evm.limit == Some(limit),
+            "{evm:?}"
+        );
     }
 }
 
@@ -67,14 +70,21 @@ fn the_antennas_of_transmit_diversity_are_judged_together() {
     let clean = sent(&settings, 4);
     // Each fault is given against both antennas, and put on the second alone.
     let verdict = |fault: &dyn Fn(usize) -> Sample| {
-        judge(&nr(), &settings, &[clean[0].clone(), plus(&clean[1], fault)])
+        judge(
+            &nr(),
+            &settings,
+            &[clean[0].clone(), plus(&clean[1], fault)],
+        )
     };
     let spurred = verdict(&tone(-6e6, -15.0));
     let dbm = 23.0 - 15.0 - to_db(1.0 + from_db(-15.0));
     for (name, wanted) in [("aclr", 15.0), ("spectrum-mask", dbm)] {
         assert_eq!(test(&spurred, 0, name), test(&spurred, 1, name));
         let found = test(&spurred, 0, name);
-        assert!(!found.pass && (found.value.unwrap() - wanted).abs() < 0.1, "{found:?}");
+        assert!(
+            !found.pass && (found.value.unwrap() - wanted).abs() < 0.1,
+            "{found:?}"
+        );
     }
     // 1% on one antenna, of which each slot's equaliser takes about a fourteenth.
     let hiss = noise(clean[1].len(), 1e-4 * 0.5 * SIZE as f64 / 72.0, 1);
@@ -99,8 +109,16 @@ fn the_limits_are_those_of_the_standards_tables() {
             let [mhz, from, to, dbm, khz] = [0, 1, 2, 3, 4].map(|n| number(&row[n]));
             let mask = Mask::named(name, mhz).unwrap();
             for hz in [from + 0.01, to - 0.01].map(|edge| (mhz / 2.0 + edge) * 1e6) {
-                let step = mask.channel.steps.iter().find(|step| step.span_hz.contains(&hz));
-                assert_eq!(step.map(|step| (step.dbm, step.filter_hz)), Some((dbm, khz * 1e3)), "{row:?}");
+                let step = mask
+                    .channel
+                    .steps
+                    .iter()
+                    .find(|step| step.span_hz.contains(&hz));
+                assert_eq!(
+                    step.map(|step| (step.dbm, step.filter_hz)),
+                    Some((dbm, khz * 1e3)),
+                    "{row:?}"
+                );
             }
         }
     }
@@ -116,12 +134,22 @@ fn the_limits_are_those_of_the_standards_tables() {
             _ => continue,
         };
         let mut all = Modulation::ALL.into_iter();
-        let modulation = all.find(|modulation| row[3].starts_with(modulation.name())).unwrap();
+        let modulation = all
+            .find(|modulation| row[3].starts_with(modulation.name()))
+            .unwrap();
         if row[2] != "dft-s-ofdm" || row[3].contains("boost") {
             continue;
         }
         // Of 25 blocks, 12 are inner from block 6 to 7, and 2 are at the edge only at either end.
-        for (rb, rb_start, column) in [(2, 0, 4), (2, 23, 4), (3, 0, 5), (12, 5, 5), (12, 8, 5), (12, 6, 6), (2, 1, 6)] {
+        for (rb, rb_start, column) in [
+            (2, 0, 4),
+            (2, 23, 4),
+            (3, 0, 5),
+            (12, 5, 5),
+            (12, 8, 5),
+            (12, 6, 6),
+            (2, 1, 6),
+        ] {
             let link = Link::new(LinkSettings {
                 rb: Some(rb),
                 rb_start: Some(rb_start),
