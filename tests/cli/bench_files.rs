@@ -213,13 +213,9 @@ fn counts_saved_as_floats_are_played_at_their_level() {
 }
 
 #[test]
-fn half_a_recording_fails_against_its_annotation() {
+fn half_a_recording_fails_against_the_length_that_it_states() {
     let scratch = Scratch::new();
     scratch.report("tx --bandwidth 1.4 --scheme siso --subframes 10 --device file:a");
-    let mut metadata = scratch.read_json("a.sigmf-meta");
-    metadata["annotations"] =
-        serde_json::json!([{ "core:sample_start": 0, "core:sample_count": 19200 }]);
-    scratch.write("a.sigmf-meta", metadata.to_string());
     let receive = "rx --device file:a --max-bler 0 --json";
     scratch.run(receive).expect(0);
     scratch.write("a.sigmf-data", &scratch.read("a.sigmf-data")[..9600 * 8]);

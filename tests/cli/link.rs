@@ -211,6 +211,7 @@ fn lost_samples_are_block_errors_and_start_a_capture_segment() {
     scratch.write("a.sigmf-data", data);
     let mut meta = scratch.read_json("a.sigmf-meta");
     meta["captures"] = json!([{"core:sample_start": 0}, {"core:sample_start": 30 * 1920, "core:global_index": 37 * 1920}]);
+    meta["annotations"] = json!([]);
     scratch.write("a.sigmf-meta", meta.to_string());
 
     let rx = &scratch.report("rx --device file:a.sigmf-meta --record b.sigmf-meta")["rx"];

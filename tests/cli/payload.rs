@@ -97,6 +97,10 @@ fn lost_payload_is_reported_and_fails_the_run() {
         .expect(0)
         .says(&["payload was lost"]);
 
+    // Only the packets can tell of a cut in a recording that does not state its length.
+    let mut metadata = scratch.read_json("a.sigmf-meta");
+    metadata["annotations"] = serde_json::json!([]);
+    scratch.write("a.sigmf-meta", metadata.to_string());
     scratch.write("a.sigmf-data", &whole[..30 * subframe]);
     scratch.run(rx).expect(1).says(&["no end marker"]);
     scratch.write("a.sigmf-data", &whole[10 * subframe..]);

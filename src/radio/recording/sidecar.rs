@@ -29,6 +29,8 @@ pub struct Sidecar {
     /// When a radio's first sample came, in UTC.
     started: Option<String>,
     gaps: Vec<Gap>,
+    /// Its length, once it is finished. An annotation states it, so that a cut shows.
+    samples: Option<u64>,
     pub grants: GrantLog,
     unsaved: bool,
     next_save: Instant,
@@ -38,7 +40,7 @@ pub struct Sidecar {
 struct SigmfDocument<'a> {
     global: GlobalSection<'a>,
     captures: Vec<Value>,
-    annotations: [Value; 0],
+    annotations: Vec<Value>,
 }
 
 #[derive(Serialize)]
@@ -73,6 +75,7 @@ impl Sidecar {
             from_radio: false,
             started: None,
             gaps: Vec::new(),
+            samples: None,
             grants: GrantLog::default(),
             unsaved: false,
             next_save: Instant::now(),
@@ -127,22 +130,21 @@ impl Sidecar {
     }
 
     /// The grants are saved only now, since they can be many.
-    pub fn finish(&mut self) -> Result<()> {
-        match self.grants.to_json() {
-            None if !self.unsaved => Ok(()),
-            grants => self.save(grants),
-        }
+    pub fn finish(&mut self, samples: u64) -> Result<()> {
+        self.samples = Some(samples);
+        self.save(self.grants.to_json())
     }
 
     fn save(&mut self, grants: Option<Box<RawValue>>) -> Result<()> {
         self.unsaved = false;
+        let whole = |samples| json!({ "core:sample_start": 0, "core:sample_count": samples });
         let document = SigmfDocument {
             global: GlobalSection {
                 keys: &self.global,
                 grants,
             },
             captures: self.captures(),
-            annotations: [],
+            annotations: Vec::from_iter(self.samples.map(whole)),
         };
         let text = serde_json::to_string_pretty(&document).expect("every key is a string");
         write_atomic(&self.path, (text + "\n").as_bytes())

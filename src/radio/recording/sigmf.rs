@@ -203,7 +203,8 @@ fn recording(
         Some((digest, whole)) => Some(Check::sha512(whole, samples, digest)),
         // A writer that counts both ends of a span overshoots by one.
         None if metadata.annotated > samples.saturating_add(1) => Some(Check::Failed(format!(
-            "{data_name} is cut off: it has {samples} samples, and its annotations reach to {}",
+            "{data_name} is cut off: it has {samples} samples, and its annotations reach to {}; if \
+             that is meant, delete them",
             metadata.annotated
         ))),
         None => None,

@@ -200,7 +200,7 @@ impl Sink for Writer {
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.sidecar.as_mut().map_or(Ok(()), Sidecar::finish)
+        (self.sidecar.as_mut()).map_or(Ok(()), |sidecar| sidecar.finish(self.written))
     }
 
     fn faults(&self) -> Faults {

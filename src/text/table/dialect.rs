@@ -2,13 +2,16 @@
 
 use crate::text::{AMBIGUOUS, excerpt, has_leading_zero, number, unquote};
 
+/// In a longer row, an empty cell is a value that is missing.
+const MOST_SPACED: usize = 64;
+
 /// How one file writes its cells.
 pub struct Dialect {
     pub separator: char,
     /// Cells in use; any further ones hold notes.
     pub width: usize,
-    /// Empty columns to the left of the table.
-    indent: usize,
+    /// Empty columns to the left of the table or within it, in order.
+    blanks: Vec<usize>,
     /// The decimal mark, once a cell has shown it.
     decimal: Option<char>,
 }
@@ -18,18 +21,20 @@ impl Dialect {
         let mut dialect = Self {
             separator,
             width: usize::MAX,
-            indent: 0,
+            blanks: Vec::new(),
             decimal: None,
         };
-        dialect.indent = dialect
-            .cells(first_row)
-            .take_while(|cell| cell.is_empty())
-            .count();
+        let cells: Vec<&str> = dialect.split(first_row).collect();
+        let indent = cells.iter().take_while(|cell| cell.is_empty()).count();
+        let looked_at = if cells.len() > MOST_SPACED { indent } else { cells.len() };
+        dialect.blanks = (0..looked_at).filter(|&at| cells[at].is_empty()).collect();
         dialect
     }
 
     pub fn cells<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> + use<'a> {
-        self.split(line).skip(self.indent)
+        let blanks = self.blanks.clone();
+        let cells = self.split(line).enumerate();
+        cells.filter_map(move |(at, cell)| blanks.binary_search(&at).is_err().then_some(cell))
     }
 
     /// How many cells a line has, and how many of them are numbers.
@@ -52,11 +57,9 @@ impl Dialect {
 
     pub fn parse(&mut self, line: &str, values: &mut Vec<f64>) -> Result<(), String> {
         values.clear();
-        if self
-            .split(line)
-            .take(self.indent)
-            .any(|cell| !cell.is_empty())
-        {
+        let reach = self.blanks.last().map_or(0, |last| last + 1);
+        let mut cells = self.split(line).take(reach).enumerate();
+        if cells.any(|(at, cell)| !cell.is_empty() && self.blanks.binary_search(&at).is_ok()) {
             return Err("has a value in a column that is empty above".into());
         }
         for (column, cell) in self.cells(line).take(self.width).enumerate() {
@@ -87,7 +90,7 @@ impl Dialect {
 
     /// Whether a line is pandas' header for unnamed columns: `,0,1`.
     pub fn is_numbering(&self, line: &str) -> bool {
-        self.indent == 1
+        self.blanks == [0]
             && self
                 .cells(line)
                 .zip(0..)

@@ -19,6 +19,7 @@ fn every_dialect_gives_the_same_rows() {
         "# I Q\n  1.125   -2\n# note\n  3   0.4\n",
         "\"I\",\"Q\"\n\"1,1250\",\"-2\"\n\"3\",\"0,4\"\n",
         ",I,Q\n,1.125,-2\n,3,0.4\n",
+        "I,,Q\n1.125,,-2\n3,,0.4\n",
         "1.125 dB\t-2°\n3 dB\t0.4°\n",
         " (1.125e+00-2.0e+00j)\n (3+4e-01j)\n",
         "1.125,-2\n3,0.4\n5",
@@ -81,6 +82,7 @@ fn faults_name_their_line() {
             "I,Q\n,2\n3,4\n",
             "line 3: has a value in a column that is empty above",
         ),
+        ("a,b,c\n1,,2\n3,4,5\n", "line 3: has a value in a column"),
         ("I,Q\n", "holds no rows"),
         (&"1".repeat(100_000), "over the limit"),
     ] {

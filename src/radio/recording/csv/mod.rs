@@ -67,6 +67,10 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
             excerpt(line)
         ));
     }
+    if let Some(heading) = rows.unread_header().first() {
+        let heading = excerpt(heading);
+        notes.push(format!("columns from \"{heading}\" on are left out: the first row has no number there"));
+    }
     let mut csv = Csv {
         width: if alternates {
             2 * options.channels.unwrap_or(1)
@@ -109,7 +113,8 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
     }
     let timed = table.sample_rate(notes);
     csv.frame.resize(csv.columns.len(), 0.0);
-    notes.extend(csv.judge_scale(options));
+    notes.extend(csv.drop_outlier());
+    csv.set_scale(options);
     if description.sample_rate.is_none() && timed.is_some() {
         (description.sample_rate, description.rate_origin) =
             (timed, Some("its time column".into()));
@@ -150,29 +155,32 @@ impl Csv {
             })
     }
 
-    /// Takes the full scale that the options give, and says what is doubtful about the first row.
-    fn judge_scale(&mut self, options: &RawOptions) -> Vec<String> {
-        let rows = self.ahead.make_contiguous().chunks_exact(self.width);
-        let used = rows.flat_map(|row| self.columns.iter().map(|&column| row[column].abs()));
-        let peak_of = |skipped, taken| {
-            let values = used.clone().skip(skipped).take(taken);
-            values.filter(|value| value.is_finite()).fold(0.0, f64::max)
-        };
-        let count = self.columns.len();
-        let (first, others) = (peak_of(0, count), peak_of(count, usize::MAX));
-        let mut notes = Vec::new();
-        if first > OUTLIER * others && others > 0.0 && used.clone().count() > LEAST_ROWS * count {
-            notes.push(format!(
-                "its first row holds {first:e}, far more than any other; delete it if it is not a sample"
-            ));
-        }
-        self.whole_numbers = used
-            .clone()
-            .all(|value| !value.is_finite() || value.fract() == 0.0);
-        let named = options.format.filter(|_| self.whole_numbers);
+    /// The size of each value in use that has been read ahead.
+    fn sizes(&self) -> impl Iterator<Item = f64> + Clone {
+        let rows = (0..self.ahead.len() / self.width).map(|row| row * self.width);
+        rows.flat_map(move |row| self.columns.iter().map(move |column| self.ahead[row + column].abs()))
+    }
+
+    /// Skips a first row of settings, such as the rate and the length.
+    fn drop_outlier(&mut self) -> Option<String> {
+        let (sizes, count) = (self.sizes(), self.columns.len());
+        let larger = |a: f64, b: f64| if b.is_finite() { a.max(b) } else { a };
+        let first = sizes.clone().take(count).fold(0.0, larger);
+        let others = sizes.skip(count).fold(0.0, larger);
+        let has_enough = self.ahead.len() > LEAST_ROWS * self.width;
+        (first > OUTLIER * others && others > 0.0 && has_enough).then(|| {
+            self.ahead.drain(..self.width);
+            format!("its first row holds {first:e}, far more than any other, and is skipped")
+        })
+    }
+
+    /// Takes the full scale that the options give. An integer format gives one to counts alone.
+    fn set_scale(&mut self, options: &RawOptions) {
+        let whole_numbers = self.sizes().all(|size| !size.is_finite() || size.fract() == 0.0);
+        let named = options.format.filter(|_| whole_numbers);
         let named = named.map(|format| f64::from(format.full_scale));
         self.full_scale = options.full_scale.or(named).unwrap_or(1.0);
-        notes
+        self.whole_numbers = whole_numbers;
     }
 }
 

@@ -93,7 +93,7 @@ fn a_bad_first_row_gets_a_warning() {
         ("n/a,0.2", 50, "line 1 is skipped"),
         ("0.1x;0.2?", 50, "line 1 is skipped"),
         ("0,1", 50, "numbers the columns"),
-        ("1920000,50", 51, "far more than any other"),
+        ("1920000,50", 50, "far more than any other"),
     ] {
         let replay = replay(&folder.file("x.csv", format!("{first}\n{rows}")));
         assert_says(&replay.warnings, warning);

@@ -87,7 +87,7 @@ impl TableColumns {
             {
                 return Some(Heading::Other);
             }
-            Some(WORDS.iter().find(|(_, words)| has_word(heading, words))?.0)
+            quantity_of(heading)
         };
         let find = |wanted| (0..width).find(|&column| quantity(column) == Some(wanted));
         let [mut input, mut output, gain, mut phase] = [
@@ -204,6 +204,21 @@ impl TableColumns {
         };
         [input, output.unwrap_or(input + gain), degrees]
     }
+}
+
+fn quantity_of(heading: &str) -> Option<Heading> {
+    Some(WORDS.iter().find(|(_, words)| has_word(heading, words))?.0)
+}
+
+/// Whether the curve would be wrong without the column.
+pub fn is_needed(heading: &str) -> bool {
+    use Heading::*;
+    matches!(quantity_of(heading), Some(Input | Output | Gain | Phase | Frequency))
+}
+
+pub fn is_supply(heading: &str) -> bool {
+    use Heading::*;
+    matches!(quantity_of(heading), Some(Pae | Efficiency | Current | SupplyPower))
 }
 
 pub fn has_word(heading: &str, wanted: &[&str]) -> bool {
