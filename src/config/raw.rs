@@ -8,6 +8,10 @@ use crate::radio::recording::{RawOptions, SampleFormat, SignalRole};
 
 impl Config {
     pub fn raw_options(&self) -> Result<RawOptions> {
+        let device = self
+            .peek_texts("device")
+            .find_map(|name| name.strip_prefix("file:"));
+        let measured = self.arguments.first().map(String::as_str).or(device);
         Ok(RawOptions {
             format: self.text("format").map(SampleFormat::parse).transpose()?,
             channels: self.count("channels"),
@@ -20,7 +24,7 @@ impl Config {
                 Some(_) => SignalRole::Measured,
                 None => SignalRole::Alone,
             },
-            measured: self.arguments.first().map(PathBuf::from),
+            measured: measured.map(PathBuf::from),
             reference: self.path("reference").map(PathBuf::from),
         })
     }

@@ -46,10 +46,7 @@ pub enum SignalRole {
 impl RawOptions {
     /// The same options, for `--reference`. They reach it only where it cannot describe itself.
     pub fn for_reference(self) -> Self {
-        let role = match self.role {
-            SignalRole::Alone | SignalRole::Played => SignalRole::Played,
-            SignalRole::Measured | SignalRole::Reference => SignalRole::Reference,
-        };
+        let role = SignalRole::Reference;
         Self { role, ..self }
     }
 

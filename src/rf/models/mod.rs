@@ -43,12 +43,14 @@ const WITH_MEMORY: Rapp = Rapp {
 };
 
 impl Amplifier {
-    /// Reads a model such as `rapp:p=3,sat=-6`, `memory:sat=-6`, `table:FILE` or `model:FILE`.
+    /// For a model that needs no carrier.
+    #[cfg(any(test, feature = "internals"))]
     pub fn parse(spec: &str) -> Result<Self> {
         Self::parse_at(spec, || None)
     }
 
-    /// As [`parse`](Self::parse). A table asks for the `carrier`, in Hz, to pick among its sweeps.
+    /// Reads a model such as `rapp:p=3,sat=-6`, `memory:sat=-6`, `table:FILE` or `model:FILE`.
+    /// A table asks for the `carrier`, in Hz, to pick among its sweeps.
     pub fn parse_at(spec: &str, carrier: impl FnOnce() -> Option<f64>) -> Result<Self> {
         let (model, rest) = spec.split_once(':').unwrap_or((spec, ""));
         let refuse = |problem| Error::setting("pa", text::excerpt(spec), problem);

@@ -43,7 +43,11 @@ fn curve_and_supply(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Sup
         return Err(rows.error(format!("a table may have at most {MOST_COLUMNS} columns")));
     }
     // What follows a cell that is no number is taken for notes, so no column that we use may.
-    if rows.unread_header().iter().any(|name| headings::is_needed(name)) {
+    if rows
+        .unread_header()
+        .iter()
+        .any(|name| headings::is_needed(name))
+    {
         let heading = excerpt(&rows.unread_header()[0]);
         return Err(rows.error(format!("has no number under the heading \"{heading}\"")));
     }
@@ -92,8 +96,15 @@ fn curve_and_supply(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Sup
                      that 0 is the transmitter's full scale";
         warn_once(path, doubt);
     }
-    if let Some(name) = rows.unread_header().iter().find(|name| headings::is_supply(name)) {
-        doubts.push(format!("\"{}\" is not used, since the first row has no number there", excerpt(name)));
+    if let Some(name) = rows
+        .unread_header()
+        .iter()
+        .find(|name| headings::is_supply(name))
+    {
+        doubts.push(format!(
+            "\"{}\" is not used, since the first row has no number there",
+            excerpt(name)
+        ));
     }
     let supply = supply::read(rows.header(), &columns, &sweep, &mut doubts);
     for doubt in &doubts {
@@ -327,7 +338,10 @@ mod tests {
                 "in,out,phase\n,-10.5,0\n-20,0,0.5\n",
                 "line 3: has a value in a column",
             ),
-            ("in,out,phase\n-20,0,n/a\n-10,9,5\n", "line 2: has no number under the heading \"phase\""),
+            (
+                "in,out,phase\n-20,0,n/a\n-10,9,5\n",
+                "line 2: has no number under the heading \"phase\"",
+            ),
             ("in,gain (V/V)\n-10,10\n0,9\n", "not in dB"),
             ("in,phase\n-10,0\n0,9\n", "no column for the output"),
             ("a,b,c,d\n-10,0,1,2\n0,9,1,2\n", "has 4 columns"),

@@ -26,7 +26,11 @@ impl Dialect {
         };
         let cells: Vec<&str> = dialect.split(first_row).collect();
         let indent = cells.iter().take_while(|cell| cell.is_empty()).count();
-        let looked_at = if cells.len() > MOST_SPACED { indent } else { cells.len() };
+        let looked_at = if cells.len() > MOST_SPACED {
+            indent
+        } else {
+            cells.len()
+        };
         dialect.blanks = (0..looked_at).filter(|&at| cells[at].is_empty()).collect();
         dialect
     }

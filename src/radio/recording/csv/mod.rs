@@ -69,7 +69,9 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
     }
     if let Some(heading) = rows.unread_header().first() {
         let heading = excerpt(heading);
-        notes.push(format!("columns from \"{heading}\" on are left out: the first row has no number there"));
+        notes.push(format!(
+            "columns from \"{heading}\" on are left out: the first row has no number there"
+        ));
     }
     let mut csv = Csv {
         width: if alternates {
@@ -158,7 +160,11 @@ impl Csv {
     /// The size of each value in use that has been read ahead.
     fn sizes(&self) -> impl Iterator<Item = f64> + Clone {
         let rows = (0..self.ahead.len() / self.width).map(|row| row * self.width);
-        rows.flat_map(move |row| self.columns.iter().map(move |column| self.ahead[row + column].abs()))
+        rows.flat_map(move |row| {
+            self.columns
+                .iter()
+                .map(move |column| self.ahead[row + column].abs())
+        })
     }
 
     /// Skips a first row of settings, such as the rate and the length.
@@ -176,7 +182,9 @@ impl Csv {
 
     /// Takes the full scale that the options give. An integer format gives one to counts alone.
     fn set_scale(&mut self, options: &RawOptions) {
-        let whole_numbers = self.sizes().all(|size| !size.is_finite() || size.fract() == 0.0);
+        let whole_numbers = self
+            .sizes()
+            .all(|size| !size.is_finite() || size.fract() == 0.0);
         let named = options.format.filter(|_| whole_numbers);
         let named = named.map(|format| f64::from(format.full_scale));
         self.full_scale = options.full_scale.or(named).unwrap_or(1.0);

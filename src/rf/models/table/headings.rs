@@ -213,12 +213,18 @@ fn quantity_of(heading: &str) -> Option<Heading> {
 /// Whether the curve would be wrong without the column.
 pub fn is_needed(heading: &str) -> bool {
     use Heading::*;
-    matches!(quantity_of(heading), Some(Input | Output | Gain | Phase | Frequency))
+    matches!(
+        quantity_of(heading),
+        Some(Input | Output | Gain | Phase | Frequency)
+    )
 }
 
 pub fn is_supply(heading: &str) -> bool {
     use Heading::*;
-    matches!(quantity_of(heading), Some(Pae | Efficiency | Current | SupplyPower))
+    matches!(
+        quantity_of(heading),
+        Some(Pae | Efficiency | Current | SupplyPower)
+    )
 }
 
 pub fn has_word(heading: &str, wanted: &[&str]) -> bool {
