@@ -7,8 +7,8 @@ use crate::common::Scratch;
 
 /// These pages record long measurements, so their commands get few subframes.
 const MEASUREMENTS: [&str; 3] = ["performance.md", "papers.md", "choosing-a-scheme.md"];
-/// A command with one of these needs a radio, a browser or a shell.
-const NOT_ALONE: [&str; 6] = ["--radio", "soapy:", "devices", "--web", "|", "$"];
+/// A command with one of these needs a radio, a peer, a browser or a shell.
+const NOT_ALONE: [&str; 7] = ["--radio", "soapy:", "zmq:", "devices", "--web", "|", "$"];
 
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
