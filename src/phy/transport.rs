@@ -108,7 +108,8 @@ impl AdaptiveTransmitter {
             .transmit_through(stage, number, payload, out)
     }
 
-    fn switch_to(&mut self, format: Option<TransportFormat>) -> &mut Transmitter {
+    /// The transmitter for `format`, or else for the link's own, ready for the next subframe.
+    pub fn switch_to(&mut self, format: Option<TransportFormat>) -> &mut Transmitter {
         let all = &mut self.transmitters;
         let format = format.unwrap_or(TransportFormat {
             mcs: None,

@@ -6,7 +6,7 @@ use crate::dsp::{Sample, Stage, to_db};
 use crate::error::Result;
 use crate::fec::SoftBuffer;
 use crate::phy::{
-    AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, ReceiverSettings, Transmitter, Truth,
+    AdaptiveTransmitter, AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, ReceiverSettings, TransportFormat, Truth,
 };
 use crate::report::sweep::{Counts, Sizes};
 use crate::scenario::{Signal as Source, Stages};
@@ -45,10 +45,11 @@ pub struct Effort {
 /// Simulates a point's batches, in any order.
 pub struct Simulator {
     point: Trial,
-    transmitter: Transmitter,
-    /// The MCS of `transmitter`, and those that are not in use.
+    transmitter: AdaptiveTransmitter,
+    /// The link at each MCS.
+    links: ByMcs<()>,
+    /// That of the latest subframe.
     mcs: Option<u8>,
-    other_transmitters: ByMcs<Option<Transmitter>>,
     on_subcarriers: Option<Box<dyn Stage>>,
     chain: Chain,
     /// Each number's subframe with only its DMRS, after the chain, once it has been needed.
@@ -135,9 +136,9 @@ impl Simulator {
             receiver = receiver.with_conditioning();
         }
         Ok(Self {
-            transmitter: Transmitter::new(link),
+            transmitter: AdaptiveTransmitter::new(link),
             mcs: link.table_mcs(),
-            other_transmitters: ByMcs::new(link),
+            links: ByMcs::new(link),
             demodulators: Demodulators::new(link, &point.receiver),
             soft_buffers: Vec::new(),
             on_subcarriers: point.stages.subcarrier_stage(link),
@@ -221,10 +222,8 @@ impl Simulator {
                 None => break,
             };
             let process = harq.send(index, serial);
-            let (mcs, rv) = (process.format.mcs, process.format.rv);
             let number = ((first + serial) % frame) as usize;
-            self.load(mcs, process.block);
-            self.transmit(number, rv)?;
+            self.transmit(number, process.format, process.block)?;
             effort.transmitter += stopwatch.lap();
 
             let start = serial * len;
@@ -232,28 +231,12 @@ impl Simulator {
                 .apply(&self.sent, start, &self.spans, &mut self.received);
             effort.channel += stopwatch.lap();
 
-            let combine = process.tries > 1;
+            let (rv, combine) = (process.format.rv, process.tries > 1);
             answers.push_back(self.receive((serial, number), index, Harq { rv, combine }));
             effort.receiver += stopwatch.lap();
             effort.subframes += 1;
         }
         Ok((counts, sizes))
-    }
-
-    /// Takes up the transmitter for `mcs`, and the payload that follows from `seed`.
-    fn load(&mut self, mcs: Option<u8>, seed: u64) {
-        let others = &mut self.other_transmitters;
-        let (link, other) = others.get(mcs, |_| None).expect("the MCS fits");
-        self.payload.resize(link.payload_bytes(0), 0);
-        if mcs != self.mcs {
-            self.neighbours.fill(None);
-            let next = other.take().unwrap_or_else(|| Transmitter::new(link));
-            let (_, last) = others.get(self.mcs, |_| None).expect("the MCS fits");
-            (*last, self.mcs) = (Some(std::mem::replace(&mut self.transmitter, next)), mcs);
-        }
-        for (bytes, index) in self.payload.chunks_mut(8).zip(0..) {
-            bytes.copy_from_slice(&derive_seed(seed, index).to_le_bytes()[..bytes.len()]);
-        }
     }
 
     fn receive(&mut self, (serial, number): (u64, usize), process: usize, harq: Harq) -> Answer {
@@ -277,8 +260,18 @@ impl Simulator {
         }
     }
 
-    /// Each subframe passes the chain alone, between two silences.
-    fn transmit(&mut self, number: usize, rv: u8) -> Result<()> {
+    /// Sends the payload that follows from `seed`. Each subframe passes the chain alone, between
+    /// two silences.
+    fn transmit(&mut self, number: usize, format: TransportFormat, seed: u64) -> Result<()> {
+        let (link, ()) = self.links.get(format.mcs, |_| ()).expect("the MCS fits");
+        self.payload.resize(link.payload_bytes(0), 0);
+        for (bytes, index) in self.payload.chunks_mut(8).zip(0..) {
+            bytes.copy_from_slice(&derive_seed(seed, index).to_le_bytes()[..bytes.len()]);
+        }
+        if std::mem::replace(&mut self.mcs, format.mcs) != format.mcs {
+            self.neighbours.fill(None);
+        }
+        let transmitter = self.transmitter.switch_to(Some(format));
         let frame = self.neighbours.len();
         for (place, number) in [(0, number + frame - 1), (2, number + 1)] {
             if !self.receiver.needs_neighbours() {
@@ -287,17 +280,16 @@ impl Simulator {
             let neighbour = match &mut self.neighbours[number % frame] {
                 Some(known) => known,
                 unknown => {
-                    self.transmitter.restart();
+                    transmitter.restart();
                     match &mut self.on_subcarriers {
                         // A user's stage may treat the DMRS by the data around it.
-                        Some(stage) => self.transmitter.transmit_through(
+                        Some(stage) => transmitter.transmit_through(
                             Some(&mut **stage),
                             number % frame,
                             &vec![0; self.payload.len()],
                             &mut self.subframe,
                         )?,
-                        None => self
-                            .transmitter
+                        None => transmitter
                             .pilots_only(number % frame, &mut self.subframe),
                     }
                     self.chain.apply(.., &mut self.subframe)?;
@@ -306,10 +298,9 @@ impl Simulator {
             };
             put(neighbour, place, &mut self.sent);
         }
-        self.transmitter.restart();
-        self.transmitter.set_rv(rv);
+        transmitter.restart();
         let stage = self.on_subcarriers.as_mut().map(|stage| &mut **stage as _);
-        self.transmitter
+        transmitter
             .transmit_through(stage, number, &self.payload, &mut self.subframe)?;
         self.chain.apply(.., &mut self.subframe)?;
         put(&self.subframe, 1, &mut self.sent);

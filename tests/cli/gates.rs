@@ -140,6 +140,15 @@ fn raw_framing_is_checked_against_what_was_sent() {
 }
 
 #[test]
+fn a_sweep_over_a_recording_that_ends_early_fails_its_limit() {
+    let scratch = Scratch::new();
+    scratch.report(&format!("tx {SISO} --subframes 20 --device file:a.cf32"));
+    let sweep = format!("rx {SISO} a.cf32 --detector zf,mmse --max-bler 0 --subframes");
+    scratch.report(&format!("{sweep} 20"));
+    scratch.run(&format!("{sweep} 60")).expect(1).says(&["fewer than the 60"]);
+}
+
+#[test]
 fn junit_has_a_case_for_each_check_and_point() {
     let scratch = Scratch::new();
     let sweep = format!("sim {SISO} --subframes 20 --snr 0,20");

@@ -137,7 +137,12 @@ impl Point {
         let mut outcomes = match (&report.findings, &self.role) {
             // A point that decodes nothing is a result, and no failure.
             (Findings::Link(link), Role::Whole { has_twin }) if scenario.receiver.is_some() => {
-                self.schemes(link, *has_twin, control)?
+                let mut outcomes = self.schemes(link, *has_twin, control)?;
+                // Its length is no promise if its errors, or the other end, decide when it ends.
+                if scenario.length.min_errors.is_none() && scenario.campaign_point().is_none() {
+                    outcomes[0].shortfall.clone_from(&report.shortfall);
+                }
+                outcomes
             }
             (findings, role) => {
                 let mut outcome = Outcome::of(&report);
