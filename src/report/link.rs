@@ -244,9 +244,8 @@ impl LinkReport {
 
     /// Whether the receiver took bare blocks, with nothing to hold their order against.
     pub(super) fn is_blind_to_order(&self) -> bool {
-        let is_bare = |rx: &RxFigures| rx.payload.is_some_and(|payload| payload.is_bare);
-        let rx = self.snapshot.rx.as_ref().filter(|_| self.tx.is_none());
-        rx.is_some_and(|rx| is_bare(rx) && rx.missing_blocks.is_none() && rx.harq.is_none())
+        let is_blind = |rx: &RxFigures| rx.counts.crc_ok > 0 && !rx.has_counter;
+        self.tx.is_none() && self.snapshot.rx.as_ref().is_some_and(is_blind)
     }
 
     /// With a list, the figures of the mixture mean nothing, so each scheme is judged alone.

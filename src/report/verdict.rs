@@ -46,7 +46,7 @@ impl Judge {
             && matches!(&report.findings, Findings::Link(link) if link.is_blind_to_order())
         {
             tracing::warn!(
-                "raw framing has no counter, so --max-bler cannot see whole frames that were dropped or repeated; packets and the test pattern have one"
+                "bare blocks have no counter, so --max-bler cannot see whole frames that were dropped or repeated; packets and the test pattern have one"
             );
         }
         let lost = std::mem::take(&mut report.lost_blocks);

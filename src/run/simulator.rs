@@ -6,7 +6,8 @@ use crate::dsp::{Sample, Stage, to_db};
 use crate::error::Result;
 use crate::fec::SoftBuffer;
 use crate::phy::{
-    AdaptiveTransmitter, AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, ReceiverSettings, TransportFormat, Truth,
+    AdaptiveTransmitter, AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, ReceiverSettings,
+    TransportFormat, Truth,
 };
 use crate::report::sweep::{Counts, Sizes};
 use crate::scenario::{Signal as Source, Stages};
@@ -289,8 +290,7 @@ impl Simulator {
                             &vec![0; self.payload.len()],
                             &mut self.subframe,
                         )?,
-                        None => transmitter
-                            .pilots_only(number % frame, &mut self.subframe),
+                        None => transmitter.pilots_only(number % frame, &mut self.subframe),
                     }
                     self.chain.apply(.., &mut self.subframe)?;
                     unknown.insert(self.subframe.clone())
@@ -300,8 +300,7 @@ impl Simulator {
         }
         transmitter.restart();
         let stage = self.on_subcarriers.as_mut().map(|stage| &mut **stage as _);
-        transmitter
-            .transmit_through(stage, number, &self.payload, &mut self.subframe)?;
+        transmitter.transmit_through(stage, number, &self.payload, &mut self.subframe)?;
         self.chain.apply(.., &mut self.subframe)?;
         put(&self.subframe, 1, &mut self.sent);
         Ok(())

@@ -110,6 +110,8 @@ pub struct RxFigures {
     pub faults: Faults,
     /// Blocks of the test pattern that never came, between two that did.
     pub missing_blocks: Option<u64>,
+    /// The blocks are numbered, by the pattern, packets or grants, so none goes missing unseen.
+    pub has_counter: bool,
     pub payload: Option<PayloadFigures>,
     pub harq: Option<HarqFigures>,
     pub harq_by_scheme: [HarqFigures; MAX_SCHEMES],
@@ -139,6 +141,7 @@ impl RxFigures {
             diagnosis: Diagnosis::default(),
             faults: Faults::default(),
             missing_blocks: None,
+            has_counter: false,
             payload: None,
             harq: None,
             harq_by_scheme: Default::default(),

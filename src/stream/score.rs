@@ -259,6 +259,14 @@ impl Score {
         }
         let wanted = self.collector.as_ref().filter(|own| own.is_wanted());
         figures.payload = wanted.map(Collector::figures);
+        let found = self
+            .collector
+            .as_ref()
+            .map(Collector::figures)
+            .unwrap_or_default();
+        figures.has_counter = found.packets > found.foreign_blocks
+            || figures.missing_blocks.is_some()
+            || self.follower.is_some();
         figures.acquisitions = status.acquisitions;
         (figures.levels, figures.clipped) = (status.levels, status.clipped);
         (figures.impairments, figures.diagnosis) = (status.impairments, status.diagnosis);

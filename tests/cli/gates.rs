@@ -134,6 +134,11 @@ fn raw_framing_is_checked_against_what_was_sent() {
     scratch.report("rx a.sigmf-meta --max-bler 0");
     let mut samples = scratch.read("a.sigmf-data");
     samples.drain(8 * 19_200..8 * 38_400);
+    scratch.write("a.sigmf-data", &samples);
+    scratch
+        .run("rx a.sigmf-meta --max-bler 0")
+        .expect(1)
+        .says(&["cut off"]);
     scratch.write("b.cf32", samples);
     let blind = scratch.run(&format!("rx b.cf32 {SISO} --framing raw --max-bler 0"));
     blind.expect(0).says(&["cannot see"]);
@@ -145,7 +150,10 @@ fn a_sweep_over_a_recording_that_ends_early_fails_its_limit() {
     scratch.report(&format!("tx {SISO} --subframes 20 --device file:a.cf32"));
     let sweep = format!("rx {SISO} a.cf32 --detector zf,mmse --max-bler 0 --subframes");
     scratch.report(&format!("{sweep} 20"));
-    scratch.run(&format!("{sweep} 60")).expect(1).says(&["fewer than the 60"]);
+    scratch
+        .run(&format!("{sweep} 60"))
+        .expect(1)
+        .says(&["fewer than the 60"]);
 }
 
 #[test]

@@ -319,11 +319,25 @@ fn a_link_of_half_milliseconds_retransmits_and_keeps_its_time() {
     let file = random_bytes(20_000, 5);
     scratch.write("file", &file);
     let link = "loopback --fast --standard nr --scs 30 --bandwidth 5 --scheme siso --rx-antennas 1 --harq 4 --first-subframe 7";
-    let lossy = scratch.report(&format!("{link} {LOSSY} --mcs auto --input file --output copy"));
+    let lossy = scratch.report(&format!(
+        "{link} {LOSSY} --mcs auto --input file --output copy"
+    ));
     assert!(scratch.read("copy") == file, "{lossy}");
 
-    let clean = scratch.report(&format!("{link} --channel none --subframes 200 --log log.csv"));
+    let clean = scratch.report(&format!(
+        "{link} --channel none --subframes 200 --log log.csv"
+    ));
     let mbps = number(&clean["link"]["tbs"]) / 500.0;
-    assert!((number(&clean["rx"]["throughput_mbps"]) / mbps - 1.0).abs() < 0.01, "{clean}");
-    assert!(scratch.read_text("log.csv").lines().nth(1).unwrap().starts_with("0.10"));
+    assert!(
+        (number(&clean["rx"]["throughput_mbps"]) / mbps - 1.0).abs() < 0.01,
+        "{clean}"
+    );
+    assert!(
+        scratch
+            .read_text("log.csv")
+            .lines()
+            .nth(1)
+            .unwrap()
+            .starts_with("0.10")
+    );
 }

@@ -6,8 +6,10 @@ use num_complex::Complex64;
 use rustfft::FftPlanner;
 
 use super::{RATE, error_db, fading, signal, stream, tones};
-use crate::channel::{BlockChannel, ChannelSettings, Emulator, Impairments, Profile};
-use crate::dsp::{Sample, phasor, to_db};
+use crate::channel::{
+    BlockChannel, CarrierLeakage, ChannelSettings, Emulator, Impairments, Profile,
+};
+use crate::dsp::{Sample, Stage, phasor, to_db};
 use crate::testing::allocations;
 
 /// All but `bits`, whose steps magnify rounding.
@@ -151,7 +153,10 @@ fn a_block_meets_what_the_stream_does_and_neither_allocates() {
     };
     let input = tones(&[1e5, -2e5], 3 * 7680);
     let whole = stream(&settings, &input, &[5000]);
-    let later: Vec<_> = input.iter().map(|x| x[7680..].to_vec()).collect();
+    let mut later: Vec<_> = input.iter().map(|x| x[7680..].to_vec()).collect();
+    // The simulator's transmit chain adds the leakage.
+    let mut leakage = CarrierLeakage::new(-15.0, &signal(2, 2));
+    leakage.process(&mut later).unwrap();
     let mut channel = BlockChannel::new(&settings, &signal(2, 2), 2 * 7680, 0).unwrap();
     let (mut out, spans) = (later.clone(), [9000..12_000, 1700..2200]);
     channel.draw(5);
