@@ -38,6 +38,7 @@ pub const EXPERIMENTS: &[(&str, &str)] = experiments![
     "ofdm-fig8",
     "known-channel",
     "ts36104",
+    "ts38104",
     "which-scheme",
 ];
 

@@ -35,7 +35,8 @@ impl Config {
                 .as_ref()
                 .and_then(|own| own.link.as_ref())
                 .filter(|_| self.task() == Task::Learn);
-            self.apply_recording(of_reference.or(input.link.as_ref()), &input.name)?;
+            self.recorded.centre_hz = input.frequency;
+self.apply_recording(of_reference.or(input.link.as_ref()), &input.name)?;
         }
         let uplink = match (self.decodes(), &mut input) {
             (true, Some(input)) => Some(self.fit_link_to(input)?),

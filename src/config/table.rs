@@ -115,7 +115,7 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("device-args", "ARGS", Text, RADIOS, "SoapySDR arguments for every radio whose own do not set them"),
         Key::new("stream-args", "ARGS", Text, RADIOS, "SoapySDR stream arguments, such as buffers=256; they override what --buffer sets"),
         Key::new("radio", "NAME|FILE", Path, ALL, "A radio's profile: b210, b210-pair, bladerf2, hackrf, n310, plutosdr, rtlsdr, or a TOML file").common(RADIOS | CONFIG),
-        Key::new("frequency", "HZ", Number(Hertz, 1.0, 1e12), RADIOS | SIMULATORS, "Carrier frequency, such as 915M; no radio transmits without it, and it sets the phase of NR's symbols").swept().common(RADIOS | CONFIG),
+        Key::new("frequency", "HZ", Number(Hertz, 0.0, 1e12), RADIOS | SIMULATORS, "Carrier frequency, such as 915M; no radio transmits without it, and it sets the phase of NR's symbols").swept().common(RADIOS | CONFIG),
         Key::new("sample-rate", "HZ", Number(Hertz, 1.0, 1e12), ALL, "Sample rate, such as 7.68M [default: the cell's usual rate, or the recording's]").common(RX | PAPR | DPD),
         Key::new("tx-gain", "DB", Number(Decibel, -200.0, 200.0), RADIOS, "Transmit gain: one value, or one for each channel [default: the lowest]").several(Listed).common(TX),
         Key::new("rx-gain", "DB", Number(Decibel, -200.0, 200.0), RADIOS, "Receive gain: one value, one for each channel, or auto").or(|| vec!["auto"]).several(Listed).common(RX),

@@ -28,6 +28,7 @@ mod retimed;
 mod select;
 mod stages;
 mod supply;
+mod symbol_clipper;
 #[cfg(test)]
 mod tests;
 mod validity;
@@ -51,4 +52,5 @@ pub use predistorter::{
 pub use select::Thoroughness;
 pub use stages::{EachAntenna, Gain, Predistorting};
 pub use supply::{Supply, SupplyRow};
+pub use symbol_clipper::SymbolClipper;
 pub use validity::{RadioSetUp, ValidityWatch};

@@ -22,6 +22,8 @@ pub struct Input {
     pub medium: Medium,
     /// The link settings that it carries, if it is ours.
     pub link: Option<StoredLink>,
+    /// The frequency at the centre of its samples, if it states one.
+    pub frequency: Option<f64>,
     /// The grants that it holds, if its link had any.
     pub grants: Arc<[GrantRow]>,
     /// The seconds at its start that are left out.
@@ -78,6 +80,7 @@ impl Input {
             name: excerpt(name),
             medium: Medium::Recording,
             link: None,
+frequency: None,
             grants: Arc::default(),
             skip: 0.0,
             rate: None,
@@ -105,9 +108,7 @@ impl Input {
             false => Origin::File(path.into(), options.clone()),
         };
         let name = path.display().to_string();
-        Ok(Self {
-            link,
-            grants,
+        Ok(Self { link, frequency: reader.frequency(), grants,
             ..Self::new(&name, Box::new(reader), origin, Some(warnings))
         })
     }

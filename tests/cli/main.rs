@@ -23,6 +23,7 @@ mod lte;
 mod manual;
 mod meter;
 mod one_chain;
+mod nr;
 mod papr;
 mod payload;
 mod radio;

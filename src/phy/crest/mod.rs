@@ -1,6 +1,6 @@
 //! Crest reduction: lowers each symbol's peaks without leaving the allocation.
 
-mod clipper;
+
 mod plan;
 
 pub use plan::{CrestPlan, method};
@@ -11,7 +11,7 @@ use super::{Crest, Link};
 use crate::dsp::simd::vectorised;
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, from_db};
-use clipper::Clipper;
+use crate::rf::SymbolClipper;
 
 /// Hard symbol edges ring when the converter interpolates them, which would undo the tuned method.
 pub fn least_tuned_taper(fft_size: usize) -> usize {
@@ -25,7 +25,7 @@ const DMRS_PASSES: usize = 12;
 /// Crest reduction for one scheme of a link.
 pub struct CrestReducer {
     plan: CrestPlan,
-    clipper: Clipper,
+    clipper: SymbolClipper,
     /// Those treated, counted from 0.
     ports: Vec<usize>,
     /// Each port's nominal power in a [`ResourceGrid`], summed over the subcarriers.
@@ -46,7 +46,7 @@ impl CrestReducer {
         };
         Self {
             ports: (0..mapping.antennas()).filter(is_treated).collect(),
-            clipper: Clipper::new(link.numerology(), plan.method),
+            clipper: match plan.method { Crest::Tuned => SymbolClipper::tuned(link.numerology().runs()), _ => SymbolClipper::plain(link.numerology().runs(), link.fft_size()) },
             nominal: (0..mapping.antennas())
                 .map(|antenna| mapping.power(antenna) * link.subcarriers() as f32)
                 .collect(),

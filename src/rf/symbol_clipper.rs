@@ -1,4 +1,4 @@
-//! Clipping in time and filtering in frequency, on one symbol.
+//! Clipping in time and filtering in frequency, on one OFDM symbol.
 
 use std::ops::Range;
 
@@ -6,8 +6,7 @@ use crate::dsp::Sample;
 use crate::dsp::fft::Transform;
 use crate::dsp::lanes::{Complexes, Reals, Simd, with_lanes};
 use crate::dsp::vector::{Buffer, C8, LANES, pack, tone};
-use crate::phy::Crest;
-use crate::phy::numerology::Numerology;
+
 
 /// The tuned method's samples for each subcarrier. Each pass looks between the samples of those
 /// before it, by these fractions, so three passes see the peaks that three times the samples would.
@@ -16,11 +15,14 @@ const STAGGER: [f64; 3] = [0.0, 1.0 / 3.0, 2.0 / 3.0];
 /// The most that the filtered excess is scaled up, for a peak that is one sample wide.
 const MOST_BOOST: f32 = 4.0;
 
-pub struct Clipper {
+/// Two runs of a symbol's subcarriers, each with the FFT bins that hold it.
+type Runs = [(Range<usize>, Range<usize>); 2];
+
+pub struct SymbolClipper {
     /// It also serves as the inverse, on points whose two parts are exchanged. That halves the
     /// tables that the cache must hold.
     forward: Transform,
-    runs: [(Range<usize>, Range<usize>); 2],
+    runs: Runs,
     boosts: bool,
     /// Each pass's shift in time, for each bin. It is zero outside the allocation, so it filters too.
     shifts: Vec<Vec<C8>>,
@@ -46,13 +48,19 @@ fn tuned_size(subcarriers: usize) -> usize {
     }
 }
 
-impl Clipper {
-    pub fn new(numerology: &Numerology, method: Crest) -> Self {
-        let (size, stagger) = match method {
-            Crest::Tuned => (tuned_size(numerology.subcarriers), &STAGGER[..]),
-            _ => (numerology.fft_size, &STAGGER[..1]),
-        };
-        let runs = numerology.runs();
+impl SymbolClipper {
+    /// Clips at the samples of an FFT of this `size`, and only filters.
+    pub fn plain(runs: Runs, size: usize) -> Self {
+        Self::new(runs, size, &STAGGER[..1], false)
+    }
+
+    /// Looks between the samples, and makes up for what the filter takes of each peak's excess.
+    pub fn tuned(runs: Runs) -> Self {
+        let subcarriers = runs.iter().map(|run| run.0.len()).sum();
+        Self::new(runs, tuned_size(subcarriers), &STAGGER, true)
+    }
+
+    fn new(runs: Runs, size: usize, stagger: &[f64], boosts: bool) -> Self {
         let rows = runs
             .iter()
             .map(|run| run.1.end)
@@ -60,7 +68,7 @@ impl Clipper {
             .div_ceil(LANES);
         let shift = |&samples: &f64| {
             let (mut ramp, mut row) = (Buffer::new(rows * LANES), vec![C8::ZERO; rows]);
-            for (_, bins) in numerology.runs() {
+            for (_, bins) in runs.clone() {
                 let step = samples / size as f64;
                 tone(step * bins.start as f64, step, &mut ramp[bins]);
             }
@@ -69,9 +77,9 @@ impl Clipper {
         };
         Self {
             forward: Transform::forward(size),
-            runs,
-            boosts: method == Crest::Tuned,
             shifts: stagger.iter().map(shift).collect(),
+runs,
+boosts,
             placed: vec![Sample::ZERO; rows * LANES],
             bins: vec![C8::ZERO; rows],
             peaks: vec![C8::ZERO; size / LANES],
@@ -211,7 +219,7 @@ mod tests {
     use super::*;
     use crate::dsp::phasor;
     use crate::dsp::simd::portable;
-    use crate::phy::{LinkSettings, Waveform};
+    
 
     /// One pass by plain DFTs, on samples that lie `late` by a fraction.
     fn plain_pass(bins: &[usize], size: usize, late: f64, boosts: bool, symbol: &mut [Sample]) {
@@ -236,27 +244,14 @@ mod tests {
 
     #[test]
     fn both_methods_follow_plain_dfts_with_either_kind_of_lanes() {
-        for (method, waveform, rb, size) in [
-            (Crest::Paper, Waveform::ScFdma, 25, 512),
-            (Crest::Tuned, Waveform::Ofdm, 18, 384),
-            (Crest::Tuned, Waveform::ScFdma, 4, 96),
-        ] {
-            let settings = LinkSettings {
-                bandwidth: 5.0,
-                rb: Some(rb),
-                waveform,
-                ..LinkSettings::default()
-            };
-            let (numerology, _) = Numerology::new(&settings).unwrap();
-            let bins: Vec<_> = numerology
-                .runs()
-                .into_iter()
-                .flat_map(|run| run.1)
-                .collect();
-            let clean: Vec<_> = (0..12 * rb)
+        for (tuned, gap, rb, size) in [(false, 0, 25, 512), (true, 1, 18, 384), (true, 0, 4, 96)] {
+ let (half, all): (usize, usize) = (6 * rb, 12 * rb);
+ let runs = [(0..half, 0..half), (half..all, half + gap..all + gap)];
+ let bins: Vec<_> = runs.iter().flat_map(|run| run.1.clone()).collect();
+let clean: Vec<_> = (0..12 * rb)
                 .map(|k| phasor(0.137 * k.pow(3) as f64))
                 .collect();
-            let (mut expected, tuned) = (clean.clone(), method == Crest::Tuned);
+            let mut expected = clean.clone();
             for late in STAGGER {
                 plain_pass(
                     &bins,
@@ -272,7 +267,7 @@ mod tests {
                     .zip(&clean)
                     .any(|(x, y)| (x - y).norm() > 0.05)
             );
-            let mut clipper = Clipper::new(&numerology, method);
+            let mut clipper = match tuned { true => SymbolClipper::tuned(runs), false => SymbolClipper::plain(runs, size) };
             let mut check = || {
                 let mut found = clean.clone();
                 clipper.process(&mut found, 2.0 * bins.len() as f32, STAGGER.len(), 2.0);
