@@ -23,9 +23,8 @@ const LOOK_STRIDE: u64 = 31;
 const ROUNDS: usize = 3;
 /// A tone 45 dB under the allocation's power harms nothing.
 const NEGLIGIBLE_TONE: f32 = 3e-5;
-/// A tone within the allocation adds about its own power to the symbols' error. A line with this many
-/// times that error's power is no tone but the signal's own, as when a generator repeats a frame.
-const OWN_LINE_OVER_ERROR: f32 = 4.0;
+/// A fault adds its own power to the symbols' error, or on one antenna of four a quarter of that.
+const FAULT_OVER_ERROR: f32 = 4.0;
 /// Neighbours with this share of the allocation's power leak up to −37 dB into it, unfiltered.
 const HARMFUL_NEIGHBOURS: f32 = 0.1;
 /// The filter stays on for twice as long after each look that calls for it, up to this many blocks.
@@ -54,8 +53,8 @@ pub struct Conditioner {
     hold: u64,
     filtered: bool,
     foreign_share: f32,
-    /// The error in the latest symbols over their power, or infinity if that is unknown.
-    error_share: f32,
+    /// See [`note_error`](Self::note_error).
+most_fault: f32,
     rate_ratio: Option<f32>,
     removed: Removals,
 }
@@ -83,7 +82,7 @@ impl Conditioner {
             hold: 0,
             filtered: false,
             foreign_share: 0.0,
-            error_share: f32::INFINITY,
+            most_fault: f32::INFINITY,
             rate_ratio: None,
             removed: Removals::new(&numerology, settings.offset),
         }
@@ -112,8 +111,16 @@ impl Conditioner {
     }
 
     /// Tells it the error in the latest symbols over their power, if that is known.
+    ///
+    /// A frame that a generator repeats has a small mean and a small image of its own, for ever. A real
+    /// fault of that size would show in the error, so one that does not is left alone.
     pub fn note_error(&mut self, share: Option<f32>) {
-        self.error_share = share.unwrap_or(f32::INFINITY);
+        self.most_fault = share.map_or(f32::INFINITY, |share| FAULT_OVER_ERROR * share);
+    }
+
+    /// The greatest uncorrected fault that the symbols' error leaves room for, over the signal's power.
+    pub fn most_fault(&self) -> f32 {
+        self.most_fault
     }
 
     /// Has it cancel a tone at `hz` from the cell's centre, which the spectrum may hide.
@@ -170,7 +177,7 @@ impl Conditioner {
                 self.look();
             }
             for (image, block) in self.images.iter_mut().zip(&self.blocks) {
-                image.measure(block);
+                image.measure(block, self.most_fault);
             }
         }
         let filters = self.count < self.filter_until;
@@ -231,13 +238,8 @@ impl Conditioner {
                 self.lines.insert(place, line);
             }
         };
-        let edges = [0, self.numerology.subcarriers - 1]
-            .map(|k| self.numerology.subcarrier_hz(k) + self.offset_hz);
-        let most = OWN_LINE_OVER_ERROR * self.error_share * mean;
-        let is_own =
-            |line: &SpectralLine| (edges[0]..=edges[1]).contains(&line.hz) && line.power > most;
         match weak {
-            true => self.periodogram.weak_lines(least, is_own, keep),
+            true => self.periodogram.weak_lines(least, keep),
             false => self.periodogram.strong_lines(least, keep),
         }
         let mut added = false;

@@ -21,6 +21,8 @@ const RELEASE: f64 = 0.5;
 /// A frame that is repeated has only ten blocks to average, and is no more circular than they are.
 /// Counting this many keeps it under `PROOF` in all but one frame in 300.
 const MOST_INDEPENDENT_BLOCKS: f64 = 24.0;
+/// In variances, what no repeated frame reaches.
+const REPEATED_FRAME: f64 = 3.0 * PROOF;
 /// An image under −60 dB harms nothing.
 const NEGLIGIBLE: f64 = 1e-6;
 /// Over the mean image that comb pilots imitate, by enough for the worst of their patterns.
@@ -87,7 +89,8 @@ impl ImageCorrector {
     }
 
     /// Learns from a block, which must be free of DC and of strong tones.
-    pub fn measure(&mut self, block: &[Sample]) {
+    /// `most_fault` is the greatest image that the symbols' error leaves room for.
+    pub fn measure(&mut self, block: &[Sample], most_fault: f32) {
         let (mut square, mut energy, mut scatter) = (Complex64::ZERO, 0.0, 0.0);
         for (own_square, own_energy) in block.chunks_exact(block.len() / PARTS).map(moments) {
             square += own_square;
@@ -112,18 +115,20 @@ impl ImageCorrector {
         self.variance = keep * keep * self.variance + variance;
         self.weights = keep * keep * self.weights + energy * energy;
         if self.weights > 0.0 {
-            self.judge();
+            self.judge(most_fault.into());
         }
     }
 
-    fn judge(&mut self) {
+    fn judge(&mut self, most_fault: f64) {
         let blocks = self.energy * self.energy / self.weights;
         let variance = self.variance * (blocks / MOST_INDEPENDENT_BLOCKS).max(1.0);
         let proof = PROOF * if self.image.is_some() { RELEASE } else { 1.0 };
         let ratio = self.square / self.energy;
         let image = ratio / (1.0 + (1.0 - ratio.norm_sqr()).max(0.0).sqrt());
         let is_real = self.square.norm_sqr() > proof * variance && image.norm_sqr() > self.least;
-        self.image = is_real.then_some(image);
+        let may_be_own = self.image.is_none() && self.square.norm_sqr() < REPEATED_FRAME * variance;
+let is_own = may_be_own && image.norm_sqr() > most_fault;
+self.image = (is_real && !is_own).then_some(image);
     }
 
     /// Sets each `x` to `(x − b·x*) / (1 − |b|²)`, if there is an image.

@@ -162,12 +162,11 @@ impl Periodogram {
         }
     }
 
-    /// The same for lines that show only in the average, which then forgets them. Those that are
-    /// the signal's own stay in it.
+    /// The same for lines that show only in the average, which then forgets them.
     pub fn weak_lines(
         &mut self,
         least: f32,
-        is_own: impl Fn(&SpectralLine) -> bool,
+        
         mut found: impl FnMut(SpectralLine),
     ) {
         // Fitted to the gamma distribution's tail, at the chance of `LINE_OVER_FLOOR`.
@@ -189,9 +188,7 @@ impl Periodogram {
         for bin in 0..len {
             if is_line(&self.whitened, bin) {
                 let line = self.line(&self.whitened, bin, 1.0, self.cells[bin / CELL].0);
-                if is_own(&line) {
-                    continue;
-                }
+                
                 if line.power > least {
                     found(line);
                 }

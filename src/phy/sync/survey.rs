@@ -17,6 +17,8 @@ const DC_PROOF: f32 = 20.0;
 /// twelfth subcarrier is the same in each slot, and from comb pilots, the same in each symbol.
 const DMRS_MEAN: f32 = 0.3;
 const PILOT_MEAN: f32 = 60.0;
+/// What a repeated frame may add. Its ten subframes give 0.1 on average.
+const REPEATED_MEAN: f32 = 3.0;
 /// The same for each pair of DMRS symbols in NR, which has a subcarrier at 0 Hz.
 const CENTRE_MEAN: f32 = 0.7;
 
@@ -74,7 +76,8 @@ impl BandSurvey {
     }
 
     /// Looks at a subframe's length of samples, from which the conditioner has `removed` some power.
-    pub fn measure(&mut self, history: &History, start: i64, removed: [f32; MAX_ANTENNAS]) {
+    /// `most_fault` is the greatest offset that the symbols' error leaves room for, over the signal's power.
+pub fn measure(&mut self, history: &History, start: i64, removed: [f32; MAX_ANTENNAS], most_fault: f32) {
         for (index, antenna) in self.antennas.iter_mut().enumerate() {
             let (mut sum, mut energy, mut len) = (Sample::ZERO, 0.0, 0);
             for (_, piece) in history.pieces(index, start, self.subframe_len) {
@@ -99,7 +102,9 @@ impl BandSurvey {
             antenna.mean += (mean - antenna.mean) / antenna.averaged;
             let proven =
                 antenna.mean.norm_sqr() > (DC_PROOF / antenna.averaged + self.own_mean) * variance;
-            self.dc[index] = if proven { antenna.mean } else { Sample::ZERO };
+            let (power, is_new) = (antenna.mean.norm_sqr(), self.dc[index] == Sample::ZERO);
+let own = most_fault * self.freedom * variance..(self.own_mean + REPEATED_MEAN) * variance;
+self.dc[index] = if proven && !(is_new && own.contains(&power)) { antenna.mean } else { Sample::ZERO };
         }
     }
 

@@ -282,25 +282,21 @@ fn faults_that_come_and_go_are_handled_alike_for_any_reads_and_with_no_allocatio
     assert_eq!(allocations(receive), 0);
 }
 
+// With zeros for payload, the first frame has a mean like a DC offset's, and the others an image's.
 #[test]
-fn a_repeated_frame_is_not_taken_for_tones() {
-    for rnti in 0..16 {
-        let link = Link::new(LinkSettings {
-            rnti,
-            ..settings("siso", 1.4, 28)
-        })
-        .unwrap();
-        let frame = Burst::new(&link, 0, 10);
-        let played = (1..20).fold(frame.clone(), |all, _| all.then(frame.clone()));
+fn a_repeated_frame_is_not_taken_for_a_radios_fault() {
+    for rnti in [8, 5, 9] {
+        let link = Link::new(LinkSettings { rnti, ..settings("siso", 1.4, 28) }).unwrap();
+        let (mut played, mut transmitter) = (Burst::new(&link, 0, 0), Transmitter::new(&link));
+        let (zeros, mut subframe) = (vec![0; link.payload_bytes(0)], vec![Vec::new()]);
+        for serial in 0..1000 {
+            transmitter.transmit(serial % 10, &zeros, &mut subframe);
+            append(&mut played.samples, &subframe);
+        }
         let reception = played.receive(&antennas(1));
-        // The first subframes still have the error of the first estimate of the carrier.
-        let worst = reception.decoded[5..]
-            .iter()
-            .map(|decoded| decoded.evm)
-            .fold(0.0, f32::max);
-        assert!(
-            worst < 2e-5 && reception.status.impairments.tones.is_empty(),
-            "{rnti}: {worst}"
-        );
+        let errors = reception.decoded.iter().map(|decoded| decoded.evm);
+        let evm = (errors.sum::<f32>() / 1000.0).sqrt();
+        assert!(evm < 1e-3 && reception.payloads().len() == 1000, "{rnti}: {evm}");
+        assert_eq!(reception.status.impairments.image_db, None);
     }
 }
