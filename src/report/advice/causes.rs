@@ -35,7 +35,7 @@ pub fn causes(snapshot: &Snapshot, rx: &RxFigures, link: &Link) -> Vec<String> {
         (_, RxState::NoSignal) => advice.push(about_no_signal(rx, medium)),
         (_, RxState::SignalNoDmrs) => advice.push(about_no_dmrs(&rx.diagnosis, link, medium)),
         _ => {
-            about_missing(snapshot, rx, &mut advice);
+            about_missing(snapshot, rx, link, &mut advice);
             about_failures(snapshot, rx, link, &mut advice);
             about_band(rx, link, &mut advice);
         }
@@ -148,7 +148,8 @@ fn about_no_dmrs(diagnosis: &Diagnosis, link: &Link, medium: Medium) -> String {
 }
 
 /// Subframes that never came.
-fn about_missing(snapshot: &Snapshot, rx: &RxFigures, advice: &mut Vec<String>) {
+fn about_missing(snapshot: &Snapshot, rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
+let block = link.settings().standard.block_name();
     let Diagnosis {
         silent_subframes,
         silences,
@@ -171,7 +172,7 @@ fn about_missing(snapshot: &Snapshot, rx: &RxFigures, advice: &mut Vec<String>) 
         // A transmitter in this process counts its own underruns.
         if snapshot.tx.is_none() && (1..=2 * silent_subframes).contains(&missing) {
             advice.push(format!(
-                "the signal fell silent for {silent_subframes} subframes in {silences} gap{}, which count as lost: look for underruns in the transmitter's report; if it is meant to pause, use --bursts",
+                "the signal fell silent for {silent_subframes} {block}s in {silences} gap{}, which count as lost: look for underruns in the transmitter's report; if it is meant to pause, use --bursts",
                 plural(silences)
             ));
         }
@@ -179,16 +180,16 @@ fn about_missing(snapshot: &Snapshot, rx: &RxFigures, advice: &mut Vec<String>) 
     }
     if 2 * silent_subframes >= missing {
         advice.push(format!(
-            "the signal comes in bursts, with {silent_subframes} subframes in {silences} gap{} counted as lost: if it is meant to, as in TDD or a terminal's own traffic, use --bursts",
+            "the signal comes in bursts, with {silent_subframes} {block}s in {silences} gap{} counted as lost: if it is meant to, as in TDD or a terminal's own traffic, use --bursts",
             plural(silences)
         ));
     } else if rx.faults.overflows.unwrap_or(0) > 0 {
         advice.push(format!(
-            "{missing} subframes are missing, where the samples have gaps"
+            "{missing} {block}s are missing, where the samples have gaps"
         ));
     } else if timing_slips == 0 {
         advice.push(format!(
-            "the signal sank under the noise in {missing} subframes: raise the SNR; if it was not sent then, use --bursts"
+            "the signal sank under the noise in {missing} {block}s: raise the SNR; if it was not sent then, use --bursts"
         ));
     }
 }
