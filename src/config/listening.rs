@@ -36,7 +36,7 @@ impl Config {
                 .and_then(|own| own.link.as_ref())
                 .filter(|_| self.task() == Task::Learn);
             self.recorded.centre_hz = input.frequency;
-self.apply_recording(of_reference.or(input.link.as_ref()), &input.name)?;
+            self.apply_recording(of_reference.or(input.link.as_ref()), &input.name)?;
         }
         let uplink = match (self.decodes(), &mut input) {
             (true, Some(input)) => Some(self.fit_link_to(input)?),

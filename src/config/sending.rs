@@ -235,7 +235,7 @@ impl Config {
             },
         };
         self.leave_signal_alone();
-self.recorded.centre_hz = input.frequency;
+        self.recorded.centre_hz = input.frequency;
         self.apply_recording(input.link.as_ref(), &input.name)?;
         input.skip = self.skip();
         input.rate = self.number("sample-rate").or(input.info().sample_rate);

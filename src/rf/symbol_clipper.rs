@@ -7,7 +7,6 @@ use crate::dsp::fft::Transform;
 use crate::dsp::lanes::{Complexes, Reals, Simd, with_lanes};
 use crate::dsp::vector::{Buffer, C8, LANES, pack, tone};
 
-
 /// The tuned method's samples for each subcarrier. Each pass looks between the samples of those
 /// before it, by these fractions, so three passes see the peaks that three times the samples would.
 const TUNED_OVERSAMPLING: f64 = 1.7;
@@ -78,8 +77,8 @@ impl SymbolClipper {
         Self {
             forward: Transform::forward(size),
             shifts: stagger.iter().map(shift).collect(),
-runs,
-boosts,
+            runs,
+            boosts,
             placed: vec![Sample::ZERO; rows * LANES],
             bins: vec![C8::ZERO; rows],
             peaks: vec![C8::ZERO; size / LANES],
@@ -219,7 +218,6 @@ mod tests {
     use super::*;
     use crate::dsp::phasor;
     use crate::dsp::simd::portable;
-    
 
     /// One pass by plain DFTs, on samples that lie `late` by a fraction.
     fn plain_pass(bins: &[usize], size: usize, late: f64, boosts: bool, symbol: &mut [Sample]) {
@@ -245,10 +243,10 @@ mod tests {
     #[test]
     fn both_methods_follow_plain_dfts_with_either_kind_of_lanes() {
         for (tuned, gap, rb, size) in [(false, 0, 25, 512), (true, 1, 18, 384), (true, 0, 4, 96)] {
- let (half, all): (usize, usize) = (6 * rb, 12 * rb);
- let runs = [(0..half, 0..half), (half..all, half + gap..all + gap)];
- let bins: Vec<_> = runs.iter().flat_map(|run| run.1.clone()).collect();
-let clean: Vec<_> = (0..12 * rb)
+            let (half, all): (usize, usize) = (6 * rb, 12 * rb);
+            let runs = [(0..half, 0..half), (half..all, half + gap..all + gap)];
+            let bins: Vec<_> = runs.iter().flat_map(|run| run.1.clone()).collect();
+            let clean: Vec<_> = (0..12 * rb)
                 .map(|k| phasor(0.137 * k.pow(3) as f64))
                 .collect();
             let mut expected = clean.clone();
@@ -267,7 +265,10 @@ let clean: Vec<_> = (0..12 * rb)
                     .zip(&clean)
                     .any(|(x, y)| (x - y).norm() > 0.05)
             );
-            let mut clipper = match tuned { true => SymbolClipper::tuned(runs), false => SymbolClipper::plain(runs, size) };
+            let mut clipper = match tuned {
+                true => SymbolClipper::tuned(runs),
+                false => SymbolClipper::plain(runs, size),
+            };
             let mut check = || {
                 let mut found = clean.clone();
                 clipper.process(&mut found, 2.0 * bins.len() as f32, STAGGER.len(), 2.0);

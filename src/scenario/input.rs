@@ -80,7 +80,7 @@ impl Input {
             name: excerpt(name),
             medium: Medium::Recording,
             link: None,
-frequency: None,
+            frequency: None,
             grants: Arc::default(),
             skip: 0.0,
             rate: None,
@@ -108,7 +108,10 @@ frequency: None,
             false => Origin::File(path.into(), options.clone()),
         };
         let name = path.display().to_string();
-        Ok(Self { link, frequency: reader.frequency(), grants,
+        Ok(Self {
+            link,
+            frequency: reader.frequency(),
+            grants,
             ..Self::new(&name, Box::new(reader), origin, Some(warnings))
         })
     }

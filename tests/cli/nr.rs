@@ -11,7 +11,8 @@ fn tx_reproduces_the_vectors_and_rx_decodes_them_at_their_own_frequency() {
     let Some(folder) = shared("nr/vectors") else {
         return;
     };
-    let index: Vec<Value> = serde_json::from_slice(&fs::read(folder.join("index.json")).unwrap()).unwrap();
+    let index: Vec<Value> =
+        serde_json::from_slice(&fs::read(folder.join("index.json")).unwrap()).unwrap();
     for entry in index {
         let scratch = Scratch::new();
         for suffix in ["payload", "sigmf-meta", "sigmf-data"] {
@@ -26,21 +27,31 @@ fn tx_reproduces_the_vectors_and_rx_decodes_them_at_their_own_frequency() {
             };
             keys.split(' ').map(flag).collect()
         };
-        let link = flags("bandwidth scs rb rb-start mcs mcs-table cell-id rnti rv dmrs-symbols group-hopping sequence-hopping");
+        let link = flags(
+            "bandwidth scs rb rb-start mcs mcs-table cell-id rnti rv dmrs-symbols group-hopping sequence-hopping",
+        );
         let sending = flags("first-subframe frequency");
         scratch.report(&format!(
             "tx --standard nr --scheme siso{link}{sending} --framing raw --input theirs.payload --device file:ours.sigmf-meta"
         ));
-        let [ours, theirs] = ["ours", "theirs"].map(|name| samples(&scratch.read(&format!("{name}.sigmf-data"))));
+        let [ours, theirs] =
+            ["ours", "theirs"].map(|name| samples(&scratch.read(&format!("{name}.sigmf-data"))));
         assert_eq!(ours.len(), theirs.len());
-        let powers = |part: &dyn Fn(usize) -> f32| (0..ours.len()).map(|n| f64::from(part(n))).sum::<f64>();
+        let powers =
+            |part: &dyn Fn(usize) -> f32| (0..ours.len()).map(|n| f64::from(part(n))).sum::<f64>();
         let power = powers(&|n| theirs[n].norm_sqr());
         let gain = (power / powers(&|n| ours[n].norm_sqr())).sqrt() as f32;
         let error = powers(&|n| (ours[n] * gain - theirs[n]).norm_sqr());
         assert!(error < 1e-10 * power, "{}", entry["name"]);
         if entry["rv"] == 0 {
-            scratch.report(&format!("rx theirs.sigmf-meta --standard nr{link} --framing raw --output heard"));
-            assert!(scratch.read("heard") == scratch.read("theirs.payload"), "{}", entry["name"]);
+            scratch.report(&format!(
+                "rx theirs.sigmf-meta --standard nr{link} --framing raw --output heard"
+            ));
+            assert!(
+                scratch.read("heard") == scratch.read("theirs.payload"),
+                "{}",
+                entry["name"]
+            );
         }
     }
 }
@@ -49,13 +60,23 @@ fn tx_reproduces_the_vectors_and_rx_decodes_them_at_their_own_frequency() {
 fn a_recording_keeps_the_link_and_counts_half_millisecond_slots() {
     let scratch = Scratch::new();
     let link = "--standard nr --scs 30 --mcs-table pi2bpsk --mcs 1 --dmrs-symbols 3 --shaping 0.28 --extension 0.1 --scheme cdd:off,stbc:tuned";
-    scratch.report(&format!("tx {link} --frequency 3500.015M --duration 20ms --device file:x.sigmf-meta"));
+    scratch.report(&format!(
+        "tx {link} --frequency 3500.015M --duration 20ms --device file:x.sigmf-meta"
+    ));
     let report = scratch.report("rx x.sigmf-meta");
-    assert_eq!((&report["rx"]["crc_ok"], &report["settings"]["code"]), (&40.into(), &"ldpc".into()));
+    assert_eq!(
+        (&report["rx"]["crc_ok"], &report["settings"]["code"]),
+        (&40.into(), &"ldpc".into())
+    );
     assert_eq!(report["schemes"][1]["scheme"], "stbc:tuned");
     let mbps = number(&report["link"]["tbs"]) / 500.0;
     assert!((number(&report["rx"]["throughput_mbps"]) - mbps).abs() < 1e-3);
-    assert!(scratch.run("rx x.sigmf-meta").text().contains("40 of 40 slots"));
+    assert!(
+        scratch
+            .run("rx x.sigmf-meta")
+            .text()
+            .contains("40 of 40 slots")
+    );
 }
 
 #[test]
@@ -69,7 +90,10 @@ fn the_other_standards_settings_are_refused() {
         ("--standard nr --log-map", "needs --standard lte"),
         ("--standard nr --bandwidth 1.4", "value is 5"),
     ] {
-        scratch.run(&format!("sim --subframes 1 {flags}")).expect(2).says(&[words]);
+        scratch
+            .run(&format!("sim --subframes 1 {flags}"))
+            .expect(2)
+            .says(&[words]);
     }
     scratch.write("all.toml", scratch.run("config").stdout);
     scratch.report("sim --config all.toml --standard lte,nr --subframes 1 --snr 20");

@@ -54,7 +54,7 @@ pub struct Conditioner {
     filtered: bool,
     foreign_share: f32,
     /// See [`note_error`](Self::note_error).
-most_fault: f32,
+    most_fault: f32,
     rate_ratio: Option<f32>,
     removed: Removals,
 }

@@ -127,8 +127,8 @@ impl ImageCorrector {
         let image = ratio / (1.0 + (1.0 - ratio.norm_sqr()).max(0.0).sqrt());
         let is_real = self.square.norm_sqr() > proof * variance && image.norm_sqr() > self.least;
         let may_be_own = self.image.is_none() && self.square.norm_sqr() < REPEATED_FRAME * variance;
-let is_own = may_be_own && image.norm_sqr() > most_fault;
-self.image = (is_real && !is_own).then_some(image);
+        let is_own = may_be_own && image.norm_sqr() > most_fault;
+        self.image = (is_real && !is_own).then_some(image);
     }
 
     /// Sets each `x` to `(x − b·x*) / (1 − |b|²)`, if there is an image.

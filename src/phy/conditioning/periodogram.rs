@@ -163,12 +163,7 @@ impl Periodogram {
     }
 
     /// The same for lines that show only in the average, which then forgets them.
-    pub fn weak_lines(
-        &mut self,
-        least: f32,
-        
-        mut found: impl FnMut(SpectralLine),
-    ) {
+    pub fn weak_lines(&mut self, least: f32, mut found: impl FnMut(SpectralLine)) {
         // Fitted to the gamma distribution's tail, at the chance of `LINE_OVER_FLOOR`.
         let chance = 1.0 + 5.6 / self.averaged.sqrt() + 13.0 / self.averaged;
         let threshold = chance.max(LEAST_MEAN_LINE) + self.own_line;
@@ -188,7 +183,7 @@ impl Periodogram {
         for bin in 0..len {
             if is_line(&self.whitened, bin) {
                 let line = self.line(&self.whitened, bin, 1.0, self.cells[bin / CELL].0);
-                
+
                 if line.power > least {
                     found(line);
                 }

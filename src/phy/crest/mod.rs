@@ -1,6 +1,5 @@
 //! Crest reduction: lowers each symbol's peaks without leaving the allocation.
 
-
 mod plan;
 
 pub use plan::{CrestPlan, method};
@@ -46,7 +45,10 @@ impl CrestReducer {
         };
         Self {
             ports: (0..mapping.antennas()).filter(is_treated).collect(),
-            clipper: match plan.method { Crest::Tuned => SymbolClipper::tuned(link.numerology().runs()), _ => SymbolClipper::plain(link.numerology().runs(), link.fft_size()) },
+            clipper: match plan.method {
+                Crest::Tuned => SymbolClipper::tuned(link.numerology().runs()),
+                _ => SymbolClipper::plain(link.numerology().runs(), link.fft_size()),
+            },
             nominal: (0..mapping.antennas())
                 .map(|antenna| mapping.power(antenna) * link.subcarriers() as f32)
                 .collect(),

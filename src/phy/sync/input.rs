@@ -78,7 +78,8 @@ impl SampleInput {
             .conditioner
             .removed()
             .power(start + self.subframe_len as i64 / 2);
-        self.survey.measure(&self.history, start, removed, self.conditioner.most_fault());
+        self.survey
+            .measure(&self.history, start, removed, self.conditioner.most_fault());
     }
 }
 

@@ -77,7 +77,13 @@ impl BandSurvey {
 
     /// Looks at a subframe's length of samples, from which the conditioner has `removed` some power.
     /// `most_fault` is the greatest offset that the symbols' error leaves room for, over the signal's power.
-pub fn measure(&mut self, history: &History, start: i64, removed: [f32; MAX_ANTENNAS], most_fault: f32) {
+    pub fn measure(
+        &mut self,
+        history: &History,
+        start: i64,
+        removed: [f32; MAX_ANTENNAS],
+        most_fault: f32,
+    ) {
         for (index, antenna) in self.antennas.iter_mut().enumerate() {
             let (mut sum, mut energy, mut len) = (Sample::ZERO, 0.0, 0);
             for (_, piece) in history.pieces(index, start, self.subframe_len) {
@@ -103,8 +109,13 @@ pub fn measure(&mut self, history: &History, start: i64, removed: [f32; MAX_ANTE
             let proven =
                 antenna.mean.norm_sqr() > (DC_PROOF / antenna.averaged + self.own_mean) * variance;
             let (power, is_new) = (antenna.mean.norm_sqr(), self.dc[index] == Sample::ZERO);
-let own = most_fault * self.freedom * variance..(self.own_mean + REPEATED_MEAN) * variance;
-self.dc[index] = if proven && !(is_new && own.contains(&power)) { antenna.mean } else { Sample::ZERO };
+            let own =
+                most_fault * self.freedom * variance..(self.own_mean + REPEATED_MEAN) * variance;
+            self.dc[index] = if proven && !(is_new && own.contains(&power)) {
+                antenna.mean
+            } else {
+                Sample::ZERO
+            };
         }
     }
 

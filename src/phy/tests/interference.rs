@@ -286,7 +286,11 @@ fn faults_that_come_and_go_are_handled_alike_for_any_reads_and_with_no_allocatio
 #[test]
 fn a_repeated_frame_is_not_taken_for_a_radios_fault() {
     for rnti in [8, 5, 9] {
-        let link = Link::new(LinkSettings { rnti, ..settings("siso", 1.4, 28) }).unwrap();
+        let link = Link::new(LinkSettings {
+            rnti,
+            ..settings("siso", 1.4, 28)
+        })
+        .unwrap();
         let (mut played, mut transmitter) = (Burst::new(&link, 0, 0), Transmitter::new(&link));
         let (zeros, mut subframe) = (vec![0; link.payload_bytes(0)], vec![Vec::new()]);
         for serial in 0..1000 {
@@ -296,7 +300,10 @@ fn a_repeated_frame_is_not_taken_for_a_radios_fault() {
         let reception = played.receive(&antennas(1));
         let errors = reception.decoded.iter().map(|decoded| decoded.evm);
         let evm = (errors.sum::<f32>() / 1000.0).sqrt();
-        assert!(evm < 1e-3 && reception.payloads().len() == 1000, "{rnti}: {evm}");
+        assert!(
+            evm < 1e-3 && reception.payloads().len() == 1000,
+            "{rnti}: {evm}"
+        );
         assert_eq!(reception.status.impairments.image_db, None);
     }
 }

@@ -149,7 +149,7 @@ fn about_no_dmrs(diagnosis: &Diagnosis, link: &Link, medium: Medium) -> String {
 
 /// Subframes that never came.
 fn about_missing(snapshot: &Snapshot, rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
-let block = link.settings().standard.block_name();
+    let block = link.settings().standard.block_name();
     let Diagnosis {
         silent_subframes,
         silences,

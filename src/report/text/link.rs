@@ -62,14 +62,20 @@ fn link_line(link: &Link, described: &LinkDescription, snapshot: &Snapshot) -> S
         false => format!(
             "{}, {} bits a {}",
             link.modulation().name().to_uppercase(),
-            8 * link.payload_bytes(0), link.settings().standard.block_name()),
+            8 * link.payload_bytes(0),
+            link.settings().standard.block_name()
+        ),
     };
     let antennas = match snapshot.rx.map(|rx| rx.antennas) {
         Some(rx) => format!("{}x{rx}", link.tx_antennas()),
         None => counted(Some(link.tx_antennas() as u64), "antenna"),
     };
-    let spacing = match link.settings().standard { Standard::Lte => String::new(), Standard::Nr => format!(" NR at {} kHz", link.settings().scs) };
-format!( "{}, {antennas}, {} MHz{spacing} ({} RB at {} MS/s), {format}",
+    let spacing = match link.settings().standard {
+        Standard::Lte => String::new(),
+        Standard::Nr => format!(" NR at {} kHz", link.settings().scs),
+    };
+    format!(
+        "{}, {antennas}, {} MHz{spacing} ({} RB at {} MS/s), {format}",
         described.scheme,
         link.settings().bandwidth,
         link.rb(),
@@ -87,8 +93,11 @@ fn counted(count: Option<u64>, noun: &str) -> String {
 }
 
 fn sent_line(snapshot: &Snapshot, tx: &TxFigures) -> String {
-    let standard = snapshot.link.as_ref().map_or(Standard::Lte, |link| link.settings().standard);
-let mut parts = vec![counted(Some(tx.subframes), standard.block_name())];
+    let standard = snapshot
+        .link
+        .as_ref()
+        .map_or(Standard::Lte, |link| link.settings().standard);
+    let mut parts = vec![counted(Some(tx.subframes), standard.block_name())];
     if let Some(held @ 1..) = tx.held_samples {
         parts.push(format!("{held} samples held back at most"));
     }
@@ -112,7 +121,8 @@ fn received_lines(rx: &RxFigures, link: &Link, lines: &mut Vec<(&str, String)>) 
         counts.crc_ok,
         counted(
             Some(counts.subframes),
-            rx.harq.map_or(link.settings().standard.block_name(), |_| "block")
+            rx.harq
+                .map_or(link.settings().standard.block_name(), |_| "block")
         )
     )];
     if counts.subframes > 0 {

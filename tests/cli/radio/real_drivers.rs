@@ -329,7 +329,8 @@ fn a_file_crosses_a_b210_through_noise_and_an_outage() {
 
 #[test]
 fn nr_crosses_a_b210() {
-    let command = "loopback --radio b210 --frequency 3500.015M --standard nr --scs 30 --subframes 100 --json";
+    let command =
+        "loopback --radio b210 --frequency 3500.015M --standard nr --scs 30 --subframes 100 --json";
     for (_, run) in side_by_side([("b210", "", command.to_string())]) {
         assert_eq!(run.expect(0).json()["rx"]["crc_ok"], 100);
     }
