@@ -176,7 +176,7 @@ impl Config {
                     .split(',')
             };
             let offset_hz = self.offset_hz();
-            calibration.crest = self.recording_crest().map(|method| RecordingCrest {
+            let crest = |method| RecordingCrest {
                 method,
                 limit_db: asked("cf-limit").and_then(|key| self.number(key)),
                 passes: asked("cf-passes").and_then(|key| self.count(key)),
@@ -185,7 +185,11 @@ impl Config {
                     centre: offset_hz / rate,
                     width: (channel.measure_hz / rate).min(1.0),
                 }),
-            });
+            };
+            calibration.crest = self.recording_crest().map(crest);
+            calibration.steered_crest = self
+                .is_given("web")
+                .then(|| crest(self.recording_crest().unwrap_or(Crest::Off)));
         }
         Ok(())
     }

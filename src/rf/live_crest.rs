@@ -44,6 +44,16 @@ pub enum ClippingLevel {
     Spending(f64),
 }
 
+impl ClippingLevel {
+    /// The level that it starts at.
+    pub fn first_db(self) -> f64 {
+        match self {
+            Self::Fixed(db) => db,
+            Self::Spending(_) => START_DB,
+        }
+    }
+}
+
 /// Clips one antenna's stream, with no shift in time. It holds back about a millisecond.
 pub struct LiveClippingStage {
     follower: LevelFollower,
@@ -57,14 +67,14 @@ pub struct LiveClippingStage {
 
 impl LiveClippingStage {
     pub fn new(live: &LiveClipping, sample_rate: Option<f64>) -> Self {
-        let (limit_db, budget) = match live.level {
-            ClippingLevel::Fixed(db) => (db, None),
-            ClippingLevel::Spending(evm) => (START_DB, Some(evm)),
+        let budget = match live.level {
+            ClippingLevel::Fixed(_) => None,
+            ClippingLevel::Spending(evm) => Some(evm),
         };
         let clipping = Clipping {
             band: live.band.unwrap_or(Band::WHOLE),
             power: 1.0,
-            limit_db,
+            limit_db: live.level.first_db(),
             passes: live.passes,
             boosts: live.boosts,
             make_up: 1.0,

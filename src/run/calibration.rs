@@ -186,7 +186,7 @@ impl<'a> Calibrated<'a> {
             // A predistorter needs only a signal like it.
             (Some((channel, rate)), Some(_)) => {
                 let band = Band {
-                    centre: 0.0,
+                    centre: self.meter.offset_hz / rate,
                     width: (channel.measure_hz / rate).min(1.0),
                 };
                 let each = power.unwrap_or(from_db(-USUAL_BACKOFF_DB)) / antennas as f64;

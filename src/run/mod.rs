@@ -13,6 +13,7 @@ mod masking;
 mod measure;
 mod measurement;
 mod pipeline;
+mod played_crest;
 mod receiving;
 mod sending;
 mod simulator;

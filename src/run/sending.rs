@@ -43,7 +43,10 @@ impl<'a> Sending<'a> {
         let Some(signal) = &scenario.source else {
             return Ok(None);
         };
-        let mut steering = Steering::default();
+        let mut steering = Steering {
+            clippers: super::played_crest::connect(run, monitor),
+            ..Steering::default()
+        };
         if stages.predistorters.is_some() {
             steering.switch = monitor.connect_predistortion(run.predistortion.clone());
         }
@@ -118,7 +121,7 @@ impl<'a> Sending<'a> {
             }
         };
         let held = chain.latency();
-        if chain.has(..) {
+        if chain.has(..) || steering.clippers.is_some() {
             source = Box::new(Chained::new(
                 source,
                 chain,

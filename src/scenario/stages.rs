@@ -62,6 +62,8 @@ pub struct Calibration {
     /// A played signal's mean, summed over the antennas, in dB under full scale.
     pub backoff_db: Option<f64>,
     pub crest: Option<RecordingCrest>,
+    /// The same, perhaps with no method yet, if a live page may change it.
+    pub steered_crest: Option<RecordingCrest>,
     /// No bandwidth is known, so a played signal's own is taken as its channel.
     pub measures_channel: bool,
     pub trainer: Option<Trainer>,

@@ -44,6 +44,10 @@ impl Chain {
         self.0.insert(at, (place, stage));
     }
 
+    pub fn remove(&mut self, place: Place) {
+        self.0.retain(|(other, _)| *other != place);
+    }
+
     pub fn has(&self, places: impl RangeBounds<Place>) -> bool {
         self.0.iter().any(|(place, _)| places.contains(place))
     }

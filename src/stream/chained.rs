@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crossbeam_channel::Sender;
+use crossbeam_channel::{Receiver, Sender};
 
 use super::chain::{Chain, Place};
 use super::figures::TxFigures;
@@ -10,7 +10,7 @@ use super::session::Context;
 use super::through::ThroughCounts;
 use super::training::DriveTap;
 use super::tx_source::{Label, TxSource};
-use crate::dsp::Sample;
+use crate::dsp::{Sample, Stage};
 use crate::error::Result;
 use crate::radio::SampleBlock;
 use crate::rf::{Predistorters, Switch};
@@ -36,6 +36,8 @@ pub struct Steering {
     /// A closed loop's tap, and the way by which its predistorters reach their stage.
     pub learner: Option<(DriveTap, Sender<Predistorters>)>,
     pub through: Option<ThroughCounts>,
+    /// Replacements for a played signal's clipper. `None` switches it off.
+    pub clippers: Option<Receiver<Option<Box<dyn Stage>>>>,
 }
 
 /// A source after a chain. Its blocks keep their labels and their place in time, so it reads ahead
@@ -71,7 +73,9 @@ impl Chained {
     ) -> Self {
         let is_played = !matches!(cut, Cut::Subframes(_));
         let is_probed = |place: &Place| match place {
-            Place::Level => is_played && chain.has(..Place::Amplifier),
+            Place::Level => {
+                is_played && (chain.has(..Place::Amplifier) || steering.clippers.is_some())
+            }
             Place::Samples | Place::Predistorter => steering.learner.is_some(),
             Place::Modulator => chain.has(Place::Amplifier..),
             _ => false,
@@ -121,13 +125,28 @@ impl Chained {
         if updated.is_some() || !is_on {
             self.stale = self.pending.len();
         }
+        let clipper = self
+            .steering
+            .clippers
+            .iter()
+            .flat_map(Receiver::try_iter)
+            .last();
         let antennas = &mut self.input.channels;
         for place in Place::ALL {
-            self.chain.run(place..=place, antennas, self.has_ended)?;
+            let is_replaced = place == Place::Crest && clipper.is_some();
+            self.chain
+                .run(place..=place, antennas, self.has_ended || is_replaced)?;
             let probes = self.probes.iter_mut().filter(|(own, _)| *own == place);
             probes.for_each(|(_, probe)| probe.push(antennas));
         }
         self.output.push(antennas);
+        if let Some(clipper) = clipper {
+            self.chain.remove(Place::Crest);
+            clipper
+                .into_iter()
+                .for_each(|stage| self.chain.push(Place::Crest, stage));
+            self.switchings += 1;
+        }
         Ok(())
     }
 

@@ -48,6 +48,7 @@ pub use meters::{Meters, Reading};
 pub use payload::{Collector, Framing, Input, Output, Pacing, Pattern, Sender};
 pub use receive::RxPlan;
 pub use recorder::Recorded;
+pub use run_control::PlayedCrest;
 pub use run_control::{Medium, RunControl, Snapshot, crest_in_force};
 pub use session::{Context, Ending, Session};
 pub use through::{Through, ThroughCounts, UserCommand};

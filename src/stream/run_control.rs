@@ -120,12 +120,24 @@ pub struct Totals {
     pub received_overflows: Option<u64>,
 }
 
+/// The crest reduction of a played signal, as it can be changed while that runs.
+#[derive(Clone)]
+pub struct PlayedCrest {
+    pub method: Crest,
+    /// The limit that was given, if any, and that in force.
+    pub given_db: Option<f64>,
+    pub limit_db: f64,
+    /// Sends the transmit thread a new clipper, and gives its limit.
+    pub change: Arc<dyn Fn(Crest, Option<f64>) -> Result<f64> + Send + Sync>,
+}
+
 #[derive(Default)]
 struct View {
     snapshot: Snapshot,
     started: Option<Instant>,
     /// Takes a new modulator to the transmit thread.
     modems: Option<Sender<Modem>>,
+    played_crest: Option<PlayedCrest>,
     /// The limit that each method of crest reduction had, at every change away from it.
     past_limits: Vec<(Crest, Option<f64>)>,
     predistortion: Option<Switch>,
@@ -250,13 +262,54 @@ impl RunControl {
         self.0.resets.load(Ordering::Relaxed)
     }
 
-    /// Whether we modulate the signal, so that [`Self::set_crest`] can change it.
-    pub fn can_set_crest(&self) -> bool {
-        self.view().modems.is_some()
+    /// Lets [`Self::set_crest`] change a played signal.
+    pub fn connect_played_crest(&self, crest: PlayedCrest) {
+        self.view().played_crest = Some(crest);
+    }
+
+    /// The method of crest reduction and its limit, unless [`Self::set_crest`] cannot change them.
+    pub fn crest(&self) -> Option<(Crest, f64)> {
+        let view = self.view();
+        let own = view
+            .snapshot
+            .link
+            .as_ref()
+            .filter(|_| view.modems.is_some());
+        let played = view
+            .played_crest
+            .as_ref()
+            .map(|crest| (crest.method, crest.limit_db));
+        played.or(own.map(crest_in_force))
     }
 
     /// Changes the crest reduction from the next subframe on, and resets the meters.
     pub fn set_crest(&self, method: Crest, limit_db: Option<f64>) -> Result<()> {
+        let played = self.view().played_crest.clone();
+        let (was, given_db) = match played {
+            Some(before) => {
+                let (given_db, limit_db) = (limit_db, (before.change)(method, limit_db)?);
+                let past = (before.method, before.given_db);
+                self.connect_played_crest(PlayedCrest {
+                    method,
+                    given_db,
+                    limit_db,
+                    ..before
+                });
+                past
+            }
+            None => self.set_own_crest(method, limit_db)?,
+        };
+        {
+            let limits = &mut self.view().past_limits;
+            limits.retain(|(other, _)| *other != was);
+            limits.push((was, given_db));
+        }
+        self.reset();
+        Ok(())
+    }
+
+    /// Gives the method that was in force, and the limit that it had been given.
+    fn set_own_crest(&self, method: Crest, limit_db: Option<f64>) -> Result<(Crest, Option<f64>)> {
         let (link, modems) = {
             let view = self.view();
             (view.snapshot.link.clone(), view.modems.clone())
@@ -276,21 +329,19 @@ impl RunControl {
         modems
             .try_send(Modem::new(&link))
             .map_err(|_| Error::Run("the transmitter is not taking changes now".into()))?;
-        {
-            let limits = &mut self.view().past_limits;
-            limits.retain(|(other, _)| *other != was);
-            limits.push((was, before.cf_limit));
-        }
         self.set_link(&link);
-        self.reset();
-        Ok(())
+        Ok((was, before.cf_limit))
     }
 
     /// The limit that a method was last given in this run, if it was given one.
     pub fn last_limit_db(&self, method: Crest) -> Option<f64> {
         let view = self.view();
-        let link = view.snapshot.link.as_ref()?;
-        let present = (crest_in_force(link).0, link.settings().cf_limit);
+        let own = |link: &Link| (crest_in_force(link).0, link.settings().cf_limit);
+        let played = view
+            .played_crest
+            .as_ref()
+            .map(|crest| (crest.method, crest.given_db));
+        let present = played.or(view.snapshot.link.as_ref().map(own))?;
         let limits = || [&present].into_iter().chain(&view.past_limits);
         let of = |wanted: Crest| limits().find(|(method, _)| *method == wanted);
         // A limit that was given with no clipping is for whichever method comes next.
@@ -357,7 +408,7 @@ impl RunControl {
     pub(super) fn begin(&self, medium: Medium) {
         let mut view = self.view();
         view.past_limits.clear();
-        (view.modems, view.predistortion) = (None, None);
+        (view.modems, view.played_crest, view.predistortion) = (None, None, None);
         view.snapshot = Snapshot {
             medium,
             ..Snapshot::default()

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::error::{Error, Result};
 use crate::phy::Crest;
 use crate::run::Control;
-use crate::stream::crest_in_force;
+
 use crate::text;
 
 /// A method alone gets its own default limit, and a limit alone keeps the method.
@@ -41,9 +41,10 @@ pub fn crest(control: &Control, body: &[u8]) -> Result<()> {
                 Error::setting("cf", name, format!("must be one of {names}"))
             })?,
         None if limit_db.is_none() => return Err(Error::Input(example.into())),
-        None => {
-            (control.monitor.snapshot().link).map_or(Crest::Off, |link| crest_in_force(&link).0)
-        }
+        None => control
+            .monitor
+            .crest()
+            .map_or(Crest::Off, |(method, _)| method),
     };
     control.set_crest(method, limit_db.transpose()?)
 }

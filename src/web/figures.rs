@@ -9,9 +9,7 @@ use crate::meter::analyser::DeadAntennas;
 use crate::phy::{Crest, Link};
 use crate::report::LinkReport;
 use crate::run::Control;
-use crate::stream::{
-    BlockCounts, HarqFigures, Quality, RunControl, RxFigures, Snapshot, crest_in_force,
-};
+use crate::stream::{BlockCounts, HarqFigures, Quality, RunControl, RxFigures, Snapshot};
 
 const VERSION: u32 = 1;
 /// Until it has heard this many subframes, a receiver may simply not have locked yet.
@@ -56,7 +54,7 @@ pub fn figures_in(control: &Control, snapshot: &Snapshot, now: Circumstances) ->
         "resets": snapshot.resets,
         "advice": present_advice(snapshot, present, &paths, &now),
         "link": link.map(|link| describe(link, snapshot.is_adaptive())),
-        "crest": crest(monitor, link).filter(|_| is_steerable),
+        "crest": crest(monitor).filter(|_| is_steerable),
         "dpd": (is_steerable && !snapshot.predistortion.is_empty()).then(|| json!({"on": snapshot.is_predistorting})),
         "tx": transmitter(snapshot, &now.signals),
         "rx": present.map(|rx| receiver(&rx, snapshot, &paths, &now)),
@@ -134,8 +132,8 @@ fn describe(link: &Link, is_adaptive: bool) -> Value {
     })
 }
 
-fn crest(monitor: &RunControl, link: Option<&Link>) -> Option<Value> {
-    let (method, limit_db) = crest_in_force(link.filter(|_| monitor.can_set_crest())?);
+fn crest(monitor: &RunControl) -> Option<Value> {
+    let (method, limit_db) = monitor.crest()?;
     let limits = Crest::ALL.map(|method| (method.name(), monitor.last_limit_db(method)));
     Some(json!({
         "method": method.name(),

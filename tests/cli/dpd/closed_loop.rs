@@ -37,3 +37,20 @@ fn a_missing_coupler_teaches_nothing() {
     run.expect(1).says(&["does not carry what was sent"]);
     assert!(!rig.path("pa.json").exists());
 }
+
+#[test]
+fn what_a_radio_has_learnt_holds_at_its_gain_and_frequency_alone() {
+    let Some(rig) = Rig::new(
+        "b210",
+        "RIG_AMPLIFIER=memory RIG_SATURATION=-7 RIG_NOISE=-68",
+    ) else {
+        return;
+    };
+    rig.report(&format!("dpd {RADIO} {SIGNAL} --save pa.json"));
+    let send = format!("tx --radio b210 {SIGNAL} --fast --subframes 5 --dpd pa.json --frequency");
+    rig.report(&format!("{send} 915M"));
+    for flags in ["915M --tx-gain 10", "2400M"] {
+        let run = rig.run(&format!("{send} {flags}")).expect(2);
+        run.says(&["was learnt with --frequency 915M and --tx-gain 0"]);
+    }
+}

@@ -111,3 +111,45 @@ fn the_meter_alone_counts_overflows_too() {
     let figures = served.figures_when("the monitor", |figures| figures["monitor"][0].is_object());
     assert_eq!(figures["monitor_overflows"], 0);
 }
+
+#[test]
+fn a_played_signal_can_be_clipped_from_the_page() {
+    let scratch = Scratch::new();
+    let signal = "--bandwidth 1.4 --scheme siso --waveform ofdm --taper 4";
+    scratch.report(&format!("tx {signal} --subframes 20 --device file:in.cf32"));
+    let made = std::process::Command::new("mkfifo")
+        .arg(scratch.path("live.cf32"))
+        .status();
+    assert!(made.unwrap().success());
+    let mut feed = std::process::Command::new("sh")
+        .args(["-c", "while cat in.cf32; do :; done >live.cf32"])
+        .current_dir(scratch.path(""))
+        .stderr(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
+    let served = Served::start(
+        &scratch,
+        "tx --play live.cf32 --sample-rate 1.92M --device file:/dev/null --fast",
+    );
+    let peak_db = |figures: &serde_json::Value| figures["tx"]["antennas"][0]["peak_db"].as_f64();
+    let figures = served.figures_when("peaks", |figures| peak_db(figures) > Some(9.0));
+    assert_eq!(figures["crest"]["method"], "off");
+    let ours = "Host: localhost:1\r\nOrigin: http://localhost:1";
+    let (status, figures) =
+        served.ask("POST /crest", ours, r#"{"method": "tuned", "limit_db": 4}"#);
+    assert_eq!((status, number(&figures["crest"]["limit_db"])), (200, 4.0));
+    served.figures_when("lower peaks", |figures| {
+        peak_db(figures).is_some_and(|db| db < 7.5)
+    });
+    assert_eq!(
+        served.ask("POST /crest", ours, r#"{"limit_db": -1}"#).0,
+        400
+    );
+    assert_eq!(
+        served.ask("POST /crest", ours, r#"{"method": "off"}"#).0,
+        200
+    );
+    served.figures_when("peaks again", |figures| peak_db(figures) > Some(9.0));
+    served.stop();
+    feed.wait().unwrap();
+}

@@ -189,3 +189,21 @@ fn one_radio_is_relayed_to_another() {
         assert_eq!(rx["rx"]["crc_ok"], 20, "{file}");
     }
 }
+
+#[test]
+fn the_default_signal_meets_the_emission_mask_at_the_channels_edge() {
+    let bench = Bench::new("");
+    let send = "tx --radio b210 --frequency 5.8G --fast --scheme siso --subframes 10 --mask lte-ue";
+    for signal in [
+        "1.4 --rb 1",
+        "1.4 --mcs 28",
+        "3 --rb 1",
+        "3 --rb 2",
+        "5 --rb 1",
+        "5 --rb 2",
+    ] {
+        let command = format!("{send} --rb-start 0 --bandwidth {signal}");
+        bench.run(&command).expect(0);
+        bench.run(&format!("{command} --taper 0")).expect(1);
+    }
+}
