@@ -1,7 +1,7 @@
 //! Prints lowcrest's speed beside srsRAN's, AFF3CT's and OCUDU's, and where the time goes, as Markdown.
 //!
-//! Words after `--` pick among its tables: `links`, `commands`, `antennas`, `turbo`, `ldpc`,
-//! `dpd` and `stages`.
+//! Words after `--` pick among its tables: `links`, `commands`, `antennas`, `nr`, `turbo`,
+//! `ldpc`, `dpd` and `stages`.
 
 pub mod common;
 
@@ -84,9 +84,9 @@ fn loopback(flags: &str, subframes: u32) -> Cost {
     program(&arguments, subframes, Path::new("."))
 }
 
-/// srsRAN's figure, ours, and how many times as fast we are.
-fn beside(srsran: u32, ours: f64) -> String {
-    format!("{srsran} | {ours:.0} | {:.1}×", f64::from(srsran) / ours)
+/// A peer's figure, ours, and how many times as fast we are.
+fn beside(peer: u32, ours: f64) -> String {
+    format!("{peer} | {ours:.0} | {:.1}×", f64::from(peer) / ours)
 }
 
 fn print_links() {
@@ -130,6 +130,12 @@ fn print_commands() {
         program(&tx("/dev/null", 5000), 5000, folder),
         Some(their_tx),
     );
+    let amplified = format!("{} --pa rapp:p=3", tx("/dev/null", 2000));
+    print(
+        "the same with `--pa rapp:p=3`",
+        program(&amplified, 2000, folder),
+        None,
+    );
     let file = "signal.sigmf-meta";
     command::run(&tx(file, RECORDED_SUBFRAMES), RECORDED_SUBFRAMES, folder);
     for (name, srsran) in [("rx", Some(their_rx)), ("papr", None)] {
@@ -167,6 +173,34 @@ fn print_antennas() {
         let [tx, rx] = loopback(&link, 1000).stages;
         println!("| `{flags}` | {tx:.0} | {rx:.0} |");
     }
+}
+
+/// OCUDU's figures are those of its PUSCH processor and 14 of FFTW's transforms, on our slots.
+fn print_nr() {
+    const LINK: &str = "--standard nr --scs 30 --scheme siso --rx-antennas 1";
+    println!(
+        "| RB, MCS, at 30 kHz | Transmit | OCUDU rx | lowcrest rx | Ratio |\n|---|--:|--:|--:|--:|"
+    );
+    for (mhz, rb, ocudu) in [(40, 100, [168, 183, 224]), (100, 270, [427, 508, 705])] {
+        let rows = [("64qam", 15), ("64qam", 25), ("256qam", 27)];
+        for ((table, mcs), ocudu) in rows.into_iter().zip(ocudu) {
+            let signal = format!("--bandwidth {mhz} --rb {rb} --mcs-table {table} --mcs {mcs}");
+            let [tx, rx] =
+                loopback(&format!("{LINK} {signal} --channel awgn --snr 35"), 1000).stages;
+            println!(
+                "| {rb}, {mcs} of `{table}` | {tx:.0} | {} |",
+                beside(ocudu, rx)
+            );
+        }
+    }
+    let slot = loopback(
+        &format!("{LINK} --bandwidth 100 --mcs 15 --channel none"),
+        2000,
+    );
+    println!(
+        "\nThe whole loopback at 100 MHz and MCS 15 takes {:.0} for a millisecond.",
+        2.0 * slot.whole
+    );
 }
 
 fn print_turbo() {
@@ -259,10 +293,11 @@ fn main() {
     );
     let words = std::env::args().skip(1);
     let picked: Vec<_> = words.filter(|word| !word.starts_with('-')).collect();
-    let tables: [(&str, fn()); 7] = [
+    let tables: [(&str, fn()); 8] = [
         ("links", print_links),
         ("commands", print_commands),
         ("antennas", print_antennas),
+        ("nr", print_nr),
         ("turbo", print_turbo),
         ("ldpc", print_ldpc),
         ("dpd", print_dpd),
