@@ -382,7 +382,7 @@ mod tests {
             ("mcs", "29", "nearest valid value is 28"),
             ("mcs", "-1", "nearest valid value is 0"),
             ("mcs", "7.2", "nearest valid value is 7"),
-            ("modulation", "256qam", "the nearest is 64qam"),
+            ("modulation", "256qan", "the nearest is 256qam"),
             ("channel", "etv", "the nearest is etu"),
             ("snr", "0:1e-9:30", "the limit is 10000"),
             ("snr", "0:0:30", "never lead"),

@@ -38,7 +38,6 @@ mod transport;
 
 pub use aligned::{AlignedReceiver, Truth};
 
-pub use conformance::Conformance;
 pub use demodulator::Demodulator;
 pub use diagnosis::{Diagnosis, FailureCounts, MeasuredImpairments};
 pub use error_vector::ErrorVector;

@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use super::*;
 use crate::dsp::{Stage, phasor, to_db};
 use crate::error::{Error, Result};
+use crate::phy::conformance::Conformance;
 
 fn first_symbols(settings: LinkSettings, symbol: usize) -> Antennas {
     let burst = Burst::new(&Link::new(settings).unwrap(), 0, 1);
