@@ -18,7 +18,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 /// Subframes from a try to its answer, as on a link with `--fast`.
-const ANSWER_DELAY: u64 = 3;
+const ANSWER_DELAY: u64 = 4;
 
 /// Everything that decides how one block fares.
 #[derive(Clone)]
