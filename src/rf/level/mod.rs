@@ -9,6 +9,7 @@ mod stretch;
 
 use std::collections::VecDeque;
 
+use crate::dsp::simd::vectorised;
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, Stage};
 use crate::error::Result;
@@ -234,7 +235,10 @@ impl LevelFollower {
 /// The energy of those samples that are numbers.
 pub(super) fn finite_energy(samples: &[Sample]) -> f64 {
     let power = |x: &Sample| f64::from(x.re).powi(2) + f64::from(x.im).powi(2);
-    match energy(samples) {
+    match vectorised(
+        #[inline(always)]
+        || energy(samples),
+    ) {
         sum if sum.is_finite() => sum.into(),
         _ => samples.iter().filter(|x| x.is_finite()).map(power).sum(),
     }

@@ -204,6 +204,7 @@ fn the_default_signal_meets_the_emission_mask_at_the_channels_edge() {
     ] {
         let command = format!("{send} --rb-start 0 --bandwidth {signal}");
         bench.run(&command).expect(0);
-        bench.run(&format!("{command} --taper 0")).expect(1);
     }
+    let untapered = format!("{send} --rb-start 0 --bandwidth 3 --rb 1 --taper 0");
+    bench.run(&untapered).expect(1).says(&["spectrum-mask"]);
 }
