@@ -58,6 +58,12 @@ impl Census {
         let mut kept = signal;
         loop {
             let (valley, floor) = self.floor_under(kept)?;
+            // The gaps in which a DC was found are the lowest floor. One above them is a burst
+            // that was classed without the DC, where an earlier one was classed with it.
+            if dc != Sample::ZERO && self.floor_under(floor).is_some() {
+                kept = floor;
+                continue;
+            }
             if floor.max(class_of(dc.norm_sqr())) + DEEPEST_SIGNAL < signal
                 || !self.characters.is_signal(around(floor), around(signal), dc)
             {
