@@ -17,8 +17,8 @@ const BATCH: u64 = 20;
 const ERROR_DB: f64 = 0.14;
 /// An interval from fewer errors than about this is itself too uncertain to stop on.
 const LEAST_WEIGHT: f64 = 25.0;
-/// The two SNRs lie this far from the target in logits: at half and twice its BLER.
-const SPREAD: f64 = 0.7;
+/// The two SNRs lie this far from the target in logits: at 0.6 and 1.6 times its BLER.
+const SPREAD: f64 = 0.5;
 /// The normal quantile of a two-sided 95% interval.
 const Z: f64 = 1.96;
 
@@ -134,9 +134,9 @@ struct Line {
 
 impl Line {
     /// `None` unless it falls. The curve is straight only near the target, so only the latest
-    /// observations count, which lie there and hold nine tenths of the blocks.
+    /// observations count, which lie there and hold two thirds of the blocks.
     fn through(seen: &[Observation]) -> Option<Self> {
-        let seen = &seen[seen.len().saturating_sub(12)..];
+        let seen = &seen[seen.len().saturating_sub(6)..];
         let sum = |term: &dyn Fn(&Observation) -> f64| {
             seen.iter().map(|own| own.weight * term(own)).sum::<f64>()
         };
