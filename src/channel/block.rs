@@ -5,8 +5,7 @@ use super::fading::Average;
 use super::response::TapResponses;
 use super::{ChannelSettings, Signal};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, LANES, unpack};
+use crate::dsp::vector::{C8, LANES, unpack, vectorised};
 use crate::error::Result;
 use std::ops::Range;
 

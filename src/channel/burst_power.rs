@@ -7,8 +7,7 @@ use std::ops::Range;
 
 use super::Signal;
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::energy;
+use crate::dsp::vector::{energy, vectorised};
 
 /// Short, so that the edges of a burst of one symbol hardly lower its mean.
 const WINDOW_SECONDS: f64 = 16e-6;

@@ -2,7 +2,7 @@
 
 use super::{Signal, sinc};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 
 /// Kernels for each sample interval. Rounding to the nearest leaves errors about 70 dB down.
 const PHASE_BITS: u32 = 10;
@@ -100,7 +100,7 @@ fn dot(samples: &[f32], kernel: &[f32]) -> Sample {
 mod tests {
     use super::*;
     use crate::channel::tests::{error_db, signal};
-    use crate::dsp::{phasor, simd::portable};
+    use crate::dsp::{phasor, vector::portable};
 
     #[test]
     fn a_band_edge_tone_is_resampled_exactly_far_past_32_bits() {

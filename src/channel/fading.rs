@@ -4,7 +4,7 @@ use super::profile::Tap;
 use super::random::{bits, derive_seed, phase_step, rayleigh, rotation};
 use super::{ChannelSettings, Signal};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 
 /// Each sinusoid draws its frequency from its own equal share of the Doppler spectrum.
 const SINUSOIDS: usize = 32;

@@ -4,7 +4,7 @@ use super::impairments::Emission;
 use super::phase_noise::PhaseNoise;
 use super::random::{bits, derive_seed, phase_step, rayleigh, rotation};
 use super::{ChannelSettings, Signal};
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::dsp::{Sample, from_db, phasor};
 
 /// Samples that share a pair of noise keys. Short pages keep the 32-bit hash far from its period.
@@ -177,7 +177,7 @@ fn add_gaussian(samples: &mut [Sample], keys: [u64; 2], first: u32, amplitude: f
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::simd::portable;
+    use crate::dsp::vector::portable;
 
     const UNIT_NOISE: FrontEnd = FrontEnd {
         scale: 1.0,

@@ -8,7 +8,7 @@ use super::impairments::{Emission, Interferer};
 use super::random::{bits, derive_seed, phase_step, rotation};
 use super::settings::{SUBCARRIER_HZ, Signal};
 use crate::dsp::fft::Transform;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::dsp::{Sample, from_db};
 
 /// Every modulated interferer of a channel.

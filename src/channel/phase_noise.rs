@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 
 use super::random::{derive_seed, rayleigh, rotation};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 
 /// Knots in a period of the corner frequency. The 1/f² slope holds to about ten times the corner.
 const KNOTS_PER_PERIOD: f64 = 32.0;

@@ -7,7 +7,7 @@ use super::echoes::{Echoes, GainRamp};
 use super::fading::{Average, Fading};
 use super::{ChannelSettings, Signal};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 
 /// Radians of the largest Doppler shift between knots: the straight line errs by −53 dB.
 const KNOT_ANGLE: f64 = 0.2;

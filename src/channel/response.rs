@@ -1,8 +1,7 @@
 //! A path's frequency response, as the sum of its taps' responses.
 
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, LANES};
+use crate::dsp::vector::{C8, LANES, vectorised};
 
 /// The most taps that a profile has.
 const MOST_TAPS: usize = 12;

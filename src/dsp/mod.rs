@@ -10,8 +10,6 @@ pub mod spectrum;
 mod stage;
 pub mod vector;
 
-pub use vector::{self as lanes, self as simd};
-
 pub use stage::Stage;
 
 /// One complex baseband sample. Full scale is a magnitude of 1.

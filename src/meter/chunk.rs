@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::Buffer;
+use crate::dsp::vector::{Buffer, vectorised};
 
 /// Samples measured at once.
 pub const CHUNK: usize = 1024;

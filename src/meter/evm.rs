@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::Frame;
 use super::chunk::CHUNK;
 use crate::dsp::fft::Transform;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::dsp::{Sample, phasor};
 use crate::phy::SymbolKind;
 

@@ -9,8 +9,7 @@ use super::slot::SYMBOLS;
 use super::subframe::Subframe;
 use super::{Estimator, Link, ReceiverSettings};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, energy, pack};
+use crate::dsp::vector::{C8, energy, pack, vectorised};
 
 /// The true channel, for the ideal estimators.
 pub trait Truth {

@@ -7,8 +7,7 @@ use super::spreader::Spreader;
 use super::subframe::Subframe;
 use super::{Link, Modulation};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, energy};
+use crate::dsp::vector::{Buffer, energy, vectorised};
 
 pub struct ErrorVector {
     link: Link,

@@ -4,8 +4,7 @@ use super::Link;
 use super::numerology::{MAX_ANTENNAS, Numerology};
 use crate::dsp::fft::Transform;
 use crate::dsp::mixer::mix;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, C8, LANES, pack, tone};
+use crate::dsp::vector::{Buffer, C8, LANES, pack, tone, vectorised};
 use crate::dsp::{Sample, phasor};
 
 /// The channel smoother works on this many subcarriers at a time.

@@ -6,8 +6,7 @@ use super::scheme::Mapping;
 use super::spreader::Spreader;
 use super::{Link, Modulation, qam};
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Reals, Simd, with_lanes};
-use crate::dsp::vector::{Buffer, F8, LANES};
+use crate::dsp::vector::{Buffer, F8, LANES, Reals, Simd, with_lanes};
 
 /// One antenna's part of a mapping.
 enum SymbolFeed {

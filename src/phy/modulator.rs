@@ -5,8 +5,7 @@ use super::Link;
 use super::numerology::Numerology;
 use crate::dsp::Sample;
 use crate::dsp::fft::Transform;
-use crate::dsp::lanes::{Simd, ZeroPadded, with_lanes};
-use crate::dsp::vector::{Buffer, C8, LANES, pack, tone};
+use crate::dsp::vector::{Buffer, C8, LANES, Simd, ZeroPadded, pack, tone, with_lanes};
 
 /// Moves some subcarriers to their place in the band, and into samples.
 struct Synthesiser {

@@ -13,8 +13,7 @@ use super::mapper::{Mapper, ResourceGrid};
 use super::slot::SYMBOLS;
 use super::{Link, qam};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, C8, F8, LANES, pack, unpack};
+use crate::dsp::vector::{Buffer, C8, F8, LANES, pack, unpack, vectorised};
 
 /// The harmonics that are followed: up to 45 kHz, which is most of a synthesiser's noise.
 const HARMONICS: usize = 3;

@@ -7,9 +7,7 @@
 
 use super::Modulation;
 use crate::dsp::Sample;
-use crate::dsp::lanes::unrolled;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{F8, LANES};
+use crate::dsp::vector::{F8, LANES, unrolled, vectorised};
 
 /// The largest soft bit that the decoders take.
 const SOFT_LIMIT: f32 = 511.0;
@@ -309,7 +307,7 @@ fn decay(x: f32) -> f32 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::simd::portable;
+    use crate::dsp::vector::portable;
 
     fn constellation(modulation: Modulation) -> [Sample; 256] {
         let mut points = [Sample::ZERO; 256];

@@ -2,8 +2,7 @@
 
 use super::{Link, Modulation, Waveform};
 use crate::dsp::fft::Transform;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::Buffer;
+use crate::dsp::vector::{Buffer, vectorised};
 use crate::dsp::{Sample, phasor};
 
 /// Works on one data symbol, whose DFTs lie one after another. OFDM has no DFT.

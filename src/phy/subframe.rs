@@ -6,8 +6,7 @@ use super::front_end::{Alignment, Samples, WindowCutter, row_len};
 use super::numerology::MAX_ANTENNAS;
 use super::{Link, Modulation, ReceiverSettings};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, C8, LANES, sum_of_squares, tone, unpack};
+use crate::dsp::vector::{Buffer, C8, LANES, sum_of_squares, tone, unpack, vectorised};
 
 /// The outcome of one subframe. Arrays are by receive antenna, with zeros for those not there.
 #[derive(Debug, Clone)]

@@ -1,7 +1,7 @@
 //! What a converter, or an integer sample format, does to samples: it clamps and rounds them.
 
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 
 /// Clamps I and Q to a range, and rounds them to even steps.
 #[derive(Debug, Clone, Copy, PartialEq)]

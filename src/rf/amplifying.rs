@@ -14,7 +14,7 @@ use super::polynomial::Polynomial;
 use super::retimed::{Copies, Retimed};
 use crate::dsp::Sample;
 use crate::dsp::interpolate::Interpolator;
-use crate::dsp::lanes::{Complexes, Simd, with_lanes};
+use crate::dsp::vector::{Complexes, Simd, with_lanes};
 
 /// The echoes before and after the curve, as mismatched networks give them: some 15 dB down, and
 /// complex, so that the two neighbouring channels differ.

@@ -1,8 +1,7 @@
 //! What a memory polynomial's terms are made of: the bounded signal, and polynomials of its envelope.
 
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Complexes, Reals, Simd, unrolled};
-use crate::dsp::vector::{C8, LANES};
+use crate::dsp::vector::{C8, Complexes, LANES, Reals, Simd, unrolled};
 
 /// The furthest that a term may look ahead or back, in samples.
 pub const REACH: usize = 32;

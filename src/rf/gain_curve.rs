@@ -6,8 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Complexes, Reals, Simd, unrolled};
-use crate::dsp::vector::LANES;
+use crate::dsp::vector::{Complexes, LANES, Reals, Simd, unrolled};
 
 /// The table is indexed by a float's exponent and the top of its mantissa: steps under 0.04 dB.
 const SHIFT: u32 = 23 - 7;

@@ -5,8 +5,7 @@ use num_complex::Complex64;
 
 use super::basis::{BLOCK, Basis, Bound, REACH, Term};
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Simd, unrolled, with_lanes};
-use crate::dsp::vector::{C8, F8, LANES};
+use crate::dsp::vector::{C8, F8, LANES, Simd, unrolled, with_lanes};
 
 /// The longest weighting filter, less its first tap.
 pub const WEIGHTING_ORDER: usize = LANES;

@@ -8,8 +8,7 @@ use std::ops::Range;
 
 use crate::dsp::Sample;
 use crate::dsp::interpolate::{Interpolator, windowed_sinc};
-use crate::dsp::lanes::{Complexes, Reals, Simd, unrolled};
-use crate::dsp::vector::LANES;
+use crate::dsp::vector::{Complexes, LANES, Reals, Simd, unrolled};
 
 /// Points for each sample.
 pub const FACTOR: usize = 4;

@@ -8,8 +8,7 @@ use num_complex::Complex64;
 
 use super::basis::{BLOCK, Basis, Bound, MOST_ORDER, REACH, STRIDE, Term, VECTORS};
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Complexes, Portable, Simd, unrolled, with_lanes};
-use crate::dsp::vector::LANES;
+use crate::dsp::vector::{Complexes, LANES, Portable, Simd, unrolled, with_lanes};
 
 /// A bounded nonlinear filter.
 #[derive(Debug, Clone, PartialEq)]

@@ -7,7 +7,7 @@ use super::basis::{Basis, Bound, REACH};
 use super::overlap::Overlap;
 use super::polynomial::Polynomial;
 use super::validity::{RadioSetUp, Validity};
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::dsp::{Sample, to_db};
 
 /// Limits the wanted signal to what the amplifier can give, and bends it against the amplifier.

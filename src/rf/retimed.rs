@@ -9,8 +9,7 @@ use super::basis::{Bound, MOST_ORDER, REACH, Term};
 use super::oversampled::{FACTOR, Oversampled};
 use super::polynomial::Polynomial;
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Complexes, Reals, Simd};
-use crate::dsp::vector::{C8, F8};
+use crate::dsp::vector::{C8, Complexes, F8, Reals, Simd};
 
 /// Lagrange's interpolator through this many points errs by −80 dB on a signal that fills its band.
 const POINTS: usize = 6;

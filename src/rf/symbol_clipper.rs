@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use crate::dsp::Sample;
 use crate::dsp::fft::Transform;
-use crate::dsp::lanes::{Complexes, Reals, Simd, with_lanes};
-use crate::dsp::vector::{Buffer, C8, LANES, pack, tone};
+use crate::dsp::vector::{Buffer, C8, Complexes, LANES, Reals, Simd, pack, tone, with_lanes};
 
 /// The tuned method's samples for each subcarrier. Each pass looks between the samples of those
 /// before it, by these fractions, so three passes see the peaks that three times the samples would.
@@ -217,7 +216,7 @@ fn exchanged<R: Reals>(x: Complexes<R>) -> Complexes<R> {
 mod tests {
     use super::*;
     use crate::dsp::phasor;
-    use crate::dsp::simd::portable;
+    use crate::dsp::vector::portable;
 
     /// One pass by plain DFTs, on samples that lie `late` by a fraction.
     fn plain_pass(bins: &[usize], size: usize, late: f64, boosts: bool, symbol: &mut [Sample]) {

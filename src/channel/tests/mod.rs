@@ -6,7 +6,7 @@ mod traffic;
 use super::fading::{Average, Fading};
 use super::random::{bits, rotation};
 use super::*;
-use crate::dsp::{Sample, phasor, simd::portable, to_db};
+use crate::dsp::{Sample, phasor, to_db, vector::portable};
 
 const RATE: f64 = 7.68e6;
 

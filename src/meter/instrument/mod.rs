@@ -15,7 +15,7 @@ use super::screen::stretches;
 use super::spectral::Spectral;
 use super::trend::Trend;
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 
 /// A point this many times (4 dB) over the start of the tail may be splatter, which the spectrum
 /// must not miss. Noise has one in about a thousand chunks.

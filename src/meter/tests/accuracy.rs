@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::reference::measure_plainly;
 use super::signals::{at_level, band_noise, filtered, single_carrier};
 use super::{fed, near, noise, tones, uniform};
-use crate::dsp::simd::portable;
+use crate::dsp::vector::portable;
 use crate::dsp::{Sample, from_db, phasor};
 use crate::meter::{AntennaReport, EverySample, Gate, Meter, MeterSettings, RfChannel, Symbols};
 use crate::phy::{Crest, Link, LinkSettings, Scheme, Transmitter};

@@ -13,7 +13,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rustfft::FftPlanner;
 
 use super::*;
-use crate::dsp::simd::portable;
+use crate::dsp::vector::portable;
 use crate::dsp::{Sample, from_db, phasor, to_db};
 use crate::phy::SymbolKind;
 use crate::rf::GainCurve;

@@ -10,8 +10,7 @@ use super::tone_log::{LoggedTone, MOST_TONES};
 use super::tones::ToneCanceller;
 use crate::dsp::Sample;
 use crate::dsp::mixer::mix;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, energy, tone};
+use crate::dsp::vector::{Buffer, energy, tone, vectorised};
 use crate::phy::numerology::{MAX_ANTENNAS, Numerology};
 use crate::phy::{Link, ReceiverSettings};
 

@@ -6,8 +6,7 @@
 use num_complex::Complex64;
 
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{F8, LANES};
+use crate::dsp::vector::{F8, LANES, vectorised};
 use crate::phy::{Link, McsTable, Modulation, SYMBOLS, Standard};
 
 /// A block is summed in this many parts, whose scatter gives the estimate's variance.

@@ -7,9 +7,8 @@ use std::f32::consts::LN_2;
 use std::ops::Range;
 
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
 use crate::dsp::spectrum::{Window, WindowedFft};
-use crate::dsp::vector::{Buffer, F8, LANES, sum};
+use crate::dsp::vector::{Buffer, F8, LANES, sum, vectorised};
 use crate::phy::numerology::Numerology;
 
 pub const BINS_PER_SUBCARRIER: usize = 15;

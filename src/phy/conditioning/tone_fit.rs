@@ -2,8 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, F8, LANES, tone};
+use crate::dsp::vector::{Buffer, F8, LANES, tone, vectorised};
 use crate::dsp::{Sample, phasor};
 use crate::phy::numerology::{MAX_ANTENNAS, Numerology};
 

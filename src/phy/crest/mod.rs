@@ -7,8 +7,7 @@ pub use plan::{CrestPlan, method};
 use super::mapper::ResourceGrid;
 use super::slot::FFT_STEP;
 use super::{Crest, Link};
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::energy;
+use crate::dsp::vector::{energy, vectorised};
 use crate::dsp::{Sample, from_db};
 use crate::rf::SymbolClipper;
 

@@ -5,8 +5,7 @@
 
 use std::array::from_fn;
 
-use crate::dsp::lanes::{Reals, Simd, with_lanes};
-use crate::dsp::vector::{Buffer, C8, F8, LANES, pack, tone};
+use crate::dsp::vector::{Buffer, C8, F8, LANES, Reals, Simd, pack, tone, with_lanes};
 use crate::phy::scheme::Mapping;
 
 /// The half-width of the smoothing, in subcarriers: 400 kHz, within most channels' coherence.

@@ -9,9 +9,8 @@ use super::conjugation::{Conjugation, sender};
 use super::hermitian::NormalEquations;
 use super::span::{MOST_BRANCHES, Mix, SolverShape, Span};
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Complexes, Reals, Simd, unrolled, with_lanes};
 use crate::dsp::shuffle::Shuffle;
-use crate::dsp::vector::{C8, LANES};
+use crate::dsp::vector::{C8, Complexes, LANES, Reals, Simd, unrolled, with_lanes};
 
 use crate::phy::scheme::{Group, Mapping};
 

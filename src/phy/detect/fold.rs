@@ -2,8 +2,7 @@
 //! becomes two branches for the solver to combine: the middle of the allocation, and its edges.
 
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{Buffer, C8, pack, unpack};
+use crate::dsp::vector::{Buffer, C8, pack, unpack, vectorised};
 use crate::phy::front_end::row_len;
 use crate::phy::numerology::Numerology;
 

@@ -4,8 +4,7 @@ use super::batch::Inputs;
 use super::matched::{Matched, Places};
 use super::span::{SolverShape, Span};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, F8, LANES};
+use crate::dsp::vector::{C8, F8, LANES, vectorised};
 use crate::phy::scheme::{Cell, Group, Mapping};
 
 /// A value that the system needs: an entry of H*H between two cells, or of H*y for one.

@@ -1,6 +1,6 @@
 //! The normal equations of eight groups, solved by an LDL* factorisation.
 
-use crate::dsp::lanes::{Complexes, Reals, Simd, unrolled};
+use crate::dsp::vector::{Complexes, Reals, Simd, unrolled};
 
 /// A pivot under this share of its diagonal entry is only rounding error.
 const LEAST_PIVOT_SHARE: f32 = 1e-7;

@@ -2,8 +2,7 @@
 
 use std::f32::consts::{PI, TAU};
 
-use crate::dsp::lanes::{Complexes, Reals, Simd, ZeroPadded, with_lanes};
-use crate::dsp::vector::{C8, LANES};
+use crate::dsp::vector::{C8, Complexes, LANES, Reals, Simd, ZeroPadded, with_lanes};
 use crate::phy::mapper::ResourceGrid;
 
 /// The most neighbours on each side whose leakage is removed.

@@ -5,8 +5,7 @@
 use super::batch::lanes;
 use super::hermitian::NormalEquations;
 use super::span::{Mix, Span};
-use crate::dsp::lanes::{Reals, Simd, unrolled, with_lanes};
-use crate::dsp::vector::{C8, F8, LANES};
+use crate::dsp::vector::{C8, F8, LANES, Reals, Simd, unrolled, with_lanes};
 use crate::phy::scheme::{Group, Mapping};
 
 pub struct Matched {

@@ -4,9 +4,7 @@ use super::complex::ComplexSolver;
 use super::general::GeneralSolver;
 use super::span::{Mix, SolverShape, Span};
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Reals, Simd, with_lanes};
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, LANES, sum};
+use crate::dsp::vector::{C8, LANES, Reals, Simd, sum, vectorised, with_lanes};
 use crate::phy::scheme::Mapping;
 
 pub struct Solver {
@@ -118,7 +116,7 @@ mod tests {
     use rand_xoshiro::Xoshiro256PlusPlus;
 
     use super::*;
-    use crate::dsp::simd::portable;
+    use crate::dsp::vector::portable;
     use crate::phy::front_end::row_len;
     use crate::phy::{Link, LinkSettings, Scheme};
 

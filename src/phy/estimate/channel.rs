@@ -1,9 +1,7 @@
 //! A subframe's channel estimate: a few rows for each path, which each symbol mixes.
 
 use super::time_filter::MOST_TERMS;
-use crate::dsp::lanes::{Simd, with_lanes};
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, F8, LANES};
+use crate::dsp::vector::{C8, F8, LANES, Simd, vectorised, with_lanes};
 use crate::phy::front_end::{ROW_STEP, row_len};
 use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::slot::{MOST_DMRS_SYMBOLS, SYMBOLS};

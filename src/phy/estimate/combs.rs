@@ -6,8 +6,7 @@
 use std::array::from_fn;
 
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Simd, unrolled, with_lanes};
-use crate::dsp::vector::C8;
+use crate::dsp::vector::{C8, Simd, unrolled, with_lanes};
 use crate::phy::dmrs::Dmrs;
 use crate::phy::numerology::{MAX_ANTENNAS, Numerology};
 

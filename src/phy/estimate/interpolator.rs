@@ -10,8 +10,7 @@ use std::sync::Arc;
 use super::channel::{Channel, weighted_sum};
 use super::pilots::Pilots;
 use super::time_filter::{MOST_PILOTS, TimeFilters, pilot_time};
-use crate::dsp::lanes::{Reals, Simd, with_lanes};
-use crate::dsp::vector::C8;
+use crate::dsp::vector::{C8, Reals, Simd, with_lanes};
 use crate::phy::{Estimator, Link, SYMBOLS};
 
 /// A step into a neighbour this many times those within the subframes on either side is a break.

@@ -2,8 +2,7 @@
 
 use super::combs::Combs;
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Reals, Simd, with_lanes};
-use crate::dsp::vector::{C8, F8, LANES, sum_of_squares};
+use crate::dsp::vector::{C8, F8, LANES, Reals, Simd, sum_of_squares, with_lanes};
 use crate::phy::numerology::MAX_ANTENNAS;
 
 /// Zeros after the subcarriers, so that four vectors can be read from any of them.

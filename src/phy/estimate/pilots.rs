@@ -2,8 +2,7 @@
 
 use super::statistics::DmrsStatistics;
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, F8, LANES};
+use crate::dsp::vector::{C8, F8, LANES, vectorised};
 use crate::phy::Link;
 use crate::phy::front_end::{Alignment, row_len};
 

@@ -9,8 +9,7 @@ use std::sync::OnceLock;
 
 use super::{MICROSECOND, cholesky};
 use crate::dsp::Sample;
-use crate::dsp::lanes::{Simd, with_lanes};
-use crate::dsp::vector::{C8, F8, LANES};
+use crate::dsp::vector::{C8, F8, LANES, Simd, with_lanes};
 use crate::dsp::{from_db, to_db};
 use crate::phy::Estimator;
 use crate::phy::front_end::ROW_STEP;

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::Buffer;
+use crate::dsp::vector::{Buffer, vectorised};
 use crate::phy::conditioning::SampleStore;
 use crate::phy::front_end::Samples;
 

@@ -6,7 +6,7 @@
 use super::history::History;
 use super::survey::BandSurvey;
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::phy::conditioning::Conditioner;
 use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::{Link, ReceiverSettings};

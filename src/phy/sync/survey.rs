@@ -2,8 +2,7 @@
 
 use super::history::History;
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{F8, LANES};
+use crate::dsp::vector::{F8, LANES, vectorised};
 use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::{Link, Standard};
 

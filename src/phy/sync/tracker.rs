@@ -6,8 +6,7 @@
 use std::f32::consts::TAU;
 
 use super::history::History;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::{C8, F8, LANES};
+use crate::dsp::vector::{C8, F8, LANES, vectorised};
 use crate::dsp::{Sample, phasor};
 use crate::phy::Link;
 use crate::phy::estimate::{MICROSECOND, Pilots};

@@ -1,9 +1,8 @@
 //! Every code, estimator and detector on a streaming link.
 
 use super::*;
-use crate::dsp::simd::portable;
 use crate::dsp::to_db;
-use crate::dsp::vector::energy;
+use crate::dsp::vector::{energy, portable};
 use crate::fec::Code;
 
 fn with(detector: Detector, estimator: Estimator) -> ReceiverSettings {

@@ -9,7 +9,7 @@ use super::format::{Component, SampleFormat};
 use super::rails::Rails;
 use super::signature::{START_BYTES, recognise};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::error::{Error, Result};
 
 /// Values converted at a time; few enough to stay in the cache until they are sorted by channel.

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::bytes::{big_endian, little_endian};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::error::{Error, Result};
 use crate::radio::Converter;
 use crate::radio::converter::all_within;

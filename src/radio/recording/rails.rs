@@ -1,6 +1,6 @@
 //! Notices a 12- or 14-bit converter that clips inside 16-bit words, far below their full scale.
 
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 
 const WIDTHS: [u32; 2] = [12, 14];
 

@@ -13,7 +13,7 @@ use super::pipe::{self, ByteSink};
 use super::sidecar::Sidecar;
 use super::{Gap, SampleFormat, WriterOptions};
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
+use crate::dsp::vector::vectorised;
 use crate::error::Result;
 use crate::radio::{Faults, Provenance, SampleBlock, Sink};
 use crate::text::output::{create, write_failed};

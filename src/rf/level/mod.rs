@@ -9,8 +9,7 @@ mod stretch;
 
 use std::collections::VecDeque;
 
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::energy;
+use crate::dsp::vector::{energy, vectorised};
 use crate::dsp::{Sample, Stage};
 use crate::error::Result;
 use squelch::Squelch;

@@ -1,5 +1,5 @@
 use super::*;
-use crate::dsp::simd::portable;
+use crate::dsp::vector::portable;
 use crate::dsp::{Sample, phasor};
 use crate::rf::AmplifierStage;
 

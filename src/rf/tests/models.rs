@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::dsp::simd::portable;
+use crate::dsp::vector::portable;
 use crate::rf::amplifier::FittedAmplifier;
 use crate::rf::basis::{Bound, Term};
 use crate::rf::polynomial::Polynomial;

@@ -5,8 +5,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use super::rounds::SentStretch;
 use crate::dsp::Sample;
-use crate::dsp::simd::vectorised;
-use crate::dsp::vector::energy;
+use crate::dsp::vector::{energy, vectorised};
 use crate::error::Result;
 use crate::radio::{Faults, Read, SampleBlock, Source, StreamInfo};
 use crate::rf::Predistorters;
