@@ -29,7 +29,7 @@ const RULES: &[Rule] = &[
     (&["backoff"], |c| c.simulates() && !["pa", "impair", "through", "on-samples", "mask"].iter().any(|key| c.is_given(key)), "without --pa, since the noise follows the signal"),
     (&["tx-gain", "tx-port"], |c| !c.sends() && c.purpose != super::preset::Purpose::ListRadios, "when nothing is sent"),
     (&["rx-gain", "rx-port"], |c| !c.peek_texts("play").any(|name| name.starts_with("soapy:")) && c.task() == Task::Link && !c.decodes() && !c.has("dpd", "auto"), "when nothing is received"),
-    (&["idle-timeout"], |c| !c.uses("zmq") && !(c.only_listens() && c.decodes()) && !["through", "harq", "feedback"].iter().any(|key| c.is_given(key)) && !c.is_adaptive() && !c.peek_texts("input").any(|name| name.starts_with("udp:")), "without --input udp:HOST:PORT"),
+    (&["idle-timeout"], |c| !(c.uses("zmq") || c.only_listens() && c.decodes() || ["through", "harq", "feedback"].iter().any(|key| c.is_given(key)) || c.is_adaptive() || c.peek_texts("input").any(|name| name.starts_with("udp:"))), "without --input udp:HOST:PORT"),
     (&["harq"], |c| !c.decodes() && !c.is_given("feedback"), "without --feedback"),
     (&["framing"], |c| !c.is_given("input") && !c.is_given("output"), "without --input or --output"),
     (&["tolerance"], |c| !c.is_given("baseline"), "without --baseline"),

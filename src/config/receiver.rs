@@ -60,14 +60,15 @@ impl Config {
         if is_alone && (is_radio || self.uses("zmq")) {
             receiver.ends_with_payload = output.is_some_and(|name| !name.starts_with("udp:"));
         }
-        if is_alone && is_radio {
-            if let Some(limit) = self.integer("subframes").filter(|_| !self.switch("bursts")) {
-                let patience = RADIO_PATIENCE.max(Duration::from_secs_f64(
-                    limit as f64 * receiver.link.subframe_seconds(),
-                ));
-                receiver.lock_timeout.get_or_insert(patience);
-                receiver.idle_timeout.get_or_insert(patience);
-            }
+        if is_alone
+            && is_radio
+            && let Some(limit) = self.integer("subframes").filter(|_| !self.switch("bursts"))
+        {
+            let patience = RADIO_PATIENCE.max(Duration::from_secs_f64(
+                limit as f64 * receiver.link.subframe_seconds(),
+            ));
+            receiver.lock_timeout.get_or_insert(patience);
+            receiver.idle_timeout.get_or_insert(patience);
         }
         scenario.receiver = Some(receiver);
         Ok(())

@@ -227,7 +227,7 @@ impl Config {
     fn played(&mut self, control: &Control) -> Result<Scenario> {
         let mut input = match self.played_name()? {
             DeviceName::File(path) => {
-                self.open_recording(&path, &self.raw_options()?.for_reference())?
+                self.open_recording(&path, &self.raw_options()?.for_playing())?
             }
             device => match self.inlet(&device, &control.monitor)? {
                 Some(input) => input,

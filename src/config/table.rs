@@ -91,7 +91,7 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("rx-antennas", "N", Integer(1, 4), RUNS | DEVICES, "Receive antennas [default: 2, or what the device has]").swept().common(RECEIVERS | DEVICES),
         Key::new("detector", "NAME", Word, RECEIVERS, "Combiner and equaliser").or(names!(Detector)).default("mmse").swept().common(SIM),
         Key::new("estimator", "NAME", Word, RECEIVERS, "Channel estimator; the ideal ones exist only in `sim`").or(names!(Estimator)).default("wiener").swept().common(SIM),
-        Key::new("iterations", "N", Integer(1, MANY), RECEIVERS, "Most full iterations of the turbo decoder").default("8").swept(),
+        Key::new("iterations", "N", Integer(1, MANY), RECEIVERS, "Most full iterations of the turbo decoder; LDPC may run 2.5 times as many").default("8").swept(),
         Key::switch("log-map", RECEIVERS, "Decode with Log-MAP, which is slower than the default max-log"),
         Key::switch("bursts", LOOPBACK | RX, "Expect silence between subframes, and count none of it as lost").common(RX),
         Key::new("offset", "HZ", Number(Hertz, -1e12, 1e12), RX | PAPR, "How far the signal lies above the centre of the samples, such as 300k"),

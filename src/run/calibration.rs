@@ -67,7 +67,7 @@ impl<'a> Calibrated<'a> {
             }
         }
         if let Some(Pa::User(own, power)) = &mut this.stages.amplifier {
-            *power = control.once(&own, || saturation_power(stages))?;
+            *power = control.once(own, || saturation_power(stages))?;
         }
         match &wanted.trainer {
             Some(Trainer::Radio) => this.stages.predistorters = Some(Predistorters::default()),

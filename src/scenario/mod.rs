@@ -69,6 +69,7 @@ pub enum Task {
 
 /// What is sent.
 #[derive(Debug, Clone)]
+#[expect(clippy::large_enum_variant, reason = "a scenario has only one")]
 pub enum Signal {
     Own {
         link: Link,

@@ -50,7 +50,7 @@ fn a_signal_off_centre_gives_its_offset_and_no_lock() {
     scratch
         .run(&format!("rx {flags} --offset 1M"))
         .expect(2)
-        .says(&["--offset", "outside the samples"]);
+        .says(&["--offset", "-960000 to 960000"]);
 }
 
 #[test]

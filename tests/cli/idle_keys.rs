@@ -15,7 +15,7 @@ const VALUES: &[(&str, &str)] = &[
     ("impair", "poor"), ("pa", "rapp:sat=-12"), ("dpd", "auto"), ("device-args", "a=b"), ("stream-args", "a=b"), ("frequency", "915M"),
     ("sample-rate", "3.84M"), ("tx-gain", "3"), ("rx-gain", "3"), ("tx-port", "A"), ("rx-port", "A"), ("clock-source", "a"),
     ("time-source", "a"), ("play", "in.sigmf-meta"), ("format", "ci8"), ("channels", "2"), ("full-scale", "2"),
-    ("skip-bytes", "16"), ("array", "x"), ("input", "own-code.toml"), ("framing", "raw"), ("oversample", "1"), ("gate", "-15"), ("symbols", "dmrs"),
+    ("skip-bytes", "16"), ("skip", "1ms"), ("array", "x"), ("input", "own-code.toml"), ("framing", "raw"), ("oversample", "1"), ("gate", "-15"), ("symbols", "dmrs"),
     ("reference", "in.sigmf-meta"), ("power-offset", "30"), ("min-errors", "1"), ("harq", "2"), ("subframes", "2"),
     ("duration", "2ms"), ("seed", "7"), ("tolerance", "1"), ("max-bler", "1"), ("max-papr", "20@1e-2"), ("max-evm", "900"),
     ("min-aclr", "1"), ("max-underruns", "0"),

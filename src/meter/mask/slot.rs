@@ -187,7 +187,11 @@ impl<'a> Slot<'a> {
             let inside = self.energy_in(own);
             let outside = self.rows.iter().map(|row| energy(row)).sum::<f32>() - inside;
             let weight = outside / (shape.len() - own.len()) as f32 / (inside / own.len() as f32);
-            let weight = weight.max(1e-6).min(1.0);
+            let weight = if weight.is_nan() {
+                1e-6
+            } else {
+                weight.clamp(1e-6, 1.0)
+            };
             for &bin in own {
                 left[bin] = (left[bin].0 * weight, left[bin].1 * weight);
             }

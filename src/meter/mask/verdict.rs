@@ -82,11 +82,6 @@ pub struct MaskVerdict {
 }
 
 impl MaskVerdict {
-    /// Whether some antenna sent, and all that did passed every test.
-    pub fn passes(&self) -> bool {
-        self.binding().is_some_and(|test| test.pass)
-    }
-
     /// The test with the least margin, on any antenna.
     pub fn binding(&self) -> Option<&MaskTest> {
         let reports = self.antennas.iter().flatten();

@@ -14,6 +14,9 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use super::{LONGEST_MESSAGE, LOOK_EVERY};
 use crate::dsp::Sample;
 
+/// Where a message's two parts lie in the inbox.
+type EnvelopeAndBody = (Range<usize>, Range<usize>);
+
 /// A signature, the version and the security mechanism, padded with zeros to 64 bytes.
 const GREETING: &[u8] = b"\xff\0\0\0\0\0\0\0\0\x7f\x03\0NULL";
 const GREETING_LEN: usize = 64;
@@ -170,7 +173,7 @@ impl Connection {
     }
 
     /// Takes the greeting and any commands, and finds the next whole message's envelope and body.
-    fn parse(&mut self) -> Result<Option<(Range<usize>, Range<usize>)>, String> {
+    fn parse(&mut self) -> Result<Option<EnvelopeAndBody>, String> {
         if !self.is_greeted {
             check_greeting(&self.inbox[..self.filled])?;
             if self.filled < GREETING_LEN {

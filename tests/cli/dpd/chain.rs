@@ -71,14 +71,16 @@ fn only_flags_clip_a_recording_or_change_its_level() {
         0.5,
     );
 
-    // A pipe has no second reading, and raw samples have no rate.
+    // A pipe has no second reading, so its level is followed to 0.1 dB. Raw samples have no rate.
     let mut piped = scratch.command("papr - --format cf32_le --backoff 9 --cf tuned --json");
     piped.stdin(std::fs::File::open(scratch.path("in.sigmf-data")).unwrap());
     let piped = crate::common::Running::start(&mut piped)
         .finish()
         .expect(0)
         .json();
-    near(first(&piped, "peak_db"), first(&written, "peak_db"), 0.05);
+    for figure in ["mean_dbfs", "peak_db"] {
+        near(first(&piped, figure), first(&written, figure), 0.1);
+    }
     assert_eq!(piped["source"]["samples"], original.len());
 }
 

@@ -40,7 +40,7 @@ fn only_well_formed_changes_from_our_own_origin_are_taken() {
         ("GET /reset", ours, "", 405),
         ("GET /Cargo.toml", ours, "", 404),
         ("POST /crest", ours, r#"{"method": "hard"}"#, 400),
-        ("POST /crest", ours, r#"{"limit_db": -1}"#, 400),
+        ("POST /crest", ours, r#"{"limit_db": -11}"#, 400),
         ("POST /crest", ours, r#"{"limit_db": "loud"}"#, 400),
         ("POST /crest", ours, r#"{"backoff": 3}"#, 400),
         ("POST /dpd", ours, r#"{"on": true}"#, 400),

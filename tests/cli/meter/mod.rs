@@ -54,8 +54,12 @@ fn a_recording_reads_the_same_in_blocks_of_any_size() {
         .run("tx --device file:x.cf32 --scheme siso --subframes 200")
         .expect(0);
     // A block is a millisecond, so the rate sets its size.
-    let [a, b] =
-        ["2M", "7.68M"].map(|rate| scratch.report(&format!("papr x.cf32 --sample-rate {rate}")));
+    let [a, b] = [2e6, 7.68e6].map(|rate| {
+        let mut report = scratch.report(&format!("papr x.cf32 --sample-rate {rate}"));
+        let band = &mut report["antennas"][0]["spectrum"]["band_hz"];
+        assert_eq!(band.take(), rate / 32.0);
+        report
+    });
     assert!(shares(&a)[1] < 1.0);
     assert_eq!((shares(&a), &a["antennas"]), (shares(&b), &b["antennas"]));
 }

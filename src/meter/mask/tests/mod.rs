@@ -98,7 +98,7 @@ fn turns_at_its_limit(
         let test = test(&verdict, 0, name);
         assert_eq!(test.pass, outside < 0.0, "{test:?}");
         assert!((test.margin_db() + outside).abs() < 0.2, "{test:?}");
-        assert!(test.pass || !verdict.passes());
+        assert!(test.pass || !passes(&verdict));
     }
 }
 
@@ -131,6 +131,11 @@ fn plain_evm(link: &Link, kind: SymbolKind, clean: &[Sample], measured: &[Sample
         }
     }
     (error / power).sqrt()
+}
+
+/// Whether some antenna sent, and all that did passed every test.
+fn passes(verdict: &MaskVerdict) -> bool {
+    verdict.binding().is_some_and(|test| test.pass)
 }
 
 #[test]
@@ -373,10 +378,10 @@ fn what_cannot_be_measured_fails_and_what_does_not_apply_passes() {
     ] {
         for start in [None, Some(SubframeStart::default())] {
             let verdict = judge_from(start, &lte(), &full, &[samples.to_vec()]);
-            assert!(!verdict.passes(), "{verdict:?}");
+            assert!(!passes(&verdict), "{verdict:?}");
         }
     }
-    assert!(!judge(&lte(), &full, &[]).passes());
+    assert!(!passes(&judge(&lte(), &full, &[])));
 }
 
 #[test]

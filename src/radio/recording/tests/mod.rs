@@ -18,7 +18,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::*;
-use crate::dsp::{Sample, phasor, simd, to_db};
+use crate::dsp::{Sample, phasor, to_db, vector};
 use crate::error::Result;
 use crate::radio::{Read, Resampled, SampleBlock, Sink, Source};
 use crate::testing::shared;

@@ -34,7 +34,7 @@ fn every_datatype_gives_the_same_values() {
                     "{kind}{name}{order}"
                 );
                 assert_eq!(
-                    simd::portable(|| replay(&path)).channels,
+                    vector::portable(|| replay(&path)).channels,
                     [samples.repeat(50)]
                 );
             }
