@@ -71,6 +71,9 @@ fn the_commands_that_need_no_hardware_run() {
                     " --subframes 4"
                 };
             }
+            if command.starts_with("coverage") {
+                command += " --scheme siso --subframes 40";
+            }
             println!("{}: lowcrest {command}", path.display());
             scratch.run(&command).expect(0);
             count += 1;

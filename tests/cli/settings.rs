@@ -248,7 +248,7 @@ fn short_help_is_short_and_the_rest_know_every_flag() {
         short.contains("Examples:") && short.contains("--snr") && !short.contains("--delta-ss")
     );
     for arguments in [
-        "loopback --help",
+        "help loopback",
         "man",
         "completions bash",
         "completions zsh",

@@ -290,7 +290,8 @@ fn report_14_the_highest_drive_stays_within_twelve_bits_and_clipping_is_counted(
     ] {
         for mcs in [5, 15, 25] {
             let bench = Bench::new("tx_file=sent");
-            let link = format!("--scheme {scheme} --mcs {mcs} --backoff 0 --subframes 10");
+            let link =
+                format!("--scheme {scheme} --mcs {mcs} --backoff 0 --taper 0 --subframes 10");
             bench.put_on_air(&link);
             let beyond = |x: &&Complex32| x.re.abs() > LIMIT || x.im.abs() > LIMIT;
             let count = |file| {

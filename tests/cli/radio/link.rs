@@ -78,7 +78,7 @@ fn the_radio_gets_exactly_the_samples_of_a_recording() {
         .run("tx --bandwidth 1.4 --subframes 12 --device file:x.sigmf-meta")
         .expect(0);
     let recorded = bench.read("x.sigmf-data");
-    for source in ["--subframes 12", "--play x.sigmf-meta"] {
+    for source in ["--subframes 12 --taper 0", "--play x.sigmf-meta"] {
         bench.report(&format!("tx --radio b210 {source}"));
         let sent = bench.read("sent");
         assert!(sent.starts_with(&recorded));
