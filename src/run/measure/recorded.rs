@@ -145,7 +145,7 @@ impl RecordedPair {
         if is_predistorted {
             origin += "\nThe input is predistorted already, so the wanted signal is taken from the output.";
         }
-        Ok(Learning {
+        let mut learning = Learning {
             origin,
             status: (0..fits.len())
                 .map(|n| PredistorterStatus::of(predistorters.on(n)))
@@ -157,7 +157,13 @@ impl RecordedPair {
             predistorters,
             bench,
             errors,
-        })
+        };
+        // A mild amplifier leaks too little for its output to pass for a predistorted input.
+        let expands = learning.fits.iter().flatten().any(AmplifierFit::expands);
+        if expands && !learning.harms().is_empty() {
+            learning.errors.push(Error::Run(SWAPPED.into()));
+        }
+        Ok(learning)
     }
 
     fn line_up(mut self, monitor: &RunControl) -> Result<Paired> {

@@ -291,11 +291,15 @@ fn dpd_saves_nothing_that_is_worse_or_incomplete() {
     scratch.report(&format!(
         "tx --play in.cf32 {RAW} --device file:in.sigmf-meta"
     ));
+    scratch.report(&format!(
+        "tx {NARROW} --subframes 4 --pa memory --device file:mild.cf32"
+    ));
     for (flags, words) in [
         (
             format!("in.cf32 --reference back.cf32 {RAW} --min-aclr 45"),
             "swapped",
         ),
+        (format!("in.cf32 --reference mild.cf32 {RAW}"), "swapped"),
         (
             format!("echo.cf32 --reference in.cf32 {RAW}"),
             "is better without its predistorter",
