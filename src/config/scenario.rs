@@ -150,6 +150,15 @@ impl Config {
                 "needs a radio or a loop file to send on, since nothing else can run dry",
             ));
         }
+        if self.layer("max-bler") >= Some(Layer::Flag)
+            && self.task() == Task::Cover
+            && self.peek_texts("channel").eq(["none"])
+        {
+            return Err(self.refuse(
+                "max-bler",
+                "needs a channel, since --channel none finds the power alone",
+            ));
+        }
         scenario.limits = Limits {
             mask: self.mask()?,
             min_aclr_db: self.number("min-aclr"),

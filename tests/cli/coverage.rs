@@ -162,3 +162,21 @@ fn under_nr_shaped_bpsk_gives_more_power_for_the_same_payload() {
     assert!(number(&shaped["power_gain_db"]) > 0.5, "{shaped}");
     assert_eq!(shaped["not_standard"], serde_json::json!([]));
 }
+
+#[test]
+fn a_bler_limit_fails_where_no_snr_meets_it_and_needs_a_channel() {
+    let (scratch, link) = (
+        Scratch::new(),
+        "coverage --bandwidth 1.4 --scheme siso --max-bler 0.01",
+    );
+    scratch
+        .run(&format!(
+            "{link} --mcs 28 --channel etu --doppler 2000 --subframes 40"
+        ))
+        .expect(1)
+        .says(&["no SNR is enough"]);
+    scratch
+        .run(&format!("{link} --channel none"))
+        .expect(2)
+        .says(&["needs a channel"]);
+}

@@ -39,6 +39,7 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Option<Outcome>> {
         antennas,
         mut figures,
     } = most?;
+    let mut unmet = None;
     let is_heard = scenario
         .channel
         .as_ref()
@@ -56,6 +57,12 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Option<Outcome>> {
             figures.snr_db =
                 Some(found.snr_db + to_db(from_db(output_dbfs) / link.nominal_power()));
             (figures.snr_error_db, figures.subframes) = (found.error_db, found.blocks);
+        } else if !control.monitor.is_stopping() {
+            let cause = format!("no SNR is enough for a BLER of {bler}");
+            match scenario.limits.max_bler {
+                Some(_) => unmet = Some(format!("--max-bler: {cause}")),
+                None => tracing::warn!("{cause}"),
+            }
         }
     }
     let rx_antennas = scenario
@@ -68,6 +75,7 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Option<Outcome>> {
         ..Measurement::default()
     };
     let mut outcome = Outcome::of(&Report::new(Findings::Measurement(Box::new(measured)), &[]));
+    outcome.errors.extend(unmet);
     outcome.figures.shift_remove("required_backoff_db");
     let of_signal = std::mem::replace(&mut outcome.figures, fields(figures));
     outcome.figures.extend(
