@@ -221,9 +221,15 @@ impl BlockCounts {
         finite(failed as f64 / self.subframes as f64)
     }
 
-    /// The blocks whose signal was found. A retransmission is no block of its own.
+    /// The blocks whose signal was found. A retransmission is no block of its own, and neither is
+    /// a beacon before the first block.
     pub fn heard_blocks(&self) -> u64 {
-        (self.quality.subframes.saturating_sub(self.extra_subframes)).max(self.crc_ok)
+        let heard = self.quality.subframes.saturating_sub(self.extra_subframes);
+        match self.subframes {
+            0 => heard,
+            blocks => heard.min(blocks),
+        }
+        .max(self.crc_ok)
     }
 
     pub fn ber(&self) -> Option<f64> {
@@ -389,4 +395,22 @@ fn finite(value: f64) -> Option<f64> {
 
 fn decibels(ratio: f64) -> Option<f64> {
     finite(to_db(ratio))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn beacons_before_the_first_block_are_not_taken_for_failed_blocks() {
+        let mut counts = BlockCounts {
+            subframes: 40,
+            crc_ok: 40,
+            ..BlockCounts::default()
+        };
+        counts.quality.subframes = 58;
+        assert_eq!(counts.heard_blocks(), 40);
+        (counts.quality.subframes, counts.crc_ok) = (30, 20);
+        assert_eq!(counts.heard_blocks(), 30);
+    }
 }
