@@ -102,8 +102,8 @@ impl Evidence {
     pub fn name_of(&self, metric: &Metric) -> String {
         match (&self.point, metric.name.as_str()) {
             (Some((label, _)), "") => label.clone(),
-            (Some((label, _)), name) => format!("{label}, {name}"),
-            (None, name) => name.into(),
+            (Some((label, _)), name) if !label.is_empty() => format!("{label}, {name}"),
+            (_, name) => name.into(),
         }
     }
 }

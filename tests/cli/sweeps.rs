@@ -183,3 +183,11 @@ fn a_live_point_ends_once_it_has_enough_errors() {
             .all(|&subframes| subframes < 50_000.0)
     );
 }
+
+#[test]
+fn a_lone_points_verdict_names_only_its_antenna() {
+    Scratch::new()
+        .run("sim --bandwidth 1.4 --subframes 20 --snr 5 --max-papr 2")
+        .expect(1)
+        .says(&[" (antenna "]);
+}
