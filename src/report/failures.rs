@@ -27,10 +27,11 @@ pub struct Request {
 impl Request {
     /// How a run fell short of the length that was asked for.
     pub(super) fn shortfall(&self, snapshot: &Snapshot) -> Option<String> {
+        let block = snapshot.block_name();
         let short = |got: u64, asked: Option<u64>, slack: u64| {
             let asked = asked.filter(|&asked| got + slack < asked)?;
             Some(format!(
-                "the signal lasted {got} subframes, fewer than the {asked} asked for"
+                "the signal lasted {got} {block}s, fewer than the {asked} asked for"
             ))
         };
         match (&snapshot.tx, &snapshot.rx) {
@@ -110,8 +111,9 @@ impl Failures {
         let (is_cut_short, bytes) = (tx.input_left && ending.errors.is_empty(), tx.payload_bytes);
         if is_cut_short && bytes == 0 && !ending.interrupted {
             self.certain.push(format!(
-                "none of --input was sent, since the run ended in the lead-in of {} subframes; raise --subframes or --duration",
-                request.lead_in
+                "none of --input was sent, since the run ended in the lead-in of {} {}s; raise --subframes or --duration",
+                request.lead_in,
+                ending.snapshot.block_name()
             ));
         } else if is_cut_short && ending.interrupted && request.is_input_a_file {
             self.certain.push(format!(

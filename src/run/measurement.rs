@@ -144,11 +144,12 @@ fn of_own(link: &Link, run: &Calibrated, snapshot: &Snapshot) -> Measurement {
     );
     Measurement {
         title: format!(
-            "{}, {} MHz, {} RB, {}: {subframes} subframes, interpolated {}×",
+            "{}, {} MHz, {} RB, {}: {subframes} {}s, interpolated {}×",
             described.scheme,
             link.settings().bandwidth,
             link.rb(),
             described.modulation.to_uppercase(),
+            link.settings().standard.block_name(),
             run.meter.oversample,
         ),
         link: Some(described),

@@ -12,7 +12,7 @@ use super::modem::Modem;
 use crate::error::{Error, Result};
 use crate::meter::Mask;
 use crate::meter::analyser::SharedPanels;
-use crate::phy::{Crest, Link, LinkSettings};
+use crate::phy::{Crest, Link, LinkSettings, Standard};
 use crate::radio::{Faults, Provenance};
 use crate::rf::{PredistorterStatus, Switch};
 
@@ -64,6 +64,12 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// What the link's standard calls the time of one transport block.
+    pub fn block_name(&self) -> &'static str {
+        let standard = self.link.as_ref().map(|link| link.settings().standard);
+        standard.unwrap_or(Standard::Lte).block_name()
+    }
+
     /// Whether the MCS follows the channel, so that the link's own says nothing.
     pub fn is_adaptive(&self) -> bool {
         let own = self

@@ -98,3 +98,39 @@ fn the_other_standards_settings_are_refused() {
     scratch.write("all.toml", scratch.run("config").stdout);
     scratch.report("sim --config all.toml --standard lte,nr --subframes 1 --snr 20");
 }
+
+#[test]
+fn advice_names_nrs_own_flags() {
+    let scratch = Scratch::new();
+    let link = "--standard nr --scs 30 --rb 6 --scheme siso";
+    scratch.report(&format!(
+        "tx {link} --frequency 3500.01M --subframes 40 --device file:x.cf32"
+    ));
+    for (flags, named) in [
+        ("--frequency 3500.015M", "--frequency"),
+        ("--frequency 3500.01M --dmrs-symbols 1", "--dmrs-symbols"),
+        ("--frequency 3500.01M --cell-id 7", "--cell-id"),
+    ] {
+        let run = scratch.run(&format!("rx x.cf32 {link} {flags}"));
+        let text = run.expect(1).text();
+        assert!(text.contains(named), "{text}");
+        for foreign in ["--srs", "--code", "--delta-ss", "--waveform"] {
+            assert!(!text.contains(foreign), "{text}");
+        }
+    }
+}
+
+#[test]
+fn texts_and_plots_count_slots() {
+    let scratch = Scratch::new();
+    let link = "--standard nr --scs 30 --rb 6 --subframes 20";
+    for command in [
+        "papr --scheme siso",
+        "sim --scheme siso --snr 0,10",
+        "loopback --fast --scheme siso,stbc --plot link.svg",
+    ] {
+        let text = scratch.run(&format!("{command} {link}")).expect(0).text();
+        assert!(text.contains("slots") && !text.contains("ubframe"), "{text}");
+    }
+    assert!(scratch.read_text("link.svg").contains("last slot"));
+}

@@ -33,6 +33,7 @@ impl Analyser {
         Self {
             panels: Panels {
                 subframes: 0,
+                block_name: link.settings().standard.block_name(),
                 resets: 0,
                 tx_antennas: link.ports(),
                 symbols: vec![UNWRITTEN; KEPT_SYMBOLS],

@@ -13,13 +13,14 @@ const LEAST_SPAN: f64 = 6.0;
 impl Panels {
     /// Every panel. Without a signal, the spectrum is all that there is to draw.
     pub fn charts(&self) -> Vec<Chart> {
+        let block = self.block_name;
         let spectrum = Chart {
             title: "Received spectrum".into(),
             y_label: "Power density (dBFS/Hz)".into(),
             ..over_frequency(levels(by_antenna(self.spectra()), SPECTRUM_DEPTH))
         };
         if self.subframes == 0 {
-            let title = "Received spectrum (no subframe was found)".into();
+            let title = format!("Received spectrum (no {block} was found)");
             return vec![Chart { title, ..spectrum }];
         }
         let constellation = Chart {
@@ -36,18 +37,18 @@ impl Panels {
             y_label: "Gain (dB)".into(),
             ..over_frequency(levels(by_path(paths), RESPONSE_DEPTH))
         };
-        let mean_title = format!("Frequency response, mean of {} subframes", self.subframes);
+        let mean_title = format!("Frequency response, mean of {} {block}s", self.subframes);
         vec![
             constellation,
             spectrum,
             over_frequency(evm("subcarrier", self.evm_by_subcarrier(), Style::Line)),
             Chart {
-                x_label: "Symbol in the subframe (3 and 10 are the DMRS)".into(),
+                x_label: format!("Symbol in the {block} (the DMRS has no EVM)"),
                 ..evm("symbol", self.evm_by_symbol(), Style::Marked)
             },
             response(mean_title, self.mean_responses()),
             response(
-                "Frequency response, last subframe".into(),
+                format!("Frequency response, last {block}"),
                 self.last_responses(),
             ),
             Chart {

@@ -80,6 +80,8 @@ impl Powers {
 pub struct Panels {
     /// Those that held a signal, and were analysed.
     pub subframes: u64,
+    /// What the link's standard calls them.
+    pub(super) block_name: &'static str,
     /// The analyser's resets, since sums from either side of one cannot be compared.
     pub(super) resets: u64,
     pub(super) tx_antennas: usize,
@@ -110,7 +112,7 @@ impl Panels {
     /// Becomes a copy of `other`, in the memory that it already has.
     pub fn copy_from(&mut self, other: &Self) {
         (self.subframes, self.resets) = (other.subframes, other.resets);
-        self.tx_antennas = other.tx_antennas;
+        (self.block_name, self.tx_antennas) = (other.block_name, other.tx_antennas);
         self.symbols.clone_from(&other.symbols);
         self.last_responses.copy_from(&other.last_responses);
         for (own, other) in self.sums_mut().into_iter().zip(other.sums()) {

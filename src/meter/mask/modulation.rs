@@ -30,9 +30,10 @@ pub struct Uplink<'a> {
 /// The tests of an `uplink`, or of the reason why there is none.
 pub fn tests(mask: &Mask, uplink: Result<Uplink, String>) -> Vec<MaskTest> {
     let uplink = uplink.and_then(|uplink| match uplink.slots {
-        [] => Err(
-            "no whole subframe has the link's DMRS; check --cell-id, --rb and --rb-start".into(),
-        ),
+        [] => Err(format!(
+            "no whole {} has the link's DMRS; check --cell-id, --rb and --rb-start",
+            uplink.link.settings().standard.block_name()
+        )),
         _ => Ok(uplink),
     });
     let test = |name, unit, measure: &dyn Fn(&Uplink) -> Outcome| {

@@ -2,7 +2,7 @@
 
 use super::distortion::about_distortion;
 use crate::dsp::from_db;
-use crate::phy::{Diagnosis, Link};
+use crate::phy::{Diagnosis, Link, Standard};
 use crate::stream::{Medium, RxFigures, RxState, Snapshot};
 
 /// Links are planned for 10% BLER, so only twice that calls for advice.
@@ -64,6 +64,14 @@ fn place(offset_hz: f64) -> String {
     format!("{} {side}", hertz(offset_hz.abs()))
 }
 
+/// Each standard refuses the other's flags, so advice names only its own.
+fn by_standard(link: &Link, lte: &'static str, nr: &'static str) -> &'static str {
+    match link.settings().standard {
+        Standard::Lte => lte,
+        Standard::Nr => nr,
+    }
+}
+
 /// A signal that these settings cannot receive at any SNR.
 fn about_foreign_signal(rx: &RxFigures, link: &Link) -> Option<String> {
     let diagnosis = &rx.diagnosis;
@@ -79,8 +87,9 @@ fn about_foreign_signal(rx: &RxFigures, link: &Link) -> Option<String> {
         } else {
             measured
         };
+        let or_spacing = by_standard(link, "", "; another --scs looks the same");
         return Some(format!(
-            "the sample rate is wrong: the symbols show {:.3} times the rate assumed, which is {rate:.2}M for {assumed:.2}M; check --sample-rate, and for a raw file --format and --channels",
+            "the sample rate is wrong: the symbols show {:.3} times the rate assumed, which is {rate:.2}M for {assumed:.2}M; check --sample-rate, and for a raw file --format and --channels{or_spacing}",
             rate / assumed
         ));
     }
@@ -137,7 +146,7 @@ fn about_no_dmrs(diagnosis: &Diagnosis, link: &Link, medium: Medium) -> String {
             place(band.offset_hz)
         )
     });
-    let link_flags = "--bandwidth, --rb, --rb-start, --cell-id, --delta-ss, --dmrs-shift, the hopping flags and --waveform";
+    let link_flags = by_standard(link, "--bandwidth, --rb, --rb-start, --cell-id, --delta-ss, --dmrs-shift, the hopping flags and --waveform", "--bandwidth, --scs, --rb, --rb-start, --cell-id, --dmrs-symbols, the hopping flags and --shaping");
     let check = match medium {
         Medium::Recording => format!(
             "for raw samples check --sample-rate, --channels, --format, --swap-iq and --scheme first; then {link_flags}"
@@ -222,16 +231,23 @@ fn about_failures(snapshot: &Snapshot, rx: &RxFigures, link: &Link, advice: &mut
         let is_noisy = rx.counts.quality.snr_db() < Some(link.needed_sinr_db(0));
         advice.extend((is_noisy && failures.weak > 0).then(|| about_weakness(rx, link)));
     } else if most == 0 && !is_explained {
-        advice.push("the DMRS was found, but no whole subframe: record for longer".into());
+        let block = link.settings().standard.block_name();
+        advice.push(format!("the DMRS was found, but no whole {block}: record for longer"));
     } else if failures.weak > failures.misfit.max(failures.clean) {
         advice.push(about_weakness(rx, link));
     } else if failures.misfit > failures.clean {
         advice.extend(harmful_phase_noise(rx, link).is_none().then(|| format!(
-            "the DMRS is clean, but the data is not {}: check --mcs, --scheme and --srs; if they match, the data is distorted, as by an amplifier with too little --backoff, or by too low a --cf-limit",
-            link.modulation().name().to_uppercase()
+            "the DMRS is clean, but the data is not {}: check {}; if they match, the data is distorted, as by an amplifier with too little --backoff, or by too low a --cf-limit",
+            link.modulation().name().to_uppercase(),
+            by_standard(
+                link,
+                "--mcs, --scheme and --srs",
+                "--frequency (it sets each symbol's phase), --mcs, --mcs-table, --dmrs-symbols and --scheme"
+            )
         )));
     } else if !is_explained {
-        advice.push("the symbols are clean, but CRCs fail, so their bits mean something else: check --rnti, --mcs, --rv, --code and --srs; control bits, which lowcrest does not decode, look the same".into());
+        let flags = by_standard(link, "--code and --srs", "--mcs-table, --dmrs-symbols and --frequency");
+        advice.push(format!("the symbols are clean, but CRCs fail, so their bits mean something else: check --rnti, --mcs, --rv, {flags}; control bits, which lowcrest does not decode, look the same"));
     }
 }
 
@@ -272,8 +288,9 @@ fn about_band(rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
         && found.carrier_leakage_dbc < Some(NOTABLE_LEAKAGE)
     {
         advice.push(format!(
-            "narrowband interference lies within the allocation in {:.0}% of subframes: try another --frequency or --rb-start",
-            100.0 * diagnosis.narrowband_share
+            "narrowband interference lies within the allocation in {:.0}% of {}s: try another --frequency or --rb-start",
+            100.0 * diagnosis.narrowband_share,
+            link.settings().standard.block_name()
         ));
     }
     if let Some(db) = diagnosis

@@ -21,13 +21,21 @@ pub fn tables(state: &SweepState) -> String {
         .join("\n")
 }
 
+/// What the sweep's standard calls the times that it counts.
+fn blocks(state: &SweepState) -> &'static str {
+    match state.sweep.settings.get("standard") {
+        Some(standard) if standard == "nr" => "slots",
+        _ => "subframes",
+    }
+}
+
 fn points(state: &SweepState) -> String {
     let sweep = &state.sweep;
     let x = if sweep.x == "snr" { "SNR dB" } else { &sweep.x };
     let header = [
         "",
         x,
-        "subframes",
+        blocks(state),
         "BER",
         "95% interval",
         "BLER",
@@ -121,9 +129,11 @@ fn crossings(state: &SweepState) -> Option<String> {
             .zip(cells)
             .for_each(|(row, cell)| row.push(cell));
     }
-    let note =
-        "A range means that the steps were too coarse; take smaller ones, or more subframes.\n";
-    Some(table(&rows) + if has_bracket { note } else { "" })
+    let note = format!(
+        "A range means that the steps were too coarse; take smaller ones, or more {}.\n",
+        blocks(state)
+    );
+    Some(table(&rows) + if has_bracket { note.as_str() } else { "" })
 }
 
 /// An SNR, or the two that it lies between.

@@ -93,11 +93,7 @@ fn counted(count: Option<u64>, noun: &str) -> String {
 }
 
 fn sent_line(snapshot: &Snapshot, tx: &TxFigures) -> String {
-    let standard = snapshot
-        .link
-        .as_ref()
-        .map_or(Standard::Lte, |link| link.settings().standard);
-    let mut parts = vec![counted(Some(tx.subframes), standard.block_name())];
+    let mut parts = vec![counted(Some(tx.subframes), snapshot.block_name())];
     if let Some(held @ 1..) = tx.held_samples {
         parts.push(format!("{held} samples held back at most"));
     }
@@ -300,12 +296,16 @@ fn antenna_table(snapshot: &Snapshot) -> String {
 }
 
 fn scheme_table(snapshot: &Snapshot, link: &Link) -> String {
+    let blocks = match link.settings().standard {
+        Standard::Lte => "Subframes",
+        Standard::Nr => "Slots",
+    };
     let mut header = vec!["Scheme"];
     header.extend(
         snapshot
             .rx
             .iter()
-            .flat_map(|_| ["Subframes", "BLER", "Mb/s", "SNR dB", "EVM %"]),
+            .flat_map(|_| [blocks, "BLER", "Mb/s", "SNR dB", "EVM %"]),
     );
     header.extend(snapshot.tx.map(|_| "PAPR dB at 1e-4, by antenna"));
     let mut rows = vec![header.into_iter().map(String::from).collect::<Vec<_>>()];
