@@ -249,8 +249,11 @@ impl Config {
                 "must be a file here, since it is read again to compare".into()
             }
             rate => {
-                let (stages, mut stored) =
+                let (mut stages, mut stored) =
                     (Stages::of_recording(rate, channels), input.link.clone());
+                // A run's length is counted in blocks, and NR at 30 kHz has two in a millisecond.
+                let per_ms = (1e-3 / self.subframe_seconds()).round() as usize;
+                stages.block_len = stages.block_len.div_ceil(per_ms.max(1));
                 if let Some((link, backoff)) = stored.as_mut().zip(self.json("backoff")) {
                     link.insert("backoff".into(), backoff);
                 }

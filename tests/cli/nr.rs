@@ -130,7 +130,26 @@ fn texts_and_plots_count_slots() {
         "loopback --fast --scheme siso,stbc --plot link.svg",
     ] {
         let text = scratch.run(&format!("{command} {link}")).expect(0).text();
-        assert!(text.contains("slots") && !text.contains("ubframe"), "{text}");
+        assert!(
+            text.contains("slots") && !text.contains("ubframe"),
+            "{text}"
+        );
     }
     assert!(scratch.read_text("link.svg").contains("last slot"));
+}
+
+#[test]
+fn a_played_recording_lasts_as_long_as_asked_at_30_khz() {
+    let scratch = Scratch::new();
+    scratch.report(
+        "tx --standard nr --scs 30 --rb 6 --scheme siso --subframes 20 --device file:x.sigmf-meta",
+    );
+    for (length, slots) in [("--duration 2ms", 4), ("--subframes 20", 20)] {
+        let report = scratch.report(&format!(
+            "tx --play x.sigmf-meta {length} --device file:{slots}.cf32"
+        ));
+        assert_eq!(report["tx"]["subframes"], slots);
+        let sent = samples(&scratch.read(&format!("{slots}.cf32")));
+        assert_eq!(sent.len(), slots * 3840);
+    }
 }

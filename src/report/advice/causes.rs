@@ -146,7 +146,11 @@ fn about_no_dmrs(diagnosis: &Diagnosis, link: &Link, medium: Medium) -> String {
             place(band.offset_hz)
         )
     });
-    let link_flags = by_standard(link, "--bandwidth, --rb, --rb-start, --cell-id, --delta-ss, --dmrs-shift, the hopping flags and --waveform", "--bandwidth, --scs, --rb, --rb-start, --cell-id, --dmrs-symbols, the hopping flags and --shaping");
+    let link_flags = by_standard(
+        link,
+        "--bandwidth, --rb, --rb-start, --cell-id, --delta-ss, --dmrs-shift, the hopping flags and --waveform",
+        "--bandwidth, --scs, --rb, --rb-start, --cell-id, --dmrs-symbols, the hopping flags and --shaping",
+    );
     let check = match medium {
         Medium::Recording => format!(
             "for raw samples check --sample-rate, --channels, --format, --swap-iq and --scheme first; then {link_flags}"
@@ -232,7 +236,9 @@ fn about_failures(snapshot: &Snapshot, rx: &RxFigures, link: &Link, advice: &mut
         advice.extend((is_noisy && failures.weak > 0).then(|| about_weakness(rx, link)));
     } else if most == 0 && !is_explained {
         let block = link.settings().standard.block_name();
-        advice.push(format!("the DMRS was found, but no whole {block}: record for longer"));
+        advice.push(format!(
+            "the DMRS was found, but no whole {block}: record for longer"
+        ));
     } else if failures.weak > failures.misfit.max(failures.clean) {
         advice.push(about_weakness(rx, link));
     } else if failures.misfit > failures.clean {
@@ -246,7 +252,11 @@ fn about_failures(snapshot: &Snapshot, rx: &RxFigures, link: &Link, advice: &mut
             )
         )));
     } else if !is_explained {
-        let flags = by_standard(link, "--code and --srs", "--mcs-table, --dmrs-symbols and --frequency");
+        let flags = by_standard(
+            link,
+            "--code and --srs",
+            "--mcs-table, --dmrs-symbols and --frequency",
+        );
         advice.push(format!("the symbols are clean, but CRCs fail, so their bits mean something else: check --rnti, --mcs, --rv, {flags}; control bits, which lowcrest does not decode, look the same"));
     }
 }
