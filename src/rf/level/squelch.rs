@@ -49,25 +49,31 @@ impl Squelch {
     /// the signal so far, and `is_step` says that this differs from it.
     pub fn opens<'a>(
         &mut self,
-        samples: impl Iterator<Item = &'a [Sample]>,
+        samples: impl Iterator<Item = &'a [Sample]> + Clone,
         power: f64,
         (level, is_step): (Option<f64>, bool),
     ) -> bool {
         if !is_step && power > self.loud {
             return true;
         }
-        let width = self.width_of(samples);
+        // A receiver's DC offset is no signal, however loud.
+        let dc: f64 = samples
+            .clone()
+            .map(dc_power)
+            .filter(|dc| dc.is_finite())
+            .sum();
+        let (varying, width) = (power - dc, self.width_of(samples));
         let (is_narrow, is_no_wider) = (width < NARROW, width < self.width + SAME_WIDTH);
-        let stands_out = power > self.loud
-            || power > from_db(FAINT_DBFS)
-                && (is_narrow || power > self.noise * from_db(OVER_NOISE_DB));
+        let stands_out = varying > self.loud
+            || varying > from_db(FAINT_DBFS)
+                && (is_narrow || varying > self.noise * from_db(OVER_NOISE_DB));
         let fall_db = FALLS_DB[usize::from(is_narrow) + usize::from(is_no_wider)];
         let is_signal = level.map_or(stands_out, |level| {
             power >= level || stands_out && power * from_db(fall_db) > level
         });
         match is_signal {
             true => self.width = width,
-            false => self.noise = self.noise.min(power),
+            false => self.noise = self.noise.min(varying.max(0.0)),
         }
         is_signal
     }
@@ -85,4 +91,9 @@ impl Squelch {
         let least = OCCUPIED * powers.iter().sum::<f64>() / powers.len() as f64;
         1.0 - powers.iter().filter(|&&power| power < least).count() as f64 / powers.len() as f64
     }
+}
+
+fn dc_power(samples: &[Sample]) -> f64 {
+    let mean = samples.iter().sum::<Sample>() / samples.len() as f32;
+    mean.norm_sqr().into()
 }

@@ -132,6 +132,13 @@ fn a_steady_signal_keeps_its_gain() {
 }
 
 #[test]
+fn an_idle_receivers_dc_is_not_raised() {
+    let mut idle = Traffic::new(&[(6.0, None)], WIDE, -50.0, 3).samples;
+    idle.iter_mut().for_each(|x| *x += 0.04);
+    assert_eq!(followed(&idle, 1000), idle);
+}
+
+#[test]
 fn noise_is_not_raised_however_it_comes() {
     let fading: Vec<_> = (0..60).map(|n| (0.5, Some(-20.0 - f64::from(n)))).collect();
     for (parts, band, noise_dbfs, most_dbfs) in [
