@@ -2,7 +2,7 @@
 //!
 //! All learning takes the same two steps: fit a model to the amplifier's input and output
 //! ([`AmplifierFit`]), then find the predistorter that undoes that model
-//! ([`Predistorter::undoing`]). A [`Learner`] repeats them on a coupler's captures.
+//! (`Predistorter::undoing`). A [`Learner`] repeats them on a coupler's captures.
 
 mod amplifier;
 mod amplifying;
@@ -46,9 +46,9 @@ pub use invert::{TRAINING_SAMPLES, reaching};
 pub use learner::{CouplerFault, Learner, Lesson, Snippet, WORST_NMSE_DB, is_clipped};
 pub use level::LevelFollower;
 pub use live_crest::{ClippingLevel, LiveClipping, LiveClippingStage};
-pub use predistorter::{
-    Predistorter, PredistorterStage, PredistorterStatus, Predistorters, Switch,
-};
+#[cfg(any(test, feature = "internals"))]
+pub use predistorter::Predistorter;
+pub use predistorter::{PredistorterStage, PredistorterStatus, Predistorters, Switch};
 pub use select::Thoroughness;
 pub use stages::{EachAntenna, Gain, Predistorting};
 pub use supply::{Supply, SupplyRow};

@@ -36,6 +36,9 @@ impl Scenario {
             {
                 "--mask judges one modulation, so it cannot go with --mcs auto; give 0 to 28, or a range"
             }
+            (_, None) if self.task == Task::Cover => {
+                "coverage needs an amplifier, such as --pa handset"
+            }
             (true, None) if self.task != Task::Learn => {
                 "--find-backoff needs an amplifier, such as --pa rapp:p=3"
             }

@@ -180,3 +180,11 @@ fn a_bler_limit_fails_where_no_snr_meets_it_and_needs_a_channel() {
         .expect(2)
         .says(&["needs a channel"]);
 }
+
+#[test]
+fn coverage_needs_an_amplifier() {
+    Scratch::new()
+        .run("coverage --pa none")
+        .expect(2)
+        .says(&["--pa handset"]);
+}

@@ -12,12 +12,13 @@ const MOST_ROWS: usize = 60;
 type Column = ([&'static str; 2], fn(&Candidate) -> String);
 
 #[rustfmt::skip]
-const COLUMNS: [Column; 10] = [
+const COLUMNS: [Column; 11] = [
     (["net gain", "dB"], |own| signed(own.gains.net_gain_db)),
     (["from", "power"], |own| signed(own.gains.power_gain_db)),
     (["of that,", "more PAs"], |own| signed(own.gains.amplifiers_gain_db.filter(|&db| db != 0.0))),
     (["from", "SNR"], |own| signed(own.gains.snr_gain_db)),
     (["power", "dBm"], |own| figure(own.figures.power_dbm, 1)),
+    (["SNR", "dB"], |own| figure(own.figures.snr_db, 1)),
     (["MPR", "dB"], |own| figure(own.figures.mpr_db, 1)),
     (["allowed", "MPR"], |own| figure(Some(own.figures.allowed_mpr_db), 1)),
     (["stopped", "by"], |own| own.figures.binding.replace("mask-", "")),
@@ -40,6 +41,7 @@ pub fn ranking(state: &SweepState) -> String {
     let tables: Vec<_> = cases.map(|(case, own)| of_case(case, own)).collect();
     let errors = all
         .iter()
+        .filter(|own| !own.is_reference)
         .filter_map(|own| own.gains.net_gain_interval_db)
         .map(|[low, high]| (high - low) / 2.0);
     let any = |test: fn(&Candidate) -> bool| all.iter().any(test);
