@@ -163,7 +163,7 @@ pub static GROUPS: &[KeyGroup] = &[
     ]},
     KeyGroup { title: "Run", keys: &[
         Key::new("config", "FILE", Path, ALL, "Read settings from a TOML file; flags win over it").several(Repeated).unreported().common(ALL),
-        Key::new("subframes", "N", Integer(1, 1_000_000_000_000), SIGNAL, "Stop after this many subframes of 1 ms; in `sim`, for each point").common(RUNS),
+        Key::new("subframes", "N", Integer(1, 1_000_000_000_000), SIGNAL, "Stop after this many subframes, or NR's slots; in a sweep, for each point").common(RUNS),
         Key::new("duration", "SECONDS", Number(Second, 0.001, 1e9), LIVE, "Stop after this much signal [default: 5 in loopback]").common(LINKS),
         Key::switch("fast", RUNS, "Run unpaced: as fast as possible, with nothing dropped").common(LOOPBACK),
         Key::new("seed", "N", Integer(0, u64::MAX), SIGNAL, "Seed of the noise and fading").default("1"),
