@@ -58,9 +58,10 @@ impl Census {
         let mut kept = signal;
         loop {
             let (valley, floor) = self.floor_under(kept)?;
-            // The gaps in which a DC was found are the lowest floor. One above them is a burst
-            // that was classed without the DC, where an earlier one was classed with it.
-            if dc != Sample::ZERO && self.floor_under(floor).is_some() {
+            // A burst under a stronger DC is classed at the DC's level until that is found, and
+            // lower from then on. That lower hump is no floor: the gaps lie under it.
+            let is_only_dc = dc != Sample::ZERO && signal <= class_of(dc.norm_sqr()) + 1;
+            if is_only_dc && self.floor_under(floor).is_some() {
                 kept = floor;
                 continue;
             }
