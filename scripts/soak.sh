@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs a real-time link through fading and clock error, and checks that it stays well.
+# Runs a real-time link with HARQ and predistortion through fading and clock error, and checks
+# that it stays well.
 #
 #   scripts/soak.sh [SECONDS]
 #
@@ -7,7 +8,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-seconds=${1:-1800}
+seconds=${1:-3600}
 if [[ ! $seconds =~ ^[1-9][0-9]+$ ]]; then
     echo "usage: $0 [SECONDS, 10 or more]" >&2
     exit 2
@@ -19,6 +20,7 @@ fi
 
 work=$(mktemp -d)
 "$LOWCREST" loopback --bandwidth 1.4 --channel eva --doppler 70 --snr 25 --ppm 8 --cfo 7300 \
+    --harq 4 --sample-rate 7.68M --pa rapp:p=3,sat=-6 --dpd auto \
     --duration "$seconds" --buffer 2000 --max-bler 0.01 --report "$work/report.json" &
 link=$!
 trap 'kill "$link" 2>/dev/null || true; rm -r "$work"' EXIT
@@ -41,9 +43,10 @@ settled, most = max(megabytes[: len(megabytes) // 3 + 1]), max(megabytes)
 checks = {
     f"memory is flat: {settled:.0f} MB, then {most:.0f} MB": most < min(settled + 5, 200),
     f"the lock was kept: {rx['acquisitions']} acquisition(s)": rx["acquisitions"] == 1,
-    f"every subframe was sent: {tx['subframes']}": tx["subframes"] == 1000 * seconds,
-    f"{rx['crc_ok']} blocks passed and {rx['missing_blocks']} are missing": (
-        rx["crc_ok"] + rx["missing_blocks"] == tx["subframes"]
+    f"every subframe was sent: {tx['subframes']}": tx["subframes"] >= 1000 * seconds,
+    f"{rx['crc_ok']} of {rx['subframes']} blocks passed": rx["crc_ok"] == rx["subframes"],
+    f"blocks and their {rx['harq']['retransmissions']} retransmissions fill the time": (
+        0.98 < rx["harq"]["transmissions"] / (1000 * seconds) <= 1.01
     ),
     "no underrun or overflow": tx["underruns"] == rx["overflows"] == 0,
 }
