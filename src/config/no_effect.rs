@@ -3,6 +3,7 @@
 //! A key that no job read has none. The rules here cover those that are read in vain, and give reasons.
 
 use super::settings::{Config, Layer};
+use super::sweep::TRANSMITTER_LIMITS;
 use super::value::Value;
 use crate::phy::{Crest, Scheme};
 use crate::scenario::Task;
@@ -27,6 +28,7 @@ const RULES: &[Rule] = &[
     (&["mute", "taper"], |c| c.only_listens() && !c.decodes(), "on a signal that is only measured"),
     (&["rx-antennas"], |c| c.task() == Task::Measure && !c.sends() && !c.uses("soapy"), "without a radio or --transmit"),
     (&["backoff"], |c| c.simulates() && !["pa", "impair", "through", "on-samples", "mask"].iter().any(|key| c.is_given(key)), "without --pa, since the noise follows the signal"),
+    (&["oversample", "symbols", "power-offset"], |c| c.task() == Task::Simulate && !TRANSMITTER_LIMITS.iter().any(|key| c.is_given(key)), "without a limit on what is sent"),
     (&["tx-gain", "tx-port"], |c| !c.sends() && c.purpose != super::preset::Purpose::ListRadios, "when nothing is sent"),
     (&["rx-gain", "rx-port"], |c| !c.peek_texts("play").any(|name| name.starts_with("soapy:")) && c.task() == Task::Link && !c.decodes() && !c.has("dpd", "auto"), "when nothing is received"),
     (&["idle-timeout"], |c| !(c.uses("zmq") || c.only_listens() && c.decodes() || ["through", "harq", "feedback"].iter().any(|key| c.is_given(key)) || c.is_adaptive() || c.peek_texts("input").any(|name| name.starts_with("udp:"))), "without --input udp:HOST:PORT"),

@@ -27,7 +27,7 @@ const MOST_EARLY_STOP: u64 = 100;
 /// Enough for the sample CCDF at 1e-4 within 0.05 dB.
 const CCDF_SUBFRAMES: u64 = 500;
 /// The limits on what is sent, for which a simulated point's transmitter is measured.
-const TRANSMITTER_LIMITS: [&str; 4] = ["max-papr", "max-evm", "min-aclr", "mask"];
+pub(super) const TRANSMITTER_LIMITS: [&str; 4] = ["max-papr", "max-evm", "min-aclr", "mask"];
 /// What a title may say of all the curves.
 const TITLE_KEYS: [&str; 11] = [
     "scheme",

@@ -10,7 +10,7 @@ const VALUES: &[(&str, &str)] = &[
     ("bandwidth", "3"), ("rb", "3"), ("rb-start", "1"), ("mcs", "9"), ("code-rate", "1/3"), ("cell-id", "5"), ("rnti", "9"),
     ("first-subframe", "3"), ("rv", "1"), ("dmrs-shift", "3"), ("delta-ss", "4"), ("scheme", "stbc"), ("scheme-file", "own-code.toml"),
     ("scs", "30"), ("dmrs-symbols", "3"), ("shaping", "0.2"), ("extension", "0.2"), ("span", "2"), ("comb-pilots", "2"), ("cf", "tuned"), ("cf-limit", "2"), ("cf-passes", "2"), ("cf-on", "1"), ("taper", "4"),
-    ("backoff", "15"), ("mute", "1"), ("through", "cat"), ("rx-antennas", "1"), ("detector", "mrc"), ("estimator", "ls"), ("iterations", "1"), ("offset", "100k"),
+    ("backoff", "15"), ("mute", "1"), ("through", "false"), ("rx-antennas", "1"), ("detector", "mrc"), ("estimator", "ls"), ("iterations", "1"), ("offset", "100k"),
     ("channel", "etu"), ("doppler", "300"), ("snr", "3"), ("cfo", "900"), ("ppm", "200"), ("dc", "-20"), ("correlation", "high"),
     ("impair", "poor"), ("pa", "rapp:sat=-12"), ("dpd", "auto"), ("device-args", "a=b"), ("stream-args", "a=b"), ("frequency", "915M"),
     ("sample-rate", "3.84M"), ("tx-gain", "3"), ("rx-gain", "3"), ("tx-port", "A"), ("rx-port", "A"), ("clock-source", "a"),
@@ -32,7 +32,8 @@ const ELSEWHERE: &[&str] = &[
 /// These act only on a harder signal than the base runs have, but are rightly not warned of.
 #[rustfmt::skip]
 const DORMANT: &[(&str, &str)] = &[
-    ("loopback", "log-map"), ("rx", "mute iterations log-map"), ("papr in", "code-rate sequence-hopping"), ("sim", "taper min-errors"),
+    ("loopback", "log-map min-errors"), ("rx", "mute iterations log-map min-errors shaping"),
+    ("papr in", "code-rate sequence-hopping shaping"), ("sim", "taper min-errors"),
 ];
 
 /// What a run found, and the samples that it wrote.
