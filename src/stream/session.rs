@@ -16,6 +16,8 @@ use crate::error::{Error, Result};
 const DRAIN: Duration = Duration::from_secs(1);
 /// After that, how long a thread gets to return before the run ends without it.
 const GRACE: Duration = Duration::from_secs(2);
+/// The meter's thread is waited for however busy the machine is, since nothing can block it.
+pub(super) const METER: &str = "meter";
 
 /// A thread's link with its session.
 #[derive(Clone)]
@@ -160,7 +162,7 @@ impl Session {
                 if waited > buffer + DRAIN {
                     context.abort.store(true, Ordering::Relaxed);
                 }
-                if waited > buffer + DRAIN + GRACE {
+                if waited > buffer + DRAIN + GRACE && running.iter().any(|&name| name != METER) {
                     errors.push(Error::Run(format!(
                         "gave up waiting for {}; a device or a pipe is blocked",
                         running.join(", ")

@@ -9,7 +9,7 @@ use crate::radio::SampleBlock;
 use crate::stream::cpu::lower_priority;
 use crate::stream::recorder::queue_len;
 use crate::stream::ring::{Lane, PATIENCE};
-use crate::stream::session::Session;
+use crate::stream::session::{METER, Session};
 use crate::stream::tx_source::Label;
 
 /// Blocks of about 1 ms that may wait for the meter, as far as memory allows.
@@ -42,7 +42,7 @@ impl MeterTap {
         let blocks = queue_len(QUEUE, shape.0, shape.1);
         let ((lane, queue), missed) = (Lane::pair(blocks), Arc::<AtomicU64>::default());
         let counted = Arc::clone(&missed);
-        session.spawn("meter", move |_| {
+        session.spawn(METER, move |_| {
             run(metering, queue, &counted);
             Ok(())
         });
