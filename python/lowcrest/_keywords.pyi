@@ -28,7 +28,7 @@ class _Rb(TypedDict, total=False):
     rb_start: int | str | Iterable[int | str] | None
     """Lowest resource block [default: centred]"""
     mcs: int | str | Iterable[int | str] | None
-    """Modulation and coding scheme, 0 to 28 (in NR, 27); on a link or in `sim`, `auto` follows the channel"""
+    """Modulation and coding scheme, 0 to 28 (in NR, 27); on a link, live or simulated, `auto` follows the channel"""
     mcs_table: Literal["64qam", "pi2bpsk", "256qam"] | Iterable[Literal["64qam", "pi2bpsk", "256qam"]] | None
     """NR's table of MCSs; pi2bpsk is 64qam with pi/2-BPSK in rows 0 and 1 [default: 64qam]"""
     modulation: Literal["pi2bpsk", "qpsk", "16qam", "64qam", "256qam"] | Iterable[Literal["pi2bpsk", "qpsk", "16qam", "64qam", "256qam"]] | None
@@ -78,7 +78,7 @@ class _CellId(TypedDict, total=False):
     srs: bool | None
     """Leave the last symbol empty, for a sounding signal"""
     subframes: int | str | None
-    """Stop after this many subframes of 1 ms; in `sim`, for each point"""
+    """Stop after this many subframes, or NR's slots; in a sweep, for each point"""
     seed: int | str | None
     """Seed of the noise and fading"""
     threads: int | str | None
@@ -86,7 +86,7 @@ class _CellId(TypedDict, total=False):
     max_evm: float | str | None
     """Highest EVM, of any antenna and of the receiver"""
     baseline: str | os.PathLike[str] | None
-    """Fail if BLER, SNR, EVM, PAPR or ACLR is worse than in this earlier report"""
+    """Fail if errors, throughput, levels, peaks or the spectrum are worse than in this earlier report"""
     tolerance: float | str | None
     """How much worse than --baseline a level may be"""
 
@@ -105,6 +105,8 @@ class _FirstSubframe(TypedDict, total=False):
     """Run unpaced: as fast as possible, with nothing dropped"""
     plot: str | os.PathLike[str] | None
     """Draw the CCDF, the receiver's panels, or in `sim` the error rates"""
+    web: float | str | None
+    """Serve a live page, such as on 8080 or 127.0.0.1:8080"""
 
 class _Backoff(TypedDict, total=False):
     backoff: float | str | Iterable[float | str] | None
@@ -141,8 +143,8 @@ class _Through(TypedDict, total=False):
     """Amplifier on each antenna: rapp:p=3,sat=-6 (dBFS), memory, handset, table:FILE or model:FILE"""
     power_offset: float | str | None
     """The power in dBm that 0 dBFS stands for"""
-    mask: Literal["lte-ue"] | None
-    """The transmitter tests of TS 36.101"""
+    mask: Literal["lte-ue", "nr-ue"] | None
+    """The transmitter tests of TS 36.101 or TS 38.101-1"""
 
 class _RxAntennas(TypedDict, total=False):
     rx_antennas: int | str | Iterable[int | str] | None
@@ -154,7 +156,7 @@ class _Detector(TypedDict, total=False):
     estimator: Literal["wiener", "ls", "ideal", "dmrs-ideal"] | Iterable[Literal["wiener", "ls", "ideal", "dmrs-ideal"]] | None
     """Channel estimator; the ideal ones exist only in `sim`"""
     iterations: int | str | Iterable[int | str] | None
-    """Most full iterations of the turbo decoder"""
+    """Most full iterations of the turbo decoder; LDPC may run 2.5 times as many"""
     log_map: bool | None
     """Decode with Log-MAP, which is slower than the default max-log"""
 
@@ -165,6 +167,10 @@ class _Bursts(TypedDict, total=False):
 class _Offset(TypedDict, total=False):
     offset: float | str | None
     """How far the signal lies above the centre of the samples, such as 300k"""
+
+class _Skip(TypedDict, total=False):
+    skip: float | str | None
+    """Leave out the start of a recording or a stream, such as 2ms"""
 
 class _LockTimeout(TypedDict, total=False):
     lock_timeout: float | str | None
@@ -190,7 +196,7 @@ class _Dc(TypedDict, total=False):
 
 class _Device(TypedDict, total=False):
     device: float | str | Iterable[float | str] | None
-    """file:PATH, loop:PATH or soapy:ARGS; repeat it to join radios"""
+    """file:PATH, loop:PATH, soapy:ARGS or zmq:URL[,URL…]; repeat it to join radios, or for what a ZeroMQ peer returns"""
     device_args: float | str | None
     """SoapySDR arguments for every radio whose own do not set them"""
     stream_args: float | str | None
@@ -210,15 +216,15 @@ class _Device(TypedDict, total=False):
 
 class _Radio(TypedDict, total=False):
     radio: str | os.PathLike[str] | None
-    """A radio's profile: b210, b210-pair, bladerf2, n310, or a TOML file"""
+    """A radio's profile: b210, b210-pair, bladerf2, hackrf, n310, plutosdr, rtlsdr, or a TOML file"""
     config: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
     """Read settings from a TOML file; flags win over it"""
     force: bool | None
     """Overwrite existing files"""
     json: bool | None
     """Print the report as JSON"""
-    report: str | os.PathLike[str] | None
-    """Also write the JSON report to a file"""
+    report: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
+    """Also write the report to a file: JUnit if it ends in .xml, Markdown if in .md, else JSON; may be repeated"""
     quiet: bool | None
     """Show no progress or notes"""
 
@@ -234,7 +240,7 @@ class _Buffer(TypedDict, total=False):
     format: float | str | None
     """Sample format by its SigMF name, such as cf32_le or ci16_le"""
     channels: int | str | None
-    """Interleaved channels in a raw file [default: 1]"""
+    """Interleaved channels in a raw file, or those of a relayed radio [default: 1]"""
     full_scale: float | str | None
     """The stored value that means 1.0 [default: 32768 for 16 bits]"""
     skip_bytes: int | str | None
@@ -247,12 +253,10 @@ class _Buffer(TypedDict, total=False):
     """Stop after this much signal [default: 5 in loopback]"""
     log: str | os.PathLike[str] | None
     """Write a row of figures each second"""
-    web: float | str | None
-    """Serve a live page, such as on 8080 or 127.0.0.1:8080"""
 
 class _Play(TypedDict, total=False):
     play: str | os.PathLike[str] | ArrayLike | None
-    """Send a recording in place of our own signal"""
+    """Send a recording in place of our own signal, or relay a device"""
 
 class _Framing(TypedDict, total=False):
     framing: Literal["packets", "raw"] | None
@@ -312,14 +316,14 @@ class _MaxBler(TypedDict, total=False):
     max_bler: float | str | None
     """Highest block error ratio, such as 0.01"""
 
-class Loopback(_LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq): ...
-class Tx(_Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq, _Play, _Feedback): ...
-class Rx(_LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Framing, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Offset, _Feedback): ...
-class Papr(_Gate, _Through, _Oversample, _Snr, _Dpd, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Reference, _Transmit, _Offset, _Play): ...
-class Dpd(_Save, _Gate, _Through, _Oversample, _Snr, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Reference, _Play): ...
+class Loopback(_LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Skip, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq): ...
+class Tx(_Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Skip, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq, _Play, _Feedback): ...
+class Rx(_LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Framing, _Device, _Buffer, _Skip, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Offset, _Feedback): ...
+class Papr(_Gate, _Through, _Oversample, _Snr, _Dpd, _Device, _Buffer, _Skip, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Reference, _Transmit, _Offset, _Play): ...
+class Dpd(_Save, _Gate, _Through, _Oversample, _Snr, _Device, _Buffer, _Skip, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Reference, _Play): ...
 class Sim(_MaxBler, _Detector, _MinErrors, _Through, _Oversample, _Snr, _Dpd, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq, _Experiment): ...
 class Coverage(_MaxBler, _Detector, _Through, _Oversample, _Dpd, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Experiment): ...
 class Schemes(_Oversample, _Radio, _Standard, _CellId, _Rb, _Backoff): ...
 class Devices(_Device, _Frequency, _RxAntennas, _Radio, _Standard): ...
-class Link(_Bursts, _Detector, _RxAntennas, _Mute, _Standard, _Rb, _Backoff): ...
-class Every(_Save, _LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq, _Reference, _Transmit, _Offset, _Experiment, _Play, _Feedback): ...
+class Link(_Bursts, _Detector, _Skip, _RxAntennas, _Mute, _Standard, _Rb, _Backoff): ...
+class Every(_Save, _LockTimeout, _Bursts, _MaxBler, _Detector, _MinErrors, _Dc, _Gate, _Through, _Oversample, _Snr, _Dpd, _Framing, _Device, _Buffer, _Skip, _Frequency, _RxAntennas, _FirstSubframe, _Mute, _Radio, _Standard, _CellId, _Rb, _Backoff, _Harq, _Reference, _Transmit, _Offset, _Experiment, _Play, _Feedback): ...

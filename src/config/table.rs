@@ -49,7 +49,7 @@ pub static GROUPS: &[KeyGroup] = &[
         Key::new("bandwidth", "MHZ", Number(Megahertz, f64::MIN, f64::MAX), ALL, "Cell bandwidth in MHz: 1.4, 3, 5, 10, 15 or 20; in NR, 5 to 100").default("5").swept().common(ALL),
         Key::new("rb", "N", Integer(1, MANY), SIGNAL, "Resource blocks, a product of 2, 3 and 5 [default: the most that fit]").swept().common(COVERAGE | SIM),
         Key::new("rb-start", "N", Integer(0, MANY), SIGNAL, "Lowest resource block [default: centred]").swept(),
-        Key::new("mcs", "N", Integer(0, 28), SIGNAL, "Modulation and coding scheme, 0 to 28 (in NR, 27); on a link or in `sim`, `auto` follows the channel").or(|| vec!["auto"]).default("15").swept().common(ALL),
+        Key::new("mcs", "N", Integer(0, 28), SIGNAL, "Modulation and coding scheme, 0 to 28 (in NR, 27); on a link, live or simulated, `auto` follows the channel").or(|| vec!["auto"]).default("15").swept().common(ALL),
         Key::new("mcs-table", "NAME", Word, SIGNAL, "NR's table of MCSs; pi2bpsk is 64qam with pi/2-BPSK in rows 0 and 1 [default: 64qam]").or(names!(McsTable)).swept(),
         Key::new("modulation", "NAME", Word, SIGNAL, "Modulation; with --code-rate it replaces --mcs").or(names!(Modulation)).swept().common(SIM),
         Key::new("code-rate", "RATE", Number(Ratio, 0.01, 1.0), SIGNAL, "Code rate, such as 2/3").swept().common(SIM),

@@ -54,7 +54,7 @@ fn predistortion_that_is_off_is_neither_metered_nor_reported_as_on(
     ));
     page.click("#dpd");
     served.figures_when("subframes without it", |now| {
-        now["resets"] == 1 && number(&now["tx"]["subframes"]) > 300.0
+        now["resets"] == 1 && now["tx"]["antennas"][0]["sample_ccdf_db"]["1e-4"].is_number()
     });
     let report = served.stop();
     page.wait_for("$('#state').textContent === 'Run ended'");
