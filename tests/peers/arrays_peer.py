@@ -61,7 +61,9 @@ def write() -> None:
         for part in np.split(signal, 4, axis=1):
             writer.write_segment(
                 [
-                    nptdms.ChannelObject("rf", f"ch{n}", row, {"wf_increment": 1 / 1.92e6})
+                    nptdms.ChannelObject(
+                        "rf", f"ch{n}", row, {"wf_increment": 1 / 1.92e6}
+                    )
                     for n, row in enumerate(part)
                 ]
             )
