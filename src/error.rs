@@ -1,6 +1,7 @@
 //! The one error type, split by who can mend the fault.
 
 use std::fmt::Display;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// What went wrong, worded for the user: the cause, then the fix.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -62,4 +63,9 @@ pub(crate) fn check_range<T: PartialOrd + Display>(
     let nearest = if value > high { &high } else { &low };
     let problem = format!("must be {low} to {high}; the nearest valid value is {nearest}");
     Err(Error::setting(key, &value, problem))
+}
+
+/// Locks a mutex even if a thread has panicked with it, since that panic is reported by itself.
+pub(crate) fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

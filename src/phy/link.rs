@@ -104,6 +104,13 @@ impl Link {
         &self.0.settings
     }
 
+    /// The same link after a `change` to its settings.
+    pub fn with(&self, change: impl FnOnce(&mut LinkSettings)) -> Result<Link> {
+        let mut settings = self.settings().clone();
+        change(&mut settings);
+        Link::new(settings)
+    }
+
     /// The same link with no crest reduction: the reference for EVM.
     pub fn without_crest(&self) -> Link {
         let settings = LinkSettings {

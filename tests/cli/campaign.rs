@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::common::{Scratch, number, wait_until};
+use crate::common::{Scratch, number, random_bytes, wait_until};
 
 const LINK: &str = "loopback --bandwidth 1.4 --fast --channel awgn";
 
@@ -92,4 +92,23 @@ fn lists_that_had_a_meaning_keep_it_and_every_point_is_checked_first() {
             .says(&[words]);
     }
     assert_eq!(scratch.files(), ["link.toml"]);
+}
+
+#[test]
+fn a_point_that_loses_payload_fails_unless_a_bler_limit_excuses_it() {
+    let scratch = Scratch::new();
+    scratch.write("data", random_bytes(20_000, 1));
+    let link = "loopback --bandwidth 1.4 --fast --scheme siso --input data";
+    scratch.report(&format!("{link} --channel awgn --snr 25,30"));
+    scratch
+        .run(&format!("{link} --channel awgn --snr -20,30"))
+        .expect(1)
+        .says(&["SNR -20", "nothing was decoded"]);
+
+    let lossy = format!("{link} --channel etu --doppler 300 --snr 8,9 --results r");
+    for _ in ["run", "resumed"] {
+        let run = scratch.run(&lossy).expect(1);
+        run.says(&["SNR 8", "payload was lost"]);
+    }
+    scratch.report(&format!("{lossy} --max-bler 1"));
 }

@@ -28,6 +28,9 @@ pub struct Outcome {
     /// Why the point failed, and how it fell short of its length.
     pub errors: Vec<String>,
     pub shortfall: Option<String>,
+    /// Payload that it lost, which `--max-bler` excuses.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub lost_blocks: Vec<String>,
     /// The antenna whose CCDF is drawn, from 1, and that curve.
     pub ccdf: Option<(usize, Vec<(f64, f64)>)>,
 }

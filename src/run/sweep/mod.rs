@@ -132,15 +132,13 @@ fn conclude(
     folder: Option<(&ResultsFolder, bool)>,
     command: &str,
 ) -> Report {
-    let (mut errors, mut shortfall, mut remark) = (Vec::new(), None, String::new());
+    let (mut errors, mut lost_blocks) = (Vec::new(), Vec::new());
+    let (mut shortfall, mut remark) = (None, String::new());
     for (&index, outcome) in &state.outcomes {
         let name = label(&state.sweep.points[index].settings);
-        errors.extend(
-            outcome
-                .errors
-                .iter()
-                .map(|cause| point::named(&name, cause)),
-        );
+        let named = |cause| point::named(&name, cause);
+        errors.extend(outcome.errors.iter().map(named));
+        lost_blocks.extend(outcome.lost_blocks.iter().map(named));
         shortfall = shortfall.or(outcome.shortfall.clone());
     }
     let has_power = |own: &Candidate| own.figures.power_dbm.is_some();
@@ -181,5 +179,6 @@ fn conclude(
     }
     let mut report = Report::new(Findings::Sweep(Box::new(found)), &[]);
     (report.errors, report.shortfall, report.remark) = (errors, shortfall, remark);
+    report.lost_blocks = lost_blocks;
     report
 }

@@ -4,7 +4,6 @@ use std::sync::atomic::Ordering;
 
 use crate::channel::{ChannelSettings, Profile};
 use crate::error::{Error, Result};
-use crate::phy::{Link, LinkSettings};
 use crate::report::sweep::{Counts, Measure, Outcome, Peaks, Progress, SweepState};
 use crate::report::{Findings, LinkReport, PAPR_LEVEL, Trace};
 use crate::run::calibration::Calibrated;
@@ -134,17 +133,22 @@ impl Point {
         } else if monitor.is_stopping() {
             return Ok(Found::Stopped);
         }
-        let mut outcomes = match (&report.findings, &self.role) {
+        let mut outcomes = match (&report.findings, &self.role, &scenario.receiver) {
             // A point that decodes nothing is a result, and no failure.
-            (Findings::Link(link), Role::Whole { has_twin }) if scenario.receiver.is_some() => {
+            (Findings::Link(link), Role::Whole { has_twin }, Some(receiver)) => {
                 let mut outcomes = self.schemes(link, *has_twin, control)?;
+                // A user's payload must arrive all the same.
+                if receiver.delivery.is_some() {
+                    outcomes[0].errors.clone_from(&report.errors);
+                    outcomes[0].lost_blocks.clone_from(&report.lost_blocks);
+                }
                 // Its length is no promise if its errors, or the other end, decide when it ends.
                 if scenario.length.min_errors.is_none() && scenario.campaign_point().is_none() {
                     outcomes[0].shortfall.clone_from(&report.shortfall);
                 }
                 outcomes
             }
-            (findings, role) => {
+            (findings, role, _) => {
                 let mut outcome = Outcome::of(&report);
                 match role {
                     Role::Ccdf(antenna) => {
@@ -204,10 +208,7 @@ impl Point {
     fn twin(&self, index: usize, control: &Control) -> Result<Trial> {
         let mut twin = Trial::of(&Calibrated::new(&self.scenario, control)?);
         let schemes = vec![twin.link.schemes()[index].clone()];
-        twin.link = Link::new(LinkSettings {
-            schemes,
-            ..twin.link.settings().clone()
-        })?;
+        twin.link = twin.link.with(|own| own.schemes = schemes)?;
         twin.stages = twin.stages.for_link(&twin.link);
         // The simulator lacks a real amplifier, and so needs nothing that undoes one.
         twin.stages

@@ -1,13 +1,13 @@
 //! Spreads a sweep over threads, so that the results do not depend on how many there are.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::RecvTimeoutError;
 
 use super::point::{Found, Point, Role, named};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, lock};
 use crate::report::Trace;
 use crate::report::sweep::{Counts, SweepReport, SweepState};
 use crate::run::calibration::Calibrated;
@@ -238,10 +238,6 @@ fn work(points: &[Point], schedule: &Mutex<Schedule>, control: &Control) {
             lock(schedule).fail(index, error, false);
         }
     }
-}
-
-fn lock<'a, 'b>(schedule: &'a Mutex<Schedule<'b>>) -> MutexGuard<'a, Schedule<'b>> {
-    schedule.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Ends the dealing when a thread leaves, be it for lack of work, an error or a panic.
