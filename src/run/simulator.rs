@@ -19,6 +19,9 @@ use std::time::Duration;
 
 /// Subframes from a try to its answer, as on a link with `--fast`.
 const ANSWER_DELAY: u64 = 4;
+/// Link adaptation's outer loop settles on these subframes, which no batch has and nothing counts.
+/// Until then it picks higher MCSs, and in fast fading carries a sixth more than it will.
+const SETTLING: Range<u64> = (1 << 40)..(1 << 40) + 1500;
 
 /// Everything that decides how one block fares.
 #[derive(Clone)]
@@ -60,6 +63,8 @@ pub struct Simulator {
     demodulators: Demodulators,
     /// One for each HARQ process.
     soft_buffers: Vec<SoftBuffer>,
+    /// What each stretch starts from.
+    harq: HarqEntity<u64>,
     payload: Vec<u8>,
     subframe: Vec<Vec<Sample>>,
     /// The subframe before the wanted one, that one, and the one after.
@@ -136,8 +141,7 @@ impl Simulator {
         if [&point.channel.impairments, &point.stages.faults] != [&Default::default(); 2] {
             receiver = receiver.with_conditioning();
         }
-        Ok(Self {
-            transmitter: AdaptiveTransmitter::new(link),
+        let mut simulator = Self { harq: HarqEntity::new(link, point.harq, point.is_adaptive), transmitter: AdaptiveTransmitter::new(link),
             mcs: link.table_mcs(),
             links: ByMcs::new(link),
             demodulators: Demodulators::new(link, &point.receiver),
@@ -151,9 +155,7 @@ impl Simulator {
             sent: vec![vec![Sample::ZERO; 3 * len]; signal.tx],
             received: vec![vec![Sample::ZERO; 3 * len]; signal.rx],
             spans: receiver.needed_spans().collect(),
-            receiver,
-            point,
-        })
+            receiver, point, }; if simulator.point.is_adaptive { let mut harq = simulator.harq.clone(); simulator.run_stretch(&mut harq, SETTLING, &mut Effort::default())?; harq.forget_level(); simulator.harq = harq; } Ok(simulator)
     }
 
     /// Runs one batch: the subframes with these numbers.
@@ -167,19 +169,20 @@ impl Simulator {
         // A fade lasts its time, however many tries it costs. If each block drew its own channel,
         // a bad one would get several subframes where a good one gets one, and count too much.
         if is_adaptive || harq > 1 && self.point.channel.profile.fades() {
-            let (counts, sizes) = self.run_stretch(batch, effort)?;
+            let (counts, sizes) = self.run_stretch(&mut self.harq.clone(), batch, effort)?;
             return Ok(counts.in_one_stretch(is_adaptive.then_some(sizes)));
         }
         let mut counts = Counts::default();
         for block in batch {
-            counts.add(&self.run_stretch(block..block + 1, effort)?.0);
+            let mut harq = self.harq.clone();
+            counts.add(&self.run_stretch(&mut harq, block..block + 1, effort)?.0);
         }
         Ok(counts)
     }
 
     /// Runs a link through one draw of the channel for as long as `stretch` has subframes, and then
     /// until its open blocks have ended.
-    fn run_stretch(&mut self, stretch: Range<u64>, effort: &mut Effort) -> Result<(Counts, Sizes)> {
+    fn run_stretch(&mut self, harq: &mut HarqEntity<u64>, stretch: Range<u64>, effort: &mut Effort) -> Result<(Counts, Sizes)> {
         let point = &self.point;
         let (first, len, frame) = (
             point.first_subframe + stretch.start,
@@ -194,7 +197,6 @@ impl Simulator {
         // sees eight times as much of the fading for the same work.
         let step = if point.is_adaptive { 1 } else { HARQ_PERIOD };
         let end = step * (stretch.end - stretch.start);
-        let mut harq = HarqEntity::new(&point.link, point.harq, point.is_adaptive);
         let (mut counts, mut answers) = (Counts::default(), VecDeque::<Answer>::new());
         let mut sizes = Sizes {
             full: point.link.payload_bytes(0) as u64,

@@ -216,6 +216,17 @@ fn the_simulator_carries_what_the_link_does_in_slow_fading() {
 }
 
 #[test]
+fn the_simulator_adapts_as_a_settled_link_does_in_fast_fading() {
+    let scratch = Scratch::new();
+    let link = "--bandwidth 1.4 --scheme siso --rx-antennas 1 --channel etu --doppler 70 --snr 8 \
+        --harq 4 --mcs auto --subframes 8000";
+    let simulated = scratch.report(&format!("sim {link}"));
+    let simulated = number(&simulated["points"][0]["throughput_mbps"]);
+    let live = number(&scratch.report(&format!("loopback --fast {link}"))["rx"]["throughput_mbps"]);
+    assert!((simulated / live - 1.0).abs() < 0.05, "{simulated} and {live}");
+}
+
+#[test]
 fn simulated_stretches_depend_on_neither_threads_nor_shards() {
     let scratch = Scratch::new();
     let sweep = "sim --bandwidth 1.4 --rb 2 --scheme siso --channel eva --doppler 5 --snr 3 --harq 3 --mcs 12,auto --subframes 530";

@@ -23,6 +23,7 @@ pub struct HarqProcess<T> {
 }
 
 /// A transmitter's HARQ processes (TS 36.321 §5.4.2.1).
+#[derive(Clone)]
 pub struct HarqEntity<T> {
     most_tries: u64,
     /// The link's own format, which a first try has unless the MCS adapts.
@@ -44,6 +45,11 @@ impl<T: Copy> HarqEntity<T> {
             choosers: entries.map(|entry| McsChooser::new(link, entry)).collect(),
             processes: Vec::new(),
         }
+    }
+
+    /// Makes link adaptation ready for another draw of the same kind of channel.
+    pub fn forget_level(&mut self) {
+        self.choosers.iter_mut().for_each(McsChooser::forget_level);
     }
 
     /// The blocks that have neither arrived nor been given up.

@@ -38,6 +38,7 @@ pub struct Outlook {
     features: [f32; FEATURES],
 }
 
+#[derive(Clone)]
 pub struct McsChooser {
     thresholds: Vec<McsThreshold>,
     offset_db: f32,
@@ -52,6 +53,7 @@ pub struct McsChooser {
 }
 
 /// The SINR that an MCS of the link needs, and how much less it has turned out to.
+#[derive(Clone)]
 struct McsThreshold {
     mcs: u8,
     needed_db: f32,
@@ -80,6 +82,12 @@ impl McsChooser {
             gram: Default::default(),
             moments: Default::default(),
         }
+    }
+
+    /// Forgets the channel's level, and keeps what has been learnt of its kind.
+    pub fn forget_level(&mut self) {
+        (self.reports, self.latest, self.mean) = (0, 0.0, 0.0);
+        self.short_means = Default::default();
     }
 
     /// Takes a subframe's SINR, with the outlook that was held when it was sent.
