@@ -183,7 +183,10 @@ impl Experiment {
             return;
         }
         let mut is_kept = |(settings, curve): (Result<Config>, &Table)| {
-            curve.entries.iter().all(|entry| !base.is_given(&entry.key))
+            curve
+                .entries
+                .iter()
+                .all(|entry| !base.is_decided(&entry.key))
                 && settings.is_ok_and(&mut is_possible)
         };
         let curves = self.variants(base).zip(&self.curves).enumerate();

@@ -392,6 +392,12 @@ impl Config {
         self.layer(name).is_some_and(|layer| layer > Layer::Default)
     }
 
+    /// Whether the user has set a key, or one that cancels it.
+    pub(super) fn is_decided(&self, name: &str) -> bool {
+        let cancels = |&(first, second): &(&str, &str)| second == name && self.is_given(first);
+        self.is_given(name) || RIVALS.iter().any(cancels)
+    }
+
     fn entry(&self, name: &str) -> Option<&Assignment> {
         assert!(table::find(name).is_some(), "there is no key {name}");
         self.entries.get(name)

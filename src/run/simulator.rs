@@ -141,7 +141,9 @@ impl Simulator {
         if [&point.channel.impairments, &point.stages.faults] != [&Default::default(); 2] {
             receiver = receiver.with_conditioning();
         }
-        let mut simulator = Self { harq: HarqEntity::new(link, point.harq, point.is_adaptive), transmitter: AdaptiveTransmitter::new(link),
+        let mut simulator = Self {
+            harq: HarqEntity::new(link, point.harq, point.is_adaptive),
+            transmitter: AdaptiveTransmitter::new(link),
             mcs: link.table_mcs(),
             links: ByMcs::new(link),
             demodulators: Demodulators::new(link, &point.receiver),
@@ -155,7 +157,16 @@ impl Simulator {
             sent: vec![vec![Sample::ZERO; 3 * len]; signal.tx],
             received: vec![vec![Sample::ZERO; 3 * len]; signal.rx],
             spans: receiver.needed_spans().collect(),
-            receiver, point, }; if simulator.point.is_adaptive { let mut harq = simulator.harq.clone(); simulator.run_stretch(&mut harq, SETTLING, &mut Effort::default())?; harq.forget_level(); simulator.harq = harq; } Ok(simulator)
+            receiver,
+            point,
+        };
+        if simulator.point.is_adaptive {
+            let mut harq = simulator.harq.clone();
+            simulator.run_stretch(&mut harq, SETTLING, &mut Effort::default())?;
+            harq.forget_level();
+            simulator.harq = harq;
+        }
+        Ok(simulator)
     }
 
     /// Runs one batch: the subframes with these numbers.
@@ -182,7 +193,12 @@ impl Simulator {
 
     /// Runs a link through one draw of the channel for as long as `stretch` has subframes, and then
     /// until its open blocks have ended.
-    fn run_stretch(&mut self, harq: &mut HarqEntity<u64>, stretch: Range<u64>, effort: &mut Effort) -> Result<(Counts, Sizes)> {
+    fn run_stretch(
+        &mut self,
+        harq: &mut HarqEntity<u64>,
+        stretch: Range<u64>,
+        effort: &mut Effort,
+    ) -> Result<(Counts, Sizes)> {
         let point = &self.point;
         let (first, len, frame) = (
             point.first_subframe + stretch.start,

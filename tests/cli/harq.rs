@@ -223,7 +223,10 @@ fn the_simulator_adapts_as_a_settled_link_does_in_fast_fading() {
     let simulated = scratch.report(&format!("sim {link}"));
     let simulated = number(&simulated["points"][0]["throughput_mbps"]);
     let live = number(&scratch.report(&format!("loopback --fast {link}"))["rx"]["throughput_mbps"]);
-    assert!((simulated / live - 1.0).abs() < 0.05, "{simulated} and {live}");
+    assert!(
+        (simulated / live - 1.0).abs() < 0.05,
+        "{simulated} and {live}"
+    );
 }
 
 #[test]
