@@ -46,6 +46,7 @@ mod stream;
 #[cfg(test)]
 mod testing;
 mod text;
+mod watchdog;
 mod web;
 
 #[doc(hidden)]

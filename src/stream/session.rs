@@ -3,14 +3,16 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::figures::Update;
 use super::ring::PATIENCE;
 use super::run_control::{Medium, RunControl, Snapshot};
+use super::transmit::REPORT_EVERY;
 use crate::error::{Error, Result};
+use crate::watchdog::Watchdog;
 
 /// After a stop, how long devices get to send what is buffered, beyond the buffer's own length.
 const DRAIN: Duration = Duration::from_secs(1);
@@ -138,7 +140,9 @@ impl Session {
                 Err(error) => errors.push(error),
             }
         }
-        let mut stopped: Option<Instant> = None;
+        let mut drain = Watchdog::default();
+        // The most subframes that had been sent at the stop, and those heard at the last look.
+        let (mut owed, mut heard) = (None, 0);
         let mut is_watched = true;
         while !running.is_empty() {
             match updates.recv_timeout(PATIENCE) {
@@ -150,7 +154,8 @@ impl Session {
                 Ok(update) => context.monitor.apply(update),
                 Err(_) => {}
             }
-            if is_watched && let Err(error) = watch(&context.monitor.snapshot()) {
+            let snapshot = context.monitor.snapshot();
+            if is_watched && let Err(error) = watch(&snapshot) {
                 errors.push(error);
                 is_watched = false;
             }
@@ -158,7 +163,13 @@ impl Session {
                 context.stop();
             }
             if context.is_stopping() {
-                let waited = stopped.get_or_insert_with(Instant::now).elapsed();
+                // A receiver that still works through what was sent is slow, and not blocked.
+                let sent = snapshot.tx.map_or(0, |tx| tx.subframes + REPORT_EVERY);
+                let before = std::mem::replace(&mut heard, snapshot.rx.map_or(0, |rx| rx.heard));
+                if heard > before && before < *owed.get_or_insert(sent) {
+                    drain.reset();
+                }
+                let waited = drain.waited();
                 if waited > buffer + DRAIN {
                     context.abort.store(true, Ordering::Relaxed);
                 }

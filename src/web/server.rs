@@ -21,6 +21,7 @@ use crate::error::{Error, Result};
 use crate::report::Report;
 use crate::run::Control;
 use crate::text::cause;
+use crate::watchdog::Watchdog;
 
 /// One more closes the oldest, so that stalled clients cannot lock the user out.
 const MOST_CONNECTIONS: usize = 64;
@@ -158,8 +159,8 @@ async fn attend(site: &Site, closing: &AtomicBool) {
         }
         tokio::time::sleep(CLOSING_POLL).await;
     }
-    let closed = Instant::now();
-    while site.is_awaited() && closed.elapsed() < FAREWELL {
+    let mut farewell = Watchdog::default();
+    while site.is_awaited() && farewell.waited() < FAREWELL {
         tokio::time::sleep(CLOSING_POLL).await;
     }
 }

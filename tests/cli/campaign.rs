@@ -1,5 +1,7 @@
 //! Sweeps on a live link.
 
+use std::fs::File;
+
 use serde_json::json;
 
 use crate::common::{Scratch, number, random_bytes, wait_until};
@@ -55,23 +57,28 @@ fn each_point_is_the_run_that_its_settings_give_alone() {
 
 #[test]
 fn an_interrupted_campaign_resumes_to_the_same_result() {
-    let scratch = Scratch::new();
-    let sweep = format!("{LINK} --scheme siso --rx-antennas 1 --snr 8 --mcs 0:19 --subframes 100");
-    let running = scratch.start(&format!("{sweep} --results broken"));
+    let (broken, whole) = (Scratch::new(), Scratch::new());
+    let sweep = format!(
+        "{LINK} --scheme siso --rx-antennas 1 --snr 8 --mcs 0:2:16 --subframes 100 --threads 1 --log l.csv --results r"
+    );
+    // The second point cannot start until its log has a reader.
+    broken.pipe("l-2.csv");
+    let running = broken.start(&sweep);
     wait_until("a point", || {
-        scratch.path("broken/state.json").exists()
-            && !scratch.read_json("broken/state.json")["outcomes"]["0"].is_null()
+        broken.path("r/state.json").exists()
+            && !broken.read_json("r/state.json")["outcomes"]["0"].is_null()
     });
     running.signal("INT");
+    // Opened both ways, a pipe waits for nobody.
+    let log = broken.path("l-2.csv");
+    let _reader = File::options().read(true).write(true).open(&log).unwrap();
     running.finish().expect(1).says(&["resume"]);
-    scratch
-        .run(&format!("{sweep} --results broken"))
-        .expect(0)
-        .says(&["resuming"]);
-    scratch.report(&format!("{sweep} --results whole"));
+    std::fs::remove_file(log).unwrap();
+    broken.run(&sweep).expect(0).says(&["resuming"]);
+    whole.report(&sweep);
     assert_eq!(
-        scratch.read_text("broken/results.json"),
-        scratch.read_text("whole/results.json")
+        broken.read_text("r/results.json"),
+        whole.read_text("r/results.json")
     );
 }
 

@@ -85,10 +85,7 @@ fn a_signal_ends_a_wait_for_input_or_for_a_peer() {
 #[test]
 fn a_signal_ends_a_wait_for_a_named_pipe() {
     let scratch = Scratch::new();
-    let made = std::process::Command::new("mkfifo")
-        .arg(scratch.path("pipe"))
-        .status();
-    assert!(made.unwrap().success());
+    scratch.pipe("pipe");
     let at_the_end = ["report", "ccdf"].map(|key| {
         let run = scratch.start(&format!("loopback {ENDLESS} --log {key}.csv --{key} pipe"));
         wait_for_bytes(&scratch, &format!("{key}.csv"), 1500);

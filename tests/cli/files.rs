@@ -112,7 +112,7 @@ fn each_datagram_of_a_burst_is_delivered_or_counted_as_dropped() {
         .local_addr()
         .unwrap();
     let link = scratch.start(&format!(
-        "loopback --scheme siso --rx-antennas 1 --mcs 28 --channel none --fast --input udp:{free} --output copy --idle-timeout 1 --log ready --json"
+        "loopback --scheme siso --rx-antennas 1 --mcs 28 --channel none --fast --input udp:{free} --output copy --idle-timeout 0.1 --log ready --json"
     ));
     wait_until("the link to listen", || scratch.path("ready").exists());
     // The whole burst must wait in the kernel's buffer.

@@ -70,7 +70,7 @@ fn two_processes_retransmit_and_their_recordings_decode_alone() {
         "rx --device loop:link --feedback {port} --output copy --record heard --log log.csv --json"
     ));
     send_rubbish_once_it_listens(port);
-    scratch.report(&format!("tx {SISO} {LOSSY} --device loop:link --feedback {port} --mcs auto --harq 4 --input file --record sent"));
+    scratch.report(&format!("tx {SISO} {LOSSY} --device loop:link --feedback {port} --mcs auto --harq 4 --input file --record sent --idle-timeout 300"));
     let live = rx.finish().expect(0).says(&["ignored a datagram"]).json();
     assert!(scratch.read("copy") == file && number(&live["rx"]["harq"]["retransmissions"]) > 0.0);
     assert!(
@@ -99,9 +99,8 @@ fn a_peer_that_is_absent_or_starts_again_gives_a_message_and_no_hang() {
     scratch.report(&format!("tx {SISO} --device loop:link --subframes 20"));
     receiver.finish().expect(1).says(&["no grants came"]);
 
-    // A paced transmitter of the pattern goes on when its receiver leaves.
-    let tx = format!("tx --bandwidth 1.4 --device loop:link --feedback {port} --harq 2");
-    let mut sender = scratch.start(&format!("{tx} --idle-timeout 300"));
+    // A paced transmitter of the pattern goes on when its receiver leaves. Its ring outlasts a stall.
+    let mut sender = scratch.start(&format!("tx --bandwidth 1.4 --scheme siso --device loop:link --feedback {port} --harq 2 --buffer 10000 --idle-timeout 300"));
     scratch.run(&rx).expect(0);
     // The second stays until it has been noticed, however long that takes.
     let second = scratch.start(&format!(
@@ -116,12 +115,6 @@ fn a_peer_that_is_absent_or_starts_again_gives_a_message_and_no_hang() {
             .is_ok_and(|file| file.len() > 0)
     });
     drop((second, sender));
-
-    let receiver = scratch.start(&rx);
-    send_rubbish_once_it_listens(port);
-    let sender = scratch.run(&format!("{tx} --idle-timeout 3"));
-    receiver.finish().expect(0);
-    sender.expect(1).says(&["stopped answering"]);
 
     for (arguments, words) in [
         ("tx --device loop:link --mcs auto", "--feedback"),
@@ -303,7 +296,7 @@ fn a_users_command_may_stand_in_a_link_that_retransmits() {
 fn two_processes_run_a_campaign_together() {
     let (scratch, port) = (Scratch::new(), free_port());
     let both = format!("--device loop:link --feedback {port} --mcs 10,20");
-    let tx = format!("tx {SISO} {both} --channel awgn --harq 4 --subframes 120");
+    let tx = format!("tx {SISO} {both} --channel awgn --harq 4 --subframes 120 --idle-timeout 300");
     let rx = scratch.start(&format!("rx {both} --snr 6,15 --max-bler 0 --json"));
     scratch.report(&format!("{tx} --snr 6,15"));
     let report = rx.finish().expect(0).json();

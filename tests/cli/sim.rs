@@ -112,20 +112,32 @@ fn a_merge_refuses_missing_foreign_damaged_and_newer_shards() {
 #[test]
 fn an_interrupted_sweep_resumes_to_the_same_result() {
     let scratch = Scratch::new();
-    let sweep = "sim --bandwidth 1.4 --code none --modulation qpsk --channel flat --snr 5,10 --subframes 8000 --threads 1";
-    let running = scratch.start(&format!("{sweep} --results broken --json"));
-    crate::common::wait_until("some progress", || {
-        scratch.path("broken/state.json").exists()
-            && scratch.read_json("broken/state.json")["progress"][0]["batches"] != 0
-    });
-    running.signal("INT");
-    let stopped = running.finish().expect(1).says(&["resume"]).json();
-    assert_eq!(stopped["complete"], false);
+    let sweep =
+        "sim --bandwidth 1.4 --code none --modulation qpsk --channel flat --snr 5,10 --threads 1";
+    let batches = || match scratch.path("broken/state.json").exists() {
+        true => number(&scratch.read_json("broken/state.json")["progress"][0]["batches"]),
+        false => 0.0,
+    };
+    // This one cannot end before its signal, however late that comes.
+    for words in [&["resume"][..], &["resuming", "resume"]] {
+        let before = batches();
+        let running = scratch.start(&format!("{sweep} --subframes 1e9 --results broken --json"));
+        crate::common::wait_until("some progress", || batches() > before);
+        running.signal("INT");
+        let stopped = running.finish().expect(1).says(words).json();
+        assert_eq!(stopped["complete"], false);
+    }
+
+    // Its counts become the start of a sweep that ends five batches later.
+    let sweep = format!("{sweep} --subframes {}", 20.0 * (batches() + 5.0));
+    scratch.run(&format!("{sweep} --results whole")).expect(0);
+    let mut state = scratch.read_json("broken/state.json");
+    state["sweep"] = scratch.read_json("whole/state.json")["sweep"].take();
+    scratch.write("broken/state.json", state.to_string());
     scratch
         .run(&format!("{sweep} --results broken"))
         .expect(0)
         .says(&["resuming"]);
-    scratch.run(&format!("{sweep} --results whole")).expect(0);
     assert_same_files(&scratch, "whole", "broken");
 }
 

@@ -101,7 +101,7 @@ fn a_command_that_fails_stalls_drops_or_repeats_fails_the_run() {
             .says(&["--through", words]);
     }
     for command in ["sleep 600", "cat; sleep 600"] {
-        through(&scratch, command, "--idle-timeout 1")
+        through(&scratch, command, "--idle-timeout 0.2")
             .expect(1)
             .says(&["--through stalled"]);
     }

@@ -49,6 +49,12 @@ impl Scratch {
         serde_json::from_slice(&self.read(name)).unwrap()
     }
 
+    /// Makes a named pipe.
+    pub fn pipe(&self, name: &str) {
+        let made = Command::new("mkfifo").arg(self.path(name)).status();
+        assert!(made.unwrap().success());
+    }
+
     /// Copies a file in under its own name, so that a command can name it without a path.
     pub fn import(&self, file: &Path) {
         self.write(

@@ -13,7 +13,7 @@ class Bus {
     using Wall = std::chrono::steady_clock;
     static constexpr std::chrono::microseconds STEP_EVERY{500};
     // A patient clock gives up on a host that stays behind for this long, and makes up no more lost
-    // time than this at once. Both are in seconds.
+    // time than this at once, nor holds more against the host. Both are in seconds.
     static constexpr double PATIENCE = 3, MOST_CATCHING_UP = 0.01;
 
     const bool isPatient = textOption("RIG_CLOCK") == "patient";
@@ -51,7 +51,7 @@ class Bus {
             double rate = 0;
             for (const auto &radio : radios) rate = std::max(rate, radio->streamingRate());
             if (isPatient && anyRadio([](const libusb_device &radio) { return radio.isHostBehind(); })) {
-                if (waited < PATIENCE) return void(waited += seconds);
+                if (waited < PATIENCE) return void(waited += std::min(seconds, MOST_CATCHING_UP));
             } else {
                 waited = 0;
             }

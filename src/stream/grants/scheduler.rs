@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::harq::HarqEntity;
 use super::line::{Arrival, FeedbackLine};
@@ -15,6 +15,7 @@ use crate::stream::latency::Latency;
 use crate::stream::payload::{Fill, Sender};
 use crate::stream::ring::PATIENCE;
 use crate::stream::session::Context;
+use crate::watchdog::Watchdog;
 
 /// Tries that may await an answer, beyond twice the round trip. With more, the receiver has lost
 /// its place, and beacons follow.
@@ -75,10 +76,10 @@ pub struct Scheduler {
     is_input_over: bool,
     /// In subframes, once a subframe has been answered.
     round_trip: Option<u64>,
-    /// The receiver's last count of subframes, and when it last said anything.
+    /// The receiver's last count of subframes, whether it has said anything, and for how long not.
     heard: u64,
-    answered_at: Option<Instant>,
-    started: Option<Instant>,
+    has_answered: bool,
+    silence: Watchdog,
     latest_grant: GrantRow,
 }
 
@@ -101,8 +102,8 @@ impl Scheduler {
             is_input_over: false,
             round_trip: None,
             heard: 0,
-            answered_at: None,
-            started: None,
+            has_answered: false,
+            silence: Watchdog::default(),
             latest_grant: GrantRow::default(),
         }
     }
@@ -125,11 +126,9 @@ impl Scheduler {
             is_cut
         };
         if is_done || !is_listened_to || context.is_stopping() && self.round_trip.is_none() {
-            return match self.answered_at {
-                None if self.plan.line.remote().is_some() && !context.is_stopping() => {
-                    Err(self.no_answer())
-                }
-                _ => Ok(None),
+            return match self.is_unanswered() && !context.is_stopping() {
+                true => Err(self.no_answer()),
+                false => Ok(None),
             };
         }
         self.check_deadline()?;
@@ -167,7 +166,6 @@ impl Scheduler {
 
     /// Takes the answers that are due. False if the receiver, in this process, has gone.
     fn listen(&mut self, context: &Context) -> Result<bool> {
-        let started = *self.started.get_or_insert_with(Instant::now);
         let due = (self.plan.lockstep)
             .map(|(held, rate)| (self.serial.saturating_sub(held) as f64 * rate) as u64);
         while due.is_none_or(|due| self.heard < due) && !context.is_aborted() {
@@ -187,7 +185,7 @@ impl Scheduler {
                 Arrival::Closed => return Ok(false),
                 Arrival::Nothing
                     if self.plan.line.remote().is_some()
-                        && self.answered_at.unwrap_or(started).elapsed() > self.plan.patience =>
+                        && self.silence.waited() > self.plan.patience =>
                 {
                     return Err(self.no_answer());
                 }
@@ -200,13 +198,18 @@ impl Scheduler {
         Ok(true)
     }
 
+    /// Whether a receiver in another process has yet to answer.
+    fn is_unanswered(&self) -> bool {
+        !self.has_answered && self.plan.line.remote().is_some()
+    }
+
     fn no_answer(&self) -> Error {
         let address = self.plan.line.remote().unwrap_or_default();
-        Error::Run(match self.answered_at {
-            None => format!(
+        Error::Run(match self.has_answered {
+            false => format!(
                 "no receiver answered at {address}; start `rx --feedback` there first, or raise --idle-timeout"
             ),
-            Some(_) => format!("the receiver at {address} stopped answering"),
+            true => format!("the receiver at {address} stopped answering"),
         })
     }
 
@@ -219,9 +222,7 @@ impl Scheduler {
         let each = self.link.subframe_len() as f64 / self.link.sample_rate();
         let waited = Duration::from_secs_f64((self.serial - since) as f64 * each);
         match self.is_persistent && waited > self.plan.patience {
-            true if self.answered_at.is_none() && self.plan.line.remote().is_some() => {
-                Err(self.no_answer())
-            }
+            true if self.is_unanswered() => Err(self.no_answer()),
             true => Err(Error::Run(format!(
                 "a block could not be delivered within {} s; the receiver's advice says why, and --idle-timeout allows longer",
                 self.plan.patience.as_secs_f64()
@@ -231,7 +232,8 @@ impl Scheduler {
     }
 
     fn take_answer(&mut self, row: GrantRow) {
-        self.answered_at = Some(Instant::now());
+        self.has_answered = true;
+        self.silence.reset();
         let (serial, crc_ok, sinr_db) = match Answer::from_row(row) {
             Some(Answer::Heard(subframes)) => return self.heard = self.heard.max(subframes),
             Some(Answer::Outcome {

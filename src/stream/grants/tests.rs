@@ -1,9 +1,15 @@
-//! The messages and the reassembly of blocks. The command line's tests run whole links.
+//! Messages, blocks' reassembly and a silent peer. The command line's tests run whole links.
+
+use std::net::UdpSocket;
+use std::time::Duration;
 
 use proptest::prelude::*;
 
 use super::message::{Answer, Grant, Transmission};
 use super::reassembly::Reassembly;
+use super::{FeedbackLine, GrantPlan, Scheduler};
+use crate::phy::{Link, LinkSettings};
+use crate::stream::{Medium, RunControl, Sender, Session};
 
 proptest! {
     #[test]
@@ -48,4 +54,33 @@ fn blocks_come_out_once_and_in_order_from_parts_that_overlap() {
         delivered,
         ["abcd true", "efgh true", "mnop false", "qrst true"]
     );
+}
+
+#[test]
+fn a_receiver_that_falls_silent_ends_the_run() {
+    let receiver = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let plan = GrantPlan {
+        line: FeedbackLine::socket(&receiver.local_addr().unwrap().to_string(), false).unwrap(),
+        tries: 2,
+        is_adaptive: false,
+        patience: Duration::from_millis(1),
+        lockstep: None,
+        log: Default::default(),
+    };
+    let mut session = Session::new(&RunControl::default(), Medium::Loop, Duration::ZERO);
+    session.spawn("transmit", move |context| {
+        let link = Link::new(LinkSettings::default())?;
+        let mut scheduler = Scheduler::new(plan, &link, false, u64::MAX);
+        let mut sender = Sender::pattern(&link);
+        let mut next = || scheduler.next((&mut sender, None), 0, &mut Vec::new(), &context);
+        next()?;
+        let (_, transmitter) = receiver.recv_from(&mut [0; 200]).unwrap();
+        let nothing_heard = [&b"LCFB\x01\x01"[..], &[0; 13 * 8]].concat();
+        receiver.send_to(&nothing_heard, transmitter).unwrap();
+        loop {
+            next()?;
+        }
+    });
+    let error = session.run(|_| Ok(())).errors[0].to_string();
+    assert!(error.contains("stopped answering"), "{error}");
 }

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::os::unix::fs::FileTypeExt;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -11,7 +11,7 @@ use super::inbox::Inbox;
 use super::packet::Piece;
 use super::{LARGEST_DATAGRAM, QUEUE_BYTES, udp_address};
 use crate::error::{Error, Result};
-use crate::stream::ring::{Consumer, Producer, ring};
+use crate::stream::ring::{Consumer, PATIENCE, Producer, ring};
 use crate::text::cause;
 
 /// Where the bytes come from, which decides whether they are worth waiting for.
@@ -26,6 +26,8 @@ pub enum InputKind {
 struct InputState {
     error: OnceLock<Error>,
     dropped_datagrams: AtomicU64,
+    /// The waits on the socket that have timed out since its last datagram.
+    empty_waits: AtomicU32,
 }
 
 /// The queue that a thread of its own fills.
@@ -54,7 +56,7 @@ impl Input {
             let inbox = Arc::new(Inbox::bind(address).map_err(|error| refuse("listen on", error))?);
             let shared_inbox = inbox.clone();
             let mut input = Self::start(name, InputKind::Datagrams, move |queue, shared| {
-                receive(&shared_inbox, queue, &shared.dropped_datagrams)
+                receive(&shared_inbox, queue, shared)
             })?;
             input.inbox = Some(inbox);
             return Ok(input);
@@ -164,6 +166,11 @@ impl Input {
         }
     }
 
+    /// For how long no datagram has come, once one has. Time in which nobody looked is left out.
+    pub(super) fn idle(&self) -> Duration {
+        PATIENCE * self.shared.empty_waits.load(Ordering::Acquire)
+    }
+
     pub(super) fn has_bytes(&self) -> bool {
         self.queue.available() > 0
     }
@@ -187,17 +194,29 @@ fn copy(mut reader: impl Read, queue: &mut Producer<u8>) -> io::Result<()> {
     Ok(())
 }
 
-fn receive(inbox: &Inbox, queue: &mut Producer<u8>, dropped: &AtomicU64) -> io::Result<()> {
-    let mut buffer = vec![0; LARGEST_DATAGRAM];
+fn receive(inbox: &Inbox, queue: &mut Producer<u8>, state: &InputState) -> io::Result<()> {
+    let (mut buffer, mut has_begun) = (vec![0; LARGEST_DATAGRAM], false);
     while !queue.is_closed() {
-        match inbox.socket.recv(&mut buffer) {
-            Ok(0) => {}
-            Ok(len) if queue.room() < 2 + len => drop(dropped.fetch_add(1, Ordering::Relaxed)),
-            Ok(len) => queue.push_slices(&[&(len as u16).to_ne_bytes(), &buffer[..len]]),
-            Err(error) => match error.kind() {
-                ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted => {}
-                _ => return Err(error),
-            },
+        match inbox
+            .socket
+            .recv(&mut buffer)
+            .map_err(|error| (error.kind(), error))
+        {
+            Ok(0) | Err((ErrorKind::Interrupted, _)) => {}
+            Ok(len) if queue.room() < 2 + len => {
+                state.dropped_datagrams.fetch_add(1, Ordering::Relaxed);
+            }
+            Ok(len) => {
+                has_begun = true;
+                state.empty_waits.store(0, Ordering::Release);
+                queue.push_slices(&[&(len as u16).to_ne_bytes(), &buffer[..len]]);
+            }
+            Err((ErrorKind::WouldBlock | ErrorKind::TimedOut, _)) => {
+                state
+                    .empty_waits
+                    .fetch_add(has_begun.into(), Ordering::Release);
+            }
+            Err((_, error)) => return Err(error),
         }
     }
     Ok(())

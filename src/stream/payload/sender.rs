@@ -1,6 +1,6 @@
 //! Decides what each transport block carries.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::Framing;
 use super::fragment::{Fragments, PACKET};
@@ -59,7 +59,6 @@ impl Sender {
             timing,
             bytes: 0,
             checksum: Checksum::default(),
-            last_input: None,
         };
         if framing == Framing::Raw {
             return Ok(Self(Mode::Raw(feed)));
@@ -126,14 +125,13 @@ struct Feed {
     timing: Pacing,
     bytes: u64,
     checksum: Checksum,
-    last_input: Option<Instant>,
 }
 
 impl Feed {
     /// Whether `bytes` are ready or the input has ended, after waiting as long as the device lets us.
-    fn wait(&mut self, bytes: usize, context: &Context) -> bool {
+    fn wait(&self, bytes: usize, context: &Context) -> bool {
         let is_live = self.timing.lead_in > 0;
-        let is_ready = match self.input.kind {
+        match self.input.kind {
             InputKind::Pipe | InputKind::Datagrams if self.timing.paced => {
                 self.input.wait(bytes, Duration::ZERO)
             }
@@ -145,19 +143,12 @@ impl Feed {
                     break is_ready;
                 }
             },
-        };
-        if self.input.has_bytes() {
-            self.last_input = Some(Instant::now());
         }
-        is_ready
     }
 
     fn has_timed_out(&self) -> bool {
-        let idle = self
-            .last_input
-            .filter(|_| self.input.kind == InputKind::Datagrams);
-        let idle = idle.zip(self.timing.idle_timeout);
-        idle.is_some_and(|(since, most)| since.elapsed() >= most) && !self.input.has_bytes()
+        let is_idle = |most| self.input.idle() >= most;
+        self.timing.idle_timeout.is_some_and(is_idle) && !self.input.has_bytes()
     }
 
     fn is_over(&self) -> Result<bool> {

@@ -2,7 +2,6 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Instant;
 
 use super::command::{Coprocess, UserCommand};
 use super::delay;
@@ -11,6 +10,7 @@ use crate::dsp::{Sample, Stage};
 use crate::error::{Error, Result};
 use crate::stream::figures::ThroughFigures;
 use crate::text::cause;
+use crate::watchdog::Watchdog;
 
 /// The longest delay that is looked for, in blocks. After ten, the subframe numbers repeat.
 const LONGEST_DELAY: usize = 8;
@@ -118,7 +118,7 @@ impl Through {
     fn pump(&mut self, last: bool) -> Result<()> {
         let (frame, most_held) = (self.frame() as u64, self.most_held() as u64);
         let process = self.process.as_mut().expect("it has been started");
-        let (mut moved_at, mut taken) = (Instant::now(), 0);
+        let (mut stall, mut taken) = (Watchdog::default(), 0);
         while !self.abort.load(Ordering::Relaxed) {
             let read = process.read(&mut self.incoming);
             self.returned_bytes += read as u64;
@@ -150,8 +150,8 @@ impl Through {
                 break;
             }
             if read + written > 0 {
-                moved_at = Instant::now();
-            } else if moved_at.elapsed() > self.command.patience {
+                stall.reset();
+            } else if stall.waited() > self.command.patience {
                 let fix = match self.command.is_awaited {
                     true => format!("here it may hold back only {most_held}, so flush its output"),
                     false => "if it only needs longer, raise --idle-timeout".into(),
