@@ -191,6 +191,26 @@ fn a_link_that_carries_nothing_fails_its_limit() {
 }
 
 #[test]
+fn blocks_that_an_underrun_takes_before_the_end_are_errors() {
+    let scratch = Scratch::new();
+    scratch.report(&format!(
+        "loopback {SISO} --channel none --harq 4 --subframes 100 --record a.sigmf-meta"
+    ));
+    let (whole, subframe) = (scratch.read("a.sigmf-data"), 1920 * 8);
+    assert_eq!(scratch.report("rx a --max-bler 0")["rx"]["crc_ok"], 100);
+    for left in [20, 4] {
+        // A frame of silence puts off the rest of the signal, and no beacon follows to say so.
+        let (before, after) = whole.split_at(whole.len() - left * subframe);
+        let late = [before, &vec![0; 10 * subframe], after].concat();
+        scratch.write("a.sigmf-data", &late[..whole.len()]);
+        let rx = scratch.run("rx a --max-bler 0 --json").expect(1).json()["rx"].take();
+        assert_eq!(rx["crc_ok"], 100 - left, "{rx}");
+        // The very last subframe of a stream proves nothing.
+        assert!((99.0..=100.0).contains(&number(&rx["subframes"])), "{rx}");
+    }
+}
+
+#[test]
 fn the_simulator_carries_what_the_link_does_in_slow_fading() {
     let scratch = Scratch::new();
     let link =

@@ -41,6 +41,16 @@ struct ProcessState {
     first: Option<u64>,
     has_passed: bool,
     buffer: Option<SoftBuffer>,
+    open: Option<OpenBlock>,
+}
+
+/// A block whose tries so far have all failed.
+struct OpenBlock {
+    /// The serial of its first try, and its entry of the link's list.
+    first: u64,
+    entry: usize,
+    /// Some try was never heard, as in an underrun.
+    was_missed: bool,
 }
 
 pub struct Follower {
@@ -171,11 +181,7 @@ impl Follower {
             self.anchor = Some((found.start, grant.serial));
         }
         if let Some(data) = grant.and_then(|grant| grant.data) {
-            if self.processes.len() <= data.process {
-                self.processes
-                    .resize_with(data.process + 1, ProcessState::default);
-            }
-            let process = &mut self.processes[data.process];
+            let process = state_of(&mut self.processes, data.process);
             decoding.combine = process.first.replace(data.first) == Some(data.first);
             process.has_passed &= decoding.combine;
             // The transmitter did not get the acknowledgement.
@@ -218,8 +224,7 @@ impl Follower {
             self.anchor = Some((decoded.start, grant.serial));
             self.number_lead = self.number_lead(decoded, &grant);
         }
-        let passed = decoded.crc_ok.then_some(decoded.payload.len());
-        let crc_ok = self.count(grant, passed);
+        let crc_ok = self.count(grant, Some(decoded));
         match grant.data {
             Some(data) if decoded.crc_ok => {
                 self.reassembly.add(&data, &decoded.payload, &mut deliver)
@@ -251,14 +256,16 @@ impl Follower {
         }
     }
 
-    /// Counts a subframe, with its block's bytes if it `passed`. True if the block is here by now.
-    fn count(&mut self, grant: Grant, passed: Option<usize>) -> bool {
+    /// Counts a subframe, which may not have been `decoded` at all. True if its block is here by now.
+    fn count(&mut self, grant: Grant, decoded: Option<&Decoded>) -> bool {
+        let passed = decoded
+            .filter(|own| own.crc_ok)
+            .map(|own| own.payload.len());
         let has_begun = self.figures.transmissions > 0;
-        let scheme = &mut self.by_scheme[self.links[0].scheme_index(grant.number)];
-        let both = [&mut self.figures, scheme];
-        let Some(data @ Transmission { process, first, .. }) = grant.data else {
+        let entry = self.links[0].scheme_index(grant.number);
+        let Some(data @ Transmission { first, .. }) = grant.data else {
             // The link begins with its first block.
-            for figures in both {
+            for figures in [&mut self.figures, &mut self.by_scheme[entry]] {
                 figures.subframes += u64::from(has_begun);
                 figures.blocks += u64::from(self.counts_beacons && passed.is_none());
             }
@@ -268,30 +275,46 @@ impl Follower {
             return false;
         }
         self.counts_beacons = !data.is_persistent;
-        let process =
-            (self.processes.get_mut(process)).filter(|process| process.first == Some(first));
-        let had_passed = process.is_some_and(|process| {
-            let has_passed = process.has_passed || passed.is_some();
-            std::mem::replace(&mut process.has_passed, has_passed)
+        // A transmitter that has gone on to another block will not try the last one again.
+        self.give_up(data.process, |open| open.first != first);
+        let process = state_of(&mut self.processes, data.process);
+        let is_its_block = process.first == Some(first);
+        let had_passed = is_its_block && process.has_passed;
+        process.has_passed |= is_its_block && passed.is_some();
+        let is_open = !had_passed && passed.is_none() && !data.is_last_try;
+        let was_missed = process.open.as_ref().is_some_and(|open| open.was_missed)
+            || decoded.is_none_or(|decoded| !decoded.present);
+        process.open = is_open.then_some(OpenBlock {
+            first,
+            entry,
+            was_missed,
         });
-        for figures in both {
-            (figures.subframes, figures.transmissions) =
-                (figures.subframes + 1, figures.transmissions + 1);
+        for figures in [&mut self.figures, &mut self.by_scheme[entry]] {
+            figures.subframes += 1;
+            figures.transmissions += 1;
             if first == grant.serial {
                 figures.first_tries += 1;
                 figures.first_failures += u64::from(passed.is_none());
                 figures.mcs = grant.format.mcs;
-                figures
-                    .mcs
-                    .inspect(|&mcs| figures.by_mcs[usize::from(mcs)] += 1);
+                if let Some(mcs) = figures.mcs {
+                    figures.by_mcs[usize::from(mcs)] += 1;
+                }
             }
-            figures.blocks += u64::from(!had_passed && (passed.is_some() || data.is_last_try));
+            figures.blocks += u64::from(!had_passed && !is_open);
             if let Some(bytes) = passed.filter(|_| !had_passed) {
                 figures.crc_ok += 1;
                 figures.good_bits += 8 * bytes.min(data.block_len - data.offset) as u64;
             }
         }
         had_passed || passed.is_some()
+    }
+
+    /// Counts a process's open block as an error, if it `is_lost`.
+    fn give_up(&mut self, process: usize, is_lost: impl FnOnce(&mut OpenBlock) -> bool) {
+        if let Some(lost) = state_of(&mut self.processes, process).open.take_if(is_lost) {
+            self.figures.blocks += 1;
+            self.by_scheme[lost.entry].blocks += 1;
+        }
     }
 
     /// Whether the transmitter has left this point of a campaign.
@@ -317,7 +340,22 @@ impl Follower {
     /// Counts what was granted before sample `end` and never heard, and delivers what is left.
     pub fn finish(&mut self, end: u64, mut deliver: impl FnMut(&[u8], bool)) {
         self.take_grants();
-        self.count_unheard(self.serial_at(end).unwrap_or(0));
+        let end = self.serial_at(end).unwrap_or(0);
+        // The last subframe may be cut. It says nothing of its block, and neither does a failed try
+        // that was heard, since the next would have been combined with it.
+        self.count_unheard(end.saturating_sub(1));
+        let is_astray = !self.is_anchored;
+        for process in 0..self.processes.len() {
+            self.give_up(process, |open| open.was_missed || is_astray);
+        }
+        self.count_unheard(end);
         self.reassembly.release(u64::MAX, &mut deliver);
     }
+}
+
+fn state_of(processes: &mut Vec<ProcessState>, process: usize) -> &mut ProcessState {
+    if processes.len() <= process {
+        processes.resize_with(process + 1, ProcessState::default);
+    }
+    &mut processes[process]
 }
