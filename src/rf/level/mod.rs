@@ -12,7 +12,7 @@ use std::collections::VecDeque;
 use crate::dsp::vector::{energy, vectorised};
 use crate::dsp::{Sample, Stage};
 use crate::error::Result;
-use squelch::Squelch;
+use squelch::{Purpose, Squelch};
 use stretch::{Stretch, steady_len};
 
 /// The look-ahead holds this many cells, each about 8 µs long and within these lengths.
@@ -31,6 +31,8 @@ const MOST_LAG: f64 = 1.12;
 const SLEW: f64 = 1.8e-5;
 const FAST_SLEW: f64 = 20.0 * SLEW;
 const TOO_HIGH: f64 = 1.03;
+/// The cells (1 s) after which a stream that may be a faint signal is warned of.
+const PATIENCE: usize = 2000 * CELLS;
 
 /// The signal since its last step.
 #[derive(Clone, Copy)]
@@ -78,32 +80,35 @@ pub struct LevelFollower {
     cells: Vec<f64>,
     /// That cell is only the silence before the stream.
     is_starting: bool,
+/// Samples still to come before a stream with no signal yet is warned of.
+patience: Option<usize>,
 }
 
 impl LevelFollower {
     /// Until it finds a signal, its gain is 1.
     pub fn new(power: f64, sample_rate: Option<f64>, antennas: usize) -> Self {
-        Self::with_squelch(Squelch::new(power), power, sample_rate, antennas)
+        Self::with_purpose(Purpose::Sending(power), power, sample_rate, antennas)
     }
 
     /// For one antenna that is brought to a power of 1, and back again later. Anything over the
     /// power `loud` may be its signal.
     pub(super) fn normalising(loud: f64, sample_rate: Option<f64>) -> Self {
-        Self::with_squelch(Squelch::new(loud), 1.0, sample_rate, 1)
+        Self::with_purpose(Purpose::Clipping(loud), 1.0, sample_rate, 1)
     }
 
-    fn with_squelch(squelch: Squelch, target: f64, rate: Option<f64>, antennas: usize) -> Self {
+    fn with_purpose(purpose: Purpose, target: f64, rate: Option<f64>, antennas: usize) -> Self {
         let cell_len = rate.map_or(CELLS, |rate| (rate * CELL_SECONDS) as usize);
         let cell_len = cell_len.clamp(CELL_LENS[0], CELL_LENS[1]);
         Self {
             target,
             cell_len,
-            squelch,
-            level: None,
+squelch: Squelch::new(purpose, CELLS / 2 * cell_len),
+level: None,
             gain: 1.0,
             held: vec![vec![Sample::ZERO; cell_len]; antennas],
             cells: Vec::with_capacity(1 + CELLS),
             is_starting: true,
+patience: Some(PATIENCE * cell_len),
         }
     }
 
@@ -245,6 +250,14 @@ pub(super) fn finite_energy(samples: &[Sample]) -> f64 {
 
 impl Stage for LevelFollower {
     fn process(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
+        self.patience = self.patience.map(|left| left.saturating_sub(antennas[0].len()));
+        if self.patience.take_if(|left| *left == 0).is_some()
+            && let (None, Some(dbfs)) = (self.level, self.squelch.doubtful_dbfs())
+        {
+            tracing::warn!(
+                "the stream is steady at about {dbfs:.0} dBFS, as a receiver's noise is, so --backoff leaves its level alone; if it is a signal, raise it over -30 dBFS"
+            );
+        }
         (self.held.iter_mut().zip(&mut *antennas)).for_each(|(held, input)| held.append(input));
         self.follow(&[], antennas, None);
         Ok(())

@@ -1,16 +1,22 @@
 //! Tells a live stream's signal from the noise of its idle times, by level and by width.
 //!
-//! Noise fills the sampled band, and so is wider than any burst in it. In doubt a stretch counts as
+//! Behind a receiver's filter, noise looks like OFDM in all that half a millisecond shows. So only
+//! its level proves a signal, and its width says how far one may fall. In doubt a stretch counts as
 //! idle, which leaves it quieter than was asked and never louder.
 
 use crate::dsp::spectrum::{Window, WindowedFft};
-use crate::dsp::{Sample, from_db};
+use crate::dsp::{Sample, from_db, to_db};
 
 /// Before any signal is known, whatever is this loud is one, and nothing this faint is.
 const LOUD_DBFS: f64 = -30.0;
 const FAINT_DBFS: f64 = -60.0;
-/// Between those, it must stand this far over the noise, or leave part of the band empty.
+/// Between those, it must stand this far over the noise that came before it.
 const OVER_NOISE_DB: f64 = 30.0;
+/// Noise that is nearly loud wanders over that line, but by less than this.
+const WANDER_DB: f64 = 6.0;
+/// Whatever varies by less than this share of its power is a constant, and no noise.
+const CONSTANT: f64 = 1e-3;
+/// The most of the band that a narrow signal fills.
 const NARROW: f64 = 0.7;
 /// Two readings of one signal's share of the band differ by less than this.
 const SAME_WIDTH: f64 = 0.1;
@@ -22,8 +28,19 @@ const PERIODOGRAMS: usize = 4;
 /// A bin is occupied if it has this share of the mean density.
 const OCCUPIED: f64 = 0.1;
 
+/// What the level of a signal is found for.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    /// It is sent at this power, so noise must never pass for it.
+    Sending(f64),
+    /// It is clipped and keeps its level, so anything narrow may pass, or over this power.
+    Clipping(f64),
+}
+
 pub struct Squelch {
-    loud: f64,
+    purpose: Purpose,
+    /// Fewer samples may lie in a fade, and say nothing of the noise.
+    least_noise_len: usize,
     /// The lowest power of an idle stretch, and the signal's share of the band.
     noise: f64,
     width: f64,
@@ -31,10 +48,10 @@ pub struct Squelch {
 }
 
 impl Squelch {
-    /// Anything over the power `loud` may be a signal, however faint that is.
-    pub fn new(loud: f64) -> Self {
+    pub fn new(purpose: Purpose, least_noise_len: usize) -> Self {
         Self {
-            loud: loud.min(from_db(LOUD_DBFS)),
+            purpose,
+            least_noise_len,
             noise: f64::INFINITY,
             width: 1.0,
             periodogram: WindowedFft::new(Window::Hann, BINS),
@@ -53,7 +70,8 @@ impl Squelch {
         power: f64,
         (level, is_step): (Option<f64>, bool),
     ) -> bool {
-        if !is_step && power > self.loud {
+        let loud = self.loud();
+        if !is_step && power > loud {
             return true;
         }
         // A receiver's DC offset is no signal, however loud.
@@ -62,20 +80,38 @@ impl Squelch {
             .map(dc_power)
             .filter(|dc| dc.is_finite())
             .sum();
+        let is_long = samples.clone().all(|own| own.len() >= self.least_noise_len);
         let (varying, width) = (power - dc, self.width_of(samples));
         let (is_narrow, is_no_wider) = (width < NARROW, width < self.width + SAME_WIDTH);
-        let stands_out = varying > self.loud
-            || varying > from_db(FAINT_DBFS)
-                && (is_narrow || varying > self.noise * from_db(OVER_NOISE_DB));
+        let is_likely = varying > self.noise * from_db(OVER_NOISE_DB)
+            || is_narrow && matches!(self.purpose, Purpose::Clipping(_));
+        let stands_out = varying > loud || varying > from_db(FAINT_DBFS) && is_likely;
         let fall_db = FALLS_DB[usize::from(is_narrow) + usize::from(is_no_wider)];
         let is_signal = level.map_or(stands_out, |level| {
             power >= level || stands_out && power * from_db(fall_db) > level
         });
-        match is_signal {
-            true => self.width = width,
-            false => self.noise = self.noise.min(varying.max(0.0)),
+        if is_signal {
+            self.width = width;
+        } else if is_long && varying > CONSTANT * power {
+            self.noise = self.noise.min(varying);
         }
         is_signal
+    }
+
+    /// The power over which anything is a signal. What would be turned down always is.
+    fn loud(&self) -> f64 {
+        let (Purpose::Sending(most) | Purpose::Clipping(most)) = self.purpose;
+        let loud = from_db(LOUD_DBFS);
+        let wandering = match self.noise.is_finite() {
+            true => self.noise.min(loud) * from_db(WANDER_DB),
+            false => 0.0,
+        };
+        loud.max(wandering).min(most)
+    }
+
+    /// The lowest level of what it took for noise, if that was not too faint for a signal.
+    pub fn doubtful_dbfs(&self) -> Option<f64> {
+        Some(to_db(self.noise)).filter(|dbfs| (FAINT_DBFS..LOUD_DBFS).contains(dbfs))
     }
 
     /// The share of the band that they occupy, leaving DC out. With too few samples it is 1.

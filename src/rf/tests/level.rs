@@ -112,7 +112,7 @@ fn bursts_and_steps_leave_at_the_level_asked_and_noise_stays_noise() {
 #[test]
 fn a_steady_signal_keeps_its_gain() {
     for (band, dbfs, most_db) in [
-        (WIDE, -50.0, -45.0),
+        (WIDE, -28.0, -45.0),
         (NARROW, -20.0, -33.0),
         (WHITE, 40.0, -45.0),
     ] {
@@ -129,6 +129,39 @@ fn a_steady_signal_keeps_its_gain() {
             nmse_db(&sent, &given)
         );
     }
+}
+
+#[test]
+fn a_receivers_filtered_noise_is_never_raised_and_a_burst_over_it_is() {
+    for band in [WIDE, NARROW, (0.0, 0.2)] {
+        for noise_dbfs in [-58.0, -45.0, -32.0] {
+            let noise = Some(noise_dbfs);
+            let mut idle = Traffic::new(&[(20.0, noise)], band, -120.0, 6).samples;
+            assert!(followed(&idle, 1000) == idle, "{band:?} {noise_dbfs}");
+            // A radio may start with a constant, which is no quieter noise.
+            idle[..2 * MS].fill(Sample::new(1e-4, 0.0));
+            assert!(followed(&idle, 1000) == idle, "{band:?} {noise_dbfs}");
+
+            // The noise keeps its distance, whether or not it was heard before the burst.
+            for lead_ms in [0.0, 3.0] {
+                let parts = [(lead_ms, noise), (4.0, Some(-15.0)), (6.0, noise)];
+                let traffic = Traffic::new(&parts, band, -120.0, 7);
+                let sent = followed(&traffic.samples, 1000);
+                let [burst, after] = [1, 2].map(|n| power_db(&sent[traffic.parts[n].0.clone()][MS..]));
+                assert!(
+                    (burst + 12.0).abs() < 1.5 && after < noise_dbfs + 6.0,
+                    "{band:?} {noise_dbfs}: {burst} {after}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_faint_signal_is_raised_once_it_stands_over_the_noise() {
+    let given = Traffic::new(&[(2.0, None), (6.0, Some(-50.0))], WIDE, -85.0, 8).samples;
+    let dbfs = power_db(&followed(&given, 1000)[3 * MS..]);
+    assert!((dbfs + 12.0).abs() < 0.25, "{dbfs}");
 }
 
 #[test]
