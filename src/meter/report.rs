@@ -70,7 +70,18 @@ impl AntennaReport {
     pub(crate) fn remarks(&self, sample_rate: Option<f64>) -> Vec<String> {
         /// Less DC moves a peak by under 0.5 dB.
         const NOTABLE_DC_DB: f64 = -20.0;
+        /// From this mean on, an amplifier is little but a limiter.
+        const OVERDRIVE_DB: f64 = 3.0;
         let mut remarks = Vec::new();
+        if let Some((input_dbfs, output)) = self.mean_dbfs.zip(self.amplifier_output.as_ref()) {
+            let db = input_dbfs - (output.mean_dbfs + output.backoff_db);
+            if db > OVERDRIVE_DB {
+                remarks.push(format!(
+                    "drives --pa with a mean {db:.1} dB over its saturation; set its level with a \
+                     --backoff such as 12"
+                ));
+            }
+        }
         if let Some(samples) = self.startup_samples {
             let skip = match sample_rate {
                 Some(rate) => format!("--skip {}us", (samples as f64 / rate * 1e6).ceil()),
