@@ -11,7 +11,7 @@ use super::invert::DRIVE_MARGIN;
 use super::polynomial::Polynomial;
 use super::predistorter::{Predistorter, Predistorters};
 use super::validity::{RadioSetUp, Validity};
-use crate::dsp::Sample;
+use crate::dsp::{Sample, from_db};
 use crate::error::{Error, Result};
 use crate::text;
 
@@ -190,7 +190,11 @@ impl StoredPredistorter {
     /// What a file of version 1 shows of it: the widest band that it can have been learnt on, and
     /// the drive that its `amplifier`, or else its ceiling, was made for.
     fn likely_validity(&self, amplifier: Option<&FittedAmplifier>) -> Validity {
+        /// A signal's mean lies about this far under the limit of its predistorter.
+        const HEADROOM_DB: f64 = 10.0;
+        let power = f64::from(self.polynomial.limit).powi(2) * from_db(-HEADROOM_DB);
         Validity {
+            least_power: Validity::least_under(power),
             width: Band::widest_with_room(self.polynomial.centre),
             reach: amplifier.map_or(Some(self.ceiling / DRIVE_MARGIN), FittedAmplifier::reach),
         }

@@ -62,7 +62,8 @@ impl Predistorter {
         search: Thoroughness,
     ) -> Option<Self> {
         let band = Band::of(wanted).filter(|_| wanted.len() >= FEWEST_SAMPLES)?;
-        let mut control = LearningControl::new(amplifier, sample_rate);
+        let least_power = Validity::least_under(usual_power(wanted));
+let mut control = LearningControl::new(amplifier, sample_rate);
         let limit = control.limit;
         let mut wanted = reaching(limit, wanted);
         wanted.iter_mut().for_each(|x| *x = limited(*x, limit));
@@ -111,7 +112,8 @@ impl Predistorter {
             centre: band.centre,
             valid: Validity {
                 width: band.width,
-                reach: match amplifier.memory() {
+least_power,
+reach: match amplifier.memory() {
                     Memory::Fitted(model) => model.reach(),
                     _ => None,
                 },
@@ -213,6 +215,13 @@ impl LearningControl {
             }
         }
     }
+}
+
+/// The median of the mean powers of its stretches, which a louder one from [`reaching`] leaves alone.
+fn usual_power(signal: &[Sample]) -> f64 {
+    let mut energies: Vec<f64> = signal.chunks_exact(FEWEST_SAMPLES).map(super::fit::energy).collect();
+    energies.sort_by(f64::total_cmp);
+    energies[(energies.len() - 1) / 2] / FEWEST_SAMPLES as f64
 }
 
 fn limited(x: Sample, limit: f32) -> Sample {

@@ -1,7 +1,8 @@
 //! Where a predistorter is valid, and the refusal of a signal that lies elsewhere.
 //!
-//! Past the amplitudes that it was learnt on, a predistorter is a hard clipper. Beside the band that
-//! it was learnt on, its memory is a guess. Another transmit gain or frequency is another amplifier.
+//! Past the amplitudes that it was learnt on, a predistorter is a hard clipper. Far under them, its
+//! own error is more than the amplifier's. Beside the band that it was learnt on, its memory is a
+//! guess. Another transmit gain or frequency is another amplifier.
 
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +21,9 @@ const NAME: &str = "the predistorter of --dpd";
 /// The share of a signal's energy that may lie past a predistorter's reach. Clipping that much off
 /// leaves an ACLR of about 50 dB.
 const MOST_EXCESS: f64 = 3e-5;
+/// How far a signal's mean may lie under the one that was learnt on. On Rapp's curve a predistorter
+/// costs 0.5 dB of ACLR there, and 1.8 dB at 10 dB less.
+const MOST_FALL_DB: f64 = 18.0;
 /// A signal may reach past each edge of the band by this share of its width, and by two bins.
 const BAND_MARGIN: f64 = 0.05;
 const BINS: usize = 1024;
@@ -36,6 +40,16 @@ pub struct Validity {
     pub width: f64,
     /// The highest amplitude, or `None` if the amplifier was seen to saturate, so that any will do.
     pub reach: Option<f32>,
+    /// The lowest mean power while the signal is on.
+    #[serde(default)]
+    pub least_power: f64,
+}
+
+impl Validity {
+    /// The `least_power` of a predistorter that was learnt at this mean `power`.
+    pub(super) fn least_under(power: f64) -> f64 {
+        power * from_db(-MOST_FALL_DB)
+    }
 }
 
 /// The settings of the radio that predistorters were learnt on.
@@ -82,6 +96,13 @@ impl Predistorters {
         )))
     }
 
+    /// Refuses a live stream that is held at a `power` on each antenna, if that is under their levels.
+    pub fn check_power(&self, power: f64) -> Result<()> {
+        let mut all = self.antennas.iter().flatten();
+        all.try_for_each(|own| own.check_power(power))
+            .map_err(|cause| Error::Input(format!("{NAME} {cause}")))
+    }
+
     /// Refuses each antenna's `wanted` signal unless it has a band and a level that they know.
     pub fn check_signal(&self, wanted: &[Vec<Sample>]) -> Result<()> {
         for (antenna, samples) in wanted.iter().enumerate() {
@@ -95,6 +116,19 @@ impl Predistorters {
 }
 
 impl Predistorter {
+    /// A silent antenna has no level to refuse.
+    fn check_power(&self, power: f64) -> std::result::Result<(), String> {
+        if !power.is_normal() || power >= self.valid.least_power {
+            return Ok(());
+        }
+        Err(format!(
+            "knows signals down to a mean of {:.1} dBFS on each antenna, and may only add distortion \
+             at {:.1}; leave out --dpd, lower --backoff, or learn it again at this level",
+            to_db(self.valid.least_power),
+            to_db(power)
+        ))
+    }
+
     fn check_signal(
         &self,
         wanted: &[Sample],
@@ -107,6 +141,8 @@ impl Predistorter {
         if spectrum.outside(self) > MOST_OUTSIDE * spectrum.whole() {
             return Err(self.band_refusal(&spectrum, sample_rate));
         }
+        let on = loudest(wanted, 4 * BINS);
+        self.check_power(finite_energy(on) / on.len() as f64)?;
         let fits = |&db: &f64| {
             self.excess(wanted, from_db(-db / 2.0) as f32) <= MOST_EXCESS * whole * from_db(-db)
         };

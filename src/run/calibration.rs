@@ -89,6 +89,9 @@ impl<'a> Calibrated<'a> {
                 .predistorters
                 .map(Predistorters::within_full_scale);
         }
+        if let Some((all, power)) = stages.predistorters.as_ref().zip(this.stages.live_power) {
+            all.check_power(power / stages.antennas() as f64)?;
+        }
         // A live stream is checked as it comes.
         if let (Some(all), Some(_)) = (&this.stages.predistorters, &stages.predistorters)
             && !scenario.input().is_some_and(Input::is_stream)

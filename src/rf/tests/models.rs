@@ -42,6 +42,7 @@ fn example_file() -> ModelFile {
         valid: Validity {
             width: 0.2,
             reach: Some(0.9),
+least_power: 1e-7,
         },
     };
     let polynomial = example(0.4);
@@ -236,6 +237,25 @@ fn the_file_keeps_everything_and_refuses_what_it_cannot_use() {
     ] {
         let message = file.predistorters.check(rate, antennas).unwrap_err();
         assert!(message.to_string().contains(words), "{message}");
+    }
+}
+
+#[test]
+fn a_predistorter_is_refused_far_under_the_level_that_it_was_learnt_at() {
+    let amplifier = Amplifier::parse("rapp:sat=-6").unwrap();
+    // The louder stretch that learning adds must not raise the lower level.
+    let wanted = reaching(0.5, &ofdm(12_000, -20.0, 1));
+    let learnt = Predistorter::undoing(&amplifier, RATE, &wanted, Thoroughness::Quick);
+    let all = Predistorters {
+        antennas: vec![learnt],
+        ..Predistorters::default()
+    };
+    for (dbfs, is_valid) in [(-37.0, true), (-40.0, false), (f64::NEG_INFINITY, true)] {
+        // Its idle time does not count.
+        let burst = [ofdm(9000, dbfs, 2), vec![Sample::ZERO; 40_000]].concat();
+        for result in [all.check_signal(&[burst]), all.check_power(from_db(dbfs))] {
+            assert_eq!(result.is_ok(), is_valid, "{dbfs}: {result:?}");
+        }
     }
 }
 

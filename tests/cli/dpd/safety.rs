@@ -228,7 +228,8 @@ fn a_predistorter_is_refused_outside_its_levels_and_its_band_or_if_damaged() {
                 format!("{file} --backoff 22 --bandwidth 5"),
                 "knows the band",
             ),
-            ("loud.json --backoff 40".into(), "raises every level by"),
+            (format!("{file} --backoff 50"), "knows signals down to"),
+("loud.json --backoff 40".into(), "raises every level by"),
         ] {
             scratch
                 .run(&format!("{send} {flags}"))
@@ -262,6 +263,19 @@ fn a_predistorter_is_refused_outside_its_levels_and_its_band_or_if_damaged() {
         .says(&["has risen past them"]);
     assert!((6 * MS..=8 * MS).contains(&sent(&scratch).len()));
     piped(&scratch, &format!("{flags} --backoff 22")).expect(0);
+    piped(&scratch, &format!("{flags} --backoff 50")).expect(2).says(&["knows signals down to"]);
+}
+
+#[test]
+fn a_stream_far_over_an_amplifiers_saturation_is_warned_of() {
+    let scratch = Scratch::new();
+    let unit = signal(&scratch, &format!("{NARROW} --subframes 3"));
+    write(&scratch, "in.cf32", &traffic(&unit, &[(3 * MS, Some(40.0))]));
+    for (flags, is_warned) in [("", true), ("--backoff 12", false)] {
+        let run = piped(&scratch, &format!("{RAW} --pa rapp --device file:out.cf32 {flags}"));
+        assert_eq!(run.status, Some(0));
+        assert_eq!(run.stderr.contains("over its saturation"), is_warned, "{}", run.stderr);
+    }
 }
 
 #[test]
