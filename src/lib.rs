@@ -25,6 +25,7 @@ compile_error!(
 );
 
 mod channel;
+mod choice;
 mod cli;
 mod config;
 mod dsp;

@@ -8,6 +8,16 @@ use std::cell::Cell;
 
 pub use outside::shared;
 
+/// Settings that differ a little from others.
+pub trait But: Sized {
+    fn but(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
+        self
+    }
+}
+
+impl<T> But for T {}
+
 /// Seeded property tests. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` turn them into a long search.
 pub fn property_config(cases: u32) -> proptest::test_runner::Config {
     proptest::test_runner::contextualize_config(proptest::test_runner::Config {

@@ -6,8 +6,9 @@
 use super::clock::Clock;
 use super::fading::Average;
 use super::front_end::{FrontEnd, Seeds};
-use super::neighbours::Interferers;
+use super::neighbours::Neighbour;
 use super::propagation::Propagation;
+use super::random::derive_seed;
 use super::{ChannelSettings, Signal};
 use crate::dsp::Sample;
 use crate::error::Result;
@@ -15,7 +16,7 @@ use crate::error::Result;
 /// Fading, neighbours, clock offset and the receiver's front end, in that order.
 pub(super) struct Air {
     pub propagation: Propagation,
-    neighbours: Interferers,
+    neighbours: Vec<Neighbour>,
     pub clock: Option<Clock>,
     pub front_end: FrontEnd,
     seeds: Seeds,
@@ -25,9 +26,12 @@ impl Air {
     /// Fails if a setting is out of range.
     pub fn new(settings: &ChannelSettings, signal: &Signal, average: Average) -> Result<Self> {
         settings.check(signal)?;
+        let interferers = settings.impairments.interferers.iter();
         Ok(Self {
             propagation: Propagation::new(settings, signal, average),
-            neighbours: Interferers::new(&settings.impairments.interferers, signal),
+            neighbours: interferers
+                .filter_map(|i| Neighbour::new(i, signal))
+                .collect(),
             clock: Clock::new(settings.ppm, signal),
             front_end: FrontEnd::new(settings, signal),
             seeds: Seeds::default(),
@@ -54,7 +58,9 @@ impl Air {
             let (index, to) = (index + done as u64, to + done);
             let len = self.propagation.block_len(index).min(len - done);
             (self.propagation).apply(index, len, (sent, from + done), (out, to));
-            self.neighbours.add(seed, scale, index, len, (out, to));
+            for (neighbour, number) in self.neighbours.iter_mut().zip(0..) {
+                neighbour.add(derive_seed(seed, number), scale, index, len, (out, to));
+            }
             done += len;
         }
     }

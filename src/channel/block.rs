@@ -13,7 +13,6 @@ use std::ops::Range;
 const INSTANTS: usize = 32;
 
 /// The same impairments as the [`Emulator`](super::Emulator), on chosen spans of a buffer.
-/// Carrier leakage is left to the transmitter's chain.
 pub struct BlockChannel {
     signal: Signal,
     air: Air,

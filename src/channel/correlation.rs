@@ -1,5 +1,7 @@
 //! Correlation between antennas, TS 36.141 annex B.5.2.
 
+use nalgebra::DMatrix;
+
 use crate::error::{Error, Result};
 
 /// How alike the fading of neighbouring antennas is.
@@ -45,24 +47,18 @@ impl Correlation {
             Self::High => (0.9, 0.9),
             Self::Coefficient(rho) => (rho, rho),
         };
-        let paths = rx * tx;
-        let mut factor = vec![0.0; paths * paths];
-        // Cholesky factorisation of the Kronecker product.
-        for i in 0..paths {
-            for j in 0..=i {
-                let wanted = between(alpha, i / tx - j / tx, rx)
-                    * between(beta, (i % tx).abs_diff(j % tx), tx);
-                let known: f64 = (0..j)
-                    .map(|k| factor[i * paths + k] * factor[j * paths + k])
-                    .sum();
-                factor[i * paths + j] = if i == j {
-                    (1.0 - known).sqrt()
-                } else {
-                    (wanted / (1.0 + LOADING) - known) / factor[j * paths + j]
-                };
+        let kronecker = DMatrix::from_fn(rx * tx, rx * tx, |i, j| {
+            let across = between(alpha, (i / tx).abs_diff(j / tx), rx)
+                * between(beta, (i % tx).abs_diff(j % tx), tx);
+            if i == j {
+                1.0
+            } else {
+                across / (1.0 + LOADING)
             }
-        }
-        Some(factor.into_iter().map(|x| x as f32).collect())
+        });
+        let factor = kronecker.cholesky().expect("it is positive definite");
+        // nalgebra stores by columns.
+        Some(factor.l().transpose().iter().map(|&x| x as f32).collect())
     }
 }
 

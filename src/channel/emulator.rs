@@ -6,20 +6,19 @@ use super::air::Air;
 use super::burst_power::BurstPower;
 use super::clock::Clock;
 use super::fading::Average;
-use super::{CarrierLeakage, ChannelSettings, Signal};
+use super::{ChannelSettings, Signal};
 use crate::dsp::Sample;
 use crate::error::Result;
 
 /// Input is taken in pieces of this length, so that the buffers have a fixed size.
 const PIECE: usize = 4096;
 
-/// Carrier leakage, fading, neighbours, clock offset and the receiver's front end, in that
-/// order.
+/// Fading, neighbours, clock offset and the receiver's front end, in that order. Carrier leakage is
+/// left to the transmitter's chain.
 ///
 /// The output depends on the seed and the input, and never on how the input is cut into blocks.
 /// The first tap has no delay. The filters hold samples back until [`Self::flush`].
 pub struct Emulator {
-    leakage: Option<CarrierLeakage>,
     air: Air,
     /// With the nominal power, which the settings' levels were worked out for.
     burst_power: Option<(BurstPower, f64)>,
@@ -84,10 +83,6 @@ impl Emulator {
         let most_held = block_len + future + 3 * clock_reach;
         let capacity = PIECE + most_held + past;
         Ok(Self {
-            leakage: settings
-                .impairments
-                .leakage_dbc
-                .map(|dbc| CarrierLeakage::new(dbc, signal)),
             air,
             burst_power: None,
             sent: SampleWindow::new(signal.tx, capacity, 0),
@@ -124,7 +119,7 @@ impl Emulator {
     pub fn process(&mut self, input: &[Vec<Sample>], out: &mut [Vec<Sample>]) {
         assert_eq!(input.len(), self.sent.channels.len());
         // A channel with no memory holds nothing back, so the windows and their copies are spared.
-        let is_straight = self.most_held == 0 && self.leakage.is_none();
+        let is_straight = self.most_held == 0;
         let (total, mut done) = (input[0].len(), 0);
         for out in out.iter_mut() {
             out.resize(if is_straight { total } else { 0 }, Sample::ZERO);
@@ -136,7 +131,9 @@ impl Emulator {
             if is_straight {
                 self.pass_straight(input, piece.clone(), out);
             } else {
-                self.send(input, piece.clone());
+                for (sent, input) in self.sent.channels.iter_mut().zip(input) {
+                    sent.extend_from_slice(&input[piece.clone()]);
+                }
                 self.fade(false);
                 self.receive(false, out);
             }
@@ -166,17 +163,6 @@ impl Emulator {
         out.iter_mut().for_each(Vec::clear);
         self.fade(true);
         self.receive(true, out);
-    }
-
-    fn send(&mut self, input: &[Vec<Sample>], piece: Range<usize>) {
-        let sent = &mut self.sent.channels;
-        for (sent, input) in sent.iter_mut().zip(input) {
-            sent.extend_from_slice(&input[piece.clone()]);
-        }
-        if let Some(leakage) = &self.leakage {
-            let start = sent[0].len() - piece.len();
-            leakage.add(sent, start);
-        }
     }
 
     /// Passes whole blocks through the taps. Their edges lie on a fixed grid, as does the rounding.

@@ -2,7 +2,7 @@
 
 use super::impairments::Emission;
 use super::phase_noise::PhaseNoise;
-use super::random::{bits, derive_seed, phase_step, rayleigh, rotation};
+use super::random::{bits, derive_seed, phase_step, rayleigh, rotation, turn};
 use super::{ChannelSettings, Signal};
 use crate::dsp::vector::vectorised;
 use crate::dsp::{Sample, from_db, phasor};
@@ -74,20 +74,9 @@ impl FrontEnd {
 
     /// Applies the carrier offset to samples that start at `index`. Its phase is 0 at index 0.
     pub fn rotate(&self, samples: &mut [Sample], index: i64) {
-        let step = self.carrier_step;
-        if step == 0 {
-            return;
+        if self.carrier_step != 0 {
+            turn(samples, self.carrier_step, index as u64);
         }
-        let mut phase = step.wrapping_mul(index as u64);
-        vectorised(
-            #[inline(always)]
-            || {
-                for sample in samples {
-                    *sample *= rotation((phase >> 32) as u32);
-                    phase = phase.wrapping_add(step);
-                }
-            },
-        );
     }
 
     /// Applies all but the carrier offset to one antenna's samples, which start at `index`.

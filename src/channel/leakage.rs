@@ -16,20 +16,13 @@ impl CarrierLeakage {
         let turns = |n: usize| (n * (n + count % 2)) as f64 / (2 * count) as f64;
         Self((0..count).map(|n| phasor(turns(n)) * amplitude).collect())
     }
-
-    /// Adds it to each antenna's samples from `start` on.
-    pub(super) fn add(&self, antennas: &mut [Vec<Sample>], start: usize) {
-        for (samples, leakage) in antennas.iter_mut().zip(&self.0) {
-            samples[start..]
-                .iter_mut()
-                .for_each(|sample| *sample += leakage);
-        }
-    }
 }
 
 impl Stage for CarrierLeakage {
     fn process(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
-        self.add(antennas, 0);
+        for (samples, leakage) in antennas.iter_mut().zip(&self.0) {
+            samples.iter_mut().for_each(|sample| *sample += leakage);
+        }
         Ok(())
     }
 }

@@ -2,19 +2,16 @@
 //!
 //! Each is a train of random symbols, and any one symbol follows from the seed and its number.
 
-use std::f64::consts::{FRAC_PI_2, PI};
-
 use super::impairments::{Emission, Interferer};
-use super::random::{bits, derive_seed, phase_step, rotation};
+use super::random::{bits, derive_seed, phase_step, rotation, turn};
 use super::settings::{SUBCARRIER_HZ, Signal};
 use crate::dsp::fft::Transform;
+use crate::dsp::spectrum::Window;
 use crate::dsp::vector::vectorised;
 use crate::dsp::{Sample, from_db};
 
-/// Every modulated interferer of a channel.
-pub(super) struct Interferers(Vec<Neighbour>);
-
-struct Neighbour {
+/// A modulated interferer.
+pub(super) struct Neighbour {
     /// The DFT that spreads a terminal's symbols. Without one, this is an adjacent channel.
     spreader: Option<Transform>,
     modulator: Transform,
@@ -31,30 +28,9 @@ struct Neighbour {
     symbol: Vec<Sample>,
 }
 
-impl Interferers {
-    pub fn new(interferers: &[Interferer], signal: &Signal) -> Self {
-        let neighbours = interferers.iter().filter_map(|i| Neighbour::new(i, signal));
-        Self(neighbours.collect())
-    }
-
-    /// Adds them to `len` samples from `out[..][to]`, whose stream index is `index`, at `scale`
-    /// times their amplitude.
-    pub fn add(
-        &mut self,
-        seed: u64,
-        scale: f32,
-        index: u64,
-        len: usize,
-        out: (&mut [Vec<Sample>], usize),
-    ) {
-        for (neighbour, number) in self.0.iter_mut().zip(0..) {
-            neighbour.add(derive_seed(seed, number), scale, index, len, (out.0, out.1));
-        }
-    }
-}
-
 impl Neighbour {
-    fn new(interferer: &Interferer, signal: &Signal) -> Option<Self> {
+    /// `None` for a tone.
+    pub fn new(interferer: &Interferer, signal: &Signal) -> Option<Self> {
         let size = (signal.sample_rate / SUBCARRIER_HZ).round() as usize;
         let (size, subcarriers, spreader) = match interferer.emission {
             Emission::Tone => return None,
@@ -69,10 +45,7 @@ impl Neighbour {
         let gain = subcarriers.pow(if spreader.is_some() { 2 } else { 1 }) as f64;
         let half_width = (subcarriers - 1) as f64 / 2.0 / size as f64;
         // The Vorbis window: its overlapped squares sum to 1, and its sidelobes fall fast.
-        let window = (0..size).map(|n| {
-            let sine = (PI * (n as f64 + 0.5) / size as f64).sin();
-            (FRAC_PI_2 * sine * sine).sin() as f32
-        });
+        let window = (0..size).map(|n| Window::Vorbis.at((n as f64 + 0.5) / size as f64) as f32);
         Some(Self {
             spreader,
             modulator,
@@ -86,7 +59,9 @@ impl Neighbour {
         })
     }
 
-    fn add(
+    /// Adds it to `len` samples from `out[..][to]`, whose stream index is `index`, at `scale` times
+    /// its amplitude.
+    pub fn add(
         &mut self,
         seed: u64,
         scale: f32,
@@ -120,16 +95,7 @@ impl Neighbour {
         };
         if self.held.replace((seed, number)) != Some((seed, number)) {
             self.compose(seed, number, prefix as usize);
-            let mut phase = self.carrier_step.wrapping_mul(start);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for sample in &mut self.waveform {
-                        *sample *= rotation((phase >> 32) as u32);
-                        phase = phase.wrapping_add(self.carrier_step);
-                    }
-                },
-            );
+            turn(&mut self.waveform, self.carrier_step, start);
         }
         (index - start) as usize
     }

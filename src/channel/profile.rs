@@ -1,41 +1,44 @@
 //! The power-delay profiles of the standards.
 
+use crate::choice::choice;
 use crate::dsp::from_db;
 
-/// A named propagation channel.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub enum Profile {
-    /// Every receive antenna gets the sum of the transmit antennas, with no noise.
-    #[default]
-    None,
-    /// The same sum, with noise.
-    Awgn,
-    /// One Rayleigh tap.
-    Flat,
-    /// Extended Pedestrian A, TS 36.104 annex B.2.
-    Epa,
-    /// Extended Vehicular A, TS 36.104 annex B.2.
-    Eva,
-    /// Extended Typical Urban, TS 36.104 annex B.2.
-    Etu,
-    /// GSM Typical Urban with six taps.
-    Tu6,
-    /// ITU Pedestrian A.
-    PedA,
-    /// ITU Pedestrian B.
-    PedB,
-    /// ITU Vehicular A.
-    VehA,
-    /// SUI-3 for an omnidirectional antenna, with its own Doppler spectrum and a Rice tap.
-    Sui3,
-    /// The six paths of SCME urban micro: a stand-in for SCM-D, without angles or polarisation.
-    ScmD,
-    /// TDLA30, TS 38.104 annex G.2.1.
-    TdlA,
-    /// TDLB100, TS 38.104 annex G.2.1.
-    TdlB,
-    /// TDLC300, TS 38.104 annex G.2.1.
-    TdlC,
+choice! {
+    /// A named propagation channel, with its value of `--channel`.
+    #[derive(Default)]
+    Profile {
+        /// Every receive antenna gets the sum of the transmit antennas, with no noise.
+        #[default]
+        None = "none",
+        /// The same sum, with noise.
+        Awgn = "awgn",
+        /// One Rayleigh tap.
+        Flat = "flat",
+        /// Extended Pedestrian A, TS 36.104 annex B.2.
+        Epa = "epa",
+        /// Extended Vehicular A, TS 36.104 annex B.2.
+        Eva = "eva",
+        /// Extended Typical Urban, TS 36.104 annex B.2.
+        Etu = "etu",
+        /// GSM Typical Urban with six taps.
+        Tu6 = "tu6",
+        /// ITU Pedestrian A.
+        PedA = "ped-a",
+        /// ITU Pedestrian B.
+        PedB = "ped-b",
+        /// ITU Vehicular A.
+        VehA = "veh-a",
+        /// SUI-3 for an omnidirectional antenna, with its own Doppler spectrum and a Rice tap.
+        Sui3 = "sui-3",
+        /// The six paths of SCME urban micro: a stand-in for SCM-D, without angles or polarisation.
+        ScmD = "scm-d",
+        /// TDLA30, TS 38.104 annex G.2.1.
+        TdlA = "tdl-a",
+        /// TDLB100, TS 38.104 annex G.2.1.
+        TdlB = "tdl-b",
+        /// TDLC300, TS 38.104 annex G.2.1.
+        TdlC = "tdl-c",
+    }
 }
 
 /// One echo of a profile.
@@ -50,46 +53,6 @@ pub(super) struct Tap {
 }
 
 impl Profile {
-    /// Every profile.
-    pub const ALL: [Self; 15] = [
-        Self::None,
-        Self::Awgn,
-        Self::Flat,
-        Self::Epa,
-        Self::Eva,
-        Self::Etu,
-        Self::Tu6,
-        Self::PedA,
-        Self::PedB,
-        Self::VehA,
-        Self::Sui3,
-        Self::ScmD,
-        Self::TdlA,
-        Self::TdlB,
-        Self::TdlC,
-    ];
-
-    /// The value of `--channel`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::None => "none",
-            Self::Awgn => "awgn",
-            Self::Flat => "flat",
-            Self::Epa => "epa",
-            Self::Eva => "eva",
-            Self::Etu => "etu",
-            Self::Tu6 => "tu6",
-            Self::PedA => "ped-a",
-            Self::PedB => "ped-b",
-            Self::VehA => "veh-a",
-            Self::Sui3 => "sui-3",
-            Self::ScmD => "scm-d",
-            Self::TdlA => "tdl-a",
-            Self::TdlB => "tdl-b",
-            Self::TdlC => "tdl-c",
-        }
-    }
-
     /// Whether the gains are random.
     pub fn fades(self) -> bool {
         !matches!(self, Self::None | Self::Awgn)

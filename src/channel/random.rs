@@ -1,6 +1,7 @@
 //! Random numbers that are a function of a seed and an index, in forms that vectorise.
 
 use crate::dsp::Sample;
+use crate::dsp::vector::vectorised;
 
 /// An independent seed for each `index`: SplitMix64's output function.
 #[inline(always)]
@@ -63,6 +64,20 @@ pub(super) fn rotation(angle: u32) -> Sample {
 #[inline(always)]
 pub(super) fn phase_step(turns_per_sample: f64) -> u64 {
     ((turns_per_sample * (1u64 << 63) as f64) as i64 as u64) << 1
+}
+
+/// Shifts samples that start at `index` by the frequency of a [`phase_step`]. Its phase is 0 at index 0.
+pub(super) fn turn(samples: &mut [Sample], step: u64, index: u64) {
+    let mut phase = step.wrapping_mul(index);
+    vectorised(
+        #[inline(always)]
+        || {
+            for sample in samples {
+                *sample *= rotation((phase >> 32) as u32);
+                phase = phase.wrapping_add(step);
+            }
+        },
+    );
 }
 
 #[cfg(test)]

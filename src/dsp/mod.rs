@@ -4,6 +4,7 @@ pub mod correlation;
 pub mod fft;
 pub mod interpolate;
 pub mod mixer;
+pub mod precise;
 pub mod resample;
 pub mod shuffle;
 pub mod spectrum;

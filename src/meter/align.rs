@@ -10,6 +10,7 @@ use num_complex::Complex64;
 use crate::dsp::Sample;
 use crate::dsp::correlation::{Correlation, padded_fft};
 use crate::dsp::fft::Transform;
+use crate::dsp::precise::{dot, narrow, peak, wide};
 use crate::dsp::vector::tone;
 pub use clock::{clock_error, resampled};
 
@@ -47,12 +48,7 @@ impl Aligned {
     /// with time. Only samples of one level are compared with each other.
     pub fn refine_frequency(&mut self) {
         const LEVELS: usize = 32;
-        let peak = self
-            .reference
-            .iter()
-            .map(Sample::norm_sqr)
-            .fold(0.0, f32::max)
-            .sqrt();
+        let peak = peak(&self.reference);
         let level =
             |r: &Sample| ((r.norm_sqr().sqrt() / peak * LEVELS as f32) as usize).min(LEVELS - 1);
         // For each level, the sums of y · r* and of |r|², each alone and times n, and of |r|² n².
@@ -98,14 +94,14 @@ pub fn align(measured: &[Sample], reference: &[Sample]) -> Option<Aligned> {
     let on = while_on(measured)?;
     let measured = &measured[on.clone()];
     let bins = (measured.len() + reference.len()).next_power_of_two();
-    let candidates = likely_lags(measured, reference).map(|lag| {
+    let [first, second] = likely_lags(measured, reference).map(|lag| {
         let shared = shared_span(measured.len(), reference.len(), lag);
         let start = shared.start.saturating_add_signed(lag).min(measured.len());
         let measured = &measured[start..][..shared.len()];
         let (frequency, strength) = best_frequency(measured, &reference[shared.clone()], bins);
         (strength, lag, frequency, measured, shared)
     });
-    let [first, second] = candidates;
+
     let (strength, lag, frequency, measured, shared) = match second.0 > first.0 {
         true => second,
         false => first,
@@ -167,25 +163,12 @@ fn varying(
     levels.map(move |level| Sample::from(level - mean as f32))
 }
 
-fn wide(x: &Sample) -> Complex64 {
-    Complex64::new(x.re.into(), x.im.into())
-}
-
-/// The sum of a × conjugate b.
-pub fn dot(a: &[Sample], b: &[Sample]) -> Complex64 {
-    a.iter().zip(b).map(|(a, b)| wide(a) * wide(b).conj()).sum()
-}
-
 /// `samples` times a tone that starts at `phase` and advances by `step`, both in turns.
 pub fn turned(samples: &[Sample], phase: f64, step: f64) -> Vec<Sample> {
     let mut products = vec![Sample::ZERO; samples.len()];
     tone(phase, step, &mut products);
     (products.iter_mut().zip(samples)).for_each(|(turn, x)| *turn *= x);
     products
-}
-
-pub fn narrow(x: Complex64) -> Sample {
-    Sample::new(x.re as f32, x.im as f32)
 }
 
 /// Gauss–Newton steps on the fraction of the delay and on the frequency.
@@ -286,4 +269,23 @@ fn best_frequency(measured: &[Sample], reference: &[Sample], bins: usize) -> (f6
         |best, next| if next.1 > best.1 { next } else { best },
     );
     (bin_frequency(bin, bins), strength)
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use crate::dsp::{Sample, phasor};
+    use crate::meter::tests::uniform;
+
+    /// Random tones within ±`edge` cycles a sample, which can be read at any instant.
+    pub fn multitone(tones: usize, edge: f64, seed: u64) -> impl Fn(f64) -> Sample {
+        let mut uniform = uniform(seed);
+        let tones: Vec<_> = (0..tones)
+            .map(|_| (edge * (2.0 * uniform() - 1.0), uniform()))
+            .collect();
+        move |t| tones.iter().map(|(f, at)| phasor(f * t + at) * 0.03).sum()
+    }
+
+    pub fn sampled(len: u32, signal: impl Fn(f64) -> Sample) -> Vec<Sample> {
+        (0..len).map(|n| signal(n.into())).collect()
+    }
 }

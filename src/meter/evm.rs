@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use super::Frame;
 use super::chunk::CHUNK;
 use crate::dsp::fft::Transform;
+use crate::dsp::precise::wide;
 use crate::dsp::vector::vectorised;
 use crate::dsp::{Sample, phasor};
 use crate::phy::SymbolKind;
@@ -19,7 +20,7 @@ pub enum Comparison {
 impl Comparison {
     pub fn new(frame: Option<&Frame>) -> Self {
         frame.map_or(Self::Samples(Fit::default()), |frame| {
-            Self::Subcarriers(Evm::new(frame, 1))
+            Self::Subcarriers(Evm::new(frame))
         })
     }
 
@@ -60,9 +61,10 @@ impl Comparison {
         *new = total;
     }
 
+    /// `None` until something with some power has been compared.
     pub fn percent(&self) -> Option<f64> {
         match self {
-            Self::Subcarriers(evm) => evm.percent(),
+            Self::Subcarriers(evm) => evm.fit.evm_percent(),
             Self::Samples(fit) => fit.evm_percent(),
         }
     }
@@ -71,20 +73,17 @@ impl Comparison {
 /// Compares a signal with its reference, with the FFT window at the prefix's end.
 pub struct Evm {
     frame: Frame,
-    factor: usize,
     measured: Window,
     reference: Window,
     fit: Fit,
 }
 
 impl Evm {
-    /// The measured signal has `factor` samples for each of the reference's.
-    pub fn new(frame: &Frame, factor: usize) -> Self {
+    fn new(frame: &Frame) -> Self {
         Self {
             frame: frame.clone(),
-            factor,
-            measured: Window::new(frame, factor),
-            reference: Window::new(frame, 1),
+            measured: Window::new(frame),
+            reference: Window::new(frame),
             fit: Fit::default(),
         }
     }
@@ -103,8 +102,7 @@ impl Evm {
             let end = reference.len().min(at + place.left);
             let start = end.min(at + place.symbol.prefix_len.saturating_sub(place.before));
             if place.symbol.kind == SymbolKind::Data {
-                let points = start * self.factor..end * self.factor;
-                self.measured.held.extend_from_slice(&measured[points]);
+                self.measured.held.extend(&measured[start..end]);
                 self.reference.held.extend(&reference[start..end]);
             }
             if end == at + place.left {
@@ -132,11 +130,6 @@ impl Evm {
             self.fit.add(self.measured.subcarriers().zip(reference));
         }
     }
-
-    /// `None` until a data symbol with some power has been compared.
-    pub fn percent(&self) -> Option<f64> {
-        self.fit.evm_percent()
-    }
 }
 
 /// The least-squares gain from a reference to a measured signal, and the error that it leaves.
@@ -163,7 +156,7 @@ impl Fit {
         }
         self.reference_power += f64::from(power);
         self.error_power += f64::from(error_power);
-        self.correlation += Complex64::new(correlation.re.into(), correlation.im.into());
+        self.correlation += wide(&correlation);
     }
 
     /// Adds the energy of an error that has nothing in common with the reference.
@@ -182,17 +175,17 @@ impl Fit {
 /// One symbol's samples, and the transform that turns them into subcarriers.
 struct Window {
     held: Vec<Sample>,
-    /// Takes out the subcarriers' fraction of a bin, and the oversampling's gain.
+    /// Takes out the subcarriers' fraction of a bin.
     shift: Vec<Sample>,
     bins: Vec<usize>,
     fft: Transform,
 }
 
 impl Window {
-    fn new(frame: &Frame, factor: usize) -> Self {
-        let len = frame.fft_size * factor;
+    fn new(frame: &Frame) -> Self {
+        let len = frame.fft_size;
         let fraction = frame.subcarriers.first().map_or(0.0, |k| k - k.round());
-        let shift = |n: usize| phasor(-fraction * n as f64 / len as f64) / factor as f32;
+        let shift = |n: usize| phasor(-fraction * n as f64 / len as f64);
         let bin = |k: &f64| (k - fraction).round().rem_euclid(len as f64) as usize;
         Self {
             held: Vec::with_capacity(len),

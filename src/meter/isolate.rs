@@ -1,7 +1,8 @@
 //! Finds which of several known signals a channel carries, and takes the others out of it.
 
-use super::align::{Aligned, align, dot, narrow, turned};
+use super::align::{Aligned, align, turned};
 use crate::dsp::interpolate::windowed_sinc;
+use crate::dsp::precise::{dot, narrow};
 use crate::dsp::{Sample, to_db};
 
 /// Parts closer in power than this spoil each other's first fit.

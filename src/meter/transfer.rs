@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use num_complex::Complex64;
 
 use super::MeterSettings;
-use super::align::{Aligned, dot, narrow};
-use super::evm::{Evm, Fit};
+use super::align::Aligned;
+use super::evm::Comparison;
 use super::isolate::Isolated;
+use crate::dsp::precise::{dot, narrow};
 use crate::dsp::{Sample, to_db};
 use crate::rf::linear_part;
 
@@ -61,11 +62,8 @@ impl Transfer {
         offset: f64,
         settings: &MeterSettings,
     ) -> Option<Self> {
-        Some(Self::of(
-            Isolated::among(measured, &[reference], 0)?,
-            offset,
-            settings,
-        ))
+        let isolated = Isolated::among(measured, &[reference], 0)?;
+        Some(Self::of(isolated, offset, settings))
     }
 
     /// As [`between`](Self::between), for signals that are lined up already.
@@ -77,12 +75,14 @@ impl Transfer {
         aligned.measured.iter_mut().for_each(|y| *y *= inverse);
         let (delay_samples, rate) = (aligned.delay + offset, settings.sample_rate);
         let evm = |reference: &[Sample]| {
-            evm_percent(
+            let mut comparison = Comparison::new(settings.frame.as_ref());
+            comparison.add(
+                aligned.reference_start as u64,
                 &aligned.measured,
                 reference,
-                aligned.reference_start,
-                settings,
-            )
+                1.0,
+            );
+            comparison.percent()
         };
         let filtered = linear_part(&aligned.reference, &aligned.measured);
         Self {
@@ -98,25 +98,6 @@ impl Transfer {
             am_am: am_am(&aligned, to_db(gain.norm_sqr())),
         }
     }
-}
-
-/// The signals start `index` samples after some subframe's start.
-fn evm_percent(
-    measured: &[Sample],
-    reference: &[Sample],
-    index: usize,
-    settings: &MeterSettings,
-) -> Option<f64> {
-    if let Some(frame) = &settings.frame {
-        let mut evm = Evm::new(frame, 1);
-        evm.process(index as u64, measured, reference);
-        return evm.percent();
-    }
-    let mut fit = Fit::default();
-    for (measured, reference) in measured.chunks(1024).zip(reference.chunks(1024)) {
-        fit.add(measured.iter().copied().zip(reference.iter().copied()));
-    }
-    fit.evm_percent()
 }
 
 fn am_am(aligned: &Aligned, gain_db: f64) -> Vec<TransferPoint> {
@@ -183,26 +164,18 @@ impl AmplitudeBin {
 mod tests {
     use super::*;
     use crate::dsp::phasor;
-    use crate::meter::tests::{noise, uniform};
-
-    /// Sixty random tones within ±`edge` cycles a sample, which can be read at any instant.
-    fn multitone(edge: f64, seed: u64) -> impl Fn(f64) -> Sample {
-        let mut uniform = uniform(seed);
-        let tones: Vec<_> = (0..60)
-            .map(|_| (edge * (2.0 * uniform() - 1.0), uniform()))
-            .collect();
-        move |t| tones.iter().map(|(f, at)| phasor(f * t + at) * 0.03).sum()
-    }
-
-    fn sampled(len: u32, signal: impl Fn(f64) -> Sample) -> Vec<Sample> {
-        (0..len).map(|n| signal(n.into())).collect()
-    }
+    use crate::meter::align::tests::{multitone, sampled};
+    use crate::meter::tests::noise;
 
     fn at_1_mhz() -> MeterSettings {
         MeterSettings {
             sample_rate: Some(1e6),
             ..MeterSettings::default()
         }
+    }
+
+    fn between(measured: &[Sample], reference: &[Sample]) -> Option<Transfer> {
+        Transfer::between(measured, reference, 0.0, &at_1_mhz())
     }
 
     #[test]
@@ -212,12 +185,12 @@ mod tests {
             (0.3, -2000.27, 46_400.0),
             (0.01, 11.3, -3.0),
         ] {
-            let signal = multitone(edge, 1);
+            let signal = multitone(60, edge, 1);
             let reference = sampled(8000, &signal);
             let measured = sampled(7000, |t| {
                 signal(t - delay) * phasor(0.2 + cfo_hz / 1e6 * t) * 0.5 + 0.001
             });
-            let transfer = Transfer::between(&measured, &reference, 0.0, &at_1_mhz()).unwrap();
+            let transfer = between(&measured, &reference).unwrap();
             assert!(
                 (transfer.delay_samples - delay).abs() < 0.01,
                 "{transfer:?}"
@@ -231,13 +204,13 @@ mod tests {
     #[test]
     fn traces_a_known_compression_and_phase_shift() {
         let response = |power: f64| Complex64::from_polar(2.0 / (1.0 + 2.0 * power), power);
-        let signal = multitone(0.1, 2);
+        let signal = multitone(60, 0.1, 2);
         let reference = sampled(20_000, &signal);
         let measured = sampled(20_000, |t| {
             let x = signal(t - 5.4);
             x * narrow(response(x.norm_sqr().into()))
         });
-        let transfer = Transfer::between(&measured, &reference, 0.0, &at_1_mhz()).unwrap();
+        let transfer = between(&measured, &reference).unwrap();
         assert!(transfer.am_am.len() > 50);
         let first = transfer.am_am[0];
         for point in &transfer.am_am {
@@ -254,7 +227,7 @@ mod tests {
         let reference = noise(30_000, 1.0, 3);
         let added = noise(30_000, 0.01, 4);
         let measured: Vec<_> = reference.iter().zip(added).map(|(r, n)| r + n).collect();
-        let transfer = Transfer::between(&measured, &reference, 0.0, &at_1_mhz()).unwrap();
+        let transfer = between(&measured, &reference).unwrap();
         assert!((transfer.evm_percent.unwrap() - 10.0).abs() < 0.1);
     }
 
@@ -265,7 +238,7 @@ mod tests {
         for (added, equalised) in [(0.0, 0.0), (1e-4, 1.0)] {
             let noisy = drooped.clone().zip(noise(30_000, added, 4));
             let measured: Vec<_> = noisy.map(|(y, n)| y + n).collect();
-            let transfer = Transfer::between(&measured, &reference, 0.0, &at_1_mhz()).unwrap();
+            let transfer = between(&measured, &reference).unwrap();
             assert!((transfer.evm_percent.unwrap() - 4.243f64.hypot(equalised)).abs() < 0.05);
             assert!((transfer.equalised_evm_percent.unwrap() - equalised).abs() < 0.05);
         }
@@ -273,7 +246,7 @@ mod tests {
 
     #[test]
     fn other_antennas_are_taken_out() {
-        let signals = [multitone(0.3, 7), multitone(0.3, 8)];
+        let signals = [multitone(60, 0.3, 7), multitone(60, 0.3, 8)];
         let references = signals.each_ref().map(|signal| sampled(20_000, signal));
         for leak in [0.5, 0.01] {
             let measured = sampled(9000, |t| {
@@ -298,14 +271,8 @@ mod tests {
             vec![Sample::ZERO; 900],
             vec![],
         ] {
-            assert_eq!(
-                Transfer::between(&other, &reference, 0.0, &at_1_mhz()),
-                None
-            );
-            assert_eq!(
-                Transfer::between(&reference, &other, 0.0, &at_1_mhz()),
-                None
-            );
+            assert_eq!(between(&other, &reference), None);
+            assert_eq!(between(&reference, &other), None);
         }
     }
 }

@@ -1,26 +1,9 @@
 //! What the user chooses about a link, before it is checked.
 
 use super::Scheme;
+use crate::choice::choice;
 use crate::error::{Error, Result, check_range};
 use crate::fec::Code;
-
-/// Defines an enum whose values have names on the command line.
-macro_rules! choice {
-    ($(#[$doc:meta])* $name:ident { $($(#[$value_doc:meta])* $value:ident = $text:literal,)* }) => {
-        $(#[$doc])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-        #[non_exhaustive]
-        pub enum $name { $($(#[$value_doc])* $value,)* }
-
-        impl $name {
-            pub(crate) const ALL: [Self; [$($text),*].len()] = [$(Self::$value),*];
-
-            pub(crate) fn name(self) -> &'static str {
-                match self { $(Self::$value => $text,)* }
-            }
-        }
-    };
-}
 
 choice! {
     /// The uplink that a link follows.
@@ -242,28 +225,17 @@ impl LinkSettings {
             mute: Vec::new(),
         }
     }
-}
 
-impl LinkSettings {
     /// The same link as it is without clipping, shaping, extension or a muted antenna.
     pub fn without_peak_reduction(self) -> Self {
-        let Self {
-            cf_limit,
-            cf_passes,
-            cf_on,
-            shaping,
-            extension,
-            mute,
-            ..
-        } = Self::default();
         Self {
             cf: Some(Crest::Off),
-            cf_limit,
-            cf_passes,
-            cf_on,
-            shaping,
-            extension,
-            mute,
+            cf_limit: None,
+            cf_passes: None,
+            cf_on: None,
+            shaping: 0.0,
+            extension: 0.0,
+            mute: Vec::new(),
             ..self
         }
     }

@@ -7,6 +7,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use super::band::Band;
 use super::clipping_level::clipping_level_db;
+use super::filter::Filter;
 use crate::dsp::fft::Transform;
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, from_db};
@@ -41,31 +42,23 @@ pub struct Clipping {
 impl Clipping {
     /// The same with the limit at which a `trial` stretch of the waveform has this `evm`, a ratio.
     pub fn spending(mut self, evm: f64, trial: &[Sample]) -> Self {
-        let evm_at = |limit_db| Self { limit_db, ..self }.effect(trial).evm();
+        let evm_at = |limit_db| Self { limit_db, ..self }.apply(trial).1.evm();
         self.limit_db = clipping_level_db(evm, evm_at);
         self
     }
 
     /// The same with the gain that restores the power of a `trial` stretch of the waveform.
     pub fn restoring(mut self, trial: &[Sample]) -> Self {
-        self.make_up = self.effect(trial).make_up();
+        self.make_up = self.apply(trial).1.make_up();
         self
     }
 
-    fn effect(&self, trial: &[Sample]) -> Effect {
-        let (mut stage, mut output) = (ClippingStage::new(self), Vec::new());
-        stage.process(trial, &mut output);
-        stage.flush(&mut output);
-        stage.effect
-    }
-
-    /// The result for `samples` between two silences.
-    #[cfg(test)]
-    pub fn apply(&self, samples: &[Sample]) -> Vec<Sample> {
+    /// The result for `samples` between two silences, and what was done to them.
+    pub(super) fn apply(&self, samples: &[Sample]) -> (Vec<Sample>, Effect) {
         let (mut stage, mut output) = (ClippingStage::new(self), Vec::new());
         stage.process(samples, &mut output);
         stage.flush(&mut output);
-        output
+        (output, stage.effect)
     }
 }
 
@@ -206,38 +199,9 @@ impl ClippingStage {
             .then(|| std::mem::take(&mut self.effect))
     }
 
-    /// The most samples that it holds back.
-    pub fn held(&self) -> usize {
-        self.spectrum.len() - self.guard
-    }
-
     /// The samples that complete the next block.
     pub(super) fn room(&self) -> usize {
         self.spectrum.len() - self.held.len()
-    }
-
-    pub fn process(&mut self, mut input: &[Sample], output: &mut Vec<Sample>) {
-        while !input.is_empty() {
-            let (now, later) = input.split_at(input.len().min(self.room()));
-            self.held.extend_from_slice(now);
-            input = later;
-            if self.room() == 0 {
-                self.clip_block(output);
-            }
-        }
-    }
-
-    /// Appends the samples held back, and starts afresh.
-    pub fn flush(&mut self, output: &mut Vec<Sample>) {
-        let end = output.len() + self.held.len() - self.guard;
-        while output.len() < end {
-            self.held.resize(self.spectrum.len(), Sample::ZERO);
-            self.clip_block(output);
-        }
-        output.truncate(end);
-        self.held.clear();
-        self.held.resize(self.guard, Sample::ZERO);
-        self.tail.clear();
     }
 
     fn clip_block(&mut self, output: &mut Vec<Sample>) {
@@ -305,6 +269,36 @@ impl ClippingStage {
             }
         }
         from_bins.process(&mut self.correction);
+    }
+}
+
+impl Filter for ClippingStage {
+    fn process(&mut self, mut input: &[Sample], output: &mut Vec<Sample>) {
+        while !input.is_empty() {
+            let (now, later) = input.split_at(input.len().min(self.room()));
+            self.held.extend_from_slice(now);
+            input = later;
+            if self.room() == 0 {
+                self.clip_block(output);
+            }
+        }
+    }
+
+    /// Appends the samples held back, and starts afresh.
+    fn flush(&mut self, output: &mut Vec<Sample>) {
+        let end = output.len() + self.held.len() - self.guard;
+        while output.len() < end {
+            self.held.resize(self.spectrum.len(), Sample::ZERO);
+            self.clip_block(output);
+        }
+        output.truncate(end);
+        self.held.clear();
+        self.held.resize(self.guard, Sample::ZERO);
+        self.tail.clear();
+    }
+
+    fn latency(&self) -> usize {
+        self.spectrum.len() - self.guard
     }
 }
 

@@ -8,6 +8,7 @@ use super::basis::{Bound, REACH, Term};
 use super::normal::{Gram, Problem};
 use super::polynomial::Polynomial;
 use super::select::{Regression, Thoroughness};
+use crate::dsp::precise::{energy, narrow, peak, wide};
 use crate::dsp::{Sample, to_db};
 
 /// Fewer samples than this leave too little to hold out.
@@ -34,7 +35,7 @@ pub struct AmplifierFit {
 impl AmplifierFit {
     /// The amplifier's `output` with its gain taken out, as the model gives it.
     pub fn at_unit_gain(&self, output: &[Sample]) -> Vec<Sample> {
-        let undo = Sample::new(self.gain.re as f32, self.gain.im as f32).inv();
+        let undo = narrow(self.gain).inv();
         output.iter().map(|y| y * undo).collect()
     }
 
@@ -60,13 +61,8 @@ impl AmplifierFit {
         let gain = small.map_or(mean, |small| small * (mean.norm() / small.norm()).max(1.0));
 
         // Both are brought to a peak near 1, which single precision needs.
-        let peak = input[REACH..input.len() - REACH]
-            .iter()
-            .map(Sample::norm_sqr);
-        let top = peak.fold(0.0, f32::max).sqrt();
-        let scale = gain.inv() / f64::from(top);
-        let scale =
-            Some(Sample::new(scale.re as f32, scale.im as f32)).filter(|s| s.is_finite())?;
+        let top = peak(&input[REACH..input.len() - REACH]);
+        let scale = Some(narrow(gain.inv() / f64::from(top))).filter(|s| s.is_finite())?;
         let problem = Problem {
             input: &input.iter().map(|x| x / top).collect::<Vec<_>>(),
             target: &output.iter().map(|y| y * scale).collect::<Vec<_>>(),
@@ -114,11 +110,7 @@ impl Amplifier {
 pub fn linear_part(input: &[Sample], output: &[Sample]) -> Option<Vec<Sample>> {
     /// A filter of 65 taps is known to within −30 dB of the error from this many samples.
     const ENOUGH: usize = 1 << 17;
-    let top = input
-        .iter()
-        .map(Sample::norm_sqr)
-        .fold(0.0, f32::max)
-        .sqrt();
+    let top = peak(input);
     if input.len() < FEWEST_SAMPLES || !top.is_normal() {
         return None;
     }
@@ -143,13 +135,8 @@ pub fn linear_part(input: &[Sample], output: &[Sample]) -> Option<Vec<Sample>> {
     Some(filtered)
 }
 
-pub(super) fn energy(samples: &[Sample]) -> f64 {
-    samples.iter().map(|x| f64::from(x.norm_sqr())).sum()
-}
-
 /// The least-squares gain over the samples whose input power is under `most`.
 pub(super) fn gain_under(most: f64, input: &[Sample], output: &[Sample]) -> Complex64 {
-    let wide = |x: &Sample| Complex64::new(x.re.into(), x.im.into());
     let (mut correlation, mut energy) = (Complex64::ZERO, 0.0);
     for (x, y) in input.iter().map(wide).zip(output.iter().map(wide)) {
         if x.norm_sqr() < most {

@@ -20,6 +20,7 @@ use super::predistorter::{Predistorter, Predistorters};
 use super::select::{Regression, Thoroughness};
 use super::validity::Validity;
 use crate::dsp::Sample;
+use crate::dsp::precise::{energy, narrow, wide};
 
 /// The wanted signal is limited to this share of the saturation amplitude: the rest would take a
 /// drive without bound.
@@ -63,7 +64,7 @@ impl Predistorter {
     ) -> Option<Self> {
         let band = Band::of(wanted).filter(|_| wanted.len() >= FEWEST_SAMPLES)?;
         let least_power = Validity::least_under(usual_power(wanted));
-let mut control = LearningControl::new(amplifier, sample_rate);
+        let mut control = LearningControl::new(amplifier, sample_rate);
         let limit = control.limit;
         let mut wanted = reaching(limit, wanted);
         wanted.iter_mut().for_each(|x| *x = limited(*x, limit));
@@ -112,8 +113,8 @@ let mut control = LearningControl::new(amplifier, sample_rate);
             centre: band.centre,
             valid: Validity {
                 width: band.width,
-least_power,
-reach: match amplifier.memory() {
+                least_power,
+                reach: match amplifier.memory() {
                     Memory::Fitted(model) => model.reach(),
                     _ => None,
                 },
@@ -179,8 +180,7 @@ impl LearningControl {
         let limit = table[table.len() - 1].0.min(MOST_OUTPUT * saturation);
         let inverse = GainCurve::new(amplifier.saturation_power(), |power| {
             let next = table.partition_point(|(output, _)| f64::from(*output) < power.sqrt());
-            let gain = table[next.min(table.len() - 1)].1;
-            Complex64::new(gain.re.into(), gain.im.into())
+            wide(&table[next.min(table.len() - 1)].1)
         });
         Self {
             amplifier: AmplifierStage::at_rate(amplifier, sample_rate),
@@ -197,7 +197,7 @@ impl LearningControl {
         for _ in 0..steps {
             let mut errors = self.amplifier.apply(drive);
             errors.iter_mut().zip(wanted).for_each(|(y, x)| *y = x - *y);
-            let error = super::fit::energy(&errors);
+            let error = energy(&errors);
             if let Some((_, better)) = last.take_if(|(before, _)| *before < error) {
                 *drive = better;
                 return;
@@ -219,7 +219,7 @@ impl LearningControl {
 
 /// The median of the mean powers of its stretches, which a louder one from [`reaching`] leaves alone.
 fn usual_power(signal: &[Sample]) -> f64 {
-    let mut energies: Vec<f64> = signal.chunks_exact(FEWEST_SAMPLES).map(super::fit::energy).collect();
+    let mut energies: Vec<f64> = signal.chunks_exact(FEWEST_SAMPLES).map(energy).collect();
     energies.sort_by(f64::total_cmp);
     energies[(energies.len() - 1) / 2] / FEWEST_SAMPLES as f64
 }
@@ -272,9 +272,5 @@ fn weighting(band: Band) -> Vec<Sample> {
     let factor = matrix
         .cholesky()
         .expect("a spectrum with a floor is positive definite");
-    let taps = factor.solve(&next);
-    (taps
-        .iter()
-        .map(|tap| Sample::new(tap.re as f32, tap.im as f32)))
-    .collect()
+    factor.solve(&next).iter().copied().map(narrow).collect()
 }

@@ -4,9 +4,10 @@ use std::fmt;
 
 use super::amplifier::Amplifier;
 use super::band::Band;
-use super::fit::{AmplifierFit, energy, gain_under};
+use super::fit::{AmplifierFit, gain_under};
 use super::predistorter::Predistorter;
 use super::select::Thoroughness;
+use crate::dsp::precise::energy;
 use crate::dsp::{Sample, to_db};
 
 /// A model that leaves more than this unexplained rests on noise.

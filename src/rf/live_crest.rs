@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use super::band::Band;
 use super::clipping_level::level_step_db;
 use super::crest::{Clipping, ClippingStage};
+use super::filter::Filter;
 use super::level::LevelFollower;
 use crate::dsp::Sample;
 
@@ -94,22 +95,6 @@ impl LiveClippingStage {
         }
     }
 
-    /// The most samples that it holds back.
-    pub fn held(&self) -> usize {
-        self.follower.held() + self.clipper.held()
-    }
-
-    pub fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
-        (self.follower).follow(&[input], &mut self.normalised, Some(&mut self.gains));
-        self.clip(output, false);
-    }
-
-    /// Appends the samples held back, and starts afresh but for the level.
-    pub fn flush(&mut self, output: &mut Vec<Sample>) {
-        (self.follower).finish(&mut self.normalised, Some(&mut self.gains));
-        self.clip(output, true);
-    }
-
     fn clip(&mut self, output: &mut Vec<Sample>, is_last: bool) {
         let (start, mut at) = (output.len(), 0);
         // Block by block, so that each correction comes at the same place however the stream is cut.
@@ -142,5 +127,22 @@ impl LiveClippingStage {
         let make_up = make_up + share as f32 * (effect.make_up() - make_up);
         self.clipper
             .set_level(self.budget.map_or(limit_db, stepped), make_up);
+    }
+}
+
+impl Filter for LiveClippingStage {
+    fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
+        (self.follower).follow(&[input], &mut self.normalised, Some(&mut self.gains));
+        self.clip(output, false);
+    }
+
+    /// Appends the samples held back, and starts afresh but for the level.
+    fn flush(&mut self, output: &mut Vec<Sample>) {
+        (self.follower).finish(&mut self.normalised, Some(&mut self.gains));
+        self.clip(output, true);
+    }
+
+    fn latency(&self) -> usize {
+        self.follower.held() + self.clipper.latency()
     }
 }

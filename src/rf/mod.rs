@@ -11,6 +11,7 @@ mod basis;
 mod clipping_level;
 mod crest;
 mod file;
+mod filter;
 mod fit;
 mod gain_curve;
 mod guard;

@@ -5,6 +5,7 @@ use num_complex::Complex64;
 
 use super::basis::{BLOCK, Basis, Bound, REACH, Term};
 use crate::dsp::Sample;
+use crate::dsp::precise::wide;
 use crate::dsp::vector::{C8, F8, LANES, Simd, unrolled, with_lanes};
 
 /// The longest weighting filter, less its first tap.
@@ -156,8 +157,7 @@ fn add_products(simd: impl Simd, columns: &[Column], sums: &mut DMatrix<Complex6
                 });
             }
             unrolled!(k in 0..4 => {
-                let sum = tile[k].lanes().sum();
-                sums[(2 * i + k % 2, 2 * j + k / 2)] += Complex64::new(sum.re.into(), sum.im.into());
+                sums[(2 * i + k % 2, 2 * j + k / 2)] += wide(&tile[k].lanes().sum());
             });
         }
     }

@@ -8,6 +8,7 @@ use num_complex::Complex64;
 
 use super::basis::{BLOCK, Basis, Bound, MOST_ORDER, REACH, STRIDE, Term, VECTORS};
 use crate::dsp::Sample;
+use crate::dsp::precise::wide;
 use crate::dsp::vector::{Complexes, LANES, Portable, Simd, unrolled, with_lanes};
 
 /// A bounded nonlinear filter.
@@ -82,7 +83,7 @@ impl Polynomial {
         let mut orders = [Complex64::ZERO; MOST_ORDER + 1];
         for (term, c) in &self.terms {
             let turn = Complex64::cis(-std::f64::consts::TAU * frequency * f64::from(term.delay));
-            orders[term.order] += Complex64::new(c.re.into(), c.im.into()) * turn;
+            orders[term.order] += wide(c) * turn;
         }
         let bound = self.bound;
         move |amplitude| {

@@ -8,6 +8,7 @@ use num_complex::Complex64;
 
 use super::basis::Term;
 use super::normal::Gram;
+use crate::dsp::precise::narrow;
 use crate::dsp::{Sample, from_db};
 
 /// What a new delay costs to run, where one more term on a delay costs 1.
@@ -154,10 +155,7 @@ impl<'a> Regression<'a> {
             Some(factor) => factor.solve(&pulls),
             None => DVector::zeros(chosen.len()),
         };
-        let term = |(&k, c): (&usize, &Complex64)| {
-            let c = c + f64::from(k == 0);
-            (self.terms[k], Sample::new(c.re as f32, c.im as f32))
-        };
+        let term = |(&k, c): (&usize, &Complex64)| (self.terms[k], narrow(c + f64::from(k == 0)));
         let terms = chosen.iter().zip(solution.iter()).map(term).collect();
         (terms, self.held_out_error(chosen, solution.as_slice()))
     }

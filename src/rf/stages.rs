@@ -2,6 +2,7 @@
 
 use crossbeam_channel::Receiver;
 
+use super::filter::Filter;
 use super::{
     Amplifier, AmplifierStage, Clipping, ClippingStage, PredistorterStage, Predistorters, Switch,
 };
@@ -17,14 +18,6 @@ impl Stage for Gain {
         antennas.iter_mut().flatten().for_each(|x| *x *= self.0);
         Ok(())
     }
-}
-
-/// A filter on one antenna's stream. Both methods append to `output`.
-pub trait Filter: Send {
-    fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>);
-    fn flush(&mut self, output: &mut Vec<Sample>);
-    /// The most samples that it holds back.
-    fn latency(&self) -> usize;
 }
 
 /// A filter on each antenna that has one. The others wait for those, so that none runs ahead.
@@ -154,34 +147,6 @@ impl Stage for Predistorting {
 
     fn latency(&self) -> usize {
         PredistorterStage::HELD
-    }
-}
-
-impl Filter for ClippingStage {
-    fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
-        self.process(input, output);
-    }
-
-    fn flush(&mut self, output: &mut Vec<Sample>) {
-        self.flush(output);
-    }
-
-    fn latency(&self) -> usize {
-        self.held()
-    }
-}
-
-impl Filter for LiveClippingStage {
-    fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
-        self.process(input, output);
-    }
-
-    fn flush(&mut self, output: &mut Vec<Sample>) {
-        self.flush(output);
-    }
-
-    fn latency(&self) -> usize {
-        self.held()
     }
 }
 

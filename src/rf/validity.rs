@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::amplifier::check_fit;
 use super::band::{Band, loudest};
-use super::fit::energy;
 use super::guard::MOST_GAIN_DB;
 use super::invert::TRAINING_SAMPLES;
 use super::level::finite_energy;
 use super::predistorter::{Predistorter, Predistorters};
+use crate::dsp::precise::energy;
 use crate::dsp::spectrum::{Window, WindowedFft};
 use crate::dsp::{Sample, Stage, from_db, to_db};
 use crate::error::{Error, Result};

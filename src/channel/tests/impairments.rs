@@ -9,18 +9,16 @@ use super::{RATE, error_db, fading, signal, stream, tones};
 use crate::channel::{
     BlockChannel, CarrierLeakage, ChannelSettings, Emulator, Impairments, Profile,
 };
+use crate::dsp::precise::wide;
 use crate::dsp::{Sample, Stage, phasor, to_db};
-use crate::testing::allocations;
+use crate::testing::{But, allocations};
 
 /// All but `bits`, whose steps magnify rounding.
 pub const EVERY_KIND: &str =
     "image=-20,leakage=-15,phase-noise=3@20k,tone=-9@611k,terminal=0@1M/3,adjacent=0@-3M/1M";
 
 fn impaired(spec: &str) -> ChannelSettings {
-    ChannelSettings {
-        impairments: Impairments::parse(spec).unwrap(),
-        ..ChannelSettings::default()
-    }
+    ChannelSettings::default().but(|s| s.impairments = Impairments::parse(spec).unwrap())
 }
 
 fn alone(settings: &ChannelSettings, tx: usize, len: usize) -> Vec<Vec<Sample>> {
@@ -30,9 +28,7 @@ fn alone(settings: &ChannelSettings, tx: usize, len: usize) -> Vec<Vec<Sample>> 
 /// The power at one frequency.
 fn line_db(samples: &[Sample], hz: f64) -> f64 {
     let turned = (samples.iter().zip(0..)).map(|(x, n)| x * phasor(-hz * f64::from(n) / RATE));
-    let sum: Complex64 = turned
-        .map(|x| Complex64::new(x.re.into(), x.im.into()))
-        .sum();
+    let sum: Complex64 = turned.map(|x| wide(&x)).sum();
     to_db((sum / samples.len() as f64).norm_sqr())
 }
 
@@ -48,10 +44,7 @@ fn bins(mut samples: Vec<Sample>) -> Vec<f64> {
 
 #[test]
 fn leakage_moves_with_the_carrier_and_tones_do_not() {
-    let settings = ChannelSettings {
-        cfo: 46e3,
-        ..impaired("leakage=-10,tone=20@-3.1M,tone=-5@611k")
-    };
+    let settings = impaired("leakage=-10,tone=20@-3.1M,tone=-5@611k").but(|s| s.cfo = 46e3);
     for tx in 1..=4 {
         for out in alone(&settings, tx, 7680) {
             for (hz, dbc) in [(46e3, -10.0), (-3.1e6, 20.0), (611e3, -5.0)] {
@@ -67,10 +60,7 @@ fn leakage_moves_with_the_carrier_and_tones_do_not() {
 
 #[test]
 fn the_image_mirrors_about_the_receivers_carrier() {
-    let settings = ChannelSettings {
-        cfo: 5e3,
-        ..impaired("image=-15")
-    };
+    let settings = impaired("image=-15").but(|s| s.cfo = 5e3);
     for out in stream(&settings, &tones(&[1e6], 7680), &[7680]) {
         assert!(line_db(&out, 1.005e6).abs() < 0.01);
         assert!((line_db(&out, -1.005e6) + 15.0).abs() < 0.01);
@@ -186,10 +176,7 @@ fn what_would_fold_back_is_refused() {
 
 #[test]
 fn the_settings_say_what_they_do() {
-    let quiet = ChannelSettings {
-        snr: Some(3.0),
-        ..impaired("none")
-    };
+    let quiet = impaired("none").but(|s| s.snr = Some(3.0));
     assert!(quiet.is_transparent() && quiet.describe().is_none());
     assert!(!impaired("bits=8").is_transparent() && !fading(Profile::Flat, 0.0).is_transparent());
     let busy = ChannelSettings {

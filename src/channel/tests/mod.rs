@@ -6,7 +6,8 @@ mod traffic;
 use super::fading::{Average, Fading};
 use super::random::{bits, rotation};
 use super::*;
-use crate::dsp::{Sample, phasor, to_db, vector::portable};
+use crate::dsp::{Sample, Stage, phasor, to_db, vector::portable};
+use crate::testing::But;
 
 const RATE: f64 = 7.68e6;
 
@@ -43,14 +44,20 @@ fn tones(hz: &[f64], len: usize) -> Vec<Vec<Sample>> {
     hz.iter().map(tone).collect()
 }
 
-/// Streams `input` in blocks of the given lengths, and checks that `max_output` is room enough.
+/// Streams `input` and the transmitter's leakage in blocks of the given lengths, and checks that
+/// `max_output` is room enough.
 fn stream(
     settings: &ChannelSettings,
     input: &[Vec<Sample>],
     lengths: &[usize],
 ) -> Vec<Vec<Sample>> {
-    let emulator = Emulator::new(settings, &signal(input.len(), 2), 5).unwrap();
-    pass(emulator, input, lengths)
+    let (signal, mut sent) = (signal(input.len(), 2), input.to_vec());
+    if let Some(dbc) = settings.impairments.leakage_dbc {
+        CarrierLeakage::new(dbc, &signal)
+            .process(&mut sent)
+            .unwrap();
+    }
+    pass(Emulator::new(settings, &signal, 5).unwrap(), &sent, lengths)
 }
 
 fn pass(mut emulator: Emulator, input: &[Vec<Sample>], lengths: &[usize]) -> Vec<Vec<Sample>> {
@@ -134,10 +141,7 @@ fn the_output_does_not_depend_on_block_lengths() {
 #[test]
 fn no_channel_is_the_sum_of_the_antennas() {
     let input = tones(&[1e6, 2e5], 5000);
-    let settings = ChannelSettings {
-        snr: Some(0.0),
-        ..ChannelSettings::default()
-    };
+    let settings = ChannelSettings::default().but(|s| s.snr = Some(0.0));
     let sum: Vec<_> = input[0].iter().zip(&input[1]).map(|(a, b)| a + b).collect();
     assert!(stream(&settings, &input, &[999]) == [sum.clone(), sum]);
 }

@@ -16,10 +16,7 @@ fn traffic(levels: &[f64]) -> Vec<Vec<Sample>> {
 }
 
 fn relay(profile: Profile, snr: Option<f64>, input: &[Vec<Sample>], cuts: &[usize]) -> Vec<Sample> {
-    let settings = ChannelSettings {
-        snr,
-        ..fading(profile, 70.0)
-    };
+    let settings = fading(profile, 70.0).but(|s| s.snr = snr);
     let emulator = Emulator::for_traffic(&settings, &signal(1, 2), 5).unwrap();
     pass(emulator, input, cuts).swap_remove(0)
 }

@@ -3,8 +3,9 @@
 
 use std::ops::Range;
 
-use super::{EDGE, align, dot, likely_lags, narrow, shared_span};
+use super::{EDGE, align, likely_lags, shared_span};
 use crate::dsp::Sample;
+use crate::dsp::precise::{dot, narrow};
 use crate::dsp::resample::Resampler;
 use crate::rf::linear_part;
 
@@ -173,24 +174,12 @@ fn unexplained(measured: &[Sample], reference: &[Sample]) -> f64 {
 mod tests {
     use super::*;
     use crate::dsp::phasor;
-    use crate::meter::tests::{noise, uniform};
-
-    /// Forty tones within ±`edge` cycles a sample, which can be read at any instant.
-    fn multitone(edge: f64) -> impl Fn(f64) -> Sample {
-        let mut uniform = uniform(1);
-        let tones: Vec<_> = (0..40)
-            .map(|_| (edge * (2.0 * uniform() - 1.0), uniform()))
-            .collect();
-        move |t| tones.iter().map(|(f, at)| phasor(f * t + at) * 0.03).sum()
-    }
-
-    fn sampled(signal: impl Fn(f64) -> Sample) -> Vec<Sample> {
-        (0..60_000).map(|n| signal(n.into())).collect()
-    }
+    use crate::meter::align::tests::{multitone, sampled};
+    use crate::meter::tests::noise;
 
     #[test]
     fn follows_a_drift_through_noise_a_carrier_offset_and_bursts() {
-        let tones = multitone(0.35);
+        let tones = multitone(40, 0.35, 1);
         for (ppm, duty) in [
             (50.0, 1.0),
             (-95.0, 1.0),
@@ -199,12 +188,14 @@ mod tests {
             (20.0, 0.15),
         ] {
             let signal = |t: f64| tones(t) * f32::from((t / 14_000.0).rem_euclid(1.0) < duty);
-            let heard = sampled(|n| signal(n / (1.0 + ppm * 1e-6) - 700.3) * phasor(0.013 * n));
+            let heard = sampled(60_000, |n| {
+                signal(n / (1.0 + ppm * 1e-6) - 700.3) * phasor(0.013 * n)
+            });
             let noisy = heard
                 .iter()
                 .zip(noise(heard.len(), 4e-5, 2))
                 .map(|(y, n)| y + n);
-            let found = clock_error(&noisy.collect::<Vec<_>>(), &sampled(signal)).unwrap();
+            let found = clock_error(&noisy.collect::<Vec<_>>(), &sampled(60_000, signal)).unwrap();
             assert!((found * 1e6 - ppm).abs() < 0.05, "{ppm}: {found}");
             assert_eq!(found == 0.0, ppm == 0.0);
         }
@@ -217,8 +208,8 @@ mod tests {
 
     #[test]
     fn an_echo_on_a_signal_that_moves_is_no_drift() {
-        let tones = multitone(0.05);
-        let reference = sampled(|t| tones(t) * phasor(2e-6 * t * t));
+        let tones = multitone(40, 0.05, 1);
+        let reference = sampled(60_000, |t| tones(t) * phasor(2e-6 * t * t));
         let echoed: Vec<_> = reference.windows(3).map(|x| x[2] + x[0] * 0.1).collect();
         assert_eq!(clock_error(&echoed, &reference), Some(0.0));
     }

@@ -39,31 +39,34 @@ impl Dump {
             true => std::env::temp_dir(),
             false => output::folder_of(&output::follow_links(path)).into(),
         };
+        let lengths = (0..link.schemes().len()).map(|scheme| link.format(scheme).symbol_len);
+        let symbols_shape = [link.format(0).symbols, lengths.max().unwrap_or(0)];
+        let paths = [antennas, link.ports(), link.subcarriers()];
         let arrays = || {
             Ok([
-                SpooledArray::new::<i64>("start", &folder)?,
-                SpooledArray::new::<i64>("subframe", &folder)?,
-                SpooledArray::new::<i64>("scheme", &folder)?,
-                SpooledArray::new::<bool>("crc_ok", &folder)?,
-                SpooledArray::new::<f64>("snr_db", &folder)?,
-                SpooledArray::new::<f64>("evm_percent", &folder)?,
-                SpooledArray::new::<f64>("cfo_hz", &folder)?,
-                SpooledArray::new::<Sample>("channel", &folder)?,
-                SpooledArray::new::<Sample>("symbols", &folder)?,
+                SpooledArray::new::<i64>("start", &[], &folder)?,
+                SpooledArray::new::<i64>("subframe", &[], &folder)?,
+                SpooledArray::new::<i64>("scheme", &[], &folder)?,
+                SpooledArray::new::<bool>("crc_ok", &[], &folder)?,
+                SpooledArray::new::<f64>("snr_db", &[], &folder)?,
+                SpooledArray::new::<f64>("evm_percent", &[], &folder)?,
+                SpooledArray::new::<f64>("cfo_hz", &[], &folder)?,
+                SpooledArray::new::<Sample>("channel", &paths, &folder)?,
+                SpooledArray::new::<Sample>("symbols", &symbols_shape, &folder)?,
             ])
         };
         let arrays = arrays().map_err(|error: io::Error| {
             let folder = folder.display();
             Error::Input(format!("cannot write in {folder}: {}", cause(&error)))
         })?;
-        let lengths = (0..link.schemes().len()).map(|scheme| link.format(scheme).symbol_len);
+
         Ok(Self {
             path: path.into(),
             folder,
             link: link.clone(),
             antennas,
             rows: 0,
-            symbols_shape: [link.format(0).symbols, lengths.max().unwrap_or(0)],
+            symbols_shape,
             arrays,
             row: vec![ABSENT; link.subcarriers()],
         })
@@ -131,35 +134,15 @@ impl Dump {
 
     fn join(self) -> io::Result<()> {
         let (link, subcarriers) = (&self.link, self.link.subcarriers());
-        let mut version = SpooledArray::new::<i64>("version", &self.folder)?;
+        let mut version = SpooledArray::new::<i64>("version", &[], &self.folder)?;
         version.extend(&[VERSION])?;
-        let mut rate = SpooledArray::new::<f64>("sample_rate", &self.folder)?;
+        let mut rate = SpooledArray::new::<f64>("sample_rate", &[], &self.folder)?;
         rate.extend(&[link.sample_rate()])?;
-        let mut hz = SpooledArray::new::<f64>("subcarrier_hz", &self.folder)?;
+        let mut hz = SpooledArray::new::<f64>("subcarrier_hz", &[subcarriers], &self.folder)?;
         (0..subcarriers).try_for_each(|k| hz.extend(&[link.subcarrier_hz(k)]))?;
-        let fixed = [
-            (version, vec![]),
-            (rate, vec![]),
-            (hz, vec![subcarriers as u64]),
-        ];
-
-        let paths = [self.antennas, link.ports(), subcarriers];
-        let row_shapes: [&[usize]; 9] = [
-            &[],
-            &[],
-            &[],
-            &[],
-            &[],
-            &[],
-            &[],
-            &paths,
-            &self.symbols_shape,
-        ];
-        let shapes = row_shapes.map(|row| {
-            let lengths = row.iter().map(|&len| len as u64);
-            [self.rows].into_iter().chain(lengths).collect()
-        });
-        let arrays = fixed.into_iter().chain(self.arrays.into_iter().zip(shapes));
+        let fixed = [version, rate, hz].map(|array| (array, None));
+        let grown = self.arrays.map(|array| (array, Some(self.rows)));
+        let arrays = fixed.into_iter().chain(grown);
         output::write_atomic_with(&self.path, |file| match output::is_device(&self.path) {
             true => npz::join(ZipWriter::new_stream(file), arrays),
             false => npz::join(ZipWriter::new(file), arrays),

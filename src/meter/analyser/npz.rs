@@ -19,14 +19,21 @@ const LARGE_BYTES: u64 = u32::MAX as u64 - (1 << 16);
 pub(super) struct SpooledArray {
     name: &'static str,
     dtype: DType,
+    /// The shape of each row.
+    row: Vec<u64>,
     values: BufWriter<File>,
 }
 
 impl SpooledArray {
-    pub fn new<T: AutoSerialize>(name: &'static str, folder: &Path) -> io::Result<Self> {
+    pub fn new<T: AutoSerialize>(
+        name: &'static str,
+        row: &[usize],
+        folder: &Path,
+    ) -> io::Result<Self> {
         Ok(Self {
             name,
             dtype: T::default_dtype(),
+            row: row.iter().map(|&len| len as u64).collect(),
             values: BufWriter::with_capacity(1 << 16, tempfile::tempfile_in(folder)?),
         })
     }
@@ -37,12 +44,13 @@ impl SpooledArray {
     }
 }
 
-/// Writes arrays, each with its shape, uncompressed as `numpy.savez` does.
+/// Writes arrays uncompressed, as `numpy.savez` does. One with no count of rows is a single row.
 pub(super) fn join<W: Write + Seek>(
     mut zip: ZipWriter<W>,
-    arrays: impl IntoIterator<Item = (SpooledArray, Vec<u64>)>,
+    arrays: impl IntoIterator<Item = (SpooledArray, Option<u64>)>,
 ) -> io::Result<()> {
-    for (array, shape) in arrays {
+    for (array, rows) in arrays {
+        let shape: Vec<u64> = rows.into_iter().chain(array.row).collect();
         let mut values = array.values.into_inner()?;
         let options = SimpleFileOptions::default()
             .compression_method(zip::CompressionMethod::Stored)

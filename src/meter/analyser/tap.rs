@@ -1,12 +1,12 @@
 //! The analyser and the dump as a receive thread drives them, and the panels that it shares.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::accumulator::Analyser;
 use super::dump::Dump;
 use super::panels::Panels;
 use crate::dsp::Sample;
-use crate::error::Result;
+use crate::error::{Result, lock};
 use crate::phy::{Link, Subframe};
 
 /// Enough to keep the panels alive at little cost. It is prime, so it meets every subframe number.
@@ -18,11 +18,7 @@ pub struct SharedPanels(Arc<Mutex<Panels>>);
 
 impl SharedPanels {
     pub fn get(&self) -> Panels {
-        self.lock().clone()
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Panels> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0).clone()
     }
 }
 
@@ -91,7 +87,7 @@ impl AnalyserTap {
 
     /// Shares the last panels, and writes the dump's file.
     pub fn finish(self) -> Result<()> {
-        self.shared.lock().copy_from(self.analyser.panels());
+        lock(&self.shared.0).copy_from(self.analyser.panels());
         self.dump?.map_or(Ok(()), Dump::finish)
     }
 }

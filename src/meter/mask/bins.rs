@@ -4,9 +4,9 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use crate::dsp::fft::Transform;
+use crate::dsp::precise::dot;
 use crate::dsp::vector::tone;
 use crate::dsp::{Sample, phasor};
-use crate::meter::align::dot;
 use crate::phy::{Link, Nominal, SYMBOLS, Standard, SymbolKind};
 
 pub const RB_SUBCARRIERS: usize = 12;

@@ -13,8 +13,8 @@ use super::limits::ChannelLimits;
 use super::slot::{Slot, SlotQuality};
 use super::timing::{IDLE, Located, resampled, subframes};
 use crate::dsp::Sample;
+use crate::dsp::precise::dot;
 use crate::dsp::vector::energy;
-use crate::meter::align::dot;
 use crate::phy::{Link, Nominal, Observation, SYMBOLS};
 
 /// Decisions settle in two rounds, unless many are wrong.

@@ -80,8 +80,8 @@ pub struct LevelFollower {
     cells: Vec<f64>,
     /// That cell is only the silence before the stream.
     is_starting: bool,
-/// Samples still to come before a stream with no signal yet is warned of.
-patience: Option<usize>,
+    /// Samples still to come before a stream with no signal yet is warned of.
+    patience: Option<usize>,
 }
 
 impl LevelFollower {
@@ -102,13 +102,13 @@ impl LevelFollower {
         Self {
             target,
             cell_len,
-squelch: Squelch::new(purpose, CELLS / 2 * cell_len),
-level: None,
+            squelch: Squelch::new(purpose, CELLS / 2 * cell_len),
+            level: None,
             gain: 1.0,
             held: vec![vec![Sample::ZERO; cell_len]; antennas],
             cells: Vec::with_capacity(1 + CELLS),
             is_starting: true,
-patience: Some(PATIENCE * cell_len),
+            patience: Some(PATIENCE * cell_len),
         }
     }
 
@@ -250,7 +250,9 @@ pub(super) fn finite_energy(samples: &[Sample]) -> f64 {
 
 impl Stage for LevelFollower {
     fn process(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
-        self.patience = self.patience.map(|left| left.saturating_sub(antennas[0].len()));
+        self.patience = self
+            .patience
+            .map(|left| left.saturating_sub(antennas[0].len()));
         if self.patience.take_if(|left| *left == 0).is_some()
             && let (None, Some(dbfs)) = (self.level, self.squelch.doubtful_dbfs())
         {

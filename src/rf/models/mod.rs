@@ -58,17 +58,15 @@ impl Amplifier {
             "" => Err(refuse(format!("names no file; {FORMS}"))),
             name => Ok(Path::new(name)),
         };
+        let given = |model: Rapp, known: &[&str]| model.with(rest, known).map_err(refuse);
         match text::fold(model).as_str() {
-            "rapp" => Ok(PLAIN.with(rest, &PARAMETERS).map_err(refuse)?.amplifier()),
-            "memory" => Ok(WITH_MEMORY
-                .with(rest, &PARAMETERS)
-                .map_err(refuse)?
-                .amplifier()),
-            "handset" => {
-                let given = PLAIN.with(rest, &["sat"]).map_err(refuse)?;
-                Ok(handset::curve(given.saturation_dbfs).into())
+            "rapp" => Ok(given(PLAIN, &PARAMETERS)?.amplifier()),
+            "memory" => Ok(given(WITH_MEMORY, &PARAMETERS)?.amplifier()),
+            "handset" => Ok(handset::curve(given(PLAIN, &["sat"])?.saturation_dbfs).into()),
+            "table" => {
+                let (curve, supply) = table::read(file()?, carrier())?;
+                Ok(Self::from(curve).with_supply(supply))
             }
-            "table" => table::read(file()?, carrier()),
             "model" => ModelFile::read_amplifier(file()?),
             _ => Err(refuse(format!("is not an amplifier model; {FORMS}"))),
         }

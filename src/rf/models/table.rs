@@ -13,8 +13,7 @@ use num_complex::Complex64;
 
 use crate::dsp::{from_db, to_db};
 use crate::error::{Error, Result};
-use crate::rf::GainCurve;
-use crate::rf::{Amplifier, Supply};
+use crate::rf::{GainCurve, Supply};
 use crate::text::excerpt;
 use crate::text::table::Rows;
 use headings::{COLUMNS, Heading, TableColumns};
@@ -32,13 +31,9 @@ struct CurvePoint {
 }
 
 /// Of several sweeps, it takes the one nearest to the `carrier`, in Hz.
-pub fn read(path: &Path, carrier: Option<f64>) -> Result<Amplifier> {
-    let (curve, supply) = curve_and_supply(path, carrier)?;
-    Ok(Amplifier::from(curve).with_supply(supply))
-}
-
-fn curve_and_supply(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Supply)> {
+pub fn read(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Supply)> {
     let mut rows = Rows::open(path)?;
+    let refuse = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
     if rows.columns() > MOST_COLUMNS {
         return Err(rows.error(format!("a table may have at most {MOST_COLUMNS} columns")));
     }
@@ -57,11 +52,11 @@ fn curve_and_supply(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Sup
             // An empty cell in the first row hides its column, which the second row shows.
             rows.next_row()?;
             rows.next_row()?;
-            return Err(Error::Input(format!("{}: {cause}", path.display())));
+            return Err(refuse(cause));
         }
     };
     let (mut sweep, mut doubts) = (read_points(&mut rows, &columns)?, columns.doubts.clone());
-    let refuse = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
+
     if let Some(column) = columns.find(Heading::Frequency) {
         let hertz = |row: &[f64]| sweeps::in_hertz(row[column], &rows.header()[column]);
         let picked = sweeps::pick(
@@ -107,16 +102,13 @@ fn curve_and_supply(path: &Path, carrier: Option<f64>) -> Result<(GainCurve, Sup
         ));
     }
     let supply = supply::read(rows.header(), &columns, &sweep, &mut doubts);
-    for doubt in &doubts {
-        warn_once(path, doubt);
-    }
     if let Some((number, line)) = rows.doubtful_title() {
         let line = excerpt(line);
-        warn_once(
-            path,
-            &format!("line {number} is skipped: \"{line}\" is not a row of numbers"),
-        );
+        doubts.push(format!(
+            "line {number} is skipped: \"{line}\" is not a row of numbers"
+        ));
     }
+    doubts.iter().for_each(|doubt| warn_once(path, doubt));
     Ok((curve(points), Supply::measured(supply)))
 }
 
@@ -195,7 +187,7 @@ mod tests {
     fn table_at(text: &str, carrier: Option<f64>) -> Result<(GainCurve, Supply)> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
-        curve_and_supply(file.path(), carrier)
+        read(file.path(), carrier)
     }
 
     fn table(text: &str) -> Result<GainCurve> {

@@ -1,4 +1,5 @@
 use super::*;
+use crate::rf::filter::Filter;
 use crate::rf::{Band, Clipping, ClippingStage};
 use crate::testing::allocations;
 
@@ -18,7 +19,7 @@ fn peaks_fall_and_nothing_leaves_the_band() {
     for band in [(0.0, 0.2), (0.17, 0.06)] {
         let signal = in_band(50_000, -10.0, band, 1);
         let clipping = tuned(&signal).spending(0.061, &signal).restoring(&signal);
-        let clipped = clipping.apply(&signal);
+        let clipped = clipping.apply(&signal).0;
         assert_eq!(clipped.len(), signal.len());
         let papr = |x: &[Sample]| 2.0 * to_db(peak(x)) - power_db(x);
         assert!(
@@ -28,11 +29,8 @@ fn peaks_fall_and_nothing_leaves_the_band() {
         );
         assert!((nmse_db(&clipped, &signal) - 2.0 * to_db(0.061)).abs() < 0.3);
         assert!((power_db(&clipped) - power_db(&signal)).abs() < 0.01);
-        assert!(
-            aclr_db(&clipped, band) > 70.0,
-            "{}",
-            aclr_db(&clipped, band)
-        );
+        let aclr = aclr_db(&clipped, band);
+        assert!(aclr > 70.0, "{aclr}");
     }
 }
 
@@ -41,7 +39,7 @@ fn the_peaks_between_the_samples_fall_too() {
     // Every fourth sample of this is the same signal, filling 80% of its band.
     let fine = in_band(1 << 16, -10.0, (0.0, 0.2), 2);
     let coarse: Vec<_> = fine.iter().step_by(4).copied().collect();
-    let mut bins = tuned(&coarse).apply(&coarse);
+    let mut bins = tuned(&coarse).apply(&coarse).0;
     let (len, mut planner) = (bins.len(), FftPlanner::new());
     planner.plan_fft_forward(len).process(&mut bins);
     bins.splice(len / 2..len / 2, vec![Sample::ZERO; 3 * len]);
@@ -62,11 +60,11 @@ fn block_sizes_change_nothing_and_a_signal_under_the_limit_passes() {
         stage.flush(&mut output);
     };
     assert_eq!(allocations(run), 0);
-    assert_eq!(output, clipping.apply(&signal));
+    assert_eq!(output, clipping.apply(&signal).0);
     let high = Clipping {
         limit_db: 15.0,
         ..clipping
     };
-    assert_eq!(high.apply(&signal), signal);
-    assert_eq!(high.apply(&signal[..5]), signal[..5]);
+    assert_eq!(high.apply(&signal).0, signal);
+    assert_eq!(high.apply(&signal[..5]).0, signal[..5]);
 }

@@ -37,7 +37,7 @@ impl Bench {
             boosts: true,
             make_up: 1.0,
         };
-        let wanted = clipping.apply(&ofdm(LEN, -7.0, self.round));
+        let wanted = clipping.apply(&ofdm(LEN, -7.0, self.round)).0;
         let drive = (self.learner.predistorter()).map_or(wanted.clone(), |p| p.apply(&wanted));
         let output = bench_amplifier(&drive, self.amplifier_db);
         [wanted, drive, output]

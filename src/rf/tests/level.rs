@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::dsp::Stage;
+use crate::rf::filter::Filter;
 use crate::rf::*;
 use crate::testing::allocations;
 
@@ -118,16 +119,9 @@ fn a_steady_signal_keeps_its_gain() {
     ] {
         let given = Traffic::new(&[(60.0, Some(dbfs))], band, -120.0, 2).samples;
         let sent = followed(&given, 5000);
-        assert!(
-            (power_db(&sent) + 12.0).abs() < 0.2,
-            "{band:?}: {}",
-            power_db(&sent)
-        );
-        assert!(
-            nmse_db(&sent, &given) < most_db,
-            "{band:?}: {}",
-            nmse_db(&sent, &given)
-        );
+        let (dbfs, error_db) = (power_db(&sent), nmse_db(&sent, &given));
+        assert!((dbfs + 12.0).abs() < 0.2, "{band:?}: {dbfs}");
+        assert!(error_db < most_db, "{band:?}: {error_db}");
     }
 }
 
@@ -147,7 +141,8 @@ fn a_receivers_filtered_noise_is_never_raised_and_a_burst_over_it_is() {
                 let parts = [(lead_ms, noise), (4.0, Some(-15.0)), (6.0, noise)];
                 let traffic = Traffic::new(&parts, band, -120.0, 7);
                 let sent = followed(&traffic.samples, 1000);
-                let [burst, after] = [1, 2].map(|n| power_db(&sent[traffic.parts[n].0.clone()][MS..]));
+                let [burst, after] =
+                    [1, 2].map(|n| power_db(&sent[traffic.parts[n].0.clone()][MS..]));
                 assert!(
                     (burst + 12.0).abs() < 1.5 && after < noise_dbfs + 6.0,
                     "{band:?} {noise_dbfs}: {burst} {after}"
@@ -214,7 +209,7 @@ fn the_clipping_level_follows_too_and_the_error_stays_in_the_band() {
         };
         let clipped = |block: usize| {
             let mut stage = LiveClippingStage::new(&live, LIVE_RATE);
-            assert!(stage.held() < MS * 11 / 10);
+            assert!(stage.latency() < MS * 11 / 10);
             let mut output = Vec::with_capacity(traffic.samples.len());
             let (first, rest) = traffic.samples.split_at(4 * MS);
             stage.process(first, &mut output);
@@ -238,11 +233,8 @@ fn the_clipping_level_follows_too_and_the_error_stays_in_the_band() {
                 "{span:?} {evm} {peak_db}"
             );
             assert!((power_db(sent) - power_db(given)).abs() < 0.3);
-            assert!(
-                aclr_db(sent, band) > 60.0,
-                "{span:?} {}",
-                aclr_db(sent, band)
-            );
+            let aclr = aclr_db(sent, band);
+            assert!(aclr > 60.0, "{span:?} {aclr}");
         }
     }
 }

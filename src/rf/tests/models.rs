@@ -42,7 +42,7 @@ fn example_file() -> ModelFile {
         valid: Validity {
             width: 0.2,
             reach: Some(0.9),
-least_power: 1e-7,
+            least_power: 1e-7,
         },
     };
     let polynomial = example(0.4);
