@@ -32,7 +32,7 @@ mod sync;
 
 mod tally;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod transmitter;
 mod transport;
 

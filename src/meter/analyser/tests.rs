@@ -6,12 +6,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::accumulator::Analyser;
 use super::{Dump, Panels};
 use crate::dsp::{Sample, from_db, phasor, to_db};
-use crate::phy::{
-    Demodulator, Link, LinkSettings, ReceiverSettings, Scheme, Subframe, Synchroniser, Transmitter,
-};
+use crate::phy::tests::{Antennas, each_subframe, transmitted};
+use crate::phy::{Demodulator, Link, LinkSettings, ReceiverSettings, Scheme, Subframe};
 use crate::testing::allocations;
-
-type Antennas = Vec<Vec<Sample>>;
 
 const SUBFRAMES: usize = 20;
 /// Silence before the signal, in samples.
@@ -19,28 +16,21 @@ const LEAD: usize = 1000;
 
 /// QPSK in 3 MHz, at 3.84 MS/s.
 fn link(schemes: &[&str]) -> Link {
-    Link::new(LinkSettings {
+    LinkSettings {
         bandwidth: 3.0,
         mcs: 5,
         schemes: schemes.iter().map(|s| Scheme::named(s).unwrap()).collect(),
         ..LinkSettings::default()
-    })
-    .unwrap()
+    }
+    .link()
 }
 
 fn transmit(link: &Link) -> Antennas {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-    let mut transmitter = Transmitter::new(link);
-    let mut sent = vec![vec![Sample::ZERO; LEAD]; link.tx_antennas()];
-    let mut subframe = sent.clone();
-    for number in (0..10).cycle().take(SUBFRAMES) {
-        let mut payload = vec![0; link.payload_bytes(number)];
-        random.fill_bytes(&mut payload);
-        transmitter.transmit(number, &payload, &mut subframe);
-        (sent.iter_mut().zip(&subframe)).for_each(|(sent, more)| sent.extend(more));
-    }
-    sent.iter_mut().for_each(|x| x.extend([Sample::ZERO; LEAD]));
-    sent
+    let sent = transmitted(link, 0..SUBFRAMES, |payload| random.fill_bytes(payload));
+    let silence = [Sample::ZERO; LEAD];
+    let padded = |x: &Vec<Sample>| [&silence[..], x, &silence].concat();
+    sent.iter().map(padded).collect()
 }
 
 /// Each path's echoes, as a delay in samples and a gain.
@@ -81,24 +71,11 @@ fn receive(link: &Link, received: &Antennas, mut take: impl FnMut(&Subframe)) {
         detail: true,
         ..ReceiverSettings::default()
     };
-    let mut synchroniser = Synchroniser::new(link, &settings);
     let mut demodulator = Demodulator::new(link, &settings);
-    let (mut job, mut done) = (Subframe::new(link, &settings), 0);
-    loop {
-        let is_last = done == received[0].len();
-        match is_last {
-            true => synchroniser.finish(),
-            false => done += synchroniser.push(received, done, done as u64),
-        }
-        while synchroniser.next(&mut job) {
-            demodulator.demodulate(&mut job);
-            synchroniser.acknowledge(job.decoded());
-            take(&job);
-        }
-        if is_last {
-            return;
-        }
-    }
+    each_subframe(link, received, &settings, |job| {
+        demodulator.demodulate(job);
+        take(job);
+    });
 }
 
 fn analyse(link: &Link, received: &Antennas) -> Panels {

@@ -3,15 +3,9 @@
 use std::f64::consts::TAU;
 
 use super::*;
-use crate::dsp::{Stage, phasor, to_db};
+use crate::dsp::{Stage, phasor};
 use crate::error::{Error, Result};
 use crate::phy::conformance::Conformance;
-
-fn first_symbols(settings: LinkSettings, symbol: usize) -> Antennas {
-    let burst = Burst::new(&Link::new(settings).unwrap(), 0, 1);
-    let of = |antenna: &Vec<Sample>| subcarriers(&burst.link, antenna, symbol);
-    burst.samples.iter().map(of).collect()
-}
 
 #[track_caller]
 fn assert_near(found: &[Sample], expected: impl Fn(usize) -> Sample) {
@@ -31,11 +25,12 @@ fn cdd_sends_siso_late_on_each_antenna_and_siso_receives_it() {
     ];
     for (scheme, step) in schemes {
         let schemes = vec![scheme.unwrap()];
-        let link = Link::new(LinkSettings {
-            schemes,
-            ..siso.link.settings().clone()
-        })
-        .unwrap();
+        let link = siso
+            .link
+            .settings()
+            .clone()
+            .but(|s| s.schemes = schemes)
+            .link();
         let burst = Burst::new(&link, 0, 3);
         let gain = (link.tx_antennas() as f32).sqrt();
         for (antenna, samples) in burst.samples.iter().enumerate() {
@@ -46,10 +41,7 @@ fn cdd_sends_siso_late_on_each_antenna_and_siso_receives_it() {
             }
         }
         let heard = burst.through(&channel(Profile::Epa, 5.0, 25.0), 2, 1);
-        let as_siso = Burst {
-            link: siso.link.clone(),
-            ..heard
-        };
+        let as_siso = heard.taken_for(siso.link.clone());
         assert_eq!(as_siso.lost(&antennas(2)), 0);
         assert_eq!(link.conformance(0), Conformance::default());
     }
@@ -60,10 +52,7 @@ fn a_scheme_file_refuses_delays_that_cannot_work() {
     let fault = |delays: &str| {
         let text = format!("name = 'x'\nantennas = [['s1'], ['s1']]\ndelays = {delays}");
         let link = Scheme::from_toml(&text, "x.toml").and_then(|scheme| {
-            Link::new(LinkSettings {
-                schemes: vec![scheme],
-                ..LinkSettings::default()
-            })
+            Link::new(LinkSettings::default().but(|s| s.schemes = vec![scheme]))
         });
         link.unwrap_err().to_string()
     };
@@ -76,16 +65,10 @@ fn a_scheme_file_refuses_delays_that_cannot_work() {
 fn shaping_weights_data_and_dmrs_at_unchanged_power() {
     for symbol in [0, 3] {
         let plain = settings("stbc", 1.4, 5);
-        let shaped = first_symbols(
-            LinkSettings {
-                shaping: 0.28,
-                ..plain.clone()
-            },
-            symbol,
-        );
+        let shaped = sent(plain.clone().but(|s| s.shaping = 0.28), symbol);
         let weight = |k: usize| 1.0 + 0.56 * (TAU * (k as f64 - 35.5) / 72.0).cos();
         let rms = ((0..72).map(|k| weight(k).powi(2)).sum::<f64>() / 72.0).sqrt();
-        for (shaped, plain) in shaped.iter().zip(first_symbols(plain, symbol)) {
+        for (shaped, plain) in shaped.iter().zip(sent(plain, symbol)) {
             assert_near(shaped, |k| plain[k] * (weight(k) / rms) as f32);
         }
     }
@@ -99,17 +82,11 @@ fn an_extension_repeats_a_shorter_dft_and_dmrs_for_the_same_payload() {
         ..settings(scheme, 3.0, 5)
     };
     // 8 resource blocks less a quarter are 6, whose DMRS is a standard one.
-    let six = first_symbols(
-        LinkSettings {
-            rb: Some(6),
-            ..settings("sfbc", 3.0, 5)
-        },
-        10,
-    );
-    for (found, six) in first_symbols(extended("sfbc"), 10).iter().zip(six) {
+    let six = sent(settings("sfbc", 3.0, 5).but(|s| s.rb = Some(6)), 10);
+    for (found, six) in sent(extended("sfbc"), 10).iter().zip(six) {
         assert_near(found, |k| six[(k + 60) % 72]);
     }
-    let data = first_symbols(extended("siso"), 0).remove(0);
+    let data = sent(extended("siso"), 0).remove(0);
     assert_near(&data, |k| data[12 + (k + 60) % 72]);
     for n in 0..72 {
         let turned = |k: usize| data[12 + k] * phasor((k * n) as f64 / 72.0);
@@ -118,19 +95,14 @@ fn an_extension_repeats_a_shorter_dft_and_dmrs_for_the_same_payload() {
     }
     for scheme in ["siso", "super-block", "ortho-sfbc"] {
         let bytes = |extension| {
-            Link::new(LinkSettings {
-                extension,
-                ..extended(scheme)
-            })
-            .unwrap()
-            .payload_bytes(0)
+            extended(scheme)
+                .but(|s| s.extension = extension)
+                .link()
+                .payload_bytes(0)
         };
         assert_eq!(bytes(0.25), bytes(0.0));
     }
-    let crowded = Link::new(LinkSettings {
-        mcs: 28,
-        ..extended("siso")
-    });
+    let crowded = Link::new(extended("siso").but(|s| s.mcs = 28));
     assert!(
         crowded
             .unwrap_err()
@@ -147,13 +119,12 @@ fn every_code_and_detector_works_shaped_and_extended() {
             extension: 0.25,
             ..settings(scheme.name(), 3.0, 4)
         };
-        let link = Link::new(settings).unwrap();
-        let burst = Burst::new(&link, 0, 3).through(&channel(Profile::Epa, 5.0, 25.0), 2, 1);
+        let settings = settings;
+        let burst = settings
+            .burst(3)
+            .through(&channel(Profile::Epa, 5.0, 25.0), 2, 1);
         for detector in Detector::ALL {
-            let receiver = ReceiverSettings {
-                detector,
-                ..antennas(2)
-            };
+            let receiver = antennas(2).but(|s| s.detector = detector);
             assert_eq!(burst.lost(&receiver), 0, "{} {detector:?}", scheme.name());
         }
     }
@@ -164,14 +135,11 @@ fn every_code_and_detector_works_shaped_and_extended() {
 fn the_receiver_combines_the_repeated_subcarriers() {
     for scheme in ["siso", "stbc", "qo-sfbc", "ortho-sfbc"] {
         let evm_db = |extension| {
-            let link = Link::new(LinkSettings {
-                extension,
-                ..settings(scheme, 5.0, 3)
-            })
-            .unwrap();
-            let burst = Burst::new(&link, 0, 5).through(&channel(Profile::Flat, 0.0, 22.0), 2, 5);
-            let decoded = burst.receive(&antennas(2)).decoded;
-            to_db(decoded.iter().map(|decoded| f64::from(decoded.evm)).sum())
+            let sent = settings(scheme, 5.0, 3)
+                .but(|s| s.extension = extension)
+                .burst(5);
+            let heard = sent.through(&channel(Profile::Flat, 0.0, 22.0), 2, 5);
+            heard.receive(&antennas(2)).mean_db(0, |own| own.evm)
         };
         let gain = evm_db(0.0) - evm_db(0.5);
         assert!((gain - 3.0).abs() < 0.4, "{scheme}: {gain}");
@@ -180,31 +148,25 @@ fn the_receiver_combines_the_repeated_subcarriers() {
 
 #[test]
 fn a_link_names_what_no_standard_allows() {
-    let of = |settings| Link::new(settings).unwrap().conformance(0);
-    let shaped = of(LinkSettings {
-        shaping: 0.28,
-        ..settings("cdd", 5.0, 5)
-    });
+    let of = |settings: LinkSettings| settings.link().conformance(0);
+    let shaped = of(settings("cdd", 5.0, 5).but(|s| s.shaping = 0.28));
     assert_eq!(
         (shaped.not_standard, shaped.not_decodable),
         (vec!["the shaping"], vec![])
     );
-    let coded = of(LinkSettings {
-        extension: 0.25,
-        ..settings("stbc", 5.0, 5)
-    });
+    let coded = of(settings("stbc", 5.0, 5).but(|s| s.extension = 0.25));
     assert_eq!(coded.not_decodable, ["the diversity code", "the extension"]);
 }
 
 #[test]
 fn each_entry_of_a_list_may_name_its_crest_reduction() {
     let names = ["stbc:off", "STBC:Tuned", "sfbc-cf:off", "sfbc"];
-    let link = Link::new(LinkSettings {
+    let link = LinkSettings {
         schemes: names.map(|name| Scheme::named(name).unwrap()).to_vec(),
         cf: Some(Crest::Paper),
         ..settings("siso", 1.4, 5)
-    })
-    .unwrap();
+    }
+    .link();
     let methods = |link: &Link| [0, 1, 2, 3].map(|scheme| link.crest(scheme).method);
     assert_eq!(
         methods(&link),
@@ -226,16 +188,13 @@ impl<F: FnMut(&mut [Vec<Sample>]) -> Result<()> + Send> Stage for Hook<F> {
 
 #[test]
 fn a_users_stage_sees_the_whole_cell_and_may_send_on_free_subcarriers() {
-    let whole = LinkSettings {
-        cf: Some(Crest::Tuned),
-        ..settings("cdd", 3.0, 5)
-    };
+    let whole = settings("cdd", 3.0, 5).but(|s| s.cf = Some(Crest::Tuned));
     let narrow = LinkSettings {
         rb: Some(4),
         rb_start: Some(9),
         ..whole.clone()
     };
-    let [whole, narrow] = [whole, narrow].map(|settings| Link::new(settings).unwrap());
+    let [whole, narrow] = [whole, narrow].map(|settings| settings.link());
     let plain = Burst::new(&narrow, 0, 1);
     let send = |stage: &mut dyn Stage| {
         let mut out = vec![Vec::new(); 2];

@@ -5,13 +5,11 @@ use super::*;
 use crate::dsp::phasor;
 use crate::phy::dmrs::Dmrs;
 
-fn status_as(mut burst: Burst, settings: LinkSettings) -> SyncStatus {
-    burst.link = Link::new(settings).unwrap();
-    burst.receive(&antennas(1)).status
-}
-
-fn siso(bandwidth: f64, mcs: u8, subframes: usize) -> Burst {
-    Burst::new(&link("siso", bandwidth, mcs), 0, subframes)
+fn status_as(burst: Burst, settings: LinkSettings) -> SyncStatus {
+    burst
+        .taken_for(settings.link())
+        .receive(&antennas(1))
+        .status
 }
 
 #[test]
@@ -25,23 +23,14 @@ fn a_signal_off_centre_is_placed_and_not_locked_on() {
             "{found} for {hz}"
         );
         assert_eq!(status.diagnosis.rate_ratio, None);
-        assert_eq!(
-            burst.lost(&ReceiverSettings {
-                offset: found,
-                ..antennas(1)
-            }),
-            0
-        );
+        assert_eq!(burst.lost(&antennas(1).but(|s| s.offset = found)), 0);
     }
 }
 
 #[test]
 fn a_wrong_sample_rate_is_measured_and_a_wrong_width_is_not_taken_for_one() {
     let sent = siso(5.0, 5, 20).with_noise(20.0);
-    let at = |rate: f64| LinkSettings {
-        sample_rate: Some(rate),
-        ..settings("siso", 5.0, 5)
-    };
+    let at = |rate: f64| settings("siso", 5.0, 5).but(|s| s.sample_rate = Some(rate));
     for assumed in [5.76e6, 15.36e6, 30.72e6] {
         let ratio = status_as(sent.clone(), at(assumed))
             .diagnosis
@@ -52,14 +41,7 @@ fn a_wrong_sample_rate_is_measured_and_a_wrong_width_is_not_taken_for_one() {
             "{ratio} at {assumed}"
         );
     }
-    let diagnosis = status_as(
-        sent,
-        LinkSettings {
-            rb: Some(12),
-            ..at(7.68e6)
-        },
-    )
-    .diagnosis;
+    let diagnosis = status_as(sent, at(7.68e6).but(|s| s.rb = Some(12))).diagnosis;
     assert_eq!(diagnosis.rate_ratio, None);
     assert!((diagnosis.strongest.unwrap().width_hz - 4.5e6).abs() < 30e3);
 }
@@ -68,11 +50,7 @@ fn a_wrong_sample_rate_is_measured_and_a_wrong_width_is_not_taken_for_one() {
 fn an_extended_prefix_is_named_and_not_locked_on() {
     for rb in [3, 6] {
         // TS 36.211 §5.6, with our own DMRS in the third symbol of each slot.
-        let link = Link::new(LinkSettings {
-            rb: Some(rb),
-            ..settings("siso", 1.4, 5)
-        })
-        .unwrap();
+        let link = settings("siso", 1.4, 5).but(|s| s.rb = Some(rb)).link();
         let (dmrs, mut burst) = (Dmrs::new(&link), Burst::new(&link, 0, 0));
         for symbol in 0..10 * 12 {
             let values = match symbol % 6 {
@@ -112,12 +90,9 @@ fn failures_are_sorted_by_their_cause() {
         weak.weak == 10 && (weak.weak_sinr_db - 3.0).abs() < 1.0,
         "{weak:?}"
     );
+    assert_eq!(failures(30.0, right().but(|s| s.rnti = 1)).clean, 10);
     assert_eq!(
-        failures(30.0, LinkSettings { rnti: 1, ..right() }).clean,
-        10
-    );
-    assert_eq!(
-        failures(30.0, LinkSettings { rv: 2, ..right() }).other_rv,
+        failures(30.0, right().but(|s| s.rv = 2)).other_rv,
         [10, 0, 0, 0]
     );
     assert_eq!(failures(30.0, settings("siso", 1.4, 5)).misfit, 10);

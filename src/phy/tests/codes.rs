@@ -8,16 +8,6 @@ use crate::fec::Code;
 
 const M: usize = 72;
 
-/// The subcarriers of one symbol on each antenna.
-fn sent(settings: LinkSettings, symbol: usize) -> Antennas {
-    let burst = Burst::new(&Link::new(settings).unwrap(), 0, 1);
-    burst
-        .samples
-        .iter()
-        .map(|antenna| subcarriers(&burst.link, antenna, symbol))
-        .collect()
-}
-
 fn first_symbol(scheme: &str) -> Antennas {
     sent(settings(scheme, 1.4, 5), 0)
 }
@@ -75,15 +65,7 @@ fn two_antenna_codes_follow_their_formulas() {
 
 #[test]
 fn stbc_pairs_symbols_and_sends_its_orphan_as_sc_sfbc() {
-    let symbol = |symbol| {
-        sent(
-            LinkSettings {
-                srs: true,
-                ..settings("stbc", 1.4, 5)
-            },
-            symbol,
-        )
-    };
+    let symbol = |symbol| sent(settings("stbc", 1.4, 5).but(|s| s.srs = true), symbol);
     for (first, second) in
         [(0, 1), (2, 4), (5, 6), (7, 8), (9, 11)].map(|(a, b)| (symbol(a), symbol(b)))
     {
@@ -210,11 +192,8 @@ fn each_antenna_shifts_the_dmrs_and_the_last_two_negate_its_second_slot() {
 
 #[test]
 fn ofdm_puts_plain_symbols_on_whole_subcarriers_and_skips_dc() {
-    let ofdm = LinkSettings {
-        waveform: Waveform::Ofdm,
-        ..settings("siso", 1.4, 5)
-    };
-    let link = Link::new(ofdm.clone()).unwrap();
+    let ofdm = settings("siso", 1.4, 5).but(|s| s.waveform = Waveform::Ofdm);
+    let link = ofdm.clone().link();
     assert_eq!([35, 36].map(|k| link.subcarrier_hz(k)), [-15e3, 15e3]);
     let symbols = qpsk_of(&first_symbol("siso")[0], 1.0);
     assert_is(&sent(ofdm, 0)[0], |k| symbols[k] / SQRT_2);
@@ -222,13 +201,12 @@ fn ofdm_puts_plain_symbols_on_whole_subcarriers_and_skips_dc() {
 
 #[test]
 fn an_allocation_above_the_centre_lies_at_positive_frequencies() {
-    let link = Link::new(LinkSettings {
+    let settings = LinkSettings {
         rb: Some(2),
         rb_start: Some(20),
         ..settings("siso", 5.0, 5)
-    })
-    .unwrap();
-    let samples = &Burst::new(&link, 0, 1).samples[0];
+    };
+    let samples = &settings.burst(1).samples[0];
     let turn: Sample = samples
         .windows(2)
         .map(|pair| pair[1] * pair[0].conj())
@@ -241,13 +219,12 @@ fn an_allocation_above_the_centre_lies_at_positive_frequencies() {
 fn every_code_sends_the_nominal_power() {
     for scheme in Scheme::built_in() {
         for cf in Crest::ALL {
-            let link = Link::new(LinkSettings {
+            let settings = LinkSettings {
                 cf: Some(cf),
                 backoff: 9.0,
                 ..settings(scheme.name(), 1.4, 15)
-            })
-            .unwrap();
-            let burst = Burst::new(&link, 0, 20);
+            };
+            let burst = settings.burst(20);
             let energy: f32 = burst
                 .samples
                 .iter()
@@ -268,44 +245,27 @@ fn a_user_code_sends_what_its_built_in_twin_does() {
     ] {
         let text =
             format!("name = 'mine'\nover = '{over}'\nantennas = [['s1', 's2'], ['-s2*', 's1*']]");
-        let built_in = LinkSettings {
-            srs: true,
-            ..settings(twin, 1.4, 5)
-        };
-        let own = LinkSettings {
-            schemes: vec![Scheme::from_toml(&text, "mine.toml").unwrap()],
-            ..built_in.clone()
-        };
-        let [own, built_in] =
-            [own, built_in].map(|settings| Burst::new(&Link::new(settings).unwrap(), 0, 1).samples);
+        let built_in = settings(twin, 1.4, 5).but(|s| s.srs = true);
+        let own = built_in
+            .clone()
+            .but(|s| s.schemes = vec![Scheme::from_toml(&text, "mine.toml").unwrap()]);
+        let [own, built_in] = [own, built_in].map(|settings| settings.burst(1).samples);
         assert_eq!(own, built_in);
     }
 }
 
 #[test]
 fn block_sizes_follow_the_table_the_scheme_and_the_rate() {
-    let bits = |settings| 8 * Link::new(settings).unwrap().payload_bytes(0);
+    let bits = |settings: LinkSettings| 8 * settings.link().payload_bytes(0);
     assert_eq!(bits(settings("siso", 20.0, 28)), 75_376);
     assert_eq!(
         bits(settings("ortho-sfbc", 5.0, 15)),
         8 * ((7248 * 3 / 4 - 24) / 8)
     );
-    let explicit = LinkSettings {
-        modulation: Some(Modulation::Qpsk),
-        ..settings("siso", 5.0, 0)
-    };
+    let explicit = settings("siso", 5.0, 0).but(|s| s.modulation = Some(Modulation::Qpsk));
     assert_eq!(
-        bits(LinkSettings {
-            code_rate: Some(0.5),
-            ..explicit.clone()
-        }),
+        bits(explicit.clone().but(|s| s.code_rate = Some(0.5))),
         3600 - 24
     );
-    assert_eq!(
-        bits(LinkSettings {
-            code: Code::None,
-            ..explicit
-        }),
-        7200 - 24
-    );
+    assert_eq!(bits(explicit.but(|s| s.code = Code::None)), 7200 - 24);
 }

@@ -3,7 +3,7 @@
 use rustfft::FftPlanner;
 
 use super::*;
-use crate::dsp::to_db;
+use crate::dsp::precise;
 use crate::dsp::vector::energy;
 
 /// The sample CCDF at 1e-4 of the whole stream, interpolated 4× by one long FFT.
@@ -52,14 +52,8 @@ fn worst_evm(clipped: &Burst) -> f32 {
     let evm = |(clipped_samples, clean_samples): (&Vec<Sample>, &Vec<Sample>)| {
         let [y, x] =
             [clipped_samples, clean_samples].map(|samples| spectra(&clean.link, samples).concat());
-        let cross: f64 = x
-            .iter()
-            .zip(&y)
-            .map(|(x, y)| f64::from((x.conj() * y).re))
-            .sum();
-        let precise =
-            |values: &[Sample]| values.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>();
-        (precise(&x) * precise(&y) / (cross * cross) - 1.0)
+        let cross = precise::dot(&y, &x).re;
+        (precise::energy(&x) * precise::energy(&y) / (cross * cross) - 1.0)
             .max(0.0)
             .sqrt() as f32
     };
@@ -72,35 +66,18 @@ fn worst_evm(clipped: &Burst) -> f32 {
 }
 
 fn tuned(settings: LinkSettings, subframes: usize) -> Burst {
-    Burst::new(
-        &Link::new(LinkSettings {
-            cf: Some(Crest::Tuned),
-            ..settings
-        })
-        .unwrap(),
-        0,
-        subframes,
-    )
+    settings.but(|s| s.cf = Some(Crest::Tuned)).burst(subframes)
 }
 
 #[test]
 fn tuned_sfbc_stays_under_five_decibels_with_every_base_sequence() {
     for cell_id in 0..30 {
-        let burst = tuned(
-            LinkSettings {
-                cell_id,
-                ..settings("sfbc", 5.0, 15)
-            },
-            16,
-        );
+        let burst = tuned(settings("sfbc", 5.0, 15).but(|s| s.cell_id = cell_id), 16);
         for level in burst.samples.iter().map(|antenna| level_db(antenna)) {
             assert!(level <= 5.0, "cell {cell_id}: {level} dB");
         }
-        assert!(
-            (0.04..=0.065).contains(&worst_evm(&burst)),
-            "cell {cell_id}: {}",
-            worst_evm(&burst)
-        );
+        let evm = worst_evm(&burst);
+        assert!((0.04..=0.065).contains(&evm), "cell {cell_id}: {evm}");
     }
 }
 
@@ -126,7 +103,7 @@ fn neither_method_sends_outside_the_allocation() {
             rb_start: Some(18),
             ..settings("sfbc", 5.0, 15)
         };
-        let burst = Burst::new(&Link::new(settings).unwrap(), 0, 2);
+        let burst = settings.burst(2);
         for bins in spectra(&burst.link, &burst.samples[1]) {
             assert!(energy(&bins[..66]) + energy(&bins[66 + 48..]) < 1e-10 * energy(&bins));
         }
@@ -137,17 +114,10 @@ fn neither_method_sends_outside_the_allocation() {
 fn the_papers_method_treats_the_coded_antenna_with_the_models_evm() {
     let plain = Burst::new(&link("sfbc", 5.0, 15), 0, 30);
     for (passes, expected) in [(1, 0.041), (3, 0.062)] {
-        let link = Link::new(LinkSettings {
-            cf_passes: Some(passes),
-            ..settings("sfbc-cf", 5.0, 15)
-        })
-        .unwrap();
-        let clipped = Burst::new(&link, 0, 30);
+        let settings = settings("sfbc-cf", 5.0, 15).but(|s| s.cf_passes = Some(passes));
+        let clipped = settings.burst(30);
         assert_eq!(clipped.samples[0], plain.samples[0]);
-        assert!(
-            (worst_evm(&clipped) - expected).abs() < 0.002,
-            "{}",
-            worst_evm(&clipped)
-        );
+        let evm = worst_evm(&clipped);
+        assert!((evm - expected).abs() < 0.002, "{evm}");
     }
 }

@@ -1,7 +1,6 @@
 //! Every code, estimator and detector on a streaming link.
 
 use super::*;
-use crate::dsp::to_db;
 use crate::dsp::vector::{energy, portable};
 use crate::fec::Code;
 
@@ -17,13 +16,14 @@ fn with(detector: Detector, estimator: Estimator) -> ReceiverSettings {
 fn every_code_decodes_with_every_detector_and_estimator() {
     for scheme in Scheme::built_in() {
         for (waveform, srs) in [(Waveform::ScFdma, true), (Waveform::Ofdm, false)] {
-            let link = Link::new(LinkSettings {
+            let settings = LinkSettings {
                 waveform,
                 srs,
                 ..settings(scheme.name(), 1.4, 12)
-            })
-            .unwrap();
-            let burst = Burst::new(&link, 0, 3).through(&channel(Profile::Flat, 5.0, 40.0), 2, 1);
+            };
+            let burst = settings
+                .burst(3)
+                .through(&channel(Profile::Flat, 5.0, 40.0), 2, 1);
             for detector in Detector::ALL {
                 for estimator in [Estimator::Wiener, Estimator::Ls] {
                     assert_eq!(
@@ -41,15 +41,10 @@ fn every_code_decodes_with_every_detector_and_estimator() {
 #[test]
 fn every_code_is_exact_in_a_selective_channel_without_noise() {
     for scheme in Scheme::built_in() {
-        let settings = LinkSettings {
-            cf: Some(Crest::Off),
-            ..settings(scheme.name(), 5.0, 20)
-        };
-        let burst = Burst::new(&Link::new(settings).unwrap(), 0, 3).through(
-            &channel(Profile::Eva, 0.0, 70.0),
-            2,
-            2,
-        );
+        let settings = settings(scheme.name(), 5.0, 20).but(|s| s.cf = Some(Crest::Off));
+        let burst = settings
+            .burst(3)
+            .through(&channel(Profile::Eva, 0.0, 70.0), 2, 2);
         let decoded = burst.receive(&antennas(2)).decoded;
         assert!(
             decoded.len() == 3
@@ -70,12 +65,10 @@ fn any_one_transmit_antenna_may_be_muted() {
         .filter(|scheme| scheme.ports() > 1)
     {
         for muted in 1..=scheme.antennas() {
-            let link = Link::new(LinkSettings {
-                mute: vec![muted],
-                ..settings(scheme.name(), 1.4, 8)
-            })
-            .unwrap();
-            let burst = Burst::new(&link, 0, 3).through(&channel(Profile::Epa, 5.0, 30.0), 2, 3);
+            let settings = settings(scheme.name(), 1.4, 8).but(|s| s.mute = vec![muted]);
+            let burst = settings
+                .burst(3)
+                .through(&channel(Profile::Epa, 5.0, 30.0), 2, 3);
             for estimator in [Estimator::Wiener, Estimator::Ls] {
                 assert_eq!(
                     burst.lost(&with(Detector::Mmse, estimator)),
@@ -98,11 +91,9 @@ fn a_list_sends_each_scheme_in_turn() {
     let schemes = ["siso", "ortho-sfbc", "stbc"]
         .map(|name| Scheme::named(name).unwrap())
         .to_vec();
-    let link = Link::new(LinkSettings {
-        schemes,
-        ..settings("siso", 3.0, 15)
-    })
-    .unwrap();
+    let link = settings("siso", 3.0, 15)
+        .but(|s| s.schemes = schemes)
+        .link();
     let burst = Burst::new(&link, 1, 20).through(&channel(Profile::Eva, 30.0, 30.0), 2, 4);
     let mut tally = Tally::new(&link, false);
     burst
@@ -125,13 +116,10 @@ fn a_user_code_that_is_no_plain_pair_decodes() {
     ] {
         let schemes =
             vec![Scheme::from_toml(&format!("name = 'x'\nantennas = [{rows}]"), "x.toml").unwrap()];
-        let link = Link::new(LinkSettings {
-            schemes,
-            ..settings("siso", 1.4, 24)
-        })
-        .unwrap();
+        let settings = settings("siso", 1.4, 24).but(|s| s.schemes = schemes);
         assert_eq!(
-            Burst::new(&link, 0, 3)
+            settings
+                .burst(3)
                 .through(&channel(Profile::Eva, 5.0, 40.0), 2, 5)
                 .lost(&antennas(2)),
             0,
@@ -143,11 +131,7 @@ fn a_user_code_that_is_no_plain_pair_decodes() {
 #[test]
 fn the_measured_snr_is_the_true_one() {
     for (scheme, snr) in [("siso", 0.0), ("sfbc", 15.0), ("sfbc-fstd", 30.0)] {
-        let burst = Burst::new(&link(scheme, 5.0, 2), 0, 20).through(
-            &channel(Profile::Awgn, 0.0, snr),
-            2,
-            6,
-        );
+        let burst = Burst::new(&link(scheme, 5.0, 2), 0, 20).through(&awgn(snr), 2, 6);
         let decoded = burst.receive(&antennas(2)).decoded;
         let total = |part: fn(&Decoded) -> [f32; 4]| {
             decoded.iter().flat_map(part).map(f64::from).sum::<f64>()
@@ -160,14 +144,9 @@ fn the_measured_snr_is_the_true_one() {
 #[test]
 fn a_noisy_or_dead_receive_antenna_does_no_harm() {
     let clean = Burst::new(&link("sfbc", 3.0, 20), 0, 8);
-    let mut burst = clean
-        .clone()
-        .through(&channel(Profile::Awgn, 0.0, 16.0), 2, 7);
+    let mut burst = clean.clone().through(&awgn(16.0), 2, 7);
     for bad in [
-        clean
-            .through(&channel(Profile::Awgn, 0.0, 0.0), 1, 8)
-            .samples
-            .remove(0),
+        clean.through(&awgn(0.0), 1, 8).samples.remove(0),
         vec![Sample::ZERO; burst.samples[0].len()],
     ] {
         burst.samples[1] = bad;
@@ -184,25 +163,15 @@ fn a_channel_that_jumps_between_subframes_is_not_smoothed_over() {
             .iter_mut()
             .for_each(|x| *x *= crate::dsp::phasor(0.37 * (n * n) as f64));
     }
-    assert_eq!(
-        burst
-            .through(&channel(Profile::Awgn, 0.0, 19.0), 1, 9)
-            .lost(&antennas(1)),
-        0
-    );
+    assert_eq!(burst.through(&awgn(19.0), 1, 9).lost(&antennas(1)), 0);
 }
 
 #[test]
 fn at_350_km_h_each_detector_improves_on_the_last() {
-    let settings = LinkSettings {
-        code: Code::None,
-        ..settings("sfbc", 3.0, 15)
-    };
-    let burst = Burst::new(&Link::new(settings).unwrap(), 0, 60).through(
-        &channel(Profile::Eva, 810.0, 40.0),
-        2,
-        10,
-    );
+    let settings = settings("sfbc", 3.0, 15).but(|s| s.code = Code::None);
+    let burst = settings
+        .burst(60)
+        .through(&channel(Profile::Eva, 810.0, 40.0), 2, 10);
     let evm = |detector| {
         burst
             .receive(&with(detector, Estimator::Wiener))
@@ -214,12 +183,8 @@ fn at_350_km_h_each_detector_improves_on_the_last() {
     let [mmse, ici] = [Detector::Mmse, Detector::Ici].map(evm);
     assert!(ici < 0.9 * mmse, "{ici} against {mmse}");
     let lost = |detector| burst.lost(&with(detector, Estimator::Wiener));
-    assert!(
-        lost(Detector::Iterative) < lost(Detector::Mmse),
-        "{} against {}",
-        lost(Detector::Iterative),
-        lost(Detector::Mmse)
-    );
+    let [mmse, iterative] = [Detector::Mmse, Detector::Iterative].map(lost);
+    assert!(iterative < mmse, "{iterative} against {mmse}");
 }
 
 #[test]
@@ -229,11 +194,7 @@ fn the_iterative_detector_removes_the_floor_of_clipped_64qam() {
         cf_passes: Some(3),
         ..settings("sfbc-cf", 5.0, 25)
     };
-    let burst = Burst::new(&Link::new(settings).unwrap(), 0, 10).through(
-        &channel(Profile::Awgn, 0.0, 40.0),
-        2,
-        11,
-    );
+    let burst = settings.burst(10).through(&awgn(40.0), 2, 11);
     assert_eq!(burst.lost(&antennas(2)), 10);
     assert_eq!(burst.lost(&with(Detector::Iterative, Estimator::Wiener)), 0);
 }
@@ -247,7 +208,7 @@ fn with_feedback_the_single_carrier_comb_code_beats_sfbc_fstd() {
             code_rate: Some(0.5),
             ..settings(scheme, 1.4, 0)
         };
-        let burst = Burst::new(&Link::new(half_rate).unwrap(), 0, 1000);
+        let burst = half_rate.burst(1000);
         burst
             .through(&channel(Profile::Tu6, 50.0, 2.0), 2, 13)
             .lost(&with(detector, Estimator::Wiener))
@@ -265,22 +226,9 @@ fn with_feedback_the_single_carrier_comb_code_beats_sfbc_fstd() {
 #[test]
 fn any_redundancy_version_is_found() {
     for rv in 0..4 {
-        let mut burst = Burst::new(
-            &Link::new(LinkSettings {
-                rv,
-                ..settings("siso", 1.4, 2)
-            })
-            .unwrap(),
-            0,
-            2,
-        );
+        let mut burst = settings("siso", 1.4, 2).but(|s| s.rv = rv).burst(2);
         burst.link = link("siso", 1.4, 2);
-        let decoded = burst
-            .receive(&ReceiverSettings {
-                any_rv: true,
-                ..antennas(1)
-            })
-            .decoded;
+        let decoded = burst.receive(&antennas(1).but(|s| s.any_rv = true)).decoded;
         assert_eq!(
             decoded
                 .iter()
@@ -295,28 +243,16 @@ fn any_redundancy_version_is_found() {
 fn the_portable_kernels_give_the_same_decisions_and_differ_only_in_rounding() {
     for scheme in ["siso", "super-block", "sc-fstd-comb", "ortho-sfbc"] {
         let sent = || {
-            Burst::new(
-                &Link::new(LinkSettings {
-                    cf: Some(Crest::Tuned),
-                    ..settings(scheme, 1.4, 24)
-                })
-                .unwrap(),
-                0,
-                8,
-            )
+            settings(scheme, 1.4, 24)
+                .but(|s| s.cf = Some(Crest::Tuned))
+                .burst(8)
         };
         // They lack fused multiply-add. This is 100 dB under the signal.
         let (samples, twins) = (sent().samples.concat(), portable(sent).samples.concat());
         let errors: Vec<_> = samples.iter().zip(twins).map(|(x, y)| x - y).collect();
         assert!(energy(&errors) < 1e-10 * energy(&samples), "{scheme}");
-        let burst = sent().through(
-            &ChannelSettings {
-                cfo: 9e3,
-                ..channel(Profile::Etu, 300.0, 13.0)
-            },
-            2,
-            12,
-        );
+        let air = channel(Profile::Etu, 300.0, 13.0).but(|s| s.cfo = 9e3);
+        let burst = sent().through(&air, 2, 12);
         let delivered = || {
             burst
                 .receive(&with(Detector::Iterative, Estimator::Wiener))

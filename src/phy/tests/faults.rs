@@ -88,7 +88,7 @@ impl Burst {
             rnti: 99,
             ..self.link.settings().clone()
         };
-        let other = Burst::new(&Link::new(settings).unwrap(), 10, self.payloads.len()).shifted(1e3);
+        let other = Burst::new(&settings.link(), 10, self.payloads.len()).shifted(1e3);
         let gain = from_db(dbc).sqrt() as f32;
         self.each(|n, x| x + other.samples[0][n] * gain)
     }

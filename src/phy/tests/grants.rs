@@ -1,33 +1,14 @@
 //! Subframes that each have their own MCS and redundancy version, and what an analyser reads of them.
 
 use super::*;
-use crate::dsp::{phasor, to_db};
+use crate::dsp::phasor;
 use crate::fec::SoftBuffer;
 use crate::testing::allocations;
 
-/// Gives `work` each subframe that a synchroniser finds, with its place in the burst.
-fn each_subframe(
-    burst: &Burst,
-    settings: &ReceiverSettings,
-    mut work: impl FnMut(usize, &mut Subframe),
-) -> SyncStatus {
-    let mut synchroniser = Synchroniser::new(&burst.link, settings);
-    let mut job = Subframe::new(&burst.link, settings);
-    let (mut done, len) = (0, burst.link.subframe_len());
-    loop {
-        let ended = done == burst.samples[0].len();
-        match ended {
-            true => synchroniser.finish(),
-            false => done += synchroniser.push(&burst.samples, done, done as u64),
-        }
-        while synchroniser.next(&mut job) {
-            work((job.decoded().start as usize + len / 2) / len, &mut job);
-            synchroniser.acknowledge(job.decoded());
-        }
-        if ended {
-            return synchroniser.status();
-        }
-    }
+/// A subframe's place in a burst.
+fn place(burst: &Burst, job: &Subframe) -> usize {
+    let len = burst.link.subframe_len();
+    (job.decoded().start as usize + len / 2) / len
 }
 
 #[test]
@@ -37,24 +18,18 @@ fn a_lock_serves_another_mcs_whose_first_transmissions_all_fail() {
     let (slow, fast) = (link("siso", 1.4, 2), link("siso", 1.4, 20));
     let mut burst = Burst::new(&slow, 0, LEAD_IN);
     for rv in [0, 2] {
-        let link = Link::new(LinkSettings {
-            rv,
-            ..fast.settings().clone()
-        })
-        .unwrap();
-        burst = burst.then(Burst::new(&link, 0, PROCESSES));
+        let again = settings("siso", 1.4, 20).but(|s| s.rv = rv);
+        burst = burst.then(again.burst(PROCESSES));
     }
-    let burst = burst.through(&channel(Profile::Awgn, 0.0, 7.0), 1, 1);
-    let settings = ReceiverSettings {
-        granted: true,
-        ..antennas(1)
-    };
+    let burst = burst.through(&awgn(7.0), 1, 1);
+    let settings = antennas(1).but(|s| s.granted = true);
     let mut demodulator = Demodulator::new(&fast, &settings);
     let mut buffers: Vec<_> = (0..PROCESSES)
         .map(|_| SoftBuffer::new([fast.format(0)]))
         .collect();
     let (mut passed, mut sinr) = ([0; 2], 0.0);
-    let status = each_subframe(&burst, &settings, |place, job| {
+    let status = each_subframe(&burst.link, &burst.samples, &settings, |job| {
+        let place = place(&burst, job);
         let Some(sent) = place.checked_sub(LEAD_IN) else {
             return job.skip();
         };
@@ -83,13 +58,11 @@ fn the_kept_channel_is_the_known_one() {
     for (x, before) in burst.samples[0][lag..].iter_mut().zip(sent) {
         *x += before * echo;
     }
-    let settings = ReceiverSettings {
-        detail: true,
-        ..antennas(1)
-    };
+    let settings = antennas(1).but(|s| s.detail = true);
     let mut demodulator = Demodulator::new(&link, &settings);
     let (mut found, mut checked) = (vec![Sample::ZERO; link.subcarriers()], 0);
-    each_subframe(&burst, &settings, |place, job| {
+    each_subframe(&burst.link, &burst.samples, &settings, |job| {
+        let place = place(&burst, job);
         demodulator.demodulate(job);
         assert_eq!(job.symbols().len(), 12 * link.subcarriers());
         job.channel(0, 0, &mut found);

@@ -2,7 +2,6 @@
 
 use super::losses::{Fault, aligned_passes};
 use super::*;
-use crate::dsp::to_db;
 use crate::testing::allocations;
 
 fn assert_near(found: Option<f64>, wanted: f64, tolerance: f64) {
@@ -20,9 +19,7 @@ fn image_leakage_and_tones_are_measured() {
         (5.0, -25.0, -46e3),
         (5.0, -35.0, 700.0),
     ] {
-        let burst = Burst::new(&link("siso", bandwidth, 20), 0, 200)
-            .with_tone(level, 0.0)
-            .shifted(cfo);
+        let burst = siso(bandwidth, 20, 200).with_tone(level, 0.0).shifted(cfo);
         let burst = burst
             .with_tone(-5.0, 311_111.0)
             .with_tone(-18.0, -123e3)
@@ -51,9 +48,7 @@ fn image_leakage_and_tones_are_measured() {
 #[test]
 fn leakage_is_told_from_a_dc_offset_close_beside_it() {
     for cfo in [250.0, -500.0, 1200.0] {
-        let burst = Burst::new(&link("siso", 1.4, 20), 0, 300)
-            .with_tone(-12.0, 0.0)
-            .shifted(cfo);
+        let burst = siso(1.4, 20, 300).with_tone(-12.0, 0.0).shifted(cfo);
         let reception = burst
             .with_tone(-5.0, 0.0)
             .with_noise(25.0)
@@ -71,17 +66,8 @@ fn leakage_is_told_from_a_dc_offset_close_beside_it() {
 #[test]
 fn weak_faults_do_not_limit_a_high_snr() {
     for bandwidth in [1.4, 5.0] {
-        let sent = Burst::new(&link("siso", bandwidth, 20), 0, 200);
-        let evm_db = |burst: Burst| {
-            let settled = &burst.receive(&antennas(1)).decoded[100..];
-            to_db(
-                settled
-                    .iter()
-                    .map(|decoded| f64::from(decoded.evm))
-                    .sum::<f64>()
-                    / 100.0,
-            )
-        };
+        let sent = siso(bandwidth, 20, 200);
+        let evm_db = |burst: Burst| burst.receive(&antennas(1)).mean_db(100, |own| own.evm);
         let clean = evm_db(sent.clone().with_noise(25.0));
         let leaky = evm_db(
             sent.clone()
@@ -149,11 +135,7 @@ fn comb_pilots_are_taken_for_neither_dc_nor_tones_nor_an_image() {
             comb_pilots,
             ..settings("super-block", 1.4, 20)
         };
-        let burst = Burst::new(&Link::new(settings).unwrap(), 0, 30).through(
-            &ChannelSettings::default(),
-            2,
-            0,
-        );
+        let burst = settings.burst(30).wired(2);
         let last = burst.receive(&antennas(2)).decoded.pop().unwrap();
         assert!(last.evm < 1e-4, "{} with a span of {span}", last.evm);
     }
@@ -167,11 +149,8 @@ fn the_clock_and_the_delay_spread_are_measured() {
         (Profile::Eva, 0.357, -8.0),
         (Profile::Etu, 0.991, 20.0),
     ] {
-        let settings = ChannelSettings {
-            ppm,
-            ..channel(profile, 70.0, 25.0)
-        };
-        let burst = Burst::new(&link("siso", 5.0, 5), 0, 300).through(&settings, 2, 1);
+        let settings = channel(profile, 70.0, 25.0).but(|s| s.ppm = ppm);
+        let burst = siso(5.0, 5, 300).through(&settings, 2, 1);
         let found = burst.receive(&antennas(2)).status.impairments;
         println!("{found:?}");
         assert_near(found.delay_spread_us, spread, 0.03 + 0.25 * spread);
@@ -182,7 +161,7 @@ fn the_clock_and_the_delay_spread_are_measured() {
 #[test]
 fn phase_noise_is_measured() {
     for (degrees, corner) in [(7.0, 2e3), (6.0, 10e3), (1.5, 2e3)] {
-        let burst = Burst::new(&link("siso", 5.0, 10), 0, 300).with_noise(25.0);
+        let burst = siso(5.0, 10, 300).with_noise(25.0);
         let found = burst
             .with_phase_noise(degrees, corner)
             .receive(&antennas(1))
@@ -197,7 +176,7 @@ fn phase_noise_is_measured() {
 fn phase_noise_is_followed_within_the_subframe() {
     for scheme in ["siso", "sfbc"] {
         let link = link(scheme, 5.0, 27);
-        let burst = Burst::new(&link, 0, 62).through(&ChannelSettings::default(), 1, 0);
+        let burst = Burst::new(&link, 0, 62).wired(1);
         let burst = burst.with_noise(24.0).with_phase_noise(7.0, 2e3);
         let plain = aligned_passes(&burst, AlignedReceiver::new(&link, &antennas(1)));
         let followed = burst.receive(&antennas(1)).payloads().len();
@@ -212,8 +191,7 @@ fn phase_noise_is_followed_within_the_subframe() {
 #[test]
 fn a_narrow_band_of_noise_costs_only_its_subcarriers() {
     for scheme in ["siso", "sfbc"] {
-        let burst =
-            Burst::new(&link(scheme, 5.0, 10), 0, 40).through(&ChannelSettings::default(), 1, 0);
+        let burst = Burst::new(&link(scheme, 5.0, 10), 0, 40).wired(1);
         let reception = burst
             .with_band(0.0, 700e3, 125e3)
             .with_noise(20.0)
@@ -259,14 +237,10 @@ fn faults_that_come_and_go_are_handled_alike_for_any_reads_and_with_no_allocatio
         .with_phase_noise(4.0, 2e3)
         .with_noise(20.0)
         .with_image(-20.0);
-    let settings = ReceiverSettings {
-        offset: -400e3,
-        ..antennas(1)
-    };
+    let settings = antennas(1).but(|s| s.offset = -400e3);
     let whole = burst.receive(&settings);
     assert!(whole.payloads().len() >= 114, "{}", whole.payloads().len());
-    let describe =
-        |reception: &Reception| format!("{:?} {:?}", reception.decoded, reception.status);
+    let describe = |reception: &Reception| format!("{reception:?}");
     for len in [97, 5760, 20_001] {
         assert!(
             describe(&burst.receive_in_reads(&settings, || len)) == describe(&whole),
@@ -286,17 +260,9 @@ fn faults_that_come_and_go_are_handled_alike_for_any_reads_and_with_no_allocatio
 #[test]
 fn a_repeated_frame_is_not_taken_for_a_radios_fault() {
     for rnti in [8, 5, 9] {
-        let link = Link::new(LinkSettings {
-            rnti,
-            ..settings("siso", 1.4, 28)
-        })
-        .unwrap();
-        let (mut played, mut transmitter) = (Burst::new(&link, 0, 0), Transmitter::new(&link));
-        let (zeros, mut subframe) = (vec![0; link.payload_bytes(0)], vec![Vec::new()]);
-        for serial in 0..1000 {
-            transmitter.transmit(serial % 10, &zeros, &mut subframe);
-            append(&mut played.samples, &subframe);
-        }
+        let link = settings("siso", 1.4, 28).but(|s| s.rnti = rnti).link();
+        let mut played = Burst::new(&link, 0, 0);
+        played.samples = transmitted(&link, 0..1000, |payload| payload.fill(0));
         let reception = played.receive(&antennas(1));
         let errors = reception.decoded.iter().map(|decoded| decoded.evm);
         let evm = (errors.sum::<f32>() / 1000.0).sqrt();

@@ -43,7 +43,7 @@ impl Fault {
             }
             _ => {}
         }
-        Link::new(settings).unwrap()
+        settings.link()
     }
 
     /// Adds what comes before the receiver's noise.

@@ -13,16 +13,30 @@ mod nr;
 mod robustness;
 mod synchronisation;
 
+use std::ops::Range;
+
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
 use crate::channel::{ChannelSettings, Emulator, Profile, Signal};
-use crate::dsp::Sample;
+use crate::dsp::{Sample, to_db};
+use crate::testing::But;
 
-type Antennas = Vec<Vec<Sample>>;
+pub type Antennas = Vec<Vec<Sample>>;
 
-fn settings(scheme: &str, bandwidth: f64, mcs: u8) -> LinkSettings {
+impl LinkSettings {
+    pub(crate) fn link(self) -> Link {
+        Link::new(self).unwrap()
+    }
+
+    /// So many subframes, from the start of a frame.
+    fn burst(self, subframes: usize) -> Burst {
+        Burst::new(&self.link(), 0, subframes)
+    }
+}
+
+pub fn settings(scheme: &str, bandwidth: f64, mcs: u8) -> LinkSettings {
     LinkSettings {
         schemes: vec![Scheme::named(scheme).unwrap()],
         bandwidth,
@@ -33,6 +47,10 @@ fn settings(scheme: &str, bandwidth: f64, mcs: u8) -> LinkSettings {
 
 fn link(scheme: &str, bandwidth: f64, mcs: u8) -> Link {
     Link::new(settings(scheme, bandwidth, mcs)).unwrap()
+}
+
+fn siso(bandwidth: f64, mcs: u8, subframes: usize) -> Burst {
+    settings("siso", bandwidth, mcs).burst(subframes)
 }
 
 fn antennas(antennas: usize) -> ReceiverSettings {
@@ -51,6 +69,52 @@ fn channel(profile: Profile, doppler: f64, snr: f64) -> ChannelSettings {
     }
 }
 
+fn awgn(snr: f64) -> ChannelSettings {
+    channel(Profile::Awgn, 0.0, snr)
+}
+
+/// The samples of the subframes with these serial numbers, whose payloads `fill` writes.
+pub fn transmitted(
+    link: &Link,
+    serials: Range<usize>,
+    mut fill: impl FnMut(&mut [u8]),
+) -> Antennas {
+    let mut transmitter = Transmitter::new(link);
+    let [mut all, mut one] = [(); 2].map(|()| vec![Vec::new(); link.tx_antennas()]);
+    for number in serials.map(|n| n % link.subframes_per_frame()) {
+        let mut payload = vec![0; link.payload_bytes(number)];
+        fill(&mut payload);
+        transmitter.transmit(number, &payload, &mut one);
+        append(&mut all, &one);
+    }
+    all
+}
+
+/// Gives `work` each subframe that a synchroniser finds, to demodulate or skip.
+pub fn each_subframe(
+    link: &Link,
+    samples: &Antennas,
+    settings: &ReceiverSettings,
+    mut work: impl FnMut(&mut Subframe),
+) -> SyncStatus {
+    let mut synchroniser = Synchroniser::new(link, settings);
+    let (mut job, mut done) = (Subframe::new(link, settings), 0);
+    loop {
+        let ended = done == samples[0].len();
+        match ended {
+            true => synchroniser.finish(),
+            false => done += synchroniser.push(samples, done, done as u64),
+        }
+        while synchroniser.next(&mut job) {
+            work(&mut job);
+            synchroniser.acknowledge(job.decoded());
+        }
+        if ended {
+            return synchroniser.status();
+        }
+    }
+}
+
 /// Random payloads and their samples.
 #[derive(Clone)]
 struct Burst {
@@ -62,21 +126,26 @@ struct Burst {
 impl Burst {
     fn new(link: &Link, first: usize, subframes: usize) -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(first as u64);
-        let mut transmitter = Transmitter::new(link);
-        let mut subframe = vec![Vec::new(); link.tx_antennas()];
-        let mut burst = Self {
+        let mut payloads = Vec::new();
+        let samples = transmitted(link, first..first + subframes, |payload| {
+            random.fill_bytes(payload);
+            payloads.push(payload.to_vec());
+        });
+        Self {
             link: link.clone(),
-            payloads: Vec::new(),
-            samples: subframe.clone(),
-        };
-        for number in (first..first + subframes).map(|n| n % link.subframes_per_frame()) {
-            let mut payload = vec![0; link.payload_bytes(number)];
-            random.fill_bytes(&mut payload);
-            transmitter.transmit(number, &payload, &mut subframe);
-            append(&mut burst.samples, &subframe);
-            burst.payloads.push(payload);
+            payloads,
+            samples,
         }
-        burst
+    }
+
+    /// The same samples, for a receiver that takes them for another link.
+    fn taken_for(self, link: Link) -> Self {
+        Self { link, ..self }
+    }
+
+    /// Each of `rx` antennas gets the sum of what was sent.
+    fn wired(self, rx: usize) -> Self {
+        self.through(&ChannelSettings::default(), rx, 0)
     }
 
     fn through(mut self, channel: &ChannelSettings, rx: usize, seed: u64) -> Self {
@@ -157,6 +226,7 @@ fn append(samples: &mut Antennas, more: &Antennas) {
         .for_each(|(antenna, more)| antenna.extend(more));
 }
 
+#[derive(Debug)]
 struct Reception {
     decoded: Vec<Decoded>,
     status: SyncStatus,
@@ -171,12 +241,27 @@ impl Reception {
             .collect()
     }
 
+    /// The mean of a power over the subframes from `first` on, in dB.
+    fn mean_db(&self, first: usize, power: fn(&Decoded) -> f32) -> f64 {
+        let powers = self.decoded[first..]
+            .iter()
+            .map(|own| f64::from(power(own)));
+        to_db(powers.sum::<f64>() / (self.decoded.len() - first) as f64)
+    }
+
     /// The subframes counted, and those that passed.
     fn tally(&self, link: &Link, bursts: bool) -> (u64, u64) {
         let mut tally = Tally::new(link, bursts);
         self.decoded.iter().for_each(|decoded| tally.add(decoded));
         (tally.subframes(), tally.crc_ok())
     }
+}
+
+/// One symbol's subcarriers on each antenna, in the first subframe that is sent.
+fn sent(settings: LinkSettings, symbol: usize) -> Antennas {
+    let burst = settings.burst(1);
+    let of = |antenna: &Vec<Sample>| subcarriers(&burst.link, antenna, symbol);
+    burst.samples.iter().map(of).collect()
 }
 
 /// One symbol's subcarriers by a plain DFT, at a nominal power of 1 over all antennas.

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::*;
 use crate::dsp::vector::energy;
-use crate::dsp::{phasor, to_db};
+use crate::dsp::{phasor, precise};
 use crate::fec::gold_sequence;
 use crate::testing::shared;
 
@@ -29,7 +29,7 @@ fn shaped_bpsk(scheme: &str) -> LinkSettings {
 }
 
 fn burst(settings: LinkSettings, first: usize, slots: usize) -> Burst {
-    Burst::new(&Link::new(settings).unwrap(), first, slots)
+    Burst::new(&settings.link(), first, slots)
 }
 
 /// Each vector, with the number of its first slot.
@@ -42,7 +42,7 @@ fn vectors() -> Vec<(Burst, usize)> {
     assert_eq!(index.len(), 14);
     let vector = |entry: &Value| {
         let number = |key: &str| entry[key].as_f64().unwrap();
-        let link = Link::new(LinkSettings {
+        let link = LinkSettings {
             bandwidth: number("bandwidth"),
             scs: number("scs") as u32,
             rb: Some(number("rb") as usize),
@@ -59,8 +59,8 @@ fn vectors() -> Vec<(Burst, usize)> {
             sequence_hopping: entry["sequence_hopping"] == true,
             frequency: number("frequency"),
             ..nr("siso", number("mcs") as u8)
-        })
-        .unwrap();
+        }
+        .link();
         assert_eq!(link.sample_rate(), number("sample_rate"));
         assert_eq!(8 * link.payload_bytes(0), number("tbs") as usize);
         let file = |suffix: &str| read(&format!("{}.{suffix}", entry["name"].as_str().unwrap()));
@@ -86,19 +86,15 @@ fn vectors() -> Vec<(Burst, usize)> {
 #[test]
 fn the_transmitter_matches_every_vector() {
     for (theirs, first) in vectors() {
-        let (link, mut ours, mut slot) = (&theirs.link, Vec::new(), [Vec::new()]);
-        let mut transmitter = Transmitter::new(link);
-        for (number, payload) in (first..).zip(&theirs.payloads) {
-            transmitter.transmit(number % link.subframes_per_frame(), payload, &mut slot);
-            ours.extend_from_slice(&slot[0]);
-        }
+        let (link, mut payloads) = (&theirs.link, theirs.payloads.iter());
+        let fill = |payload: &mut [u8]| payload.copy_from_slice(payloads.next().unwrap());
+        let ours = transmitted(link, first..first + theirs.payloads.len(), fill).remove(0);
         let theirs = &theirs.samples[0];
         assert_eq!(ours.len(), theirs.len());
-        let precise =
-            |values: &[Sample]| values.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>();
-        let gain = (precise(theirs) / precise(&ours)).sqrt() as f32;
+
+        let gain = (precise::energy(theirs) / precise::energy(&ours)).sqrt() as f32;
         let error: Vec<_> = ours.iter().zip(theirs).map(|(a, b)| a * gain - b).collect();
-        let error_db = to_db(precise(&error) / precise(theirs));
+        let error_db = to_db(precise::energy(&error) / precise::energy(theirs));
         assert!(error_db < -100.0, "{error_db} dB: {:?}", link.settings());
     }
 }
@@ -110,10 +106,7 @@ fn the_receiver_decodes_the_first_transmissions_blind() {
         .filter(|(burst, _)| burst.link.settings().rv == 0)
     {
         assert_eq!(burst.lost(&antennas(1)), 0, "{:?}", burst.link.settings());
-        let impaired = ChannelSettings {
-            cfo: 1.7 * burst.link.spacing_hz(),
-            ..channel(Profile::Awgn, 0.0, 36.0)
-        };
+        let impaired = awgn(36.0).but(|s| s.cfo = 1.7 * burst.link.spacing_hz());
         let late = burst.after_silence(1234).through(&impaired, 2, 1);
         assert_eq!(late.lost(&antennas(2)), 0, "{:?}", late.link.settings());
     }
@@ -139,90 +132,36 @@ fn the_mcs_tables_are_the_standards() {
 
 #[test]
 fn the_other_standards_settings_are_refused_with_the_nearest_valid_one() {
-    let (lte, nr) = (LinkSettings::default, || nr("siso", 5));
-    for (settings, message) in [
+    type Change = fn(&mut LinkSettings);
+    let of_lte: [(Change, &str); 5] = [
         (
-            LinkSettings { scs: 30, ..lte() },
+            |s| s.scs = 30,
             "--scs 30: needs --standard nr; here the nearest valid value is 15",
         ),
-        (
-            LinkSettings {
-                mcs_table: McsTable::Qam256,
-                ..lte()
-            },
-            "value is 64qam",
-        ),
-        (
-            LinkSettings {
-                dmrs_symbols: 3,
-                ..lte()
-            },
-            "value is 2",
-        ),
-        (
-            LinkSettings {
-                cell_id: 504,
-                ..lte()
-            },
-            "value is 503",
-        ),
-        (
-            LinkSettings {
-                bandwidth: 25.0,
-                ..lte()
-            },
-            "value is 20",
-        ),
-        (
-            LinkSettings { srs: true, ..nr() },
-            "--srs true: needs --standard lte",
-        ),
-        (
-            LinkSettings {
-                delta_ss: 4,
-                ..nr()
-            },
-            "value is 0",
-        ),
-        (
-            LinkSettings {
-                code: crate::fec::Code::Turbo,
-                ..nr()
-            },
-            "value is ldpc",
-        ),
-        (
-            LinkSettings {
-                bandwidth: 1.4,
-                ..nr()
-            },
-            "value is 5",
-        ),
-        (
-            LinkSettings {
-                bandwidth: 100.0,
-                scs: 15,
-                ..nr()
-            },
-            "value is 50",
-        ),
-        (LinkSettings { mcs: 28, ..nr() }, "value is 27"),
-        (
-            LinkSettings {
-                sample_rate: Some(17.28e6),
-                ..nr()
-            },
-            "multiple of 3.84M",
-        ),
-    ] {
-        let fault = Link::new(settings).unwrap_err().to_string();
-        assert!(fault.contains(message), "{fault}");
+        (|s| s.mcs_table = McsTable::Qam256, "value is 64qam"),
+        (|s| s.dmrs_symbols = 3, "value is 2"),
+        (|s| s.cell_id = 504, "value is 503"),
+        (|s| s.bandwidth = 25.0, "value is 20"),
+    ];
+    let of_nr: [(Change, &str); 7] = [
+        (|s| s.srs = true, "--srs true: needs --standard lte"),
+        (|s| s.delta_ss = 4, "value is 0"),
+        (|s| s.code = crate::fec::Code::Turbo, "value is ldpc"),
+        (|s| s.bandwidth = 1.4, "value is 5"),
+        (|s| (s.bandwidth, s.scs) = (100.0, 15), "value is 50"),
+        (|s| s.mcs = 28, "value is 27"),
+        (|s| s.sample_rate = Some(17.28e6), "multiple of 3.84M"),
+    ];
+    let (lte, nr) = (LinkSettings::default, || nr("siso", 5));
+    for (valid, cases) in [(lte(), &of_lte[..]), (nr(), &of_nr)] {
+        for &(change, message) in cases {
+            let fault = Link::new(valid.clone().but(change))
+                .unwrap_err()
+                .to_string();
+            assert!(fault.contains(message), "{fault}");
+        }
     }
-    let widest = Link::new(LinkSettings {
-        bandwidth: 100.0,
-        ..nr()
-    })
-    .unwrap();
+    let widest = nr().but(|s| s.bandwidth = 100.0).link();
     assert_eq!(
         (widest.rb(), widest.rb_start(), widest.fft_size()),
         (270, 1, 4096)
@@ -235,22 +174,8 @@ fn the_other_standards_settings_are_refused_with_the_nearest_valid_one() {
 
 #[test]
 fn four_antennas_send_dmrs_ports_0_to_3() {
-    let sent = burst(
-        LinkSettings {
-            frequency: 0.0,
-            ..nr("qo-sfbc", 5)
-        },
-        0,
-        1,
-    );
-    let alone = burst(
-        LinkSettings {
-            frequency: 0.0,
-            ..nr("siso", 5)
-        },
-        0,
-        1,
-    );
+    let sent = burst(nr("qo-sfbc", 5).but(|s| s.frequency = 0.0), 0, 1);
+    let alone = burst(nr("siso", 5).but(|s| s.frequency = 0.0), 0, 1);
     let first = subcarriers(&alone.link, &alone.samples[0], 11);
     for (port, samples) in sent.samples.iter().enumerate() {
         for (k, x) in subcarriers(&sent.link, samples, 11).into_iter().enumerate() {
@@ -278,15 +203,11 @@ fn every_code_decodes_with_each_number_of_dmrs_symbols() {
                 },
                 _ => nr(scheme.name(), 12),
             };
-            let heard = burst(
-                LinkSettings {
-                    dmrs_symbols,
-                    ..settings
-                },
-                18,
-                4,
-            )
-            .through(&channel(Profile::Epa, 70.0, 28.0), 2, 1);
+            let heard = burst(settings.but(|s| s.dmrs_symbols = dmrs_symbols), 18, 4).through(
+                &channel(Profile::Epa, 70.0, 28.0),
+                2,
+                1,
+            );
             for (detector, estimator) in [
                 (Detector::Mmse, Estimator::Wiener),
                 (Detector::Ici, Estimator::Ls),
@@ -315,18 +236,10 @@ fn the_measured_snr_and_evm_are_the_channels() {
         nr("sfbc-fstd", 5),
         shaped_bpsk("siso"),
     ] {
-        let heard = burst(settings, 0, 20).through(&channel(Profile::Awgn, 0.0, 15.0), 1, 2);
+        let heard = burst(settings, 0, 20).through(&awgn(15.0), 1, 2);
         let reception = heard.receive(&antennas(1));
-        let db = |part: fn(&Decoded) -> f32| {
-            to_db(
-                reception
-                    .decoded
-                    .iter()
-                    .map(|slot| f64::from(part(slot)))
-                    .sum::<f64>()
-                    / 20.0,
-            )
-        };
+        assert_eq!(reception.decoded.len(), 20);
+        let db = |part: fn(&Decoded) -> f32| reception.mean_db(0, part);
         let (snr, evm) = (
             db(|slot| slot.signal[0]) - db(|slot| slot.noise[0]),
             db(|slot| slot.evm),
@@ -369,23 +282,16 @@ fn a_long_clean_run_shows_no_fault() {
 fn the_slots_number_is_found_wherever_the_dmrs_shows_it() {
     let list = ["siso:off", "siso:tuned", "stbc"].map(|name| Scheme::named(name).unwrap());
     for settings in [
-        LinkSettings {
-            sequence_hopping: true,
-            ..nr("siso", 5)
-        },
+        nr("siso", 5).but(|s| s.sequence_hopping = true),
         LinkSettings {
             sequence_hopping: true,
             dmrs_symbols: 1,
             ..nr("siso", 5)
         },
-        LinkSettings {
-            schemes: list.to_vec(),
-            ..nr("siso", 5)
-        },
+        nr("siso", 5).but(|s| s.schemes = list.to_vec()),
     ] {
         for first in [3, 8, 14, 19] {
-            let heard =
-                burst(settings.clone(), first, 14).through(&channel(Profile::Awgn, 0.0, 8.0), 1, 3);
+            let heard = burst(settings.clone(), first, 14).through(&awgn(8.0), 1, 3);
             let decoded = heard.receive(&antennas(1)).decoded;
             let passed: Vec<_> = decoded.iter().map(|slot| slot.crc_ok).collect();
             assert_eq!(passed, [true; 14], "from {first}: {settings:?}");
@@ -428,10 +334,7 @@ fn shaped_bpsk_peaks_at_most_2_3_db_over_its_mean() {
             ..shaped_bpsk("siso")
         };
         let level = |settings| super::crest::level_db(&burst(settings, 0, 20).samples[0]);
-        let ordinary = LinkSettings {
-            low_papr_dmrs: Some(false),
-            ..settings.clone()
-        };
+        let ordinary = settings.clone().but(|s| s.low_papr_dmrs = Some(false));
         let (own, ordinary) = (level(settings), level(ordinary));
         assert!(own < 2.3 && ordinary > own + 0.3, "{rb}: {own} {ordinary}");
     }
@@ -440,21 +343,11 @@ fn shaped_bpsk_peaks_at_most_2_3_db_over_its_mean() {
 // Each half of the band holds all of the data, so the equaliser loses little to a deep notch.
 #[test]
 fn bpsk_is_detected_as_real_symbols() {
-    let loss_db = |settings| {
-        let sent = burst(
-            LinkSettings {
-                shaping: 0.45,
-                ..settings
-            },
-            0,
-            6,
-        );
+    let loss_db = |settings: LinkSettings| {
+        let sent = burst(settings.but(|s| s.shaping = 0.45), 0, 6);
         assert!((energy(&sent.samples[0]) / sent.samples[0].len() as f32 - 0.063).abs() < 0.002);
-        let decoded = sent
-            .through(&channel(Profile::Awgn, 0.0, 15.0), 1, 4)
-            .receive(&antennas(1))
-            .decoded;
-        15.0 + to_db(decoded.iter().map(|slot| f64::from(slot.evm)).sum::<f64>() / 6.0)
+        let heard = sent.through(&awgn(15.0), 1, 4).receive(&antennas(1));
+        15.0 + heard.mean_db(0, |slot| slot.evm)
     };
     let (bpsk, qpsk) = (loss_db(shaped_bpsk("siso")), loss_db(nr("siso", 1)));
     assert!(bpsk < 1.5 && qpsk > 6.0, "{bpsk} {qpsk}");
@@ -462,26 +355,15 @@ fn bpsk_is_detected_as_real_symbols() {
 
 #[test]
 fn the_iterative_detector_gains_with_bpsk_and_with_256qam() {
-    let dense = LinkSettings {
-        mcs_table: McsTable::Qam256,
-        ..nr("siso", 21)
-    };
-    let real = LinkSettings {
-        code_rate: Some(0.8),
-        ..shaped_bpsk("siso")
-    };
+    let dense = nr("siso", 21).but(|s| s.mcs_table = McsTable::Qam256);
+    let real = shaped_bpsk("siso").but(|s| s.code_rate = Some(0.8));
     for (settings, snr) in [(dense, 25.0), (real, 4.0)] {
         let heard = burst(settings, 0, 40).through(&channel(Profile::Eva, 300.0, snr), 2, 5);
         let heard = Burst {
             samples: heard.samples[..1].to_vec(),
             ..heard
         };
-        let lost = |detector| {
-            heard.lost(&ReceiverSettings {
-                detector,
-                ..antennas(1)
-            })
-        };
+        let lost = |detector| heard.lost(&antennas(1).but(|s| s.detector = detector));
         let (linear, iterative) = (lost(Detector::Mmse), lost(Detector::Iterative));
         assert!(iterative < linear, "{snr} dB: {iterative} against {linear}");
     }

@@ -74,14 +74,14 @@ proptest! {
 fn the_sample_path_allocates_nothing() {
     let schemes = ["siso", "stbc", "super-block", "sc-fstd-comb", "qo-sfbc"]
         .map(|name| Scheme::named(name).unwrap());
-    let link = Link::new(LinkSettings {
+    let link = LinkSettings {
         schemes: schemes.to_vec(),
         cf: Some(Crest::Tuned),
         shaping: 0.1,
         extension: 0.1,
         ..settings("siso", 1.4, 20)
-    })
-    .unwrap();
+    }
+    .link();
     let (mut transmitter, mut out) = (
         Transmitter::new(&link),
         vec![vec![Sample::ZERO; link.subframe_len()]; 4],
@@ -97,23 +97,14 @@ fn the_sample_path_allocates_nothing() {
     );
 
     // Acquisition, failures, loss of lock and reacquisition are all on the path.
-    let burst = sent.clone().then(sent.after_silence(9000)).through(
-        &ChannelSettings {
-            ppm: 50.0,
-            ..channel(Profile::Etu, 300.0, 11.0)
-        },
-        2,
-        1,
-    );
+    let air = channel(Profile::Etu, 300.0, 11.0).but(|s| s.ppm = 50.0);
+    let burst = sent
+        .clone()
+        .then(sent.after_silence(9000))
+        .through(&air, 2, 1);
     for detector in Detector::ALL {
-        let mut receiver = Receiver::new(
-            &link,
-            &ReceiverSettings {
-                detector,
-                ..antennas(2)
-            },
-        )
-        .unwrap();
+        let mut receiver =
+            Receiver::new(&link, &antennas(2).but(|s| s.detector = detector)).unwrap();
         let mut outcomes = [0; 2];
         let mut count = |decoded: &Decoded| outcomes[usize::from(decoded.crc_ok)] += 1;
         let allocated = allocations(|| {

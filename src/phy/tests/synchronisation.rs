@@ -3,10 +3,6 @@
 use super::*;
 use crate::fec::Code;
 
-fn awgn(snr: f64) -> ChannelSettings {
-    channel(Profile::Awgn, 0.0, snr)
-}
-
 #[test]
 fn one_subframe_is_enough_at_any_size_number_and_delay() {
     for (case, rb) in [1, 2, 3, 6, 25].into_iter().cycle().take(60).enumerate() {
@@ -19,9 +15,8 @@ fn one_subframe_is_enough_at_any_size_number_and_delay() {
             srs: case % 7 == 0,
             ..settings(scheme, 5.0, (case % 21) as u8)
         };
-        let burst =
-            Burst::new(&Link::new(settings).unwrap(), case, 1).after_silence(case % 2 * 397 * case);
-        let burst = burst.through(&ChannelSettings::default(), 1, 0);
+        let burst = Burst::new(&settings.link(), case, 1).after_silence(case % 2 * 397 * case);
+        let burst = burst.wired(1);
         assert_eq!(burst.lost(&antennas(1)), 0, "case {case}");
     }
 }
@@ -33,15 +28,12 @@ fn nothing_is_lost_to_a_carrier_offset_or_to_dc() {
         for cfo in [
             -46_400.0, -15e3, -7500.0, 0.0, 7500.0, 15e3, 22_500.0, 46_400.0,
         ] {
-            let burst = sent.clone().through(
-                &ChannelSettings {
-                    cfo,
-                    dc: Some(-12.0),
-                    ..awgn(25.0)
-                },
-                2,
-                1,
-            );
+            let air = ChannelSettings {
+                cfo,
+                dc: Some(-12.0),
+                ..awgn(25.0)
+            };
+            let burst = sent.clone().through(&air, 2, 1);
             let reception = burst.receive(&antennas(2));
             assert_eq!(reception.payloads(), burst.payloads, "{scheme} at {cfo} Hz");
             let found = f64::from(reception.decoded[11].cfo_hz);
@@ -55,15 +47,12 @@ fn nothing_is_lost_to_a_carrier_offset_or_to_dc() {
 fn nothing_is_lost_while_the_clock_slips_by_several_prefixes() {
     let sent = Burst::new(&link("sfbc", 1.4, 24), 0, 500);
     for ppm in [-40.0, 40.0] {
-        let burst = sent.clone().through(
-            &ChannelSettings {
-                ppm,
-                cfo: 900.0 * ppm,
-                ..awgn(25.0)
-            },
-            2,
-            2,
-        );
+        let air = ChannelSettings {
+            ppm,
+            cfo: 900.0 * ppm,
+            ..awgn(25.0)
+        };
+        let burst = sent.clone().through(&air, 2, 2);
         assert_eq!(burst.lost(&antennas(2)), 0, "{ppm} ppm");
     }
 }
@@ -73,31 +62,14 @@ fn the_signal_is_found_again_after_zeros_or_a_cut() {
     for scheme in ["siso", "sfbc", "sfbc-fstd"] {
         let link = link(scheme, 3.0, 15);
         let (len, symbol) = (link.subframe_len(), link.fft_size());
-        for (case, zeros) in [
-            0,
-            7,
-            symbol / 4,
-            symbol / 2,
-            len / 2,
-            len,
-            3 * len + 777,
-            10 * len,
-            150 * len + 5,
-        ]
-        .into_iter()
-        .enumerate()
-        {
+        let short = [0, 7, symbol / 4, symbol / 2, len / 2];
+        let long = [len, 3 * len + 777, 10 * len, 150 * len + 5];
+        for (case, zeros) in short.into_iter().chain(long).enumerate() {
             let second = Burst::new(&link, 16 + case, 30).after_silence(zeros);
-            let burst =
-                Burst::new(&link, 0, 6)
-                    .then(second)
-                    .through(&ChannelSettings::default(), 1, 0);
+            let burst = Burst::new(&link, 0, 6).then(second).wired(1);
             let allowed = if zeros >= len { 0 } else { 15 };
-            assert!(
-                burst.lost(&antennas(1)) <= allowed,
-                "{scheme}, {zeros} zeros: {}",
-                burst.lost(&antennas(1))
-            );
+            let lost = burst.lost(&antennas(1));
+            assert!(lost <= allowed, "{scheme}, {zeros} zeros: {lost}");
         }
     }
 }
@@ -120,14 +92,7 @@ fn silence_counts_as_errors_only_between_subframes_and_outside_burst_mode() {
 #[test]
 fn a_gap_of_known_length_keeps_the_lock_even_past_two_to_the_32() {
     let link = link("siso", 1.4, 20);
-    let burst = Burst::new(&link, 0, 10).through(
-        &ChannelSettings {
-            cfo: 1234.5,
-            ..awgn(30.0)
-        },
-        1,
-        0,
-    );
+    let burst = Burst::new(&link, 0, 10).through(&awgn(30.0).but(|s| s.cfo = 1234.5), 1, 0);
     let mut receiver = Receiver::new(&link, &antennas(1)).unwrap();
     let mut tally = Tally::new(&link, false);
     let frames = 1 << 20;
@@ -142,21 +107,10 @@ fn a_gap_of_known_length_keeps_the_lock_even_past_two_to_the_32() {
 #[test]
 fn noise_alone_gives_nothing() {
     for (scheme, rb) in [("siso", 1), ("qo-sfbc", 1), ("sfbc", 6)] {
-        let link = Link::new(LinkSettings {
-            rb: Some(rb),
-            ..settings(scheme, 1.4, 0)
-        })
-        .unwrap();
+        let link = settings(scheme, 1.4, 0).but(|s| s.rb = Some(rb)).link();
         let noise = Burst::new(&link, 0, 0).after_silence(600 * link.subframe_len());
         let reception = noise
-            .through(
-                &ChannelSettings {
-                    dc: Some(-10.0),
-                    ..awgn(0.0)
-                },
-                2,
-                4,
-            )
+            .through(&awgn(0.0).but(|s| s.dc = Some(-10.0)), 2, 4)
             .receive(&antennas(2));
         assert!(reception.decoded.is_empty(), "{scheme}");
         assert!(
@@ -172,16 +126,13 @@ fn the_size_of_reads_changes_nothing() {
     let burst = Burst::new(&link, 0, 14)
         .then(Burst::new(&link, 7, 14).after_silence(5000))
         .after_silence(321);
-    let burst = burst.through(
-        &ChannelSettings {
-            cfo: 20e3,
-            ppm: 30.0,
-            ..channel(Profile::Eva, 70.0, 5.0)
-        },
-        2,
-        5,
-    );
-    let describe = |reception: Reception| format!("{:?} {:?}", reception.decoded, reception.status);
+    let air = ChannelSettings {
+        cfo: 20e3,
+        ppm: 30.0,
+        ..channel(Profile::Eva, 70.0, 5.0)
+    };
+    let burst = burst.through(&air, 2, 5);
+    let describe = |reception: Reception| format!("{reception:?}");
     let whole = burst.receive(&antennas(2));
     assert!(
         (5..28).contains(&whole.payloads().len()),
@@ -204,19 +155,10 @@ fn the_size_of_reads_changes_nothing() {
 
 #[test]
 fn a_link_whose_crc_always_fails_is_still_locked_and_counted() {
-    let link = Link::new(LinkSettings {
-        code: Code::None,
-        ..settings("sfbc", 5.0, 15)
-    })
-    .unwrap();
-    let burst = Burst::new(&link, 4, 30).through(
-        &ChannelSettings {
-            cfo: 17e3,
-            ..awgn(11.0)
-        },
-        2,
-        7,
-    );
+    let link = settings("sfbc", 5.0, 15)
+        .but(|s| s.code = Code::None)
+        .link();
+    let burst = Burst::new(&link, 4, 30).through(&awgn(11.0).but(|s| s.cfo = 17e3), 2, 7);
     let reception = burst.receive(&antennas(2));
     assert_eq!(reception.tally(&link, false), (30, 0));
     let pairs = reception
@@ -238,24 +180,16 @@ fn a_link_whose_crc_always_fails_is_still_locked_and_counted() {
 
 #[test]
 fn another_cell_is_a_signal_without_dmrs() {
-    let mut burst = Burst::new(&link("siso", 5.0, 10), 0, 12).through(&awgn(20.0), 1, 8);
-    burst.link = Link::new(LinkSettings {
-        cell_id: 11,
-        ..settings("siso", 5.0, 10)
-    })
-    .unwrap();
+    let mut burst = siso(5.0, 10, 12).through(&awgn(20.0), 1, 8);
+    burst.link = settings("siso", 5.0, 10).but(|s| s.cell_id = 11).link();
     let status = burst.receive(&antennas(1)).status;
     assert!(status.signal_seen && !status.dmrs_seen);
 }
 
 #[test]
 fn a_proven_lock_is_kept_where_the_dmrs_is_too_weak_to_show() {
-    let link = Link::new(LinkSettings {
-        rb: Some(1),
-        ..settings("siso", 1.4, 0)
-    })
-    .unwrap();
-    let burst = Burst::new(&link, 0, 1000).through(&awgn(-1.0), 1, 9);
+    let settings = settings("siso", 1.4, 0).but(|s| s.rb = Some(1));
+    let burst = settings.burst(1000).through(&awgn(-1.0), 1, 9);
     let reception = burst.receive(&antennas(1));
     let (decoded, acquisitions) = (reception.payloads().len(), reception.status.acquisitions);
     assert!(
@@ -267,27 +201,18 @@ fn a_proven_lock_is_kept_where_the_dmrs_is_too_weak_to_show() {
 #[test]
 fn a_weak_fading_signal_is_found_at_once() {
     for (seed, rb) in [2, 6, 25].into_iter().cycle().take(18).enumerate() {
-        let link = Link::new(LinkSettings {
+        let link = LinkSettings {
             rb: Some(rb),
             cell_id: 31 * seed as u16 % 504,
             ..settings("sfbc", 5.0, 2)
-        })
-        .unwrap();
+        }
+        .link();
         let cfo = if seed % 2 == 0 { 46_400.0 } else { -46_400.0 };
         let burst = Burst::new(&link, seed, 12).after_silence(999 * seed);
-        let burst = burst.through(
-            &ChannelSettings {
-                cfo,
-                ..channel(Profile::Etu, 70.0, 5.0)
-            },
-            2,
-            seed as u64,
-        );
-        assert!(
-            burst.lost(&antennas(2)) <= 1,
-            "seed {seed}: {}",
-            burst.lost(&antennas(2))
-        );
+        let air = channel(Profile::Etu, 70.0, 5.0).but(|s| s.cfo = cfo);
+        let burst = burst.through(&air, 2, seed as u64);
+        let lost = burst.lost(&antennas(2));
+        assert!(lost <= 1, "seed {seed}: {lost}");
     }
 }
 
@@ -296,7 +221,7 @@ fn a_receiver_in_a_hurry_loses_no_block_wherever_the_signal_starts() {
     let link = link("siso", 1.4, 5);
     for quarters in 40..76 {
         let burst = Burst::new(&link, 0, 12).after_silence(quarters * link.subframe_len() / 4);
-        let burst = burst.through(&channel(Profile::Awgn, 0.0, 30.0), 1, 1);
+        let burst = burst.through(&awgn(30.0), 1, 1);
         let (mut receiver, mut passed) = (Receiver::new(&link, &antennas(1)).unwrap(), 0);
         receiver.hurry();
         receiver.receive(&burst.samples, |decoded| {

@@ -229,7 +229,7 @@ fn a_predistorter_is_refused_outside_its_levels_and_its_band_or_if_damaged() {
                 "knows the band",
             ),
             (format!("{file} --backoff 50"), "knows signals down to"),
-("loud.json --backoff 40".into(), "raises every level by"),
+            ("loud.json --backoff 40".into(), "raises every level by"),
         ] {
             scratch
                 .run(&format!("{send} {flags}"))
@@ -263,18 +263,32 @@ fn a_predistorter_is_refused_outside_its_levels_and_its_band_or_if_damaged() {
         .says(&["has risen past them"]);
     assert!((6 * MS..=8 * MS).contains(&sent(&scratch).len()));
     piped(&scratch, &format!("{flags} --backoff 22")).expect(0);
-    piped(&scratch, &format!("{flags} --backoff 50")).expect(2).says(&["knows signals down to"]);
+    piped(&scratch, &format!("{flags} --backoff 50"))
+        .expect(2)
+        .says(&["knows signals down to"]);
 }
 
 #[test]
 fn a_stream_far_over_an_amplifiers_saturation_is_warned_of() {
     let scratch = Scratch::new();
     let unit = signal(&scratch, &format!("{NARROW} --subframes 3"));
-    write(&scratch, "in.cf32", &traffic(&unit, &[(3 * MS, Some(40.0))]));
+    write(
+        &scratch,
+        "in.cf32",
+        &traffic(&unit, &[(3 * MS, Some(40.0))]),
+    );
     for (flags, is_warned) in [("", true), ("--backoff 12", false)] {
-        let run = piped(&scratch, &format!("{RAW} --pa rapp --device file:out.cf32 {flags}"));
+        let run = piped(
+            &scratch,
+            &format!("{RAW} --pa rapp --device file:out.cf32 {flags}"),
+        );
         assert_eq!(run.status, Some(0));
-        assert_eq!(run.stderr.contains("over its saturation"), is_warned, "{}", run.stderr);
+        assert_eq!(
+            run.stderr.contains("over its saturation"),
+            is_warned,
+            "{}",
+            run.stderr
+        );
     }
 }
 

@@ -6,9 +6,12 @@ use num_complex::Complex64;
 use rustfft::FftPlanner;
 
 use super::*;
+use crate::dsp::precise::wide;
 use crate::dsp::{from_db, phasor};
 use crate::meter::tests::{noise, uniform};
-use crate::phy::{LinkSettings, Scheme, SymbolKind, Transmitter, Waveform};
+use crate::phy::tests::transmitted;
+use crate::phy::{LinkSettings, Scheme, SymbolKind, Waveform};
+use crate::testing::But;
 
 /// Four times the rate of a 5 MHz link.
 const RATE: f64 = 30.72e6;
@@ -34,15 +37,9 @@ fn sent(settings: &LinkSettings, subframes: usize) -> Vec<Vec<Sample>> {
         taper: 8,
         ..settings.clone()
     };
-    let link = Link::new(fast).unwrap();
-    let (mut transmitter, mut random) = (Transmitter::new(&link), uniform(1));
-    let [mut all, mut one] = [(); 2].map(|()| vec![Vec::new(); link.tx_antennas()]);
-    for number in (0..subframes).map(|n| n % link.subframes_per_frame()) {
-        let bytes = (0..link.payload_bytes(number)).map(|_| (256.0 * random()) as u8);
-        transmitter.transmit(number, &bytes.collect::<Vec<_>>(), &mut one);
-        (all.iter_mut().zip(&one)).for_each(|(all, one)| all.extend(one));
-    }
-    all
+    let mut random = uniform(1);
+    let fill = |payload: &mut [u8]| payload.fill_with(|| (256.0 * random()) as u8);
+    transmitted(&fast.link(), 0..subframes, fill)
 }
 
 fn lte() -> Mask {
@@ -58,7 +55,7 @@ fn judge_from(
     mask.judge(&Stretch {
         antennas,
         sample_rate: RATE,
-        link: Some(&Link::new(settings.clone()).unwrap()),
+        link: Some(&settings.clone().link()),
         start,
         whole_run: None,
     })
@@ -109,9 +106,7 @@ fn plain_evm(link: &Link, kind: SymbolKind, clean: &[Sample], measured: &[Sample
         let body = &slot[160 + symbol * (SIZE + 144) - 8..][..SIZE];
         let step = -link.subcarrier_hz(0) / RATE;
         let turned = (body.iter().zip(0..)).map(|(x, n)| x * phasor(step * f64::from(n)));
-        let mut bins: Vec<_> = turned
-            .map(|x| Complex64::new(x.re.into(), x.im.into()))
-            .collect();
+        let mut bins: Vec<_> = turned.map(|x| wide(&x)).collect();
         fft.process(&mut bins);
         bins
     };
@@ -147,8 +142,8 @@ fn evm_from_decisions_turns_at_its_limit() {
         ("dmrs-evm", SymbolKind::Dmrs, 15, 0.125),
     ];
     for (name, kind, mcs, limit) in cases {
-        let settings = LinkSettings { mcs, ..settings() };
-        let link = Link::new(settings.clone()).unwrap();
+        let settings = settings().but(|s| s.mcs = mcs);
+        let link = settings.clone().link();
         let clean = sent(&settings, 6).remove(0);
         let hiss = noise(clean.len(), 1.0, 2);
         let noisy = |size: f64| plus(&clean, |n| hiss[n] * size as f32);
