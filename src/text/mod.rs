@@ -6,6 +6,10 @@ pub mod output;
 pub mod table;
 pub mod toml;
 
+use std::fmt::Display;
+
+use crate::error::Error;
+
 pub use encoding::{NOT_UTF8, UNDECODED, read, read_from};
 pub use number::{AMBIGUOUS, boolean, has_leading_zero, integer, number};
 
@@ -53,8 +57,13 @@ pub fn cause(error: &std::io::Error) -> String {
 }
 
 /// The error for an input that cannot be read.
-pub fn unreadable(name: impl std::fmt::Display, error: &std::io::Error) -> crate::error::Error {
-    crate::error::Error::Input(format!("cannot read {name}: {}", cause(error)))
+pub fn unreadable(name: impl Display, error: &std::io::Error) -> Error {
+    Error::Input(format!("cannot read {name}: {}", cause(error)))
+}
+
+/// The error for a line of the file `name`.
+pub fn bad_line(name: &str, line: impl Display, cause: impl Display) -> Error {
+    Error::Input(format!("{name}, line {line}: {cause}"))
 }
 
 /// Drops the spaces and the straight or curly quotes around a value.

@@ -1,6 +1,7 @@
 //! Writing files without losing what is there.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -15,6 +16,7 @@ use crate::error::{Error, Result};
 /// Pipes and devices such as `/dev/null` hold nothing to lose, so they need no `force`.
 pub fn refuse_existing(path: &Path, force: bool) -> Result<()> {
     let name = path.display();
+    let failed = |error| unwritable(path, cause(&error));
     match fs::metadata(path) {
         Ok(found) if found.is_dir() => Err(Error::Input(format!(
             "{name} is a folder; give the name of a file"
@@ -23,18 +25,23 @@ pub fn refuse_existing(path: &Path, force: bool) -> Result<()> {
         Ok(_) if !force => Err(Error::Input(format!(
             "{name} already exists; choose another name, or add --force to overwrite it"
         ))),
-        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::Input(format!(
-            "cannot write {name}: {}",
-            cause(&error)
-        ))),
-        _ if !folder_of(path).is_dir() => Err(Error::Input(format!(
-            "cannot write {name}: the folder {} does not exist",
-            folder_of(path).display()
-        ))),
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(failed(error)),
+        _ if !folder_of(path).is_dir() => {
+            let folder = folder_of(path).display();
+            Err(unwritable(
+                path,
+                format!("the folder {folder} does not exist"),
+            ))
+        }
         _ => temporary_beside(&follow_links(path))
             .map(drop)
-            .map_err(|error| Error::Input(format!("cannot write {name}: {}", cause(&error)))),
+            .map_err(failed),
     }
+}
+
+/// The error for an output that is refused before the run starts.
+pub fn unwritable(path: &Path, cause: impl Display) -> Error {
+    Error::Input(format!("cannot write {}: {cause}", path.display()))
 }
 
 /// Opens `path` for a stream of output. A file that `force` replaces is unlinked, not emptied, so
@@ -47,13 +54,7 @@ pub fn create(path: &Path, force: bool) -> Result<File> {
         Ok(_) if force => fs::remove_file(&target).and_then(|()| File::create_new(&target)),
         _ => File::create_new(&target),
     };
-    open().map_err(|error| {
-        Error::Input(format!(
-            "cannot write {}: {}",
-            path.display(),
-            cause(&error)
-        ))
-    })
+    open().map_err(|error| unwritable(path, cause(&error)))
 }
 
 /// Replaces `path` by rename, so that it is either whole or as it was before.
@@ -74,9 +75,8 @@ pub fn write_atomic_with(
     let target = follow_links(path);
     let mut file = temporary_beside(&target)?;
     write(file.as_file_mut())?;
-    file.persist(target)
-        .map(drop)
-        .map_err(|failed| failed.error)
+    file.persist(target)?;
+    Ok(())
 }
 
 /// Whether `path` exists and is no plain file, as with a pipe or a device.
@@ -85,7 +85,7 @@ pub fn is_device(path: &Path) -> bool {
 }
 
 /// The error for a write that failed after the run had started.
-pub fn write_failed(name: impl std::fmt::Display, error: &io::Error) -> Error {
+pub fn write_failed(name: impl Display, error: &io::Error) -> Error {
     let why = match error.kind() {
         io::ErrorKind::StorageFull => "the disk is full (no space left on device)".into(),
         io::ErrorKind::BrokenPipe => "the pipe was closed by the program reading it".into(),
@@ -97,13 +97,7 @@ pub fn write_failed(name: impl std::fmt::Display, error: &io::Error) -> Error {
 /// A new hidden file in the folder of `path`, removed unless it is persisted.
 pub fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     // Opened by us, so that it gets the user's usual permissions rather than private ones.
-    let create = |path: &Path| {
-        File::options()
-            .read(true)
-            .write(true)
-            .create_new(true)
-            .open(path)
-    };
+    let create = |path: &Path| File::create_new(path);
     tempfile::Builder::new()
         .prefix(".lowcrest-")
         .make_in(folder_of(path), create)

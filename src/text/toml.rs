@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
-use super::{NOT_UTF8, UNDECODED, excerpt, fold, nearest};
+use super::{NOT_UTF8, UNDECODED, bad_line, excerpt, fold, nearest};
 use crate::error::{Error, Result};
 
 /// The largest TOML file, in bytes.
@@ -107,7 +107,7 @@ impl Table {
 
     /// An error about the table as a whole.
     pub fn error(&self, cause: impl Display) -> Error {
-        Error::Input(format!("{}, line {}: {cause}", self.file, self.line))
+        bad_line(&self.file, self.line, cause)
     }
 }
 
@@ -200,7 +200,7 @@ impl<'a> FileLine<'a> {
         } else {
             cause
         };
-        Error::Input(format!("{file}, line {line}: {shown}: {cause}"))
+        bad_line(file, line, format_args!("{shown}: {cause}"))
     }
 
     fn table(&self, table: &DeTable, line: usize, depth: usize) -> Result<Table> {

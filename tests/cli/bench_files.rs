@@ -227,4 +227,10 @@ fn half_a_recording_fails_against_the_length_that_it_states() {
         .says(&["is cut off"])
         .json();
     assert_near(&report["antennas"][0]["mean_dbfs"], -12.0, 0.3, "papr");
+
+    scratch.report("tx --bandwidth 1.4 --scheme siso --subframes 10 --device file:b.wv");
+    let receive = "rx b.wv --bandwidth 1.4 --scheme siso --max-bler 0";
+    scratch.run(receive).expect(0);
+    scratch.write("b.wv", &scratch.read("b.wv")[..512 + 9600 * 4]);
+    scratch.run(receive).expect(1).says(&["is cut off"]);
 }

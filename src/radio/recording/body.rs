@@ -112,6 +112,8 @@ impl Body for SideBySide {
 pub enum Pairing {
     /// I and Q of one channel, then of the next.
     Adjacent,
+    /// The same, after a channel of times.
+    AfterTimes,
     /// Every channel's I, then every channel's Q.
     Halves,
     /// A magnitude, to be multiplied by this, and a phase in radians.
@@ -158,6 +160,7 @@ impl Body for Paired {
         for (number, channel) in channels.iter_mut().enumerate() {
             let (first, second) = match self.pairing {
                 Pairing::Halves => (number, half + number),
+                Pairing::AfterTimes => (2 * number + 1, 2 * number + 2),
                 _ => (2 * number, 2 * number + 1),
             };
             let pairs = self.parts[first].iter().zip(&self.parts[second]);

@@ -67,11 +67,8 @@ impl Body for Dataset {
 
     fn read(&mut self, channels: &mut [Vec<Sample>]) -> Result<(usize, bool)> {
         let count = self.fill(channels).map_err(|error| {
-            let message = format!(
-                "cannot read {}: {}",
-                self.input.name,
-                crate::text::cause(&error)
-            );
+            let (name, cause) = (&self.input.name, crate::text::cause(&error));
+            let message = format!("cannot read {name}: {cause}");
             match error.kind() {
                 io::ErrorKind::InvalidData => Error::Input(message),
                 _ => Error::Run(message),
@@ -81,12 +78,9 @@ impl Body for Dataset {
     }
 
     fn damage(&self) -> Damage {
+        let stray_bytes = if self.ended { self.held.len() } else { 0 };
         Damage {
-            stray_bytes: if self.ended {
-                self.held.len() as u64
-            } else {
-                0
-            },
+            stray_bytes: stray_bytes as u64,
             at_rails: self.rails.map_or(0, |rails| rails.samples),
             rail_bits: self.rails.map_or(0, |rails| rails.bits),
             ..Damage::default()

@@ -7,7 +7,7 @@ use super::format::Component;
 use super::{SampleFormat, WriterOptions, extension, sigmf_file};
 use crate::error::{Error, Result};
 use crate::radio::Converter;
-use crate::text::output::{is_device, refuse_existing};
+use crate::text::output::{is_device, refuse_existing, unwritable};
 
 /// What surrounds the samples.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,12 +42,7 @@ impl Destination {
             Wrapping::Wv => SampleFormat::new(Component::I16),
             _ => format.unwrap_or_default().scaled(options.full_scale),
         };
-        let refuse = |cause: String| {
-            Err(Error::Input(format!(
-                "cannot write {}: {cause}",
-                path.display()
-            )))
-        };
+        let refuse = |cause: String| Err(unwritable(path, cause));
         if wrapping == Wrapping::Wv && options.channels > 1 {
             return refuse(format!(
                 "a .wv file holds one antenna, and this stream has {}; use --scheme siso, or a .npy or SigMF file",
@@ -120,11 +115,11 @@ fn wrapping(path: &Path, has_format: bool) -> Result<Wrapping> {
         "wv" => Wrapping::Wv,
         kind @ ("wav" | "csv" | "tsv" | "txt" | "sigmf-collection" | "mat" | "npz" | "tar"
         | "siq" | "sdriq") => {
-            return Err(Error::Input(format!(
-                "cannot write {}: lowcrest does not write .{kind} files; record to {}, or to .npy",
-                path.display(),
+            let cause = format!(
+                "lowcrest does not write .{kind} files; record to {}, or to .npy",
                 path.with_extension("sigmf-meta").display()
-            )));
+            );
+            return Err(unwritable(path, cause));
         }
         "bin" | "dat" | "iq" | "raw" => Wrapping::Raw,
         _ if has_format || is_device(path) || path == "-" => Wrapping::Raw,

@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Component, Path, PathBuf};
 
-use super::bytes::ByteSource;
+use super::bytes::{ByteSource, Seekable};
 use super::extension;
 use crate::error::{Error, Result};
 use crate::text::{self, excerpt, unreadable};
@@ -30,7 +30,7 @@ pub struct Member {
 impl FileTree {
     /// Lists an archive. Nothing is unpacked: its files are read where they lie.
     pub fn archive(input: ByteSource) -> Result<Self> {
-        let members = input.rest().and_then(list).map_err(|error| {
+        let members = Seekable::new(&input).and_then(list).map_err(|error| {
             Error::Input(format!(
                 "{} is not a sound, uncompressed tar archive: {}",
                 input.name,
@@ -91,22 +91,17 @@ impl FileTree {
     }
 }
 
-fn list(input: ByteSource) -> io::Result<Vec<Member>> {
-    let mut archive = tar::Archive::new(ReadBudget {
-        input,
-        at: 0,
-        left: LARGEST_INDEX,
-    });
+fn list(input: Seekable) -> io::Result<Vec<Member>> {
+    let left = LARGEST_INDEX;
+    let mut archive = tar::Archive::new(ReadBudget { input, left });
     let mut members = Vec::new();
     for entry in archive.entries_with_seek()? {
         let entry = entry?;
         if entry.header().entry_type().is_file() {
             let path = entry.path()?;
+            let parts = path.components().filter(|part| *part != Component::CurDir);
             members.push(Member {
-                path: path
-                    .components()
-                    .filter(|part| *part != Component::CurDir)
-                    .collect(),
+                path: parts.collect(),
                 offset: entry.raw_file_position(),
                 bytes: entry.size(),
             });
@@ -117,15 +112,13 @@ fn list(input: ByteSource) -> io::Result<Vec<Member>> {
 
 /// A file that allows any skip but only so much reading, since tar reads a name of any length.
 struct ReadBudget {
-    input: ByteSource,
-    at: u64,
+    input: Seekable,
     left: u64,
 }
 
 impl Read for ReadBudget {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.input.read(buffer)?;
-        self.at += count as u64;
         let left = self.left.checked_sub(count as u64);
         self.left = left.ok_or(io::Error::other(
             "its list of files is over the limit of 16 MiB",
@@ -136,11 +129,6 @@ impl Read for ReadBudget {
 
 impl Seek for ReadBudget {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let SeekFrom::Current(bytes @ 0..) = to else {
-            return Err(io::ErrorKind::Unsupported.into());
-        };
-        self.input.skip(bytes as u64)?;
-        self.at = self.at.saturating_add(bytes as u64);
-        Ok(self.at)
+        self.input.seek(to)
     }
 }

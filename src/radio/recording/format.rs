@@ -229,6 +229,11 @@ impl SampleFormat {
         1 + usize::from(self.complex)
     }
 
+    /// Bytes in one sample of one channel.
+    pub(super) fn sample_bytes(self) -> u64 {
+        (self.values() * self.value_bytes()) as u64
+    }
+
     /// Whether the stored bytes are already this machine's `f32`s.
     pub(super) fn is_native(self) -> bool {
         self.component == Component::F32

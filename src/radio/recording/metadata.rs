@@ -65,9 +65,8 @@ impl<'a> Sections<'a> {
 fn not_json(name: &str, error: &serde_json::Error) -> Error {
     let (line, text) = (error.line(), error.to_string());
     let cause = excerpt(text.split(" at line ").next().unwrap_or_default());
-    Error::Input(format!(
-        "{name}, line {line}: cannot be read as SigMF's JSON: {cause}"
-    ))
+    let cause = format!("cannot be read as SigMF's JSON: {cause}");
+    text::bad_line(name, line, cause)
 }
 
 /// A list that is refused as soon as it grows past the limit.

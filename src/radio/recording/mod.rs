@@ -14,6 +14,7 @@ mod grants;
 mod integrity;
 mod metadata;
 mod open;
+mod opening;
 mod options;
 mod pair;
 mod pipe;

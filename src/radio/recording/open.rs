@@ -3,15 +3,15 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::body::{Contents, FileDescription};
+use super::body::{Body, Contents, FileDescription};
 use super::bytes::ByteSource;
-use super::containers::listing::Listing;
 use super::containers::{
     gnu_radio, hdf5, iq_tar, matlab, npy, npz, sdriq, signal_hound, siq, tdms, wav, wv,
 };
 use super::counts::{self, Survey};
 use super::dataset::{ChunkHeader, Dataset};
 use super::file_tree::FileTree;
+use super::opening::Opening;
 use super::options::{RawOptions, SignalRole};
 use super::reader::Reader;
 use super::signature::{FileKind, START_BYTES, recognise};
@@ -38,11 +38,8 @@ pub fn open_alone(path: &Path, options: &RawOptions, twin: Option<&RawOptions>) 
         body = Box::new(survey.scaled(full_scale));
     }
     let notes = &mut description.notes;
-    match (
-        description.sample_rate,
-        options.sample_rate,
-        &description.rate_origin,
-    ) {
+    let origin = &description.rate_origin;
+    match (description.sample_rate, options.sample_rate, origin) {
         (Some(own), Some(given), _) if own != given => notes.push(format!(
             "read at the --sample-rate {given}, though the file says {own}"
         )),
@@ -59,26 +56,24 @@ pub fn open_alone(path: &Path, options: &RawOptions, twin: Option<&RawOptions>) 
         );
     }
     description.sample_rate = options.sample_rate.or(description.sample_rate);
-    let name = description
-        .name
-        .take()
-        .unwrap_or(path.display().to_string());
+    let name = description.name.take();
+    let name = name.unwrap_or(path.display().to_string());
     Reader::new(name, body, description, options.swap_iq)
 }
 
 /// The samples as the file stores them, and all that it says of them.
 pub fn contents(path: &Path, options: &RawOptions) -> Result<Contents> {
-    let (body, mut description) = match sigmf::is_named(path) {
-        true => sigmf::open(path, options)?,
-        false => open_file(path, options)?,
+    let found = FileDescription::default();
+    let mut opening = Opening { options, found };
+    let body = match sigmf::is_named(path) {
+        true => sigmf::open(path, &mut opening)?,
+        false => open_file(path, &mut opening)?,
     };
-    if description.sample_rate.is_none() {
-        (description.sample_rate, description.rate_origin) = match rate::beside(path) {
-            Some((rate, file)) => (Some(rate), Some(file.display().to_string())),
-            None => (rate::in_name(path), Some("its name".into())),
-        };
+    if let Some((rate, file)) = rate::beside(path) {
+        opening.offer_rate(Some(rate), &file.display().to_string());
     }
-    Ok((body, description))
+    opening.offer_rate(rate::in_name(path), "its name");
+    Ok((body, opening.found))
 }
 
 /// Every file that opening `path` reads.
@@ -115,14 +110,12 @@ pub fn format_in_name(path: &Path) -> Option<SampleFormat> {
 
 /// What `path` holds by its content, or else by its name, unless that is raw samples.
 pub fn kind_of(path: &Path) -> Option<FileKind> {
-    let found = split(path)
-        .map(|(kind, _)| kind)
-        .or_else(|| FileKind::of_file(path));
+    let found = split(path).map_or_else(|| FileKind::of_file(path), |(kind, _)| Some(kind));
     found.or(FileKind::of_extension(&extension(path)))
 }
 
-fn open_file(path: &Path, options: &RawOptions) -> Result<Contents> {
-    let (input, extension) = (ByteSource::open(path)?, extension(path));
+fn open_file(path: &Path, opening: &mut Opening) -> Result<Box<dyn Body>> {
+    let (mut input, options) = (ByteSource::open(path)?, opening.options);
     let name = input.name.clone();
     let failed = |error: io::Error| match error.kind() {
         io::ErrorKind::UnexpectedEof => Error::Input(format!("cannot read {name}: it is cut off")),
@@ -132,53 +125,50 @@ fn open_file(path: &Path, options: &RawOptions) -> Result<Contents> {
     let implied = format_in_name(path).or((path == "-").then(SampleFormat::default));
     let format = options.format.or(implied);
     if options.skip_bytes.is_some() && format.is_some() {
-        return open_raw(path, input, format, options);
+        return open_raw(path, input, format, opening);
     }
-    if let Some((kind, [header, samples])) = split(path) {
-        let (header, samples) = (ByteSource::open(&header)?, ByteSource::open(&samples)?);
-        return match kind {
-            FileKind::Siq => siq::open(header, Some(samples), options),
-            FileKind::GnuRadio => gnu_radio::open(header, Some(samples), options),
-            _ => signal_hound::open(header, Some(samples), options),
+    // The samples of a recording in two files. `input` is then its header.
+    let mut samples = None;
+    let found = match split(path) {
+        Some((kind, [header, data])) => {
+            (input, samples) = (ByteSource::open(&header)?, Some(ByteSource::open(&data)?));
+            Some(kind)
         }
-        .map_err(failed);
-    }
-    let found = match input.is_pipe() {
-        true => None,
-        false => recognise(&input.peek(0, START_BYTES).map_err(failed)?),
+        None if input.is_pipe() => None,
+        None => recognise(&input.peek(0, START_BYTES).map_err(failed)?),
     };
-    let promised = FileKind::of_extension(&extension);
     // With `--format`, a name alone does not make a container of raw samples.
-    let promised =
-        promised.filter(|kind| format.is_none() || matches!(kind, FileKind::Wav | FileKind::Text));
-    let listed = |listing: io::Result<Listing>| listing?.open(options);
-    match found.or(promised) {
-        None => return open_raw(path, input, format, options),
-        Some(FileKind::Unread(what, fix)) => {
+    let promised = FileKind::of_extension(&extension(path))
+        .filter(|kind| format.is_none() || matches!(kind, FileKind::Wav | FileKind::Text));
+    let Some(kind) = found.or(promised) else {
+        return open_raw(path, input, format, opening);
+    };
+    match kind {
+        FileKind::Unread(what, fix) => {
             return Err(Error::Input(format!(
                 "{name} is {what}, which lowcrest does not read; {fix}"
             )));
         }
-        Some(FileKind::Text) => return csv::open(input, options),
-        Some(FileKind::Tar) => {
+        FileKind::Text => return csv::open(input, opening),
+        FileKind::Tar => {
             let archive = FileTree::archive(input)?;
             return match archive.files("sigmf-meta").is_empty() {
-                true => iq_tar::open(&archive, &name, options),
-                false => sigmf::open_archive(&archive, Path::new(""), options),
+                true => iq_tar::open(&archive, &name, opening),
+                false => sigmf::open_archive(&archive, Path::new(""), opening),
             };
         }
-        Some(FileKind::Wav) => wav::open(input, options),
-        Some(FileKind::Npy) => npy::open(input, options),
-        Some(FileKind::Zip) => listed(npz::list(input)),
-        Some(FileKind::Matlab) => listed(matlab::list(input)),
-        Some(FileKind::Matlab4) => listed(matlab::list_version_4(input)),
-        Some(FileKind::Hdf5) => listed(hdf5::list(input)),
-        Some(FileKind::Tdms) => listed(tdms::list(input)),
-        Some(FileKind::GnuRadio) => gnu_radio::open(input, None, options),
-        Some(FileKind::SignalHound) => signal_hound::open(input, None, options),
-        Some(FileKind::Wv) => wv::open(input, options),
-        Some(FileKind::Siq) => siq::open(input, None, options),
-        Some(FileKind::Sdriq) => sdriq::open(input, options),
+        FileKind::Wav => wav::open(input, opening),
+        FileKind::Npy => npy::array(input).and_then(|array| array.open(None, opening)),
+        FileKind::Zip => npz::list(input).and_then(|list| list.open(opening)),
+        FileKind::Matlab => matlab::list(input).and_then(|list| list.open(opening)),
+        FileKind::Matlab4 => matlab::list_version_4(input).and_then(|list| list.open(opening)),
+        FileKind::Hdf5 => hdf5::list(input).and_then(|list| list.open(opening)),
+        FileKind::Tdms => tdms::list(input, opening).and_then(|list| list.open(opening)),
+        FileKind::GnuRadio => gnu_radio::open(input, samples, opening),
+        FileKind::SignalHound => signal_hound::open(input, samples, opening),
+        FileKind::Wv => wv::open(input, opening),
+        FileKind::Siq => siq::open(input, samples, opening),
+        FileKind::Sdriq => sdriq::open(input, opening),
     }
     .map_err(failed)
 }
@@ -187,20 +177,17 @@ fn open_raw(
     path: &Path,
     input: ByteSource,
     format: Option<SampleFormat>,
-    options: &RawOptions,
-) -> Result<Contents> {
-    let name = input.name.clone();
+    opening: &mut Opening,
+) -> Result<Box<dyn Body>> {
+    let (name, options) = (input.name.clone(), opening.options);
     let format = format.ok_or_else(|| {
         let hint = "give --format: cf32_le (GNU Radio, srsRAN), ci16_le (UHD), sc16q11 (bladeRF), \
                     ci8 (HackRF) or cu8 (rtl-sdr)";
         Error::Input(match extension(path).as_str() {
-            "sigmf-data" => {
-                let metadata = sigmf_file(path, "sigmf-meta");
-                format!(
-                    "{} is missing; to read {name} without it, {hint}",
-                    metadata.display()
-                )
-            }
+            "sigmf-data" => format!(
+                "{} is missing; to read {name} without it, {hint}",
+                sigmf_file(path, "sigmf-meta").display()
+            ),
             _ => format!("the name of {name} does not settle its sample format; {hint}"),
         })
     })?;
@@ -210,18 +197,10 @@ fn open_raw(
         return Err(Error::setting("skip-bytes", skip, problem));
     }
     let unseen = input.is_pipe() && options.skip_bytes.is_none();
-    let (format, channels) = (
-        format.scaled(options.full_scale),
-        options.channels.unwrap_or(1),
-    );
-    let mut dataset = Dataset::new(input, format, channels);
-    dataset
-        .headers
-        .push_back(ChunkHeader { at: 0, bytes: skip });
+    let format = format.scaled(options.full_scale);
+    let mut dataset = Dataset::new(input, format, options.channels.unwrap_or(1));
+    dataset.headers = [ChunkHeader { at: 0, bytes: skip }].into();
     dataset.refuses_containers = unseen;
-    let description = FileDescription {
-        name: Some(name),
-        ..FileDescription::default()
-    };
-    Ok((Box::new(dataset), description))
+    opening.found.name = Some(name);
+    Ok(Box::new(dataset))
 }

@@ -74,29 +74,39 @@ impl RawOptions {
         check_range("sample-rate", rate, 1.0, HIGHEST_RATE)
     }
 
+    /// The full scale that `--full-scale` gives, or a format such as sc16q11.
+    pub(super) fn given_full_scale(&self) -> Option<f64> {
+        let named = self.format.filter(|format| !format.has_natural_scale());
+        (self.full_scale).or(named.map(|format| format.full_scale.into()))
+    }
+
+    /// Whether `--format` says that real values are I and Q in turn.
+    pub(super) fn alternates(&self) -> bool {
+        self.format.is_some_and(|format| format.complex)
+    }
+
     /// A note for each option that a self-describing file overrules.
     pub(super) fn overruled(&self, format: SampleFormat, channels: usize) -> Vec<String> {
         // A format such as sc16q11 still gives its scale to SigMF.
         let gives_scale = |given: SampleFormat| {
             !given.has_natural_scale() && given.to_string() == format.to_string()
         };
+        let has_format = self.format.is_some_and(|given| !gives_scale(given));
         let given = [
-            (
-                "format",
-                self.format.is_some_and(|given| !gives_scale(given)),
-            ),
+            ("format", has_format),
             ("channels", self.channels.is_some()),
             ("skip-bytes", self.skip_bytes.is_some()),
         ];
-        let note = |key| {
-            format!(
-                "--{key} has no effect on this file, which gives its own: {channels} × {format}"
-            )
-        };
-        let flags = given
-            .into_iter()
-            .filter(|(_, is_given)| *is_given && self.role != SignalRole::Reference);
-        flags.map(|(key, _)| note(key)).collect()
+        let place = format!("this file, which gives its own: {channels} × {format}");
+        self.without_effect(&given, &place)
+    }
+
+    /// A note for each of these flags that was given. They describe no reference, so it gets none.
+    pub(super) fn without_effect(&self, flags: &[(&str, bool)], place: &str) -> Vec<String> {
+        let is_own = self.role != SignalRole::Reference;
+        let given = flags.iter().filter(|(_, is_given)| *is_given && is_own);
+        let note = |(key, _): &(&str, bool)| format!("--{key} has no effect on {place}");
+        given.map(note).collect()
     }
 }
 

@@ -35,14 +35,10 @@ fn for_another_file(path: &Path, given: RawOptions) -> RawOptions {
     if is_sigmf || kind.is_some() || format_in_name(path).is_some() {
         let is_numbers = kind.is_some_and(FileKind::is_plain_numbers);
         // Nothing in a list of real numbers says that they are I and Q in turn.
-        let alternates = is_numbers && given.format.is_some_and(|format| format.complex);
-        own.format = alternates.then(SampleFormat::default);
+        own.format = (is_numbers && given.alternates()).then(SampleFormat::default);
         (own.skip_bytes, own.full_scale) = (None, None);
         // Nor do bare counts say how wide their converter was.
-        let named = given.format.filter(|format| !format.has_natural_scale());
-        let full_scale = given
-            .full_scale
-            .or(named.map(|format| format.full_scale.into()));
+        let full_scale = given.given_full_scale();
         let is_bare = !is_sigmf && (is_numbers || kind.is_none()) && is_stored(path);
         own.full_scale = full_scale.filter(|&scale| is_bare && are_counts(path, &own, scale));
     }

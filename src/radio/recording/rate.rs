@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::body::FileDescription;
 use super::{HIGHEST_RATE, SampleFormat, extension};
-use crate::text::{self, UNDECODED, excerpt};
+use crate::text::{self, UNDECODED};
 
+/// Rows read ahead to tell what each column of a table or a matrix holds.
+pub const PREVIEW_ROWS: usize = 1 << 14;
 /// A lower "rate" is in some unit that it does not state, such as MHz.
 const LOWEST_RATE: f64 = 1e3;
 
@@ -87,10 +88,7 @@ pub fn of_setting(key: &str, value: &str) -> Option<f64> {
         .collect();
     let is_key = |words: &[&str]| {
         let key = words.concat();
-        RATE_KEYS
-            .iter()
-            .chain(&PERIOD_KEYS)
-            .any(|known| *known == key)
+        RATE_KEYS.contains(&key.as_str()) || PERIOD_KEYS.contains(&key.as_str())
     };
     let unit = if is_key(&words) { "" } else { words.pop()? };
     let value = format!("{} {}", with_micro(value), unit.replace("saps", "sps"));
@@ -189,27 +187,6 @@ pub fn in_title(line: &str) -> Vec<(String, f64)> {
         Some((key.into(), with_unit.or(of_setting(key, value))?))
     };
     (1..cells.len()).filter_map(setting).collect()
-}
-
-/// Takes the rate that these keys give, if they agree.
-pub fn adopt(found: &[(String, f64)], description: &mut FileDescription) {
-    let Some((key, rate)) = found.first() else {
-        return;
-    };
-    match found
-        .iter()
-        .find(|(_, other)| (other / rate - 1.0).abs() > 1e-6)
-    {
-        None => {
-            description.sample_rate = Some(*rate);
-            description.rate_origin = Some(excerpt(key));
-        }
-        Some((other, _)) => description.notes.push(format!(
-            "{} and {} give different sample rates, so neither is used",
-            excerpt(key),
-            excerpt(other)
-        )),
-    }
 }
 
 #[cfg(test)]

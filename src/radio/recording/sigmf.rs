@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::body::{Body, Contents, FileDescription, SideBySide};
+use super::body::{Body, FileDescription, SideBySide};
 use super::bytes::ByteSource;
 use super::dataset::Dataset;
 use super::file_tree::FileTree;
 use super::integrity::Check;
 use super::metadata::{self, Metadata};
+use super::opening::Opening;
 use super::options::RawOptions;
 use super::{MOST_CHANNELS, extension, sigmf_file};
 use crate::error::{Error, Result};
@@ -24,18 +25,13 @@ pub fn is_named(path: &Path) -> bool {
     }
 }
 
-pub fn open(path: &Path, options: &RawOptions) -> Result<Contents> {
-    match archive_of(path) {
-        Some(archive) => {
-            let wanted = path.strip_prefix(archive).unwrap_or(path);
-            open_archive(
-                &FileTree::archive(ByteSource::open(archive)?)?,
-                wanted,
-                options,
-            )
-        }
-        None => side_by_side(&FileTree::Folder, &metadata_files(path)?, options),
-    }
+pub fn open(path: &Path, opening: &mut Opening) -> Result<Box<dyn Body>> {
+    let Some(archive) = archive_of(path) else {
+        return side_by_side(&FileTree::Folder, &metadata_files(path)?, opening);
+    };
+    let container = FileTree::archive(ByteSource::open(archive)?)?;
+    let wanted = path.strip_prefix(archive).unwrap_or(path);
+    open_archive(&container, wanted, opening)
 }
 
 /// Every file that [`open`] reads, as far as the metadata can be read.
@@ -46,11 +42,12 @@ pub fn files(path: &Path) -> Vec<PathBuf> {
     let mut files = Vec::from_iter(path.is_file().then(|| path.to_owned()));
     for file in metadata_files(path).unwrap_or_default() {
         // A pipe can be read only once.
-        let text = file.is_file().then(|| FileTree::Folder.text(&file).ok());
-        let metadata = text
-            .flatten()
-            .and_then(|text| Metadata::parse(&text, "").ok());
-        let data = match metadata.and_then(|metadata| metadata.dataset) {
+        let dataset = || {
+            Metadata::parse(&FileTree::Folder.text(&file).ok()?, "")
+                .ok()?
+                .dataset
+        };
+        let data = match file.is_file().then(dataset).flatten() {
             Some(dataset) => file.with_file_name(dataset),
             None => file.with_extension("sigmf-data"),
         };
@@ -75,12 +72,16 @@ fn metadata_files(path: &Path) -> Result<Vec<PathBuf>> {
 }
 
 /// Opens the recording `wanted`, as in `x.sigmf/NAME`, or without a name the archive's first.
-pub fn open_archive(container: &FileTree, wanted: &Path, options: &RawOptions) -> Result<Contents> {
+pub fn open_archive(
+    container: &FileTree,
+    wanted: &Path,
+    opening: &mut Opening,
+) -> Result<Box<dyn Body>> {
     let mut recordings = container.files("sigmf-meta");
     if wanted != "" {
         recordings.retain(|file| file.ends_with(sigmf_file(wanted, "sigmf-meta")));
     } else if let Some(collection) = container.files("sigmf-collection").first() {
-        return side_by_side(container, &streams(container, collection)?, options);
+        return side_by_side(container, &streams(container, collection)?, opening);
     }
     let Some((&first, others)) = recordings.split_first() else {
         return Err(Error::Input(format!(
@@ -88,15 +89,15 @@ pub fn open_archive(container: &FileTree, wanted: &Path, options: &RawOptions) -
             container.name(wanted)
         )));
     };
-    let (body, mut description) = side_by_side(container, &[first.into()], options)?;
+    let body = side_by_side(container, &[first.into()], opening)?;
     if let Some(second) = others.first() {
-        description.notes.push(format!(
+        opening.note(format!(
             "only this first of {} recordings in the archive is read; name another as {}",
             recordings.len(),
             container.name(second)
         ));
     }
-    Ok((body, description))
+    Ok(body)
 }
 
 /// The metadata files of a collection's recordings.
@@ -125,12 +126,16 @@ fn streams(container: &FileTree, collection: &Path) -> Result<Vec<PathBuf>> {
 }
 
 /// Joins recordings as the channels of one.
-fn side_by_side(container: &FileTree, files: &[PathBuf], options: &RawOptions) -> Result<Contents> {
-    let (first, mut description) = recording(container, &files[0], options)?;
+fn side_by_side(
+    container: &FileTree,
+    files: &[PathBuf],
+    opening: &mut Opening,
+) -> Result<Box<dyn Body>> {
+    let (first, mut description) = recording(container, &files[0], opening.options)?;
     let format = first.format;
     let mut datasets = vec![first];
     for file in &files[1..] {
-        let (dataset, own) = recording(container, file, options)?;
+        let (dataset, own) = recording(container, file, opening.options)?;
         let (name, first) = (container.name(file), container.name(&files[0]));
         if own.sample_rate != description.sample_rate || own.gaps != description.gaps {
             return Err(Error::Input(format!(
@@ -152,12 +157,11 @@ fn side_by_side(container: &FileTree, files: &[PathBuf], options: &RawOptions) -
             "the collection of {name} has {channels} channels; the limit is {MOST_CHANNELS}"
         )));
     }
-    description
-        .notes
-        .extend(options.overruled(format, channels));
     description.name.take_if(|_| datasets.len() > 1);
+    opening.found = description;
+    opening.overrule(format, channels);
     let bodies = datasets.into_iter().map(|dataset| Box::new(dataset) as _);
-    Ok((Box::new(SideBySide(bodies.collect())), description))
+    Ok(Box::new(SideBySide(bodies.collect())))
 }
 
 fn recording(
@@ -190,11 +194,7 @@ fn recording(
         input.limit(left.saturating_sub(metadata.trailing_bytes));
     }
     // A format such as sc16q11 gives the scale that SigMF leaves open.
-    let named = options.format.filter(|format| !format.has_natural_scale());
-    let full_scale = options
-        .full_scale
-        .or(named.map(|format| format.full_scale.into()));
-    let format = metadata.format.scaled(full_scale);
+    let format = metadata.format.scaled(options.given_full_scale());
     let data_name = input.name.clone();
     let mut dataset = Dataset::new(input, format, metadata.channels);
     dataset.headers = metadata.headers.into();

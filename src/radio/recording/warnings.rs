@@ -9,31 +9,27 @@ const LEAST_AT_RAILS: u64 = 4;
 
 /// What was odd about a recording. It stays valid after the reader has moved to another thread.
 #[derive(Debug, Clone)]
-pub struct Warnings(Arc<Oddities>);
-
-#[derive(Debug)]
-struct Oddities {
+pub struct Warnings {
     name: String,
     notes: Vec<String>,
-    damage: Mutex<Damage>,
+    damage: Arc<Mutex<Damage>>,
 }
 
 impl Warnings {
     pub(super) fn new(name: String, notes: Vec<String>) -> Self {
-        let damage = Mutex::default();
-        Self(Arc::new(Oddities {
+        Self {
             name,
             notes,
-            damage,
-        }))
+            damage: Arc::default(),
+        }
     }
 
     pub(super) fn name(&self) -> &str {
-        &self.0.name
+        &self.name
     }
 
     pub(super) fn update(&self, damage: Damage) {
-        if let Ok(mut known) = self.0.damage.lock() {
+        if let Ok(mut known) = self.damage.lock() {
             *known = damage;
         }
     }
@@ -47,12 +43,7 @@ impl Warnings {
 
     /// One sentence for each finding so far.
     pub fn list(&self) -> Vec<String> {
-        let Oddities {
-            name,
-            notes,
-            damage,
-        } = &*self.0;
-        let damage = damage.lock().map(|known| *known).unwrap_or_default();
+        let damage = self.damage.lock().map(|known| *known).unwrap_or_default();
         let counted = |count: u64, noun: &str| match count {
             0 => None,
             1 => Some(format!("1 {noun}")),
@@ -69,13 +60,13 @@ impl Warnings {
                 scale - 1
             )
         });
-        let findings = (notes.iter().cloned())
+        let findings = (self.notes.iter().cloned())
             .chain(clipped)
             .chain(counted(damage.invalid, "sample").map(zeroed))
             .chain(counted(damage.stray_bytes, "trailing byte").map(cut))
             .chain(counted(damage.cut_rows, "partial row").map(cut));
         findings
-            .map(|finding| format!("{name}: {finding}"))
+            .map(|finding| format!("{}: {finding}", self.name))
             .collect()
     }
 }

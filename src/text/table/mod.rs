@@ -15,7 +15,7 @@ use std::io::Read;
 use std::path::Path;
 
 use super::encoding::NOT_TEXT;
-use super::{AMBIGUOUS, NOT_UTF8, UNDECODED, cause, excerpt, unreadable};
+use super::{AMBIGUOUS, NOT_UTF8, UNDECODED, bad_line, cause, excerpt, unreadable};
 use crate::error::{Error, Result};
 use dialect::Dialect;
 use lines::{Lines, SEPARATORS, too_long};
@@ -34,7 +34,8 @@ pub struct Rows<R> {
     dialect: Dialect,
     header: Vec<String>,
     header_line: String,
-    titles: Vec<String>,
+    /// The lines above the first row, comments too.
+    pub titles: Vec<String>,
     doubtful_title: Option<(u64, String)>,
     columns: usize,
     values: Vec<f64>,
@@ -94,9 +95,7 @@ impl<R: Read> Rows<R> {
             }
         }
         Err(match above.front() {
-            Some((number, line)) if line.contains(UNDECODED) => {
-                Error::Input(format!("{name}, line {number}: {NOT_UTF8}"))
-            }
+            Some((number, line)) if line.contains(UNDECODED) => bad_line(name, number, NOT_UTF8),
             _ => Error::Input(format!("{name} holds no rows of numbers")),
         })
     }
@@ -109,11 +108,6 @@ impl<R: Read> Rows<R> {
     /// The names of further columns, which hold text or nothing.
     pub fn unread_header(&self) -> &[String] {
         &self.header[self.header().len()..]
-    }
-
-    /// The lines above the first row, comments too.
-    pub fn titles(&self) -> &[String] {
-        &self.titles
     }
 
     /// The line just above the first row, with its number, if it may be a damaged row.
@@ -181,10 +175,7 @@ impl<R: Read> Rows<R> {
 
     /// An error about the row last read.
     pub fn error(&self, cause: impl Display) -> Error {
-        Error::Input(format!(
-            "{}, line {}: {cause}",
-            self.name, self.lines.number
-        ))
+        bad_line(&self.name, self.lines.number, cause)
     }
 
     fn refuse_piece(&self) -> Result<()> {
@@ -197,9 +188,7 @@ impl<R: Read> Rows<R> {
     /// Whether a line is shaped as the rows are and has a number in it, or is mostly digits.
     fn is_like_a_row(&self, line: &str) -> bool {
         let (cells, numbers) = self.dialect.census(line);
-        let is_numeric = line
-            .trim_start()
-            .starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+        let is_numeric = starts_as_number(line.trim_start())
             && line.matches(char::is_numeric).count() > line.matches(char::is_alphabetic).count();
         let is_shaped = numbers > 0 && cells == self.dialect.census(&self.line).0;
         !is_comment(line) && !self.dialect.is_numbering(line) && (is_shaped || is_numeric)
@@ -268,10 +257,8 @@ impl<R: Read> Rows<R> {
                     damaged = Some((number, line))
                 }
                 ((found, 0), Some((number, line))) if found == cells => {
-                    let (name, line) = (&self.name, excerpt(line));
-                    return Err(Error::Input(format!(
-                        "{name}, line {number}: \"{line}\" is not a row of numbers"
-                    )));
+                    let cause = format!("\"{}\" is not a row of numbers", excerpt(line));
+                    return Err(bad_line(&self.name, number, cause));
                 }
                 _ => break,
             }
@@ -329,7 +316,11 @@ impl<R: Read> Rows<R> {
 }
 
 fn is_undecoded_number(cell: &str) -> bool {
-    cell.contains(UNDECODED) && cell.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+    cell.contains(UNDECODED) && starts_as_number(cell)
+}
+
+fn starts_as_number(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
 }
 
 fn is_unit(cell: &str) -> bool {
@@ -345,11 +336,6 @@ fn is_comment(line: &str) -> bool {
     let spreadsheet_errors = [
         "#DIV/", "#N/A", "#NAME", "#NULL", "#NUM!", "#REF!", "#VALUE",
     ];
-    let is_marked = ["#", "%", "//", "```"]
-        .iter()
-        .any(|mark| line.starts_with(mark));
-    is_marked
-        && !spreadsheet_errors
-            .iter()
-            .any(|error| line.starts_with(error))
+    let starts_with = |marks: &[&str]| marks.iter().any(|mark| line.starts_with(mark));
+    starts_with(&["#", "%", "//", "```"]) && !starts_with(&spreadsheet_errors)
 }

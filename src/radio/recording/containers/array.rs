@@ -2,11 +2,11 @@
 
 use std::io;
 
-use super::described::missing;
 use crate::radio::recording::body::{Body, Paired, Pairing, SideBySide};
 use crate::radio::recording::bytes::{ByteSource, fault};
 use crate::radio::recording::dataset::Dataset;
-use crate::radio::recording::{MOST_CHANNELS, RawOptions, SampleFormat};
+use crate::radio::recording::opening::{Opening, missing};
+use crate::radio::recording::{MOST_CHANNELS, SampleFormat, rate};
 
 pub struct StoredArray {
     /// From the first value on.
@@ -17,120 +17,123 @@ pub struct StoredArray {
 }
 
 impl StoredArray {
-    /// The array as a signal. Real rows or columns pair up as I and Q if their number is even.
-    pub fn open(
-        mut self,
-        options: &RawOptions,
-        notes: &mut Vec<String>,
-    ) -> io::Result<Box<dyn Body>> {
+    /// The array as a signal, with the `imaginary` part if that is stored apart.
+    pub fn open(self, imaginary: Option<Self>, opening: &mut Opening) -> io::Result<Box<dyn Body>> {
+        let mut format = self.format;
+        let body = match imaginary {
+            None => self.alone(opening)?,
+            Some(imaginary) => {
+                format.complex = true;
+                let parts = vec![self.channels(opening)?, imaginary.channels(opening)?];
+                Box::new(Paired::new(Box::new(SideBySide(parts)), Pairing::Halves))
+            }
+        };
+        // A complex `--format` has its use for real values.
+        let mut options = opening.options.clone();
+        (options.format).take_if(|given| given.complex && !format.complex);
+        let overruled = options.overruled(format, body.channels());
+        opening.found.notes.extend(overruled);
+        Ok(body)
+    }
+
+    /// Real rows or columns pair up as I and Q if their number is even, but for one of times.
+    fn alone(mut self, opening: &mut Opening) -> io::Result<Box<dyn Body>> {
         self.shape.retain(|&length| length != 1);
-        let alternates = options.format.is_some_and(|format| format.complex);
         match &mut self.shape[..] {
             _ if self.format.complex => {}
-            [length] if alternates => (*length, self.format.complex) = (*length / 2, true),
+            [length] if opening.options.alternates() => {
+                (*length, self.format.complex) = (*length / 2, true);
+            }
             [_, .., 2] => {
                 self.shape.pop();
                 self.format.complex = true;
             }
             _ => {}
         }
-        let (format, is_line) = (self.format, self.shape.len() < 2);
-        let mut body = self.channels(options, notes)?;
-        if !format.complex && body.channels() % 2 == 0 {
-            body = Box::new(Paired::new(body, Pairing::Adjacent));
-        } else if !format.complex && is_line {
-            notes.push(
-                "the array is real; if its values are I and Q in turn, give --format cf32".into(),
-            );
-        } else if !format.complex {
-            notes.push("the array is real, and each row or column is read as a channel".into());
+        if self.format.complex {
+            return self.channels(opening);
         }
+        let times = self.times()?;
+        let body = self.channels(opening)?;
+        if let Some(times) = times {
+            opening.offer_rate(rate::of_times("", &times), "its time column");
+            return Ok(Box::new(Paired::new(body, Pairing::AfterTimes)));
+        } else if body.channels() % 2 == 0 {
+            return Ok(Box::new(Paired::new(body, Pairing::Adjacent)));
+        }
+        opening.note(match body.channels() {
+            1 => "the array is real; if its values are I and Q in turn, give --format cf32",
+            _ => "the array is real, and each row or column is read as a channel",
+        });
         Ok(body)
     }
 
-    /// Joins the real and the imaginary part, which have one shape.
-    pub fn open_with(
-        self,
-        imaginary: Self,
-        options: &RawOptions,
-        notes: &mut Vec<String>,
-    ) -> io::Result<Box<dyn Body>> {
-        let parts = vec![
-            self.channels(options, notes)?,
-            imaginary.channels(options, notes)?,
-        ];
-        Ok(Box::new(Paired::new(
-            Box::new(SideBySide(parts)),
-            Pairing::Halves,
-        )))
-    }
-
-    fn channels(
-        mut self,
-        options: &RawOptions,
-        notes: &mut Vec<String>,
-    ) -> io::Result<Box<dyn Body>> {
-        self.shape.retain(|&length| length != 1);
-        let (rows, columns) = match self.shape[..] {
-            _ if self.shape.contains(&0) => return fault("the array is empty"),
-            [] => (1, 1),
-            [length] => (length, 1),
-            [rows, columns] => (rows, columns),
-            _ => {
-                let axes = self.shape.len();
-                return fault(format!(
-                    "the array has {axes} axes; save one for time, and at most one for channels"
-                ));
-            }
-        };
-        // Two real rows may become one channel; the reader checks the final number.
+    /// The start of the first channel of `[t I Q]`: one that rises, before pairs of others.
+    fn times(&self) -> io::Result<Option<Vec<f64>>> {
+        let (rows, columns) = self.sides()?;
         let channels = rows.min(columns);
-        if channels > 2 * MOST_CHANNELS as u64 {
-            return fault(format!(
-                "the array has {channels} channels, and the limit is {MOST_CHANNELS}; if they \
-                 are pieces of one signal, join them end to end"
-            ));
+        if channels == 1 || channels % 2 == 0 {
+            return Ok(None);
         }
-        self.shape = vec![rows, columns];
+        let value_bytes = self.format.value_bytes();
+        let stride = value_bytes * if rows < columns { 1 } else { columns as usize };
+        let count = rows.max(columns).min(rate::PREVIEW_ROWS as u64);
+        let bytes = self.input.peek(0, count * stride as u64)?;
+        let time = |row: &[u8]| self.format.setting(&row[..value_bytes]);
+        let times: Vec<f64> = bytes.chunks_exact(stride).map(time).collect();
+        let rises = times.is_sorted_by(|a, b| a < b) || rate::even_step(&times).is_some();
+        Ok(rises.then_some(times))
+    }
+
+    /// Its rows and columns.
+    fn sides(&self) -> io::Result<(u64, u64)> {
+        let mut shape = self.shape.clone();
+        shape.retain(|&length| length != 1);
+        match shape[..] {
+            _ if shape.contains(&0) => fault("the array is empty"),
+            [] => Ok((1, 1)),
+            [length] => Ok((length, 1)),
+            // Two real rows may become one channel; the reader checks the final number.
+            [rows, columns] if rows.min(columns) <= 2 * MOST_CHANNELS as u64 => Ok((rows, columns)),
+            [rows, columns] => fault(format!(
+                "the array has {} channels, and the limit is {MOST_CHANNELS}; if they are pieces \
+                 of one signal, join them end to end",
+                rows.min(columns)
+            )),
+            _ => fault(format!(
+                "the array has {} axes; save one for time, and at most one for channels",
+                shape.len()
+            )),
+        }
+    }
+
+    fn channels(mut self, opening: &mut Opening) -> io::Result<Box<dyn Body>> {
+        let (rows, columns) = self.sides()?;
+        let format = self.format.scaled(opening.options.full_scale);
         if rows < columns {
-            return self.rows(options);
+            return in_turn(&self.input, format, rows, columns);
         }
-        let bytes = rows.saturating_mul(self.row_bytes());
-        notes.extend(missing(&self.input, bytes));
-        self.input.limit(bytes);
-        let format = self.format.scaled(options.full_scale);
+        let bytes = rows.saturating_mul(columns * format.sample_bytes());
+        opening.limit(&mut self.input, Some(bytes));
         Ok(Box::new(Dataset::new(self.input, format, columns as usize)))
-    }
-
-    /// For an array of two axes: each row as a channel.
-    pub fn rows(self, options: &RawOptions) -> io::Result<Box<dyn Body>> {
-        let (rows, row_bytes) = (self.shape[0], self.row_bytes());
-        if let Some(cause) = missing(&self.input, rows.saturating_mul(row_bytes)) {
-            return fault(cause);
-        }
-        let format = self.format.scaled(options.full_scale);
-        let row = |number| {
-            let input = self.input.part(number * row_bytes, row_bytes)?;
-            Ok(Box::new(Dataset::new(input, format, 1)) as _)
-        };
-        Ok(Box::new(SideBySide(
-            (0..rows).map(row).collect::<io::Result<_>>()?,
-        )))
-    }
-
-    fn row_bytes(&self) -> u64 {
-        self.shape[1].saturating_mul((self.format.values() * self.format.value_bytes()) as u64)
     }
 }
 
-/// The notes for the options that an array overrules.
-pub fn overruled(
-    options: &RawOptions,
+/// Channels that follow one another, each of so many `samples`.
+pub fn in_turn(
+    input: &ByteSource,
     format: SampleFormat,
-    alternates: bool,
-    body: &dyn Body,
-) -> Vec<String> {
-    let mut options = options.clone();
-    options.format.take_if(|given| alternates && given.complex);
-    options.overruled(format, body.channels())
+    channels: u64,
+    samples: u64,
+) -> io::Result<Box<dyn Body>> {
+    let bytes = samples.saturating_mul(format.sample_bytes());
+    if let Some(cause) = missing(input, channels.saturating_mul(bytes)) {
+        return fault(cause);
+    }
+    let channel = |number| {
+        let input = input.part(number * bytes, bytes)?;
+        Ok(Box::new(Dataset::new(input, format, 1)) as _)
+    };
+    let channels = (0..channels).map(channel).collect::<io::Result<_>>()?;
+    Ok(Box::new(SideBySide(channels)))
 }

@@ -7,13 +7,14 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::described::RATES;
-use crate::radio::recording::body::{Contents, FileDescription};
+use super::header::RATES;
+use crate::radio::recording::body::Body;
 use crate::radio::recording::bytes::{ByteSource, big_endian, fault};
 use crate::radio::recording::dataset::{ChunkHeader, Dataset};
 use crate::radio::recording::format::Component;
+use crate::radio::recording::opening::Opening;
 use crate::radio::recording::signature::{FileKind, recognise};
-use crate::radio::recording::{Gap, MOST_CHANNELS, RawOptions, SampleFormat, extension};
+use crate::radio::recording::{Gap, MOST_CHANNELS, SampleFormat, extension};
 
 /// GNU Radio's `METADATA_HEADER_SIZE`.
 const FIXED_BYTES: u64 = 149;
@@ -50,25 +51,20 @@ pub fn pair(path: &Path) -> Option<[PathBuf; 2]> {
 pub fn open(
     input: ByteSource,
     detached: Option<ByteSource>,
-    options: &RawOptions,
-) -> io::Result<Contents> {
+    opening: &mut Opening,
+) -> io::Result<Box<dyn Body>> {
     let length = input.left.unwrap_or(0);
     let mut header = SegmentHeader::read(&input, 0)?;
     let stream = header.stream;
-    let mut description = FileDescription {
-        sample_rate: Some(stream.rate).filter(|rate| RATES.contains(rate)),
-        ..FileDescription::default()
-    };
+    opening.found.sample_rate = Some(stream.rate).filter(|rate| RATES.contains(rate));
     let (mut headers, mut offset, mut at) = (Vec::new(), 0u64, 0u64);
     loop {
         let bytes = header.header_bytes;
         headers.push(ChunkHeader { at, bytes });
-        let inline = if detached.is_some() {
-            0
-        } else {
-            header.sample_bytes
-        };
-        offset = offset.saturating_add(bytes).saturating_add(inline);
+        offset = offset.saturating_add(bytes);
+        if detached.is_none() {
+            offset = offset.saturating_add(header.sample_bytes);
+        }
         let samples = header.sample_bytes / stream.item_bytes;
         at = at.saturating_add(samples);
         let is_next = recognise(&input.peek(offset, FIXED_BYTES)?) == Some(FileKind::GnuRadio);
@@ -83,44 +79,36 @@ pub fn open(
         }
         let seconds = (next.time.0 as f64 - header.time.0 as f64) + (next.time.1 - header.time.1);
         let lost = (seconds * stream.rate - samples as f64).round();
-        if lost.abs() > 1.0 && at > description.gaps.back().map_or(0, |gap| gap.at) {
-            let lost = if seconds < LONGEST_GAP {
-                lost as u64
-            } else {
-                0
-            };
-            description.gaps.push_back(Gap { at, lost });
+        if lost.abs() > 1.0 && at > opening.found.gaps.back().map_or(0, |gap| gap.at) {
+            let lost = if seconds < LONGEST_GAP { lost } else { 0.0 } as u64;
+            opening.found.gaps.push_back(Gap { at, lost });
         }
         header = next;
     }
-    let mut format = stream.format;
-    let values = stream.item_bytes / format.value_bytes() as u64;
+    if header.sample_bytes > 0 && offset != length {
+        opening.cut_off(&input, "its last segment is cut off");
+    }
+    let (mut format, item_bytes) = (stream.format, stream.item_bytes);
     // GNU Radio has no complex integers: a vector of two shorts is I and Q.
-    format.complex |= values.is_multiple_of(2);
-    let channels = values as usize / format.values();
-    if !(1..=MOST_CHANNELS).contains(&channels)
-        || !stream
-            .item_bytes
-            .is_multiple_of((format.values() * format.value_bytes()) as u64)
-    {
+    format.complex |= (item_bytes / format.value_bytes() as u64).is_multiple_of(2);
+    let channels = (item_bytes / format.sample_bytes()) as usize;
+    if !(1..=MOST_CHANNELS).contains(&channels) || item_bytes % format.sample_bytes() != 0 {
         return fault(format!(
-            "its items of {} bytes are not 1 to {MOST_CHANNELS} samples of {format}",
-            stream.item_bytes
+            "its items of {item_bytes} bytes are not 1 to {MOST_CHANNELS} samples of {format}"
         ));
     }
-    description.notes = options.overruled(format, channels);
+    opening.overrule(format, channels);
     if !format.complex {
-        description
-            .notes
-            .push("its header says that the values are real".into());
+        opening.note("its header says that the values are real");
     }
-    if detached.is_some() {
+    if let Some(samples) = &detached {
+        opening.expect(samples, at.saturating_mul(item_bytes));
         headers.clear();
     }
-    let format = format.scaled(options.full_scale);
+    let format = format.scaled(opening.options.full_scale);
     let mut dataset = Dataset::new(detached.unwrap_or(input), format, channels);
     dataset.headers = headers.into();
-    Ok((Box::new(dataset), description))
+    Ok(Box::new(dataset))
 }
 
 impl SegmentHeader {

@@ -10,14 +10,11 @@ use hdf5_pure::{
     AttrValue, Dataset, Datatype, DatatypeByteOrder, File, Group, Object, ReadSeekSource,
 };
 
-use super::listing::{
-    DEEPEST, ListedArray, Listing, MOST_CELLS, MOST_VARIABLES, product, too_many,
-};
+use super::listing::{DEEPEST, Listing, MOST_CELLS, member_name, product};
 use crate::radio::recording::SampleFormat;
 use crate::radio::recording::bytes::{ByteSource, Piece, Seekable, fault};
 use crate::radio::recording::choice::{QUADRATURE, has_word};
 use crate::radio::recording::format::Component;
-use crate::text::excerpt;
 
 /// Bytes fetched at a time, unless a chunk is larger.
 const PIECE_BYTES: u64 = 4 << 20;
@@ -30,7 +27,6 @@ struct Search {
     listing: Listing,
     file_name: String,
     file_bytes: u64,
-    visited: usize,
 }
 
 pub fn list(input: ByteSource) -> io::Result<Listing> {
@@ -40,24 +36,14 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
         listing: Listing::default(),
         file_bytes: input.left.unwrap_or(0),
         file_name: input.name,
-        visited: 0,
     };
     search.group(&file.root(), "", 0)?;
     Ok(search.listing)
 }
 
 fn unsound(error: impl std::fmt::Display) -> io::Error {
-    let cause = excerpt(&error.to_string());
-    io::Error::other(format!(
-        "its HDF5 is damaged, or of a kind that lowcrest lacks: {cause}"
-    ))
-}
-
-fn member_name(owner: &str, name: &str) -> String {
-    match owner {
-        "" => name.into(),
-        _ => format!("{owner}.{name}"),
-    }
+    let what = "its HDF5 is damaged, or of a kind that lowcrest lacks";
+    super::unsound(what, error)
 }
 
 impl Search {
@@ -68,25 +54,18 @@ impl Search {
         attributes: HashMap<String, AttrValue>,
         depth: usize,
     ) -> io::Result<bool> {
-        self.visited += 1;
-        if self.visited > MOST_VARIABLES {
-            return too_many();
-        }
+        self.listing.visit()?;
         let class = attributes.get("MATLAB_class").and_then(AttrValue::as_str);
         let is_other = matches!(class, Some("char" | "logical"))
             || ["MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"]
                 .iter()
                 .any(|key| attributes.contains_key(*key));
-        let mut settings: Vec<_> = (attributes.iter())
-            .filter_map(|(key, value)| {
-                let value = value
-                    .as_f64()
-                    .or(value.as_i64().map(|whole| whole as f64))?;
-                Some((member_name(name, key), value))
-            })
-            .collect();
-        settings.sort_by(|a, b| a.0.cmp(&b.0));
-        self.listing.settings.extend(settings);
+        let number = |(key, value): (String, AttrValue)| {
+            let whole = value.as_i64().map(|whole| whole as f64);
+            Some((key, value.as_f64().or(whole)?))
+        };
+        let numbers = attributes.into_iter().filter_map(number);
+        self.listing.add_attributes(name, numbers.collect());
         Ok(!is_other && depth <= DEEPEST + 1)
     }
 
@@ -110,10 +89,8 @@ impl Search {
         if !self.enter(&name, dataset.attrs().map_err(unsound)?, depth)? {
             return Ok(());
         }
-        let (shape, datatype) = (
-            dataset.shape().map_err(unsound)?,
-            dataset.datatype().map_err(unsound)?,
-        );
+        let shape = dataset.shape().map_err(unsound)?;
+        let datatype = dataset.datatype().map_err(unsound)?;
         let count = product(&shape);
         let chunk = dataset.chunk_shape().map_err(unsound)?.unwrap_or_default();
         let chunk_bytes = product(&chunk).saturating_mul(datatype.type_size().into());
@@ -121,12 +98,8 @@ impl Search {
             return too_large_a_chunk();
         }
         if matches!(datatype, Datatype::Reference { size: 8, .. }) && count <= MOST_CELLS {
-            for (cell, number) in dataset
-                .dereference()
-                .unwrap_or_default()
-                .into_iter()
-                .zip(1..)
-            {
+            let cells = dataset.dereference().unwrap_or_default();
+            for (number, cell) in (1..).zip(cells) {
                 let name = format!("{name}{{{number}}}");
                 match cell {
                     Object::Group(group) => self.group(&group, &name, depth + 1)?,
@@ -150,10 +123,8 @@ impl Search {
             chunk,
             element_bytes: datatype.type_size().into(),
         };
-        let (file_name, most) = (
-            self.file_name.clone(),
-            self.file_bytes.saturating_mul(MOST_EXPANSION),
-        );
+        let file_name = self.file_name.clone();
+        let most = self.file_bytes.saturating_mul(MOST_EXPANSION);
         let parts = move || {
             let (layout, bytes) = (layout.clone(), count.saturating_mul(layout.element_bytes));
             if bytes > most {
@@ -164,12 +135,7 @@ impl Search {
             let input = ByteSource::of_pieces(&file_name, bytes, move |at| layout.piece(at));
             Ok(vec![(input, format)])
         };
-        self.listing.arrays.push(ListedArray {
-            name,
-            shape,
-            complex: format.complex,
-            parts: Box::new(parts),
-        });
+        self.listing.add(name, shape, format.complex, parts);
         Ok(())
     }
 }
@@ -202,10 +168,8 @@ fn format_of(datatype: &Datatype) -> Option<SampleFormat> {
         }
         _ => return None,
     };
-    Some(SampleFormat::real(
-        component,
-        order == DatatypeByteOrder::BigEndian,
-    ))
+    let big_endian = order == DatatypeByteOrder::BigEndian;
+    Some(SampleFormat::real(component, big_endian))
 }
 
 fn too_large_a_chunk<T>() -> io::Result<T> {

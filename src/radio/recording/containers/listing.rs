@@ -1,13 +1,14 @@
 //! Files of named arrays: MATLAB's, HDF5, `.npz` and TDMS. Finds the signal among them, and its rate.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io;
 
-use super::array::{StoredArray, overruled};
-use crate::radio::recording::body::{Body, Contents, FileDescription, SideBySide};
+use super::array::StoredArray;
+use crate::radio::recording::body::{Body, SideBySide};
 use crate::radio::recording::bytes::{ByteSource, fault};
 use crate::radio::recording::choice::{self, IN_PHASE, NamedSignal, QUADRATURE};
-use crate::radio::recording::{MOST_CHANNELS, RawOptions, SampleFormat, rate};
+use crate::radio::recording::opening::Opening;
+use crate::radio::recording::{MOST_CHANNELS, SampleFormat, rate};
 use crate::text::excerpt;
 
 pub const MOST_VARIABLES: usize = 10_000;
@@ -22,22 +23,22 @@ const PART_NAMES: [(&str, &str); 3] = [("i", "q"), ("real", "imag"), ("re", "im"
 
 #[derive(Default)]
 pub struct Listing {
-    pub arrays: Vec<ListedArray>,
+    arrays: Vec<ListedArray>,
     /// Single numbers: variables, and attributes as `owner.key`.
     pub settings: Vec<(String, f64)>,
-    pub notes: Vec<String>,
+    visited: usize,
 }
 
 /// An array's values, or its real parts and then its imaginary ones.
-type Parts = Vec<(ByteSource, SampleFormat)>;
+pub type Parts = Vec<(ByteSource, SampleFormat)>;
 
-pub struct ListedArray {
+struct ListedArray {
     /// As MATLAB would reach it: `Y`, `capture.iq` or `runs{2}`.
-    pub name: String,
+    name: String,
     /// The last axis varies fastest.
-    pub shape: Vec<u64>,
-    pub complex: bool,
-    pub parts: Box<dyn Fn() -> io::Result<Parts>>,
+    shape: Vec<u64>,
+    complex: bool,
+    parts: Box<dyn Fn() -> io::Result<Parts>>,
 }
 
 impl ListedArray {
@@ -51,38 +52,65 @@ impl ListedArray {
 }
 
 impl Listing {
-    pub fn open(mut self, options: &RawOptions) -> io::Result<Contents> {
+    /// Counts a variable or a field, whether it is listed or not.
+    pub fn visit(&mut self) -> io::Result<()> {
+        self.visited += 1;
+        match self.visited > MOST_VARIABLES {
+            true => fault(format!(
+                "it has over {MOST_VARIABLES} variables and fields; save the signal alone"
+            )),
+            false => Ok(()),
+        }
+    }
+
+    /// Lists an array. `parts` is called only if it is chosen.
+    pub fn add(
+        &mut self,
+        name: String,
+        shape: Vec<u64>,
+        complex: bool,
+        parts: impl Fn() -> io::Result<Parts> + 'static,
+    ) {
+        self.arrays.push(ListedArray {
+            name,
+            shape,
+            complex,
+            parts: Box::new(parts),
+        });
+    }
+
+    pub fn add_attributes(&mut self, owner: &str, attributes: BTreeMap<String, f64>) {
+        let named = |(key, value): (String, f64)| (member_name(owner, &key), value);
+        self.settings.extend(attributes.into_iter().map(named));
+    }
+
+    pub fn open(mut self, opening: &mut Opening) -> io::Result<Box<dyn Body>> {
         self.arrays.retain(|array| array.count() > 1);
-        let mut notes = std::mem::take(&mut self.notes);
         let signals = self.signals();
         if signals.is_empty() {
             return fault("it holds no array of numbers");
         }
-        let mut chosen = match choice::named(&signals, options).or_else(fault)? {
+        let mut chosen = match choice::named(&signals, opening.options).or_else(fault)? {
             Some(chosen) => chosen,
-            None => self.pick(&signals, options, &mut notes)?,
+            None => self.pick(&signals, opening)?,
         };
-        if !options.format.is_some_and(|format| format.complex) {
-            chosen = self.in_pairs(chosen, &mut notes);
+        if !opening.options.alternates() {
+            chosen = self.in_pairs(chosen, opening);
         }
         if chosen.len() > MOST_CHANNELS {
             return fault(format!(
                 "it has over {MOST_CHANNELS} signals; pick with --array"
             ));
         }
-        let open = |signal| self.open_signal(signal, options, &mut notes);
+        opening.offer_rates(&self.rates(&chosen[0]));
+        let open = |signal| self.open_signal(signal, opening);
         let bodies: Vec<_> = chosen.iter().map(open).collect::<io::Result<_>>()?;
         if (bodies.iter()).any(|body| body.frames_left() != bodies[0].frames_left()) {
-            notes.push("the arrays differ in length; the shortest sets the end".into());
+            opening.note("the arrays differ in length; the shortest sets the end");
         }
-        notes.dedup();
-        let mut description = FileDescription {
-            has_arrays: true,
-            notes,
-            ..FileDescription::default()
-        };
-        rate::adopt(&self.rates(&chosen[0]), &mut description);
-        Ok((Box::new(SideBySide(bodies)), description))
+        opening.found.notes.dedup();
+        opening.found.has_arrays = true;
+        Ok(Box::new(SideBySide(bodies)))
     }
 
     /// Every array. Two real ones whose names differ only as `I` and `Q` do are one signal.
@@ -130,12 +158,7 @@ impl Listing {
 
     /// Without `--array`: the one long, complex signal, an amplifier's output or input, or numbered
     /// channels.
-    fn pick(
-        &self,
-        signals: &[NamedSignal],
-        options: &RawOptions,
-        notes: &mut Vec<String>,
-    ) -> io::Result<Vec<NamedSignal>> {
+    fn pick(&self, signals: &[NamedSignal], opening: &mut Opening) -> io::Result<Vec<NamedSignal>> {
         let mut likely = signals.to_vec();
         let mut prefer = |fits: &dyn Fn(&NamedSignal) -> bool| {
             if likely.iter().any(fits) {
@@ -149,7 +172,7 @@ impl Listing {
         });
         // `Y2` comes before `Y10`, whatever their order in the file.
         likely.sort_by_key(|signal| (signal.name.len(), signal.name.clone()));
-        let chosen = match choice::by_role(&likely, options.role) {
+        let chosen = match choice::by_role(&likely, opening.options.role) {
             Some(chosen) => chosen,
             None if choice::are_channels(&likely) => likely,
             None => {
@@ -160,13 +183,13 @@ impl Listing {
             }
         };
         if signals.len() > 1 {
-            notes.push(choice::announce(&chosen, signals));
+            opening.note(choice::announce(&chosen, signals));
         }
         Ok(chosen)
     }
 
     /// An even number of real vectors pair up as I and Q, as the columns of a table do.
-    fn in_pairs(&self, chosen: Vec<NamedSignal>, notes: &mut Vec<String>) -> Vec<NamedSignal> {
+    fn in_pairs(&self, chosen: Vec<NamedSignal>, opening: &mut Opening) -> Vec<NamedSignal> {
         let is_real =
             |signal: &NamedSignal| signal.parts.len() == 1 && self.first(signal).is_real_vector();
         let (pairs, []) = chosen.as_chunks() else {
@@ -176,7 +199,7 @@ impl Listing {
             return chosen;
         }
         let (i, q) = (excerpt(&chosen[0].name), excerpt(&chosen[1].name));
-        notes.push(format!(
+        opening.note(format!(
             "{i} and {q} are real, and are read as I and Q; --array picks one alone"
         ));
         let pair = |[i, q]: &[NamedSignal; 2]| {
@@ -188,14 +211,13 @@ impl Listing {
     fn open_signal(
         &self,
         signal: &NamedSignal,
-        options: &RawOptions,
-        notes: &mut Vec<String>,
+        opening: &mut Opening,
     ) -> io::Result<Box<dyn Body>> {
         let mut parts = Vec::new();
         for (number, _) in &signal.parts {
             let array = &self.arrays[*number];
             if array.count() != self.first(signal).count() {
-                notes.push("I and Q differ in length; the shorter sets the end".into());
+                opening.note("I and Q differ in length; the shorter sets the end");
             }
             for (input, format) in (array.parts)()? {
                 let shape = array.shape.clone();
@@ -206,15 +228,7 @@ impl Listing {
                 });
             }
         }
-        let (real, imaginary) = (parts.remove(0), parts.pop());
-        let mut format = real.format;
-        format.complex |= imaginary.is_some();
-        let body = match imaginary {
-            Some(imaginary) => real.open_with(imaginary, options, notes)?,
-            None => real.open(options, notes)?,
-        };
-        notes.extend(overruled(options, format, !format.complex, &*body));
-        Ok(body)
+        parts.remove(0).open(parts.pop(), opening)
     }
 
     /// The settings that give a rate. The signal's own outrank those beside it, and they the rest.
@@ -264,8 +278,10 @@ pub fn product(sizes: &[u64]) -> u64 {
     (sizes.iter()).fold(1, |count, &size| count.saturating_mul(size))
 }
 
-pub fn too_many<T>() -> io::Result<T> {
-    fault(format!(
-        "it has over {MOST_VARIABLES} variables and fields; save the signal alone"
-    ))
+/// A field's or an attribute's name. The file itself is an `owner` without one.
+pub fn member_name(owner: &str, name: &str) -> String {
+    match owner {
+        "" => name.into(),
+        _ => format!("{owner}.{name}"),
+    }
 }

@@ -4,10 +4,9 @@
 //! data. Version 4 is a plain run of matrices. Version 7.3 is HDF5.
 
 use std::io::{self, Read};
+use std::rc::Rc;
 
-use super::listing::{
-    DEEPEST, ListedArray, Listing, MOST_CELLS, MOST_VARIABLES, product, too_many,
-};
+use super::listing::{DEEPEST, Listing, MOST_CELLS, MOST_VARIABLES, product};
 use crate::radio::recording::SampleFormat;
 use crate::radio::recording::bytes::{
     ByteSource, Packing, UNSOUND_STREAM, big_endian, fault, little_endian,
@@ -29,23 +28,6 @@ const DOUBLE_CLASS: u64 = 6;
 const INT64_CLASS: u64 = 14;
 const COMPLEX_FLAG: u64 = 0x800;
 const LOGICAL_FLAG: u64 = 0x200;
-
-struct MatVariable {
-    /// As MATLAB would reach it: `Y`, `capture.iq` or `runs{2}`.
-    name: String,
-    /// The first axis varies fastest.
-    sizes: Vec<u64>,
-    complex: bool,
-    /// The value, if it is one real number. An integer is taken to be unsigned.
-    scalar: Option<f64>,
-    real: (ByteSource, SampleFormat),
-    /// What follows the real part.
-    rest: ByteSource,
-    /// Version 5's class, which the stored type may be narrower than. Version 4 has none.
-    class: Option<u64>,
-    /// The compressed stream that it lies in, and the length that this should expand to.
-    packed: Option<(ByteSource, u64)>,
-}
 
 #[derive(Clone, Copy)]
 struct ByteOrder {
@@ -99,11 +81,8 @@ impl ByteOrder {
     }
 
     fn words(self, input: &mut ByteSource) -> io::Result<Vec<u64>> {
-        Ok(self
-            .list(input)?
-            .chunks_exact(4)
-            .map(|word| self.number(word))
-            .collect())
+        let list = self.list(input)?;
+        Ok(list.chunks_exact(4).map(|word| self.number(word)).collect())
     }
 
     /// Reads up to the `count` values of one part of a numeric array.
@@ -133,56 +112,23 @@ impl ByteOrder {
     }
 }
 
+/// The value of a real array of one.
 fn scalar(input: &mut ByteSource, format: SampleFormat) -> io::Result<f64> {
     let bytes = &mut [0; 8][..format.value_bytes()];
     input.read_exact(bytes)?;
     Ok(format.setting(bytes))
 }
 
-impl MatVariable {
-    fn add_to(self, listing: &mut Listing) {
-        let name = self.name.clone();
-        match self.scalar {
-            Some(value) => listing.settings.push((name, value)),
-            None => listing.arrays.push(ListedArray {
-                name,
-                shape: self.sizes.iter().rev().copied().collect(),
-                complex: self.complex,
-                parts: Box::new(move || self.parts()),
-            }),
-        }
-    }
-
-    /// The real part, and the imaginary one if there is one.
-    fn parts(&self) -> io::Result<Vec<(ByteSource, SampleFormat)>> {
-        if let Some((packed, length)) = &self.packed {
-            // Only the end of the stream shows, by its checksum, that the samples are sound.
-            let mut whole = packed.rest()?.inflated(Packing::Zlib, length + 8);
-            if io::copy(&mut whole, &mut io::sink()).ok() != Some(*length) {
-                return fault(UNSOUND_STREAM);
-            }
-        }
-        let (real, mut format) = (self.real.0.rest()?, self.real.1);
-        let mut parts = vec![(real, format)];
-        if self.complex {
-            let mut rest = self.rest.rest()?;
-            if let Some(class) = self.class {
-                let order = ByteOrder {
-                    big_endian: format.big_endian,
-                };
-                format = order.values(&mut rest, class, product(&self.sizes))?.0;
-            }
-            parts.push((rest, format));
-        }
-        Ok(parts)
-    }
+/// The shape of an array of these `sizes`, of which the first varies fastest.
+fn shape_of(sizes: &[u64]) -> Vec<u64> {
+    sizes.iter().rev().copied().collect()
 }
 
 struct MatListing {
     order: ByteOrder,
     variables: Listing,
-    visited: usize,
-    packed: Option<(ByteSource, u64)>,
+    /// The compressed stream that is being listed, and the length that it should expand to.
+    packed: Option<Rc<(ByteSource, u64)>>,
 }
 
 pub fn list(mut input: ByteSource) -> io::Result<Listing> {
@@ -195,7 +141,6 @@ pub fn list(mut input: ByteSource) -> io::Result<Listing> {
     let mut listing = MatListing {
         order,
         variables: Listing::default(),
-        visited: 0,
         packed: None,
     };
     let mut expanded = 0;
@@ -216,7 +161,7 @@ pub fn list(mut input: ByteSource) -> io::Result<Listing> {
                 );
             }
             element.limit(tag.bytes);
-            listing.packed = Some((packed, 8 + tag.bytes));
+            listing.packed = Some(Rc::new((packed, 8 + tag.bytes)));
         } else {
             input.skip(tag.bytes + tag.padding)?;
         }
@@ -234,10 +179,7 @@ impl MatListing {
         path: &str,
         depth: usize,
     ) -> io::Result<()> {
-        self.visited += 1;
-        if self.visited > MOST_VARIABLES {
-            return too_many();
-        }
+        self.variables.visit()?;
         let after = input.left.unwrap_or(0).saturating_sub(tag.bytes);
         if tag.kind == MI_MATRIX && tag.bytes > 0 && depth <= DEEPEST {
             self.contents(input, path, depth)?;
@@ -268,10 +210,9 @@ impl MatListing {
                 let fields = order.list(input)?;
                 let fields = fields.chunks(width as usize).map(identifier);
                 let members = (1..=count).flat_map(|n| {
-                    let owner = if count == 1 {
-                        name.clone()
-                    } else {
-                        format!("{name}({n})")
+                    let owner = match count {
+                        1 => name.clone(),
+                        _ => format!("{name}({n})"),
                     };
                     fields.clone().map(move |field| format!("{owner}.{field}"))
                 });
@@ -294,27 +235,31 @@ impl MatListing {
         flags: u64,
     ) -> io::Result<()> {
         let (class, count, complex) = (flags & 0xff, product(&sizes), flags & COMPLEX_FLAG != 0);
-        let (format, tag) = self.order.values(input, class, count)?;
-        let (real, rest) = (
-            input.part(0, tag.bytes)?,
-            input.part(tag.bytes + tag.padding, u64::MAX)?,
-        );
-        let scalar = (count == 1 && !complex).then(|| scalar(input, format));
-        let packed = self
-            .packed
-            .as_ref()
-            .map(|(packed, length)| packed.rest().map(|rest| (rest, *length)));
-        let variable = MatVariable {
-            name,
-            sizes,
-            complex,
-            scalar: scalar.transpose()?,
-            real: (real, format),
-            rest,
-            class: Some(class),
-            packed: packed.transpose()?,
+        let (order, packed) = (self.order, self.packed.clone());
+        let (format, tag) = order.values(input, class, count)?;
+        if count == 1 && !complex {
+            self.variables.settings.push((name, scalar(input, format)?));
+            return Ok(());
+        }
+        let values = input.rest()?;
+        let parts = move || {
+            if let Some((packed, length)) = packed.as_deref() {
+                // Only the end of the stream shows, by its checksum, that the samples are sound.
+                let mut whole = packed.rest()?.inflated(Packing::Zlib, length + 8);
+                if io::copy(&mut whole, &mut io::sink()).ok() != Some(*length) {
+                    return fault(UNSOUND_STREAM);
+                }
+            }
+            let mut parts = vec![(values.part(0, tag.bytes)?, format)];
+            if complex {
+                // The imaginary part may be stored in another type.
+                let mut rest = values.part(tag.bytes + tag.padding, u64::MAX)?;
+                let (format, _) = order.values(&mut rest, class, count)?;
+                parts.push((rest, format));
+            }
+            Ok(parts)
         };
-        variable.add_to(&mut self.variables);
+        self.variables.add(name, shape_of(&sizes), complex, parts);
         Ok(())
     }
 }
@@ -326,13 +271,10 @@ pub fn list_version_4(mut input: ByteSource) -> io::Result<Listing> {
         big_endian: input.peek(2, 2)? != [0, 0],
     };
     let mut variables = Listing::default();
-    for _ in 0..MOST_VARIABLES {
-        if input.left < Some(20) {
-            return Ok(variables);
-        }
+    while input.left >= Some(20) {
+        variables.visit()?;
         let mut word = || order.word(&mut input);
-        let (kind, sizes, complex, length) =
-            (word()?, vec![word()?, word()?], word()? != 0, word()?);
+        let (kind, sizes, complex, length) = (word()?, [word()?, word()?], word()? != 0, word()?);
         let stored = [F64, F32, I32, I16, U16, U8].get(kind as usize / 10 % 10);
         let Some(&stored) = stored.filter(|_| length <= LONGEST_LIST) else {
             return damaged();
@@ -342,24 +284,23 @@ pub fn list_version_4(mut input: ByteSource) -> io::Result<Listing> {
         input.skip(length)?;
         let count = product(&sizes);
         let bytes = count.saturating_mul(format.value_bytes() as u64);
+        let (mut values, part_count) = (input.rest()?, 1 + u64::from(complex));
+        input.skip(bytes.saturating_mul(part_count))?;
         // A last digit other than 0 marks text or a sparse matrix.
-        if kind % 10 == 0 && count > 0 {
-            let scalar = (count == 1 && !complex).then(|| scalar(&mut input.rest()?, format));
-            let variable = MatVariable {
-                name,
-                sizes,
-                complex,
-                scalar: scalar.transpose()?,
-                real: (input.part(0, bytes)?, format),
-                rest: input.part(bytes, bytes)?,
-                class: None,
-                packed: None,
-            };
-            variable.add_to(&mut variables);
+        if kind % 10 != 0 {
+            continue;
+        } else if count == 1 && !complex {
+            let value = scalar(&mut values, format)?;
+            variables.settings.push((name, value));
+            continue;
         }
-        input.skip(bytes.saturating_mul(1 + u64::from(complex)))?;
+        let parts = move || {
+            let part = |number| Ok((values.part(number * bytes, bytes)?, format));
+            (0..part_count).map(part).collect()
+        };
+        variables.add(name, shape_of(&sizes), complex, parts);
     }
-    too_many()
+    Ok(variables)
 }
 
 /// A name up to its padding. MATLAB allows 63 characters.

@@ -4,12 +4,12 @@ use std::io::{self, Read};
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 
-use super::array::{StoredArray, overruled};
-use crate::radio::recording::body::{Contents, FileDescription};
+use super::array::StoredArray;
+use super::unsound;
+use crate::radio::recording::SampleFormat;
 use crate::radio::recording::bytes::{ByteSource, fault, little_endian};
 use crate::radio::recording::choice::{QUADRATURE, has_word};
 use crate::radio::recording::format::Component;
-use crate::radio::recording::{RawOptions, SampleFormat};
 use crate::text::excerpt;
 
 const MAGIC: &[u8] = b"\x93NUMPY";
@@ -21,18 +21,6 @@ const MOST_BRACKETS: usize = 8;
 const MOST_DIGITS: usize = 19;
 /// Our own header always takes this many bytes, so that it can be rewritten.
 const HEADER_BYTES: usize = 128;
-
-pub fn open(input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
-    let (array, mut notes) = (array(input)?, Vec::new());
-    let format = array.format;
-    let body = array.open(options, &mut notes)?;
-    notes.extend(overruled(options, format, !format.complex, &*body));
-    let description = FileDescription {
-        notes,
-        ..FileDescription::default()
-    };
-    Ok((body, description))
-}
 
 /// Fails with [`io::ErrorKind::Unsupported`] for a sound array of something other than numbers.
 pub fn array(mut input: ByteSource) -> io::Result<StoredArray> {
@@ -107,12 +95,8 @@ fn read_header(input: &mut ByteSource) -> io::Result<NpyHeader> {
             "its header does not describe a plain array; save one of complex numbers".into(),
         );
     }
-    NpyHeader::from_reader(start.chain(text.as_bytes())).or_else(|error| {
-        fault(format!(
-            "its header is damaged: {}",
-            excerpt(&error.to_string())
-        ))
-    })
+    NpyHeader::from_reader(start.chain(text.as_bytes()))
+        .map_err(|error| unsound("its header is damaged", error))
 }
 
 fn format_of(kind: &TypeStr) -> Option<SampleFormat> {

@@ -4,41 +4,30 @@ use std::io::{self, BufReader, Read};
 
 use zip::{CompressionMethod, ZipArchive};
 
-use super::listing::{ListedArray, Listing, MOST_VARIABLES, product, too_many};
+use super::listing::{Listing, product};
 use super::npy;
 use crate::radio::recording::bytes::{ByteSource, Packing, Seekable, fault};
-use crate::text::excerpt;
 
 /// The most that a compressed array may expand to.
 const LARGEST_ARRAY: u64 = 8 << 30;
 
 pub fn list(input: ByteSource) -> io::Result<Listing> {
-    let unsound = |error: zip::result::ZipError| {
-        io::Error::other(format!(
-            "it is not a sound zip archive: {}",
-            excerpt(&error.to_string())
-        ))
-    };
+    let unsound =
+        |error: zip::result::ZipError| super::unsound("it is not a sound zip archive", error);
     let mut archive = ZipArchive::new(BufReader::new(Seekable::new(&input)?)).map_err(unsound)?;
-    if archive.len() > MOST_VARIABLES {
-        return too_many();
-    }
     let (mut listing, mut has_arrays) = (Listing::default(), false);
     for number in 0..archive.len() {
+        listing.visit()?;
         let member = archive.by_index_raw(number).map_err(unsound)?;
         let path = member.name().map_err(unsound)?;
-        let Some(name) = path
-            .strip_suffix(".npy")
-            .filter(|_| !path.starts_with("__MACOSX"))
-        else {
+        let name = path.strip_suffix(".npy");
+        let Some(name) = name.filter(|_| !path.starts_with("__MACOSX")) else {
             continue;
         };
         has_arrays = true;
         let (name, size, crc) = (name.to_owned(), member.size(), member.crc32());
-        let stored = input.part(
-            member.data_start().unwrap_or(u64::MAX),
-            member.compressed_size(),
-        )?;
+        let start = member.data_start().unwrap_or(u64::MAX);
+        let stored = input.part(start, member.compressed_size())?;
         let whole = match member.compression() {
             _ if member.encrypted() => return fault("it is encrypted"),
             CompressionMethod::STORE => stored,
@@ -62,19 +51,12 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
             check(whole.rest()?, crc)?;
             Ok(vec![(array.input.rest()?, format)])
         };
-        listing.arrays.push(ListedArray {
-            name,
-            shape: array.shape,
-            complex: format.complex,
-            parts: Box::new(parts),
-        });
+        listing.add(name, array.shape, format.complex, parts);
     }
-    match has_arrays {
-        true => Ok(listing),
-        false => {
-            fault("it is a zip archive with no NumPy array; unpack it, or save a sheet as CSV")
-        }
+    if !has_arrays {
+        return fault("it is a zip archive with no NumPy array; unpack it, or save a sheet as CSV");
     }
+    Ok(listing)
 }
 
 /// Only the checksum of a whole member shows that its samples are sound.

@@ -5,14 +5,14 @@
 
 use std::io::{self, Read};
 
-use super::described::SampleLayout;
-use crate::radio::recording::body::Contents;
+use crate::radio::recording::SampleFormat;
+use crate::radio::recording::body::Body;
 use crate::radio::recording::bytes::{ByteSource, fault, little_endian};
 use crate::radio::recording::format::Component;
+use crate::radio::recording::opening::Opening;
 use crate::radio::recording::signature::is_sdriq;
-use crate::radio::recording::{RawOptions, SampleFormat};
 
-pub fn open(mut input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
+pub fn open(mut input: ByteSource, opening: &mut Opening) -> io::Result<Box<dyn Body>> {
     let mut header = [0; 32];
     input.read_exact(&mut header)?;
     if !is_sdriq(&header) {
@@ -31,11 +31,6 @@ pub fn open(mut input: ByteSource, options: &RawOptions) -> io::Result<Contents>
         }
     };
     let rate = little_endian(&header[..4]);
-    let layout = SampleLayout {
-        format,
-        channels: 1,
-        sample_rate: (rate > 0).then_some(rate as f64),
-        bytes: None,
-    };
-    Ok(layout.open(input, options))
+    opening.found.sample_rate = (rate > 0).then_some(rate as f64);
+    Ok(opening.interleaved(input, format, 1))
 }

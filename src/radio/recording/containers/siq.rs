@@ -4,11 +4,12 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::described::{RATES, SCALES, SampleLayout, count, number};
-use crate::radio::recording::body::Contents;
+use super::header::{Header, RATES, SCALES, count};
+use crate::radio::recording::body::Body;
 use crate::radio::recording::bytes::{ByteSource, fault};
-use crate::radio::recording::format::Component;
-use crate::radio::recording::{RawOptions, SampleFormat, extension};
+use crate::radio::recording::format::Component::{F32, I16, I32};
+use crate::radio::recording::opening::Opening;
+use crate::radio::recording::{SampleFormat, extension};
 use crate::text::excerpt;
 
 /// Instruments write 1024.
@@ -35,14 +36,12 @@ pub fn pair(path: &Path) -> Option<[PathBuf; 2]> {
 pub fn open(
     input: ByteSource,
     samples: Option<ByteSource>,
-    options: &RawOptions,
-) -> io::Result<Contents> {
+    opening: &mut Opening,
+) -> io::Result<Box<dyn Body>> {
     let start = input.peek(0, LARGEST_HEADER)?;
     let first = String::from_utf8_lossy(start.split(|&c| c == b'\n').next().unwrap_or_default());
-    let Some((size, version)) = first
-        .strip_prefix("RSASIQHT:")
-        .and_then(|rest| rest.split_once(','))
-    else {
+    let first = first.strip_prefix("RSASIQHT:");
+    let Some((size, version)) = first.and_then(|rest| rest.split_once(',')) else {
         return fault("it does not start with RSASIQHT, as a Tektronix .siq file does");
     };
     if version.trim() != "1" {
@@ -51,45 +50,31 @@ pub fn open(
             "it is of version {version}; lowcrest reads .siq version 1"
         ));
     }
-    let size = count("header size", Some(size))?.unwrap_or_default();
+    let size = count("header size", size)?;
     if size > LARGEST_HEADER {
         return fault("its header is over the limit of 64 KiB");
     }
-    let header = String::from_utf8_lossy(&start[..start.len().min(size as usize)]);
-    let field = |key: &str| {
-        let mut fields = header.lines().filter_map(|line| line.split_once(':'));
-        Some(fields.find(|(name, _)| name.trim() == key)?.1.trim())
-    };
-    let mut format = SampleFormat::new(match field("NumberFormat") {
-        Some("IQ-Int16") => Component::I16,
-        Some("IQ-Int32") => Component::I32,
-        Some("IQ-Single") => Component::F32,
-        other => {
-            let other = excerpt(other.unwrap_or("missing"));
-            return fault(format!(
-                "its NumberFormat is {other}, not IQ-Int16, IQ-Int32 or IQ-Single"
-            ));
-        }
-    });
-    format.big_endian = field("DataEndian").is_some_and(|order| order.eq_ignore_ascii_case("big"));
-    let volts = number("DataScale", field("DataScale"), SCALES)?;
+    let text = String::from_utf8_lossy(&start[..start.len().min(size as usize)]);
+    let mut header = Header::default();
+    for (key, value) in text.lines().filter_map(|line| line.split_once(':')) {
+        header.add(key, Some(value));
+    }
+    let formats = [("IQ-Int16", I16), ("IQ-Int32", I32), ("IQ-Single", F32)];
+    let mut format = SampleFormat::new(header.one_of("NumberFormat", &formats)?);
+    let order = header.get("DataEndian");
+    format.big_endian = order.is_some_and(|order| order.eq_ignore_ascii_case("big"));
+    if let Some(volts) = header.number("DataScale", SCALES)? {
+        format = format.in_volts(volts);
+    }
     // A recorder that was stopped leaves the number at 0.
-    let length = count("NumberSamples", field("NumberSamples"))?.filter(|&length| length > 0);
-    let layout = SampleLayout {
-        format: volts.map_or(format, |volts| format.in_volts(volts)),
-        channels: 1,
-        sample_rate: number("SampleRate", field("SampleRate"), RATES)?,
-        bytes: length.map(|length| length.saturating_mul(2 * format.value_bytes() as u64)),
-    };
-    let samples = samples.map_or_else(|| input.part(size, u64::MAX), Ok)?;
-    let (body, mut description) = layout.open(samples, options);
-    let status = count("AcqStatus", field("AcqStatus"))
-        .ok()
-        .flatten()
-        .unwrap_or(0);
-    let raised = STATUS.iter().filter(|(bits, _)| status & bits != 0);
-    description
-        .notes
-        .extend(raised.map(|(_, note)| note.to_string()));
-    Ok((body, description))
+    let length = header.count("NumberSamples")?.filter(|&length| length > 0);
+    let bytes = length.map(|length| length.saturating_mul(format.sample_bytes()));
+    opening.found.sample_rate = header.number("SampleRate", RATES)?;
+    let status = header.count("AcqStatus").ok().flatten().unwrap_or(0);
+    for (_, note) in STATUS.into_iter().filter(|(bits, _)| status & bits != 0) {
+        opening.note(note);
+    }
+    let mut samples = samples.map_or_else(|| input.part(size, u64::MAX), Ok)?;
+    opening.limit(&mut samples, bytes);
+    Ok(opening.interleaved(samples, format, 1))
 }

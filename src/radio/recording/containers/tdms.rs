@@ -3,14 +3,15 @@
 //! A file is a run of segments. Each has a lead-in, then what has changed in the list of objects,
 //! then chunks that hold some values of each listed channel.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use super::listing::{ListedArray, Listing, MOST_VARIABLES, too_many};
+use super::listing::Listing;
 use crate::radio::recording::SampleFormat;
 use crate::radio::recording::bytes::{ByteSource, Piece, big_endian, fault, little_endian};
 use crate::radio::recording::format::Component;
+use crate::radio::recording::opening::Opening;
 
 const LEAD_IN_BYTES: u64 = 28;
 /// Bits of a lead-in's table of contents.
@@ -36,7 +37,7 @@ const PIECE_BYTES: u64 = 1 << 18;
 struct TdmsObject {
     /// The group's name and the channel's, as far as it has them.
     names: Vec<String>,
-    settings: HashMap<String, f64>,
+    settings: BTreeMap<String, f64>,
     kind: u64,
     /// Its part of each chunk.
     chunk_bytes: u64,
@@ -63,23 +64,28 @@ struct Index {
     objects: Vec<TdmsObject>,
     by_path: HashMap<String, usize>,
     listed: Vec<usize>,
+    listing: Listing,
 }
 
-pub fn list(input: ByteSource) -> io::Result<Listing> {
-    let (mut index, mut listing) = (Index::default(), Listing::default());
+pub fn list(input: ByteSource, opening: &mut Opening) -> io::Result<Listing> {
+    const CUT_OFF: &str = "its last segment is cut off";
+    let mut index = Index::default();
     let (length, mut at, mut runs) = (input.left.unwrap_or(0), 0, 0);
     while at < length {
         let start = at + LEAD_IN_BYTES;
-        let (contents, bytes, metadata_bytes) = match start <= length {
-            true => lead_in(&input, at)?,
-            false => (0, u64::MAX, u64::MAX),
-        };
+        if start > length {
+            opening.cut_off(&input, CUT_OFF);
+            break;
+        }
+        let (contents, bytes, metadata_bytes) = lead_in(&input, at)?;
         // A writer that was stopped leaves the length of its last segment unset.
-        if start.saturating_add(bytes) > length {
-            listing.notes.push("its last segment is cut off".into());
+        if bytes == u64::MAX {
+            opening.note(CUT_OFF);
+        } else if bytes > length - start {
+            opening.cut_off(&input, CUT_OFF);
         }
         at = start.saturating_add(bytes).min(length);
-        if metadata_bytes > at.saturating_sub(start) {
+        if metadata_bytes > at - start {
             match at == length {
                 true => break,
                 false => return damaged(),
@@ -89,16 +95,8 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
         } else if metadata_bytes > LARGEST_METADATA {
             return fault("a segment's metadata is over the limit of 16 MiB");
         }
-        let is_big_endian = contents & BIG_ENDIAN != 0;
         if contents & HAS_METADATA != 0 {
-            let rest = &input.peek(start, metadata_bytes)?;
-            index.update(
-                Fields {
-                    rest,
-                    is_big_endian,
-                },
-                contents & NEW_LIST != 0,
-            )?;
+            index.update(&input.peek(start, metadata_bytes)?, contents)?;
         }
         runs += index.listed.len();
         if runs > MOST_RUNS {
@@ -107,46 +105,34 @@ pub fn list(input: ByteSource) -> io::Result<Listing> {
             index.add_values(start + metadata_bytes..at, contents)?;
         }
     }
-    index.add_to(&mut listing, input);
-    Ok(listing)
+    Ok(index.into_listing(input))
 }
 
 /// The table of contents of the segment at `at`, the bytes that follow, and those of its metadata.
 fn lead_in(input: &ByteSource, at: u64) -> io::Result<(u64, u64, u64)> {
-    let rest = &input.peek(at, LEAD_IN_BYTES)?;
-    let mut fields = Fields {
-        rest,
-        is_big_endian: false,
-    };
-    if fields.take(4)? != b"TDSm" {
+    let bytes = input.peek(at, LEAD_IN_BYTES)?;
+    let Some((b"TDSm", rest)) = bytes.split_first_chunk() else {
         return fault(format!("it has no TDMS segment at byte {at}"));
-    }
-    let contents = fields.number(4)?;
-    fields.is_big_endian = contents & BIG_ENDIAN != 0;
+    };
+    // The table itself is always little-endian.
+    let contents = Fields::new(rest, 0).number(4)?;
+    let mut fields = Fields::new(&rest[4..], contents);
     let _version = fields.number(4)?;
     Ok((contents, fields.number(8)?, fields.number(8)?))
 }
 
 impl Index {
-    fn update(&mut self, mut fields: Fields, is_new_list: bool) -> io::Result<()> {
-        if is_new_list {
+    fn update(&mut self, metadata: &[u8], contents: u64) -> io::Result<()> {
+        let mut fields = Fields::new(metadata, contents);
+        if contents & NEW_LIST != 0 {
             (self.listed.drain(..)).for_each(|number| self.objects[number].is_listed = false);
         }
         for _ in 0..fields.number(4)? {
-            let path = fields.text()?;
-            let number = *self.by_path.entry(path).or_insert_with_key(|path| {
-                let names = path
-                    .strip_prefix("/'")
-                    .and_then(|inner| inner.strip_suffix('\''));
-                let names = names.into_iter().flat_map(|inner| inner.split("'/'"));
-                self.objects.push(TdmsObject {
-                    names: names.map(|name| name.replace("''", "'")).collect(),
-                    ..TdmsObject::default()
-                });
-                self.objects.len() - 1
-            });
-            if number == MOST_VARIABLES {
-                return too_many();
+            let (path, next) = (fields.text()?, self.objects.len());
+            let number = *self.by_path.entry(path.clone()).or_insert(next);
+            if number == next {
+                self.listing.visit()?;
+                self.objects.push(TdmsObject::new(&path));
             }
             let object = &mut self.objects[number];
             object.update(&mut fields)?;
@@ -164,11 +150,8 @@ impl Index {
             Some((bytes, _)) if contents & INTERLEAVED != 0 => bytes,
             _ => object.chunk_bytes,
         };
-        let shares = self
-            .listed
-            .iter()
-            .map(|&number| share(&self.objects[number]));
-        let stride = shares.fold(0, u64::saturating_add);
+        let listed = self.listed.iter().map(|&number| &self.objects[number]);
+        let stride = listed.map(share).fold(0, u64::saturating_add);
         let Some(blocks) = (span.end - span.start).checked_div(stride) else {
             return Ok(());
         };
@@ -194,12 +177,9 @@ impl Index {
         Ok(())
     }
 
-    fn add_to(self, listing: &mut Listing, input: ByteSource) {
-        let mut groups = self
-            .objects
-            .iter()
-            .filter(|object| object.bytes > 0)
-            .map(|object| object.names.first());
+    fn into_listing(mut self, input: ByteSource) -> Listing {
+        let filled = self.objects.iter().filter(|object| object.bytes > 0);
+        let mut groups = filled.map(|object| object.names.first());
         let first_group = groups.next();
         let is_one_group = groups.all(|group| Some(group) == first_group);
         let input = Arc::new(input);
@@ -208,17 +188,9 @@ impl Index {
                 [_, channel] if is_one_group => channel.clone(),
                 names => names.join("."),
             };
-            let mut settings: Vec<_> = object.settings.into_iter().collect();
-            settings.sort_by(|a, b| a.0.cmp(&b.0));
             // NI's RF waveforms are real channels of I and Q in turn.
-            let alternates = settings.iter().any(|(key, _)| key == "NI_RF_IQRate");
-            let named = |(key, value)| {
-                (
-                    format!("{name}.{key}").trim_start_matches('.').into(),
-                    value,
-                )
-            };
-            listing.settings.extend(settings.into_iter().map(named));
+            let alternates = object.settings.contains_key("NI_RF_IQRate");
+            self.listing.add_attributes(&name, object.settings);
             let Some(mut format) = object.format else {
                 continue;
             };
@@ -227,22 +199,27 @@ impl Index {
             let parts = move || {
                 let (file, runs) = (input.clone(), runs.clone());
                 let fetch = move |at| gather(&file, &runs, at);
-                Ok(vec![(
-                    ByteSource::of_pieces(&input.name, bytes, fetch),
-                    format,
-                )])
+                let values = ByteSource::of_pieces(&input.name, bytes, fetch);
+                Ok(vec![(values, format)])
             };
-            listing.arrays.push(ListedArray {
-                name,
-                shape: vec![bytes / (format.values() * format.value_bytes()) as u64],
-                complex: format.complex,
-                parts: Box::new(parts),
-            });
+            let shape = vec![bytes / format.sample_bytes()];
+            self.listing.add(name, shape, format.complex, parts);
         }
+        self.listing
     }
 }
 
 impl TdmsObject {
+    /// Its path is `/`, `/'group'` or `/'group'/'channel'`.
+    fn new(path: &str) -> Self {
+        let inner = (path.strip_prefix("/'")).and_then(|inner| inner.strip_suffix('\''));
+        let names = inner.into_iter().flat_map(|inner| inner.split("'/'"));
+        Self {
+            names: names.map(|name| name.replace("''", "'")).collect(),
+            ..Self::default()
+        }
+    }
+
     /// Reads its index and its properties.
     fn update(&mut self, fields: &mut Fields) -> io::Result<()> {
         let index = fields.number(4)?;
@@ -290,11 +267,9 @@ impl TdmsObject {
 /// The bytes in a value of one of NI's types, and its format if it can be a sample.
 fn value_type(kind: u64) -> Option<(u64, Option<SampleFormat>)> {
     use Component::*;
+    const NUMBERS: [Component; 10] = [I8, I16, I32, I64, U8, U16, U32, I64, F32, F64];
     let format = match kind {
-        1..=10 => SampleFormat::real(
-            [I8, I16, I32, I64, U8, U16, U32, I64, F32, F64][kind as usize - 1],
-            false,
-        ),
+        1..=10 => SampleFormat::real(NUMBERS[kind as usize - 1], false),
         // Floats with a unit.
         0x19 => SampleFormat::real(F32, false),
         0x1a => SampleFormat::real(F64, false),
@@ -306,19 +281,14 @@ fn value_type(kind: u64) -> Option<(u64, Option<SampleFormat>)> {
         11 | 0x1b | 0x44 => return Some((16, None)),
         _ => return None,
     };
-    Some((
-        (format.values() * format.value_bytes()) as u64,
-        Some(format),
-    ))
+    Some((format.sample_bytes(), Some(format)))
 }
 
 /// A channel's bytes from `at` on.
 fn gather(file: &ByteSource, runs: &[Run], at: u64) -> io::Result<Piece> {
     let run = runs[runs.partition_point(|run| run.start <= at) - 1];
-    let (block, within) = (
-        (at - run.start) / run.block_bytes,
-        (at - run.start) % run.block_bytes,
-    );
+    let block = (at - run.start) / run.block_bytes;
+    let within = (at - run.start) % run.block_bytes;
     let offset = run.offset + block * run.stride;
     let blocks = (PIECE_BYTES / run.stride).min(run.blocks - block);
     if blocks < 2 {
@@ -342,19 +312,25 @@ struct Fields<'a> {
 }
 
 impl<'a> Fields<'a> {
+    /// In the byte order that a table of `contents` gives.
+    fn new(rest: &'a [u8], contents: u64) -> Self {
+        let is_big_endian = contents & BIG_ENDIAN != 0;
+        Self {
+            rest,
+            is_big_endian,
+        }
+    }
+
     fn take(&mut self, bytes: u64) -> io::Result<&'a [u8]> {
-        self.rest
-            .split_off(..bytes as usize)
-            .map_or_else(damaged, Ok)
+        let taken = self.rest.split_off(..bytes as usize);
+        taken.map_or_else(damaged, Ok)
     }
 
     fn number(&mut self, bytes: u64) -> io::Result<u64> {
-        let number = if self.is_big_endian {
-            big_endian
-        } else {
-            little_endian
-        };
-        self.take(bytes).map(number)
+        match self.is_big_endian {
+            true => self.take(bytes).map(big_endian),
+            false => self.take(bytes).map(little_endian),
+        }
     }
 
     fn text(&mut self) -> io::Result<String> {

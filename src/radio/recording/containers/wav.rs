@@ -1,38 +1,42 @@
 //! WAV and RF64 files. Left is I and right is Q.
 
 use std::io::{self, Read};
+use std::ops::RangeInclusive;
 
-use super::described::SampleLayout;
-use crate::radio::recording::body::Contents;
-use crate::radio::recording::bytes::{ByteSource, little_endian};
+use crate::radio::recording::body::Body;
+use crate::radio::recording::bytes::{ByteSource, fault, little_endian};
 use crate::radio::recording::format::Component;
-use crate::radio::recording::{MOST_CHANNELS, RawOptions, SampleFormat};
+use crate::radio::recording::opening::Opening;
+use crate::radio::recording::{MOST_CHANNELS, SampleFormat};
 
 const MOST_CHUNKS: usize = 1000;
 const PCM: u64 = 1;
 const FLOAT: u64 = 3;
 const EXTENSIBLE: u64 = 0xfffe;
+/// The lengths that SoX, arecord and GStreamer state when they write to a pipe.
+const PLACEHOLDERS: RangeInclusive<u64> = 0x7fff_0000..=0x8000_0000;
 
-pub fn open(mut input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
-    let mut layout = find_samples(&mut input)?;
-    let mut note = None;
-    if let (Some(stated), Some(left)) = (layout.bytes, input.left) {
+pub fn open(mut input: ByteSource, opening: &mut Opening) -> io::Result<Box<dyn Body>> {
+    let ((format, channels, rate), mut bytes) = find_samples(&mut input)?;
+    opening.found.sample_rate = (rate > 0).then_some(rate as f64);
+    if let (Some(stated), Some(left)) = (bytes, input.left) {
         // SDR++ and SDRangel let the length wrap at 4 GiB, and others leave an early one.
         let mut lengths = (0..)
             .map(|wraps| stated.saturating_add(wraps << 32))
             .take_while(|&length| length <= left);
         let length = lengths.find(|&length| are_chunks(&input, length.next_multiple_of(2)));
         if stated < left && length != Some(stated) {
-            layout.bytes = length;
-            note = Some(format!(
+            bytes = length;
+            opening.note(format!(
                 "its header gives only {stated} bytes of samples; all {} are read",
                 length.unwrap_or(left)
             ));
+        } else if stated > left && PLACEHOLDERS.contains(&stated) {
+            bytes = None;
         }
     }
-    let (body, mut description) = layout.open(input, options);
-    description.notes.extend(note);
-    Ok((body, description))
+    opening.limit(&mut input, bytes);
+    Ok(opening.interleaved(input, format, channels))
 }
 
 /// Whether the file has nothing but chunks and tags from `at` on, and so no more samples.
@@ -57,14 +61,15 @@ fn are_chunks(input: &ByteSource, mut at: u64) -> bool {
     false
 }
 
-/// Walks the chunks up to the samples.
-fn find_samples(input: &mut ByteSource) -> io::Result<SampleLayout> {
+/// What the `fmt ` chunk gives: the format, the channels and the rate.
+type Layout = (SampleFormat, usize, u64);
+
+/// Walks the chunks up to the samples. Returns their length too, if it is stated.
+fn find_samples(input: &mut ByteSource) -> io::Result<(Layout, Option<u64>)> {
     let mut riff = [0; 12];
     input.read_exact(&mut riff)?;
     if !matches!(&riff[..4], b"RIFF" | b"RF64" | b"BW64") || &riff[8..] != b"WAVE" {
-        return Err(io::Error::other(
-            "it is not a WAV file; for raw samples, give --skip-bytes 0 and --format",
-        ));
+        return fault("it is not a WAV file; for raw samples, give --skip-bytes 0 and --format");
     }
     let (mut layout, mut long_length) = (None, None);
     for _ in 0..MOST_CHUNKS {
@@ -74,13 +79,8 @@ fn find_samples(input: &mut ByteSource) -> io::Result<SampleLayout> {
         if &head[..4] == b"data" {
             let layout = layout.ok_or(io::Error::other("its samples come before their format"))?;
             // A recorder that was stopped, or wrote to a pipe, leaves the length unset.
-            let length = if size == u64::from(u32::MAX) {
-                long_length
-            } else {
-                Some(size)
-            };
-            let bytes = length.filter(|&length| length > 0);
-            return Ok(SampleLayout { bytes, ..layout });
+            let length = (size < u32::MAX.into()).then_some(size).or(long_length);
+            return Ok((layout, length.filter(|&length| length > 0)));
         }
         let mut start = [0; 40];
         let read = size.min(start.len() as u64);
@@ -92,18 +92,14 @@ fn find_samples(input: &mut ByteSource) -> io::Result<SampleLayout> {
             _ => {}
         }
     }
-    Err(io::Error::other(format!(
-        "its first {MOST_CHUNKS} chunks hold no samples"
-    )))
+    fault(format!("its first {MOST_CHUNKS} chunks hold no samples"))
 }
 
-/// Reads the `fmt ` chunk.
-fn parse_format(chunk: &[u8; 40]) -> io::Result<SampleLayout> {
+fn parse_format(chunk: &[u8; 40]) -> io::Result<Layout> {
     let field = |at: usize, bytes: usize| little_endian(&chunk[at..at + bytes]);
-    let coding = if field(0, 2) == EXTENSIBLE {
-        field(24, 2)
-    } else {
-        field(0, 2)
+    let coding = match field(0, 2) {
+        EXTENSIBLE => field(24, 2),
+        coding => coding,
     };
     let (tracks, rate, bits) = (field(2, 2) as usize, field(4, 4), field(14, 2));
     let mut format = SampleFormat::new(match (coding, bits.div_ceil(8)) {
@@ -114,9 +110,9 @@ fn parse_format(chunk: &[u8; 40]) -> io::Result<SampleLayout> {
         (FLOAT, 4) => Component::F32,
         (FLOAT, 8) => Component::F64,
         _ => {
-            return Err(io::Error::other(format!(
+            return fault(format!(
                 "it has WAV coding {coding} with {bits} bits; save it as PCM or floating point"
-            )));
+            ));
         }
     });
     // Unsigned WAV samples rest on 128, not between two codes.
@@ -124,14 +120,9 @@ fn parse_format(chunk: &[u8; 40]) -> io::Result<SampleLayout> {
     format.complex = tracks % 2 == 0;
     let channels = tracks / format.values();
     if !(1..=MOST_CHANNELS).contains(&channels) {
-        return Err(io::Error::other(format!(
+        return fault(format!(
             "it has {channels} channels; the limit is 1 to {MOST_CHANNELS}"
-        )));
+        ));
     }
-    Ok(SampleLayout {
-        bytes: None,
-        format,
-        channels,
-        sample_rate: (rate > 0).then_some(rate as f64),
-    })
+    Ok((format, channels, rate))
 }

@@ -4,12 +4,13 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use super::described::{RATES, SampleLayout, count, number};
+use super::header::{Header, RATES};
 use crate::dsp::to_db;
-use crate::radio::recording::body::Contents;
+use crate::radio::recording::SampleFormat;
+use crate::radio::recording::body::Body;
 use crate::radio::recording::bytes::{ByteSource, fault};
 use crate::radio::recording::format::Component;
-use crate::radio::recording::{RawOptions, SampleFormat};
+use crate::radio::recording::opening::Opening;
 use crate::text::excerpt;
 
 const MOST_TAGS: usize = 10_000;
@@ -20,21 +21,10 @@ const TAG_START: u64 = 256;
 /// Our own tags always take this many bytes before the samples, so that they can be rewritten.
 const HEADER_BYTES: usize = 512;
 
-/// The start of each text tag, and where the samples lie.
-#[derive(Default)]
-struct WaveformTags {
-    texts: Vec<(String, String)>,
-    /// The offset and the length, in bytes.
-    samples: Option<(u64, u64)>,
-}
-
-pub fn open(input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
-    let tags = WaveformTags::read(&input)?;
-    let tag = |name: &str| Some(tags.texts.iter().find(|tag| tag.0 == name)?.1.as_str());
-    match tag("TYPE")
-        .and_then(|kind| kind.split(',').next())
-        .map(str::trim)
-    {
+pub fn open(input: ByteSource, opening: &mut Opening) -> io::Result<Box<dyn Body>> {
+    let (tags, samples) = read_tags(&input)?;
+    let kind = tags.get("TYPE").and_then(|kind| kind.split(',').next());
+    match kind.map(str::trim) {
         Some("SMU-WV" | "SMU-MWV") => {}
         None => return fault("it has no TYPE tag, so it is not a Rohde & Schwarz waveform"),
         Some(other) => {
@@ -44,64 +34,54 @@ pub fn open(input: ByteSource, options: &RawOptions) -> io::Result<Contents> {
             ));
         }
     }
-    let Some((offset, bytes)) = tags.samples else {
+    let Some((offset, bytes)) = samples else {
         return fault("it has no WAVEFORM tag: it is cut off or damaged");
     };
-    let layout = SampleLayout {
-        format: SampleFormat::new(Component::I16),
-        channels: 1,
-        sample_rate: number("CLOCK", tag("CLOCK"), RATES)?,
-        bytes: Some(bytes),
-    };
-    let (body, mut description) = layout.open(input.part(offset, u64::MAX)?, options);
-    if let Some(segments @ 2..) = count("MWV_SEGMENT_COUNT", tag("MWV_SEGMENT_COUNT"))? {
-        let note = format!("its {segments} segments are read as one signal, at one rate");
-        description.notes.push(note);
+    opening.found.sample_rate = tags.number("CLOCK", RATES)?;
+    if let Some(segments @ 2..) = tags.count("MWV_SEGMENT_COUNT")? {
+        opening.note(format!(
+            "its {segments} segments are read as one signal, at one rate"
+        ));
     }
-    Ok((body, description))
+    let mut samples = input.part(offset, u64::MAX)?;
+    opening.limit(&mut samples, Some(bytes));
+    Ok(opening.interleaved(samples, SampleFormat::new(Component::I16), 1))
 }
 
-impl WaveformTags {
-    /// Reads up to the end, or up to anything that is not a tag.
-    fn read(input: &ByteSource) -> io::Result<Self> {
-        let (mut tags, mut at) = (Self::default(), 0u64);
-        for _ in 0..MOST_TAGS {
-            let start = input.peek(at, TAG_START)?;
-            let find = |mark: u8| start.iter().position(|&c| c == mark);
-            let Some((open, colon)) = find(b'{').zip(find(b':')).filter(|(a, b)| a < b) else {
-                return Ok(tags);
-            };
-            let name = String::from_utf8_lossy(&start[open + 1..colon])
-                .trim()
-                .to_uppercase();
-            let binary = name.rsplit_once('-').and_then(|(name, length)| {
-                Some((name, length.trim().parse::<u64>().ok()?, find(b'#')? as u64))
-            });
-            let length = match binary {
-                Some(("WWAVEFORM", ..)) => {
-                    return fault("its samples are encrypted, and only a generator can play them");
+/// The start of each text tag, and the offset and the length of the samples, in bytes. It reads up
+/// to the end, or up to anything that is not a tag.
+fn read_tags(input: &ByteSource) -> io::Result<(Header, Option<(u64, u64)>)> {
+    let (mut tags, mut samples, mut at) = (Header::default(), None, 0u64);
+    for _ in 0..MOST_TAGS {
+        let start = input.peek(at, TAG_START)?;
+        let find = |mark: u8| start.iter().position(|&c| c == mark);
+        let Some((open, colon)) = find(b'{').zip(find(b':')).filter(|(a, b)| a < b) else {
+            return Ok((tags, samples));
+        };
+        let name = String::from_utf8_lossy(&start[open + 1..colon]).to_uppercase();
+        let binary = name.trim().rsplit_once('-').and_then(|(name, length)| {
+            Some((name, length.trim().parse::<u64>().ok()?, find(b'#')? as u64))
+        });
+        let length = match binary {
+            Some(("WWAVEFORM", ..)) => {
+                return fault("its samples are encrypted, and only a generator can play them");
+            }
+            Some((name, length, mark)) => {
+                if name == "WAVEFORM" {
+                    samples = Some((at + mark + 1, length.saturating_sub(1)));
                 }
-                Some((name, length, mark)) => {
-                    if name == "WAVEFORM" {
-                        tags.samples = Some((at + mark + 1, length.saturating_sub(1)));
-                    }
-                    length.saturating_add(mark)
-                }
-                None => {
-                    let text = start[colon + 1..]
-                        .split(|&c| c == b'}')
-                        .next()
-                        .unwrap_or_default();
-                    tags.texts
-                        .push((name, String::from_utf8_lossy(text).trim().into()));
-                    let rest = input.part(at + colon as u64, u64::MAX)?.take(LONGEST_TEXT);
-                    (colon + BufReader::new(rest).skip_until(b'}')?) as u64
-                }
-            };
-            at = at.saturating_add(length);
-        }
-        fault(format!("it has over {MOST_TAGS} tags"))
+                length.saturating_add(mark)
+            }
+            None => {
+                let text = String::from_utf8_lossy(&start[colon + 1..]);
+                tags.add(&name, text.split('}').next());
+                let rest = input.part(at + colon as u64, u64::MAX)?.take(LONGEST_TEXT);
+                (colon + BufReader::new(rest).skip_until(b'}')?) as u64
+            }
+        };
+        at = at.saturating_add(length);
     }
+    fault(format!("it has over {MOST_TAGS} tags"))
 }
 
 /// The levels of the stored samples, which a generator needs in order to set its output power.

@@ -10,8 +10,8 @@ const COUNTERS: [&str; 4] = ["n", "index", "idx", "sample"];
 const POLAR: [&str; 5] = ["mag", "magnitude", "abs", "angle", "phase"];
 /// Parts of the headings of a generator's digital outputs.
 const MARKERS: [&str; 5] = ["marker", "mkr", "mrk", "trig", "sync"];
-/// In fewer rows than this, a signal may look like a counter or a marker by chance.
-const LEAST_ROWS: usize = 32;
+/// In fewer rows than this, a signal may look like anything by chance.
+pub const LEAST_ROWS: usize = 32;
 
 /// The headings and the first rows of a table.
 pub struct Preview<'a> {
@@ -22,12 +22,8 @@ pub struct Preview<'a> {
 
 impl<'a> Preview<'a> {
     pub fn new(header: &[String], values: &'a [f64], width: usize) -> Self {
-        let header = header
-            .iter()
-            .map(|name| without_unit(name).into())
-            .collect();
         Self {
-            header,
+            header: Vec::from_iter(header.iter().map(|name| without_unit(name).into())),
             values,
             width,
         }
@@ -56,9 +52,7 @@ impl<'a> Preview<'a> {
     /// Whether a column holds times or the rows' numbers.
     fn counts(&self, column: usize) -> bool {
         let values = self.column(column);
-        let is_headed = [&TIMES[..], &COUNTERS]
-            .iter()
-            .any(|words| headed(&self.header, words).contains(&column));
+        let is_headed = headed(&self.header, &[&TIMES[..], &COUNTERS].concat()).contains(&column);
         let rises = values.len() > 1 && values.is_sorted_by(|a, b| a < b);
         let is_odd_one = column == 0 && self.width % 2 == 1;
         let is_even = values.len() >= LEAST_ROWS && rate::even_step(&values).is_some();
@@ -130,11 +124,8 @@ impl<'a> Preview<'a> {
             let pair = |(&i, &next): (&usize, &usize)| {
                 // `Q_out` goes with `I_out` wherever it stands, and a plain `Q` with the `I` of its turn.
                 let matches = |q: &usize| rest(*q, &QUADRATURE) == rest(i, &IN_PHASE);
-                let q = [next]
-                    .into_iter()
-                    .chain(quadrature.iter().copied())
-                    .find(matches)
-                    .unwrap_or(next);
+                let mut candidates = [next].into_iter().chain(quadrature.iter().copied());
+                let q = candidates.find(matches).unwrap_or(next);
                 NamedSignal::pair((i, &header[i]), (q, &header[q]))
             };
             return Ok(in_phase.iter().zip(&quadrature).map(pair).collect());
@@ -145,28 +136,19 @@ impl<'a> Preview<'a> {
                 "the column \"{heading}\" is polar; save I and Q instead"
             ));
         }
-        let (markers, from) = (
-            self.markers(),
-            (0..width).take_while(|&column| self.counts(column)).count(),
-        );
+        let markers = self.markers();
         if !markers.is_empty() {
-            let numbers: Vec<String> = markers
-                .iter()
-                .map(|column| (column + 1).to_string())
-                .collect();
-            notes.push(format!(
-                "markers are left out: column {}",
-                numbers.join(", ")
-            ));
+            let numbers = markers.iter().map(|column| (column + 1).to_string());
+            let numbers = Vec::from_iter(numbers).join(", ");
+            notes.push(format!("markers are left out: column {numbers}"));
         }
-        let used: Vec<usize> = (from..width)
-            .filter(|column| !markers.contains(column))
-            .collect();
+        let mut used = Vec::from_iter((0..width).skip_while(|&column| self.counts(column)));
+        used.retain(|column| !markers.contains(column));
         match used.as_chunks() {
-            ([], &[only]) => Ok(vec![NamedSignal::single(
-                only,
-                header.get(only).map_or("1", |name| name),
-            )]),
+            ([], &[only]) => {
+                let name = header.get(only).map_or("1", |name| name);
+                Ok(vec![NamedSignal::single(only, name)])
+            }
             (pairs @ [_, ..], []) => {
                 let pair = |(&[i, q], number): (&[usize; 2], usize)| {
                     let name = number.to_string();
@@ -190,10 +172,8 @@ pub fn headed(header: &[String], words: &[&str]) -> Vec<usize> {
 
 /// `i_out (v)` is the signal `out`.
 fn without_unit(heading: &str) -> &str {
-    match heading
-        .trim_end_matches([')', ']'])
-        .rsplit_once([' ', '(', '['])
-    {
+    let unclosed = heading.trim_end_matches([')', ']']);
+    match unclosed.rsplit_once([' ', '(', '[']) {
         Some((name, "v" | "mv" | "volts" | "counts" | "lsb" | "-")) => name.trim_end(),
         _ => heading,
     }

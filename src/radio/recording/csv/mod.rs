@@ -4,22 +4,19 @@ mod columns;
 
 use std::collections::VecDeque;
 
-use super::body::{Body, Contents, Damage, FileDescription};
+use super::body::{Body, Damage};
 use super::bytes::ByteSource;
 use super::choice::QUADRATURE;
 use super::dataset::deinterleave;
-use super::{MOST_CHANNELS, RawOptions, SignalRole, rate};
+use super::opening::Opening;
+use super::{MOST_CHANNELS, RawOptions, rate};
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
 use crate::text::{excerpt, table::Rows};
-use columns::Preview;
+use columns::{LEAST_ROWS, Preview};
 
-/// Rows read ahead to tell what each column holds.
-const PREVIEW_ROWS: usize = 1 << 14;
 /// A first row this many times larger than every other is more likely a heading than a sample.
 const OUTLIER: f64 = 4.0;
-/// Fewer rows than this say too little about what is usual.
-const LEAST_ROWS: usize = 32;
 
 struct Csv {
     rows: Rows<ByteSource>,
@@ -37,34 +34,25 @@ struct Csv {
     frame: Vec<f32>,
 }
 
-pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
-    let name = input.name.clone();
+pub fn open(input: ByteSource, opening: &mut Opening) -> Result<Box<dyn Body>> {
+    let (name, options) = (input.name.clone(), opening.options);
     let rows = Rows::new(input, &name)?;
     if let Some(&column) = columns::headed(rows.unread_header(), &QUADRATURE).first() {
         let heading = excerpt(&rows.unread_header()[column]);
         return Err(rows.error(format!("has no number under the heading \"{heading}\"")));
     }
     let is_one_line = rows.columns() > 2 * MOST_CHANNELS;
-    let alternates =
-        is_one_line || rows.columns() == 1 && options.format.is_some_and(|format| format.complex);
-    let mut description = FileDescription {
-        has_arrays: true,
-        ..FileDescription::default()
-    };
-    let rates: Vec<_> = rows
-        .titles()
-        .iter()
-        .flat_map(|line| rate::in_title(line))
-        .collect();
-    rate::adopt(&rates, &mut description);
-    let notes = &mut description.notes;
-    if let Some((number, line)) = rows
-        .doubtful_title()
-        .filter(|(_, line)| rate::in_title(line).is_empty())
+    let alternates = is_one_line || rows.columns() == 1 && options.alternates();
+    opening.found.has_arrays = true;
+    let rates = rows.titles.iter().flat_map(|line| rate::in_title(line));
+    opening.offer_rates(&Vec::from_iter(rates));
+    let notes = &mut opening.found.notes;
+    if let Some((number, line)) = rows.doubtful_title()
+        && rate::in_title(line).is_empty()
     {
+        let line = excerpt(line);
         notes.push(format!(
-            "line {number} is skipped: \"{}\" is not a row of numbers",
-            excerpt(line)
+            "line {number} is skipped: \"{line}\" is not a row of numbers"
         ));
     }
     if let Some(heading) = rows.unread_header().first() {
@@ -74,10 +62,9 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
         ));
     }
     let mut csv = Csv {
-        width: if alternates {
-            2 * options.channels.unwrap_or(1)
-        } else {
-            rows.columns()
+        width: match alternates {
+            true => 2 * options.channels.unwrap_or(1),
+            false => rows.columns(),
         },
         rows,
         ahead: VecDeque::new(),
@@ -88,7 +75,7 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
         whole_numbers: false,
         frame: Vec::new(),
     };
-    csv.read_ahead(PREVIEW_ROWS)?;
+    csv.read_ahead(rate::PREVIEW_ROWS)?;
     if is_one_line {
         notes.push("the values on its one long line are read as I and Q in turn".into());
     } else if !alternates && csv.rows.header().is_empty() {
@@ -98,10 +85,7 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
         ("channels", options.channels.is_some() && !alternates),
         ("skip-bytes", options.skip_bytes.is_some()),
     ];
-    let idle = idle
-        .into_iter()
-        .filter(|(_, is_idle)| *is_idle && options.role != SignalRole::Reference);
-    notes.extend(idle.map(|(key, _)| format!("--{key} has no effect on a table")));
+    notes.extend(options.without_effect(&idle, "a table"));
     let header = if alternates { &[] } else { csv.rows.header() };
     let table = Preview::new(header, csv.ahead.make_contiguous(), csv.width);
     let columns = table.choose(options, notes);
@@ -117,11 +101,8 @@ pub fn open(input: ByteSource, options: &RawOptions) -> Result<Contents> {
     csv.frame.resize(csv.columns.len(), 0.0);
     notes.extend(csv.drop_outlier());
     csv.set_scale(options);
-    if description.sample_rate.is_none() && timed.is_some() {
-        (description.sample_rate, description.rate_origin) =
-            (timed, Some("its time column".into()));
-    }
-    Ok((Box::new(csv), description))
+    opening.offer_rate(timed, "its time column");
+    Ok(Box::new(csv))
 }
 
 impl Csv {
@@ -141,30 +122,21 @@ impl Csv {
     /// pandas heads unnamed columns `0,1`, which would pass for a sample at full scale.
     fn drop_numbering(&mut self) -> Option<String> {
         let (first, rest) = self.ahead.make_contiguous().split_at(self.width);
-        let is_numbering = first
-            .iter()
-            .zip(0..)
-            .all(|(&value, n)| value == f64::from(n));
-        let has_fractions = rest
-            .iter()
-            .filter(|value| value.fract().abs() > 0.0)
-            .count()
-            > rest.len() / 2;
-        (self.width > 1 && is_numbering && has_fractions && rest.len() >= LEAST_ROWS * self.width)
-            .then(|| {
-                self.ahead.drain(..self.width);
-                "its first row numbers the columns, and is skipped".into()
-            })
+        let is_numbering = (0..).zip(first).all(|(n, &value)| value == f64::from(n));
+        let fractions = rest.iter().filter(|value| value.fract().abs() > 0.0);
+        let are_samples =
+            fractions.count() > rest.len() / 2 && rest.len() >= LEAST_ROWS * self.width;
+        (self.width > 1 && is_numbering && are_samples).then(|| {
+            self.ahead.drain(..self.width);
+            "its first row numbers the columns, and is skipped".into()
+        })
     }
 
     /// The size of each value in use that has been read ahead.
     fn sizes(&self) -> impl Iterator<Item = f64> + Clone {
         let rows = (0..self.ahead.len() / self.width).map(|row| row * self.width);
-        rows.flat_map(move |row| {
-            self.columns
-                .iter()
-                .map(move |column| self.ahead[row + column].abs())
-        })
+        let places = rows.flat_map(|row| self.columns.iter().map(move |column| row + column));
+        places.map(|at| self.ahead[at].abs())
     }
 
     /// Skips a first row of settings, such as the rate and the length.

@@ -24,20 +24,10 @@ fn check(name: &str, bytes: &[u8]) {
     folder.file("x.sigmf-meta", METADATA);
     folder.file("x.sigmf-data", DATA);
     folder.file("x.iq", DATA);
-    match replay_with(&folder.file(name, bytes), &RawOptions::default()) {
-        Ok(replay) => assert!(
-            replay
-                .channels
-                .iter()
-                .flatten()
-                .all(|x| x.norm_sqr().is_finite())
-        ),
-        Err(error) => assert!(
-            error
-                .to_string()
-                .contains(folder.path("").to_str().unwrap()),
-            "{error}"
-        ),
+    let path = folder.file(name, bytes);
+    match replay_with(&path, &RawOptions::default()).map(|replay| replay.channels.concat()) {
+        Ok(samples) => assert!(samples.iter().all(|x| x.norm_sqr().is_finite())),
+        Err(error) => assert_says(&error.to_string(), folder.path("").to_str().unwrap()),
     }
 }
 
@@ -63,29 +53,19 @@ fn mat() -> Vec<u8> {
 }
 
 fn mat4() -> Vec<u8> {
-    [
-        &[10, 3, 2, 1, 2].map(u32::to_le_bytes).concat()[..],
-        b"Y\0",
-        &DATA[..48],
-    ]
-    .concat()
+    [&words([10, 3, 2, 1, 2])[..], b"Y\0", &DATA[..48]].concat()
 }
 
 const IQ_TAR_FIELDS: &str = "<Samples>4</Samples><Format>polar</Format><DataType>float32</DataType>\
     <ScalingFactor>0.5</ScalingFactor><NumberOfChannels>2</NumberOfChannels>";
 
-const SIGNAL_HOUND: &[u8] =
+pub const SIGNAL_HOUND: &[u8] =
     b"<SignalHoundIQFile><SampleRate>5e6</SampleRate><SampleCount>9</SampleCount>\
     <DataType>Complex Short</DataType><IQFileName>C:\\x.iq</IQFileName></SignalHoundIQFile>";
 
 fn gnu_radio() -> Vec<u8> {
-    [
-        &gnu_radio_header(4, 0.0),
-        &DATA[..4],
-        &gnu_radio_header(0, 0.5),
-        &DATA[..8],
-    ]
-    .concat()
+    let (first, last) = (gnu_radio_header(4, 0.0), gnu_radio_header(0, 0.5));
+    [&first, &DATA[..4], &last, &DATA[..8]].concat()
 }
 
 proptest! {

@@ -2,10 +2,6 @@
 
 use super::*;
 
-/// +1/2 and −1/4 of 16 bits' full scale.
-const COUNTS: &[u8] = b"\0\x40\0\xe0";
-const SAMPLE: Sample = Sample::new(0.5, -0.25);
-
 pub fn iq_tar_of(fields: &str, data: &[u8]) -> Vec<u8> {
     let preview = "<float>-97</float>".repeat(100);
     let xml = format!(
@@ -32,9 +28,7 @@ pub fn siq_of(fields: &str, data: &[u8]) -> Vec<u8> {
 }
 
 pub fn sdriq_of(bits: u32, data: &[u8]) -> Vec<u8> {
-    let header = [1_920_000, 915_000_000, 0, 0, 0, bits, 0]
-        .map(u32::to_le_bytes)
-        .concat();
+    let header = words([1_920_000, 915_000_000, 0, 0, 0, bits, 0]);
     let mut sum = flate2::Crc::new();
     sum.update(&header);
     [&header[..], &sum.sum().to_le_bytes(), data].concat()
@@ -42,7 +36,7 @@ pub fn sdriq_of(bits: u32, data: &[u8]) -> Vec<u8> {
 
 #[test]
 fn each_is_known_by_its_content_and_gives_its_rate() {
-    let floats = [0.25f32, -0.125].map(f32::to_le_bytes).concat();
+    let volts = floats([0.25, -0.125]);
     let fields = |kind: &str, scale: f64| {
         format!(
             "<Samples>1</Samples><Format>complex</Format><DataType>{kind}</DataType><ScalingFactor unit=\"V\">{scale}</ScalingFactor>"
@@ -50,7 +44,7 @@ fn each_is_known_by_its_content_and_gives_its_rate() {
     };
     let folder = Folder::new();
     for (bytes, rate) in [
-        (iq_tar_of(&fields("float32", 2.0), &floats.repeat(2)), 32e6),
+        (iq_tar_of(&fields("float32", 2.0), &volts.repeat(2)), 32e6),
         (iq_tar_of(&fields("int16", 1.0 / 32768.0), COUNTS), 32e6),
         (wv_of("{COMMENT:a-1: #b}{MARKER LIST 1: 0:1;32:0}"), 35e6),
         (
@@ -71,28 +65,24 @@ fn each_is_known_by_its_content_and_gives_its_rate() {
         (sdriq_of(24, b"\0\0\x40\0\0\0\xe0\xff"), 1.92e6),
     ] {
         for name in ["x.bin", "x.cf32"] {
-            let path = folder.file(name, &bytes);
-            let replay = replay(&path);
-            assert_eq!(
-                (replay.channels, replay.warnings),
-                (vec![vec![SAMPLE]], String::new())
-            );
-            assert_eq!(rate_of(&path), Some(rate));
+            let replay = folder.replay(name, &bytes);
+            assert_eq!(replay.channels, [[SAMPLE]]);
+            assert_eq!((&*replay.warnings, replay.rate), ("", Some(rate)));
         }
     }
 }
 
 #[test]
 fn an_iq_tar_may_be_polar_or_real_and_have_channels() {
-    let data = [0.25, std::f32::consts::FRAC_PI_2, 0.125, 0.0]
-        .map(f32::to_le_bytes)
-        .concat();
+    let data = floats([0.25, std::f32::consts::FRAC_PI_2, 0.125, 0.0]);
     let folder = Folder::new();
     let read = |format: &str| {
         let fields = format!(
             "<Format>{format}</Format><DataType>float32</DataType><ScalingFactor>2</ScalingFactor><NumberOfChannels>2</NumberOfChannels>"
         );
-        replay(&folder.file("x.iq.tar", iq_tar_of(&fields, &data))).channels
+        folder
+            .replay("x.iq.tar", iq_tar_of(&fields, &data))
+            .channels
     };
     let polar = read("polar");
     assert!((polar[0][0] - Sample::new(0.0, 0.5)).norm() < 1e-6);
@@ -109,10 +99,7 @@ fn volts_saturate_where_the_counts_do_and_a_split_siq_is_one_recording() {
     );
     let pair = [folder.file("x.siqh", header), folder.file("x.siqd", COUNTS)];
     for path in &pair {
-        let saturation = open(path, &RawOptions::default())
-            .unwrap()
-            .info()
-            .saturation;
+        let saturation = opened(path).info().saturation;
         assert!((saturation.unwrap() - 32.767).abs() < 1e-4);
         assert_says(&replay(path).warnings, "over its range");
         assert_eq!(files_read(path), pair);
@@ -140,6 +127,6 @@ fn faulty_files_are_refused_with_their_cause() {
         ("x.iq.tar", iq_tar_of(&deep, COUNTS), "not sound XML"),
         ("x.tar", tar_of(&[("a.cf32", COUNTS)]), "unpack it"),
     ] {
-        assert_says(&refusal(&folder.file(name, bytes)), cause);
+        folder.assert_refuses(name, bytes, cause);
     }
 }

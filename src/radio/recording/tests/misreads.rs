@@ -4,39 +4,26 @@ use super::arrays::{doubles, mat_of, npy_of};
 use super::instruments::iq_tar_of;
 use super::*;
 
-fn floats(values: impl Iterator<Item = f32>) -> Vec<u8> {
-    values.flat_map(f32::to_le_bytes).collect()
-}
-
 #[test]
 fn counts_are_scaled_by_the_largest_in_the_whole_file() {
     let folder = Folder::new();
     // A long, quiet start would fit 12 bits.
     let values = || (0..40_000).map(|n| if n < 39_998 { 3.0 } else { -16384.0 });
-    let text = String::from_iter(
-        values()
-            .step_by(2)
-            .map(|value| format!("{value},{value}\n")),
-    );
-    let wide: Vec<u8> = values()
-        .flat_map(|value| (value as i64).to_le_bytes())
-        .collect();
+    let pairs = || values().step_by(2);
+    let text = String::from_iter(pairs().map(|value| format!("{value},{value}\n")));
+    let wide = Vec::from_iter(values().flat_map(|value| (value as i64).to_le_bytes()));
+    let array = npy_of("'descr': '<i8', 'shape': (20000, 2)", &wide);
     for (name, bytes) in [
         ("x.cf32", floats(values())),
         ("x.csv", text.into()),
-        (
-            "x.npy",
-            npy_of("'descr': '<i8', 'shape': (20000, 2)", &wide),
-        ),
+        ("x.npy", array),
     ] {
-        let replay = replay(&folder.file(name, bytes));
-        let wanted = values()
-            .step_by(2)
-            .map(|value| Sample::new(value, value) / 32768.0);
+        let replay = folder.replay(name, bytes);
+        let wanted = pairs().map(|value| Sample::new(value, value) / 32768.0);
         assert!(replay.channels == [Vec::from_iter(wanted)], "{name}");
         assert_says(&replay.warnings, "16-bit counts");
     }
-    let late_fraction = replay(&folder.file("x.cf32", floats(values().chain([0.5, 0.5]))));
+    let late_fraction = folder.replay("x.cf32", floats(values().chain([0.5, 0.5])));
     assert_eq!(
         (late_fraction.channels[0][0].re, &*late_fraction.warnings),
         (3.0, "")
@@ -46,16 +33,15 @@ fn counts_are_scaled_by_the_largest_in_the_whole_file() {
 #[test]
 fn a_wav_file_is_read_past_a_stale_length_but_its_tags_are_not() {
     let folder = Folder::new();
-    let samples = [0, 0x40, 0, 0xe0].repeat(10);
+    let samples = COUNTS.repeat(10);
     let tag = [&b"TAG"[..], &[b' '; 125]].concat();
     for (stated, tail) in [
         (8, &b""[..]),
         (40, b"id3 \x03\0\0\0abc\0cue \0\0\0\0"),
         (40, &tag),
     ] {
-        let replay =
-            replay(&folder.file("x.wav", wav_of(1, 16, stated, &[&samples, tail].concat())));
-        assert_eq!(replay.channels, [[Sample::new(0.5, -0.25); 10]]);
+        let replay = folder.replay("x.wav", wav_of(1, 16, stated, &[&samples, tail].concat()));
+        assert_eq!(replay.channels, [[SAMPLE; 10]]);
         assert_eq!(replay.warnings.is_empty(), stated == 40);
     }
     // Past 4 GiB, the chunks after the samples show how often the length has wrapped.
@@ -64,7 +50,7 @@ fn a_wav_file_is_read_past_a_stale_length_but_its_tags_are_not() {
     file.set_len(file.metadata().unwrap().len() + (1 << 32))
         .unwrap();
     (&file).write_all(b"auxi\x04\0\0\0abcd").unwrap();
-    let reader = open(&path, &RawOptions::default()).unwrap();
+    let reader = opened(&path);
     assert_eq!(reader.remaining_samples(), Some(10 + (1 << 30)));
 }
 
@@ -80,26 +66,17 @@ fn i_and_q_in_two_arrays_are_one_signal() {
         ("a", "b", Some("a+b")),
     ] {
         let arrays = [doubles(q, &[-0.25; 70], &[]), doubles(i, &[0.5; 70], &[])];
-        let replay = picked(
-            &folder.file("x.mat", mat_of(&arrays)),
-            array,
-            SignalRole::Alone,
-        );
-        assert_eq!(
-            replay.unwrap().channels,
-            [[Sample::new(0.5, -0.25); 70]],
-            "{i}"
-        );
+        let path = folder.file("x.mat", mat_of(&arrays));
+        let replay = picked(&path, array, SignalRole::Alone).unwrap();
+        assert_eq!(replay.channels, [[SAMPLE; 70]], "{i}");
     }
 }
 
 #[test]
 fn markers_and_times_are_no_samples_and_times_give_the_rate() {
     let folder = Folder::new();
-    let (i, q) = (
-        |n: i32| (n % 7) as f32 / 8.0,
-        |n: i32| (n % 5) as f32 / -8.0,
-    );
+    let i = |n: i32| (n % 7) as f32 / 8.0;
+    let q = |n: i32| (n % 5) as f32 / -8.0;
     let table = |header: &[u8], row: &dyn Fn(i32) -> String| {
         let rows = String::from_iter((0..500).map(|n| row(n) + "\n"));
         folder.file("x.csv", [header, rows.as_bytes()].concat())
@@ -120,16 +97,10 @@ fn markers_and_times_are_no_samples_and_times_give_the_rate() {
         (b"Time (\xb5s),I,Q\n", 1e-6),
         (b"Time,I,Q\nns,V,V\n", 1e-9),
     ] {
-        let path = table(header, &|n| {
-            format!(
-                "{:.5e},{},{}",
-                f64::from(n - 9) / 30.72e6 / unit,
-                i(n),
-                q(n)
-            )
-        });
+        let time = |n: i32| f64::from(n - 9) / 30.72e6 / unit;
+        let path = table(header, &|n| format!("{:.5e},{},{}", time(n), i(n), q(n)));
         assert_eq!(replay(&path).channels, wanted);
-        assert_eq!(rate_of(&path), Some(30.72e6));
+        assert_eq!(replay(&path).rate, Some(30.72e6));
     }
     let timed = replay(&table(b"", &|n| format!("{n}e-6,{}", i(n))));
     assert_eq!(timed.channels[0][3], Sample::from(i(3)));
@@ -137,7 +108,7 @@ fn markers_and_times_are_no_samples_and_times_give_the_rate() {
         format!("{}e-9,{},{}", n * n, i(n), q(n))
     });
     assert_says(&replay(&uneven).warnings, "not evenly spaced");
-    assert_eq!(rate_of(&uneven), None);
+    assert_eq!(replay(&uneven).rate, None);
 }
 
 #[test]
@@ -162,7 +133,7 @@ fn options_reach_a_reference_only_where_it_cannot_describe_itself() {
     let counts = |values: [i16; 2]| values.map(i16::to_le_bytes).concat();
     let measured = folder.file("out.bin", counts([0, 0]));
     for (name, bytes) in [
-        ("in.cf32", floats([0.5, -0.25].into_iter())),
+        ("in.cf32", floats([0.5, -0.25])),
         ("in.bin", counts([4096, -2048])),
         ("narrow.sc16", counts([4096, -2048])),
         ("wide.sc16", counts([16384, -8192])),
@@ -184,9 +155,8 @@ fn options_reach_a_reference_only_where_it_cannot_describe_itself() {
             ..RawOptions::default()
         };
         let replay = replay_with(&path, &options).unwrap();
-        assert_eq!(replay.channels, [[Sample::new(0.5, -0.25)]], "{name}");
-        let rate = open(&path, &options).unwrap().info().sample_rate;
-        assert_eq!(rate, Some(if name == "in.wav" { 48e3 } else { 1e6 }));
+        assert_eq!(replay.channels, [[SAMPLE]], "{name}");
+        assert_eq!(replay.rate, Some(if name == "in.wav" { 48e3 } else { 1e6 }));
     }
     // The weak output of one file counts as its input does.
     let path = folder.file("both.csv", "I_in,Q_in,I_out,Q_out\n16384,0,1024,0\n");
@@ -221,10 +191,7 @@ fn a_recording_fails_at_its_end_against_its_checksum_or_its_annotations() {
             "annotations": [{ "core:sample_start": 1, "core:sample_count": annotated }],
         });
         let path = folder.file("x.sigmf-meta", metadata.to_string());
-        let (mut reader, mut block) = (
-            open(&path, &RawOptions::default()).unwrap(),
-            SampleBlock::default(),
-        );
+        let (mut reader, mut block) = (opened(&path), SampleBlock::default());
         assert_eq!(reader.read(&mut block, 99).unwrap(), Read::Samples);
         match (reader.read(&mut block, 99), fault) {
             (Err(error), Some(fault)) => assert_says(&error.to_string(), fault),

@@ -2,6 +2,7 @@
 
 mod any_bytes;
 mod arrays;
+mod cut_off;
 mod instruments;
 mod misreads;
 mod other_tools;
@@ -12,16 +13,22 @@ mod writing;
 
 use std::fs;
 use std::io::Write;
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use super::reader::Reader;
 use super::*;
 use crate::dsp::{Sample, phasor, to_db, vector};
 use crate::error::Result;
 use crate::radio::{Read, Resampled, SampleBlock, Sink, Source};
 use crate::testing::shared;
+
+/// The sample that most files here hold, and the same as 16-bit counts.
+const SAMPLE: Sample = Sample::new(0.5, -0.25);
+const COUNTS: &[u8] = b"\0\x40\0\xe0";
 
 /// Everything that a source gave.
 #[derive(Debug, Default)]
@@ -30,17 +37,12 @@ struct Replay {
     /// For each gap, the samples before it and the index after it.
     gaps: Vec<(usize, u64)>,
     warnings: String,
+    rate: Option<f64>,
 }
 
 fn drain(source: &mut dyn Source, most: usize) -> Result<Replay> {
-    let channels = vec![Vec::new(); source.info().channels];
-    let (mut replay, mut block) = (
-        Replay {
-            channels,
-            ..Replay::default()
-        },
-        SampleBlock::default(),
-    );
+    let (mut replay, mut block) = (Replay::default(), SampleBlock::default());
+    replay.channels.resize(source.info().channels, Vec::new());
     while source.read(&mut block, most)? != Read::End {
         assert!(block.len() <= most);
         if block.gap {
@@ -60,6 +62,7 @@ fn replay_with(path: &Path, options: &RawOptions) -> Result<Replay> {
     assert!(promised.is_none_or(|count| count == replay.channels[0].len() as u64));
     Ok(Replay {
         warnings: reader.warnings().list().join("\n"),
+        rate: reader.info().sample_rate,
         ..replay
     })
 }
@@ -70,22 +73,21 @@ fn replay(path: &Path) -> Replay {
 
 /// What `--array` reads, for a signal in this role.
 fn picked(path: &Path, array: Option<&str>, role: SignalRole) -> Result<Replay> {
-    let array = array.map(String::from);
-    replay_with(
-        path,
-        &RawOptions {
-            array,
-            role,
-            ..RawOptions::default()
-        },
-    )
+    let options = RawOptions {
+        array: array.map(String::from),
+        role,
+        ..RawOptions::default()
+    };
+    replay_with(path, &options)
 }
 
-fn rate_of(path: &Path) -> Option<f64> {
-    open(path, &RawOptions::default())
-        .unwrap()
-        .info()
-        .sample_rate
+fn opened(path: &Path) -> Reader {
+    open(path, &RawOptions::default()).unwrap()
+}
+
+/// The name that opens one end of a pipe.
+fn path_of(end: &impl AsRawFd) -> PathBuf {
+    format!("/dev/fd/{}", end.as_raw_fd()).into()
 }
 
 #[track_caller]
@@ -113,6 +115,15 @@ impl Folder {
     fn file(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
         fs::write(self.path(name), bytes).unwrap();
         self.path(name)
+    }
+
+    fn replay(&self, name: &str, bytes: impl AsRef<[u8]>) -> Replay {
+        replay(&self.file(name, bytes))
+    }
+
+    #[track_caller]
+    fn assert_refuses(&self, name: &str, bytes: impl AsRef<[u8]>, words: &str) {
+        assert_says(&refusal(&self.file(name, bytes)), words);
     }
 
     fn sigmf(&self, name: &str, global: Value, captures: Value, data: &[u8]) -> PathBuf {
@@ -143,25 +154,18 @@ fn tar_of(files: &[(&str, &[u8])]) -> Vec<u8> {
 
 /// A two-track WAV file at 48 kHz, with an odd-sized chunk before its format.
 fn wav_of(coding: u8, bits: u8, stated_length: u32, data: &[u8]) -> Vec<u8> {
-    let format = [
-        coding,
-        0,
-        2,
-        0,
-        0x80,
-        0xbb,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        bits / 4,
-        0,
-        bits,
-        0,
-    ];
     let head = b"RIFF\0\0\0\0WAVELIST\x03\0\0\0abc\0fmt \x10\0\0\0";
+    let format = [
+        coding.into(),
+        2,
+        48_000,
+        0,
+        0,
+        0,
+        u16::from(bits / 4),
+        bits.into(),
+    ];
+    let format = format.map(u16::to_le_bytes).concat();
     [
         head,
         &format[..],
@@ -170,4 +174,12 @@ fn wav_of(coding: u8, bits: u8, stated_length: u32, data: &[u8]) -> Vec<u8> {
         data,
     ]
     .concat()
+}
+
+fn floats(values: impl IntoIterator<Item = f32>) -> Vec<u8> {
+    values.into_iter().flat_map(f32::to_le_bytes).collect()
+}
+
+fn words<const N: usize>(values: [u32; N]) -> Vec<u8> {
+    values.map(u32::to_le_bytes).concat()
 }

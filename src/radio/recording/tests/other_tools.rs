@@ -1,5 +1,3 @@
-use std::os::fd::AsRawFd;
-
 use super::*;
 
 #[test]
@@ -30,24 +28,18 @@ fn other_peoples_recordings_have_their_published_levels() {
 #[test]
 fn a_raw_format_comes_from_the_extension_or_the_user_never_a_guess() {
     let folder = Folder::new();
-    let sample = |name, bytes: &[u8]| replay(&folder.file(name, bytes)).channels[0][0];
-    assert_eq!(sample("x.SC16", b"\0\x40\0\xe0"), Sample::new(0.5, -0.25));
-    assert_eq!(sample("x.cs8", b"\x40\xe0"), Sample::new(0.5, -0.25));
-    assert_eq!(
-        sample("x.cfile", b"\0\0\0\x3f\0\0\x80\xbe"),
-        Sample::new(0.5, -0.25)
-    );
+    let sample = |name, bytes: &[u8]| folder.replay(name, bytes).channels[0][0];
+    assert_eq!(sample("x.SC16", COUNTS), SAMPLE);
+    assert_eq!(sample("x.cs8", b"\x40\xe0"), SAMPLE);
+    assert_eq!(sample("x.cfile", b"\0\0\0\x3f\0\0\x80\xbe"), SAMPLE);
     assert_eq!(
         sample("x.cu8", b"\xff\0"),
         Sample::new(127.5, -127.5) / 128.0
     );
     for name in ["x.dat", "x.bin", "x.iq", "x", "y.sigmf-data"] {
-        assert!(
-            refusal(&folder.file(name, [0; 16])).contains("--format"),
-            "{name}"
-        );
+        folder.assert_refuses(name, [0; 16], "--format");
     }
-    assert!(refusal(&folder.file("x.cf32", [])).contains("holds no samples"));
+    folder.assert_refuses("x.cf32", [], "holds no samples");
 
     let path = folder.file("x.bin", b"HHH\0\x04\0\xfe\0\0\xff\x07");
     let format = Some(SampleFormat::parse("SC16_Q11").unwrap());
@@ -69,42 +61,28 @@ fn a_raw_format_comes_from_the_extension_or_the_user_never_a_guess() {
 #[test]
 fn nans_and_a_cut_sample_are_counted() {
     let values = [1.5, 0.0, f32::NAN, 1.0, 0.0, f32::INFINITY, 3e38, 0.0, 1.0];
-    let replay = replay(&Folder::new().file("x.cf32", values.map(f32::to_le_bytes).concat()));
+    let replay = Folder::new().replay("x.cf32", floats(values));
     assert_eq!(replay.channels, [[1.5, 0.0, 0.0, 0.0].map(Sample::from)]);
-    assert!(
-        replay.warnings.contains("x.cf32: 3 samples with NaN"),
-        "{}",
-        replay.warnings
-    );
-    assert!(replay.warnings.contains("cut off; 4 trailing bytes"));
+    assert_says(&replay.warnings, "x.cf32: 3 samples with NaN");
+    assert_says(&replay.warnings, "cut off; 4 trailing bytes");
 }
 
 #[test]
 fn a_few_invalid_samples_are_a_warning_and_many_end_the_run() {
     let folder = Folder::new();
-    let file = |length: usize, is_bad: &dyn Fn(usize) -> bool| {
-        let samples: Vec<Sample> = (0..length)
-            .map(|n| if is_bad(n) { f32::NAN } else { 0.5 }.into())
-            .collect();
-        folder.file("x.cf32", bytemuck::cast_slice(&samples))
+    let file = |length: usize, is_bad: fn(usize) -> bool| {
+        floats((0..length).flat_map(|n| [if is_bad(n) { f32::NAN } else { 0.5 }, 0.0]))
     };
-    assert_says(
-        &replay(&file(2000, &|n| n % 50 == 0)).warnings,
-        "40 samples with NaN",
-    );
-    assert_says(
-        &replay(&file(100_000, &|n| n < 1000)).warnings,
-        "1000 samples with NaN",
-    );
-    assert_says(&refusal(&file(2000, &|n| n % 10 == 0)), "--format");
+    let scattered = folder.replay("x.cf32", file(2000, |n| n % 50 == 0));
+    assert_says(&scattered.warnings, "40 samples with NaN");
+    let at_start = folder.replay("x.cf32", file(100_000, |n| n < 1000));
+    assert_says(&at_start.warnings, "1000 samples with NaN");
+    folder.assert_refuses("x.cf32", file(2000, |n| n % 10 == 0), "--format");
     // 16-bit samples, taken for floats.
     let counts: Vec<i16> = (0..4000)
         .map(|n| (200.0 * f64::from(n).sin()) as i16)
         .collect();
-    assert_says(
-        &refusal(&folder.file("x.cf32", bytemuck::cast_slice(&counts))),
-        "absurd values",
-    );
+    folder.assert_refuses("x.cf32", bytemuck::cast_slice(&counts), "absurd values");
 }
 
 #[test]
@@ -160,7 +138,7 @@ fn containers_that_we_do_not_read_are_refused_by_name_unless_bytes_are_skipped()
 
         let (output, mut input) = std::io::pipe().unwrap();
         input.write_all(&bytes).unwrap();
-        let piped = PathBuf::from(format!("/dev/fd/{}", output.as_raw_fd()));
+        let piped = path_of(&output);
         let options = RawOptions {
             format: SampleFormat::named("ci8"),
             ..RawOptions::default()
@@ -182,19 +160,22 @@ fn a_name_may_give_the_format_and_the_rate() {
         "gqrx_20250101_120000_915000000_1920000_fc.raw",
         b"\0\0\0\x3f\0\0\x80\xbe",
     );
-    assert_eq!(replay(&path).channels, [[Sample::new(0.5, -0.25)]]);
+    assert_eq!(replay(&path).channels, [[SAMPLE]]);
     assert_says(&replay(&path).warnings, "1.92 MS/s is taken from its name");
     let wav = folder.file(
         "SDRSharp_20250101_120000Z_915000000Hz_IQ.wav",
         wav_of(1, 16, 4, &[0; 4]),
     );
-    assert_eq!((rate_of(&path), rate_of(&wav)), (Some(1.92e6), Some(48e3)));
+    assert_eq!(
+        (replay(&path).rate, replay(&wav).rate),
+        (Some(1.92e6), Some(48e3))
+    );
 }
 
 #[test]
 fn a_pipe_may_split_a_sample_and_pause() {
     let (output, mut input) = std::io::pipe().unwrap();
-    let path = PathBuf::from(format!("/dev/fd/{}", output.as_raw_fd()));
+    let path = path_of(&output);
     let options = RawOptions {
         format: SampleFormat::named("ci8"),
         channels: Some(2),
@@ -225,25 +206,18 @@ fn wav_files_of_every_width_give_the_same_sample() {
     for bytes in [
         wav_of(1, 8, 2, b"\xc0\x60"),
         wav_of(1, 16, 4, b"\0\x40\0\xe0LIST\0\0\0\0"),
-        wav_of(1, 16, 0, b"\0\x40\0\xe0"),
+        wav_of(1, 16, 0, COUNTS),
+        wav_of(1, 16, 0x7fff_f000, COUNTS),
         wav_of(1, 24, 6, b"\0\0\x40\0\0\xe0"),
         wav_of(1, 32, u32::MAX, b"\0\0\0\x40\0\0\0\xe0"),
         wav_of(3, 32, 8, b"\0\0\0\x3f\0\0\x80\xbe"),
         long,
     ] {
-        let path = folder.file("x.wav", bytes);
-        assert_eq!(replay(&path).channels, [[Sample::new(0.5, -0.25)]]);
-        assert_eq!(
-            open(&path, &RawOptions::default())
-                .unwrap()
-                .info()
-                .sample_rate,
-            Some(48e3)
-        );
+        let replay = folder.replay("x.wav", bytes);
+        assert_eq!(replay.channels, [[SAMPLE]]);
+        assert_eq!(replay.rate, Some(48e3));
     }
-    let cut = replay(&folder.file("x.wav", wav_of(1, 16, 400, &[0; 8])));
-    assert!(cut.warnings.contains("392 bytes"));
-    assert!(refusal(&folder.file("x.wav", wav_of(7, 8, 2, &[0; 2]))).contains("PCM"));
+    folder.assert_refuses("x.wav", wav_of(7, 8, 2, &[0; 2]), "PCM");
 }
 
 #[test]
@@ -255,12 +229,8 @@ fn a_resampled_recording_keeps_its_timing_across_a_gap() {
     let captures = json!([{ "core:sample_start": 0 }, { "core:sample_start": 3000, "core:global_index": 5001 }]);
     let folder = Folder::new();
     let path = folder.sigmf("x", global, captures, bytemuck::cast_slice(&samples));
-    let reader = open(&path, &RawOptions::default()).unwrap();
-    let replay = drain(
-        &mut Resampled::new(Box::new(reader), 30.72e6).unwrap(),
-        1000,
-    )
-    .unwrap();
+    let mut resampled = Resampled::new(Box::new(opened(&path)), 30.72e6).unwrap();
+    let replay = drain(&mut resampled, 1000).unwrap();
     // 3000 and 5001 samples at 20 MS/s last as long as 4608 and 7681.5 at 30.72 MS/s.
     assert_eq!(replay.gaps, [(4608, 7682)]);
     assert_eq!(replay.channels[0].len(), 4608 + 12288 - 7682);

@@ -17,20 +17,10 @@ pub fn npz_of(arrays: &[(&str, Vec<u8>)]) -> Vec<u8> {
 }
 
 pub fn npz() -> Vec<u8> {
-    npz_of(&[
-        (
-            "x.npy",
-            npy_of("'descr': '|i1', 'shape': (3, 2)", &[1, 2, 3, 4, 5, 6]),
-        ),
-        (
-            "fs.npy",
-            npy_of("'descr': '<f8', 'shape': ()", &2e6f64.to_le_bytes()),
-        ),
-        (
-            "note.npy",
-            npy_of("'descr': '<U1', 'shape': ()", b"a\0\0\0"),
-        ),
-    ])
+    let signal = npy_of("'descr': '|i1', 'shape': (3, 2)", &[1, 2, 3, 4, 5, 6]);
+    let rate = npy_of("'descr': '<f8', 'shape': ()", &2e6f64.to_le_bytes());
+    let note = npy_of("'descr': '<U1', 'shape': ()", b"a\0\0\0");
+    npz_of(&[("x.npy", signal), ("fs.npy", rate), ("note.npy", note)])
 }
 
 /// A segment of 8-bit channels, each with its number of values in a chunk. Without any it has no
@@ -43,19 +33,11 @@ fn tdms_segment(contents: u32, channels: &[(&str, u64)], values: &[u8]) -> Vec<u
     let text = |text: &str| [number(text.len() as u64, 4), text.into()].concat();
     let mut metadata = Vec::new();
     for (name, count) in channels {
-        metadata.extend([
-            text(&format!("/'rf'/'{name}'")),
-            number(20, 4),
-            number(1, 4),
-            number(1, 4),
-        ]);
-        metadata.extend([
-            number(*count, 8),
-            number(1, 4),
-            text("wf_increment"),
-            number(10, 4),
-        ]);
-        metadata.push(number(5e-7f64.to_bits(), 8));
+        // Its path; its index, of 20 bytes; and one property, a double.
+        metadata.push(text(&format!("/'rf'/'{name}'")));
+        metadata.extend([20, 1, 1].map(|word| number(word, 4)));
+        metadata.extend([number(*count, 8), number(1, 4), text("wf_increment")]);
+        metadata.extend([number(10, 4), number(5e-7f64.to_bits(), 8)]);
     }
     if !channels.is_empty() {
         metadata.insert(0, number(channels.len() as u64, 4));
@@ -64,15 +46,8 @@ fn tdms_segment(contents: u32, channels: &[(&str, u64)], values: &[u8]) -> Vec<u
     let lengths =
         [metadata.len() + values.len(), metadata.len()].map(|length| number(length as u64, 8));
     let contents = (contents | listed | 8).to_le_bytes();
-    [
-        b"TDSm",
-        &contents[..],
-        &number(4713, 4),
-        &lengths.concat(),
-        &metadata,
-        values,
-    ]
-    .concat()
+    let lead_in = [b"TDSm", &contents[..], &number(4713, 4), &lengths.concat()].concat();
+    [&lead_in, &metadata, values].concat()
 }
 
 /// I is 1 to 7 and Q is 11 to 17.
@@ -115,13 +90,10 @@ fn matlab_7_3_has_structures_cells_and_chunks() {
     let wanted = Vec::from_iter((0..80).map(|n| (n, -32)));
     assert_eq!(replay(&path).channels, [eighths(&wanted)]);
     assert_says(&replay(&path).warnings, "picks from runs{1}, capture.iq");
-    assert_eq!(rate_of(&path), Some(2e6));
+    assert_eq!(replay(&path).rate, Some(2e6));
     let cell = picked(&path, Some("runs{1}"), SignalRole::Alone).unwrap();
     assert_eq!(cell.channels, [eighths(&[(64, 0), (0, -32), (32, 0)])]);
-    assert_says(
-        &refusal(&folder.file("x.mat", &MATLAB_7_3[..2000])),
-        "damaged",
-    );
+    folder.assert_refuses("x.mat", &MATLAB_7_3[..2000], "damaged");
 }
 
 #[test]
@@ -129,19 +101,16 @@ fn npz_gives_its_array_and_its_rate_and_is_checked() {
     let folder = Folder::new();
     let path = folder.file("x.npz", npz());
     assert_eq!(replay(&path).channels, [eighths(&[(1, 2), (3, 4), (5, 6)])]);
-    assert_eq!(rate_of(&path), Some(2e6));
+    assert_eq!(replay(&path).rate, Some(2e6));
     let mut changed = npz();
     let at = changed
         .windows(3)
         .position(|bytes| bytes == [4, 5, 6])
         .unwrap();
     changed[at] = 9;
-    assert_says(&refusal(&folder.file("x.npz", changed)), "checksum");
+    folder.assert_refuses("x.npz", changed, "checksum");
     let sheet = npz_of(&[("xl/workbook.xml", Vec::new())]);
-    assert_says(
-        &refusal(&folder.file("x.xlsx", sheet)),
-        "save a sheet as CSV",
-    );
+    folder.assert_refuses("x.xlsx", sheet, "save a sheet as CSV");
 }
 
 #[test]
@@ -149,15 +118,11 @@ fn tdms_is_gathered_from_every_kind_of_segment() {
     let folder = Folder::new();
     let wanted = eighths(&Vec::from_iter((1..=7).map(|n| (n, n + 10))));
     for order in [0, 0x40] {
-        let bytes = tdms(order);
-        let path = folder.file("x.tdms", &bytes);
-        assert_eq!(replay(&path).channels, [&wanted[..]]);
-        assert_eq!(rate_of(&path), Some(2e6));
-        let cut = replay(&folder.file("x.tdms", &bytes[..bytes.len() - 1]));
-        assert_eq!(cut.channels, [&wanted[..6]]);
-        assert_says(&cut.warnings, "cut off");
+        let replay = folder.replay("x.tdms", tdms(order));
+        assert_eq!(replay.channels, [&wanted[..]]);
+        assert_eq!(replay.rate, Some(2e6));
     }
-    assert_says(&refusal(&folder.file("x.tdms", tdms(0x80))), "DAQmx");
+    folder.assert_refuses("x.tdms", tdms(0x80), "DAQmx");
 }
 
 #[test]
@@ -181,6 +146,6 @@ fn gnu_radios_headers_give_the_format_the_rate_and_the_gaps() {
             replay.channels,
             [eighths(&[(1, 2), (3, 4), (5, 6), (7, 8)])]
         );
-        assert_eq!((replay.gaps, rate_of(&path)), (vec![(3, 8)], Some(1e6)));
+        assert_eq!((replay.gaps, replay.rate), (vec![(3, 8)], Some(1e6)));
     }
 }

@@ -80,7 +80,7 @@ fn old_and_hand_edited_metadata_is_read() {
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     folder.file("x.sigmf-meta", utf16);
     for name in ["x", "x.sigmf-meta", "x.sigmf-data"] {
-        let reader = open(&folder.path(name), &RawOptions::default()).unwrap();
+        let reader = opened(&folder.path(name));
         assert_eq!(reader.info().sample_rate, Some(7.68e6));
         assert_eq!(reader.frequency(), Some(915e6));
         assert_eq!(
@@ -122,8 +122,8 @@ fn bad_metadata_names_the_file_the_key_and_the_cause() {
         );
     }
     let many = format!("{{\"captures\": [{}0]}}", "0,".repeat(100_000));
-    assert!(refusal(&folder.file("x.sigmf-meta", many)).contains("limit is 100000 captures"));
-    assert!(refusal(&folder.file("x.sigmf-meta", "{\n\n\"global\" {")).contains("line 3"));
+    folder.assert_refuses("x.sigmf-meta", many, "limit is 100000 captures");
+    folder.assert_refuses("x.sigmf-meta", "{\n\n\"global\" {", "line 3");
 }
 
 const METADATA: &[u8] = br#"{"global": {"core:datatype": "ci8", "core:sample_rate": 1e6}}"#;
@@ -143,7 +143,7 @@ fn a_collection_joins_its_recordings_as_channels() {
     for path in [&loose[4], &folder.file("all.sigmf", tar_of(&files))] {
         let replay = replay(path);
         assert_eq!(replay.channels, [eighths(&[(3, 4)]), eighths(&[(1, 2)])]);
-        assert!(replay.warnings.contains("differ in length"));
+        assert_says(&replay.warnings, "differ in length");
     }
     folder.sigmf(
         "b",
@@ -166,7 +166,7 @@ fn an_archive_gives_its_first_recording_or_the_one_named() {
     let folder = Folder::new();
     let path = folder.file("x.sigmf", &archive);
     assert_eq!(replay(&path).channels, [eighths(&[(1, 2)])]);
-    assert!(replay(&path).warnings.contains("x.sigmf/two/b.sigmf-meta"));
+    assert_says(&replay(&path).warnings, "x.sigmf/two/b.sigmf-meta");
     assert_eq!(replay(&path.join("b")).channels, [eighths(&[(3, 3); 1000])]);
     folder.file("x.sigmf", &archive[..archive.len() - 2048]);
     assert!(refusal(&path.join("b")).contains("cut off"));

@@ -5,7 +5,7 @@ use super::*;
 #[test]
 fn csv_columns_are_found_by_heading_or_position() {
     let folder = Folder::new();
-    let wanted = [Sample::new(0.5, -0.25), Sample::new(0.0, 0.125)];
+    let wanted = [SAMPLE, Sample::new(0.0, 0.125)];
     for text in [
         "0.5,-0.25\n0,0.125\n",
         "Q (V);I (V);marker\n-0,25;0,5;0\n0,125;0;1\n",
@@ -14,18 +14,14 @@ fn csv_columns_are_found_by_heading_or_position() {
         "1024, -512\n0, 256\n",
         "16384,-8192\n0,4096\n",
     ] {
-        assert_eq!(
-            replay(&folder.file("x.csv", text)).channels,
-            [wanted],
-            "{text}"
-        );
+        assert_eq!(folder.replay("x.csv", text).channels, [wanted], "{text}");
     }
-    let two = replay(&folder.file("x.csv", "1024, -512, 0, 256\n"));
+    let two = folder.replay("x.csv", "1024, -512, 0, 256\n");
     assert_eq!(two.channels, wanted.map(|sample| [sample]));
-    assert!(two.warnings.contains("--full-scale"));
-    assert!(refusal(&folder.file("x.csv", "I,Q\n1,\n2,\n")).contains("heading \"q\""));
-    assert!(refusal(&folder.file("x.csv", "mag,phase\n1,2\n")).contains("polar"));
-    assert!(refusal(&folder.file("x.csv", "3,2,1\n1,2,3\n")).contains("head them I and Q"));
+    assert_says(&two.warnings, "--full-scale");
+    folder.assert_refuses("x.csv", "I,Q\n1,\n2,\n", "heading \"q\"");
+    folder.assert_refuses("x.csv", "mag,phase\n1,2\n", "polar");
+    folder.assert_refuses("x.csv", "3,2,1\n1,2,3\n", "head them I and Q");
 }
 
 #[test]
@@ -73,16 +69,15 @@ fn a_header_gives_the_rate() {
         "# fs = 7.68 MHz\n# I,Q\n",
         "Sample rate,7680000\n",
     ] {
-        let path = folder.file("x.csv", format!("{header}0.5,-0.25\n"));
-        assert_eq!(rate_of(&path), Some(7.68e6), "{header}");
-        let replay = replay(&path);
-        assert_eq!(replay.channels, [[Sample::new(0.5, -0.25)]]);
+        let replay = folder.replay("x.csv", format!("{header}0.5,-0.25\n"));
+        assert_eq!(replay.rate, Some(7.68e6), "{header}");
+        assert_eq!(replay.channels, [[SAMPLE]]);
         assert_says(&replay.warnings, "7.68 MS/s is taken from");
         assert_eq!(replay.warnings.lines().count(), 1);
     }
     let path = folder.file("x.csv", "# fs: 1e6\n# XDelta: 2e-6\n0.5,0.5\n");
     assert_says(&replay(&path).warnings, "different sample rates");
-    assert_eq!(rate_of(&path), None);
+    assert_eq!(replay(&path).rate, None);
 }
 
 #[test]
@@ -95,13 +90,13 @@ fn a_bad_first_row_gets_a_warning() {
         ("0,1", 50, "numbers the columns"),
         ("1920000,50", 50, "far more than any other"),
     ] {
-        let replay = replay(&folder.file("x.csv", format!("{first}\n{rows}")));
+        let replay = folder.replay("x.csv", format!("{first}\n{rows}"));
         assert_says(&replay.warnings, warning);
         assert_eq!(replay.channels[0].len(), samples);
     }
     for first in ["I,Q", "Run 7 of 12", "# 1,2", "0.2,0.3"] {
         assert_eq!(
-            replay(&folder.file("x.csv", format!("{first}\n{rows}"))).warnings,
+            folder.replay("x.csv", format!("{first}\n{rows}")).warnings,
             ""
         );
     }
@@ -125,16 +120,13 @@ fn one_long_line_holds_i_and_q_in_turn() {
         utf16(format!("\u{feff}Title\r\n{}\r\n", cells.join(", "))),
     ];
     for bytes in files {
-        assert!(replay(&folder.file("x.txt", bytes)).channels == [wanted.clone()]);
+        assert!(folder.replay("x.txt", bytes).channels == [wanted.clone()]);
     }
     // Text is known by its content too.
     assert_says(
-        &replay(&folder.file("x.dat", cells[..99].join(","))).warnings,
+        &folder.replay("x.dat", cells[..99].join(",")).warnings,
         "cut off",
     );
     let two_rows = format!("{0}\n{0}\n", cells[..100].join(","));
-    assert_says(
-        &refusal(&folder.file("x.csv", two_rows)),
-        "a row of its own",
-    );
+    folder.assert_refuses("x.csv", two_rows, "a row of its own");
 }

@@ -1,5 +1,3 @@
-use std::os::fd::AsRawFd;
-
 use super::*;
 
 fn options(channels: usize) -> WriterOptions {
@@ -10,13 +8,14 @@ fn options(channels: usize) -> WriterOptions {
     }
 }
 
-fn block(channels: Vec<Vec<Sample>>, index: u64, gap: bool) -> SampleBlock {
-    SampleBlock {
-        channels,
+/// Writes a block that starts at `index`.
+fn write(writer: &mut Writer, channels: &[Vec<Sample>], index: u64, gap: bool) -> Result<()> {
+    writer.write(&SampleBlock {
+        channels: channels.to_vec(),
         index,
         gap,
         end: false,
-    }
+    })
 }
 
 #[test]
@@ -40,7 +39,7 @@ fn channels_settings_and_gaps_survive() {
         (1 << 33, true),
         ((1 << 33) + 10_000, true),
     ] {
-        writer.write(&block(ramps.clone(), index, gap)).unwrap();
+        write(&mut writer, &ramps, index, gap).unwrap();
     }
     // As after `kill -9`: nothing has been finished, yet every sample can be read.
     let path = folder.path("run.1.sigmf-meta");
@@ -51,7 +50,7 @@ fn channels_settings_and_gaps_survive() {
         replay(&path).gaps,
         [(20_000, (1 << 33) - 50), (30_000, (1 << 33) + 9950)]
     );
-    let reader = open(&path, &RawOptions::default()).unwrap();
+    let reader = opened(&path);
     assert_eq!(reader.settings(), settings);
     assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 2);
 }
@@ -59,33 +58,20 @@ fn channels_settings_and_gaps_survive() {
 #[test]
 fn integer_formats_round_and_clamp() {
     let folder = Folder::new();
-    let samples = vec![Sample::new(0.499_99, -0.25), Sample::new(1.5, -1.5)];
+    let samples = [vec![Sample::new(0.499_99, -0.25), Sample::new(1.5, -1.5)]];
     for (name, format, bytes) in [
         ("x.sc16", None, &b"\0\x40\0\xe0\xff\x7f\x01\x80"[..]),
         ("x.cs8", None, b"\x40\xe0\x7f\x81"),
         ("x.cu8", None, b"\xbf\x60\xff\0"),
-        (
-            "x.bin",
-            SampleFormat::named("bladerf"),
-            b"\0\x04\0\xfe\xff\x07\x01\xf8",
-        ),
-        (
-            "x",
-            SampleFormat::named("ci16_be"),
-            b"\x40\0\xe0\0\x7f\xff\x80\x01",
-        ),
+        ("x.bin", Some("bladerf"), b"\0\x04\0\xfe\xff\x07\x01\xf8"),
+        ("x", Some("ci16_be"), b"\x40\0\xe0\0\x7f\xff\x80\x01"),
     ] {
-        let mut writer = Writer::create(
-            &folder.path(name),
-            WriterOptions {
-                format,
-                ..options(1)
-            },
-        )
-        .unwrap();
-        writer
-            .write(&block(vec![samples.clone()], 0, false))
-            .unwrap();
+        let options = WriterOptions {
+            format: format.map(|name| SampleFormat::parse(name).unwrap()),
+            ..options(1)
+        };
+        let mut writer = Writer::create(&folder.path(name), options).unwrap();
+        write(&mut writer, &samples, 0, false).unwrap();
         assert_eq!(fs::read(folder.path(name)).unwrap(), bytes, "{name}");
         assert_eq!(writer.faults().clamped_samples, 1);
     }
@@ -100,14 +86,11 @@ fn neither_file_of_a_pair_is_overwritten_without_force() {
         assert!(error.contains(existing) && error.contains("--force"));
         assert_eq!(fs::read(&kept).unwrap(), b"mine");
         assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 1);
-        Writer::create(
-            &path,
-            WriterOptions {
-                force: true,
-                ..options(1)
-            },
-        )
-        .unwrap();
+        let forced = WriterOptions {
+            force: true,
+            ..options(1)
+        };
+        Writer::create(&path, forced).unwrap();
         assert_ne!(fs::read(&kept).unwrap(), b"mine");
     }
 }
@@ -116,9 +99,7 @@ fn neither_file_of_a_pair_is_overwritten_without_force() {
 #[cfg(target_os = "linux")]
 fn a_full_disk_and_a_stalled_or_closed_pipe_are_run_errors() {
     let failure = |writer: &mut Writer| {
-        let error = writer
-            .write(&block(vec![vec![Sample::ONE; 1 << 18]], 0, false))
-            .unwrap_err();
+        let error = write(writer, &[vec![Sample::ONE; 1 << 18]], 0, false).unwrap_err();
         assert_eq!(error.exit_status(), 1);
         error.to_string()
     };
@@ -126,7 +107,7 @@ fn a_full_disk_and_a_stalled_or_closed_pipe_are_run_errors() {
     assert!(failure(&mut full).contains("disk is full"));
 
     let (output, input) = std::io::pipe().unwrap();
-    let path = PathBuf::from(format!("/dev/fd/{}", input.as_raw_fd()));
+    let path = path_of(&input);
     let stop = std::sync::Arc::new(true.into());
     let mut piped = Writer::create(&path, WriterOptions { stop, ..options(1) }).unwrap();
     assert!(failure(&mut piped).contains("not reading"));
@@ -162,7 +143,7 @@ fn the_converter_gives_what_the_file_reads_back_as() {
                 .map(|channel| samples[channel..][..990].to_vec())
                 .collect();
             let mut writer = Writer::create(&path, options).unwrap();
-            writer.write(&block(sent.clone(), 0, false)).unwrap();
+            write(&mut writer, &sent, 0, false).unwrap();
             let clamped: u64 = sent.iter_mut().map(|all| converter.apply(all)).sum();
             assert!(replay(&path).channels == sent, "{name}");
             assert_eq!(writer.faults().clamped_samples, clamped, "{name}");
@@ -211,9 +192,7 @@ fn a_radios_recording_keeps_its_provenance_and_grants() {
     let grants: Vec<(u64, u8, bool)> = (0..150_000).map(|n| (n, 20, n % 2 == 0)).collect();
     let log = writer.grants().unwrap();
     assert!(grants.iter().all(|grant| log.push(grant)));
-    writer
-        .write(&block(vec![vec![Sample::ONE]], 0, false))
-        .unwrap();
+    write(&mut writer, &[vec![Sample::ONE]], 0, false).unwrap();
     let saved: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
     assert_eq!(saved["global"]["core:hw"], "B210, serial 31A9; N310");
     assert_eq!(saved["global"]["lowcrest:rx_gain_db"], json!([30.0, 31.5]));
@@ -222,7 +201,7 @@ fn a_radios_recording_keeps_its_provenance_and_grants() {
     let shape = date.replace(|c: char| c.is_ascii_digit(), "0");
     assert_eq!(shape, "0000-00-00T00:00:00.000000Z");
     writer.finish().unwrap();
-    let reader = open(&path, &RawOptions::default()).unwrap();
+    let reader = opened(&path);
     assert!(reader.grants::<(u64, u8, bool)>().unwrap() == grants);
     assert!(reader.grants::<String>().is_err());
 }
@@ -235,17 +214,10 @@ fn npy_and_wv_files_are_whole_after_every_block() {
         let path = folder.path(name);
         let mut writer = Writer::create(&path, options(channels)).unwrap();
         for blocks in 1..=3 {
-            writer
-                .write(&block(
-                    vec![samples.clone(); channels],
-                    2 * blocks - 2,
-                    false,
-                ))
-                .unwrap();
-            assert_eq!(
-                replay(&path).channels,
-                vec![samples.repeat(blocks as usize); channels]
-            );
+            let block = vec![samples.clone(); channels];
+            write(&mut writer, &block, 2 * blocks - 2, false).unwrap();
+            let whole = vec![samples.repeat(blocks as usize); channels];
+            assert_eq!(replay(&path).channels, whole);
         }
     }
     let wv = fs::read(folder.path("x.wv")).unwrap();
