@@ -8,6 +8,18 @@ use std::cell::Cell;
 
 pub use outside::shared;
 
+use crate::dsp::Sample;
+use crate::radio::SampleBlock;
+
+/// Two channels whose samples hold their own index and channel.
+pub fn ramp(indices: std::ops::Range<u64>) -> SampleBlock {
+    let channel = |number| indices.clone().map(move |n| Sample::new(n as f32, number));
+    SampleBlock {
+        channels: vec![channel(1.0).collect(), channel(2.0).collect()],
+        ..SampleBlock::default()
+    }
+}
+
 /// Settings that differ a little from others.
 pub trait But: Sized {
     fn but(mut self, change: impl FnOnce(&mut Self)) -> Self {

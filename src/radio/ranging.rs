@@ -5,8 +5,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use super::control::{RadioControl, SETTLING, Tuning};
 use super::device::{Read, SampleBlock, Sink, Source};
-use super::tuner::{Tuner, Tuning};
 use crate::dsp::to_db;
 use crate::error::{Error, Result};
 
@@ -31,7 +31,7 @@ const BURST_START_MS: u64 = 100;
 
 /// A radio's streams, and what they hold.
 pub struct Ranging<'a> {
-    pub tuner: &'a dyn Tuner,
+    pub tuner: &'a dyn RadioControl,
     pub source: Box<dyn Source>,
     /// If the signal to be measured is our own: the sink, and subframes to send again and again.
     pub probe: Option<(Box<dyn Sink>, &'a [SampleBlock])>,
@@ -79,8 +79,8 @@ impl Ranging<'_> {
     }
 }
 
-fn adjust(tuner: &dyn Tuner, listener: &mut LevelListener, held_ms: u64) -> Result<()> {
-    let Some([low, high]) = tuner.gain_ranges()?.rx else {
+fn adjust(tuner: &dyn RadioControl, listener: &mut LevelListener, held_ms: u64) -> Result<()> {
+    let Some([low, high]) = tuner.rx_gain_range()? else {
         let problem = "this radio's driver gives no range of gains; give a number";
         return Err(Error::setting("rx-gain", "auto", problem));
     };
@@ -99,7 +99,7 @@ fn adjust(tuner: &dyn Tuner, listener: &mut LevelListener, held_ms: u64) -> Resu
             ..Tuning::default()
         })?;
         // A bladeRF's transfers in flight can add half as much again to what its buffers hold.
-        listener.skip(held_ms * 3 / 2 + tuner.settling().as_millis() as u64)?;
+        listener.skip(held_ms * 3 / 2 + SETTLING.as_millis() as u64)?;
         levels = listener.measure()?;
     }
     for (input, level) in (1..).zip(levels).filter(|(_, level)| level.clips) {

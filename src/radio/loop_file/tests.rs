@@ -1,5 +1,4 @@
 use std::fs;
-use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,7 +11,7 @@ use super::*;
 use crate::dsp::Sample;
 use crate::error::Result;
 use crate::radio::{Read, SampleBlock, Sink, Source};
-use crate::testing::{damaged, property_config};
+use crate::testing::{damaged, property_config, ramp};
 
 fn place() -> (tempfile::TempDir, PathBuf) {
     let folder = tempfile::tempdir().unwrap();
@@ -35,20 +34,6 @@ fn create(path: &Path, depth_ms: Option<f64>) -> Result<Writer> {
 
 fn open(path: &Path) -> Result<Reader> {
     Reader::open(path, Some(Duration::from_secs(60)), Arc::default())
-}
-
-/// Samples that hold their own index and channel.
-fn ramp(indices: Range<u64>) -> SampleBlock {
-    let channel = |number| {
-        indices
-            .clone()
-            .map(|n| Sample::new(n as f32, number))
-            .collect()
-    };
-    SampleBlock {
-        channels: vec![channel(1.0), channel(2.0)],
-        ..SampleBlock::default()
-    }
 }
 
 /// Reads to the end, checking that the samples are the ramp, and counts them.

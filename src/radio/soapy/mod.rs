@@ -2,12 +2,11 @@
 
 #[cfg(feature = "soapy")]
 mod driver;
-mod opened;
 mod settings;
 mod survey;
 
+pub use super::control::RadioControl;
 pub use driver::{open, survey, survive_drivers};
-pub use opened::RadioControl;
 pub use settings::{RadioSettings, RxChannels};
 pub use survey::{Description, Side, Survey};
 
@@ -16,9 +15,7 @@ pub use survey::{Description, Side, Survey};
 mod driver {
     use std::sync::Arc;
 
-    use super::opened::RadioControl;
-    use super::settings::RadioSettings;
-    use super::survey::Survey;
+    use super::{RadioControl, RadioSettings, Survey};
     use crate::error::{Error, Result};
 
     pub fn open(settings: &RadioSettings) -> Result<Arc<dyn RadioControl>> {

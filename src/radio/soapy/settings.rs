@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::error::{Error, Result};
-use crate::radio::tuner::Tuning;
+use crate::radio::Tuning;
 
 /// The most antennas that a link has each way.
 pub const MOST_CHANNELS: usize = 4;
@@ -36,6 +36,17 @@ pub enum RxChannels {
     Exactly(usize),
     /// The most of 1, 2 and 4 that the radios have.
     All,
+}
+
+impl RxChannels {
+    /// Their number, on radios that have at `most` so many.
+    pub(super) fn count(self, most: usize) -> usize {
+        match self {
+            Self::None => 0,
+            Self::Exactly(channels) => channels,
+            Self::All => most,
+        }
+    }
 }
 
 /// Everything needed to open and tune a radio.
@@ -87,10 +98,8 @@ impl RadioSettings {
             let problem = "it sets every input's gain, so give either auto alone or numbers";
             return Err(Error::setting("rx-gain", "auto", problem));
         }
-        if let RxChannels::Exactly(channels) = self.rx_channels {
-            check_gain_count("rx-gain", &self.rx_gain, channels)?;
-        }
-        Ok(())
+        // Only the open radios can say how many all of them are.
+        check_gain_count("rx-gain", &self.rx_gain, self.rx_channels.count(0))
     }
 
     /// The retuning that takes a radio from `earlier` to these settings, if one can.
@@ -163,14 +172,11 @@ impl RadioSettings {
 }
 
 pub fn check_frequency(hz: f64) -> Result<()> {
-    match hz > 0.0 {
-        true => Ok(()),
-        false => Err(Error::setting(
-            "frequency",
-            hz,
-            "must be above 0 Hz, such as 915M",
-        )),
+    if hz > 0.0 {
+        return Ok(());
     }
+    let problem = "must be above 0 Hz, such as 915M";
+    Err(Error::setting("frequency", hz, problem))
 }
 
 /// Refuses a list of gains that is neither one value nor one for each channel.

@@ -9,6 +9,7 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::error::Error;
 use crate::text::cause;
 
 /// How long one try to reach another host may take.
@@ -49,6 +50,11 @@ impl Address {
         address.ok_or(format!(
             "{url:?} is no ZeroMQ address; write one as tcp://127.0.0.1:2000, 2000 or ipc://PATH"
         ))
+    }
+
+    /// The error for a peer that does not keep to the protocol.
+    pub(super) fn peer_error(&self, problem: &str) -> Error {
+        Error::Run(format!("the peer at {self} {problem}"))
     }
 
     /// Looks the host's name up.

@@ -74,12 +74,9 @@ impl Presence {
         const CLOSED: PollFlags = PollFlags::RDHUP;
         #[cfg(not(target_os = "linux"))]
         const CLOSED: PollFlags = PollFlags::HUP;
-        self.0.upgrade().is_none_or(|socket| {
-            poll(
-                &mut [PollFd::new(&socket, CLOSED)],
-                Some(&Timespec::default()),
-            ) == Ok(1)
-        })
+        let at_once = Timespec::default();
+        let is_closed = |socket| poll(&mut [PollFd::new(&socket, CLOSED)], Some(&at_once)) == Ok(1);
+        self.0.upgrade().is_none_or(is_closed)
     }
 }
 
@@ -91,7 +88,8 @@ pub struct Connection {
     used: usize,
     filled: usize,
     is_greeted: bool,
-    is_ready: bool,
+    /// Whether the handshake is over.
+    pub is_ready: bool,
 }
 
 impl Connection {
@@ -115,11 +113,6 @@ impl Connection {
         hello.extend(ready);
         connection.send(&hello, || false)?;
         Ok(connection)
-    }
-
-    /// Whether the handshake is over.
-    pub fn is_ready(&self) -> bool {
-        self.is_ready
     }
 
     /// Sends all of `bytes`, unless the peer takes no more and `gives_up` says so.

@@ -4,9 +4,10 @@
 //! writer waits for its own input.
 
 use std::collections::VecDeque;
+use std::iter::zip;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -16,7 +17,7 @@ use super::address::{Address, Listener};
 use super::connection::{Broken, Connection, Presence, Role, begin_body, wait};
 use super::{ANNOUNCE_AFTER, LOOK_EVERY, QUEUE};
 use crate::dsp::Sample;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, lock};
 use crate::radio::device::{Faults, SampleBlock, Sink};
 use crate::text::cause;
 
@@ -66,12 +67,6 @@ struct State {
     error: Option<Error>,
 }
 
-impl Shared {
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
 impl State {
     /// A peer that leaves may have had more of one channel than of another. The next one starts
     /// at the same sample on all of them.
@@ -108,7 +103,7 @@ impl ZmqSink {
             written: 0,
             total: Arc::default(),
         };
-        *sink.shared.state() = State {
+        *lock(&sink.shared.state) = State {
             queues: vec![VecDeque::with_capacity(QUEUE); addresses.len()],
             peers: vec![Presence::default(); addresses.len()],
             ..State::default()
@@ -145,35 +140,30 @@ impl ZmqSink {
 
     /// Waits for the peer until `is_done`, unless we give up on it. Returns whether it is done.
     fn wait_until(&mut self, is_done: impl Fn(&State) -> bool) -> Result<bool> {
-        let SinkOptions {
-            addresses,
-            idle_timeout,
-            needs_reader,
-            ..
-        } = &self.options;
-        let (mut state, mut idle) = (self.shared.state(), Duration::ZERO);
+        let (options, address) = (&self.options, &self.options.addresses[0]);
+        let (mut state, mut idle) = (lock(&self.shared.state), Duration::ZERO);
         while self.untaken.is_none() {
             if let Some(error) = &state.error {
                 return Err(error.clone());
             } else if is_done(&state) {
                 return Ok(true);
             }
-            let is_idle = state.is_started && idle_timeout.is_some_and(|most| idle >= most);
-            let has_left =
-                *needs_reader && state.is_started && state.peers.iter().all(Presence::has_left);
+            let is_idle = state.is_started && options.idle_timeout.is_some_and(|most| idle >= most);
+            let has_left = options.needs_reader
+                && state.is_started
+                && state.peers.iter().all(Presence::has_left);
             if is_idle || has_left || self.abort.load(Relaxed) {
                 self.untaken = Some(state.longest_queue() as u64);
                 self.stop.fetch_or(is_idle, Relaxed);
                 break;
             } else if idle == ANNOUNCE_AFTER {
-                tracing::info!("waiting for a peer to take samples from {}", addresses[0]);
+                tracing::info!("waiting for a peer to take samples from {address}");
             }
             let waited = self.shared.emptied.wait_timeout(state, LOOK_EVERY);
             let (next, wait) = waited.unwrap_or_else(PoisonError::into_inner);
-            idle = if wait.timed_out() {
-                idle + LOOK_EVERY
-            } else {
-                Duration::ZERO
+            idle = match wait.timed_out() {
+                true => idle + LOOK_EVERY,
+                false => Duration::ZERO,
             };
             state = next;
         }
@@ -182,20 +172,13 @@ impl ZmqSink {
 
     /// Fails if a payload's receiver has missed more than the run's end.
     fn check_untaken(&self) -> Result<()> {
-        let SinkOptions {
-            addresses,
-            sample_rate,
-            needs_reader,
-            ..
-        } = &self.options;
-        let is_short = self.untaken > Some((SPARE_SECONDS * sample_rate) as u64);
-        match *needs_reader && is_short && !self.abort.load(Relaxed) {
-            true => Err(Error::Run(format!(
-                "the receiver left {} before the end",
-                addresses[0]
-            ))),
-            false => Ok(()),
+        let (options, address) = (&self.options, &self.options.addresses[0]);
+        let is_short = self.untaken > Some((SPARE_SECONDS * options.sample_rate) as u64);
+        if options.needs_reader && is_short && !self.abort.load(Relaxed) {
+            let problem = format!("the receiver left {address} before the end");
+            return Err(Error::Run(problem));
         }
+        Ok(())
     }
 }
 
@@ -210,7 +193,7 @@ impl Sink for ZmqSink {
             self.untaken = self.untaken.map(|count| count + block.len() as u64);
             return self.check_untaken();
         }
-        for (queue, samples) in self.shared.state().queues.iter_mut().zip(&block.channels) {
+        for (queue, samples) in zip(&mut lock(&self.shared.state).queues, &block.channels) {
             queue.extend(samples);
         }
         self.shared.filled.notify_all();
@@ -269,8 +252,8 @@ impl Server {
             };
             let served = Connection::start(socket, Role::Rep).and_then(|peer| self.serve(peer));
             if let Err(Broken::Malformed(problem)) = served {
-                let error = Error::Run(format!("the peer at {} {problem}", self.address));
-                self.shared.state().error.get_or_insert(error);
+                let error = self.address.peer_error(&problem);
+                lock(&self.shared.state).error.get_or_insert(error);
                 return;
             }
         }
@@ -291,11 +274,11 @@ impl Server {
             self.reply.clear();
             self.reply.extend(request.envelope);
             if std::mem::take(&mut is_new) {
-                self.shared.state().join(self.channel, peer.presence());
+                lock(&self.shared.state).join(self.channel, peer.presence());
             }
             self.take_samples(most)?;
             let sent = peer.send(&self.reply, || self.is_closing());
-            self.shared.state().sending -= 1;
+            lock(&self.shared.state).sending -= 1;
             self.shared.emptied.notify_one();
             sent?;
         }
@@ -304,7 +287,7 @@ impl Server {
 
     /// Waits for samples, and moves as many as there are into the reply.
     fn take_samples(&mut self, most: usize) -> std::result::Result<(), Broken> {
-        let mut state = self.shared.state();
+        let mut state = lock(&self.shared.state);
         loop {
             // What a peer asked for before it left is kept for the next.
             if state.peers[self.channel].has_left() || self.is_closing() {

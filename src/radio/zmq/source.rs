@@ -34,20 +34,14 @@ pub struct ZmqSource {
 struct Channel {
     address: Address,
     endpoint: Endpoint,
-    peer: Peer,
+    peer: Option<Connection>,
+    /// A request is waiting for its reply.
+    is_asked: bool,
+    /// The peer may be called again only once all channels can start together.
+    has_left: bool,
     /// Those from `taken` on are still to be passed on.
     samples: Vec<Sample>,
     taken: usize,
-}
-
-enum Peer {
-    Absent,
-    Connected {
-        connection: Connection,
-        is_asked: bool,
-    },
-    /// It may be called again once all channels can start together.
-    Left,
 }
 
 impl ZmqSource {
@@ -63,7 +57,9 @@ impl ZmqSource {
             Ok(Channel {
                 address: address.clone(),
                 endpoint: address.resolve().map_err(unknown)?,
-                peer: Peer::Absent,
+                peer: None,
+                is_asked: false,
+                has_left: false,
                 samples: Vec::new(),
                 taken: 0,
             })
@@ -95,12 +91,13 @@ impl ZmqSource {
     /// Takes what has come, without waiting.
     pub(super) fn gather(&mut self) -> Result<()> {
         self.channels.iter_mut().try_for_each(Channel::gather)?;
-        let is_over = |own: &&Channel| matches!(own.peer, Peer::Left) && own.len() == 0;
+        let is_over = |own: &&Channel| own.has_left && own.len() == 0;
         if let Some(channel) = self.channels.iter().find(is_over) {
             tracing::info!("the peer at {} has left", channel.address);
             // What the other channels got beyond this one would put the antennas out of step.
             for channel in &mut self.channels {
-                (channel.peer, channel.taken) = (Peer::Absent, channel.samples.len());
+                (channel.peer, channel.has_left) = (None, false);
+                channel.taken = channel.samples.len();
             }
             self.gap = self.index > 0;
         }
@@ -109,10 +106,7 @@ impl ZmqSource {
 
     fn wait(&self) {
         let open = self.channels.iter().filter(|own| own.len() < QUEUE);
-        let sockets = open.filter_map(|own| match &own.peer {
-            Peer::Connected { connection, .. } => Some(PollFd::new(connection, PollFlags::IN)),
-            _ => None,
-        });
+        let sockets = open.filter_map(|own| Some(PollFd::new(own.peer.as_ref()?, PollFlags::IN)));
         wait(&mut sockets.collect::<Vec<_>>());
     }
 
@@ -188,28 +182,17 @@ impl Channel {
     }
 
     fn gather(&mut self) -> Result<()> {
-        if let Peer::Absent = self.peer
+        if self.peer.is_none()
+            && !self.has_left
             && let Ok(socket) = self.endpoint.connect()
-            && let Ok(connection) = Connection::start(socket, Role::Req)
         {
-            self.peer = Peer::Connected {
-                connection,
-                is_asked: false,
-            };
+            (self.peer, self.is_asked) = (Connection::start(socket, Role::Req).ok(), false);
         }
         match self.converse() {
             Ok(()) => {}
-            Err(Broken::Left) => {
-                // A port that is forwarded takes a call even while nobody is behind it.
-                let was_there = matches!(&self.peer, Peer::Connected { connection, .. } if connection.is_ready());
-                self.peer = if was_there { Peer::Left } else { Peer::Absent };
-            }
-            Err(Broken::Malformed(problem)) => {
-                return Err(Error::Run(format!(
-                    "the peer at {} {problem}",
-                    self.address
-                )));
-            }
+            // A port that is forwarded takes a call even while nobody is behind it.
+            Err(Broken::Left) => self.has_left = self.peer.take().is_some_and(|peer| peer.is_ready),
+            Err(Broken::Malformed(problem)) => return Err(self.address.peer_error(&problem)),
         }
         Ok(())
     }
@@ -217,14 +200,7 @@ impl Channel {
     /// Takes a reply if one has come, and asks for the next at once, so that the peer works meanwhile.
     fn converse(&mut self) -> std::result::Result<(), Broken> {
         let has_room = self.len() < QUEUE;
-        let (
-            Peer::Connected {
-                connection,
-                is_asked,
-            },
-            true,
-        ) = (&mut self.peer, has_room)
-        else {
+        let Some(connection) = self.peer.as_mut().filter(|_| has_room) else {
             return Ok(());
         };
         if let Some(reply) = connection.receive()? {
@@ -237,14 +213,11 @@ impl Channel {
                 )));
             }
             self.samples.drain(..std::mem::take(&mut self.taken));
-            self.samples.extend(
-                samples
-                    .iter()
-                    .map(|&bytes| bytemuck::cast::<_, Sample>(bytes)),
-            );
-            *is_asked = false;
+            let sample = |&bytes| bytemuck::cast::<_, Sample>(bytes);
+            self.samples.extend(samples.iter().map(sample));
+            self.is_asked = false;
         }
-        if connection.is_ready() && !std::mem::replace(is_asked, true) {
+        if connection.is_ready && !std::mem::replace(&mut self.is_asked, true) {
             connection.send(&REQUEST, || true)?;
         }
         Ok(())

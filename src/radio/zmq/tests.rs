@@ -1,7 +1,6 @@
 //! Our two ends against each other and against bare bytes. `tests/cli/relay.rs` has libzmq.
 
 use std::io::Write;
-use std::ops::Range;
 use std::os::unix::net::UnixListener;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -12,7 +11,7 @@ use super::*;
 use crate::dsp::Sample;
 use crate::error::Result;
 use crate::radio::{Read, SampleBlock, Sink, Source};
-use crate::testing::{damaged, property_config};
+use crate::testing::{damaged, property_config, ramp};
 
 fn place(channels: usize) -> (tempfile::TempDir, Vec<Address>) {
     let folder = tempfile::tempdir().unwrap();
@@ -38,20 +37,6 @@ fn source(addresses: &[Address]) -> ZmqSource {
     ZmqSource::new(addresses, None, None).unwrap()
 }
 
-/// Two channels whose samples hold their own index and channel.
-fn ramp(indices: Range<u32>) -> SampleBlock {
-    let channel = |number| {
-        indices
-            .clone()
-            .map(|n| Sample::new(n as f32, number))
-            .collect()
-    };
-    SampleBlock {
-        channels: vec![channel(1.0), channel(2.0)],
-        ..SampleBlock::default()
-    }
-}
-
 fn next(source: &mut ZmqSource) -> Result<SampleBlock> {
     let mut block = SampleBlock::default();
     // Only a hang takes a minute.
@@ -72,18 +57,17 @@ fn a_single_sample_is_passed_on_at_once_and_a_long_stream_whole() {
     assert_eq!(next(&mut source).unwrap().channels, ramp(0..1).channels);
     std::thread::scope(|scope| {
         scope.spawn(move || {
-            (0..9).for_each(|n| {
-                sink.write(&ramp(1 + n * 100_000..100_001 + n * 100_000))
-                    .unwrap()
-            });
+            for from in (1..900_001).step_by(100_000) {
+                sink.write(&ramp(from..from + 100_000)).unwrap();
+            }
             sink.finish().unwrap();
         });
         let mut count = 1;
         while let block = next(&mut source).unwrap()
             && !block.is_empty()
         {
-            let end = count + block.len() as u32;
-            assert!(block.index == u64::from(count) && block.channels == ramp(count..end).channels);
+            let end = count + block.len() as u64;
+            assert!(block.index == count && block.channels == ramp(count..end).channels);
             count = end;
         }
         assert_eq!(count, 900_001);

@@ -6,7 +6,7 @@
 use soapysdr::Direction;
 
 use super::family::Family;
-use crate::radio::soapy::settings::DeviceArgs;
+use crate::radio::soapy::settings::{DeviceArgs, RadioSettings};
 
 /// A 16-bit I and Q.
 pub const SAMPLE_BYTES: u64 = 4;
@@ -62,6 +62,21 @@ pub struct Demand {
 }
 
 impl Demand {
+    pub fn new(
+        link: &RadioSettings,
+        direction: Direction,
+        channels: usize,
+        usb_bytes: u64,
+    ) -> Self {
+        Self {
+            direction,
+            milliseconds: link.buffer_ms(),
+            sample_rate: link.sample_rate,
+            channels: channels as u64,
+            usb_bytes,
+        }
+    }
+
     /// On each channel.
     fn samples_in(&self, milliseconds: f64) -> u64 {
         (milliseconds * self.sample_rate / 1e3).ceil() as u64
@@ -196,23 +211,22 @@ mod tests {
     use super::*;
 
     /// Every LTE rate, one and two channels, both directions, and short and long buffers.
-    fn demands() -> impl Iterator<Item = Demand> {
-        let rates = [1.92e6, 3.84e6, 7.68e6, 15.36e6, 23.04e6, 30.72e6];
-        let shapes = [1, 2].map(|n| [(Direction::Tx, n), (Direction::Rx, n)]);
-        rates.into_iter().flat_map(move |sample_rate| {
-            shapes
-                .concat()
-                .into_iter()
-                .flat_map(move |(direction, channels)| {
-                    [1.0, 20.0, 100.0, 2000.0].map(|milliseconds| Demand {
+    fn demands() -> Vec<Demand> {
+        let mut demands = Vec::new();
+        for sample_rate in [1.92e6, 3.84e6, 7.68e6, 15.36e6, 23.04e6, 30.72e6] {
+            for direction in [Direction::Tx, Direction::Rx] {
+                for milliseconds in [1.0, 20.0, 100.0, 2000.0] {
+                    demands.extend([1, 2].map(|channels| Demand {
                         direction,
                         milliseconds,
                         sample_rate,
                         channels,
                         usb_bytes: usb_share(16 << 20, 1),
-                    })
-                })
-        })
+                    }));
+                }
+            }
+        }
+        demands
     }
 
     #[test]

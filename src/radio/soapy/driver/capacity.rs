@@ -76,11 +76,11 @@ pub fn check(unit: &RadioUnit, settings: &RadioSettings) -> Result<()> {
     Ok(())
 }
 
-/// What may still go wrong, which only streaming would show.
-pub fn caution(unit: &RadioUnit, settings: &RadioSettings) -> Option<String> {
+/// Says if the rate is more than the connection can be relied on to carry.
+pub fn caution(unit: &RadioUnit, settings: &RadioSettings) -> Option<&'static str> {
     let throughput = settings.sample_rate * widest(unit) as f64;
     let both_ways = settings.sample_rate * unit.channels().count() as f64;
-    let caution = match unit.family {
+    Some(match unit.family {
         Family::B200 | Family::BladeRf if throughput > USB_3_SAMPLES => {
             "this rate may be more than USB 3 carries"
         }
@@ -89,8 +89,7 @@ pub fn caution(unit: &RadioUnit, settings: &RadioSettings) -> Option<String> {
             "above 4 MS/s in all it may drop samples, and its driver does not say so"
         }
         _ => return None,
-    };
-    Some(caution.into())
+    })
 }
 
 /// The channels of the busier direction.

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use super::family::Family;
 use super::unit::{DriverResult, RadioUnit};
 use crate::error::Result;
+use crate::radio::soapy::settings::RadioSettings;
 
 pub const MILLISECOND_NS: i64 = 1_000_000;
 const SECOND_NS: i128 = 1_000_000_000;
@@ -48,10 +49,12 @@ pub struct RadioClock {
     pub rate: Rate,
     /// Streams start at a set time and every write is stamped.
     pub timed: bool,
+    /// Samples keep real time, which a simulated radio need not.
+    pub paced: bool,
 }
 
 impl RadioClock {
-    pub fn new(units: &[RadioUnit], sample_rate: f64) -> Self {
+    pub fn new(units: &[RadioUnit], settings: &RadioSettings) -> Self {
         let unit = units[0].clone();
         let timed = match unit.family {
             Family::B200 | Family::N3xx => true,
@@ -63,8 +66,9 @@ impl RadioClock {
         };
         Self {
             unit,
-            rate: Rate::new(sample_rate),
+            rate: Rate::new(settings.sample_rate),
             timed,
+            paced: !settings.fast,
         }
     }
 
@@ -84,11 +88,8 @@ impl RadioClock {
         if !self.timed {
             return Ok(None);
         }
-        let now_ms = self
-            .unit
-            .device
-            .get_hardware_time(None)?
-            .div_euclid(MILLISECOND_NS);
+        let now_ns = self.unit.device.get_hardware_time(None)?;
+        let now_ms = now_ns.div_euclid(MILLISECOND_NS);
         Ok(Some((now_ms + 1 + lead_ms).saturating_mul(MILLISECOND_NS)))
     }
 

@@ -1,10 +1,8 @@
 //! Opens radios, keeps them open between runs, and hands out each run's streams.
 
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
-
-use soapysdr::Direction;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use super::clock::RadioClock;
 use super::duplex::Duplex;
@@ -13,15 +11,12 @@ use super::guarded::{GuardedSink, GuardedSource, Lease};
 use super::rx_stream::RxStream;
 use super::sink::RadioSink;
 use super::source::RadioSource;
-use super::stream_plan::{self, StreamPlan};
-use super::tuned::{SETTLING, TunedRadios};
+use super::tuned::TunedRadios;
 use super::tx_stream::TxStream;
-use super::{capacity, find, reference, set_up, tune};
-use crate::error::{Error, Result};
-use crate::radio::provenance::Provenance;
-use crate::radio::soapy::opened::{Radio, RadioControl};
+use super::{find, reference, set_up, tune};
+use crate::error::{Error, Result, lock};
+use crate::radio::control::{Provenance, Radio, RadioControl, Tuning};
 use crate::radio::soapy::settings::RadioSettings;
-use crate::radio::tuner::{GainRanges, Tuner, Tuning};
 
 /// Opens and tunes the radios. Nothing is sent before a run's first write.
 pub fn open(settings: &RadioSettings) -> Result<Arc<dyn RadioControl>> {
@@ -32,8 +27,7 @@ pub fn open(settings: &RadioSettings) -> Result<Arc<dyn RadioControl>> {
         let mut units = find::open_all(&settings, &shared)?;
         set_up::prepare(&mut units, &settings)?;
         for unit in &units {
-            let cautions = capacity::caution(unit, &settings).into_iter();
-            for caution in cautions.chain(stream_plan::cautions(unit, &settings)?) {
+            for caution in set_up::cautions(unit, &settings)? {
                 tracing::warn!("{}: {caution}", unit.name());
             }
         }
@@ -54,10 +48,6 @@ struct OpenRadios {
 }
 
 impl OpenRadios {
-    fn radios(&self) -> MutexGuard<'_, TunedRadios> {
-        self.radios.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn is_streaming(&self) -> bool {
         Arc::strong_count(&self.lease) > 1
     }
@@ -67,7 +57,7 @@ impl OpenRadios {
         &self,
         job: impl FnOnce(&mut TunedRadios) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let mut radios = self.radios();
+        let mut radios = lock(&self.radios);
         radios.units.iter().try_for_each(|unit| unit.is_working())?;
         let mut copy = radios.clone();
         let result;
@@ -76,9 +66,9 @@ impl OpenRadios {
     }
 }
 
-impl Tuner for OpenRadios {
-    fn gain_ranges(&self) -> Result<GainRanges> {
-        self.call(|radios| radios.gain_ranges())
+impl RadioControl for OpenRadios {
+    fn rx_gain_range(&self) -> Result<Option<[f64; 2]>> {
+        self.call(|radios| radios.rx_gain_range())
     }
 
     fn check(&self, tuning: &Tuning) -> Result<()> {
@@ -91,16 +81,10 @@ impl Tuner for OpenRadios {
         self.call(move |radios| radios.retune(&tuning, is_streaming))
     }
 
-    fn settling(&self) -> Duration {
-        SETTLING
-    }
-
     fn provenance(&self) -> Provenance {
-        self.radios().provenance.clone()
+        lock(&self.radios).provenance.clone()
     }
-}
 
-impl RadioControl for OpenRadios {
     fn next_run(&self, stop: Arc<AtomicBool>) -> Result<Radio> {
         if self.is_streaming() {
             let problem = "the radio cannot start a run while the last one is still streaming";
@@ -113,7 +97,7 @@ impl RadioControl for OpenRadios {
 
 impl Drop for OpenRadios {
     fn drop(&mut self) {
-        let units = std::mem::take(&mut self.radios().units);
+        let units = std::mem::take(&mut lock(&self.radios).units);
         match self.guard.has_tripped() {
             true => std::mem::forget(units),
             false => self.guard.release(units),
@@ -128,16 +112,15 @@ fn make_run(
     stop: Arc<AtomicBool>,
 ) -> Result<Radio> {
     let settings = radios.settings.clone();
-    let clock = RadioClock::new(&radios.units, settings.sample_rate);
+    let clock = RadioClock::new(&radios.units, &settings);
     let (mut rx_streams, mut tx_streams) = (Vec::new(), Vec::new());
+    let joined = radios.units.len() > 1;
     for unit in &radios.units {
         if unit.rx.channels > 0 {
-            let plan = StreamPlan::new(unit, &settings, Direction::Rx)?;
-            rx_streams.push(RxStream::new(unit, &clock, &plan, radios.units.len() > 1)?);
+            rx_streams.push(RxStream::new(unit, &clock, &settings, joined)?);
         }
         if unit.tx.channels > 0 {
-            let plan = StreamPlan::new(unit, &settings, Direction::Tx)?;
-            tx_streams.push(TxStream::new(unit, &clock, &plan)?);
+            tx_streams.push(TxStream::new(unit, &clock, &settings)?);
         }
     }
     // Creating a stream can move a B210's time, and lets a bladeRF's gain be set.
@@ -150,13 +133,12 @@ fn make_run(
 
     let held = tx_streams.iter().map(|s| s.held.unwrap_or(0)).min();
     let both = !rx_streams.is_empty() && !tx_streams.is_empty();
-    let duplex = both.then(|| Arc::new(Duplex::new(&clock, settings.fast)));
-    let paced = !settings.fast;
+    let duplex = both.then(|| Arc::new(Duplex::new(&clock)));
     let source = (!rx_streams.is_empty())
-        .then(|| RadioSource::new(rx_streams, &clock, duplex.clone(), paced))
+        .then(|| RadioSource::new(rx_streams, &clock, duplex.clone()))
         .map(|source| GuardedSource::new(source, guard, lease.clone()));
     let sink = (!tx_streams.is_empty())
-        .then(|| RadioSink::new(tx_streams, &clock, duplex, paced, stop))
+        .then(|| RadioSink::new(tx_streams, &clock, duplex, stop))
         .map(|sink| GuardedSink::new(sink, guard, lease.clone()));
     Ok(Radio {
         sink: sink.transpose()?.map(|sink| Box::new(sink) as _),

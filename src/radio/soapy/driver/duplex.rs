@@ -23,6 +23,7 @@ pub struct BurstEnd {
 }
 
 /// Positions are the receiver's sample indices.
+#[derive(Default)]
 pub struct Duplex {
     /// The radio's time passes only as samples are read, so reading ahead of the
     /// transmitter would make it late.
@@ -41,17 +42,11 @@ pub struct Duplex {
 }
 
 impl Duplex {
-    pub fn new(clock: &RadioClock, fast: bool) -> Self {
+    pub fn new(clock: &RadioClock) -> Self {
         Self {
             // A real bladeRF's or LimeSDR's time stands still too until it streams.
-            in_step: (clock.is_exact() || fast) && !clock.runs_by_itself(),
-            rx_start_ns: OnceLock::new(),
-            received: AtomicU64::new(0),
-            receiver_busy: AtomicBool::new(false),
-            receiver_ended: AtomicBool::new(false),
-            sent: AtomicU64::new(0),
-            refused_writes: AtomicU64::new(0),
-            ending: OnceLock::new(),
+            in_step: (clock.is_exact() || !clock.paced) && !clock.runs_by_itself(),
+            ..Self::default()
         }
     }
 

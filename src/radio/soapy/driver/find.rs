@@ -8,7 +8,7 @@ use super::guard::Guard;
 use super::unit::{RadioUnit, describe, device_name, from_soapy, to_soapy};
 use super::{images, messages, usb};
 use crate::error::{Error, Result};
-use crate::radio::soapy::settings::{DeviceArgs, RadioSettings, RxChannels, b210_clock};
+use crate::radio::soapy::settings::{DeviceArgs, RadioSettings, b210_clock};
 
 /// The radios that match `args`. With no `driver`, every installed module searches.
 pub fn matching(args: &DeviceArgs) -> Result<Vec<DeviceArgs>> {
@@ -68,10 +68,8 @@ pub fn open_one(
     let mut opening = DeviceArgs::new();
     if is_b200(found) {
         opening = b200_args(settings, usb_bytes);
-        let images = found
-            .iter()
-            .filter(|(key, _)| ["fw", "fpga"].contains(&key.as_str()));
-        opening.extend(images.map(|(key, path)| (key.clone(), path.clone())));
+        let is_image = |(key, _): &(String, String)| key == "fw" || key == "fpga";
+        opening.extend(found.clone().into_iter().filter(is_image));
     }
     if is_remote {
         // Over UDP, its default, SoapyRemote drops transmit samples and only prints a letter.
@@ -88,30 +86,17 @@ pub fn open_one(
 /// A B210 takes its buffers as it is opened. It gets a fixed clock too: left to itself, UHD moves
 /// the clock as each rate and stream is set, which undoes the filters that were set before.
 fn b200_args(settings: &RadioSettings, usb_bytes: u64) -> DeviceArgs {
-    let rx_channels = match settings.rx_channels {
-        RxChannels::None => 0,
-        RxChannels::Exactly(channels) => channels,
-        RxChannels::All => 2,
-    };
-    let used = [
+    let rx_channels = settings.rx_channels.count(2);
+    let mut args = DeviceArgs::new();
+    for (direction, used) in [
         (Direction::Tx, settings.tx_channels),
         (Direction::Rx, rx_channels),
-    ];
-    let frames = |(direction, _)| {
-        buffers::b200_frames(&Demand {
-            direction,
-            milliseconds: settings.buffer_ms(),
-            sample_rate: settings.sample_rate,
-            // If one direction has two channels, so has the other.
-            channels: settings.tx_channels.max(rx_channels).min(2) as u64,
-            usb_bytes,
-        })
-    };
-    let mut args: DeviceArgs = used
-        .into_iter()
-        .filter(|(_, n)| *n > 0)
-        .map(frames)
-        .collect();
+    ] {
+        // If one direction has two channels, so has the other.
+        let channels = settings.tx_channels.max(rx_channels).min(2);
+        let demand = Demand::new(settings, direction, channels, usb_bytes);
+        args.extend((used > 0).then(|| buffers::b200_frames(&demand)));
+    }
     let clock = b210_clock(settings.sample_rate);
     args.insert("master_clock_rate".into(), clock.to_string());
     args

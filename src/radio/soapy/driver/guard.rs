@@ -8,7 +8,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
+use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 
 use super::parking::{self, Parking};
 use crate::error::{Error, Result};
@@ -52,11 +52,16 @@ impl Guard {
     pub fn release(&self, held: impl Send + 'static) {
         let (closed, closing) = bounded::<()>(0);
         if spawn("radio-control", move || drop((held, closed))).is_ok() {
-            self.wait(&closing, Some(CLOSING)).ok();
+            self.wait_for_closing(&closing);
         }
     }
 
-    fn wait<T>(&self, replies: &Receiver<T>, longest: Option<Duration>) -> Result<T> {
+    /// Waits for the thread that sends `replies` to end.
+    pub fn wait_for_closing<T>(&self, replies: &Receiver<T>) {
+        self.wait(replies, Some(CLOSING)).ok();
+    }
+
+    pub fn wait<T>(&self, replies: &Receiver<T>, longest: Option<Duration>) -> Result<T> {
         let mut deadline = longest.map(|longest| Instant::now() + longest);
         loop {
             match replies.recv_timeout(LOOK_EVERY) {
@@ -78,57 +83,12 @@ impl Guard {
     }
 }
 
-/// A lasting thread that serves one message at a time, so that a stream's calls allocate nothing.
-pub struct DriverThread<M> {
-    guard: Guard,
-    /// `None` once the thread has been lost.
-    orders: Option<Sender<M>>,
-    replies: Receiver<M>,
-}
-
-impl<M: Send + 'static> DriverThread<M> {
-    /// `serve` fills in each message's answer. It is dropped on its own thread too.
-    pub fn start(
-        name: &str,
-        guard: &Guard,
-        mut serve: impl FnMut(&mut M) + Send + 'static,
-    ) -> Result<Self> {
-        let ((orders, incoming), (reply, replies)) = (bounded::<M>(1), bounded(1));
-        spawn(name, move || {
-            for mut message in incoming {
-                serve(&mut message);
-                reply.send(message).ok();
-            }
-            drop((serve, reply));
-        })?;
-        Ok(Self {
-            guard: guard.clone(),
-            orders: Some(orders),
-            replies,
-        })
-    }
-
-    pub fn call(&mut self, message: M) -> Result<M> {
-        let orders = self.orders.as_ref().ok_or_else(gave_up)?;
-        orders.send(message).ok();
-        let reply = self.guard.wait(&self.replies, None);
-        reply.inspect_err(|_| self.orders = None)
-    }
-}
-
-impl<M> Drop for DriverThread<M> {
-    fn drop(&mut self) {
-        if self.orders.take().is_some() {
-            self.guard.wait(&self.replies, Some(CLOSING)).ok();
-        }
-    }
-}
-
-fn gave_up() -> Error {
+pub fn gave_up() -> Error {
     Error::Run(format!("the radio's driver gave up. {UNPLUGGED_ADVICE}"))
 }
 
-fn spawn(name: &str, job: impl FnOnce() + Send + 'static) -> Result<()> {
+/// Starts a thread that exists only to call drivers.
+pub fn spawn(name: &str, job: impl FnOnce() + Send + 'static) -> Result<()> {
     let thread = std::thread::Builder::new().name(name.into());
     let spawned = thread.spawn(|| {
         parking::adopt_this_thread();

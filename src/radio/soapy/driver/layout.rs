@@ -5,7 +5,7 @@ use soapysdr::Direction;
 use super::family::Family;
 use super::unit::{ChannelShare, RadioUnit};
 use crate::error::{Error, Result};
-use crate::radio::soapy::settings::{RadioSettings, RxChannels, check_gain_count};
+use crate::radio::soapy::settings::{RadioSettings, check_gain_count};
 
 const OLD_BLADERF: &str = "on SoapyBladeRF 0.4.1 (two channels need 0.4.2)";
 
@@ -33,11 +33,7 @@ pub fn share_antennas(units: &mut Vec<RadioUnit>, settings: &RadioSettings) -> R
         )));
     }
     let most = [4, 2].into_iter().find(|&n| n <= rx_total).unwrap_or(1);
-    let rx_antennas = match settings.rx_channels {
-        RxChannels::None => 0,
-        RxChannels::Exactly(antennas) => antennas,
-        RxChannels::All => most,
-    };
+    let rx_antennas = settings.rx_channels.count(most);
     if rx_antennas > rx_total {
         if rx_total == 0 {
             return Err(Error::Input(format!("{} has no receive channels", names())));

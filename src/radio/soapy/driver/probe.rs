@@ -5,7 +5,7 @@ use soapysdr::Direction;
 use super::family::is_b200;
 use super::guard::Guard;
 use super::unit::{RadioUnit, from_soapy};
-use super::{capacity, find, gains, images, reference, set_up, stream_plan, tune};
+use super::{find, gains, images, reference, set_up, tune};
 use crate::error::{Error, Result};
 use crate::radio::soapy::settings::{DeviceArgs, RadioSettings};
 use crate::radio::soapy::survey::{Description, Side, Survey};
@@ -16,12 +16,12 @@ pub fn survey(settings: &RadioSettings) -> Result<Vec<Survey>> {
     settings.own_stream_args()?;
     let guard = Guard::new();
     let (settings, shared) = (settings.clone(), guard.clone());
-    guard.run(move || match settings.devices.is_empty() {
-        true => survey_each(&settings, &shared),
-        false => Ok(vec![try_link(
-            find::open_all(&settings, &shared)?,
-            &settings,
-        )]),
+    guard.run(move || {
+        if settings.devices.is_empty() {
+            return survey_each(&settings, &shared);
+        }
+        let units = find::open_all(&settings, &shared)?;
+        Ok(vec![try_link(units, &settings)])
     })
 }
 
@@ -52,11 +52,8 @@ fn survey_each(settings: &RadioSettings, guard: &Guard) -> Result<Vec<Survey>> {
 fn try_link(mut units: Vec<RadioUnit>, settings: &RadioSettings) -> Survey {
     let radios = units.iter().map(describe).collect();
     let ready = set_up::prepare(&mut units, settings).and_then(|()| reference::align_times(&units));
-    let mut cautions = Vec::new();
-    for unit in &units {
-        cautions.extend(capacity::caution(unit, settings));
-        cautions.extend(stream_plan::cautions(unit, settings).unwrap_or_default());
-    }
+    let of_unit = |unit| set_up::cautions(unit, settings).unwrap_or_default();
+    let mut cautions: Vec<String> = units.iter().flat_map(of_unit).collect();
     cautions.dedup();
     Survey {
         radios,

@@ -2,19 +2,18 @@
 
 use std::time::{Duration, Instant};
 
-use soapysdr::ErrorCode;
+use soapysdr::{Direction, ErrorCode};
 
 use super::clock::{RadioClock, START_LEAD_MS};
 use super::family::Family;
-use super::guard::UNPLUGGED_ADVICE;
 use super::shortfall::Shortfall;
 use super::stream_plan::StreamPlan;
 use super::timeline::{TimeStep, Timeline};
 use super::tx_stream::FULL_SCALE;
-use super::unit::{DriverResult, Held, RadioUnit, describe, to_soapy};
+use super::unit::{DriverResult, Held, RadioUnit, describe};
 use crate::dsp::Sample;
-use crate::error::{Error, Result};
-use crate::radio::soapy::settings::MOST_CHANNELS;
+use crate::error::Result;
+use crate::radio::soapy::settings::{MOST_CHANNELS, RadioSettings};
 
 /// Samples asked for in one call: two of a B210's packets.
 const CHUNK: usize = 4080;
@@ -62,32 +61,28 @@ impl RxStream {
     pub fn new(
         unit: &RadioUnit,
         clock: &RadioClock,
-        plan: &StreamPlan,
+        settings: &RadioSettings,
         joined: bool,
     ) -> Result<Self> {
-        let channels: Vec<usize> = (0..unit.rx.channels).collect();
-        let stream = unit.call(
-            "creating the receive stream",
-            unit.device.rx_stream_args(&channels, to_soapy(&plan.args)),
-        )?;
-        let is_bladerf = unit.family == Family::BladeRf;
+        let plan = StreamPlan::new(unit, settings, Direction::Rx)?;
+        let stream = unit.device.rx_stream_args(&plan.channels, plan.args);
+        let stream = unit.call("creating the receive stream", stream)?;
         Ok(Self {
             unit: unit.clone(),
             stream: unit.hold(stream),
             clock: clock.clone(),
             joined,
             timeline: Timeline::new(clock.rate, None),
-            buffers: vec![vec![Sample::ZERO; CHUNK]; channels.len()],
+            buffers: vec![vec![Sample::ZERO; CHUNK]; unit.rx.channels],
             taken: 0,
             filled: 0,
             gap: false,
-            stale: if is_bladerf {
-                BLADERF_STALE / channels.len()
-            } else {
-                0
+            stale: match unit.family {
+                Family::BladeRf => BLADERF_STALE / unit.rx.channels,
+                _ => 0,
             },
             overflows: 0,
-            shortfall: plan.shortfall(unit, clock.rate.hz()),
+            shortfall: plan.shortfall,
             silence: Duration::ZERO,
             restarts: 0,
         })
@@ -158,12 +153,10 @@ impl RxStream {
 
     /// Reads at most `most` samples into the empty buffers. They stay empty if none came.
     pub fn fill(&mut self, most: u64) -> Result<()> {
-        let most = if self.stale > 0 {
-            self.stale as u64
-        } else {
-            most
+        let len = match self.stale {
+            0 => most.min(CHUNK as u64) as usize,
+            stale => stale.min(CHUNK),
         };
-        let len = most.min(CHUNK as u64) as usize;
         let mut slices: [&mut [Sample]; MOST_CHANNELS] = Default::default();
         for (slice, buffer) in slices.iter_mut().zip(&mut self.buffers) {
             *slice = &mut buffer[..len];
@@ -172,7 +165,7 @@ impl RxStream {
         let called = Instant::now();
         match self.stream.get().read(slices, self.unit.timeout_us()) {
             Ok(count @ 1..) => return self.accept(count.min(len)),
-            Err(error) if matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption) => {
+            Err(error) if is_loss(&error) => {
                 if self.stale == 0 {
                     self.note_loss();
                 }
@@ -224,18 +217,17 @@ impl RxStream {
     }
 
     fn restart_if_stalled(&mut self) -> Result<()> {
-        let after_overflow = self.gap && self.restarts == 0;
-        if self.silence
-            < if after_overflow {
-                STALL_AFTER_OVERFLOW
-            } else {
-                STALL
-            }
-        {
+        let patience = match self.gap && self.restarts == 0 {
+            true => STALL_AFTER_OVERFLOW,
+            false => STALL,
+        };
+        if self.silence < patience {
             return Ok(());
         }
         if self.restarts > 0 || self.unit.has_failed() || self.restart().is_err() {
-            return Err(self.give_up("receiving timed out: the radio has stopped sending samples"));
+            return Err(self
+                .unit
+                .lost("receiving timed out: the radio has stopped sending samples"));
         }
         Ok(())
     }
@@ -248,12 +240,13 @@ impl RxStream {
                 return Ok(());
             }
         }
-        let doing = if self.timeline.next() == 0 {
-            "starting to receive"
-        } else {
-            doing
+        let doing = match self.timeline.next() {
+            0 => "starting to receive",
+            _ => doing,
         };
-        Err(self.give_up(&format!("{doing} failed: {}", describe(error))))
+        Err(self
+            .unit
+            .lost(format!("{doing} failed: {}", describe(error))))
     }
 
     fn restart(&mut self) -> DriverResult<()> {
@@ -262,20 +255,17 @@ impl RxStream {
         if self.stream.get().active() {
             self.stream.get().deactivate(None)?;
         }
-        let at_ns = self
-            .clock
-            .try_ahead_ns(START_LEAD_MS * i64::from(self.restarts))?;
-        self.activate(at_ns)?;
+        let lead_ms = START_LEAD_MS * i64::from(self.restarts);
+        self.activate(self.clock.try_ahead_ns(lead_ms)?)?;
         if self.timeline.next() > 0 {
             self.note_loss();
         }
         Ok(())
     }
+}
 
-    fn give_up(&self, problem: &str) -> Error {
-        self.unit
-            .fail(format_args!("{problem}. {UNPLUGGED_ADVICE}"))
-    }
+fn is_loss(error: &soapysdr::Error) -> bool {
+    matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption)
 }
 
 /// UHD keeps the packets that nobody read, and would give them to the radio's next stream.
@@ -289,13 +279,9 @@ impl Drop for RxStream {
         let mut slices: Vec<_> = self.buffers.iter_mut().map(Vec::as_mut_slice).collect();
         let started = Instant::now();
         while started.elapsed() < LONGEST_DRAIN {
-            match stream.read(&mut slices, DRAINED_US) {
-                Err(error)
-                    if !matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption) =>
-                {
-                    break;
-                }
-                _ => {}
+            let read = stream.read(&mut slices, DRAINED_US);
+            if read.is_err_and(|error| !is_loss(&error)) {
+                break;
             }
         }
     }

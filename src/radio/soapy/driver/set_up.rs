@@ -3,7 +3,7 @@
 use soapysdr::Direction;
 
 use super::unit::RadioUnit;
-use super::{capacity, gains, layout, reference, tune};
+use super::{capacity, gains, layout, reference, stream_plan, tune};
 use crate::error::Result;
 use crate::radio::soapy::settings::RadioSettings;
 
@@ -32,6 +32,13 @@ pub fn prepare(units: &mut Vec<RadioUnit>, settings: &RadioSettings) -> Result<(
         tune::verify(unit, settings)?;
     }
     Ok(())
+}
+
+/// What may still go wrong on a radio that is prepared, which only streaming would show.
+pub fn cautions(unit: &RadioUnit, settings: &RadioSettings) -> Result<Vec<String>> {
+    let mut cautions = Vec::from_iter(capacity::caution(unit, settings).map(String::from));
+    cautions.extend(stream_plan::cautions(unit, settings)?);
+    Ok(cautions)
 }
 
 /// The gains that the user gave for each direction.

@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use super::clock::{MILLISECOND_NS, RadioClock};
 use super::duplex::{BurstEnd, Duplex};
-use super::guard::UNPLUGGED_ADVICE;
 use super::tx_stream::{Events, TxStream};
 use crate::error::Result;
 use crate::radio::device::{Faults, SampleBlock, Sink};
@@ -41,7 +40,6 @@ pub struct RadioSink {
     streams: Vec<TxStream>,
     clock: RadioClock,
     duplex: Option<Arc<Duplex>>,
-    paced: bool,
     stop: Arc<AtomicBool>,
     started: Option<Instant>,
     /// The time of position 0, and the duplex receiver's index then.
@@ -65,14 +63,12 @@ impl RadioSink {
         streams: Vec<TxStream>,
         clock: &RadioClock,
         duplex: Option<Arc<Duplex>>,
-        paced: bool,
         stop: Arc<AtomicBool>,
     ) -> Self {
         Self {
             streams,
             clock: clock.clone(),
             duplex,
-            paced,
             stop,
             started: None,
             start_ns: 0,
@@ -99,10 +95,8 @@ impl RadioSink {
 
     /// In duplex the burst starts once the receiver is running.
     fn start(&mut self) -> Result<()> {
-        let rx_start_ns = self
-            .duplex
-            .as_ref()
-            .and_then(|d| d.wait_for_receiver(&self.stop));
+        let duplex = self.duplex.as_ref();
+        let rx_start_ns = duplex.and_then(|duplex| duplex.wait_for_receiver(&self.stop));
         self.streams.iter_mut().try_for_each(TxStream::start)?;
         // A LimeSDR's driver takes its time from received samples. Without a receiver it would
         // restart a late burst at a time long past, so that burst goes unstamped.
@@ -149,9 +143,8 @@ impl RadioSink {
                 progress = Instant::now();
             }
             if progress.elapsed() > if leaving { LAST_PATIENCE } else { PATIENCE } {
-                return Err(stream.unit.fail(format_args!(
-                    "transmitting timed out: the radio has stopped taking samples. {UNPLUGGED_ADVICE}"
-                )));
+                let problem = "transmitting timed out: the radio has stopped taking samples";
+                return Err(stream.unit.lost(problem));
             }
             // Some drivers time out at once.
             std::thread::sleep(Duration::from_micros(100));
@@ -258,7 +251,7 @@ impl RadioSink {
                 .time_of(self.position)
                 .saturating_sub(self.clock.now_ns()?);
             wait += Duration::from_nanos(left_ns.max(0) as u64);
-        } else if let Some(started) = self.started.filter(|_| self.paced) {
+        } else if let Some(started) = self.started.filter(|_| self.clock.paced) {
             let length = Duration::from_secs_f64(self.position as f64 / self.clock.rate.hz());
             wait += length.saturating_sub(started.elapsed());
         }
@@ -294,7 +287,7 @@ impl RadioSink {
 
 impl Sink for RadioSink {
     fn paced(&self) -> bool {
-        self.paced
+        self.clock.paced
     }
 
     fn write(&mut self, block: &SampleBlock) -> Result<()> {
@@ -316,18 +309,14 @@ impl Sink for RadioSink {
     }
 
     fn finish(&mut self) -> Result<()> {
-        let ended = if self.started.is_some() {
-            self.end_burst()
-        } else {
-            Ok(())
-        };
+        let ended = self.started.map_or(Ok(()), |_| self.end_burst());
         self.started = None;
         self.tell_receiver(0);
         ended
     }
 
     fn faults(&self) -> Faults {
-        let known = self.streams.iter().all(TxStream::reports_underruns);
+        let known = self.streams.iter().all(|stream| stream.status);
         let inferred: u64 = self.streams.iter().map(TxStream::inferred_underruns).sum();
         let underruns = self.underruns + inferred;
         Faults {

@@ -17,7 +17,6 @@ pub struct RadioSource {
     streams: Vec<RxStream>,
     clock: RadioClock,
     duplex: Option<Arc<Duplex>>,
-    paced: bool,
     started: Option<Instant>,
     /// The streams' index of the first sample passed on, which blocks call 0.
     first: Option<u64>,
@@ -29,17 +28,11 @@ pub struct RadioSource {
 }
 
 impl RadioSource {
-    pub fn new(
-        streams: Vec<RxStream>,
-        clock: &RadioClock,
-        duplex: Option<Arc<Duplex>>,
-        paced: bool,
-    ) -> Self {
+    pub fn new(streams: Vec<RxStream>, clock: &RadioClock, duplex: Option<Arc<Duplex>>) -> Self {
         Self {
             streams,
             clock: clock.clone(),
             duplex,
-            paced,
             started: None,
             first: None,
             next: 0,
@@ -84,10 +77,8 @@ impl RadioSource {
         loop {
             let mut waiting = false;
             for stream in self.streams.iter_mut().filter(|s| s.len() == 0) {
-                let room = self
-                    .duplex
-                    .as_ref()
-                    .map_or(u64::MAX, |d| d.wait_for_room(stream.index()));
+                let duplex = self.duplex.as_ref();
+                let room = duplex.map_or(u64::MAX, |duplex| duplex.wait_for_room(stream.index()));
                 if room > 0 {
                     stream.fill(room)?;
                 }
@@ -117,11 +108,8 @@ impl RadioSource {
                 break;
             }
             let room = (most - block.len()).min(self.left_from(index));
-            let count = self
-                .streams
-                .iter()
-                .map(RxStream::len)
-                .fold(room, usize::min);
+            let lengths = self.streams.iter().map(RxStream::len);
+            let count = lengths.fold(room, usize::min);
             let mut channels = block.channels.iter_mut();
             for stream in &mut self.streams {
                 stream.gap = false;
@@ -156,7 +144,7 @@ impl Source for RadioSource {
         StreamInfo {
             sample_rate: Some(self.clock.rate.hz()),
             channels: self.streams.iter().map(RxStream::antennas).sum(),
-            paced: self.paced,
+            paced: self.clock.paced,
             saturation: self.streams.first().map(RxStream::saturation),
         }
     }
@@ -167,7 +155,7 @@ impl Source for RadioSource {
         block.end = false;
         if self.error.is_none() {
             let started = self.started.map_or_else(|| self.start(), Ok)?;
-            if self.paced {
+            if self.clock.paced {
                 self.keep_to_real_time(started);
             }
             self.set_busy(false);

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use soapysdr::Direction;
+use soapysdr::{Args, Direction};
 
 use super::buffers::{self, Demand};
 use super::family::Family;
 use super::shortfall::Shortfall;
-use super::unit::RadioUnit;
+use super::unit::{RadioUnit, to_soapy};
 use super::usb::MEMORY_LIMIT_FILE;
 use crate::error::Result;
-use crate::radio::soapy::settings::{DeviceArgs, RadioSettings};
+use crate::radio::soapy::settings::RadioSettings;
 
 /// Stream arguments that UHD reads, but SoapyUHD may leave out of its list.
 const UNLISTED_KEYS: [&str; 4] = [
@@ -21,10 +21,12 @@ const UNLISTED_KEYS: [&str; 4] = [
 ];
 
 pub struct StreamPlan {
-    pub args: DeviceArgs,
+    pub channels: Vec<usize>,
+    pub args: Args,
     /// The samples of each channel that the driver holds, if that is known.
     pub held: Option<u64>,
-    paced: bool,
+    /// A watch for a driver that loses samples in silence, if all its buffers are known.
+    pub shortfall: Option<Shortfall>,
 }
 
 impl StreamPlan {
@@ -41,19 +43,14 @@ impl StreamPlan {
             _ => &args,
         };
         let held = buffers::held_samples(unit.family, &demand, sizes);
-        Ok(Self {
-            args,
-            held,
-            paced: !settings.fast,
-        })
-    }
-
-    /// A watch for a driver that loses samples in silence, if all its buffers are known.
-    pub fn shortfall(&self, unit: &RadioUnit, sample_rate: f64) -> Option<Shortfall> {
         let is_silent = matches!(unit.family, Family::BladeRf | Family::Pluto);
-        let is_needed = is_silent && self.paced && !unit.is_remote;
-        let held = self.held.filter(|_| is_needed)?;
-        Some(Shortfall::new(held, sample_rate))
+        let watched = held.filter(|_| is_silent && !settings.fast && !unit.is_remote);
+        Ok(Self {
+            channels: (0..unit.share(direction).channels).collect(),
+            args: to_soapy(&args),
+            held,
+            shortfall: watched.map(|held| Shortfall::new(held, settings.sample_rate.round())),
+        })
     }
 }
 
@@ -103,11 +100,6 @@ fn offered_keys(unit: &RadioUnit) -> Vec<String> {
 }
 
 fn demand(unit: &RadioUnit, settings: &RadioSettings, direction: Direction) -> Demand {
-    Demand {
-        direction,
-        milliseconds: settings.buffer_ms(),
-        sample_rate: settings.sample_rate,
-        channels: unit.share(direction).channels as u64,
-        usb_bytes: unit.usb_bytes,
-    }
+    let channels = unit.share(direction).channels;
+    Demand::new(settings, direction, channels, unit.usb_bytes)
 }

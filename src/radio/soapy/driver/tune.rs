@@ -16,28 +16,25 @@ const B200_SYNTHESISER: [f64; 2] = [50e6, 6e9];
 
 pub fn set_rate(unit: &RadioUnit, rate: f64) -> Result<()> {
     let doing = format!("setting the sample rate to {} MS/s", mega(rate));
-    for (direction, channel) in unit.channels() {
-        unit.call(
-            &doing,
-            unit.device.set_sample_rate(direction, channel, rate),
-        )?;
-    }
-    Ok(())
+    unit.set_each(&doing, |device, direction, channel| {
+        device.set_sample_rate(direction, channel, rate)
+    })
 }
 
 /// Makes the analogue filters as wide as the sampled band, so that they bend neither signal nor
 /// spectrum.
 pub fn set_filters(unit: &RadioUnit, rate: f64) -> Result<()> {
     // An N310 filters in its FPGA, and a new bandwidth restarts a whole daughterboard.
-    for (direction, channel) in unit.channels().filter(|_| unit.family != Family::N3xx) {
-        if let Some([low, high]) = span(unit.device.bandwidth_range(direction, channel)) {
-            let set = unit
-                .device
-                .set_bandwidth(direction, channel, rate.clamp(low, high));
-            unit.call("setting the filter's bandwidth", set)?;
-        }
+    if unit.family == Family::N3xx {
+        return Ok(());
     }
-    Ok(())
+    let doing = "setting the filter's bandwidth";
+    unit.set_each(doing, |device, direction, channel| {
+        match span(device.bandwidth_range(direction, channel)) {
+            Some([low, high]) => device.set_bandwidth(direction, channel, rate.clamp(low, high)),
+            None => Ok(()),
+        }
+    })
 }
 
 pub fn set_ports(unit: &RadioUnit, settings: &RadioSettings) -> Result<()> {
@@ -88,24 +85,18 @@ pub fn check_frequency(unit: &RadioUnit, hz: f64) -> Result<()> {
 
 pub fn set_frequency(unit: &RadioUnit, hz: f64) -> Result<()> {
     check_frequency(unit, hz)?;
-    for (direction, channel) in unit.channels() {
-        // No `OFFSET` argument: it mistunes a bladeRF.
-        unit.call(
-            "tuning",
-            unit.device.set_frequency(direction, channel, hz, ()),
-        )?;
-    }
-    Ok(())
+    // No `OFFSET` argument: it mistunes a bladeRF.
+    unit.set_each("tuning", |device, direction, channel| {
+        device.set_frequency(direction, channel, hz, ())
+    })
 }
 
 /// Refuses a radio that changed the sample rate or the frequency.
 pub fn verify(unit: &RadioUnit, settings: &RadioSettings) -> Result<()> {
     let (device, asked) = (&unit.device, settings.sample_rate);
     for (direction, channel) in unit.channels() {
-        let rate = unit.call(
-            "reading the sample rate",
-            device.sample_rate(direction, channel),
-        )?;
+        let rate = device.sample_rate(direction, channel);
+        let rate = unit.call("reading the sample rate", rate)?;
         if (rate - asked).abs() > asked * RATE_TOLERANCE {
             return Err(unit.refuse(format_args!(
                 "asked for a sample rate of {} MS/s, the radio chose {} MS/s. {}",
@@ -115,10 +106,8 @@ pub fn verify(unit: &RadioUnit, settings: &RadioSettings) -> Result<()> {
             )));
         }
         if let Some(asked) = settings.frequency {
-            let tuned = unit.call(
-                "reading the frequency",
-                device.frequency(direction, channel),
-            )?;
+            let tuned = device.frequency(direction, channel);
+            let tuned = unit.call("reading the frequency", tuned)?;
             if (tuned - asked).abs() > FREQUENCY_TOLERANCE {
                 return Err(unit.refuse(format_args!(
                     "asked for {} MHz, the radio tuned to {} MHz; choose another --frequency",

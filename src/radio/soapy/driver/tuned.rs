@@ -1,6 +1,6 @@
 //! Open radios with their present settings. All of this calls drivers, so it runs under a guard.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use soapysdr::Direction;
 
@@ -8,13 +8,8 @@ use super::set_up::wanted_gains;
 use super::unit::RadioUnit;
 use super::{gains, tune};
 use crate::error::Result;
-use crate::radio::provenance::Provenance;
+use crate::radio::control::{Provenance, SETTLING, Tuning};
 use crate::radio::soapy::settings::{RadioSettings, check_frequency, check_gain_count};
-use crate::radio::tuner::{GainRanges, Tuning};
-
-/// The time left for a receiver's DC and image corrections to follow a new gain or frequency.
-/// It is a margin, not a measurement; the drivers themselves wait for the synthesisers to lock.
-pub const SETTLING: Duration = Duration::from_millis(20);
 
 #[derive(Clone)]
 pub struct TunedRadios {
@@ -39,22 +34,16 @@ impl TunedRadios {
         }
     }
 
-    pub fn gain_ranges(&self) -> Result<GainRanges> {
-        let shared = |direction| {
-            let mut ranges = Vec::new();
-            for unit in &self.units {
-                for channel in 0..unit.share(direction).antennas.len() {
-                    ranges.push(gains::range(unit, direction, channel)?);
-                }
+    pub fn rx_gain_range(&self) -> Result<Option<[f64; 2]>> {
+        let mut ranges = Vec::new();
+        for unit in &self.units {
+            for channel in 0..unit.rx.antennas.len() {
+                ranges.push(gains::range(unit, Direction::Rx, channel)?);
             }
-            let overlap = |a: [f64; 2], b: [f64; 2]| [a[0].max(b[0]), a[1].min(b[1])];
-            let range = ranges.into_iter().reduce(overlap);
-            Ok(range.filter(|[low, high]| low < high))
-        };
-        Ok(GainRanges {
-            tx: shared(Direction::Tx)?,
-            rx: shared(Direction::Rx)?,
-        })
+        }
+        let overlap = |a: [f64; 2], b: [f64; 2]| [a[0].max(b[0]), a[1].min(b[1])];
+        let range = ranges.into_iter().reduce(overlap);
+        Ok(range.filter(|[low, high]| low < high))
     }
 
     pub fn check(&self, tuning: &Tuning) -> Result<()> {

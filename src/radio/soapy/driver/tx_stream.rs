@@ -2,19 +2,18 @@
 
 use std::time::Instant;
 
-use soapysdr::ErrorCode;
+use soapysdr::{Direction, ErrorCode};
 
 use super::buffers::HACKRF_BUFFER_SAMPLES;
 use super::clock::RadioClock;
 use super::family::Family;
-use super::guard::UNPLUGGED_ADVICE;
 use super::shortfall::Shortfall;
 use super::stream_plan::StreamPlan;
-use super::unit::{Held, RadioUnit, describe, to_soapy};
+use super::unit::{Held, RadioUnit, describe};
 use crate::dsp::Sample;
 use crate::error::Result;
 use crate::radio::device::SampleBlock;
-use crate::radio::soapy::settings::MOST_CHANNELS;
+use crate::radio::soapy::settings::{MOST_CHANNELS, RadioSettings};
 
 /// The largest I or Q value of a 12-bit converter. A bladeRF wraps +1.0 round to −1.0.
 pub const FULL_SCALE: f32 = 2047.0 / 2048.0;
@@ -44,9 +43,10 @@ pub struct TxStream {
     buffers: Vec<Vec<Sample>>,
     pub sent: usize,
     staged: usize,
-    /// Whether the driver takes timestamps, and whether it has status events.
+    /// Whether the driver takes timestamps.
     pub stamps: bool,
-    status: bool,
+    /// Whether it has status events, without which a count of zero underruns means nothing.
+    pub status: bool,
     /// The samples of each channel that the driver holds, if that is known.
     pub held: Option<u64>,
     /// Watches a driver that reports no underruns.
@@ -59,17 +59,15 @@ pub struct TxStream {
 }
 
 impl TxStream {
-    pub fn new(unit: &RadioUnit, clock: &RadioClock, plan: &StreamPlan) -> Result<Self> {
-        let channels: Vec<usize> = (0..unit.tx.channels).collect();
-        let stream = unit.call(
-            "creating the transmit stream",
-            unit.device.tx_stream_args(&channels, to_soapy(&plan.args)),
-        )?;
+    pub fn new(unit: &RadioUnit, clock: &RadioClock, settings: &RadioSettings) -> Result<Self> {
+        let plan = StreamPlan::new(unit, settings, Direction::Tx)?;
+        let stream = unit.device.tx_stream_args(&plan.channels, plan.args);
+        let stream = unit.call("creating the transmit stream", stream)?;
         let subframe = clock.rate.samples_in_ms(1) as usize;
         Ok(Self {
             unit: unit.clone(),
             stream: unit.hold(stream),
-            buffers: vec![vec![Sample::ZERO; subframe]; channels.len()],
+            buffers: vec![vec![Sample::ZERO; subframe]; unit.tx.channels],
             sent: 0,
             staged: 0,
             stamps: clock.timed,
@@ -77,7 +75,7 @@ impl TxStream {
             // has moved on, which costs two USB round trips, or for ever if it stands still.
             status: unit.family != Family::BladeRf,
             held: plan.held,
-            shortfall: plan.shortfall(unit, clock.rate.hz()),
+            shortfall: plan.shortfall,
             priming: match unit.family {
                 Family::HackRf => HACKRF_BUFFER_SAMPLES,
                 _ => 0,
@@ -96,11 +94,6 @@ impl TxStream {
 
     fn discard_events(&mut self) {
         self.poll(i64::MAX, &mut Events::default());
-    }
-
-    /// Whether a count of zero underruns would mean anything.
-    pub fn reports_underruns(&self) -> bool {
-        self.status
     }
 
     /// Underruns that the driver did not report, but that the clock shows.
@@ -140,12 +133,8 @@ impl TxStream {
         // Every write is stamped, or after an underrun the channels would resume apart.
         let stamp = self.stamps.then_some(at_ns);
         let last = ends_burst && end == self.staged;
-        let before = self.sent;
-        match self
-            .stream
-            .get()
-            .write(slices, stamp, last, self.unit.timeout_us())
-        {
+        let (before, timeout_us) = (self.sent, self.unit.timeout_us());
+        match self.stream.get().write(slices, stamp, last, timeout_us) {
             Ok(count) => self.sent = end.min(self.sent + count),
             Err(error) => match error.code {
                 ErrorCode::Timeout => {}
@@ -153,10 +142,8 @@ impl TxStream {
                 ErrorCode::TimeError => (events.late, self.sent) = (true, end),
                 ErrorCode::NotSupported if self.stamps => self.stamps = false,
                 _ => {
-                    return Err(self.unit.fail(format_args!(
-                        "transmitting failed: {}. {UNPLUGGED_ADVICE}",
-                        describe(&error)
-                    )));
+                    let cause = describe(&error);
+                    return Err(self.unit.lost(format!("transmitting failed: {cause}")));
                 }
             },
         }
@@ -177,10 +164,8 @@ impl TxStream {
                 return;
             }
             let (mut channels, mut flags, mut ns) = (0, 0, 0);
-            let result = self
-                .stream
-                .get()
-                .read_status(&mut channels, &mut flags, &mut ns, 0);
+            let stream = self.stream.get();
+            let result = stream.read_status(&mut channels, &mut flags, &mut ns, 0);
             let time = (self.stamps && flags & HAS_TIME != 0).then_some(ns);
             match result.map_err(|error| error.code) {
                 Ok(_) => {
@@ -205,14 +190,11 @@ impl TxStream {
 /// Copies `input` with I and Q held within full scale, and counts the samples changed.
 fn clamp(input: &[Sample], output: &mut [Sample]) -> u64 {
     let mut changed = 0u32;
+    let hold = |v: f32| match v.is_nan() {
+        true => 0.0,
+        false => v.clamp(-FULL_SCALE, FULL_SCALE),
+    };
     for (x, y) in input.iter().zip(output) {
-        let hold = |v: f32| {
-            if v.is_nan() {
-                0.0
-            } else {
-                v.clamp(-FULL_SCALE, FULL_SCALE)
-            }
-        };
         *y = Sample::new(hold(x.re), hold(x.im));
         changed += u32::from((y.re != x.re) | (y.im != x.im));
     }

@@ -119,6 +119,19 @@ impl RadioUnit {
             .flat_map(|d| (0..self.share(d).channels).map(move |channel| (d, channel)))
     }
 
+    /// Makes a driver call for every channel that streams.
+    pub fn set_each(
+        &self,
+        doing: &str,
+        set: impl Fn(&Device, Direction, usize) -> DriverResult<()>,
+    ) -> Result<()> {
+        let mut channels = self.channels();
+        self.call(
+            doing,
+            channels.try_for_each(|(d, n)| set(&self.device, d, n)),
+        )
+    }
+
     /// Passes on a driver call's result, naming the operation if it failed.
     pub fn call<T>(&self, doing: &str, result: DriverResult<T>) -> Result<T> {
         result.map_err(|error| self.fail(format_args!("{doing} failed: {}", describe(&error))))
@@ -131,12 +144,17 @@ impl RadioUnit {
 
     /// The error for a radio that stopped working. The first one stands for any that follow.
     /// The radio is never released, since a driver may hang or crash on one that was unplugged.
-    pub fn fail(&self, problem: impl Display) -> Error {
+    fn fail(&self, problem: impl Display) -> Error {
         let first = self.failure.get_or_init(|| {
             std::mem::forget((self.device.clone(), self.guard.clone()));
             self.refuse(problem)
         });
         first.clone()
+    }
+
+    /// The same, for one that has stopped answering.
+    pub fn lost(&self, problem: impl Display) -> Error {
+        self.fail(format_args!("{problem}. {UNPLUGGED_ADVICE}"))
     }
 
     pub fn has_failed(&self) -> bool {
@@ -146,7 +164,7 @@ impl RadioUnit {
     /// The error of a radio that has failed.
     pub fn is_working(&self) -> Result<()> {
         match self.has_failed() {
-            true => Err(self.fail(format_args!("its driver gave up. {UNPLUGGED_ADVICE}"))),
+            true => Err(self.lost("its driver gave up")),
             false => Ok(()),
         }
     }
