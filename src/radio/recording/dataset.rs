@@ -74,6 +74,13 @@ impl Body for Dataset {
                 _ => Error::Run(message),
             }
         })?;
+        // A pipe shows only at its end that it has brought less than its header states.
+        if let (0, true, Some(left @ 1..)) = (count, self.ended, self.input.left)
+            && self.input.is_pipe()
+        {
+            let name = &self.input.name;
+            return Err(Error::Run(format!("{name}: {}", cut_off_by(left))));
+        }
         Ok((count, self.ended))
     }
 
@@ -180,6 +187,11 @@ impl Dataset {
         }
         Ok(frames)
     }
+}
+
+/// What to say of a file that lacks so many `bytes`.
+pub fn cut_off_by(bytes: u64) -> String {
+    format!("the file is cut off: {bytes} bytes of samples are missing")
 }
 
 /// Sorts frames into `channels`, from sample `at` on.

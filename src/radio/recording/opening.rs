@@ -2,7 +2,7 @@
 
 use super::body::{Body, FileDescription};
 use super::bytes::ByteSource;
-use super::dataset::Dataset;
+use super::dataset::{Dataset, cut_off_by};
 use super::integrity::Check;
 use super::{RawOptions, SampleFormat};
 use crate::text::excerpt;
@@ -83,8 +83,6 @@ impl Opening<'_> {
 
 /// What to say of an input that has fewer than `bytes` left.
 pub fn missing(input: &ByteSource, bytes: u64) -> Option<String> {
-    let missing = bytes.checked_sub(input.left?).filter(|&count| count > 0)?;
-    Some(format!(
-        "the file is cut off: {missing} bytes of samples are missing"
-    ))
+    let missing = bytes.checked_sub(input.left?)?;
+    (missing > 0).then(|| cut_off_by(missing))
 }

@@ -1,7 +1,6 @@
 //! WAV and RF64 files. Left is I and right is Q.
 
 use std::io::{self, Read};
-use std::ops::RangeInclusive;
 
 use crate::radio::recording::body::Body;
 use crate::radio::recording::bytes::{ByteSource, fault, little_endian};
@@ -13,8 +12,6 @@ const MOST_CHUNKS: usize = 1000;
 const PCM: u64 = 1;
 const FLOAT: u64 = 3;
 const EXTENSIBLE: u64 = 0xfffe;
-/// The lengths that SoX, arecord and GStreamer state when they write to a pipe.
-const PLACEHOLDERS: RangeInclusive<u64> = 0x7fff_0000..=0x8000_0000;
 
 pub fn open(mut input: ByteSource, opening: &mut Opening) -> io::Result<Box<dyn Body>> {
     let ((format, channels, rate), mut bytes) = find_samples(&mut input)?;
@@ -31,10 +28,12 @@ pub fn open(mut input: ByteSource, opening: &mut Opening) -> io::Result<Box<dyn 
                 "its header gives only {stated} bytes of samples; all {} are read",
                 length.unwrap_or(left)
             ));
-        } else if stated > left && PLACEHOLDERS.contains(&stated) {
-            bytes = None;
         }
     }
+    // A program that writes to a pipe, as SoX does, states a length close to 2 or 4 GiB.
+    let is_placeholder =
+        |bytes| matches!(bytes, 0x7fff_0000..=0x8000_0000 | 0xffff_0000..=0xffff_ffff);
+    bytes.take_if(|&mut bytes| is_placeholder(bytes) && input.left < Some(bytes));
     opening.limit(&mut input, bytes);
     Ok(opening.interleaved(input, format, channels))
 }

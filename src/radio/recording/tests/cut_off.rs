@@ -49,6 +49,21 @@ fn every_container_that_states_its_length_is_held_to_it() {
 }
 
 #[test]
+fn a_pipe_is_held_to_its_length_unless_that_is_a_placeholder() {
+    for (stated, is_cut) in [(4, false), (8, true), (0x7fff_f000, false)] {
+        let (folder, (output, mut input)) = (Folder::new(), std::io::pipe().unwrap());
+        std::os::unix::fs::symlink(path_of(&output), folder.path("x.wav")).unwrap();
+        input.write_all(&wav_of(1, 16, stated, COUNTS)).unwrap();
+        let mut reader = opened(&folder.path("x.wav"));
+        drop(input);
+        match drain(&mut reader, 99) {
+            Ok(replay) => assert!(!is_cut && replay.channels == [[SAMPLE]]),
+            Err(error) => assert!(is_cut && error.to_string().contains("cut off: 4 bytes")),
+        }
+    }
+}
+
+#[test]
 fn a_tdms_writer_that_was_stopped_states_no_length() {
     let mut bytes = tdms(0);
     let last = bytes.windows(4).rposition(|tag| tag == b"TDSm").unwrap();

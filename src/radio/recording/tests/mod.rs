@@ -24,7 +24,7 @@ use super::*;
 use crate::dsp::{Sample, phasor, to_db, vector};
 use crate::error::Result;
 use crate::radio::{Read, Resampled, SampleBlock, Sink, Source};
-use crate::testing::shared;
+use crate::testing::{But, shared};
 
 /// The sample that most files here hold, and the same as 16-bit counts.
 const SAMPLE: Sample = Sample::new(0.5, -0.25);
@@ -155,17 +155,8 @@ fn tar_of(files: &[(&str, &[u8])]) -> Vec<u8> {
 /// A two-track WAV file at 48 kHz, with an odd-sized chunk before its format.
 fn wav_of(coding: u8, bits: u8, stated_length: u32, data: &[u8]) -> Vec<u8> {
     let head = b"RIFF\0\0\0\0WAVELIST\x03\0\0\0abc\0fmt \x10\0\0\0";
-    let format = [
-        coding.into(),
-        2,
-        48_000,
-        0,
-        0,
-        0,
-        u16::from(bits / 4),
-        bits.into(),
-    ];
-    let format = format.map(u16::to_le_bytes).concat();
+    let tracks_and_rate = [coding, 0, 2, 0, 0x80, 0xbb, 0, 0];
+    let format = [tracks_and_rate, [0, 0, 0, 0, bits / 4, 0, bits, 0]].concat();
     [
         head,
         &format[..],

@@ -108,10 +108,7 @@ fn a_narrow_converter_that_clips_is_noticed() {
     }
     assert_eq!(warnings(2000.0, 2047, &plain).0, "");
     assert_eq!(warnings(2049.0, 9999, &plain).0, "");
-    let told = RawOptions {
-        full_scale: Some(2048.0),
-        ..plain
-    };
+    let told = plain.but(|o| o.full_scale = Some(2048.0));
     assert_eq!(warnings(3000.0, 2047, &told).0, "");
 }
 
@@ -127,10 +124,7 @@ fn containers_that_we_do_not_read_are_refused_by_name_unless_bytes_are_skipped()
         let bytes = [start, &[0; 64]].concat();
         let path = folder.file("x.cs8", &bytes);
         assert_says(&refusal(&path), name);
-        let forced = RawOptions {
-            skip_bytes: Some(0),
-            ..RawOptions::default()
-        };
+        let forced = RawOptions::default().but(|o| o.skip_bytes = Some(0));
         assert_eq!(
             replay_with(&path, &forced).unwrap().channels[0].len(),
             bytes.len() / 2
@@ -139,10 +133,7 @@ fn containers_that_we_do_not_read_are_refused_by_name_unless_bytes_are_skipped()
         let (output, mut input) = std::io::pipe().unwrap();
         input.write_all(&bytes).unwrap();
         let piped = path_of(&output);
-        let options = RawOptions {
-            format: SampleFormat::named("ci8"),
-            ..RawOptions::default()
-        };
+        let options = RawOptions::default().but(|o| o.format = SampleFormat::named("ci8"));
         let error = open(&piped, &options)
             .unwrap()
             .read(&mut SampleBlock::default(), 99);

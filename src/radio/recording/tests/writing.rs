@@ -22,10 +22,7 @@ fn write(writer: &mut Writer, channels: &[Vec<Sample>], index: u64, gap: bool) -
 fn channels_settings_and_gaps_survive() {
     let folder = Folder::new();
     let settings = json!({ "mcs": 7 }).as_object().cloned();
-    let options = WriterOptions {
-        settings: settings.clone(),
-        ..options(4)
-    };
+    let options = options(4).but(|o| o.settings = settings.clone());
     let mut writer = Writer::create(&folder.path("run.1"), options).unwrap();
     let ramp = |channel| {
         (0..10_000)
@@ -66,10 +63,8 @@ fn integer_formats_round_and_clamp() {
         ("x.bin", Some("bladerf"), b"\0\x04\0\xfe\xff\x07\x01\xf8"),
         ("x", Some("ci16_be"), b"\x40\0\xe0\0\x7f\xff\x80\x01"),
     ] {
-        let options = WriterOptions {
-            format: format.map(|name| SampleFormat::parse(name).unwrap()),
-            ..options(1)
-        };
+        let options =
+            options(1).but(|o| o.format = format.map(|name| SampleFormat::parse(name).unwrap()));
         let mut writer = Writer::create(&folder.path(name), options).unwrap();
         write(&mut writer, &samples, 0, false).unwrap();
         assert_eq!(fs::read(folder.path(name)).unwrap(), bytes, "{name}");
@@ -86,10 +81,7 @@ fn neither_file_of_a_pair_is_overwritten_without_force() {
         assert!(error.contains(existing) && error.contains("--force"));
         assert_eq!(fs::read(&kept).unwrap(), b"mine");
         assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 1);
-        let forced = WriterOptions {
-            force: true,
-            ..options(1)
-        };
+        let forced = options(1).but(|o| o.force = true);
         Writer::create(&path, forced).unwrap();
         assert_ne!(fs::read(&kept).unwrap(), b"mine");
     }
