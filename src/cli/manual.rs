@@ -29,10 +29,7 @@ pub fn page() -> String {
         let about = command.get_about().map(ToString::to_string);
         body.control("TP", []).text([bold(command.get_name())]);
         body.text([roman(about.unwrap_or_default())]);
-        let help = command
-            .get_after_help()
-            .map(ToString::to_string)
-            .unwrap_or_default();
+        let help = command.get_after_help().unwrap_or_default().to_string();
         for example in help.lines().filter(|line| line.starts_with("  lowcrest")) {
             body.control("br", []).text([roman(example)]);
         }
@@ -44,17 +41,14 @@ pub fn page() -> String {
         if heading != std::mem::replace(&mut last_heading, heading) {
             body.control("SS", [heading]);
         }
-        let users = Command::ALL
-            .into_iter()
-            .filter(|&command| key.is_used_by(command));
-        let users: Vec<&str> = users.map(Command::name).collect();
+        let users = key
+            .users()
+            .map(Command::name)
+            .collect::<Vec<_>>()
+            .join(", ");
         let flag = [bold(format!("--{} ", key.name)), italic(key.placeholder)];
         body.control("TP", []).text(flag);
-        body.text([roman(format!(
-            "{}. In: {}.",
-            help::text(key, None),
-            users.join(", ")
-        ))]);
+        body.text([roman(format!("{}. In: {users}.", help::text(key, None)))]);
     }
     body.control("SH", ["EXIT STATUS"]).text([roman(
         "0: done. 1: the run failed, nothing was decoded, a limit was exceeded or could not be \

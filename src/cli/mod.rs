@@ -29,10 +29,7 @@ pub fn status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     process::survive_faults();
     let matches = args::definition().get_matches_from(arguments);
     let (name, matches) = matches.subcommand().expect("clap requires a command");
-    let status = match Command::ALL
-        .into_iter()
-        .find(|command| command.name() == name)
-    {
+    let status = match Command::named(name) {
         Some(command) => args::settings(command, matches)
             .and_then(Job::of)
             .and_then(execute),

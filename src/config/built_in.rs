@@ -47,8 +47,5 @@ pub fn names() -> impl Iterator<Item = &'static str> {
 }
 
 pub fn text(name: &str) -> Option<&'static str> {
-    EXPERIMENTS
-        .iter()
-        .find(|(known, _)| *known == name)
-        .map(|(_, text)| *text)
+    Some(EXPERIMENTS.iter().find(|(known, _)| *known == name)?.1)
 }

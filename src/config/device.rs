@@ -1,11 +1,11 @@
 //! The device that the settings name, and the opening of one that is read.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::settings::{Config, Layer};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, lock};
 use crate::radio::loop_file;
 use crate::radio::recording::RawOptions;
 use crate::radio::zmq::{Address, ZmqSource};
@@ -66,12 +66,9 @@ impl DeviceName {
 
 impl Config {
     pub(super) fn device_name(&self) -> Result<Option<DeviceName>> {
-        let devices: std::result::Result<Vec<_>, String> = self
-            .texts("device")
-            .into_iter()
-            .map(DeviceName::parse)
-            .collect();
-        let mut devices = devices.map_err(|problem| self.refuse("device", problem))?;
+        let parse = |spec| DeviceName::parse(spec).map_err(|why| self.refuse("device", why));
+        let devices = self.texts("device").into_iter().map(parse);
+        let mut devices = devices.collect::<Result<Vec<_>>>()?;
         if let [
             DeviceName::Zmq { back, .. },
             DeviceName::Zmq { addresses, .. },
@@ -81,12 +78,9 @@ impl Config {
             *back = Some(std::mem::take(addresses));
             devices.pop();
         }
-        if devices.len() > 1 && devices.iter().any(|device| *device != DeviceName::Radio) {
-            return Err(self.refuse(
-                "device",
-                "only soapy: radios can be joined; give one device",
-            ));
-        }
+        let has_others = devices.iter().any(|device| *device != DeviceName::Radio);
+        let problem = "only soapy: radios can be joined; give one device";
+        self.refuse_if(devices.len() > 1 && has_others, "device", problem)?;
         Ok(devices.pop())
     }
 
@@ -145,21 +139,18 @@ impl Config {
         name: String,
         open: impl FnOnce() -> Result<Input>,
     ) -> Result<Input> {
-        let mut inputs = self.inputs.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut inputs = lock(&self.inputs);
         let input = inputs.remove(&name).map_or_else(open, Ok)?;
         Ok(inputs.entry(name).or_insert(input).clone())
     }
 
     pub(super) fn open_recording(&self, path: &Path, options: &RawOptions) -> Result<Input> {
-        match path
-            .to_str()
-            .and_then(|name| Some((name, self.samples.get(name)?)))
-        {
-            Some((name, samples)) => Input::in_memory(name, samples, self.number("sample-rate")),
-            None => self.shared_input(format!("{path:?} {options:?}"), || {
-                Input::recording(path, options)
-            }),
+        let name = path.to_string_lossy();
+        if let Some(samples) = self.samples.get(&*name) {
+            return Input::in_memory(&name, samples, self.number("sample-rate"));
         }
+        let open = || Input::recording(path, options);
+        self.shared_input(format!("{path:?} {options:?}"), open)
     }
 
     /// Opens a recording or a socket, or waits for a transmitter on a loop file. A radio is opened by its run.
@@ -169,10 +160,8 @@ impl Config {
             DeviceName::Zmq { addresses, .. } => {
                 let patience =
                     (self.decodes() && self.is_given("subframes")).then_some(ZMQ_PATIENCE);
-                let (name, idle_timeout) = (
-                    addresses[0].to_string(),
-                    self.duration("idle-timeout").or(patience),
-                );
+                let name = addresses[0].to_string();
+                let idle_timeout = self.duration("idle-timeout").or(patience);
                 let open = || {
                     let source =
                         ZmqSource::new(addresses, self.number("sample-rate"), idle_timeout)?;
@@ -184,11 +173,8 @@ impl Config {
             DeviceName::Loop(path) => {
                 let name = path.display().to_string();
                 let _wait = monitor.wait_for(format!("waiting for a transmitter on loop:{name}"));
-                let (path, patience, stop) = (
-                    path.clone(),
-                    self.duration("lock-timeout"),
-                    monitor.stop_flag(),
-                );
+                let (path, stop) = (path.clone(), monitor.stop_flag());
+                let patience = self.duration("lock-timeout");
                 let reader = move || loop_file::Reader::open(&path, patience, stop.clone());
                 let open = || {
                     let first = reader()?;

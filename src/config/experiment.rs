@@ -1,7 +1,7 @@
 //! Experiment files: settings, the curves to draw with them, and what to plot.
 
 use super::built_in;
-use super::key::{Command, Kind, Several};
+use super::key::{Kind, Several};
 use super::preset::Purpose;
 use super::settings::{Config, Layer};
 use super::table;
@@ -78,13 +78,10 @@ pub struct Experiment {
 impl Experiment {
     /// Reads the experiment that `settings` name, and gives them its own. Flags still win.
     pub fn load(settings: &mut Config) -> Result<Self> {
-        let Some(name) = settings.text("experiment").map(String::from) else {
-            if settings.switch("quick") {
-                return Err(
-                    settings.refuse("quick", "needs --experiment; otherwise lower --subframes")
-                );
-            }
-            if settings.task() == Task::Cover && !METHODS.iter().any(|key| settings.is_given(key)) {
+        let Some(name) = settings.string("experiment") else {
+            let problem = "needs --experiment; otherwise lower --subframes";
+            settings.refuse_if(settings.switch("quick"), "quick", problem)?;
+            if settings.task() == Task::Cover && !settings.is_any_given(&METHODS) {
                 let (name, text) = ("the usual candidates", include_str!("candidates.toml"));
                 return Ok(Self {
                     title: String::new(),
@@ -110,10 +107,8 @@ impl Experiment {
         match experiment.measure {
             Some(Measure::Coverage) => settings.purpose = Purpose::Run(Task::Cover),
             _ if settings.task() == Task::Cover => {
-                return Err(settings.refuse(
-                    "experiment",
-                    "does not measure coverage; run it with `lowcrest sim`",
-                ));
+                let problem = "does not measure coverage; run it with `lowcrest sim`";
+                return Err(settings.refuse("experiment", problem));
             }
             Some(measure) if measure.is_ccdf() => settings.purpose = Purpose::Run(Task::Measure),
             _ => {}
@@ -137,9 +132,10 @@ impl Experiment {
             return Err(document.error("the experiment is empty"));
         }
         let text = |key| document.get(key).map(Entry::text).transpose();
+        let table = |entry: &Entry| entry.table().cloned();
         let tables = |key| -> Result<Vec<Table>> {
             let items = document.get(key).into_iter().flat_map(Entry::list);
-            items.map(|item| item.table().cloned()).collect()
+            items.map(table).collect()
         };
         let flag = |key| document.get(key).map_or(Ok(false), Entry::boolean);
         Ok(Self {
@@ -154,10 +150,7 @@ impl Experiment {
             file: file.into(),
             cases: tables("case")?,
             curves: tables("curve")?,
-            quick: document
-                .get("quick")
-                .map(|entry| entry.table().cloned())
-                .transpose()?,
+            quick: document.get("quick").map(table).transpose()?,
         })
     }
 
@@ -182,49 +175,31 @@ impl Experiment {
         if !self.is_usual {
             return;
         }
-        let mut is_kept = |(settings, curve): (Result<Config>, &Table)| {
-            curve
-                .entries
-                .iter()
-                .all(|entry| !base.is_decided(&entry.key))
-                && settings.is_ok_and(&mut is_possible)
-        };
-        let curves = self.variants(base).zip(&self.curves).enumerate();
-        self.curves = curves
-            .filter_map(|(index, own)| {
-                let curve = own.1;
-                (is_kept(own) || index == 0).then(|| curve.clone())
-            })
-            .collect();
+        let mut kept = Vec::new();
+        for (settings, curve) in self.variants(base).zip(&self.curves) {
+            let is_overridden = curve.entries.iter().any(|own| base.is_decided(&own.key));
+            if !is_overridden && settings.is_ok_and(&mut is_possible) || kept.is_empty() {
+                kept.push(curve.clone());
+            }
+        }
+        self.curves = kept;
     }
 
     /// Warns of its own keys that do not apply to it. The curves run along `x`.
     pub fn warn_of_idle_keys(&self, x: Option<&str>, task: Task) {
-        for (key, is_idle, reason) in [
-            (
-                "x",
-                self.x.is_some() && self.x != x,
-                "unless the error rates are swept over that key",
-            ),
-            (
-                "antenna",
-                self.antenna.is_some() && task != Task::Measure,
-                "unless a CCDF is measured",
-            ),
-            (
-                "aclr-masks",
-                self.has_masks,
-                "since coverage meets the whole mask; add min-aclr for a stricter ACLR",
-            ),
-            (
-                "penalise-papr",
-                self.penalise_papr && task != Task::Simulate,
-                "unless error rates are measured",
-            ),
-        ] {
-            if is_idle {
-                tracing::warn!("{}: {key} has no effect {reason}", self.file);
-            }
+        let warn = |key, reason| tracing::warn!("{}: {key} has no effect {reason}", self.file);
+        if self.x.is_some() && self.x != x {
+            warn("x", "unless the error rates are swept over that key");
+        }
+        if self.antenna.is_some() && task != Task::Measure {
+            warn("antenna", "unless a CCDF is measured");
+        }
+        if self.has_masks {
+            let reason = "since coverage meets the whole mask; add min-aclr for a stricter ACLR";
+            warn("aclr-masks", reason);
+        }
+        if self.penalise_papr && task != Task::Simulate {
+            warn("penalise-papr", "unless error rates are measured");
         }
     }
 
@@ -234,24 +209,22 @@ impl Experiment {
     }
 
     fn apply(&self, table: &Table, own_keys: &[&str], settings: &mut Config) -> Result<()> {
-        for entry in table
-            .entries
-            .iter()
-            .filter(|entry| !own_keys.contains(&entry.key.as_str()))
-        {
+        for entry in &table.entries {
             let name = entry.key.as_str();
-            if OWN_KEYS.contains(&name) {
+            if own_keys.contains(&name) {
+                continue;
+            } else if OWN_KEYS.contains(&name) {
                 return Err(entry.error("belongs at the top of the file, above the first table"));
             }
             let Some(key) = table::find(name) else {
-                let keys = table::keys().filter(|key| key.is_used_by(Command::Sim));
+                let keys = table::keys().filter(|key| key.is_for_experiments());
                 let valid = keys.map(|key| key.name).chain(OWN_KEYS);
                 return Err(entry.error(match text::nearest(name, valid) {
                     Some(nearest) => format!("unknown key; the nearest is {nearest}"),
                     None => "unknown key; `lowcrest help sim` lists the settings".into(),
                 }));
             };
-            if !key.is_used_by(Command::Sim) {
+            if !key.is_for_experiments() {
                 return Err(entry.error("`sim` does not use this setting"));
             }
             // An experiment from someone else must not choose which files are written.
@@ -313,13 +286,9 @@ fn measure(entry: &Entry) -> Result<Measure> {
 }
 
 fn axis(entry: &Entry) -> Result<&'static str> {
-    let key = table::find(&fold(entry.text()?)).filter(|key| {
-        key.several == Several::Swept
-            && matches!(
-                key.kind,
-                Kind::Integer(..) | Kind::Number(..) | Kind::Samples
-            )
-    });
+    let is_numeric = |kind| matches!(kind, Kind::Integer(..) | Kind::Number(..) | Kind::Samples);
+    let key = table::find(&fold(entry.text()?));
+    let key = key.filter(|key| key.several == Several::Swept && is_numeric(key.kind));
     let refuse =
         || entry.error("must name a numeric setting that can be swept, such as snr or doppler");
     key.map(|key| key.name).ok_or_else(refuse)

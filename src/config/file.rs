@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Map;
 
 use super::key::{Key, Kind};
-use super::settings::{Config, Layer, Origin};
+use super::settings::{Config, Layer, Origin, json_texts};
 use super::table::{self, GROUPS, LINK_KEYS};
 use super::value::Value;
 use crate::error::{Error, Result};
@@ -40,12 +40,8 @@ impl Config {
         let document = Document::read(path)?;
         document.check_version(VERSION)?;
         self.files_opened.push(("config", path.into()));
-        for (count, base) in document
-            .get("config")
-            .iter()
-            .flat_map(|e| e.list())
-            .enumerate()
-        {
+        let bases = document.get("config").into_iter().flat_map(Entry::list);
+        for (count, base) in bases.enumerate() {
             if depth == DEEPEST_CONFIG || count == MOST_FILES {
                 return Err(base.error(format!(
                     "a config file may name {MOST_FILES} others, at most {DEEPEST_CONFIG} deep"
@@ -57,7 +53,7 @@ impl Config {
     }
 
     fn read_profile(&mut self) -> Result<()> {
-        let Some(name) = self.text("radio").map(String::from) else {
+        let Some(name) = self.string("radio") else {
             return Ok(());
         };
         let path = self.located("radio", &name);
@@ -107,11 +103,8 @@ impl Config {
         if items.is_empty() && table::find(&entry.key).is_some() {
             return Ok(());
         }
-        let origin = Origin {
-            layer,
-            file: Some(file.into()),
-            line: Some(entry.line),
-        };
+        let mut origin = Origin::in_file(layer, file);
+        origin.line = Some(entry.line);
         self.apply(&entry.key, &items, origin)
     }
 
@@ -123,11 +116,8 @@ impl Config {
         let Some(origin) = self.origin("scheme-file").cloned() else {
             return Ok(());
         };
-        let files: Vec<String> = self
-            .texts("scheme-file")
-            .into_iter()
-            .map(String::from)
-            .collect();
+        let files = self.texts("scheme-file");
+        let files: Vec<String> = files.into_iter().map(String::from).collect();
         if files.len() > MOST_FILES {
             return Err(self.refuse("scheme-file", format!("the limit is {MOST_FILES} files")));
         }
@@ -146,11 +136,8 @@ impl Config {
                 return Err(self.refuse("scheme-file", format!("two codes are named {name}")));
             }
             // An entry may go on to name its crest reduction.
-            let is_listed = |entry: &String| {
-                entry
-                    .strip_prefix(&name)
-                    .is_some_and(|rest| rest.is_empty() || rest.starts_with(':'))
-            };
+            let with_crest = format!("{name}:");
+            let is_listed = |entry: &String| *entry == name || entry.starts_with(&with_crest);
             if !names.iter().any(is_listed) {
                 if is_overruled {
                     continue;
@@ -192,32 +179,20 @@ impl Config {
             self.expect_any_uplink();
             return Ok(());
         };
-        let origin = Origin {
-            layer: Layer::Recording,
-            file: Some(file.into()),
-            line: None,
-        };
+        let origin = Origin::in_file(Layer::Recording, file);
         for (key, value) in stored {
-            let values = value
-                .as_array()
-                .map_or(std::slice::from_ref(value), Vec::as_slice);
-            let text = |value: &serde_json::Value| match value.as_str() {
-                Some(text) => text.to_string(),
-                None => value.to_string(),
-            };
-            let items: Vec<String> = values.iter().map(text).collect();
             // Only link keys are read, so a recording can name no file and no radio.
             if LINK_KEYS.contains(&key.as_str()) && !value.is_null() {
-                self.apply(key, &items, origin.clone())?;
+                self.apply_json(key, value, &origin)?;
             } else if key == PHASE_FREQUENCY {
                 self.recorded.cell_hz = value.as_f64();
             } else if key == SCHEME_TEXT {
-                if items.len() > MOST_FILES {
-                    return Err(Error::Input(format!(
-                        "{file} holds more than {MOST_FILES} codes"
-                    )));
+                let texts = json_texts(value);
+                if texts.len() > MOST_FILES {
+                    let problem = format!("{file} holds more than {MOST_FILES} codes");
+                    return Err(Error::Input(problem));
                 }
-                for text in &items {
+                for text in &texts {
                     self.own_schemes.push(Scheme::from_toml(text, file)?);
                 }
             }
@@ -236,23 +211,19 @@ impl Config {
         if !texts.is_empty() {
             stored.insert(SCHEME_TEXT.into(), texts.into());
         }
-        stored.extend(
-            self.phase_frequency()
-                .map(|hz| (PHASE_FREQUENCY.into(), hz.into())),
-        );
+        if let Some(hz) = self.phase_frequency() {
+            stored.insert(PHASE_FREQUENCY.into(), hz.into());
+        }
         Ok(stored)
     }
 
     /// A config file that gives these settings. Keys without a value are there as comments.
     pub fn to_toml(&self) -> String {
         let mut toml = format!("version = {VERSION}\n");
+        let is_shown = |key: &&Key| key.name != "config" && !key.is_code;
         for group in GROUPS {
             toml += &format!("\n# {}\n", group.title);
-            for key in group
-                .keys
-                .iter()
-                .filter(|key| key.name != "config" && !key.is_code)
-            {
+            for key in group.keys.iter().filter(is_shown) {
                 let values: Vec<String> = self.values(key.name).iter().map(literal).collect();
                 let line = match &values[..] {
                     [] => format!("# {} = {}", key.name, example(key)),

@@ -44,25 +44,21 @@ const NOT_SVG: [&str; 5] = ["png", "pdf", "jpg", "jpeg", "eps"];
 
 /// A key, its value, and the files that this stands for.
 type Named<'a> = (&'static str, &'a str, Vec<PathBuf>);
+/// The files that a name stands for.
+type Files = fn(&Path) -> Vec<PathBuf>;
 
 impl Config {
     /// Refuses to overwrite a file without `--force`, or to use one file for two things.
     pub(super) fn check_files(&self) -> Result<()> {
         let (mut used, written) = self.named_files();
-        let streams: Vec<_> = written
-            .iter()
-            .filter(|(_, name, _)| is_stdout(name))
-            .collect();
+        let streams: Vec<_> = written.iter().filter(|own| is_stdout(own.1)).collect();
         for (key, name, _) in &streams {
-            if !STREAMS.contains(key) && *name == "-" {
-                return Err(self.refuse(key, "needs a file; --json prints the report"));
-            }
+            let problem = "needs a file; --json prints the report";
+            self.refuse_if(!STREAMS.contains(key) && *name == "-", key, problem)?;
         }
         if let [(first, ..), (second, ..), ..] = streams[..] {
-            return Err(self.refuse(
-                second,
-                format!("standard output already carries --{first}; name a file"),
-            ));
+            let problem = format!("standard output already carries --{first}; name a file");
+            return Err(self.refuse(second, problem));
         }
         if self.switch("json") && !streams.is_empty() {
             let problem =
@@ -79,21 +75,14 @@ impl Config {
                 let svg = path.with_extension("svg");
                 return Err(self.refuse(key, format!("plots are SVG; name it {}", svg.display())));
             }
-            let clashes = |(_, _, others): &&Named| {
-                others
-                    .iter()
-                    .any(|a| files.iter().any(|b| is_same_file(a, b)))
-            };
-            if let Some((other, ..)) = used.iter().find(clashes) {
-                let other = if other.is_empty() {
-                    "the input".into()
-                } else {
-                    format!("--{other}")
+            let clashes = |other: &PathBuf| files.iter().any(|own| is_same_file(other, own));
+            if let Some((other, ..)) = used.iter().find(|own| own.2.iter().any(clashes)) {
+                let other = match *other {
+                    "" => "the input".into(),
+                    other => format!("--{other}"),
                 };
-                return Err(self.refuse(
-                    key,
-                    format!("is the same file as {other}; choose another name"),
-                ));
+                let problem = format!("is the same file as {other}; choose another name");
+                return Err(self.refuse(key, problem));
             }
             // Recordings and loop files have rules of their own.
             let is_left_to_sweep = EACH_POINTS.contains(&key) && (self.is_point || self.is_sweep());
@@ -107,74 +96,45 @@ impl Config {
 
     /// What the job reads, and what it writes.
     fn named_files(&self) -> (Vec<Named<'_>>, Vec<Named<'_>>) {
-        let plain: fn(&Path) -> Vec<PathBuf> = |path| vec![path.into()];
-        let named = |keys: &[&'static str], files: fn(&Path) -> Vec<PathBuf>| -> Vec<Named> {
-            let names = |&key| {
-                self.peek_texts(key)
-                    .map(move |name| (key, name, files(Path::new(name))))
-            };
+        let plain: Files = |path| vec![path.into()];
+        let one = |key, name, files: Files| -> Named<'_> { (key, name, files(Path::new(name))) };
+        let named = |keys: &[&'static str], files| -> Vec<Named> {
+            let names = |&key| self.peek_texts(key).map(move |name| one(key, name, files));
             keys.iter().flat_map(names).collect()
         };
-        let mut read = [
-            named(&READ, plain),
-            named(&["play", "reference"], files_read),
-        ]
-        .concat();
-        read.extend(
-            self.arguments
-                .iter()
-                .map(|name| ("", name.as_str(), files_read(Path::new(name)))),
-        );
-        read.extend(
-            self.files_opened
-                .iter()
-                .map(|(key, path)| (*key, "", vec![path.clone()])),
-        );
-        // The file of a model such as `table:FILE`.
-        let models = self
-            .peek_texts("pa")
-            .filter_map(|model| Some(model.split_once(':')?.1.trim()));
-        read.extend(models.map(|name| ("pa", name, plain(Path::new(name)))));
-        let mut written = [named(&WRITTEN, plain), named(&["record"], files_written)].concat();
-        for (kind, name) in self
-            .peek_texts("device")
-            .filter_map(|device| device.split_once(':'))
-        {
-            let path = Path::new(name);
-            match kind {
-                "file" if self.sends() => written.insert(0, ("device", name, files_written(path))),
-                "loop" if self.sends() => written.insert(0, ("device", name, plain(path))),
-                "file" => read.push(("device", name, files_read(path))),
-                "loop" => read.push(("device", name, plain(path))),
-                _ => {}
-            }
+        // Values such as `table:FILE`, split at the colon.
+        let specs = |key| self.peek_texts(key).filter_map(|spec| spec.split_once(':'));
+
+        let mut read = named(&READ, plain);
+        read.extend(named(&["play", "reference"], files_read));
+        read.extend(self.arguments.iter().map(|name| one("", name, files_read)));
+        for (key, path) in &self.files_opened {
+            read.push((key, "", plain(path)));
         }
-        match self
-            .peek_texts("play")
-            .next()
-            .and_then(|spec| spec.split_once(':'))
-        {
-            Some(("file", name)) => read.push(("play", name, files_read(Path::new(name)))),
-            Some(("loop", name)) => read.push(("play", name, plain(Path::new(name)))),
-            _ => {}
+        read.extend(specs("pa").map(|(_, name)| one("pa", name.trim(), plain)));
+        let mut written = [named(&WRITTEN, plain), named(&["record"], files_written)].concat();
+        for key in ["device", "play"] {
+            let is_written = key == "device" && self.sends();
+            for (kind, name) in specs(key) {
+                match kind {
+                    "file" if is_written => written.insert(0, one(key, name, files_written)),
+                    "loop" if is_written => written.insert(0, one(key, name, plain)),
+                    "file" => read.push(one(key, name, files_read)),
+                    "loop" => read.push(one(key, name, plain)),
+                    _ => {}
+                }
+            }
         }
         // Standard input may be a file too.
         for (_, _, files) in read.iter_mut().filter(|(_, name, _)| *name == "-") {
             *files = vec!["/dev/stdin".into()];
         }
         for folder in self.peek_texts("results") {
-            let shards = self
-                .peek_texts("shard")
-                .map(|shard| format!("shard-{}.json", shard.replace('/', "-of-")));
+            let state = |shard: &str| format!("shard-{}.json", shard.replace('/', "-of-"));
+            let shards = self.peek_texts("shard").map(state);
             let names = RESULTS.map(String::from).into_iter().chain(shards);
-            written.insert(
-                0,
-                (
-                    "results",
-                    folder,
-                    names.map(|name| Path::new(folder).join(name)).collect(),
-                ),
-            );
+            let files = names.map(|name| Path::new(folder).join(name));
+            written.insert(0, ("results", folder, files.collect()));
         }
         (read, written)
     }
@@ -191,51 +151,38 @@ impl Config {
     /// number before the extension. Gives those files.
     pub(super) fn number_files(&mut self, number: usize, count: usize) -> Result<Vec<String>> {
         self.is_point = true;
-        let own = |(key, name, _): &Named| {
-            let is_file = *key != "device"
-                || self
-                    .peek_texts("device")
-                    .all(|device| device.starts_with("file:"));
+        let is_file = |device: &str| device.starts_with("file:");
+        let has_own_device = self.peek_texts("device").all(is_file);
+        let mut names = Vec::new();
+        for (key, name, _) in self.named_files().1 {
             // A pipe or a socket takes every point in turn.
-            let is_stream = is_stdout(name)
-                || name.starts_with("udp:")
-                || std::fs::metadata(name).is_ok_and(|file| !file.is_file());
-            EACH_POINTS.contains(key) && is_file && !is_stream
-        };
-        let names: Vec<_> = self
-            .named_files()
-            .1
-            .into_iter()
-            .filter(own)
-            .map(|(key, name, _)| (key, PathBuf::from(name)))
-            .collect();
+            let is_stream = is_stdout(name) || name.starts_with("udp:") || is_pipe(name);
+            if EACH_POINTS.contains(&key) && (key != "device" || has_own_device) && !is_stream {
+                names.push((key, PathBuf::from(name)));
+            }
+        }
         for (key, path) in names.iter().filter(|_| count > 1) {
-            let (mut name, width) = (
-                path.file_stem().unwrap_or_default().to_os_string(),
-                count.ilog10() as usize + 1,
-            );
+            let mut name = path.file_stem().unwrap_or_default().to_os_string();
+            let width = count.ilog10() as usize + 1;
             name.push(format!("-{number:0width$}"));
             path.extension()
                 .inspect(|extension| name.extend([".".as_ref(), *extension]));
             let kind = if *key == "device" { "file:" } else { "" };
-            self.set(
-                key,
-                &format!("{kind}{}", path.with_file_name(name).display()),
-            )?;
+            let numbered = format!("{kind}{}", path.with_file_name(name).display());
+            self.set(key, &numbered)?;
         }
         if !names.is_empty() {
             self.check_files()?;
         }
-        let files = self
-            .named_files()
-            .1
-            .into_iter()
-            .filter(|(key, ..)| names.iter().any(|(own, _)| own == key));
-        Ok(files
-            .flat_map(|(.., files)| files)
-            .map(|path| path.display().to_string())
-            .collect())
+        let (_, mut written) = self.named_files();
+        written.retain(|(key, ..)| names.iter().any(|(own, _)| own == key));
+        let files = written.into_iter().flat_map(|(.., files)| files);
+        Ok(files.map(|path| path.display().to_string()).collect())
     }
+}
+
+pub(super) fn is_pipe(name: &str) -> bool {
+    name == "-" || std::fs::metadata(name).is_ok_and(|file| !file.is_file())
 }
 
 fn is_stdout(name: &str) -> bool {

@@ -4,6 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::settings::Config;
+use super::table;
 use crate::channel::derive_seed;
 use crate::error::{Error, Result};
 use crate::phy::Scheme;
@@ -27,10 +28,10 @@ impl Config {
     pub(super) fn identity(&self, scenario: &Scenario) -> String {
         // Limits only judge, unless a search must meet them.
         let searches = scenario.limits.finds_backoff || scenario.task == Task::Cover;
-        let is_limit = |key: &str| {
-            key.starts_with("max-")
-                || key == "min-aclr"
-                || key == "mask" && scenario.task == Task::Simulate
+        let is_limit = |name: &str| match name {
+            // Elsewhere it sets the sample rate.
+            "mask" => scenario.task == Task::Simulate,
+            _ => table::find(name).is_some_and(|key| key.is_limit()),
         };
         let mut keys = self.to_json();
         keys.retain(|key, _| {
@@ -48,27 +49,19 @@ impl Config {
             None => {}
         }
         let schemes = scenario.link().map_or(&[][..], |link| link.schemes());
-        let code = schemes
-            .iter()
-            .filter_map(Scheme::source)
-            .map(String::from)
-            .reduce(|a, b| a + &b);
+        let sources = schemes.iter().filter_map(Scheme::source);
+        let code = sources.map(String::from).reduce(|a, b| a + &b);
         format!("{} {code:?} {response}", serde_json::Value::Object(keys))
     }
 }
 
 /// A checksum of each recording and payload that the `scenario` reads.
 pub fn contents(scenario: &Scenario) -> Result<Vec<String>> {
-    let recordings = scenario
-        .input()
-        .into_iter()
-        .chain(&scenario.probes.reference);
+    let reference = &scenario.probes.reference;
+    let recordings = scenario.input().into_iter().chain(reference);
+    let payload = scenario.payload().map(|own| PathBuf::from(&own.input));
     let files = recordings.filter_map(Input::path).flat_map(files_read);
-    let files = files.chain(
-        scenario
-            .payload()
-            .map(|payload| PathBuf::from(&payload.input)),
-    );
+    let files = files.chain(payload);
     let sum = |path: PathBuf| {
         checksum(&path)
             .map_err(|error| Error::Input(format!("{}: {}", path.display(), cause(&error))))
@@ -85,8 +78,6 @@ fn checksum(path: &Path) -> std::io::Result<String> {
 /// Unlike the standard library's, this hash is the same in every build.
 pub fn fingerprint(texts: &[String]) -> String {
     let bytes = texts.iter().flat_map(|text| text.bytes());
-    format!(
-        "{:016x}",
-        bytes.fold(0, |hash, byte| derive_seed(hash, byte.into()))
-    )
+    let hash = bytes.fold(0, |hash, byte| derive_seed(hash, byte.into()));
+    format!("{hash:016x}")
 }

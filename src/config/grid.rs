@@ -5,7 +5,6 @@ use super::settings::Config;
 use super::table;
 use super::value::Value as Setting;
 use crate::error::{Error, Result};
-use crate::phy::Link;
 use crate::report::sweep::{Curve, Keys};
 use serde_json::Value;
 use std::collections::{HashMap, HashSet};
@@ -35,6 +34,7 @@ pub struct GridPoint {
 impl Grid {
     /// Without an axis, each point is a curve of its own.
     pub fn new(experiment: &Experiment, base: &Config, has_axis: bool) -> Result<Self> {
+        check_count(experiment, base)?;
         let (points, maps) = distinct_points(experiment, base)?;
         let varies = |name: &&str| maps.iter().any(|map| map.get(*name) != maps[0].get(*name));
         let mut varied: Vec<&'static str> =
@@ -43,17 +43,12 @@ impl Grid {
         // Labels read best with the scheme first.
         varied.sort_by_key(|&name| name != "scheme");
         let is_numeric = |name: &&str| {
-            points
-                .iter()
-                .all(|point| point.json(name).is_some_and(|value| value.is_number()))
+            let is_number = |own: &Config| own.json(name).is_some_and(|value| value.is_number());
+            points.iter().all(is_number)
         };
-        let mut axes = experiment
-            .x
-            .into_iter()
-            .chain(["snr"])
-            .filter(|x| varied.contains(x));
+        let mut axes = experiment.x.into_iter().chain(["snr"]);
         let x = axes
-            .next()
+            .find(|x| varied.contains(x))
             .or_else(|| varied.iter().copied().rfind(is_numeric))
             .filter(|_| has_axis);
 
@@ -81,43 +76,39 @@ impl Grid {
     }
 }
 
-/// Each point once, though a flag may have made two curves alike, and its settings as JSON.
-fn distinct_points(experiment: &Experiment, base: &Config) -> Result<(Vec<Config>, Vec<Keys>)> {
-    let most = if base.simulates() {
-        MOST_POINTS
-    } else {
-        MOST_JOBS
+/// Refuses a sweep that has too many points, before any is made.
+fn check_count(experiment: &Experiment, base: &Config) -> Result<()> {
+    let most = match base.simulates() {
+        true => MOST_POINTS,
+        false => MOST_JOBS,
     };
     let mut total = 0.0;
     for variant in experiment.variants(base) {
-        let variant = variant?;
-        let sweeps = variant.sweeps();
-        total += sweeps
-            .iter()
-            .map(|(_, values)| values.len() as f64)
-            .product::<f64>();
+        let (mut count, mut sizes) = (1.0, Vec::new());
+        for (name, values) in variant?.sweeps() {
+            count *= values.len() as f64;
+            sizes.push(format!("{} of --{name}", values.len()));
+        }
+        total += count;
         if total > most as f64 {
-            let sizes = sweeps
-                .iter()
-                .map(|(name, values)| format!("{} of --{name}", values.len()));
-            let sizes: Vec<_> = sizes
-                .chain(
-                    base.is_given("experiment")
-                        .then(|| "the experiment's curves".into()),
-                )
-                .collect();
+            if base.is_given("experiment") {
+                sizes.push("the experiment's curves".into());
+            }
             return Err(Error::Input(format!(
                 "the sweep is too large: at least {total} points ({}), and it may have at most {most}; take larger steps or fewer lists",
                 sizes.join(" × ")
             )));
         }
     }
+    Ok(())
+}
+
+/// Each point once, though a flag may have made two curves alike, and its settings as JSON.
+fn distinct_points(experiment: &Experiment, base: &Config) -> Result<(Vec<Config>, Vec<Keys>)> {
     let (mut points, mut maps, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
     for variant in experiment.variants(base) {
         let variant = variant?;
-        let is_triangle = ["rb", "rb-start"]
-            .iter()
-            .all(|key| variant.peek(key).len() > 1);
+        let is_triangle = variant.peek("rb").len() > 1 && variant.peek("rb-start").len() > 1;
         expand(&mut variant.clone(), &variant.sweeps(), &mut |point| {
             let map = point.to_json();
             if !(is_triangle && lies_outside_triangle(point))
@@ -128,20 +119,14 @@ fn distinct_points(experiment: &Experiment, base: &Config) -> Result<(Vec<Config
             }
         });
     }
-    match points.is_empty() {
-        true => Err(base.refuse(
-            "rb-start",
-            "no allocation of --rb fits the carrier from any of these",
-        )),
-        false => Ok((points, maps)),
-    }
+    let problem = "no allocation of --rb fits the carrier from any of these";
+    base.refuse_if(points.is_empty(), "rb-start", problem)?;
+    Ok((points, maps))
 }
 
 /// Lists of sizes and of places make a triangle of allocations: those that exist and fit.
 fn lies_outside_triangle(point: &Config) -> bool {
-    let link = point
-        .link_settings()
-        .and_then(|settings| Link::new(settings.without_peak_reduction()));
+    let link = point.link_with(|own| *own = own.clone().without_peak_reduction());
     matches!(link, Err(Error::Setting { key, .. }) if key.starts_with("rb"))
 }
 

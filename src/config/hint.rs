@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::settings::Config;
 use super::table::LINK_KEYS;
-use super::value::Value;
+use super::value::{self, Value};
 use crate::error::Result;
 use crate::radio::recording::{Destination, WriterOptions};
 
@@ -19,12 +19,10 @@ impl Config {
         if destination.keeps_settings() || stream.settings.is_none() {
             return Ok(None);
         }
-        let name = path.display().to_string();
-        let name = if name.len() > 1 && name.starts_with('-') {
-            format!("./{name}")
-        } else {
-            name
-        };
+        let mut name = path.display().to_string();
+        if name.len() > 1 && name.starts_with('-') {
+            name.insert_str(0, "./");
+        }
         let mut words = vec!["lowcrest".into(), "rx".into(), name];
         let mut add = |key: &str, value: String| words.extend([format!("--{key}"), value]);
         if let Some(format) = destination.raw_format() {
@@ -42,41 +40,27 @@ impl Config {
             *key == "scheme"
                 || self.is_given(key) && *key != "first-subframe" && !key.starts_with("cf-")
         };
-        for key in LINK_KEYS
-            .into_iter()
-            .chain(["full-scale"])
-            .filter(is_needed)
-        {
+        let keys = LINK_KEYS.into_iter().chain(["full-scale"]);
+        for key in keys.filter(is_needed) {
             match self.peek(key) {
                 [Value::Switch(true)] => add(key, String::new()),
                 [Value::Switch(false)] => {}
-                values => add(
-                    key,
-                    values
-                        .iter()
-                        .map(Value::to_string)
-                        .collect::<Vec<_>>()
-                        .join(","),
-                ),
+                values => add(key, value::join(values, ",")),
             }
         }
         if self.is_given("input") {
             add("output", "payload".into());
         }
-        let words = words
-            .iter()
-            .filter(|word| !word.is_empty())
-            .map(|word| quoted(word));
-        Ok(Some(words.collect::<Vec<_>>().join(" ")))
+        words.retain(|word| !word.is_empty());
+        let words: Vec<_> = words.iter().map(|word| quoted(word)).collect();
+        Ok(Some(words.join(" ")))
     }
 }
 
 /// A word as a POSIX shell reads it back.
 fn quoted(word: &str) -> String {
-    match word
-        .chars()
-        .all(|c| c.is_ascii_alphanumeric() || "-_.,/:=+@".contains(c))
-    {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.,/:=+@".contains(c);
+    match word.chars().all(is_plain) {
         true => word.into(),
         false => format!("'{}'", word.replace('\'', r"'\''")),
     }

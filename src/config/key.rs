@@ -44,6 +44,10 @@ impl Command {
         }
     }
 
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|own| own.name() == name)
+    }
+
     pub(super) const fn bit(self) -> Commands {
         1 << self as u8
     }
@@ -211,6 +215,16 @@ impl Key {
 
     pub fn is_used_by(&self, command: Command) -> bool {
         self.used_by & command.bit() != 0
+    }
+
+    /// A limit that is one of a report's settings, as a baseline is not.
+    pub(super) fn is_limit(&self) -> bool {
+        self.must_act && self.reported && !self.is_typed_only
+    }
+
+    /// The commands that use it.
+    pub fn users(&self) -> impl Iterator<Item = Command> {
+        Command::ALL.into_iter().filter(|&own| self.is_used_by(own))
     }
 
     pub fn is_common_in(&self, command: Command) -> bool {

@@ -35,21 +35,12 @@ impl Config {
         // A search for coverage meets its own BLER and mask, or says that it cannot.
         let covers = self.task() == Task::Cover;
         limits.retain(|limit| is_whole && !(covers && limit.quantity == Quantity::Bler));
-        let read = |path| {
-            Baseline::read(
-                path,
-                self.command().name(),
-                self.number("tolerance").unwrap_or_default(),
-            )
-        };
-        let baseline = is_whole
-            .then(|| self.path("baseline"))
-            .flatten()
-            .map(read)
-            .transpose()?;
-        let has_length = ["subframes", "duration"]
-            .iter()
-            .any(|key| self.layer(key).is_some());
+        let mut baseline = None;
+        if is_whole && let Some(path) = self.path("baseline") {
+            let tolerance = self.number("tolerance").unwrap_or_default();
+            baseline = Some(Baseline::read(&path, self.command().name(), tolerance)?);
+        }
+        let has_length = self.layer("subframes").or(self.layer("duration")).is_some();
         Ok(Judge {
             limits,
             baseline,

@@ -3,8 +3,8 @@
 use super::device::DeviceName;
 use super::settings::Config;
 use crate::error::{Error, Result};
-use crate::meter::{MeterSettings, Symbols};
-use crate::phy::{Link, LinkSettings};
+use crate::meter::Symbols;
+use crate::phy::Link;
 use crate::run::Control;
 use crate::scenario::{Device, Input, Scenario, Signal, Stages, Task};
 
@@ -15,26 +15,24 @@ impl Config {
     pub(super) fn listening(&mut self, name: &DeviceName, control: &Control) -> Result<Scenario> {
         if self.decodes() {
             self.receiver_settings()?.check_streaming()?;
-            let feedback = (!matches!(name, DeviceName::File(_))).then(|| self.text("feedback"));
-            feedback
-                .flatten()
-                .map(|address| control.listen(address))
-                .transpose()?;
+            if !matches!(name, DeviceName::File(_))
+                && let Some(address) = self.text("feedback")
+            {
+                control.listen(address)?;
+            }
         } else {
             self.leave_signal_alone();
         }
         let mut input = self.inlet(name, &control.monitor)?;
         input.iter_mut().for_each(|input| input.skip = self.skip());
-        let reference = self
-            .path("reference")
-            .map(|path| self.open_recording(path, &self.raw_options()?.for_reference()));
-        let reference = reference.transpose()?;
+        let reference = match self.path("reference") {
+            Some(path) => Some(self.open_recording(&path, &self.raw_options()?.for_reference())?),
+            None => None,
+        };
         if let Some(input) = &input {
             // What went into an amplifier says best what the signal is.
-            let of_reference = reference
-                .as_ref()
-                .and_then(|own| own.link.as_ref())
-                .filter(|_| self.task() == Task::Learn);
+            let original = reference.as_ref().filter(|_| self.task() == Task::Learn);
+            let of_reference = original.and_then(|own| own.link.as_ref());
             self.recorded.centre_hz = input.frequency;
             self.apply_recording(of_reference.or(input.link.as_ref()), &input.name)?;
         }
@@ -45,35 +43,31 @@ impl Config {
             (false, None) => self.uplink(self.number("sample-rate"), false),
         };
         let stored = self.decodes() || input.as_ref().is_some_and(|input| input.link.is_some());
-        let (mut stages, device) = match input {
-            Some(input) => (
-                Stages::of_recording(input.info().sample_rate, input.info().channels),
-                Device::Input(input),
+        let (rate, channels, device) = match input {
+            Some(own) => (
+                own.info().sample_rate,
+                own.info().channels,
+                Device::Input(own),
             ),
             None => {
                 let rate = match self.number("sample-rate") {
                     Some(rate) => rate,
                     None => self.link()?.sample_rate(),
                 };
-                (
-                    Stages::of_recording(Some(rate), 1),
-                    Device::Radio(self.radio_settings(rate, 0, true)),
-                )
+                let radio = self.radio_settings(rate, 0, true);
+                (Some(rate), 1, Device::Radio(radio))
             }
         };
-        if let Some(link) = uplink.as_ref().filter(|_| self.decodes()) {
-            stages = Stages::of_recording(Some(link.sample_rate()), stages.antennas());
-            stages.block_len = link.subframe_len();
-        }
-        let (rate, channels) = (stages.sample_rate, stages.antennas());
+        let decoded = uplink.as_ref().filter(|_| self.decodes());
+        let rate = decoded.map(Link::sample_rate).or(rate);
+        let mut stages = Stages::of_recording(rate, channels);
+        stages.block_len = decoded.map_or(stages.block_len, Link::subframe_len);
         self.check_offset(rate)?;
-        let mut scenario = self.bare_scenario(None, stages, device);
+        let mut scenario = Scenario::new(self.task(), None, stages);
+        scenario.device = device;
         scenario.files.stream.settings = stored.then(|| self.for_recording()).transpose()?;
-        if let Some(own @ 2..) = reference
-            .as_ref()
-            .map(|own| own.info().channels)
-            .filter(|&own| own < channels)
-        {
+        let own = reference.as_ref().map_or(1, |own| own.info().channels);
+        if (2..channels).contains(&own) {
             let problem = format!(
                 "has {own} channels; it needs one, or one for each of the {channels} measured"
             );
@@ -82,15 +76,12 @@ impl Config {
         match self.task() {
             Task::Learn => {
                 let rate = rate.or(reference.as_ref().and_then(|own| own.info().sample_rate));
-                let meter = self.meter_at(rate)?;
-                let channel = meter
-                    .channel
-                    .filter(|_| rate.is_some() && self.is_given("bandwidth"));
-                scenario.probes.sent = MeterSettings {
-                    channel,
-                    amplifier: None,
-                    ..meter
-                };
+                let mut meter = self.meter_at(rate)?;
+                if rate.is_none() || !self.is_given("bandwidth") {
+                    meter.channel = None;
+                }
+                meter.amplifier = None;
+                scenario.probes.sent = meter;
                 scenario.stages = Stages::of_recording(rate, channels);
             }
             Task::Link if !self.is_given("web") => {}
@@ -125,22 +116,13 @@ impl Config {
         let is_needed = is_ours
             || self.is_given("mask")
             || self.peek_texts("symbols").any(|which| which != "all");
-        let settings = is_needed.then(|| self.link_settings().ok()).flatten()?;
-        Link::new(LinkSettings {
-            sample_rate,
-            ..settings
-        })
-        .ok()
+        let link = is_needed.then(|| self.link_with(|own| own.sample_rate = sample_rate));
+        link?.ok()
     }
 
     /// The link for a recording or a loop file, which is then read at that link's rate.
     fn fit_link_to(&self, input: &mut Input) -> Result<Link> {
-        let at_rate = |sample_rate| {
-            Link::new(LinkSettings {
-                sample_rate,
-                ..self.link_settings()?
-            })
-        };
+        let at_rate = |sample_rate| self.link_with(|own| own.sample_rate = sample_rate);
         let rate = input.info().sample_rate;
         if let Ok(link) = at_rate(rate) {
             return Ok(link);
@@ -166,11 +148,8 @@ impl Config {
             true => at_rate(Some(link.least_sample_rate(reach)))?,
             false => link,
         };
-        tracing::info!(
-            "resampling from {} to {} MS/s",
-            rate / 1e6,
-            link.sample_rate() / 1e6
-        );
+        let [from, to] = [rate, link.sample_rate()].map(|hz| hz / 1e6);
+        tracing::info!("resampling from {from} to {to} MS/s");
         input.rate = Some(link.sample_rate());
         Ok(link)
     }

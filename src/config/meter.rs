@@ -33,6 +33,15 @@ impl Config {
         })
     }
 
+    /// The same for a signal at this rate.
+    pub(super) fn meter_at(&self, sample_rate: Option<f64>) -> Result<MeterSettings> {
+        let mut meter = self.meter_settings()?;
+        meter.sample_rate = sample_rate;
+        let is_empty = meter.channel.is_some_and(|own| own.spacing_hz <= 0.0);
+        self.refuse_if(is_empty, "bandwidth", "must be more than 0 MHz")?;
+        Ok(meter)
+    }
+
     /// How far the channel of a signal that is not ours lies above the centre of its samples.
     pub(super) fn offset_hz(&self) -> f64 {
         let listens = !self.sends()

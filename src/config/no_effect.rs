@@ -3,7 +3,7 @@
 //! A key that no job read has none. The rules here cover those that are read in vain, and give reasons.
 
 use super::settings::{Config, Layer};
-use super::sweep::TRANSMITTER_LIMITS;
+use super::table::transmitter_limits;
 use super::value::Value;
 use crate::phy::{Crest, Scheme};
 use crate::scenario::Task;
@@ -21,17 +21,17 @@ const RULES: &[Rule] = &[
     (&["seed"], |c| !c.is_random(), "without noise or fading"),
     (&["cf-limit", "cf-passes", "cf-on"], |c| !c.clips(), "while clipping is off; add --cf paper or --cf tuned"),
     (&["cf-limit", "cf-passes", "cf-on"], |c| c.only_listens() && c.decodes() && !c.has("detector", "iterative") && !c.is_given("record"), "in a receiver without --detector iterative"),
-    (&["span", "comb-pilots"], |c| !c.peek_texts("scheme").any(|name| name.starts_with("super-block")), "without --scheme super-block"),
+    (&["span", "comb-pilots"], |c| !c.has_prefix("scheme", "super-block"), "without --scheme super-block"),
     (&["code-rate"], |c| c.is_only("code", &["none"]), "with --code none"),
     (&["iterations", "log-map"], |c| c.is_only("code", &["none", "conv", "tbcc"]), "without a turbo code"),
     (&["sequence-hopping"], |c| c.is_on("group-hopping"), "with --group-hopping, which overrides it (TS 36.211 §5.5.1.4)"),
     (&["mute", "taper"], |c| c.only_listens() && !c.decodes(), "on a signal that is only measured"),
     (&["rx-antennas"], |c| c.task() == Task::Measure && !c.sends() && !c.uses("soapy"), "without a radio or --transmit"),
-    (&["backoff"], |c| c.simulates() && !["pa", "impair", "through", "on-samples", "mask"].iter().any(|key| c.is_given(key)), "without --pa, since the noise follows the signal"),
-    (&["oversample", "symbols", "power-offset"], |c| c.task() == Task::Simulate && !TRANSMITTER_LIMITS.iter().any(|key| c.is_given(key)), "without a limit on what is sent"),
-    (&["tx-gain", "tx-port"], |c| !c.sends() && c.purpose != super::preset::Purpose::ListRadios, "when nothing is sent"),
-    (&["rx-gain", "rx-port"], |c| !c.peek_texts("play").any(|name| name.starts_with("soapy:")) && c.task() == Task::Link && !c.decodes() && !c.has("dpd", "auto"), "when nothing is received"),
-    (&["idle-timeout"], |c| !(c.uses("zmq") || c.only_listens() && c.decodes() || ["through", "harq", "feedback"].iter().any(|key| c.is_given(key)) || c.is_adaptive() || c.peek_texts("input").any(|name| name.starts_with("udp:"))), "without --input udp:HOST:PORT"),
+    (&["backoff"], |c| c.simulates() && !c.is_any_given(&["pa", "impair", "through", "on-samples", "mask"]), "without --pa, since the noise follows the signal"),
+    (&["oversample", "symbols", "power-offset"], |c| c.task() == Task::Simulate && !transmitter_limits().any(|key| c.is_given(key)), "without a limit on what is sent"),
+    (&["tx-gain", "tx-port"], |c| !c.sets_up_transmitter(), "when nothing is sent"),
+    (&["rx-gain", "rx-port"], |c| !c.has_prefix("play", "soapy:") && c.task() == Task::Link && !c.decodes() && !c.has("dpd", "auto"), "when nothing is received"),
+    (&["idle-timeout"], |c| !(c.uses("zmq") || c.only_listens() && c.decodes() || c.is_any_given(&["through", "harq", "feedback"]) || c.is_adaptive() || c.has_prefix("input", "udp:")), "without --input udp:HOST:PORT"),
     (&["harq"], |c| !c.decodes() && !c.is_given("feedback"), "without --feedback"),
     (&["framing"], |c| !c.is_given("input") && !c.is_given("output"), "without --input or --output"),
     (&["tolerance"], |c| !c.is_given("baseline"), "without --baseline"),
@@ -45,15 +45,11 @@ impl Config {
 
     /// Call it once the job has been made.
     pub(super) fn warn_of_unused_keys(&self) {
-        // A config file serves every command, so it may hold keys for others.
-        for (key, origin) in self
-            .unused_keys
-            .open()
-            .into_iter()
-            .filter(|(_, origin)| origin.layer >= Layer::Experiment)
-        {
+        for (key, origin) in self.unused_keys.open() {
             let reason = self.why_idle(key).unwrap_or("in this run");
             match origin.file {
+                // A config file serves every command, so it may hold keys for others.
+                _ if origin.layer < Layer::Experiment => {}
                 Some(file) => tracing::warn!("{file}: {key} has no effect {reason}"),
                 None => tracing::warn!("--{key} has no effect {reason}"),
             }
@@ -64,8 +60,12 @@ impl Config {
         self.peek(key) == [Value::Switch(true)]
     }
 
-    fn has(&self, key: &str, word: &str) -> bool {
+    pub(super) fn has(&self, key: &str, word: &str) -> bool {
         self.peek_texts(key).any(|text| text == word)
+    }
+
+    pub(super) fn has_prefix(&self, key: &str, start: &str) -> bool {
+        self.peek_texts(key).any(|text| text.starts_with(start))
     }
 
     fn is_only(&self, key: &str, words: &[&str]) -> bool {

@@ -7,9 +7,9 @@ use super::device::DeviceName;
 use super::preset::Purpose;
 use super::settings::{Config, Layer};
 use crate::error::{Error, Result};
-use crate::phy::{Link, LinkSettings, Scheme};
+use crate::phy::Scheme;
 use crate::report::{Findings, Judge, LinkDescription, LinkReport, Outputs, Report, Request};
-use crate::run::{Control, DevicesJob, Job, SchemesJob};
+use crate::run::{self, Control, Job, finished, listed};
 use crate::stream::{Ending, RxFigures, Snapshot};
 use crate::text::output::refuse_existing;
 use crate::web;
@@ -18,7 +18,7 @@ use crate::web;
 const SCHEME_EFFORT: usize = 30_000;
 
 pub struct Plan {
-    pub job: Box<dyn Job>,
+    pub job: Job,
     pub judge: Judge,
     pub outputs: Outputs,
 }
@@ -37,16 +37,16 @@ pub struct Presentation {
 impl Config {
     /// Whether a key acts. One that a file gives to `config` is only printed.
     fn acts(&self, key: &str) -> bool {
-        self.purpose != Purpose::Print || self.layer(key) == Some(Layer::Flag)
+        self.command().acts() || self.layer(key) == Some(Layer::Flag)
     }
 
     pub fn presentation(&self) -> Presentation {
-        let runs = self.purpose != Purpose::Print;
+        let runs = self.command().acts();
         Presentation {
             json: self.switch("json") && self.acts("json"),
             quiet: self.switch("quiet"),
             fills_stdout: runs && self.fills_stdout(),
-            page: self.text("web").filter(|_| runs).map(String::from),
+            page: self.string("web").filter(|_| runs),
         }
     }
 
@@ -57,34 +57,26 @@ impl Config {
             .wait_for("a device or a pipe was still being opened");
         self.take_peers_lists()?;
         self.judge()?;
-        let reports = self
-            .texts("report")
-            .into_iter()
-            .filter(|_| self.acts("report"))
-            .map(PathBuf::from)
-            .collect();
-        let mut outputs = Outputs {
-            reports,
-            ..Outputs::default()
-        };
-        if self.purpose == Purpose::Print {
-            outputs
-                .reports
-                .iter()
-                .try_for_each(|path| refuse_existing(path, self.switch("force")))?;
+        let mut outputs = Outputs::default();
+        if self.acts("report") {
+            outputs.reports = self.texts("report").iter().map(PathBuf::from).collect();
+        }
+        if !self.command().acts() {
+            for path in &outputs.reports {
+                refuse_existing(path, self.switch("force"))?;
+            }
             return Ok(Plan {
-                job: Box::new(self.as_report()?),
+                job: finished(self.as_report()?),
                 judge: Judge::default(),
                 outputs,
             });
         }
         self.take_argument()?;
         self.check_files()?;
-        [outputs.ccdf, outputs.plot] =
-            ["ccdf", "plot"].map(|key| self.path(key).map(PathBuf::from));
-        let job: Box<dyn Job> = match self.purpose {
-            Purpose::ListRadios => Box::new(self.devices_job()?),
-            Purpose::ListSchemes => Box::new(self.schemes_job(control)?),
+        (outputs.ccdf, outputs.plot) = (self.path("ccdf"), self.path("plot"));
+        let job = match self.purpose {
+            Purpose::ListRadios => self.devices_job()?,
+            Purpose::ListSchemes => self.schemes_job(control)?,
             _ if self.is_sweep() => self.sweep(control)?,
             _ => self.single_run(control)?,
         };
@@ -97,14 +89,15 @@ impl Config {
         })
     }
 
-    fn single_run(&mut self, control: &Control) -> Result<Box<dyn Job>> {
+    fn single_run(&mut self, control: &Control) -> Result<Job> {
         let device = self.named_device()?;
         self.apply_preset(device.as_ref());
         let awaits_link =
             self.only_listens() && self.decodes() && matches!(device, Some(DeviceName::Loop(_)));
         match self.scenario(control) {
-            Err(error @ Error::Run(_)) if awaits_link => Ok(Box::new(self.heard_nothing(error)?)),
-            scenario => Ok(Box::new(scenario?)),
+            Ok(scenario) => Ok(Box::new(move |control| run::run(&scenario, control))),
+            Err(error @ Error::Run(_)) if awaits_link => self.heard_nothing(error).map(finished),
+            Err(error) => Err(error),
         }
     }
 
@@ -120,11 +113,8 @@ impl Config {
             errors: vec![error],
             interrupted: true,
         };
-        Ok(Report::of_link(
-            LinkReport::new(&ending, None),
-            &ending,
-            &Request::default(),
-        ))
+        let link = LinkReport::new(&ending, None);
+        Ok(Report::of_link(link, &ending, &Request::default()))
     }
 
     /// What the live page is to know of the job.
@@ -145,66 +135,47 @@ impl Config {
         if let Findings::Link(link) = &report.findings
             && let Some(antennas) = link.snapshot.rx.map(|rx| rx.antennas)
         {
-            self.set_default("rx-antennas", &antennas.to_string());
+            self.set_default("rx-antennas", antennas);
         }
-        let is_drawn = self.is_given("plot") || self.is_given("results");
-        if self.is_given("experiment")
-            && !is_drawn
-            && !matches!(report.findings, Findings::Listing { .. })
-        {
+        let is_listing = matches!(report.findings, Findings::Listing { .. });
+        if self.is_given("experiment") && !self.is_drawn() && !is_listing {
             report.remark += "\nAdd --plot FILE.svg or --results DIR to draw the figure.\n";
         }
         (report.command, report.settings) = (self.command().name(), self.as_applied());
     }
 
-    fn devices_job(&self) -> Result<DevicesJob> {
+    fn devices_job(&self) -> Result<Job> {
         let link = self.link()?;
         let radio = self.radio_settings(link.sample_rate(), link.tx_antennas(), true);
-        if radio.devices.len() < self.texts("device").len() {
-            return Err(self.refuse(
-                "device",
-                "`devices` probes only radios, named as soapy:ARGS",
-            ));
-        }
-        Ok(DevicesJob {
-            link: LinkDescription::new(&link, self.count("rx-antennas")),
-            radio,
-        })
+        let has_others = radio.devices.len() < self.texts("device").len();
+        let problem = "`devices` probes only radios, named as soapy:ARGS";
+        self.refuse_if(has_others, "device", problem)?;
+        let link = LinkDescription::new(&link, self.count("rx-antennas"));
+        Ok(Box::new(move |_| run::list_devices(link, &radio)))
     }
 
-    fn schemes_job(&self, control: &Control) -> Result<SchemesJob> {
+    fn schemes_job(&self, control: &Control) -> Result<Job> {
         self.refuse_sweeps()?;
-        let mut first = self.clone();
-        first.choose("scheme", &self.peek("scheme")[0]);
-        let first = first.scenario(control)?;
+        let first = self.first_point().scenario(control)?;
         let signal = |scheme: &Scheme| {
-            let link = Link::new(LinkSettings {
-                schemes: vec![scheme.clone()],
-                ..self.link_settings()?
-            })?;
+            let link = self.link_with(|own| own.schemes = vec![scheme.clone()])?;
             let mut scenario = first.with_link(&link);
-            scenario
-                .length
-                .subframes
-                .get_or_insert((SCHEME_EFFORT / link.subcarriers()).clamp(30, 200) as u64);
+            let enough = (SCHEME_EFFORT / link.subcarriers()).clamp(30, 200);
+            scenario.length.subframes.get_or_insert(enough as u64);
             Ok(scenario)
         };
         let mut schemes = self.schemes()?;
         schemes.retain(|_| self.is_given("scheme"));
-        schemes
-            .iter()
-            .try_for_each(|scheme| signal(scheme).map(drop))?;
+        for scheme in &schemes {
+            signal(scheme)?;
+        }
         // A user's code is shown beside ours, unless a list says which to show.
         if schemes.iter().all(|scheme| scheme.source().is_some()) {
             schemes.splice(..0, Scheme::built_in());
         }
-        Ok(SchemesJob {
-            link: LinkDescription::new(first.own_link().expect("it is our own signal"), None),
-            schemes: schemes
-                .into_iter()
-                .map(|scheme| (scheme.clone(), signal(&scheme)))
-                .collect(),
-        })
+        let link = LinkDescription::new(first.own_link().expect("it is our own signal"), None);
+        let all: Vec<_> = schemes.iter().map(|it| (it.clone(), signal(it))).collect();
+        Ok(Box::new(|control| run::list_schemes(link, all, control)))
     }
 
     /// The report of `config`, whose text is a config file.
@@ -221,13 +192,7 @@ impl Config {
             )),
             Err(_) => None,
         };
-        let mut report = Report::new(
-            Findings::Listing {
-                link,
-                listing: None,
-            },
-            &[],
-        );
+        let mut report = listed(link, None, &[]);
         report.remark = self.to_toml();
         Ok(report)
     }

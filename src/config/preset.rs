@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::device::DeviceName;
-use super::key::Command;
+use super::key::{Command, Key};
 use super::settings::Config;
 use crate::error::Result;
 use crate::scenario::Task;
@@ -33,6 +33,18 @@ impl Command {
             Self::Schemes => Purpose::ListSchemes,
             Self::Config => Purpose::Print,
         }
+    }
+
+    /// Whether it acts on its settings, and does not only print them.
+    pub(super) fn acts(self) -> bool {
+        self.purpose() != Purpose::Print
+    }
+}
+
+impl Key {
+    /// An experiment may hold what the simulator uses.
+    pub(super) fn is_for_experiments(&self) -> bool {
+        self.is_used_by(Command::Sim)
     }
 }
 
@@ -67,15 +79,23 @@ impl Config {
         matches!(self.command(), Command::Loopback | Command::Rx) || self.simulates()
     }
 
+    /// Whether a radio's transmit settings count. A probe checks them, and sends nothing.
+    pub(super) fn sets_up_transmitter(&self) -> bool {
+        self.sends() || self.purpose == Purpose::ListRadios
+    }
+
+    /// Whether a list makes a sweep. A listing shows each entry by itself.
+    pub(super) fn sweeps_lists(&self) -> bool {
+        self.purpose != Purpose::ListSchemes
+    }
+
     pub(super) fn simulates(&self) -> bool {
         matches!(self.task(), Task::Simulate | Task::Cover)
     }
 
     /// The defaults that a whole sweep shares.
     pub(super) fn apply_preset(&mut self, device: Option<&DeviceName>) {
-        let has_end = ["subframes", "duration", "input", "play"]
-            .iter()
-            .any(|key| self.is_given(key));
+        let has_end = self.is_any_given(&["subframes", "duration", "input", "play"]);
         let is_watched = self.is_given("web");
         let is_new_file = |path: &Path| path.is_file() || !path.exists() && path != "-";
         let length = match (self.command(), device) {
@@ -118,9 +138,9 @@ impl Config {
         }
         if self.task() == Task::Measure && !self.sends() {
             // Only what is sent meets a channel.
-            ["channel", "doppler", "snr", "cfo", "ppm", "correlation"]
-                .iter()
-                .for_each(|key| self.unset(key));
+            for key in ["channel", "doppler", "snr", "cfo", "ppm", "correlation"] {
+                self.unset(key);
+            }
         }
     }
 
@@ -148,7 +168,7 @@ impl Config {
                 self.set_default("code-rate", "1/4");
             }
         }
-        if self.is_given("input") || self.is_given("output") {
+        if self.is_any_given(&["input", "output"]) {
             self.set_default("framing", "packets");
         }
         // The test pattern has no packets to take apart.

@@ -21,26 +21,18 @@ impl Config {
             ..self.radio_settings(sample_rate, 0, false)
         };
         // A profile describes the radio that sends, if that is another.
-        if self
-            .texts("device")
-            .iter()
-            .any(|device| device.starts_with("soapy:") && *device != spec)
-        {
+        let is_another = |device: &&str| device.starts_with("soapy:") && *device != spec;
+        if self.texts("device").iter().any(is_another) {
             let is_own = |key| self.layer(key) != Some(Layer::Profile);
             settings.rx_gain.retain(|_| is_own("rx-gain"));
             settings.rx_port.take_if(|_| !is_own("rx-port"));
             settings.clock_source.take_if(|_| !is_own("clock-source"));
             settings.time_source.take_if(|_| !is_own("time-source"));
         }
-        let open = || {
-            Ok(Input::live(
-                spec,
-                receive_from(&settings, control)?,
-                Medium::Radio,
-                None,
-            ))
-        };
-        self.shared_input(spec.into(), open)
+        self.shared_input(spec.into(), || {
+            let source = receive_from(&settings, control)?;
+            Ok(Input::live(spec, source, Medium::Radio, None))
+        })
     }
 
     /// For the `soapy:` devices, of which there may be none.
@@ -50,14 +42,13 @@ impl Config {
         tx_channels: usize,
         receive: bool,
     ) -> RadioSettings {
-        let text = |key| self.text(key).map(String::from);
         let devices = self.texts("device").into_iter();
         RadioSettings {
             devices: devices
                 .filter_map(|d| Some(d.strip_prefix("soapy:")?.into()))
                 .collect(),
-            device_args: text("device-args"),
-            stream_args: text("stream-args"),
+            device_args: self.string("device-args"),
+            stream_args: self.string("stream-args"),
             buffer: self.number("buffer"),
             frequency: self.number("frequency"),
             sample_rate,
@@ -70,10 +61,10 @@ impl Config {
             tx_gain: self.numbers("tx-gain"),
             rx_gain: self.numbers("rx-gain"),
             auto_rx_gain: self.texts("rx-gain").contains(&"auto"),
-            tx_port: text("tx-port"),
-            rx_port: text("rx-port"),
-            clock_source: text("clock-source"),
-            time_source: text("time-source"),
+            tx_port: self.string("tx-port"),
+            rx_port: self.string("rx-port"),
+            clock_source: self.string("clock-source"),
+            time_source: self.string("time-source"),
             fast: self.switch("fast"),
         }
     }

@@ -30,17 +30,14 @@ impl Config {
     }
 
     pub(super) fn add_receiver(&self, scenario: &mut Scenario) -> Result<()> {
-        let detail = scenario.task == Task::Link
-            && ["plot", "dump", "web"].iter().any(|key| self.is_given(key));
+        let detail = scenario.task == Task::Link && self.is_any_given(&["plot", "dump", "web"]);
+        let link = scenario.link().expect("a run that decodes has a link");
         let (output, is_alone) = (self.text("output"), scenario.source.is_none());
         let is_named = |&framing: &Framing| {
             framing == Framing::Raw || self.layer("framing") > Some(Layer::Recording)
         };
         let mut receiver = Receiver {
-            link: scenario
-                .link()
-                .expect("a run that decodes has a link")
-                .clone(),
+            link: link.clone(),
             settings: ReceiverSettings {
                 detail,
                 ..self.receiver_settings()?
@@ -64,9 +61,8 @@ impl Config {
             && is_radio
             && let Some(limit) = self.integer("subframes").filter(|_| !self.switch("bursts"))
         {
-            let patience = RADIO_PATIENCE.max(Duration::from_secs_f64(
-                limit as f64 * receiver.link.subframe_seconds(),
-            ));
+            let length = Duration::from_secs_f64(limit as f64 * link.subframe_seconds());
+            let patience = RADIO_PATIENCE.max(length);
             receiver.lock_timeout.get_or_insert(patience);
             receiver.idle_timeout.get_or_insert(patience);
         }

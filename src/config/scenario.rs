@@ -1,15 +1,15 @@
 //! One point's settings as a checked [`Scenario`].
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use super::device::DeviceName;
-use super::settings::{Config, Layer};
+use super::settings::Config;
 use crate::error::{Error, Result};
-use crate::meter::{Mask, MeterSettings};
+use crate::meter::Mask;
+use crate::radio::Converter;
 use crate::radio::recording::{Destination, SampleFormat};
 use crate::run::Control;
-use crate::scenario::{Device, Files, Length, Limits, Scenario, Signal, Stages, Task};
+use crate::scenario::{Device, Length, Limits, Scenario, Task};
 use crate::stream::ReadSize;
 
 /// The default of `buffer`, in ms: on a radio, and the most in a loop file.
@@ -41,34 +41,9 @@ impl Config {
         Ok(scenario)
     }
 
-    /// A scenario that has only its `stages`' signal and its `device`.
-    pub(super) fn bare_scenario(
-        &self,
-        source: Option<Signal>,
-        stages: Stages,
-        device: Device,
-    ) -> Scenario {
-        Scenario {
-            task: self.task(),
-            source,
-            stages,
-            calibration: Default::default(),
-            channel: None,
-            device,
-            receiver: None,
-            grants: None,
-            probes: Default::default(),
-            limits: Limits::default(),
-            length: Length::default(),
-            files: Files::default(),
-            conditions: None,
-        }
-    }
-
     /// Refuses keys that need another signal, or another device, than this run has.
     fn check_roles(&self, device: Option<&DeviceName>) -> Result<()> {
         let (task, listens, sends) = (self.task(), self.only_listens(), self.sends());
-        let is_typed = |key| self.layer(key) >= Some(Layer::Flag);
         if task == Task::Learn {
             let has_model = self.text("pa").is_some_and(|model| model != "none");
             let is_known = match device {
@@ -79,23 +54,13 @@ impl Config {
             if !is_known || listens != self.is_given("reference") {
                 return Err(Error::Input(WAYS_TO_LEARN.into()));
             }
-            let mut others = [
-                "pa",
-                "device",
-                "radio",
-                "play",
-                "through",
-                "on-samples",
-                "on-subcarriers",
-            ]
-            .into_iter();
-            return match others.find(|key| listens && is_typed(key)) {
-                Some(key) => Err(self.refuse(
-                    key,
-                    format!("cannot go with two recordings; {WAYS_TO_LEARN}"),
-                )),
-                None => Ok(()),
-            };
+            let problem = format!("cannot go with two recordings; {WAYS_TO_LEARN}");
+            let sources = ["pa", "device", "radio", "play"];
+            let stages = ["through", "on-samples", "on-subcarriers"];
+            for key in sources.into_iter().chain(stages) {
+                self.refuse_if(listens && self.is_typed(key), key, &problem)?;
+            }
+            return Ok(());
         }
         if task == Task::Link && device.is_none() && !(sends && self.decodes()) {
             return Err(Error::Input(format!(
@@ -111,13 +76,10 @@ impl Config {
             ("am-table", !sends && !self.is_given("reference"), "needs --transmit or --reference FILE"),
             ("record", !sends && !listens, "needs a device; `tx --device file:PATH` records our own signal"),
         ];
-        match rules
-            .into_iter()
-            .find(|(key, is_wrong, _)| *is_wrong && self.is_given(key))
-        {
-            Some((key, _, problem)) => Err(self.refuse(key, problem)),
-            None => Ok(()),
+        for (key, is_wrong, problem) in rules {
+            self.refuse_if(is_wrong && self.is_given(key), key, problem)?;
         }
+        Ok(())
     }
 
     pub(super) fn mask(&self) -> Result<Option<Mask>> {
@@ -139,25 +101,16 @@ impl Config {
     }
 
     fn add_limits(&self, scenario: &mut Scenario) -> Result<()> {
-        if self.is_given("mask") && scenario.stages.sample_rate.is_none() {
-            return Err(self.refuse("mask", "needs the signal's --sample-rate"));
+        let lacks_rate = self.is_given("mask") && scenario.stages.sample_rate.is_none();
+        self.refuse_if(lacks_rate, "mask", "needs the signal's --sample-rate")?;
+        if self.is_typed("max-underruns") {
+            let keeps_time = matches!(scenario.device, Device::Loop(..) | Device::Radio(_));
+            let problem = "needs a radio or a loop file to send on, since nothing else can run dry";
+            self.refuse_if(!keeps_time || !self.sends(), "max-underruns", problem)?;
         }
-        let keeps_time =
-            matches!(scenario.device, Device::Loop(..) | Device::Radio(_)) && self.sends();
-        if self.layer("max-underruns") >= Some(Layer::Flag) && !keeps_time {
-            return Err(self.refuse(
-                "max-underruns",
-                "needs a radio or a loop file to send on, since nothing else can run dry",
-            ));
-        }
-        if self.layer("max-bler") >= Some(Layer::Flag)
-            && self.task() == Task::Cover
-            && self.peek_texts("channel").eq(["none"])
-        {
-            return Err(self.refuse(
-                "max-bler",
-                "needs a channel, since --channel none finds the power alone",
-            ));
+        if self.is_typed("max-bler") && self.task() == Task::Cover {
+            let problem = "needs a channel, since --channel none finds the power alone";
+            self.refuse_if(self.peek_texts("channel").eq(["none"]), "max-bler", problem)?;
         }
         scenario.limits = Limits {
             mask: self.mask()?,
@@ -170,31 +123,24 @@ impl Config {
     }
 
     fn add_length(&self, scenario: &mut Scenario) -> Result<()> {
-        let (stages, subframes) = (&scenario.stages, self.subframe_limit());
-        let mut needs_rate = ["subframes", "duration", "record", "skip"].into_iter();
-        if let Some(key) = needs_rate.find(|key| self.is_given(key) && stages.sample_rate.is_none())
-        {
+        let (stages, mut subframes) = (&scenario.stages, self.subframe_limit());
+        if stages.sample_rate.is_none() {
             let name = scenario.input().map_or("", |input| &input.name);
-            return Err(self.refuse(
-                key,
-                format!("needs the sample rate, which {name} does not give; add --sample-rate"),
-            ));
+            let problem =
+                format!("needs the sample rate, which {name} does not give; add --sample-rate");
+            for key in ["subframes", "duration", "record", "skip"] {
+                self.refuse_if(self.is_given(key), key, &problem)?;
+            }
         }
         let samples_in = |seconds: f64| (seconds * stages.signal.sample_rate).round() as u64;
-        let (subframes, samples) = match (&scenario.source, &scenario.receiver) {
+        let samples = match (&scenario.source, &scenario.receiver) {
             // A receiver counts subframes from its first lock, and time from its first sample.
-            (None, Some(_)) => (
-                self.integer("subframes"),
-                self.number("duration").map(samples_in),
-            ),
-            (None, None) => (
-                subframes,
-                subframes.map(|count| samples_in(count as f64 * self.subframe_seconds())),
-            ),
-            _ => (
-                subframes,
-                subframes.map(|count| count.saturating_mul(stages.block_len as u64)),
-            ),
+            (None, Some(_)) => {
+                subframes = self.integer("subframes");
+                self.number("duration").map(samples_in)
+            }
+            (None, None) => subframes.map(|n| samples_in(n as f64 * self.subframe_seconds())),
+            _ => subframes.map(|n| n.saturating_mul(stages.block_len as u64)),
         };
         let buffer_ms = match &scenario.device {
             Device::Radio(_) => self.number("buffer").unwrap_or(RADIO_BUFFER_MS),
@@ -226,30 +172,23 @@ impl Config {
     /// The recordings are checked, but not made.
     fn add_files(&self, scenario: &mut Scenario) -> Result<()> {
         let channels = scenario.channel_signal().rx;
-        let is_mixed = scenario
-            .channel
-            .as_ref()
-            .is_some_and(|channel| channel.rx_antennas.is_some());
+        let is_mixed = scenario.mixed_onto().is_some();
         let files = &mut scenario.files;
-        [
-            files.record,
-            files.log,
-            files.dump,
-            files.am_table,
-            files.save,
-        ] = ["record", "log", "dump", "am-table", "save"]
-            .map(|key| self.path(key).map(PathBuf::from));
+        files.record = self.path("record");
+        files.log = self.path("log");
+        files.dump = self.path("dump");
+        files.am_table = self.path("am-table");
+        files.save = self.path("save");
         let stream = &mut files.stream;
         (stream.sample_rate, stream.channels) = (scenario.stages.signal.sample_rate, channels);
         // A sweep knows which of its points' files are its own.
         stream.force = self.switch("force") || self.is_point;
-        let sent = if let Device::File(path) = &scenario.device {
-            Some(path)
-        } else {
-            None
+        let sent = match &scenario.device {
+            Device::File(path) => Some(path),
+            _ => None,
         };
         for path in sent.into_iter().chain(&files.record) {
-            stream.format = self.text("format").map(SampleFormat::parse).transpose()?;
+            stream.format = self.parsed("format", SampleFormat::parse)?;
             stream.full_scale = self.number("full-scale");
             let destination = Destination::of(path, stream)?;
             destination.check(stream.force)?;
@@ -268,24 +207,10 @@ impl Config {
                 scenario.stages.converter = Destination::of(path, stream)?.converter()
             }
             Device::Radio(_) if !is_mixed && scenario.source.is_some() => {
-                scenario.stages.converter = crate::radio::Converter::RADIO
+                scenario.stages.converter = Converter::RADIO
             }
             _ => {}
         }
         Ok(())
-    }
-
-    /// What the flags say of the meter, for a signal at this rate.
-    pub(super) fn meter_at(&self, sample_rate: Option<f64>) -> Result<MeterSettings> {
-        let meter = MeterSettings {
-            sample_rate,
-            ..self.meter_settings()?
-        };
-        match meter.channel {
-            Some(channel) if channel.spacing_hz <= 0.0 => {
-                Err(self.refuse("bandwidth", "must be more than 0 MHz"))
-            }
-            _ => Ok(meter),
-        }
     }
 }

@@ -1,17 +1,15 @@
 //! A scenario that sends: its signal, its channel and its device.
 
 use super::device::DeviceName;
-use super::settings::{Config, Layer};
-use crate::channel::{ChannelSettings, Impairments, Profile};
+use super::settings::Config;
 use crate::error::Result;
 use crate::meter::MeterSettings;
-use crate::phy::{Link, LinkSettings, MAX_ANTENNAS};
+use crate::phy::{Crest, MAX_ANTENNAS};
 use crate::radio::loop_file::LoopOptions;
 use crate::radio::zmq::SinkOptions;
 use crate::run::Control;
-use crate::scenario::{Channel, Device, Input, Payload, Scenario, Signal, Stages, Task};
+use crate::scenario::{Device, Payload, Scenario, Signal, Stages, Task};
 use crate::stream::{Framing, Pacing, own_signal};
-use crate::text::excerpt;
 
 /// Subframes in which a live link repeats its end marker.
 const TAIL: u64 = 20;
@@ -73,28 +71,17 @@ impl Config {
                 );
                 return Err(self.refuse("device", problem));
             }
-            Some(zmq @ DeviceName::Zmq { .. })
-                if self.is_given("play") && self.played_name()? == *zmq =>
-            {
-                return Err(self.refuse(
-                    "play",
-                    "would relay its own output; give --device other addresses",
-                ));
-            }
-            Some(DeviceName::Zmq { back: Some(_), .. }) if !listens => {
-                return Err(self.refuse(
-                    "device",
-                    "a second zmq: device returns the signal, and nothing listens here",
-                ));
-            }
-            Some(DeviceName::Zmq { addresses, back }) => {
+            Some(zmq @ DeviceName::Zmq { addresses, back }) => {
+                let is_circle = self.is_given("play") && self.played_name()? == *zmq;
+                let problem = "would relay its own output; give --device other addresses";
+                self.refuse_if(is_circle, "play", problem)?;
+                let problem = "a second zmq: device returns the signal, and nothing listens here";
+                self.refuse_if(back.is_some() && !listens, "device", problem)?;
                 scenario.probes.sent.saturation = None;
-                let (sample_rate, idle_timeout) =
-                    (signal.sample_rate, self.duration("idle-timeout"));
                 let options = SinkOptions {
                     addresses: addresses.clone(),
-                    sample_rate,
-                    idle_timeout,
+                    sample_rate: signal.sample_rate,
+                    idle_timeout: self.duration("idle-timeout"),
                     needs_reader,
                 };
                 Device::Zmq(options, back.clone())
@@ -117,7 +104,7 @@ impl Config {
     fn own(&mut self, device: Option<&DeviceName>) -> Result<Scenario> {
         self.make_room(device)?;
         if device == Some(&DeviceName::Radio) && !self.is_given("taper") {
-            self.set_default("taper", &self.radio_taper()?.to_string());
+            self.set_default("taper", self.radio_taper()?);
         }
         let (link, mut stored) = (self.link()?, self.for_recording()?);
         // Subframes of filler before a payload. A radio's receiver may need time to settle.
@@ -139,17 +126,14 @@ impl Config {
         if payload.is_none() {
             stored.shift_remove("framing");
         }
-        let (stages, meter) = (
-            Stages::of_link(&link),
-            own_signal(self.meter_settings()?, &link),
-        );
+        let stages = Stages::of_link(&link);
+        let meter = own_signal(self.meter_settings()?, &link);
         let source = Signal::Own {
             link,
             first_subframe: self.first_subframe(),
             payload,
         };
-        let mut scenario =
-            self.bare_scenario(Some(source), stages, Device::Nowhere { paced: false });
+        let mut scenario = Scenario::new(self.task(), Some(source), stages);
         (scenario.probes.sent, scenario.files.stream.settings) = (meter, Some(stored));
         Ok(scenario)
     }
@@ -157,16 +141,8 @@ impl Config {
     /// The samples of taper with which any allocation meets the emission mask. Hard edges miss it by
     /// up to 7 dB, and a longer taper would cost EVM in the standard's early window.
     fn radio_taper(&self) -> Result<usize> {
-        let settings = LinkSettings {
-            cf: Some(crate::phy::Crest::Off),
-            ..self.link_settings()?
-        };
-        let link = Link::new(settings.clone())?;
-        let cell_fft = Link::new(LinkSettings {
-            sample_rate: None,
-            ..settings
-        })?
-        .fft_size();
+        let link = self.link_with(|own| own.cf = Some(Crest::Off))?;
+        let cell_fft = link.with(|own| own.sample_rate = None)?.fft_size();
         let at_cell_rate = match (cell_fft, link.rb()) {
             (..=128, _) => 2,
             // One block at the channel's edge has the highest density beside the mask.
@@ -180,44 +156,31 @@ impl Config {
     /// amplifier adds. A radio's converter interpolates by itself, and a predistorter has its rate.
     fn make_room(&mut self, device: Option<&DeviceName>) -> Result<()> {
         let has_users_amplifier = self.user_stage("pa").is_some();
-        let mask = (self.task() != Task::Simulate)
-            .then(|| self.mask())
-            .transpose()?
-            .flatten();
+        let mask = match self.task() {
+            Task::Simulate => None,
+            _ => self.mask()?,
+        };
         if mask.is_none() && !has_users_amplifier {
             return Ok(());
         }
-        let link = Link::new(LinkSettings {
-            cf: Some(crate::phy::Crest::Off),
-            ..self.link_settings()?
-        })?;
-        let needed = mask.map_or(1.0, |mask| mask.least_sample_rate() / link.sample_rate());
-        let needed = needed.max(if has_users_amplifier {
-            USERS_OVERSAMPLING
-        } else {
-            1.0
-        });
-        let has_rate = self.is_given("sample-rate")
-            || self
-                .text("dpd")
-                .is_some_and(|name| !matches!(name, "off" | "auto"));
+        let link = self.link_with(|own| own.cf = Some(Crest::Off))?;
+        let mut needed = mask.map_or(1.0, |mask| mask.least_sample_rate() / link.sample_rate());
+        if has_users_amplifier {
+            needed = needed.max(USERS_OVERSAMPLING);
+        }
+        let is_file = |name| !matches!(name, "off" | "auto");
+        let has_rate = self.is_given("sample-rate") || self.text("dpd").is_some_and(is_file);
         let factor = match has_rate || device == Some(&DeviceName::Radio) {
             true => 1,
             false => (needed.ceil() as usize).next_power_of_two(),
         };
-        self.set_default(
-            "sample-rate",
-            &(link.sample_rate() * factor as f64).to_string(),
-        );
-        match self.integer("taper").filter(|_| self.is_given("taper")) {
+        self.set_default("sample-rate", link.sample_rate() * factor as f64);
+        match self.count("taper").filter(|_| self.is_given("taper")) {
             // It was meant at the cell's own rate.
-            Some(samples) if factor > 1 => {
-                self.set("taper", &(samples * factor as u64).to_string())?
+            Some(samples) if factor > 1 => self.set("taper", &(samples * factor).to_string())?,
+            None if self.task() == Task::Cover => {
+                self.set_default("taper", link.fft_size() * factor / FAIR_TAPER)
             }
-            None if self.task() == Task::Cover => self.set_default(
-                "taper",
-                &(link.fft_size() * factor / FAIR_TAPER).to_string(),
-            ),
             _ => {}
         }
         Ok(())
@@ -239,131 +202,41 @@ impl Config {
         self.apply_recording(input.link.as_ref(), &input.name)?;
         input.skip = self.skip();
         input.rate = self.number("sample-rate").or(input.info().sample_rate);
-        let channels = input.info().channels;
-        let problem = match input.rate {
-            None => "does not give its sample rate; add --sample-rate".into(),
-            _ if channels > MAX_ANTENNAS => {
-                format!("has {channels} channels, and a link has at most {MAX_ANTENNAS}")
-            }
-            _ if self.switch("transmit") && input.is_stream() => {
-                "must be a file here, since it is read again to compare".into()
-            }
-            rate => {
-                let (mut stages, mut stored) =
-                    (Stages::of_recording(rate, channels), input.link.clone());
-                // A run's length is counted in blocks, and NR at 30 kHz has two in a millisecond.
-                let per_ms = (1e-3 / self.subframe_seconds()).round() as usize;
-                stages.block_len = stages.block_len.div_ceil(per_ms.max(1));
-                if let Some((link, backoff)) = stored.as_mut().zip(self.json("backoff")) {
-                    link.insert("backoff".into(), backoff);
-                }
-                let uplink = self.uplink(rate, stored.is_some());
-                let mut scenario = self.bare_scenario(
-                    Some(Signal::Played(input)),
-                    stages,
-                    Device::Nowhere { paced: false },
-                );
-                scenario.probes.sent = MeterSettings {
-                    generated: true,
-                    saturation: Some(1.0),
-                    ..self.meter_at(rate)?
-                };
-                (scenario.probes.uplink, scenario.files.stream.settings) = (uplink, stored);
-                return Ok(scenario);
-            }
+        let (rate, channels) = (input.rate, input.info().channels);
+        let problem = "does not give its sample rate; add --sample-rate";
+        self.refuse_if(rate.is_none(), "play", problem)?;
+        let problem = format!("has {channels} channels, and a link has at most {MAX_ANTENNAS}");
+        self.refuse_if(channels > MAX_ANTENNAS, "play", &problem)?;
+        let problem = "must be a file here, since it is read again to compare";
+        let is_read_twice = self.switch("transmit") && input.is_stream();
+        self.refuse_if(is_read_twice, "play", problem)?;
+
+        let (mut stages, mut stored) = (Stages::of_recording(rate, channels), input.link.clone());
+        // A run's length is counted in blocks, and NR at 30 kHz has two in a millisecond.
+        let per_ms = (1e-3 / self.subframe_seconds()).round() as usize;
+        stages.block_len = stages.block_len.div_ceil(per_ms.max(1));
+        if let Some((link, backoff)) = stored.as_mut().zip(self.json("backoff")) {
+            link.insert("backoff".into(), backoff);
+        }
+        let mut scenario = Scenario::new(self.task(), Some(Signal::Played(input)), stages);
+        scenario.probes.uplink = self.uplink(rate, stored.is_some());
+        scenario.probes.sent = MeterSettings {
+            generated: true,
+            saturation: Some(1.0),
+            ..self.meter_at(rate)?
         };
-        Err(self.refuse("play", problem))
+        scenario.files.stream.settings = stored;
+        Ok(scenario)
     }
 
     /// Only a flag, or the library, may clip someone else's signal or change its level.
     pub(super) fn leave_signal_alone(&mut self) {
-        let is_clipped = self.layer("cf") >= Some(Layer::Flag);
+        let is_clipped = self.is_typed("cf");
         for key in ["backoff", "cf", "cf-limit", "cf-passes", "cf-on"] {
-            if self.is_given(key)
-                && self.layer(key) < Some(Layer::Flag)
-                && !(is_clipped && key != "backoff")
-            {
+            let is_wanted = self.is_typed(key) || is_clipped && key != "backoff";
+            if self.is_given(key) && !is_wanted {
                 self.restore_default(key);
             }
         }
-    }
-
-    /// Splits the emulation into the transmitter's own faults, and what follows the antennas.
-    pub(super) fn add_channel(
-        &mut self,
-        scenario: &mut Scenario,
-        device: Option<&DeviceName>,
-        listens: bool,
-    ) -> Result<()> {
-        let (mut settings, is_radio) = (
-            self.channel_settings()?,
-            device.is_some_and(DeviceName::is_external),
-        );
-        let amplifier = self
-            .text("pa")
-            .filter(|model| *model != "none")
-            .map(|model| format!("amplifier {}", excerpt(model)));
-        let is_coupler = self.task() == Task::Learn && !is_radio;
-        let conditions: Vec<String> = settings
-            .describe()
-            .filter(|_| !is_coupler)
-            .into_iter()
-            .chain(amplifier)
-            .collect();
-        scenario.conditions = (!conditions.is_empty()).then(|| conditions.join(", "));
-        let is_relay = scenario.input().is_some_and(Input::is_live);
-        match device {
-            Some(DeviceName::Zmq { addresses, .. }) => self.set_default(
-                "rx-antennas",
-                &addresses.len().min(MAX_ANTENNAS).to_string(),
-            ),
-            _ if is_relay => {
-                self.set_default("rx-antennas", &scenario.stages.antennas().to_string())
-            }
-            _ => {}
-        }
-        // On a radio, `none` leaves the mixing to the cables or the air.
-        let mixes = self.text("channel").is_some()
-            && !is_coupler
-            && !(is_radio && settings.profile == Profile::None);
-        if scenario.own_link().is_none()
-            && !is_coupler
-            && (mixes || settings.changes_each_antenna())
-        {
-            // The noise of a recording is set by the link that the settings describe.
-            let link = Link::new(LinkSettings {
-                sample_rate: None,
-                taper: 0,
-                ..self.link_settings()?
-            })?;
-            let (signal, described) = (&mut scenario.stages.signal, Stages::of_link(&link).signal);
-            (signal.nominal_power, signal.occupied_hz) = (
-                described.nominal_power,
-                described.occupied_hz.min(signal.sample_rate),
-            );
-            if is_relay && !self.is_given("bandwidth") && !self.is_given("rb") {
-                signal.occupied_hz = signal.sample_rate;
-            }
-        }
-        scenario.stages.faults = match mixes || listens || is_coupler {
-            true => Impairments {
-                leakage_dbc: settings.impairments.leakage_dbc.take(),
-                ..Impairments::default()
-            },
-            false => std::mem::take(&mut settings.impairments),
-        };
-        let rx_antennas = mixes
-            .then(|| self.receiver_settings())
-            .transpose()?
-            .map(|receiver| receiver.antennas);
-        if let Some(antennas) = rx_antennas.filter(|_| !is_radio && !self.decodes()) {
-            self.set_default("rx-antennas", &antennas.to_string());
-        }
-        let is_used = mixes || is_coupler || ChannelSettings::changes_each_antenna(&settings);
-        scenario.channel = is_used.then_some(Channel {
-            settings,
-            rx_antennas,
-        });
-        Ok(())
     }
 }

@@ -1,10 +1,11 @@
 //! The settings in force, each with the source that set it.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::fmt::Display;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use serde_json::Map;
+use serde_json::{Map, Value as Json};
 
 use super::key::{Command, Key, Several};
 use super::preset::Purpose;
@@ -61,6 +62,14 @@ impl From<Layer> for Origin {
 }
 
 impl Origin {
+    /// A file that has no lines to quote.
+    pub(super) fn in_file(layer: Layer, file: impl Display) -> Self {
+        Self {
+            file: Some(file.to_string()),
+            ..layer.into()
+        }
+    }
+
     /// An error that quotes the flag as typed, or the file, line and key.
     fn error(&self, key: &str, typed: &str, problem: &str) -> Error {
         let typed = text::excerpt(typed);
@@ -166,9 +175,8 @@ impl Config {
         let refuse = |problem: &str| origin.error(name, &typed, problem);
         let key = table::find(name).ok_or_else(|| refuse(&unknown_key(name)))?;
         if key.is_typed_only && origin.file.is_some() {
-            return Err(refuse(
-                "runs a command, so no file may set it; give it as a flag",
-            ));
+            let problem = "runs a command, so no file may set it; give it as a flag";
+            return Err(refuse(problem));
         }
         if key.is_code && typed != "none" {
             return Err(refuse(
@@ -180,15 +188,17 @@ impl Config {
             Some(_) => value::parse_saved(key, items, may_sweep),
             None => value::parse(key, items),
         };
-        let values = values.map_err(|problem| refuse(&problem))?;
-        self.admit(
-            key,
-            Assignment {
-                values,
-                typed,
-                origin,
-            },
-        )
+        let entry = Assignment {
+            values: values.map_err(|problem| refuse(&problem))?,
+            typed,
+            origin,
+        };
+        self.admit(key, entry)
+    }
+
+    /// The same from a value that a recording or a sweep has stored.
+    pub(super) fn apply_json(&mut self, name: &str, value: &Json, origin: &Origin) -> Result<()> {
+        self.apply(name, &json_texts(value), origin.clone())
     }
 
     /// Leaves out what the command does not use.
@@ -196,15 +206,11 @@ impl Config {
         match entry.origin.layer {
             Layer::Default | Layer::Point => self.insert(key, entry),
             _ if key.is_used_by(self.command) => self.insert(key, entry),
-            Layer::Flag if key.must_act && self.purpose != Purpose::Print => {
-                let users = Command::ALL
-                    .into_iter()
-                    .filter(|&other| key.is_used_by(other) && other.purpose() != Purpose::Print);
+            Layer::Flag if key.must_act && self.command.acts() => {
+                let users = key.users().filter(|other| other.acts());
                 let users = users.map(Command::name).collect::<Vec<_>>().join(", ");
-                Err(entry.error(
-                    key.name,
-                    &format!("cannot act in `{}`; it is for {users}", self.command.name()),
-                ))
+                let problem = format!("cannot act in `{}`; it is for {users}", self.command.name());
+                Err(entry.error(key.name, &problem))
             }
             _ if key.several == Several::Swept && entry.values.len() > 1 => {
                 self.peers_lists.push((key, entry));
@@ -223,13 +229,12 @@ impl Config {
 
     /// The two ends of a campaign go through the same points, so each takes the other's lists.
     pub(super) fn take_peers_lists(&mut self) -> Result<()> {
-        let take = if self.has_peer() {
-            Self::insert
-        } else {
-            Self::ignore
-        };
+        let has_peer = self.has_peer();
         for (key, entry) in std::mem::take(&mut self.peers_lists) {
-            take(self, key, entry)?;
+            match has_peer {
+                true => self.insert(key, entry)?,
+                false => self.ignore(key, entry)?,
+            }
             self.unused_keys.settle(key.name);
         }
         Ok(())
@@ -247,14 +252,9 @@ impl Config {
         config.own_schemes.clone_from(&self.own_schemes);
         config.user_stages.clone_from(&self.user_stages);
         for key in table::keys().filter(|key| self.is_given(key.name)) {
-            let origin = Layer::Flag.into();
-            config.admit(
-                key,
-                Assignment {
-                    origin,
-                    ..self.entries[key.name].clone()
-                },
-            )?;
+            let mut entry = self.entries[key.name].clone();
+            entry.origin = Layer::Flag.into();
+            config.admit(key, entry)?;
         }
         Ok(config)
     }
@@ -267,11 +267,8 @@ impl Config {
             return Ok(());
         }
         for (_, name) in RIVALS.iter().filter(|(first, _)| *first == key.name) {
-            let Some(rival) = self
-                .entries
-                .get(name)
-                .filter(|rival| rival.origin.layer <= layer)
-            else {
+            let rival = self.entries.get(name);
+            let Some(rival) = rival.filter(|rival| rival.origin.layer <= layer) else {
                 continue;
             };
             let is_beside = (rival.origin.layer, &rival.origin.file) == (layer, &entry.origin.file);
@@ -302,27 +299,20 @@ impl Config {
 
     /// The same for values that need no parsing.
     pub(super) fn set_values(&mut self, name: &str, values: Vec<Value>) -> Result<()> {
-        let typed = values
-            .iter()
-            .map(Value::to_string)
-            .collect::<Vec<_>>()
-            .join(", ");
         let key = table::find(name)
             .filter(|_| !values.is_empty())
             .ok_or(Error::setting(name, "[]", "needs a value"))?;
-        self.insert(
-            key,
-            Assignment {
-                values,
-                typed,
-                origin: Layer::Point.into(),
-            },
-        )
+        let entry = Assignment {
+            typed: value::join(&values, ", "),
+            values,
+            origin: Layer::Point.into(),
+        };
+        self.insert(key, entry)
     }
 
     /// Gives a key the value that it has if the user gives none.
-    pub(super) fn set_default(&mut self, name: &str, text: &str) {
-        self.apply(name, &[text.into()], Layer::Default.into())
+    pub(super) fn set_default(&mut self, name: &str, value: impl Display) {
+        self.apply(name, &[value.to_string()], Layer::Default.into())
             .expect("our own defaults are valid");
     }
 
@@ -365,17 +355,9 @@ impl Config {
 
     /// Refuses every sweep but a list of schemes.
     pub fn refuse_sweeps(&self) -> Result<()> {
-        let Some((name, _)) = self
-            .sweeps()
-            .into_iter()
-            .find(|(name, _)| *name != "scheme")
-        else {
-            return Ok(());
-        };
-        Err(self.refuse(
-            name,
-            "takes one value here (decimals take a point), since nothing is run for each",
-        ))
+        let problem = "takes one value here (decimals take a point), since nothing is run for each";
+        let is_wrong = |name| self.refuse_if(name != "scheme", name, problem);
+        self.sweeps().iter().try_for_each(|own| is_wrong(own.0))
     }
 
     /// The source of a key's value.
@@ -390,6 +372,15 @@ impl Config {
     /// Whether a key has a value other than by default.
     pub(super) fn is_given(&self, name: &str) -> bool {
         self.layer(name).is_some_and(|layer| layer > Layer::Default)
+    }
+
+    pub(super) fn is_any_given(&self, names: &[&str]) -> bool {
+        names.iter().any(|name| self.is_given(name))
+    }
+
+    /// Whether a flag or the library has set a key. A file may mean it for another command.
+    pub(super) fn is_typed(&self, name: &str) -> bool {
+        self.layer(name) >= Some(Layer::Flag)
     }
 
     /// Whether the user has set a key, or one that cancels it.
@@ -454,8 +445,17 @@ impl Config {
         self.peek(name).iter().filter_map(Value::text)
     }
 
-    pub(super) fn path(&self, name: &str) -> Option<&Path> {
-        self.text(name).map(Path::new)
+    pub(super) fn string(&self, name: &str) -> Option<String> {
+        self.text(name).map(String::from)
+    }
+
+    pub(super) fn path(&self, name: &str) -> Option<PathBuf> {
+        self.text(name).map(PathBuf::from)
+    }
+
+    /// A key's text as its own module reads it.
+    pub(super) fn parsed<T>(&self, name: &str, parse: fn(&str) -> Result<T>) -> Result<Option<T>> {
+        self.text(name).map(parse).transpose()
     }
 
     /// An error about a key's value that names its source.
@@ -463,6 +463,13 @@ impl Config {
         match self.entry(name) {
             Some(entry) => entry.error(name, problem.as_ref()),
             None => Error::setting(name, "", problem.as_ref()),
+        }
+    }
+
+    pub(super) fn refuse_if(&self, is_wrong: bool, name: &str, problem: &str) -> Result<()> {
+        match is_wrong {
+            true => Err(self.refuse(name, problem)),
+            false => Ok(()),
         }
     }
 
@@ -484,7 +491,7 @@ impl Config {
     }
 
     /// A key's value for a report: an array if it has several, and `None` if it has none.
-    pub(super) fn json(&self, name: &str) -> Option<serde_json::Value> {
+    pub(super) fn json(&self, name: &str) -> Option<Json> {
         match self.peek(name) {
             [] => None,
             [value] => Some(value.to_json()),
@@ -493,35 +500,38 @@ impl Config {
     }
 
     /// The `settings` of a report: what the command uses, and can change its figures.
-    pub fn to_json(&self) -> Map<String, serde_json::Value> {
-        let is_all = self.purpose == Purpose::Print;
+    pub fn to_json(&self) -> Map<String, Json> {
+        let is_used = |key: &&Key| key.is_used_by(self.command) || self.is_peers(key);
         table::keys()
-            .filter(|key| {
-                (key.is_used_by(self.command) || self.is_peers(key)) && key.name != "config"
-            })
-            .filter(|key| key.reported || is_all)
+            .filter(is_used)
+            .filter(|key| key.reported || !self.command.acts() && key.name != "config")
             .filter_map(|key| Some((key.name.into(), self.json(key.name)?)))
             .collect()
     }
-}
 
-impl Config {
     /// The same once a run has been planned. A key that took no effect has its default, or `null`.
-    pub(super) fn as_applied(&self) -> Map<String, serde_json::Value> {
+    pub(super) fn as_applied(&self) -> Map<String, Json> {
         let (mut applied, mut unused) = (self.clone(), self.unused_keys.open());
-        unused.retain(|(key, _)| {
-            self.purpose != Purpose::Print && self.layer(key) != Some(Layer::Recording)
-        });
-        unused
-            .iter()
-            .for_each(|(key, _)| applied.restore_default(key));
+        unused.retain(|(key, _)| self.command.acts() && self.layer(key) != Some(Layer::Recording));
+        for (key, _) in &unused {
+            applied.restore_default(key);
+        }
         let mut keys = applied.to_json();
-        for (key, _) in unused.iter().filter(|(key, _)| {
-            table::find(key).is_some_and(|key| key.reported && key.name != "config")
-        }) {
-            keys.entry(*key).or_insert(serde_json::Value::Null);
+        for (key, _) in unused {
+            if table::find(key).is_some_and(|key| key.reported) {
+                keys.entry(key).or_insert(Json::Null);
+            }
         }
         keys
+    }
+}
+
+/// A stored value, or each element of an array, as text.
+pub(super) fn json_texts(value: &Json) -> Vec<String> {
+    let text = |value: &Json| value.as_str().map_or(value.to_string(), String::from);
+    match value.as_array() {
+        Some(values) => values.iter().map(text).collect(),
+        None => vec![text(value)],
     }
 }
 

@@ -9,6 +9,7 @@ use crate::fec::Code;
 use crate::phy::{
     Crest, CrestOn, Link, LinkSettings, MAX_MCS, McsTable, Modulation, Scheme, Standard, Waveform,
 };
+use crate::text;
 
 /// The frequencies that a recording states. They are no setting, so that a file cannot tune a radio.
 #[derive(Debug, Clone, Copy, Default)]
@@ -38,6 +39,13 @@ impl Config {
             }
             self.explain(error)
         })
+    }
+
+    /// The link after a `change` to its settings.
+    pub(super) fn link_with(&self, change: impl FnOnce(&mut LinkSettings)) -> Result<Link> {
+        let mut settings = self.link_settings()?;
+        change(&mut settings);
+        Link::new(settings)
     }
 
     pub fn link_settings(&self) -> Result<LinkSettings> {
@@ -91,37 +99,23 @@ impl Config {
             mute: self.antennas("mute"),
         };
         if let [Value::Integer(first)] = self.peek("first-subframe") {
-            check_range(
-                "first-subframe",
-                *first,
-                0,
-                u64::from(settings.scs.clamp(15, 30)) * 10 / 15 - 1,
-            )?;
+            let in_frame = u64::from(settings.scs.clamp(15, 30)) * 10 / 15;
+            check_range("first-subframe", *first, 0, in_frame - 1)?;
         }
-        if standard == Standard::Nr && self.peek("log-map") == [Value::Switch(true)] {
-            return Err(Error::setting(
-                "log-map",
-                true,
-                "is for the turbo code, and needs --standard lte; leave it out",
-            ));
+        if standard == Standard::Nr && self.is_on("log-map") {
+            let problem = "is for the turbo code, and needs --standard lte; leave it out";
+            return Err(Error::setting("log-map", true, problem));
         }
-        if let Some(us) = self
-            .text("taper")
-            .and_then(|time| crate::text::number(time, "us").ok())
-        {
-            settings.taper =
-                (us * 1e-6 * Link::new(settings.clone())?.sample_rate()).round() as usize;
+        if let Some(Ok(us)) = self.text("taper").map(|time| text::number(time, "us")) {
+            let rate = Link::new(settings.clone())?.sample_rate();
+            settings.taper = (us * 1e-6 * rate).round() as usize;
         }
         if self.is_adaptive() {
             // Such a link is described by its largest block.
-            let fits = |&mcs: &u8| {
-                Link::new(LinkSettings {
-                    mcs,
-                    ..settings.clone()
-                })
-                .is_ok()
-            };
-            settings.mcs = (0..=MAX_MCS).rfind(fits).unwrap_or(0);
+            settings.mcs = MAX_MCS;
+            while settings.mcs > 0 && Link::new(settings.clone()).is_err() {
+                settings.mcs -= 1;
+            }
         }
         Ok(settings)
     }
@@ -139,12 +133,8 @@ impl Config {
         if self.standard() != Standard::Nr {
             return None;
         }
-        let offset = self
-            .peek("offset")
-            .first()
-            .and_then(Value::number)
-            .unwrap_or(0.0);
-        let of_cell = |centre: Option<f64>| Some(centre? + offset);
+        let offset = self.peek("offset").first().and_then(Value::number);
+        let of_cell = |centre: Option<f64>| Some(centre? + offset.unwrap_or(0.0));
         of_cell(self.number("frequency"))
             .or(self.recorded.cell_hz)
             .or(of_cell(self.recorded.centre_hz))
@@ -164,7 +154,7 @@ impl Config {
         }
     }
 
-    fn antennas(&self, key: &str) -> Vec<usize> {
+    pub(super) fn antennas(&self, key: &str) -> Vec<usize> {
         let numbers = self.text(key).unwrap_or_default().split(',');
         numbers.filter_map(|number| number.parse().ok()).collect()
     }
@@ -180,9 +170,8 @@ impl Config {
 
     /// The subframes or slots that `subframes` and `duration` allow.
     pub fn subframe_limit(&self) -> Option<u64> {
-        let duration = self
-            .number("duration")
-            .map(|seconds| (seconds / self.subframe_seconds()).round() as u64);
+        let subframes_in = |seconds: f64| (seconds / self.subframe_seconds()).round() as u64;
+        let duration = self.number("duration").map(subframes_in);
         duration.into_iter().chain(self.integer("subframes")).min()
     }
 

@@ -211,12 +211,16 @@ pub fn find(name: &str) -> Option<&'static Key> {
     keys().find(|key| key.name == name)
 }
 
+/// The limits on what is sent, for which a simulated point's transmitter is measured.
+pub fn transmitter_limits() -> impl Iterator<Item = &'static str> {
+    let is_simulated = |key: &&Key| key.is_used_by(Command::Tx) && key.is_used_by(Command::Sim);
+    let limits = keys().filter(|key| key.is_limit());
+    limits.filter(is_simulated).map(|key| key.name)
+}
+
 /// Every key as JSON, from which the Python package makes its type stubs.
 pub fn key_table() -> String {
     let row = |(group, key): (&str, &Key)| {
-        let commands = Command::ALL
-            .into_iter()
-            .filter(|&command| key.is_used_by(command));
         serde_json::json!({
             "name": key.name,
             "group": group,
@@ -226,7 +230,7 @@ pub fn key_table() -> String {
             "several": format!("{:?}", key.several),
             "help": key.help,
             "words": key.words(),
-            "commands": commands.map(Command::name).collect::<Vec<_>>(),
+            "commands": key.users().map(Command::name).collect::<Vec<_>>(),
         })
     };
     GROUPS

@@ -1,9 +1,10 @@
 //! Which settings a user asked for, and nothing has acted on yet.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::settings::Origin;
+use crate::error::lock;
 
 /// The points of a sweep share one, since a key that any of them acts on has an effect.
 #[derive(Debug, Clone, Default)]
@@ -16,29 +17,24 @@ struct Accounts {
 }
 
 impl UnusedKeys {
-    fn accounts(&self) -> MutexGuard<'_, Accounts> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     pub fn ask(&self, key: &'static str, origin: Origin) {
-        self.accounts().asked.insert(key, origin);
+        lock(&self.0).asked.insert(key, origin);
     }
 
     pub fn is_open(&self, key: &str) -> bool {
-        let accounts = self.accounts();
+        let accounts = lock(&self.0);
         accounts.asked.contains_key(key) && !accounts.settled.contains(key)
     }
 
     pub fn settle(&self, key: &str) {
-        self.accounts().settled.insert(key.into());
+        lock(&self.0).settled.insert(key.into());
     }
 
     /// What was asked for in vain.
     pub fn open(&self) -> Vec<(&'static str, Origin)> {
-        let accounts = self.accounts();
-        let asked = accounts.asked.clone().into_iter();
-        asked
-            .filter(|(key, _)| !accounts.settled.contains(*key))
-            .collect()
+        let accounts = lock(&self.0);
+        let mut asked = accounts.asked.clone();
+        asked.retain(|key, _| !accounts.settled.contains(*key));
+        asked.into_iter().collect()
     }
 }

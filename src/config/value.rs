@@ -62,6 +62,12 @@ impl fmt::Display for Value {
     }
 }
 
+/// The values as text, with a `separator` between them.
+pub fn join(values: &[Value], separator: &str) -> String {
+    let texts: Vec<_> = values.iter().map(Value::to_string).collect();
+    texts.join(separator)
+}
+
 /// The values in `items`, which are the elements of an array or the repeats of a flag.
 pub fn parse(key: &Key, items: &[String]) -> Parsed<Vec<Value>> {
     if key.kind == Kind::Samples && !items.iter().any(|item| item.contains('s')) {
@@ -72,21 +78,16 @@ pub fn parse(key: &Key, items: &[String]) -> Parsed<Vec<Value>> {
     if key.kind == Kind::Antennas && items.iter().all(is_digits) {
         return Ok(vec![antennas(key, &items.join(","))?]);
     }
+    let is_number = matches!(key.kind, Kind::Integer(..) | Kind::Number(..));
     for item in items {
         for (place, part) in split(key, item).into_iter().enumerate() {
-            match key.kind {
-                Kind::Integer(..) | Kind::Number(..)
-                    if place > 0 && text::has_leading_zero(part) =>
-                {
-                    return Err(
-                        "a comma parts a list here; write a number without one, such as 1000.05"
-                            .into(),
-                    );
-                }
-                Kind::Integer(..) | Kind::Number(..) if part.contains(':') => {
-                    values.extend(range(key, part)?);
-                }
-                _ => values.push(one(key, part)?),
+            if is_number && place > 0 && text::has_leading_zero(part) {
+                let fix = "a comma parts a list here; write a number without one, such as 1000.05";
+                return Err(fix.into());
+            }
+            match is_number && part.contains(':') {
+                true => values.extend(range(key, part)?),
+                false => values.push(one(key, part)?),
             }
             if values.len() > MOST_VALUES {
                 return Err(format!("a list may hold at most {MOST_VALUES} values"));
@@ -117,16 +118,10 @@ pub fn parse_saved(key: &Key, items: &[String], may_sweep: bool) -> Parsed<Vec<V
 
 fn split<'a>(key: &Key, item: &'a str) -> Vec<&'a str> {
     let is_list = matches!(key.several, Several::Swept | Several::Listed);
+    let is_model_file = |part| key.words().contains(&part) || part.ends_with(".json");
     match key.kind {
         // A file's own name may hold a comma.
-        Kind::Path
-            if is_list
-                && item
-                    .split(',')
-                    .all(|part| part.ends_with(".json") || key.words().contains(&part)) =>
-        {
-            item.split(',').collect()
-        }
+        Kind::Path if is_list && item.split(',').all(is_model_file) => item.split(',').collect(),
         Kind::Text | Kind::Path => vec![item],
         // Neither 1 nor 4 is a bandwidth, so this comma is a decimal one.
         Kind::Number(Unit::Megahertz, ..) if item.trim().starts_with("1,4") => vec![item],
@@ -135,13 +130,11 @@ fn split<'a>(key: &Key, item: &'a str) -> Vec<&'a str> {
         Kind::Antennas if item.contains(|c: char| c.is_ascii_digit()) => vec![item],
         Kind::Model if key.name == "impair" => split_models(item, &Impairments::PRESETS),
         Kind::Model => split_models(item, &["rapp", "table:", "memory", "model:"]),
-        _ if is_list => item
-            .trim()
-            .trim_start_matches('[')
-            .trim_end_matches([']', ','])
-            .split(',')
-            .map(str::trim)
-            .collect(),
+        _ if is_list => {
+            let bare = item.trim().trim_start_matches('[');
+            let parts = bare.trim_end_matches([']', ',']).split(',');
+            parts.map(str::trim).collect()
+        }
         _ => vec![item],
     }
 }
@@ -152,11 +145,7 @@ fn split_models<'a>(item: &'a str, names: &[&str]) -> Vec<&'a str> {
     let mut start = 0;
     for (at, _) in item.match_indices(',') {
         let rest = item[at + 1..].trim_start().to_lowercase();
-        if names
-            .iter()
-            .chain(&["none"])
-            .any(|name| rest.starts_with(name))
-        {
+        if rest.starts_with("none") || names.iter().any(|name| rest.starts_with(name)) {
             models.push(&item[start..at]);
             start = at + 1;
         }
@@ -228,11 +217,7 @@ fn nearest_size<'a>(given: &str, words: &[&'a str]) -> Option<&'a str> {
         let (other, _) = split(word).filter(|(_, other)| *other == kind)?;
         Some((other.abs_diff(size), word))
     };
-    words
-        .iter()
-        .filter_map(distance)
-        .min()
-        .map(|(_, word)| word)
+    Some(words.iter().filter_map(distance).min()?.1)
 }
 
 fn antennas(key: &Key, item: &str) -> Parsed<Value> {
@@ -339,9 +324,7 @@ mod tests {
     use crate::config::table::find;
 
     fn read(key: &str, text: &str) -> Parsed<String> {
-        let values = parse(find(key).unwrap(), &[text.into()])?;
-        let values: Vec<String> = values.iter().map(Value::to_string).collect();
-        Ok(values.join(" "))
+        Ok(join(&parse(find(key).unwrap(), &[text.into()])?, " "))
     }
 
     #[test]

@@ -45,7 +45,7 @@ impl Job {
             self.page
                 .iter()
                 .for_each(|page| page.begin(self.config.request(judge.clone())));
-            let mut report = plan.job.run(&self.control)?;
+            let mut report = (plan.job)(&self.control)?;
             report.changed = self.control.interim.changed();
             self.config.sign(&mut report);
             report.interrupted = monitor.was_interrupted();

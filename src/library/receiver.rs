@@ -58,13 +58,10 @@ impl Receiver {
                 "samples of {given} antennas were given, and rx-antennas is {needed}"
             )));
         }
-        if antennas
-            .iter()
-            .any(|own| own.as_ref().len() != antennas[0].as_ref().len())
-        {
-            return Err(Error::Input(
-                "every antenna must give the same number of samples".into(),
-            ));
+        let len = antennas[0].as_ref().len();
+        if antennas.iter().any(|own| own.as_ref().len() != len) {
+            let problem = "every antenna must give the same number of samples";
+            return Err(Error::Input(problem.into()));
         }
         self.receiver.receive(antennas, |decoded| {
             block(decoded).into_iter().for_each(&mut report)

@@ -24,12 +24,8 @@ impl Job {
     /// If there is no such command, or a file of settings cannot be used.
     pub fn new(command: &str, settings: &Settings) -> Result<Self> {
         let names = Command::ALL.map(Command::name).join(", ");
-        let found = Command::ALL
-            .into_iter()
-            .find(|known| known.name() == command);
-        let command = found.ok_or_else(|| {
-            Error::Input(format!("there is no command `{command}`; they are {names}"))
-        })?;
+        let unknown = || Error::Input(format!("there is no command `{command}`; they are {names}"));
+        let command = Command::named(command).ok_or_else(unknown)?;
         Self::of(settings.0.as_flags_of(command)?)
     }
 
@@ -47,9 +43,8 @@ impl Job {
         name: &str,
         channels: Vec<T>,
     ) -> Self {
-        self.config
-            .samples
-            .insert(name.into(), InMemory::new(channels));
+        let samples = InMemory::new(channels);
+        self.config.samples.insert(name.into(), samples);
         self
     }
 
@@ -132,11 +127,8 @@ impl Run {
     /// As [`Job::run`].
     pub fn wait(mut self) -> Result<Report> {
         let ended = self.thread.take().and_then(|thread| thread.join().ok());
-        ended.unwrap_or_else(|| {
-            Err(Error::Run(
-                "the job panicked, which is a bug in lowcrest".into(),
-            ))
-        })
+        let cause = "the job panicked, which is a bug in lowcrest";
+        ended.unwrap_or(Err(Error::Run(cause.into())))
     }
 }
 

@@ -33,10 +33,8 @@ impl Settings {
     /// # Errors
     /// As [`with`](Self::with).
     pub fn with_all(mut self, key: &str, values: &[&str]) -> Result<Self> {
-        self.0.set_all(
-            key,
-            &values.iter().map(|&value| value.into()).collect::<Vec<_>>(),
-        )?;
+        let values: Vec<String> = values.iter().map(|&value| value.into()).collect();
+        self.0.set_all(key, &values)?;
         Ok(self)
     }
 

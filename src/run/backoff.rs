@@ -3,7 +3,6 @@
 use super::bench::Bench;
 use super::calibration::learn;
 use crate::error::{Error, Result};
-use crate::meter::MaskReport;
 use crate::report::{Antenna, OperatingPoint};
 use crate::scenario::{Limits, Trainer};
 use crate::stream::Place;
@@ -70,27 +69,18 @@ pub fn hardest<T>(
 
 /// The first of the limits that an antenna does not meet, by its check's name.
 pub fn unmet(limits: &Limits, antenna: &Antenna) -> Option<String> {
-    let report = &antenna.report;
-    if limits
-        .min_aclr_db
-        .is_some_and(|least| report.aclr_db.is_none_or(|db| db < least))
-    {
+    let lacks_aclr = |least| antenna.report.aclr_db.is_none_or(|db| db < least);
+    let exceeds_evm = |most| antenna.report.evm_percent.is_none_or(|own| own > most);
+    if limits.min_aclr_db.is_some_and(lacks_aclr) {
         return Some("min-aclr".into());
     }
-    if limits
-        .max_evm_percent
-        .is_some_and(|most| report.evm_percent.is_none_or(|percent| percent > most))
-    {
+    if limits.max_evm_percent.is_some_and(exceeds_evm) {
         return Some("max-evm".into());
     }
-    let failed = antenna
-        .mask
-        .iter()
-        .flat_map(|MaskReport { tests, .. }| tests)
-        .filter(|test| !test.pass);
-    failed
-        .min_by(|a, b| a.margin_db().total_cmp(&b.margin_db()))
-        .map(|test| test.check_name())
+    let tests = antenna.mask.as_ref()?.tests.iter();
+    let failed = tests.filter(|test| !test.pass);
+    let worst = failed.min_by(|a, b| a.margin_db().total_cmp(&b.margin_db()))?;
+    Some(worst.check_name())
 }
 
 impl Bench {
@@ -104,11 +94,8 @@ impl Bench {
 
     /// The same for the antenna that gets there first.
     pub fn gain_to_saturation(&self) -> Result<f64> {
-        let least = self
-            .gains_to_saturation()
-            .into_iter()
-            .flatten()
-            .reduce(f64::min);
+        let gains = self.gains_to_saturation().into_iter().flatten();
+        let least = gains.reduce(f64::min);
         least.ok_or(Error::Run("there is no signal to amplify".into()))
     }
 
@@ -122,50 +109,37 @@ impl Bench {
     /// Gives each of the `antennas` its least back-off, and its output's figures there. Returns
     /// the back-off that all can live with, or why there is none.
     pub fn find_backoff(&self, limits: &Limits, antennas: &mut [Antenna]) -> Result<Result<f64>> {
-        for (n, (antenna, gain_db)) in antennas
-            .iter_mut()
-            .zip(self.gains_to_saturation())
-            .enumerate()
-        {
+        let gains = self.gains_to_saturation();
+        for (n, (antenna, gain_db)) in antennas.iter_mut().zip(gains).enumerate() {
             let Some(gain_db) = gain_db else { continue };
-            let Hardest {
-                drive_db,
-                found,
-                meets_limits,
-                binding,
-            } = hardest(USUAL_DRIVE_DB, PRECISION_DB, |drive_db| {
+            let best = hardest(USUAL_DRIVE_DB, PRECISION_DB, |drive_db| {
                 let driven = self.driven(gain_db + drive_db)?;
-                let mask = driven
-                    .judged()
-                    .and_then(|(_, mut verdict)| verdict.antennas.swap_remove(n));
-                let found = Antenna {
-                    mask,
-                    ..driven.antenna(n)
-                };
+                let mut found = driven.antenna(n);
+                if let Some((_, mut verdict)) = driven.judged() {
+                    found.mask = verdict.antennas.swap_remove(n);
+                }
                 Ok((unmet(limits, &found), found))
             })?;
-            let output = found.report.amplifier_output.as_ref();
+            let report = &best.found.report;
+            let output = report.amplifier_output.as_ref();
             antenna.backoff = Some(OperatingPoint {
                 output_backoff_db: output.map_or(f64::INFINITY, |output| output.backoff_db),
-                input_backoff_db: -drive_db,
-                aclr_db: found.report.aclr_db,
-                evm_percent: found.report.evm_percent,
-                meets_limits,
-                binding,
+                input_backoff_db: -best.drive_db,
+                aclr_db: report.aclr_db,
+                evm_percent: report.evm_percent,
+                meets_limits: best.meets_limits,
+                binding: best.binding,
             });
-            antenna.take_output_of(found);
+            antenna.take_output_of(best.found);
         }
         let need = |point: &&OperatingPoint| (!point.meets_limits, point.output_backoff_db);
-        let points = antennas
-            .iter()
-            .filter_map(|antenna| antenna.backoff.as_ref());
-        Ok(
-            match points.reduce(|a, b| if need(&b) > need(&a) { b } else { a }) {
-                None => Err(Error::Run("there is no signal to amplify".into())),
-                Some(point) if point.meets_limits => Ok(point.output_backoff_db),
-                Some(point) => Err(self.why_none(limits, point)),
-            },
-        )
+        let points = antennas.iter().filter_map(|own| own.backoff.as_ref());
+        let neediest = points.reduce(|a, b| if need(&b) > need(&a) { b } else { a });
+        Ok(match neediest {
+            None => Err(Error::Run("there is no signal to amplify".into())),
+            Some(point) if point.meets_limits => Ok(point.output_backoff_db),
+            Some(point) => Err(self.why_none(limits, point)),
+        })
     }
 
     fn why_none(&self, limits: &Limits, lightest: &OperatingPoint) -> Error {
@@ -173,11 +147,8 @@ impl Bench {
             Some(_) => "the predistorted signal's",
             None => "the signal's own",
         };
-        let cause = match (
-            lightest.binding.as_deref().unwrap_or_default(),
-            lightest.aclr_db,
-            lightest.evm_percent,
-        ) {
+        let check = lightest.binding.as_deref().unwrap_or_default();
+        let cause = match (check, lightest.aclr_db, lightest.evm_percent) {
             ("min-aclr", None, _) => {
                 "ACLR cannot be measured: check --sample-rate and --bandwidth".into()
             }
@@ -217,12 +188,7 @@ mod tests {
         let white = noise(100_000, 0.1, 6);
         let taps = [1.0, 8.0, 28.0, 56.0, 70.0, 56.0, 28.0, 8.0, 1.0];
         let smooth = |x: &[Sample]| x.iter().zip(taps).map(|(x, tap)| x * (tap / 113.0)).sum();
-        let samples = vec![
-            white
-                .windows(taps.len())
-                .map(smooth)
-                .collect::<Vec<Sample>>(),
-        ];
+        let samples: Vec<Vec<Sample>> = vec![white.windows(taps.len()).map(smooth).collect()];
         let limiter = GainCurve::new(7.0, |power| (7.0 / power).min(1.0).sqrt().into());
         let excerpt = Excerpt {
             references: samples.clone(),
@@ -231,13 +197,11 @@ mod tests {
         };
         let bench = excerpt.on_bench(Pa::Model(limiter.into()));
         let search = |most| {
-            let (limits, mut antennas) = (
-                Limits {
-                    max_evm_percent: Some(most),
-                    ..Limits::default()
-                },
-                [Antenna::default()],
-            );
+            let limits = Limits {
+                max_evm_percent: Some(most),
+                ..Limits::default()
+            };
+            let mut antennas = [Antenna::default()];
             let needed = bench.find_backoff(&limits, &mut antennas).unwrap();
             (needed, antennas[0].backoff.clone().unwrap())
         };

@@ -1,6 +1,6 @@
 //! A test bench: an excerpt that is made once, and driven through the rest of the chain at any level.
 
-use super::masking::Masking;
+use super::masking::{Masking, give};
 use super::measure::Excerpt;
 use crate::dsp::{Sample, from_db, to_db};
 use crate::error::Result;
@@ -46,26 +46,14 @@ impl Bench {
 
     /// The amplifier's saturation on one antenna, in dBFS.
     pub fn saturation_dbfs(&self, antenna: usize) -> f64 {
-        to_db(
-            self.stages
-                .amplifier
-                .as_ref()
-                .map_or(1.0, |all| all.saturation_power(antenna)),
-        )
+        let amplifier = self.stages.amplifier.as_ref();
+        to_db(amplifier.map_or(1.0, |all| all.saturation_power(antenna)))
     }
 
     /// The excerpt, raised by `gain_db`, after the stages before `place`.
     pub fn before(&self, place: Place, gain_db: f64) -> Result<Vec<Vec<Sample>>> {
-        let mut samples: Vec<_> = self
-            .excerpt
-            .samples
-            .iter()
-            .map(|samples| raised(samples, gain_db))
-            .collect();
-        self.stages
-            .chain(Place::Samples..place)?
-            .apply(.., &mut samples)?;
-        Ok(samples)
+        let samples = self.excerpt.samples.iter().map(|own| raised(own, gain_db));
+        self.stages.apply(Place::Samples..place, samples.collect())
     }
 
     pub fn driven(&self, gain_db: f64) -> Result<Driven<'_>> {
@@ -85,25 +73,15 @@ impl Bench {
 impl Driven<'_> {
     /// The amplifier's output, within the sampled band.
     pub fn amplified(&self) -> Result<Vec<Vec<Sample>>> {
-        let mut output = self.drive.clone();
-        self.bench
-            .stages
-            .chain(Place::Amplifier..)?
-            .apply(.., &mut output)?;
-        Ok(output)
+        let stages = &self.bench.stages;
+        stages.apply(Place::Amplifier.., self.drive.clone())
     }
 
     /// One antenna's figures, as a run's probes would give them.
     pub fn antenna(&self, n: usize) -> Antenna {
-        let Bench {
-            excerpt, stages, ..
-        } = self.bench;
+        let excerpt = &self.bench.excerpt;
         let settings = MeterSettings {
-            amplifier: stages
-                .amplifier
-                .as_ref()
-                .and_then(Pa::model)
-                .map(|all| all.on(n)),
+            amplifier: self.bench.stages.model().map(|all| all.on(n)),
             every_sample: EverySample {
                 levels: excerpt.meter.every_sample.levels,
                 ..EverySample::ALL
@@ -130,26 +108,20 @@ impl Driven<'_> {
 
     /// What leaves the antennas and how it meets the mask, if there is one.
     pub fn judged(&self) -> Option<(Vec<Vec<Sample>>, MaskVerdict)> {
-        let (masking, amplifier) = (self.bench.masking.as_ref()?, &self.bench.stages.amplifier);
+        let masking = self.bench.masking.as_ref()?;
         let samples = self.output.as_ref().unwrap_or(&self.drive);
-        let radiated = masking.radiated(samples, amplifier.as_ref().and_then(Pa::model));
+        let radiated = masking.radiated(samples, self.bench.stages.model());
         let verdict = masking.judge(&radiated, 0, None);
         Some((radiated, verdict))
     }
 
     /// Every antenna, with how it meets any mask.
     pub fn antennas(&self) -> Vec<Antenna> {
-        let mut masks = self
-            .judged()
-            .map(|(_, verdict)| verdict.antennas)
-            .unwrap_or_default()
-            .into_iter();
-        (0..self.drive.len())
-            .map(|n| Antenna {
-                mask: masks.next().flatten(),
-                ..self.antenna(n)
-            })
-            .collect()
+        let mut antennas: Vec<_> = (0..self.drive.len()).map(|n| self.antenna(n)).collect();
+        if let Some((_, verdict)) = self.judged() {
+            give(verdict.antennas, &mut antennas);
+        }
+        antennas
     }
 }
 

@@ -28,9 +28,10 @@ pub struct Ends {
 }
 
 impl Ends {
-    fn sink(sink: impl Sink + 'static) -> Self {
+    fn new(sink: impl Sink + 'static, source: Option<Box<dyn Source>>) -> Self {
         Self {
             sink: Some(Box::new(sink)),
+            source,
             ..Self::default()
         }
     }
@@ -48,29 +49,22 @@ pub(super) fn open(scenario: &Scenario, stream: &WriterOptions, control: &Contro
                 ..Ends::default()
             }
         }
-        Device::File(path) => Ends::sink(recording::Writer::create(path, stream.clone())?),
+        Device::File(path) => Ends::new(recording::Writer::create(path, stream.clone())?, None),
         Device::Loop(Some(path), options) => create_loop(path, options.clone(), listens, stop())?,
         Device::Loop(None, options) => {
             // Both ends keep the mapping, so the name can go at once, and not even a kill leaves it.
             let create_in = |parent: &Path| {
-                let folder = tempfile::Builder::new()
-                    .prefix("lowcrest-")
-                    .tempdir_in(parent);
+                let folder = tempfile::TempDir::with_prefix_in("lowcrest-", parent);
                 let folder = folder.map_err(|error| write_failed(parent.display(), &error))?;
-                create_loop(
-                    &folder.path().join("loop"),
-                    options.clone(),
-                    listens,
-                    stop(),
-                )
+                let path = folder.path().join("loop");
+                create_loop(&path, options.clone(), listens, stop())
             };
             create_in(Path::new("/dev/shm")).or_else(|_| create_in(&std::env::temp_dir()))?
         }
         Device::Radio(settings) => {
-            let stop = if settings.tx_channels == 0 {
-                control.monitor.stop_flag()
-            } else {
-                stop()
+            let stop = match settings.tx_channels {
+                0 => control.monitor.stop_flag(),
+                _ => stop(),
             };
             let radio = control.radio(settings)?;
             if settings.auto_rx_gain && listens {
@@ -87,19 +81,17 @@ pub(super) fn open(scenario: &Scenario, stream: &WriterOptions, control: &Contro
         Device::Zmq(options, back) => {
             let sink = ZmqSink::bind(options, stop(), control.monitor.stop_flag())?;
             let heard = back.as_ref().unwrap_or(&options.addresses);
-            let source = listens
-                .then(|| ZmqSource::new(heard, Some(stream.sample_rate), options.idle_timeout));
-            Ends {
-                source: source
-                    .transpose()?
-                    .map(|source| Box::new(source.ending_with(&sink)) as _),
-                ..Ends::sink(sink)
+            let mut source = None;
+            if listens {
+                let own = ZmqSource::new(heard, Some(stream.sample_rate), options.idle_timeout)?;
+                source = Some(Box::new(own.ending_with(&sink)) as _);
             }
+            Ends::new(sink, source)
         }
-        Device::Nowhere { paced } => Ends::sink(Discard {
-            due: paced.then(Instant::now),
-            sample_rate: stream.sample_rate,
-        }),
+        Device::Nowhere { paced } => {
+            let (due, sample_rate) = (paced.then(Instant::now), stream.sample_rate);
+            Ends::new(Discard { due, sample_rate }, None)
+        }
     })
 }
 
@@ -123,13 +115,9 @@ fn probe_frame(link: &Link, mixed_onto: Option<usize>) -> Vec<SampleBlock> {
 
 /// What a scenario sends meanwhile.
 fn probe(settings: &RadioSettings, scenario: &Scenario) -> Result<Vec<SampleBlock>> {
-    let mixed_onto = scenario
-        .channel
-        .as_ref()
-        .and_then(|channel| channel.rx_antennas);
     match (settings.tx_channels, scenario.own_link()) {
         (0, _) => Ok(Vec::new()),
-        (_, Some(link)) => Ok(probe_frame(link, mixed_onto)),
+        (_, Some(link)) => Ok(probe_frame(link, scenario.mixed_onto())),
         (_, None) => {
             let problem = "it cannot try out a recording that is being sent; give a number";
             Err(Error::setting("rx-gain", "auto", problem))
@@ -179,13 +167,9 @@ fn create_loop(
     stop: Arc<AtomicBool>,
 ) -> Result<Ends> {
     let writer = loop_file::Writer::create(path, options, stop)?;
-    let reader = listens
-        .then(|| loop_file::Reader::beside(&writer))
-        .transpose()?;
-    Ok(Ends {
-        source: reader.map(|reader| Box::new(reader) as _),
-        ..Ends::sink(writer)
-    })
+    let reader = listens.then(|| loop_file::Reader::beside(&writer));
+    let source = reader.transpose()?.map(|reader| Box::new(reader) as _);
+    Ok(Ends::new(writer, source))
 }
 
 struct Discard {

@@ -6,14 +6,14 @@ use super::control::Control;
 use super::masking::Masking;
 use super::measure::{Learning, RecordedPair};
 use super::pipeline::stream;
-use crate::dsp::to_db;
+use crate::dsp::{Sample, from_db, to_db};
 use crate::error::{Error, Result};
 use crate::radio::recording::Warnings;
 use crate::report::{
     AmplifierReport, Antenna, DpdReport, Findings, LinkDescription, ModelFigures, Performance,
     Report,
 };
-use crate::rf::ModelFile;
+use crate::rf::{AmplifierFit, ModelFile, WORST_NMSE_DB};
 use crate::scenario::{Input, Limits, Scenario, Trainer};
 use crate::text::excerpt;
 use crate::text::output::write_atomic;
@@ -27,32 +27,21 @@ fn learn(scenario: &Scenario, control: &Control) -> Result<(Learning, String)> {
         return from_recordings(scenario, (output, input), control);
     }
     let run = Calibrated::new(scenario, control)?;
-    let (learning, name) = match &scenario.calibration.trainer {
-        Some(Trainer::Coupler(channel)) => (
-            Learning::of_model(&run, channel)?,
-            scenario.conditions.as_deref().unwrap_or_default(),
-        ),
-        _ => {
-            let streamed = stream(&run, control)?;
-            if let Some(error) = streamed.ending.errors.into_iter().next() {
-                return Err(error);
-            }
-            let rounds = streamed
-                .rounds
-                .ok_or(Error::Run("the learner gave no result".into()))?;
-            (
-                Learning::of_coupler(&rounds, &run)?,
-                "amplifier on the radio",
-            )
-        }
+    let rate = run.stages.signal.sample_rate / 1e6;
+    let named = |name: &str| format!("The {name}, at {rate} MS/s.");
+    if let Some(Trainer::Coupler(channel)) = &scenario.calibration.trainer {
+        let name = named(scenario.conditions.as_deref().unwrap_or_default());
+        return Ok((Learning::of_model(&run, channel)?, name));
+    }
+    let streamed = stream(&run, control)?;
+    if let Some(error) = streamed.ending.errors.into_iter().next() {
+        return Err(error);
+    }
+    let Some(rounds) = streamed.rounds else {
+        return Err(Error::Run("the learner gave no result".into()));
     };
-    Ok((
-        learning,
-        format!(
-            "The {name}, at {} MS/s.",
-            run.stages.signal.sample_rate / 1e6
-        ),
-    ))
+    let name = named("amplifier on the radio");
+    Ok((Learning::of_coupler(&rounds, &run)?, name))
 }
 
 fn from_recordings(
@@ -88,15 +77,12 @@ fn from_recordings(
 pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     let (mut learning, name) = learn(scenario, control)?;
     learning.errors.extend(learning.harms());
-    let (mut remark, mut errors) = (
-        limiting_advice(&learning),
-        std::mem::take(&mut learning.errors),
-    );
+    let mut remark = limiting_advice(&learning);
+    let mut errors = std::mem::take(&mut learning.errors);
     let has_predistorter = learning.predistorters.antennas.iter().any(Option::is_some);
     if control.monitor.was_interrupted() {
-        errors.push(Error::Run(
-            "it was stopped before the learning was known to be complete".into(),
-        ));
+        let cause = "it was stopped before the learning was known to be complete";
+        errors.push(Error::Run(cause.into()));
     }
     // A rate with no room for a predistorter still gives a model, for --pa.
     let is_sound = errors.iter().all(|error| matches!(error, Error::Input(_)));
@@ -108,15 +94,9 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     if scenario.limits.finds_backoff && has_predistorter {
         let (bench, limits): (&Bench, _) = (&learning.bench, &scenario.limits);
         before.required_backoff_db = find_backoff(bench, limits, &mut before.antennas)?.ok();
-        before
-            .antennas
-            .iter_mut()
-            .for_each(|antenna| antenna.mask = None);
-        match find_backoff(
-            &bench.with(&learning.predistorters),
-            limits,
-            &mut after.antennas,
-        )? {
+        before.antennas.iter_mut().for_each(|own| own.mask = None);
+        let predistorted = bench.with(&learning.predistorters);
+        match find_backoff(&predistorted, limits, &mut after.antennas)? {
             Ok(db) => after.required_backoff_db = Some(db),
             Err(cause) => errors.push(cause),
         }
@@ -131,15 +111,10 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
             "Add --save FILE.json to keep them, for --dpd FILE.json and --pa model:FILE.json.\n";
     }
 
-    let antennas: Vec<_> = learning
-        .fits
-        .iter()
-        .map(|fit| fit.as_ref().map(ModelFigures::of))
-        .collect();
-    let worst = antennas
-        .iter()
-        .flatten()
-        .max_by(|a, b| a.nmse_db.total_cmp(&b.nmse_db));
+    let figures = |fit: &Option<AmplifierFit>| fit.as_ref().map(ModelFigures::of);
+    let antennas: Vec<_> = learning.fits.iter().map(figures).collect();
+    let models = antennas.iter().flatten();
+    let worst = models.max_by(|a, b| a.nmse_db.total_cmp(&b.nmse_db));
     let findings = DpdReport {
         title: format!("{name}\n{}", learning.origin),
         link: scenario
@@ -169,11 +144,9 @@ fn find_backoff(bench: &Bench, limits: &Limits, antennas: &mut [Antenna]) -> Res
 
 /// Writes the file, unless any antenna has failed. Gives a line that says so.
 fn save(path: &std::path::Path, learning: &Learning, is_sound: bool) -> Result<String> {
-    let sound = |fit: &Option<crate::rf::AmplifierFit>| {
-        let fit = fit
-            .as_ref()
-            .filter(|fit| fit.nmse_db <= crate::rf::WORST_NMSE_DB);
-        fit.map(|fit| fit.model.clone())
+    let sound = |fit: &Option<AmplifierFit>| {
+        let fit = fit.as_ref().filter(|fit| fit.nmse_db <= WORST_NMSE_DB)?;
+        Some(fit.model.clone())
     };
     let file = ModelFile {
         amplifiers: learning.fits.iter().map(sound).collect(),
@@ -189,23 +162,16 @@ fn save(path: &std::path::Path, learning: &Learning, is_sound: bool) -> Result<S
 
 /// Says so if the signal asks more of an amplifier than it can give.
 fn limiting_advice(learning: &Learning) -> String {
-    let limited = |(n, samples): (usize, &Vec<crate::dsp::Sample>)| {
+    let limited = |(n, samples): (usize, &Vec<Sample>)| {
         let limit_dbfs = learning.predistorters.on(n)?.limit_dbfs();
-        let limit = crate::dsp::from_db(limit_dbfs) as f32;
+        let limit = from_db(limit_dbfs) as f32;
         let powers = || samples.iter().map(|x| x.norm_sqr());
         let share = powers().filter(|&power| power > limit).count() as f64 / samples.len() as f64;
-        Some((
-            share,
-            to_db(powers().fold(0.0, f32::max).into()) - limit_dbfs,
-        ))
+        let peak = powers().fold(0.0, f32::max);
+        Some((share, to_db(peak.into()) - limit_dbfs))
     };
-    let antennas = learning
-        .bench
-        .excerpt
-        .samples
-        .iter()
-        .enumerate()
-        .filter_map(limited);
+    let samples = &learning.bench.excerpt.samples;
+    let antennas = samples.iter().enumerate().filter_map(limited);
     match antennas.max_by(|a, b| a.0.total_cmp(&b.0)) {
         Some((share, over_db)) if share > OFTEN_LIMITED && over_db > 0.5 => format!(
             "{:.1}% of the samples ask for more than the amplifier gives, by up to {over_db:.1} dB. \

@@ -15,18 +15,12 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     let snapshot = &mut streamed.ending.snapshot;
     // A played recording says what it holds, but has no figures for each scheme of a list.
     let is_ours = scenario.input().is_some_and(|input| input.link.is_some());
-    let played = scenario
-        .probes
-        .uplink
-        .clone()
-        .filter(|link| is_ours && link.schemes().len() == 1);
+    let uplink = scenario.probes.uplink.clone();
+    let played = uplink.filter(|link| is_ours && link.schemes().len() == 1);
     snapshot.link = snapshot.link.take().or(played);
     snapshot.count_against_sent();
-    if let Some((_, faults)) = snapshot
-        .tx
-        .and_then(|tx| tx.played)
-        .filter(|_| scenario.input().is_some_and(Input::is_live))
-    {
+    let is_relay = scenario.input().is_some_and(Input::is_live);
+    if is_relay && let Some((_, faults)) = snapshot.tx.and_then(|tx| tx.played) {
         if let Some(overflows @ 1..) = faults.overflows {
             tracing::warn!("--play lost samples {overflows} times; what followed was sent early");
         }
@@ -37,13 +31,7 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     let mut link = LinkReport {
         channel: scenario.conditions.clone(),
         is_paced: scenario.device.is_paced(),
-        ..LinkReport::new(
-            &streamed.ending,
-            scenario
-                .channel
-                .as_ref()
-                .and_then(|channel| channel.rx_antennas),
-        )
+        ..LinkReport::new(&streamed.ending, scenario.mixed_onto())
     };
     streamed.test_mask(&run, link.sent_mut());
     Ok(Report::of_link(link, &streamed.ending, &request(scenario)))
@@ -52,17 +40,14 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
 /// What the link was asked to carry, against which its end is judged.
 fn request(scenario: &Scenario) -> Request {
     let (length, payload) = (scenario.length, scenario.payload());
-    let listener = scenario
-        .receiver
-        .as_ref()
-        .filter(|_| scenario.source.is_none());
+    let is_played = matches!(scenario.source, Some(Signal::Played(_)));
+    let is_alone = scenario.source.is_none();
+    let listener = scenario.receiver.as_ref().filter(|_| is_alone);
     Request {
         sent_framing: payload.map(|payload| payload.framing),
         is_input_a_file: payload.is_some_and(|payload| Path::new(&payload.input).is_file()),
         lead_in: payload.map_or(0, |payload| payload.pacing.lead_in),
-        played: length
-            .subframes
-            .filter(|_| matches!(scenario.source, Some(Signal::Played(_)))),
+        played: length.subframes.filter(|_| is_played),
         subframes: listener.and(length.subframes),
         heard: listener
             .and(length.samples)

@@ -1,75 +1,53 @@
 //! The jobs that list something: `schemes` and `devices`.
 
-use super::control::{Control, Job};
-use super::measurement::antennas;
+use super::control::Control;
+use super::measurement::{antennas, worst_papr_db};
 use crate::error::{Error, Result};
 use crate::phy::Scheme;
 use crate::radio::soapy::{self, RadioSettings, Survey};
-use crate::report::{
-    Findings, LinkDescription, Listing, PAPR_LEVEL, RadioEntry, Report, SchemeEntry,
-};
+use crate::report::{Findings, LinkDescription, Listing, RadioEntry, Report, SchemeEntry};
 use crate::scenario::Scenario;
 
-/// Each code's antennas, rate and measured PAPR.
-pub struct SchemesJob {
-    pub link: LinkDescription,
-    /// Each with its signal, or the reason why it cannot run.
-    pub schemes: Vec<(Scheme, Result<Scenario>)>,
+pub fn listed(link: Option<LinkDescription>, listing: Option<Listing>, errors: &[Error]) -> Report {
+    Report::new(Findings::Listing { link, listing }, errors)
 }
 
-impl Job for SchemesJob {
-    fn run(self: Box<Self>, control: &Control) -> Result<Report> {
-        let entry = |(scheme, own): &(Scheme, Result<Scenario>)| {
-            let antennas = own
-                .as_ref()
-                .map_or(Ok(Vec::new()), |own| antennas(own, &control.beside()))?;
-            let levels = antennas
-                .iter()
-                .filter_map(|a| a.report.sample_ccdf_db.0[PAPR_LEVEL]);
-            Ok(SchemeEntry {
-                scheme: scheme.name().into(),
-                description: scheme.description().into(),
-                tx_antennas: scheme.antennas(),
-                rate: own
-                    .as_ref()
-                    .ok()
-                    .and_then(Scenario::own_link)
-                    .map(|link| link.symbol_rate(0)),
-                papr_db: levels.reduce(f64::max),
-                antennas,
-                problem: own.as_ref().err().map(Error::to_string),
-            })
+/// Each code's antennas, rate and measured PAPR. Each has its signal, or the reason why it cannot run.
+pub fn list_schemes(
+    link: LinkDescription,
+    schemes: Vec<(Scheme, Result<Scenario>)>,
+    control: &Control,
+) -> Result<Report> {
+    let mut entries = Vec::new();
+    for (scheme, signal) in schemes {
+        let (antennas, link) = match &signal {
+            Ok(signal) => (antennas(signal, &control.beside())?, signal.own_link()),
+            Err(_) => (Vec::new(), None),
         };
-        let listing = Some(Listing::Schemes(
-            self.schemes.iter().map(entry).collect::<Result<_>>()?,
-        ));
-        let link = Some(self.link);
-        Ok(Report::new(Findings::Listing { link, listing }, &[]))
+        entries.push(SchemeEntry {
+            scheme: scheme.name().into(),
+            description: scheme.description().into(),
+            tx_antennas: scheme.antennas(),
+            rate: link.map(|link| link.symbol_rate(0)),
+            papr_db: worst_papr_db(&antennas),
+            antennas,
+            problem: signal.as_ref().err().map(Error::to_string),
+        });
     }
+    Ok(listed(Some(link), Some(Listing::Schemes(entries)), &[]))
 }
 
 /// Lists and probes radios, and says whether each can run the link.
-pub struct DevicesJob {
-    pub link: LinkDescription,
-    pub radio: RadioSettings,
-}
-
-impl Job for DevicesJob {
-    fn run(self: Box<Self>, _: &Control) -> Result<Report> {
-        let entry = |survey: Survey| RadioEntry {
-            can_run: survey.problem.is_none(),
-            survey,
-        };
-        let radios: Vec<_> = soapy::survey(&self.radio)?.into_iter().map(entry).collect();
-        // A plain listing is no failure, whatever it finds.
-        let fails = !self.radio.devices.is_empty() && radios.iter().any(|radio| !radio.can_run);
-        let (scheme, rate) = (&self.link.scheme, self.link.sample_rate / 1e6);
-        let error =
-            fails.then(|| Error::Run(format!("the radio cannot run {scheme} at {rate} MS/s")));
-        let (link, listing) = (Some(self.link), Some(Listing::Devices(radios)));
-        Ok(Report::new(
-            Findings::Listing { link, listing },
-            error.as_slice(),
-        ))
-    }
+pub fn list_devices(link: LinkDescription, radio: &RadioSettings) -> Result<Report> {
+    let entry = |survey: Survey| RadioEntry {
+        can_run: survey.problem.is_none(),
+        survey,
+    };
+    let radios: Vec<_> = soapy::survey(radio)?.into_iter().map(entry).collect();
+    // A plain listing is no failure, whatever it finds.
+    let fails = !radio.devices.is_empty() && radios.iter().any(|radio| !radio.can_run);
+    let (scheme, rate) = (&link.scheme, link.sample_rate / 1e6);
+    let error = fails.then(|| Error::Run(format!("the radio cannot run {scheme} at {rate} MS/s")));
+    let listing = Some(Listing::Devices(radios));
+    Ok(listed(Some(link), listing, error.as_slice()))
 }

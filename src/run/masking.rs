@@ -3,12 +3,12 @@
 use super::calibration::Calibrated;
 use crate::dsp::Sample;
 use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
-use crate::meter::{Mask, MaskVerdict, Spectrum, Stretch, SubframeStart};
+use crate::meter::{Mask, MaskReport, MaskVerdict, Spectrum, Stretch, SubframeStart};
 use crate::phy::Link;
 use crate::radio::{Converter, SampleBlock};
 use crate::report::Antenna;
 use crate::rf::{Amplifier, AmplifierStage};
-use crate::scenario::{Pa, Scenario, Signal};
+use crate::scenario::{Scenario, Signal};
 
 /// A mask, and what is known of the signal that must meet it.
 #[derive(Clone)]
@@ -42,22 +42,7 @@ impl Masking {
             start: None,
             whole_run: Some(&spectra(antennas)),
         });
-        give(verdict, antennas);
-    }
-
-    /// Tests `antennas` that sent `drive` from sample `index` on, into any `amplifier`.
-    fn test_sent(
-        &self,
-        antennas: &mut [Antenna],
-        (drive, index): (&[Vec<Sample>], u64),
-        amplifier: Option<&Amplifier>,
-    ) {
-        let verdict = self.judge(
-            &self.radiated(drive, amplifier),
-            index,
-            Some(&spectra(antennas)),
-        );
-        give(verdict, antennas);
+        give(verdict.antennas, antennas);
     }
 
     /// Judges what was [radiated](Self::radiated) from the stream's sample `index` on.
@@ -68,14 +53,11 @@ impl Masking {
         whole_run: Option<&[Spectrum]>,
     ) -> MaskVerdict {
         let start = |(link, first): (&Link, usize)| {
-            let (len, frame) = (
-                link.subframe_len() as u64,
-                link.subframes_per_frame() as u64,
-            );
+            let len = link.subframe_len() as u64;
             let serial = index.div_ceil(len);
             SubframeStart {
                 sample: (serial * len - index) as usize * self.factor(),
-                number: ((first as u64 + serial) % frame) as usize,
+                number: (first + serial as usize) % link.subframes_per_frame(),
             }
         };
         self.mask.judge(&Stretch {
@@ -143,20 +125,19 @@ impl MaskPoint {
         Some(Self {
             masking: Masking::of(run.scenario)?,
             converter: run.stages.converter,
-            amplifier: run.stages.amplifier.as_ref().and_then(Pa::model).cloned(),
+            amplifier: run.stages.model().cloned(),
             is_generated: run.meter.generated,
         })
     }
 
     /// At the device. What a coupler hears has passed the amplifier already.
     pub fn heard(run: &Calibrated) -> Option<Self> {
-        let sent = Self::sent(run)?;
-        let amplifier = sent.amplifier.filter(|_| run.scenario.source.is_none());
+        let model = run.stages.model().filter(|_| run.scenario.source.is_none());
         Some(Self {
+            masking: Masking::of(run.scenario)?,
             converter: Converter::IDEAL,
-            amplifier,
+            amplifier: model.cloned(),
             is_generated: false,
-            ..sent
         })
     }
 
@@ -166,13 +147,13 @@ impl MaskPoint {
         for samples in &mut channels {
             self.converter.apply(samples);
         }
-        match &self.amplifier {
-            None if !self.is_generated => self.masking.test_heard(antennas, &channels),
-            amplifier => {
-                self.masking
-                    .test_sent(antennas, (&channels, stretch.index), amplifier.as_ref())
-            }
+        if self.amplifier.is_none() && !self.is_generated {
+            return self.masking.test_heard(antennas, &channels);
         }
+        let radiated = self.masking.radiated(&channels, self.amplifier.as_ref());
+        let spectra = spectra(antennas);
+        let verdict = self.masking.judge(&radiated, stretch.index, Some(&spectra));
+        give(verdict.antennas, antennas);
     }
 }
 
@@ -183,8 +164,9 @@ fn spectra(antennas: &[Antenna]) -> Vec<Spectrum> {
         .collect()
 }
 
-fn give(verdict: MaskVerdict, antennas: &mut [Antenna]) {
-    for (antenna, report) in antennas.iter_mut().zip(verdict.antennas) {
+/// Gives each antenna its tests.
+pub fn give(reports: Vec<Option<MaskReport>>, antennas: &mut [Antenna]) {
+    for (antenna, report) in antennas.iter_mut().zip(reports) {
         antenna.mask = report;
     }
 }

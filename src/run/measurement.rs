@@ -15,76 +15,70 @@ use crate::phy::Link;
 use crate::radio::SampleBlock;
 use crate::radio::recording::Warnings;
 use crate::report::{
-    Antenna, AntennaGroup, Findings, LinkDescription, Measurement, Report, SentCounts,
+    Antenna, AntennaGroup, Findings, LinkDescription, Measurement, PAPR_LEVEL, Report, SentCounts,
     SourceCounts, Timing,
 };
-use crate::scenario::{Scenario, Signal, Trainer};
+use crate::scenario::{Scenario, Trainer};
 use crate::stream::{Reading, RunControl, Snapshot, own_signal};
 use crate::text::output::write_atomic;
 
 pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     let (run, monitor) = (Calibrated::new(scenario, control)?, &control.monitor);
     let mut streamed = stream(&run, control)?;
-    let (snapshot, mut errors) = (
-        streamed.ending.snapshot.clone(),
-        streamed.ending.errors.clone(),
-    );
-    let (heard, is_broken) = (streamed.heard.take(), !errors.is_empty());
-    let (mut measurement, shortfall) = match (&scenario.source, &snapshot.link) {
-        (Some(Signal::Own { link, .. }), changed) => (
-            of_own(changed.as_ref().unwrap_or(link), &run, &snapshot),
-            None,
-        ),
-        _ => of_another(&run, &snapshot, heard.as_ref())
+    let (snapshot, heard) = (streamed.ending.snapshot.clone(), streamed.heard.take());
+    let mut errors = streamed.ending.errors.clone();
+    let is_broken = !errors.is_empty();
+    let (mut found, shortfall) = match scenario.own_link() {
+        Some(link) => (of_own(link, &run, &snapshot), None),
+        None => of_another(&run, &snapshot, heard.as_ref())
             .map_err(|silent| errors.first().cloned().unwrap_or(silent))?,
     };
     // A search tests the mask at the back-off that it finds.
     let mask = MaskPoint::heard(&run).filter(|_| !scenario.limits.finds_backoff);
     match (&scenario.source, &heard) {
         (Some(_), Some(heard)) => {
-            let antennas = add_coupler(
-                &mut measurement,
-                &run,
-                (&snapshot, heard),
-                &mut errors,
-                monitor,
-            )?;
-            mask.inspect(|mask| mask.test(antennas, &heard.capture));
+            let (sent, meter) = sent_meanwhile(&run, &snapshot, heard, monitor)?;
+            heard.warn(&snapshot.received);
+            let mut antennas = Antenna::each(&snapshot.received);
+            if !is_broken {
+                match compare_with_sent(&sent, &meter, &heard.capture, &mut antennas) {
+                    Ok(unheard) => found.unheard = unheard,
+                    Err(error) => errors.push(error),
+                }
+            }
+            mask.inspect(|mask| mask.test(&mut antennas, &heard.capture));
+            found.monitor = Some(AntennaGroup { antennas });
+            found.tx = Some(SentCounts {
+                subframes: snapshot.tx.map_or(0, |tx| tx.subframes),
+                underruns: snapshot.tx_faults.underruns,
+            });
         }
         (None, Some(heard)) => {
-            errors.extend(add_reference(&mut measurement, scenario, heard, monitor)?);
-            mask.inspect(|mask| mask.test(&mut measurement.antennas, &heard.capture));
+            errors.extend(add_reference(&mut found, scenario, heard, monitor)?);
+            mask.inspect(|mask| mask.test(&mut found.antennas, &heard.capture));
         }
-        _ if mask.is_some() => streamed.test_mask(&run, &mut measurement.antennas),
+        _ if mask.is_some() => streamed.test_mask(&run, &mut found.antennas),
         _ => {}
     }
     if scenario.limits.finds_backoff && !is_broken {
-        match bench(&run, heard.as_ref())?
-            .find_backoff(&scenario.limits, &mut measurement.antennas)?
-        {
-            Ok(db) => measurement.required_backoff_db = Some(db),
+        match bench(&run, heard.as_ref())?.find_backoff(&scenario.limits, &mut found.antennas)? {
+            Ok(db) => found.required_backoff_db = Some(db),
             Err(cause) => errors.push(cause),
         }
-        measurement.title += "\nLevels are at the input of --pa; EVM and ACLR are at its output, at the least back-off.";
+        found.title += "\nLevels are at the input of --pa; EVM and ACLR are at its output, at the least back-off.";
     } else if run.stages.amplifier.is_some() {
-        measurement.title += "\nLevels are at the input of --pa; EVM and ACLR are at its output.";
+        found.title += "\nLevels are at the input of --pa; EVM and ACLR are at its output.";
     }
-    let findings = Findings::Measurement(Box::new(measurement));
+    let findings = Findings::Measurement(Box::new(found));
     if let Some(path) = &scenario.files.am_table {
-        let _wait = monitor.wait_for(format!("nothing was reading {}", path.display()));
-        let missing = || {
-            Error::Run(format!(
-                "no AM/AM curve was measured for {}",
-                path.display()
-            ))
-        };
-        errors.extend(
-            findings
-                .am_table()
-                .ok_or_else(missing)
-                .and_then(|table| write_atomic(path, &table))
-                .err(),
-        );
+        let name = path.display();
+        let _wait = monitor.wait_for(format!("nothing was reading {name}"));
+        errors.extend(match findings.am_table() {
+            Some(table) => write_atomic(path, &table).err(),
+            None => Some(Error::Run(format!(
+                "no AM/AM curve was measured for {name}"
+            ))),
+        });
     }
     let mut report = Report::new(findings, &errors);
     (report.timing, report.shortfall, report.is_broken) =
@@ -103,6 +97,11 @@ pub fn antennas(scenario: &Scenario, control: &Control) -> Result<Vec<Antenna>> 
     }
 }
 
+pub fn worst_papr_db(antennas: &[Antenna]) -> Option<f64> {
+    let level = |antenna: &Antenna| antenna.report.sample_ccdf_db.0[PAPR_LEVEL];
+    antennas.iter().filter_map(level).reduce(f64::max)
+}
+
 /// The signal on a bench, for a search: as it is sent, or else as it was `heard`.
 fn bench(run: &Calibrated, heard: Option<&Heard>) -> Result<Bench> {
     let scenario = run.scenario;
@@ -119,29 +118,20 @@ fn bench(run: &Calibrated, heard: Option<&Heard>) -> Result<Bench> {
     };
     bench.stages.signal.tx = bench.excerpt.samples.len();
     // No converter's full scale binds the search.
-    bench
-        .stages
-        .predistorters
-        .clone_from(&scenario.stages.predistorters);
+    bench.stages.predistorters = scenario.stages.predistorters.clone();
     if scenario.calibration.trainer.is_some() {
-        bench.train(
-            &Trainer::Model,
-            bench.gain_to_saturation()? + LEARNING_DRIVE_DB,
-        )?;
+        let gain_db = bench.gain_to_saturation()? + LEARNING_DRIVE_DB;
+        bench.train(&Trainer::Model, gain_db)?;
     }
     Ok(bench)
 }
 
 fn of_own(link: &Link, run: &Calibrated, snapshot: &Snapshot) -> Measurement {
     let subframes = snapshot.tx.map_or(0, |tx| tx.subframes);
-    let described = LinkDescription::new(
-        link,
-        run.scenario
-            .probes
-            .received
-            .as_ref()
-            .map(|_| snapshot.received.len()),
-    );
+    // The live page may have changed it.
+    let link = snapshot.link.as_ref().unwrap_or(link);
+    let is_heard = run.scenario.probes.received.is_some();
+    let described = LinkDescription::new(link, is_heard.then_some(snapshot.received.len()));
     Measurement {
         title: format!(
             "{}, {} MHz, {} RB, {}: {subframes} {}s, interpolated {}×",
@@ -217,21 +207,17 @@ fn of_another(
         }),
         ..Measurement::default()
     };
-    Ok((
-        measurement,
-        short.or((invalid > 0).then(|| format!("{invalid} samples of {name} are not numbers"))),
-    ))
+    let invalid = (invalid > 0).then(|| format!("{invalid} samples of {name} are not numbers"));
+    Ok((measurement, short.or(invalid)))
 }
 
-/// Adds what came back through a coupler, compared with what was sent, and gives those antennas.
-fn add_coupler<'a>(
-    measurement: &'a mut Measurement,
+/// What was sent while a coupler's samples were `heard`, and the meter that suits it.
+fn sent_meanwhile(
     run: &Calibrated,
-    (snapshot, heard): (&Snapshot, &Heard),
-    errors: &mut Vec<Error>,
+    snapshot: &Snapshot,
+    heard: &Heard,
     monitor: &RunControl,
-) -> Result<&'a mut [Antenna]> {
-    let subframes = snapshot.tx.map_or(0, |tx| tx.subframes);
+) -> Result<(SampleBlock, MeterSettings)> {
     let mut meter = MeterSettings {
         sample_rate: run.stages.sample_rate,
         ..MeterSettings::default()
@@ -239,29 +225,14 @@ fn add_coupler<'a>(
     let mut sent = SampleBlock::new(snapshot.sent.len(), 0);
     if let Some(mut own) = OwnSignal::of(run.scenario) {
         own.link = snapshot.link.clone().unwrap_or(own.link);
-        let serials = own.subframes_of(&heard.capture, subframes);
+        let serials = own.subframes_of(&heard.capture, snapshot.tx.map_or(0, |tx| tx.subframes));
         sent.index = serials.start * own.link.subframe_len() as u64;
         (sent.channels, meter) = (own.replica().samples(serials), own_signal(meter, &own.link));
     } else if let Some(input) = run.scenario.input() {
         sent = find_in(&mut *input.open()?.0, &heard.capture, monitor)?.unwrap_or(sent);
         (sent.channels.iter_mut().flatten()).for_each(|x| *x *= run.stages.gain.unwrap_or(1.0));
     }
-    heard.warn(&snapshot.received);
-    let mut antennas = Antenna::each(&snapshot.received);
-    if errors.is_empty() {
-        match compare_with_sent(&sent, &meter, &heard.capture, &mut antennas) {
-            Ok(unheard) => measurement.unheard = unheard,
-            Err(error) => errors.push(error),
-        }
-    }
-    measurement.tx = Some(SentCounts {
-        subframes,
-        underruns: snapshot.tx_faults.underruns,
-    });
-    Ok(&mut measurement
-        .monitor
-        .insert(AntennaGroup { antennas })
-        .antennas)
+    Ok((sent, meter))
 }
 
 /// Compares what was heard with `--reference`, and gives an error for each channel that differs.
@@ -282,27 +253,20 @@ fn add_reference(
 }
 
 fn title(name: &str, samples: u64, meter: &MeterSettings) -> String {
-    let rate = meter
-        .sample_rate
-        .map(|rate| format!(" at {} MS/s", rate / 1e6));
-    let mut title = format!(
-        "{name}: {samples} samples{}, interpolated {}×",
-        rate.unwrap_or_default(),
-        meter.oversample
+    let at = |rate: f64| format!(" at {} MS/s", rate / 1e6);
+    let (rate, factor) = (
+        meter.sample_rate.map(at).unwrap_or_default(),
+        meter.oversample,
     );
+    let title = format!("{name}: {samples} samples{rate}, interpolated {factor}×");
     let (Some(rate), Some(channel)) = (meter.sample_rate, meter.channel) else {
         return title + "\nACLR needs --sample-rate and the channel's --bandwidth.";
     };
-    let (mhz, least) = (
-        (channel.spacing_hz / 1e2).round() / 1e4,
-        2.0 * (channel.spacing_hz + meter.offset_hz.abs()) + channel.measure_hz,
-    );
-    title += &match rate >= least || meter.amplifier.is_some() {
-        true => format!("\nACLR is for a --bandwidth of {mhz} MHz."),
-        false => format!(
-            "\nACLR for a --bandwidth of {mhz} MHz needs {} MS/s or more.",
-            (least / 1e2).ceil() / 1e4
-        ),
-    };
-    title
+    let mhz = (channel.spacing_hz / 1e2).round() / 1e4;
+    let least = 2.0 * (channel.spacing_hz + meter.offset_hz.abs()) + channel.measure_hz;
+    if rate >= least || meter.amplifier.is_some() {
+        return format!("{title}\nACLR is for a --bandwidth of {mhz} MHz.");
+    }
+    let least = (least / 1e2).ceil() / 1e4;
+    format!("{title}\nACLR for a --bandwidth of {mhz} MHz needs {least} MS/s or more.")
 }

@@ -19,26 +19,28 @@ mod sending;
 mod simulator;
 pub mod sweep;
 
-pub use control::{Control, Job};
+pub use control::Control;
 pub use device::receive_from;
-pub use listings::{DevicesJob, SchemesJob};
+pub use listings::{list_devices, list_schemes, listed};
 
 use crate::error::Result;
 use crate::report::Report;
 use crate::scenario::{Scenario, Task};
 
+/// Work whose settings have been checked. It has changed no file yet.
+pub type Job = Box<dyn FnOnce(&Control) -> Result<Report>>;
+
+/// Some results are known as soon as the settings are.
+pub fn finished(report: Report) -> Job {
+    Box::new(|_| Ok(report))
+}
+
 /// An error means that there is nothing to report.
-fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
+pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
     match scenario.task {
         Task::Link => link::run(scenario, control),
         Task::Measure => measurement::run(scenario, control),
         Task::Learn => dpd::run(scenario, control),
         Task::Simulate | Task::Cover => unreachable!("these are always points of a sweep"),
-    }
-}
-
-impl Job for Scenario {
-    fn run(self: Box<Self>, control: &Control) -> Result<Report> {
-        run(&self, control)
     }
 }

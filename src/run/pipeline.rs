@@ -52,11 +52,8 @@ impl Streamed {
 /// Streams until every thread has ended. Whatever can still be refused comes before any file.
 pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
     let (scenario, monitor) = (run.scenario, &control.monitor);
-    let (medium, length, block_len) = (
-        scenario.device.medium(),
-        scenario.length,
-        run.stages.block_len,
-    );
+    let (medium, length) = (scenario.device.medium(), scenario.length);
+    let block_len = run.stages.block_len;
     let mut session = Session::new(monitor, medium, length.buffer);
     let mut stream = WriterOptions {
         stop: session.abort_flag(),
@@ -99,12 +96,11 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
             drain(&mut session, source, block_len);
         }
     }
+    let decoded = scenario.receiver.as_ref().map(|own| &own.link);
+    let link = scenario.own_link().or(decoded);
     let mut columns = Columns {
         is_granted: follower.is_some(),
-        schemes: scenario
-            .own_link()
-            .or(scenario.receiver.as_ref().map(|own| &own.link))
-            .map_or(0, |link| link.schemes().len()),
+        schemes: link.map_or(0, |link| link.schemes().len()),
         ..Columns::default()
     };
     if let Some(source) = &source {
@@ -142,16 +138,9 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
             recording: recording.take(),
         };
         let intake = Intake::new(&mut session, plan);
-        match (&scenario.receiver, listener) {
-            (Some(receiver), _) => receiving::decode(
-                (scenario, receiver),
-                &mut session,
-                intake,
-                (follower, latency),
-            )?,
-            (_, listener) => listener
-                .expect("the device is read")
-                .start(&mut session, intake),
+        match listener {
+            Some(listener) => listener.start(&mut session, intake),
+            None => receiving::decode(scenario, &mut session, intake, follower, latency)?,
         }
     }
     if let Some(file) = recording {
@@ -161,28 +150,22 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
     if let Some((sending, sink)) = sending.zip(sink) {
         columns.sent = run.stages.antennas();
         let held_s = radio.as_ref().map_or(0.0, |(_, held_ms)| held_ms / 1e3);
-        let wanted_s = if is_on_air {
-            length.buffer.as_secs_f64()
-        } else {
-            0.0
+        let wanted_s = match is_on_air {
+            true => length.buffer.as_secs_f64(),
+            false => 0.0,
         };
         let queue = ((wanted_s - held_s) * stream.sample_rate / block_len as f64).ceil() as usize;
         sending.start(&mut session, sink, queue.max(SHORT_QUEUE));
     }
-    let mut log = scenario
-        .files
-        .log
-        .as_ref()
-        .map(|path| Log::create(path, stream.force, columns))
-        .transpose()?;
-    log.iter().for_each(|_| monitor.watch());
+    let mut log = None;
+    if let Some(path) = &scenario.files.log {
+        log = Some(Log::create(path, stream.force, columns)?);
+        monitor.watch();
+    }
     drop(opening);
 
     let mut ending = session.run(|snapshot| {
-        if length
-            .min_errors
-            .is_some_and(|least| has_errors(snapshot, least))
-        {
+        if has_errors(snapshot, length.min_errors) {
             monitor.stop_flag().store(true, Ordering::Relaxed);
         }
         log.as_mut().map_or(Ok(()), |log| log.update(snapshot))
@@ -217,8 +200,8 @@ fn remark(scenario: &Scenario, snapshot: &Snapshot) {
 }
 
 /// Whether each scheme of the link has had this many block errors.
-fn has_errors(snapshot: &Snapshot, least: u64) -> bool {
-    let (Some(rx), Some(link)) = (&snapshot.rx, &snapshot.link) else {
+fn has_errors(snapshot: &Snapshot, least: Option<u64>) -> bool {
+    let (Some(least), Some(rx), Some(link)) = (least, &snapshot.rx, &snapshot.link) else {
         return false;
     };
     let schemes = match link.schemes().len() {
@@ -249,22 +232,14 @@ fn grant_ends(
     if let Some((line, point)) = near.as_mut().or(far.as_mut()).zip(grants.point) {
         line.join(point, grants.patience, &control.monitor)?;
     }
-    let ppm = scenario
-        .channel
-        .as_ref()
-        .map_or(0.0, |channel| channel.settings.ppm);
+    let is_unpaced = matches!(&scenario.device, Device::Loop(_, options) if options.fast);
     let plan = near.map(|line| GrantPlan {
         line,
         tries: grants.tries,
         is_adaptive: grants.is_adaptive,
         patience: grants.patience,
-        lockstep: matches!(&scenario.device, Device::Loop(_, options) if options.fast)
-            .then_some((1, 1.0 + 1e-6 * ppm)),
-        log: if far.is_some() {
-            Arc::default()
-        } else {
-            log.clone()
-        },
+        lockstep: is_unpaced.then_some((1, 1.0 + 1e-6 * scenario.channel_settings().ppm)),
+        log: far.as_ref().map_or(log.clone(), |_| Arc::default()),
     });
     let follower = far
         .zip(scenario.receiver.as_ref())

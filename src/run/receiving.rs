@@ -1,5 +1,7 @@
 //! What becomes of the samples that a run's device gives: they are decoded, or metered.
 
+use std::path::PathBuf;
+
 use crossbeam_channel::Sender;
 
 use super::calibration::Calibrated;
@@ -15,10 +17,8 @@ use crate::stream::{Collector, Follower, Intake, Latency, Output, RxPlan, Sessio
 
 /// The antennas that a receiver uses on a device with this many channels: the first of them.
 pub(super) fn antennas(receiver: &Receiver, channels: usize) -> Result<usize> {
-    let (wanted, most) = (
-        receiver.settings.antennas,
-        1 << channels.clamp(1, MAX_ANTENNAS).ilog2(),
-    );
+    let wanted = receiver.settings.antennas;
+    let most = 1 << channels.clamp(1, MAX_ANTENNAS).ilog2();
     if receiver.has_antennas && wanted > channels {
         let plural = if channels == 1 { "" } else { "s" };
         let problem =
@@ -30,37 +30,30 @@ pub(super) fn antennas(receiver: &Receiver, channels: usize) -> Result<usize> {
 
 /// Adds the receiver's threads. This creates the files of `--output` and `--dump`.
 pub(super) fn decode(
-    (scenario, receiver): (&Scenario, &Receiver),
+    scenario: &Scenario,
     session: &mut Session,
     intake: Intake,
-    (follower, latency): (Option<Follower>, Option<Latency>),
+    follower: Option<Follower>,
+    latency: Option<Latency>,
 ) -> Result<()> {
+    let receiver = scenario.receiver.as_ref().expect("the run decodes");
     let (info, force, link) = (intake.info(), scenario.files.stream.force, &receiver.link);
     let antennas = antennas(receiver, info.channels)?;
-    let dump = scenario
-        .files
-        .dump
-        .as_ref()
-        .map(|path| Dump::create(path, force, link, antennas))
-        .transpose()?;
-    let collector = receiver.delivery.as_ref().map(|delivery| {
-        let mut collector = Collector::new(link, delivery.framing)?;
+    let create = |path: &PathBuf| Dump::create(path, force, link, antennas);
+    let dump = scenario.files.dump.as_ref().map(create).transpose()?;
+    let mut collector = None;
+    if let Some(delivery) = &receiver.delivery {
+        let collector = collector.insert(Collector::new(link, delivery.framing)?);
         if let Some(name) = &delivery.output {
             collector.deliver_to(Output::open(session, name, force)?);
         }
-        Ok(collector)
-    });
-    let collector = collector.transpose()?;
+    }
     let is_alone = scenario.source.is_none();
-    let meter = scenario
-        .probes
-        .received
-        .clone()
-        .filter(|_| info.channels <= MAX_ANTENNAS);
+    let ends_itself = is_alone && scenario.campaign_point().is_none();
+    let meter = scenario.probes.received.clone();
+    let meter = meter.filter(|_| info.channels <= MAX_ANTENNAS);
     session.receive(RxPlan {
-        threads: receiver
-            .threads
-            .unwrap_or_else(|| threads(!is_alone, info.paced)),
+        threads: receiver.threads.unwrap_or(threads(!is_alone, info.paced)),
         link: link.clone(),
         settings: ReceiverSettings {
             antennas,
@@ -70,10 +63,7 @@ pub(super) fn decode(
         follower,
         intake,
         collector,
-        limit: scenario
-            .length
-            .subframes
-            .filter(|_| is_alone && scenario.campaign_point().is_none()),
+        limit: scenario.length.subframes.filter(|_| ends_itself),
         lock_timeout: receiver.lock_timeout,
         idle_timeout: receiver.idle_timeout,
         ends_with_payload: receiver.ends_with_payload,

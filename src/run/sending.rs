@@ -11,11 +11,11 @@ use crate::meter::MeterSettings;
 use crate::radio::recording::Warnings;
 use crate::radio::{SampleBlock, Sink};
 use crate::rf::{Guard, ValidityWatch};
-use crate::scenario::{Channel, Device, Pa, Signal};
+use crate::scenario::{Device, Pa, Scenario, Signal};
 use crate::stream::Guarded;
 use crate::stream::{
-    Chained, Context, Cut, DriveTap, Emulated, GrantPlan, Input, Label, Latency, Modulated, Pacing,
-    Place, Played, RunControl, Sender, Session, Steering, TxFigures, TxPlan, TxSource,
+    Chained, Context, Cut, DriveTap, Emulated, GrantPlan, Input, Label, Latency, Modulated, Place,
+    Played, RunControl, Sender, Session, Steering, TxFigures, TxPlan, TxSource,
 };
 
 /// A transmitter whose input is open, and that lacks only its device.
@@ -55,36 +55,25 @@ impl<'a> Sending<'a> {
             (Device::Nowhere { .. }, Some(Pa::Model(_))) => Place::Modulator,
             _ => Place::Amplifier,
         };
-        let (mut chain, steering) =
-            stages.steered_chain(..=last, steering, tap, session.abort_flag())?;
+        let mut chain = stages.steered_chain(..=last, &mut steering, tap, session.abort_flag())?;
         let is_played = matches!(signal, Signal::Played(_));
         // A file's predistorters were checked on an excerpt at most, and the rest may differ.
         if let Some(given) = scenario.stages.predistorters.clone().filter(|_| is_played) {
-            chain.push(
-                Place::Samples,
-                Box::new(ValidityWatch::new(given, stages.antennas())),
-            );
+            let watch = ValidityWatch::new(given, stages.antennas());
+            chain.push(Place::Samples, Box::new(watch));
         }
         if let Some((held, _)) = grants.as_mut().and_then(|plan| plan.lockstep.as_mut()) {
             *held += chain.latency().div_ceil(stages.block_len) as u64;
         }
         let (mut source, cut, warnings): (Box<dyn TxSource>, _, _) = match signal {
             Signal::Played(input) => {
-                let cut = if input.is_stream() {
-                    Cut::AtOnce
-                } else {
-                    Cut::Blocks
+                let cut = match input.is_stream() {
+                    true => Cut::AtOnce,
+                    false => Cut::Blocks,
                 };
                 let (source, warnings) = input.open()?;
-                (
-                    Box::new(Played::new(
-                        source,
-                        stages.block_len,
-                        scenario.length.samples,
-                    )),
-                    cut,
-                    warnings,
-                )
+                let played = Played::new(source, stages.block_len, scenario.length.samples);
+                (Box::new(played), cut, warnings)
             }
             Signal::Own {
                 link,
@@ -93,41 +82,26 @@ impl<'a> Sending<'a> {
             } => {
                 let sender = match payload {
                     Some(own) => {
-                        // Beacons stand in for the lead-in, and every block is acknowledged.
-                        let granted = Pacing {
-                            lead_in: 1,
-                            tail: 0,
-                            ..own.pacing
-                        };
-                        let pacing = if grants.is_some() {
-                            granted
-                        } else {
-                            own.pacing
-                        };
+                        let mut pacing = own.pacing;
+                        if grants.is_some() {
+                            // Beacons stand in for the lead-in, and every block is acknowledged.
+                            (pacing.lead_in, pacing.tail) = (1, 0);
+                        }
                         Sender::new(link, Input::open(&own.input)?, own.framing, pacing)?
                     }
                     None => Sender::pattern(link),
                 };
-                let (span, stage) = (
-                    (*first_subframe, scenario.length.subframes),
-                    stages.subcarrier_stage(link),
-                );
+                let span = (*first_subframe, scenario.length.subframes);
+                let stage = stages.subcarrier_stage(link);
                 let own = Modulated::new(monitor, link.clone(), stage, sender, span, latency);
-                (
-                    Box::new(grants.into_iter().fold(own, Modulated::granted)),
-                    Cut::Subframes(link.schemes().len()),
-                    None,
-                )
+                let own = grants.into_iter().fold(own, Modulated::granted);
+                (Box::new(own), Cut::Subframes(link.schemes().len()), None)
             }
         };
         let held = chain.latency();
         if chain.has(..) || steering.clippers.is_some() {
-            source = Box::new(Chained::new(
-                source,
-                chain,
-                (stages.antennas(), cut),
-                steering,
-            ));
+            let shape = (stages.antennas(), cut);
+            source = Box::new(Chained::new(source, chain, shape, steering));
         }
         if scenario.device.is_guarded() {
             let asked = scenario.own_link().map_or(0.0, |link| link.nominal_power());
@@ -144,44 +118,15 @@ impl<'a> Sending<'a> {
             Probe::new(Capture::new(stages.antennas(), len, 0))
         });
         if let Some(probe) = probe.clone() {
-            let takes_drive = matches!(stages.amplifier, Some(Pa::Model(_)));
             source = Box::new(Probed {
                 source,
                 probe,
-                takes_drive,
+                takes_drive: stages.model().is_some(),
                 copy: SampleBlock::default(),
                 changes: (0, 0),
             });
         }
-        let is_wire = |channel: &&Channel| {
-            (stages.antennas(), channel.rx_antennas) == (1, Some(1))
-                && channel.settings.is_transparent()
-        };
-        let channel = scenario
-            .channel
-            .as_ref()
-            .filter(|channel| !is_wire(channel))
-            .map(|channel| {
-                let emulate = if channel.rx_antennas.is_some() {
-                    Emulated::mixing
-                } else {
-                    Emulated::separate
-                };
-                // Someone else's signal has no nominal power, and may come in bursts.
-                let is_traffic = scenario.input().is_some_and(|input| input.link.is_none());
-                let make = if is_traffic {
-                    Emulator::for_traffic
-                } else {
-                    Emulator::new
-                };
-                emulate(
-                    &channel.settings,
-                    &scenario.channel_signal(),
-                    stages.seed,
-                    make,
-                )
-            });
-        let channel = channel.transpose()?;
+        let channel = emulated_channel(scenario)?;
         let held = held + channel.as_ref().map_or(0, Stage::latency);
         Ok(Some(Self {
             run,
@@ -195,23 +140,15 @@ impl<'a> Sending<'a> {
 
     /// Adds the transmitter's threads to the session.
     pub fn start(self, session: &mut Session, mut sink: Box<dyn Sink>, queue: usize) {
-        let Calibrated {
-            scenario,
-            stages,
-            meter,
-            ..
-        } = self.run;
+        let (scenario, stages, meter) = (self.run.scenario, &self.run.stages, &self.run.meter);
         let has_end = scenario.payload().is_some() || scenario.own_link().is_none();
         if let Device::Loop(Some(path), _) = &scenario.device
             && has_end
             && !scenario.listens()
             && scenario.grants.is_none()
         {
-            wait_for_reader(
-                session.monitor(),
-                &format!("loop:{}", path.display()),
-                &mut *sink,
-            );
+            let device = format!("loop:{}", path.display());
+            wait_for_reader(session.monitor(), &device, &mut *sink);
         }
         session.transmit(TxPlan {
             source: self.source,
@@ -236,6 +173,25 @@ impl<'a> Sending<'a> {
     }
 }
 
+/// What lies between the antennas and the device, unless that is a plain wire.
+fn emulated_channel(scenario: &Scenario) -> Result<Option<Emulated>> {
+    let (settings, signal) = (scenario.channel_settings(), scenario.channel_signal());
+    let is_wire = (signal.tx, scenario.mixed_onto()) == (1, Some(1)) && settings.is_transparent();
+    if scenario.channel.is_none() || is_wire {
+        return Ok(None);
+    }
+    let emulate = match scenario.mixed_onto() {
+        Some(_) => Emulated::mixing,
+        None => Emulated::separate,
+    };
+    let make = match scenario.input() {
+        // Someone else's signal has no nominal power, and may come in bursts.
+        Some(input) if input.link.is_none() => Emulator::for_traffic,
+        _ => Emulator::new,
+    };
+    emulate(&settings, &signal, scenario.stages.seed, make).map(Some)
+}
+
 /// Keeps a stretch of what a transmitter has sent since the meters were last reset.
 struct Probed {
     source: Box<dyn TxSource>,
@@ -257,11 +213,9 @@ impl TxSource for Probed {
         if !self.source.next(block, label, context)? {
             return Ok(false);
         }
-        let is_drive = self.takes_drive && !label.drive.is_empty();
-        let samples = if is_drive {
-            &mut label.drive
-        } else {
-            &mut block.channels
+        let samples = match self.takes_drive && !label.drive.is_empty() {
+            true => &mut label.drive,
+            false => &mut block.channels,
         };
         std::mem::swap(samples, &mut self.copy.channels);
         let changes = (context.monitor.resets(), label.making.changes);

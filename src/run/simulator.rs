@@ -1,16 +1,15 @@
 //! One subframe at a time through the radio's own transmitter and receiver.
 
-use super::calibration::Calibrated;
-use crate::channel::{BlockChannel, ChannelSettings, Signal, derive_seed};
+use crate::channel::{BlockChannel, ChannelSettings, derive_seed};
 use crate::dsp::{Sample, Stage, to_db};
 use crate::error::Result;
 use crate::fec::SoftBuffer;
 use crate::phy::{
-    AdaptiveTransmitter, AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, ReceiverSettings,
-    TransportFormat, Truth,
+    AdaptiveTransmitter, AlignedReceiver, ByMcs, HARQ_PERIOD, Harq, Link, LinkSettings,
+    ReceiverSettings, TransportFormat, Truth,
 };
 use crate::report::sweep::{Counts, Sizes};
-use crate::scenario::{Signal as Source, Stages};
+use crate::scenario::{Scenario, Signal, Stages};
 use crate::stream::{Chain, Demodulators, HarqEntity};
 use cpu_time::ThreadTime;
 use std::collections::VecDeque;
@@ -19,6 +18,8 @@ use std::time::Duration;
 
 /// Subframes from a try to its answer, as on a link with `--fast`.
 const ANSWER_DELAY: u64 = 4;
+/// The blocks between two looks at whether a [count](Trial::count) may end.
+pub const BATCH: u64 = 20;
 /// Link adaptation's outer loop settles on these subframes, which no batch has and nothing counts.
 /// Until then it picks higher MCSs, and in fast fading carries a sixth more than it will.
 const SETTLING: Range<u64> = (1 << 40)..(1 << 40) + 1500;
@@ -74,36 +75,42 @@ pub struct Simulator {
 }
 
 impl Trial {
-    /// Panics unless the scenario sends our own signal to a receiver.
-    pub fn of(run: &Calibrated) -> Self {
-        let scenario = run.scenario;
-        let (
-            Some(Source::Own {
-                link,
-                first_subframe,
-                ..
-            }),
-            Some(receiver),
-        ) = (&scenario.source, &scenario.receiver)
+    /// With the `stages` that have been completed for the scenario, which must send our own signal
+    /// to a receiver.
+    pub fn of(scenario: &Scenario, stages: Stages) -> Self {
+        let (Some(Signal::Own { first_subframe, .. }), Some(receiver)) =
+            (&scenario.source, &scenario.receiver)
         else {
             unreachable!("only a link is simulated");
         };
         Self {
-            link: link.clone(),
+            link: receiver.link.clone(),
             receiver: receiver.settings.clone(),
-            channel: scenario
-                .channel
-                .as_ref()
-                .map(|channel| channel.settings.clone())
-                .unwrap_or_default(),
-            stages: run.stages.clone(),
-            harq: scenario.grants.as_ref().map_or(1, |grants| grants.tries),
-            is_adaptive: scenario
-                .grants
-                .as_ref()
-                .is_some_and(|grants| grants.is_adaptive),
+            channel: scenario.channel_settings(),
+            stages,
+            harq: scenario.tries(),
+            is_adaptive: scenario.is_adaptive(),
             first_subframe: *first_subframe as u64,
         }
+    }
+
+    pub fn change_link(&mut self, change: impl FnOnce(&mut LinkSettings)) -> Result<()> {
+        self.link = self.link.with(change)?;
+        self.stages = self.stages.for_link(&self.link);
+        Ok(())
+    }
+
+    /// Simulates these `blocks`, or as many of them as are enough.
+    pub fn count(self, blocks: Range<u64>, is_enough: impl Fn(&Counts) -> bool) -> Result<Counts> {
+        let (mut simulator, mut counts) = (Simulator::new(self)?, Counts::default());
+        for start in blocks.clone().step_by(BATCH as usize) {
+            if is_enough(&counts) {
+                break;
+            }
+            let batch = start..blocks.end.min(start + BATCH);
+            counts.add(&simulator.run(batch, &mut Effort::default())?);
+        }
+        Ok(counts)
     }
 }
 
@@ -128,13 +135,8 @@ impl Truth for BlockChannel {
 
 impl Simulator {
     pub fn new(point: Trial) -> Result<Self> {
-        let (link, signal) = (
-            &point.link,
-            Signal {
-                rx: point.receiver.antennas,
-                ..point.stages.signal
-            },
-        );
+        let (link, mut signal) = (&point.link, point.stages.signal);
+        signal.rx = point.receiver.antennas;
         let len = link.subframe_len();
         let mut receiver = AlignedReceiver::new(link, &point.receiver);
         // The defences need more samples than decoding does, and have no work without faults.
@@ -174,9 +176,7 @@ impl Simulator {
     /// Payload, fading and noise follow from the seed and those numbers, so every point of a sweep
     /// meets the same ones, and differences between points are measured well.
     pub fn run(&mut self, batch: Range<u64>, effort: &mut Effort) -> Result<Counts> {
-        let Trial {
-            is_adaptive, harq, ..
-        } = self.point;
+        let (is_adaptive, harq) = (self.point.is_adaptive, self.point.harq);
         // A fade lasts its time, however many tries it costs. If each block drew its own channel,
         // a bad one would get several subframes where a good one gets one, and count too much.
         if is_adaptive || harq > 1 && self.point.channel.profile.fades() {
@@ -200,8 +200,8 @@ impl Simulator {
         effort: &mut Effort,
     ) -> Result<(Counts, Sizes)> {
         let point = &self.point;
-        let (first, len, frame) = (
-            point.first_subframe + stretch.start,
+        let first = point.first_subframe + stretch.start;
+        let (len, frame) = (
             point.link.subframe_len() as u64,
             self.neighbours.len() as u64,
         );
@@ -221,14 +221,9 @@ impl Simulator {
         for serial in (0..).step_by(step as usize) {
             while let Some(answer) = answers.pop_front_if(|own| own.serial + ANSWER_DELAY <= serial)
             {
-                let Answer {
-                    crc_ok,
-                    bit_errors,
-                    bytes,
-                    ..
-                } = answer;
+                let (crc_ok, bytes) = (answer.crc_ok, answer.bytes);
                 harq.answer((answer.serial, 0), crc_ok, answer.sinr_db, |process, _| {
-                    let block = Counts::of_block(crc_ok, bit_errors, process.tries);
+                    let block = Counts::of_block(crc_ok, answer.bit_errors, process.tries);
                     sizes.sent += bytes;
                     sizes.arrived += bytes * (1 - block.block_errors);
                     counts.add(&block);
@@ -271,10 +266,7 @@ impl Simulator {
             serial,
             crc_ok: decoded.crc_ok,
             sinr_db: (decoded.sinr > 0.0).then(|| to_db(decoded.sinr.into()) as f32),
-            bit_errors: differences
-                .map(|(a, b)| (a ^ b).count_ones())
-                .sum::<u32>()
-                .into(),
+            bit_errors: differences.map(|(a, b)| (a ^ b).count_ones() as u64).sum(),
             bytes: self.payload.len() as u64,
         }
     }

@@ -1,6 +1,6 @@
 //! Refuses a scenario whose parts do not fit together, before anything is opened or sent.
 
-use super::{Device, Pa, Scenario, Signal, Task};
+use super::{Device, Scenario, Signal, Task};
 use crate::channel::ChannelSettings;
 use crate::error::{Error, Result, check_range};
 use crate::rf::Band;
@@ -28,12 +28,7 @@ impl Scenario {
             (true, _) if !has_limit => {
                 "--find-backoff needs a limit to meet, such as --min-aclr 30 --max-evm 12.5, or --mask lte-ue"
             }
-            _ if limits.mask.is_some()
-                && self
-                    .grants
-                    .as_ref()
-                    .is_some_and(|grants| grants.is_adaptive) =>
-            {
+            _ if limits.mask.is_some() && self.is_adaptive() => {
                 "--mask judges one modulation, so it cannot go with --mcs auto; give 0 to 28, or a range"
             }
             (_, None) if self.task == Task::Cover => {
@@ -50,7 +45,7 @@ impl Scenario {
     fn check_stages(&self) -> Result<()> {
         let (stages, calibration) = (&self.stages, &self.calibration);
         let (rate, antennas) = (stages.sample_rate, stages.antennas());
-        if let Some(Pa::Model(amplifier)) = &stages.amplifier {
+        if let Some(amplifier) = stages.model() {
             amplifier.check(rate, antennas)?;
         }
         if let Some(predistorters) = &stages.predistorters {
@@ -70,23 +65,11 @@ impl Scenario {
             let problem = "needs our own signal, since the subcarriers of another are unknown";
             return Err(Error::setting("on-subcarriers", own.name(), problem));
         }
-        calibration
-            .backoff_db
-            .map(|db| check_range("backoff", db, -40.0, 100.0))
-            .transpose()?;
+        if let Some(db) = calibration.backoff_db {
+            check_range("backoff", db, -40.0, 100.0)?;
+        }
         if let Some(crest) = &calibration.crest {
-            crest
-                .limit_db
-                .map(|db| check_range("cf-limit", db, 0.0, 20.0))
-                .transpose()?;
-            crest
-                .passes
-                .map(|passes| check_range("cf-passes", passes, 1, 100))
-                .transpose()?;
-            crest
-                .antennas
-                .iter()
-                .try_for_each(|&number| check_range("cf-on", number, 1, antennas))?;
+            crest.check(antennas)?;
         }
         match (&calibration.trainer, &self.source) {
             (Some(_), _)
@@ -113,20 +96,16 @@ impl Scenario {
         let Some(receiver) = &self.receiver else {
             return Ok(());
         };
+        let settings = &receiver.settings;
         if self.task != Task::Link {
-            return match receiver.settings.any_rv {
-                true => Err(Error::setting(
-                    "rv",
-                    "auto",
-                    "the simulator tells the receiver the version; give 0 to 3",
-                )),
-                false => receiver.settings.check(),
+            let problem = "the simulator tells the receiver the version; give 0 to 3";
+            return match settings.any_rv {
+                true => Err(Error::setting("rv", "auto", problem)),
+                false => settings.check(),
             };
         }
-        receiver.settings.check_streaming()?;
-        receiver
-            .settings
-            .check_offset(receiver.link.sample_rate())?;
+        settings.check_streaming()?;
+        settings.check_offset(receiver.link.sample_rate())?;
         if let Some(delivery) = &receiver.delivery {
             delivery.output.as_deref().map(Output::check).transpose()?;
             Collector::new(&receiver.link, delivery.framing)?;

@@ -2,9 +2,9 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, lock};
 use crate::radio::recording::{self, RawOptions, StoredLink, Warnings};
 use crate::radio::{Faults, InMemory, Read, Resampled, SampleBlock, Skipped, Source, StreamInfo};
 use crate::stream::{GrantRow, Medium};
@@ -58,24 +58,12 @@ struct Unread {
 
 impl fmt::Debug for Input {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(
-            f,
-            "{} {:?} {} {:?}",
-            self.name,
-            self.path(),
-            self.skip,
-            self.rate
-        )
+        (&self.name, self.path(), self.skip, self.rate).fmt(f)
     }
 }
 
 impl Input {
-    fn new(
-        name: &str,
-        source: Box<dyn Source>,
-        origin: Origin,
-        warnings: Option<Warnings>,
-    ) -> Self {
+    fn new(name: &str, source: Box<dyn Source>, origin: Origin) -> Self {
         Self {
             name: excerpt(name),
             medium: Medium::Recording,
@@ -89,7 +77,6 @@ impl Input {
             origin,
             unread: Arc::new(Mutex::new(Unread {
                 source: Some(source),
-                warnings,
                 ..Unread::default()
             })),
         }
@@ -98,32 +85,24 @@ impl Input {
     /// A recording, or a pipe.
     pub fn recording(path: &Path, options: &RawOptions) -> Result<Self> {
         let reader = recording::open(path, options)?;
-        let (link, grants, warnings) = (
-            reader.settings(),
-            reader.grants()?.into(),
-            reader.warnings(),
-        );
         let origin = match path == "-" || !path.is_file() && !path.is_dir() && path.exists() {
             true => Origin::Stream,
             false => Origin::File(path.into(), options.clone()),
         };
-        let name = path.display().to_string();
-        Ok(Self {
-            link,
+        let (name, warnings) = (path.display().to_string(), reader.warnings());
+        let input = Self {
+            link: reader.settings(),
             frequency: reader.frequency(),
-            grants,
-            ..Self::new(&name, Box::new(reader), origin, Some(warnings))
-        })
+            grants: reader.grants()?.into(),
+            ..Self::new(&name, Box::new(reader), origin)
+        };
+        lock(&input.unread).warnings = Some(warnings);
+        Ok(input)
     }
 
     pub fn in_memory(name: &str, samples: &InMemory, sample_rate: Option<f64>) -> Result<Self> {
         let source = Box::new(samples.source(sample_rate)?);
-        Ok(Self::new(
-            name,
-            source,
-            Origin::Memory(samples.clone()),
-            None,
-        ))
+        Ok(Self::new(name, source, Origin::Memory(samples.clone())))
     }
 
     /// A device's samples as they come.
@@ -136,7 +115,7 @@ impl Input {
         Self {
             medium,
             link,
-            ..Self::new(name, source, Origin::Stream, None)
+            ..Self::new(name, source, Origin::Stream)
         }
     }
 
@@ -162,16 +141,12 @@ impl Input {
 
     /// Whether its samples are still to come, and can be read only once.
     pub fn is_stream(&self) -> bool {
-        matches!(self.origin, Origin::Stream) && self.unread().source.is_some()
-    }
-
-    fn unread(&self) -> MutexGuard<'_, Unread> {
-        self.unread.lock().unwrap_or_else(PoisonError::into_inner)
+        matches!(self.origin, Origin::Stream) && lock(&self.unread).source.is_some()
     }
 
     /// The samples from their start, and what is odd about them once they have been read.
     pub fn open(&self) -> Result<(Box<dyn Source>, Option<Warnings>)> {
-        let mut unread = self.unread();
+        let mut unread = lock(&self.unread);
         let (mut first, warnings) = (unread.source.take(), unread.warnings.take());
         if let (None, Some(next)) = (&first, &self.next) {
             let info = first.insert(next()?).info();
@@ -200,7 +175,7 @@ impl Input {
         match self.origin {
             Origin::Stream => {
                 self.read_ahead(len)?;
-                self.converted(self.replay(&self.unread(), None))
+                self.converted(self.replay(&lock(&self.unread), None))
             }
             _ => Ok(self.open()?.0),
         }
@@ -211,17 +186,13 @@ impl Input {
         if !self.is_stream() {
             return Ok(());
         }
-        let (most, ratio) = (
-            MOST_KEPT / self.own.channels as u64,
-            self.own.sample_rate.zip(self.rate),
-        );
-        let len = len.map(|len| {
-            ratio.map_or(len, |(own, given)| {
-                (len as f64 * own / given) as u64 + BLOCK as u64
-            })
+        let most = MOST_KEPT / self.own.channels as u64;
+        let len = len.map(|len| match self.own.sample_rate.zip(self.rate) {
+            Some((own, given)) => (len as f64 * own / given) as u64 + BLOCK as u64,
+            None => len,
         });
         self.read_ahead(len.unwrap_or(most).min(most))?;
-        match self.unread().source.take() {
+        match lock(&self.unread).source.take() {
             Some(_) if len.is_none_or(|len| len > most) => Err(Error::Input(format!(
                 "{} can be read only once, and has over the {most} samples that a sweep keeps; \
                  give a shorter --duration, or save it and sweep the file",
@@ -232,7 +203,7 @@ impl Input {
     }
 
     fn read_ahead(&self, len: u64) -> Result<()> {
-        let unread = &mut *self.unread();
+        let unread = &mut *lock(&self.unread);
         let mut held: u64 = unread.head.iter().map(|block| block.len() as u64).sum();
         while let Some(source) = unread.source.as_mut().filter(|_| held < len) {
             let mut block = SampleBlock::new(self.own.channels, 0);
@@ -287,10 +258,10 @@ impl Source for Replay {
     fn read(&mut self, block: &mut SampleBlock, most: usize) -> Result<Read> {
         let (number, start) = self.at;
         let Some(kept) = self.head.get(number) else {
-            return self
-                .rest
-                .as_mut()
-                .map_or(Ok(Read::End), |rest| rest.read(block, most));
+            return match &mut self.rest {
+                Some(rest) => rest.read(block, most),
+                None => Ok(Read::End),
+            };
         };
         let end = kept.len().min(start + most);
         (block.index, block.gap) = (kept.index + start as u64, kept.gap && start == 0);

@@ -207,6 +207,25 @@ pub struct Files {
 }
 
 impl Scenario {
+    /// A scenario that has only its signal, and drops it.
+    pub fn new(task: Task, source: Option<Signal>, stages: Stages) -> Self {
+        Self {
+            task,
+            source,
+            stages,
+            calibration: Calibration::default(),
+            channel: None,
+            device: Device::Nowhere { paced: false },
+            receiver: None,
+            grants: None,
+            probes: Probes::default(),
+            limits: Limits::default(),
+            length: Length::default(),
+            files: Files::default(),
+            conditions: None,
+        }
+    }
+
     /// The link, if the signal is our own.
     pub fn own_link(&self) -> Option<&Link> {
         match &self.source {
@@ -217,10 +236,8 @@ impl Scenario {
 
     /// The same scenario for another link of ours.
     pub fn with_link(&self, new: &Link) -> Self {
-        let mut other = Self {
-            stages: self.stages.for_link(new),
-            ..self.clone()
-        };
+        let mut other = self.clone();
+        other.stages = self.stages.for_link(new);
         other.probes.sent = own_signal(other.probes.sent, new);
         if let Some(Signal::Own { link, .. }) = &mut other.source {
             link.clone_from(new);
@@ -252,17 +269,32 @@ impl Scenario {
         }
     }
 
+    /// What is emulated, which may be nothing.
+    pub fn channel_settings(&self) -> ChannelSettings {
+        let settings = self.channel.as_ref().map(|own| own.settings.clone());
+        settings.unwrap_or_default()
+    }
+
+    /// The receive antennas of an emulated channel, if it joins them to the transmitter's.
+    pub fn mixed_onto(&self) -> Option<usize> {
+        self.channel.as_ref()?.rx_antennas
+    }
+
     /// What the channel carries.
     pub fn channel_signal(&self) -> channel::Signal {
-        let mixed = self
-            .channel
-            .as_ref()
-            .and_then(|channel| channel.rx_antennas);
-        let signal = self.stages.signal;
-        channel::Signal {
-            rx: mixed.unwrap_or(signal.tx),
-            ..signal
-        }
+        let mut signal = self.stages.signal;
+        signal.rx = self.mixed_onto().unwrap_or(signal.tx);
+        signal
+    }
+
+    /// The most transmissions of a block.
+    pub fn tries(&self) -> u64 {
+        self.grants.as_ref().map_or(1, |grants| grants.tries)
+    }
+
+    /// Whether each block gets its own MCS. The link then has the highest.
+    pub fn is_adaptive(&self) -> bool {
+        self.grants.as_ref().is_some_and(|own| own.is_adaptive)
     }
 
     /// Whether the device's samples are read.

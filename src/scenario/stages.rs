@@ -6,8 +6,9 @@ use std::sync::atomic::AtomicBool;
 
 use super::user_stage::{StageInput, UserStage};
 use crate::channel::{self, CarrierLeakage, ChannelSettings, Emulator, Impairments};
-use crate::dsp::Stage;
-use crate::error::Result;
+use crate::dsp::{Sample, Stage, from_db};
+use crate::error::{Result, check_range};
+use crate::meter::MeterSettings;
 use crate::phy::{Crest, Link};
 use crate::radio::Converter;
 use crate::rf::{Amplifier, Band, Clipping, EachAntenna, Gain, Predistorters, Predistorting};
@@ -92,6 +93,31 @@ pub enum Trainer {
     Radio,
 }
 
+impl Calibration {
+    /// The mean power that a played signal is to have.
+    pub fn power(&self) -> Option<f64> {
+        self.backoff_db.map(|db| from_db(-db))
+    }
+}
+
+impl RecordingCrest {
+    pub fn check(&self, antennas: usize) -> Result<()> {
+        if let Some(db) = self.limit_db {
+            check_range("cf-limit", db, 0.0, 20.0)?;
+        }
+        if let Some(passes) = self.passes {
+            check_range("cf-passes", passes, 1, 100)?;
+        }
+        let check = |&number| check_range("cf-on", number, 1, antennas);
+        self.antennas.iter().try_for_each(check)
+    }
+
+    /// Whether the antenna with this number is clipped.
+    pub fn clips(&self, number: usize) -> bool {
+        self.antennas.is_empty() || self.antennas.contains(&number)
+    }
+}
+
 impl Pa {
     pub fn model(&self) -> Option<&Amplifier> {
         match self {
@@ -152,29 +178,35 @@ impl Stages {
             nominal_power: 1.0,
             occupied_hz: rate,
         };
+        let block_len = ((rate / 1e3).ceil() as usize).clamp(1, LONGEST_BLOCK);
         Self {
             sample_rate,
-            ..Self::new(
-                signal,
-                ((rate / 1e3).ceil() as usize).clamp(1, LONGEST_BLOCK),
-            )
+            ..Self::new(signal, block_len)
         }
     }
 
     /// The same stages for another link of ours.
     pub fn for_link(&self, link: &Link) -> Self {
-        let Self {
-            signal,
-            sample_rate,
-            block_len,
-            ..
-        } = Self::of_link(link);
         Self {
-            signal,
-            sample_rate,
-            block_len,
+            signal: Self::of_link(link).signal,
+            sample_rate: Some(link.sample_rate()),
+            block_len: link.subframe_len(),
             ..self.clone()
         }
+    }
+
+    /// The amplifier, unless it is a user's stage.
+    pub fn model(&self) -> Option<&Amplifier> {
+        self.amplifier.as_ref()?.model()
+    }
+
+    /// Where the channel that a `meter` measures lies in the samples.
+    pub fn band_of(&self, meter: &MeterSettings) -> Option<Band> {
+        let (channel, rate) = (meter.channel?, self.sample_rate?);
+        Some(Band {
+            centre: meter.offset_hz / rate,
+            width: (channel.measure_hz / rate).min(1.0),
+        })
     }
 
     pub fn antennas(&self) -> usize {
@@ -188,148 +220,99 @@ impl Stages {
             || matches!(self.amplifier, Some(Pa::User(..)))
     }
 
-    fn input(&self) -> StageInput {
+    fn input(&self, subcarriers: Option<usize>) -> StageInput {
         StageInput {
             antennas: self.antennas(),
             sample_rate: self.signal.sample_rate,
-            subcarriers: None,
+            subcarriers,
         }
     }
 
     /// The stage for the modulator of `link`.
     pub fn subcarrier_stage(&self, link: &Link) -> Option<Box<dyn Stage>> {
-        let subcarriers = Some(link.carrier_subcarriers());
-        Some(self.on_subcarriers.as_ref()?.make(&StageInput {
-            subcarriers,
-            ..self.input()
-        }))
+        let input = self.input(Some(link.carrier_subcarriers()));
+        Some(self.on_subcarriers.as_ref()?.make(&input))
     }
 
     /// The stages at `places`, for a signal in memory.
     pub fn chain(&self, places: impl RangeBounds<Place>) -> Result<Chain> {
-        Ok(self
-            .steered_chain(places, Steering::default(), None, Arc::default())?
-            .0)
+        self.steered_chain(places, &mut Steering::default(), None, Arc::default())
     }
 
-    /// The stages at `places`, and their handles. With a `tap`, a closed loop replaces the
-    /// predistorters as it goes. `abort` ends any wait for a user's command.
+    /// Each antenna's `samples` after those stages.
+    pub fn apply(
+        &self,
+        places: impl RangeBounds<Place>,
+        mut samples: Vec<Vec<Sample>>,
+    ) -> Result<Vec<Vec<Sample>>> {
+        self.chain(places)?.apply(.., &mut samples)?;
+        Ok(samples)
+    }
+
+    /// The stages at `places`, which leave their handles in `steering`. With a `tap`, a closed loop
+    /// replaces the predistorters as it goes. `abort` ends any wait for a user's command.
     pub fn steered_chain(
         &self,
         places: impl RangeBounds<Place>,
-        mut steering: Steering,
-        mut tap: Option<DriveTap>,
+        steering: &mut Steering,
+        tap: Option<DriveTap>,
         abort: Arc<AtomicBool>,
-    ) -> Result<(Chain, Steering)> {
-        let (mut chain, antennas) = (Chain::default(), self.antennas());
-        for place in Place::ALL
-            .into_iter()
-            .filter(|place| places.contains(place))
-        {
-            let stage: Box<dyn Stage> = match (place, self) {
-                (
-                    Place::Level,
-                    Self {
-                        gain: Some(gain), ..
-                    },
-                ) => Box::new(Gain(*gain)),
-                (
-                    Place::Level,
-                    Self {
-                        live_power: Some(power),
-                        ..
-                    },
-                ) => Box::new(LevelFollower::new(*power, self.sample_rate, antennas)),
-                (
-                    Place::Crest,
-                    Self {
-                        live_clippings: all,
-                        ..
-                    },
-                ) if !all.is_empty() => Box::new(EachAntenna::following(all, self.sample_rate)),
-                (Place::Crest, Self { clippings, .. }) if !clippings.is_empty() => {
-                    Box::new(EachAntenna::clipping(clippings))
-                }
-                (
-                    Place::Samples,
-                    Self {
-                        on_samples: Some(own),
-                        ..
-                    },
-                )
-                | (
-                    Place::Amplifier,
-                    Self {
-                        amplifier: Some(Pa::User(own, _)),
-                        ..
-                    },
-                ) => own.make(&self.input()),
-                (
-                    Place::Predistorter,
-                    Self {
-                        predistorters: Some(all),
-                        ..
-                    },
-                ) => {
-                    let (updates, updated) =
-                        tap.is_some().then(crossbeam_channel::unbounded).unzip();
-                    steering.learner = tap.take().zip(updates);
-                    Box::new(Predistorting::new(
-                        all.clone(),
-                        antennas,
-                        steering.switch.clone(),
-                        updated,
-                    ))
-                }
-                (
-                    Place::Through,
-                    Self {
-                        through: Some(command),
-                        ..
-                    },
-                ) => {
-                    let counts = steering.through.insert(ThroughCounts::default()).clone();
-                    let (rate, shape) = (self.signal.sample_rate, (antennas, self.block_len));
-                    Box::new(Through::new(
-                        command.clone(),
-                        rate,
-                        shape,
-                        (counts, abort.clone()),
-                    ))
-                }
-                (Place::Modulator, Self { faults, .. }) => {
-                    if let Some(dbc) = faults.leakage_dbc {
-                        chain.push(place, Box::new(CarrierLeakage::new(dbc, &self.signal)));
-                    }
-                    let impairments = Impairments {
-                        leakage_dbc: None,
-                        ..faults.clone()
-                    };
-                    if impairments == Impairments::default() {
-                        continue;
-                    }
-                    let others = ChannelSettings {
-                        impairments,
-                        ..Default::default()
-                    };
-                    Box::new(Emulated::separate(
-                        &others,
-                        &self.signal,
-                        self.seed,
-                        Emulator::new,
-                    )?)
-                }
-                (
-                    Place::Amplifier,
-                    Self {
-                        amplifier: Some(Pa::Model(model)),
-                        ..
-                    },
-                ) => Box::new(EachAntenna::amplifying(model, self.sample_rate, antennas)),
-                _ => continue,
-            };
-            chain.push(place, stage);
+    ) -> Result<Chain> {
+        let (mut chain, antennas, rate) = (Chain::default(), self.antennas(), self.sample_rate);
+        // A stage is made only if its place is wanted, since that may run a user's code.
+        let at = |place| places.contains(&place).then_some(place);
+        match (at(Place::Level), self.gain, self.live_power) {
+            (Some(place), Some(gain), _) => chain.push(place, Box::new(Gain(gain))),
+            (Some(place), _, Some(power)) => {
+                chain.push(place, Box::new(LevelFollower::new(power, rate, antennas)))
+            }
+            _ => {}
         }
-        Ok((chain, steering))
+        match (
+            at(Place::Crest),
+            &self.live_clippings[..],
+            &self.clippings[..],
+        ) {
+            (None, ..) | (_, [], []) => {}
+            (Some(place), [], all) => chain.push(place, Box::new(EachAntenna::clipping(all))),
+            (Some(place), all, _) => chain.push(place, Box::new(EachAntenna::following(all, rate))),
+        }
+        if let (Some(place), Some(own)) = (at(Place::Samples), &self.on_samples) {
+            chain.push(place, own.make(&self.input(None)));
+        }
+        if let (Some(place), Some(all)) = (at(Place::Predistorter), &self.predistorters) {
+            let (updates, updated) = tap.is_some().then(crossbeam_channel::unbounded).unzip();
+            steering.learner = tap.zip(updates);
+            let stage = Predistorting::new(all.clone(), antennas, steering.switch.clone(), updated);
+            chain.push(place, Box::new(stage));
+        }
+        if let (Some(place), Some(command)) = (at(Place::Through), &self.through) {
+            let counts = steering.through.insert(ThroughCounts::default()).clone();
+            let (rate, shape) = (self.signal.sample_rate, (antennas, self.block_len));
+            let stage = Through::new(command.clone(), rate, shape, (counts, abort));
+            chain.push(place, Box::new(stage));
+        }
+        if let Some(place) = at(Place::Modulator) {
+            let mut others = ChannelSettings {
+                impairments: self.faults.clone(),
+                ..Default::default()
+            };
+            if let Some(dbc) = others.impairments.leakage_dbc.take() {
+                chain.push(place, Box::new(CarrierLeakage::new(dbc, &self.signal)));
+            }
+            if others.impairments != Impairments::default() {
+                let stage = Emulated::separate(&others, &self.signal, self.seed, Emulator::new)?;
+                chain.push(place, Box::new(stage));
+            }
+        }
+        match (at(Place::Amplifier), &self.amplifier) {
+            (Some(place), Some(Pa::User(own, _))) => chain.push(place, own.make(&self.input(None))),
+            (Some(place), Some(Pa::Model(own))) => chain.push(
+                place,
+                Box::new(EachAntenna::amplifying(own, rate, antennas)),
+            ),
+            _ => {}
+        }
+        Ok(chain)
     }
 }

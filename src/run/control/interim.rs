@@ -1,13 +1,14 @@
 //! What a run has found so far, for those who watch it.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
+use crate::error::lock;
 use crate::meter::MaskReport;
 use crate::report::sweep::{Keys, SweepReport};
 use crate::report::{Antenna, AntennaGroup, Findings, LinkReport, Measurement, SentCounts};
 use crate::run::calibration::Calibrated;
-use crate::run::masking::MaskPoint;
+use crate::run::masking::{MaskPoint, give};
 use crate::run::measure::Probe;
 use crate::scenario::Task;
 use crate::stream::Snapshot;
@@ -32,10 +33,6 @@ struct View {
 }
 
 impl Interim {
-    fn view(&self) -> MutexGuard<'_, View> {
-        self.view.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Asks for a sweep's results as they come, which costs a copy each time.
     pub fn want(&self) {
         self.is_wanted.store(true, Ordering::Relaxed);
@@ -43,25 +40,25 @@ impl Interim {
 
     /// The stream that runs, or ran last.
     pub fn stream(&self) -> Option<Arc<Streaming>> {
-        self.view().stream.clone()
+        lock(&self.view).stream.clone()
     }
 
     /// The steps that are done and all that there are, if the run is a sweep.
     pub fn position(&self) -> Option<(u64, u64)> {
-        self.view().position
+        lock(&self.view).position
     }
 
     pub fn sweep(&self) -> Option<Arc<SweepReport>> {
-        self.view().sweep.clone()
+        lock(&self.view).sweep.clone()
     }
 
     /// The settings that the user has changed since the start, as they stand.
     pub fn changed(&self) -> Keys {
-        self.view().changed.clone()
+        lock(&self.view).changed.clone()
     }
 
     pub(super) fn change(&self, edit: impl FnOnce(&mut Keys)) {
-        edit(&mut self.view().changed);
+        edit(&mut lock(&self.view).changed);
     }
 
     /// `results` is called only if they are wanted, and the sweep has moved.
@@ -72,7 +69,7 @@ impl Interim {
     ) {
         let is_new = self.position() != Some(position) && self.is_wanted.load(Ordering::Relaxed);
         let results = is_new.then(results).map(Arc::new);
-        let mut view = self.view();
+        let mut view = lock(&self.view);
         (view.position, view.sweep) = (Some(position), results.or(view.sweep.take()));
     }
 
@@ -92,7 +89,7 @@ impl Interim {
             Some(probe) => MaskPoint::heard(run).zip(Some(probe.clone())),
             None => MaskPoint::sent(run).zip(sent.cloned()),
         };
-        self.view().stream = Some(Arc::new(Streaming {
+        lock(&self.view).stream = Some(Arc::new(Streaming {
             is_link: scenario.task == Task::Link,
             is_judged,
             mask: mask.filter(|_| is_judged),
@@ -116,31 +113,24 @@ pub struct Streaming {
 }
 
 impl Streaming {
-    fn tested(&self) -> MutexGuard<'_, (u64, Vec<Option<MaskReport>>)> {
-        self.tested.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Tests the newest samples against the mask, if there is one. That takes tens of milliseconds.
     pub fn test_mask(&self, now: &Snapshot) {
         let Some((point, probe)) = &self.mask else {
             return;
         };
-        let mut antennas = Antenna::each(if self.tests_heard {
-            &now.received
-        } else {
-            &now.sent
-        });
+        let mut antennas = match self.tests_heard {
+            true => Antenna::each(&now.received),
+            false => Antenna::each(&now.sent),
+        };
         // Half a block at each end takes the filters' start and end.
-        let Some(newest) = probe.newest((TESTED_BLOCKS + 1) * self.block_len, self.block_len / 2)
-        else {
+        let len = (TESTED_BLOCKS + 1) * self.block_len;
+        let Some(newest) = probe.newest(len, self.block_len / 2) else {
             return;
         };
         point.test(&mut antennas, &newest);
-        if antennas.iter().any(|antenna| antenna.mask.is_some()) {
-            *self.tested() = (
-                now.resets,
-                antennas.into_iter().map(|antenna| antenna.mask).collect(),
-            );
+        let reports: Vec<_> = antennas.into_iter().map(|antenna| antenna.mask).collect();
+        if reports.iter().any(Option::is_some) {
+            *lock(&self.tested) = (now.resets, reports);
         }
     }
 
@@ -150,52 +140,38 @@ impl Streaming {
             self.add_mask(link.sent_mut(), now);
             return Findings::Link(Box::new(link));
         }
-        let [mut sent, mut heard] =
-            [&now.sent, &now.received].map(|readings| Antenna::each(readings));
-        self.add_mask(
-            if self.tests_heard {
-                &mut heard
-            } else {
-                &mut sent
-            },
-            now,
-        );
-        Findings::Measurement(Box::new(match now.tx {
-            Some(tx) if !heard.is_empty() => Measurement {
-                antennas: sent,
-                monitor: Some(AntennaGroup { antennas: heard }),
-                tx: Some(SentCounts {
+        let (mut sent, mut heard) = (Antenna::each(&now.sent), Antenna::each(&now.received));
+        match self.tests_heard {
+            true => self.add_mask(&mut heard, now),
+            false => self.add_mask(&mut sent, now),
+        }
+        let mut found = Measurement::default();
+        match now.tx {
+            Some(_) if heard.is_empty() => found.antennas = sent,
+            Some(tx) => {
+                found.antennas = sent;
+                found.monitor = Some(AntennaGroup { antennas: heard });
+                found.tx = Some(SentCounts {
                     subframes: tx.subframes,
                     underruns: now.tx_faults.underruns,
-                }),
-                ..Measurement::default()
-            },
-            Some(_) => Measurement {
-                antennas: sent,
-                ..Measurement::default()
-            },
-            None => Measurement {
-                antennas: heard,
-                ..Measurement::default()
-            },
-        }))
+                });
+            }
+            None => found.antennas = heard,
+        }
+        Findings::Measurement(Box::new(found))
     }
 
     /// Tests from before a reset keep their names, and lose their figures.
     fn add_mask(&self, antennas: &mut [Antenna], now: &Snapshot) {
-        let (resets, mut reports) = self.tested().clone();
-        let tests = reports
-            .iter_mut()
-            .flatten()
-            .flat_map(|report| &mut report.tests);
-        for test in tests.filter(|_| resets != now.resets) {
-            (test.value, test.margin, test.pass) = (None, None, false);
-            test.note = "the meters have just been reset".into();
-            test.breaches.clear();
+        let (resets, mut reports) = lock(&self.tested).clone();
+        if resets != now.resets {
+            let reports = reports.iter_mut().flatten();
+            for test in reports.flat_map(|report| &mut report.tests) {
+                (test.value, test.margin, test.pass) = (None, None, false);
+                test.note = "the meters have just been reset".into();
+                test.breaches.clear();
+            }
         }
-        antennas
-            .iter_mut()
-            .zip(reports)
-            .for_each(|(antenna, report)| antenna.mask = report);
+        give(reports, antennas);
     }
 }

@@ -7,27 +7,13 @@ use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::fmt::Debug;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use self::interim::Interim;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, lock};
 use crate::radio::Tuning;
 use crate::radio::soapy::{self, RadioControl, RadioSettings};
-use crate::report::Report;
 use crate::stream::{FeedbackLine, RunControl};
-
-/// Work whose settings have been checked. It has changed no file yet.
-pub trait Job: Send {
-    /// An error means that there is nothing to report.
-    fn run(self: Box<Self>, control: &Control) -> Result<Report>;
-}
-
-/// Some results are known as soon as the settings are.
-impl Job for Report {
-    fn run(self: Box<Self>, _: &Control) -> Result<Report> {
-        Ok(*self)
-    }
-}
 
 /// The handle on a run, through which it is watched, changed and stopped.
 #[derive(Default)]
@@ -65,24 +51,15 @@ impl Control {
     ) -> T {
         let key = BuildHasherDefault::<DefaultHasher>::default()
             .hash_one((format!("{subject:?}"), TypeId::of::<T>()));
-        let memo = self
-            .memos
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .entry(key)
-            .or_default()
-            .clone();
-        let result = memo.get_or_init(|| Box::new(work()));
-        result
-            .downcast_ref::<T>()
-            .expect("the key holds the type")
-            .clone()
+        let memo = lock(&self.memos).entry(key).or_default().clone();
+        let result = memo.get_or_init(|| Box::new(work())).downcast_ref::<T>();
+        result.expect("the key holds the type").clone()
     }
 
     /// Starts to listen for grants. A receiver does so before any wait for its transmitter, so
     /// that none is lost.
     pub fn listen(&self, address: &str) -> Result<()> {
-        let mut line = self.feedback.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut line = lock(&self.feedback);
         if line.is_none() {
             *line = Some(FeedbackLine::socket(address, true)?);
         }
@@ -90,17 +67,13 @@ impl Control {
     }
 
     pub(super) fn feedback_line(&self, address: &str) -> Result<FeedbackLine> {
-        let line = self
-            .feedback
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .take();
+        let line = lock(&self.feedback).take();
         line.map_or_else(|| FeedbackLine::socket(address, true), Ok)
     }
 
     pub fn retune(&self, tuning: &Tuning) -> Result<()> {
         self.refuse_in_sweep()?;
-        match &*self.radio.lock().unwrap_or_else(PoisonError::into_inner) {
+        match &*lock(&self.radio) {
             Some((radio, _)) => radio.retune(tuning),
             None => Err(Error::Input("this run has no open radio".into())),
         }
@@ -128,7 +101,7 @@ impl Control {
 
     /// A radio with these settings: the one that is open, retuned, if that is enough.
     pub(super) fn radio(&self, settings: &RadioSettings) -> Result<Arc<dyn RadioControl>> {
-        let mut kept = self.radio.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut kept = lock(&self.radio);
         if let Some((radio, opened_with)) = &*kept
             && let Some(tuning) = settings.retuning_from(opened_with)
         {

@@ -24,10 +24,8 @@ impl Control {
         self.monitor.set_crest(method, limit_db)?;
         self.interim.change(|keys| {
             keys.insert("cf".into(), method.name().into());
-            keys.insert(
-                "cf-limit".into(),
-                limit_db.filter(|_| method != Crest::Off).into(),
-            );
+            let limit_db = limit_db.filter(|_| method != Crest::Off);
+            keys.insert("cf-limit".into(), limit_db.into());
         });
         Ok(())
     }

@@ -5,13 +5,12 @@ mod threshold;
 
 use serde_json::json;
 
-use super::calibration::Calibrated;
 use super::control::Control;
 use super::simulator::Trial;
 use crate::channel::Profile;
 use crate::dsp::{from_db, to_db};
 use crate::error::Result;
-use crate::phy::{Link, LinkSettings};
+use crate::phy::Link;
 use crate::report::sweep::{Outcome, fields};
 use crate::report::{Findings, LinkDescription, Measurement, Report};
 use crate::scenario::Scenario;
@@ -23,12 +22,9 @@ const USUAL_BLER: f64 = 0.1;
 /// One point's figures, or `None` if the run was stopped.
 pub fn run(scenario: &Scenario, control: &Control) -> Result<Option<Outcome>> {
     // Points that differ only in their channel or their receiver send the same signal.
-    let signal = (
-        scenario.own_link().map(Link::settings),
-        &scenario.stages,
-        &scenario.calibration,
-        &scenario.limits,
-    );
+    let link = scenario.own_link().map(Link::settings);
+    let (stages, limits) = (&scenario.stages, &scenario.limits);
+    let signal = (link, stages, &scenario.calibration, limits);
     let most = control.once(signal, || MostPower::of(scenario, control));
     if control.monitor.is_stopping() {
         return Ok(None);
@@ -40,17 +36,11 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Option<Outcome>> {
         mut figures,
     } = most?;
     let mut unmet = None;
-    let is_heard = scenario
-        .channel
-        .as_ref()
-        .is_some_and(|channel| channel.settings.profile != Profile::None);
+    let is_heard = scenario.channel_settings().profile != Profile::None;
     if let (true, Some(output_dbfs)) = (is_heard, figures.output_dbfs) {
-        let driven = scenario.with_link(&link);
-        let trial = at_least_rate(Trial::of(&Calibrated::as_given(&driven, stages)))?;
-        let (bler, blocks) = (
-            scenario.limits.max_bler.unwrap_or(USUAL_BLER),
-            scenario.length.subframes.unwrap_or(u64::MAX),
-        );
+        let trial = at_least_rate(Trial::of(&scenario.with_link(&link), stages))?;
+        let bler = limits.max_bler.unwrap_or(USUAL_BLER);
+        let blocks = scenario.length.subframes.unwrap_or(u64::MAX);
         if let Some(found) = threshold::find(&trial, bler, blocks, &control.monitor)? {
             figures.sim_snr_db = Some(found.snr_db);
             // Against the input, the amplifier's compression would count here and in the power.
@@ -65,12 +55,8 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Option<Outcome>> {
             }
         }
     }
-    let rx_antennas = scenario
-        .channel
-        .as_ref()
-        .and_then(|channel| channel.rx_antennas);
     let measured = Measurement {
-        link: Some(LinkDescription::new(&link, rx_antennas)),
+        link: Some(LinkDescription::new(&link, scenario.mixed_onto())),
         antennas,
         ..Measurement::default()
     };
@@ -78,11 +64,8 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Option<Outcome>> {
     outcome.errors.extend(unmet);
     outcome.figures.shift_remove("required_backoff_db");
     let of_signal = std::mem::replace(&mut outcome.figures, fields(figures));
-    outcome.figures.extend(
-        [("checks".into(), json!(outcome.mask))]
-            .into_iter()
-            .chain(of_signal),
-    );
+    outcome.figures.insert("checks".into(), json!(outcome.mask));
+    outcome.figures.extend(of_signal);
     Ok((!control.monitor.is_stopping()).then_some(outcome))
 }
 
@@ -97,19 +80,10 @@ fn at_least_rate(mut trial: Trial) -> Result<Trial> {
     {
         return Ok(trial);
     }
-    let own = trial.link.settings();
-    let fft_size = Link::new(LinkSettings {
-        sample_rate: None,
-        taper: 0,
-        ..own.clone().without_peak_reduction()
-    })?
-    .fft_size();
-    let taper = (own.taper * fft_size).div_ceil(trial.link.fft_size());
-    trial.link = Link::new(LinkSettings {
-        sample_rate: None,
-        taper,
-        ..own.clone()
-    })?;
-    trial.stages = trial.stages.for_link(&trial.link);
+    let mut plain = trial.link.settings().clone().without_peak_reduction();
+    (plain.sample_rate, plain.taper) = (None, 0);
+    let fft_size = Link::new(plain)?.fft_size();
+    let taper = (trial.link.settings().taper * fft_size).div_ceil(trial.link.fft_size());
+    trial.change_link(|own| (own.sample_rate, own.taper) = (None, taper))?;
     Ok(trial)
 }

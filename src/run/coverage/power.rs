@@ -14,7 +14,7 @@ use crate::run::calibration::Calibrated;
 use crate::run::control::Control;
 use crate::run::masking::Masking;
 use crate::run::measure::EXCERPT_SAMPLES;
-use crate::scenario::{Limits, Pa, Scenario, Stages};
+use crate::scenario::{Limits, Scenario, Stages};
 
 /// An amplifier is rated so that plain full-band QPSK gives this power at this ACLR (R1-2601767).
 const RATED_DBM: f64 = 22.0;
@@ -91,38 +91,20 @@ impl<'a> Search<'a> {
         if self.control.monitor.is_stopping() {
             return Err(Error::Run("stopped".into()));
         }
-        let (driven, limits) = (
-            self.bench.driven(self.to_saturation_db + drive_db)?,
-            &self.scenario.limits,
-        );
+        let driven = self.bench.driven(self.to_saturation_db + drive_db)?;
         let (radiated, verdict) = driven.judged().expect("coverage has a mask");
-        let tests = || {
-            verdict
-                .antennas
-                .iter()
-                .flatten()
-                .flat_map(|report| &report.tests)
-        };
-        let evm = tests()
-            .filter(|test| test.name == "evm")
-            .filter_map(|test| test.value)
-            .fold(0.0, f64::max);
-        let mut binding = verdict
-            .binding()
-            .filter(|test| test.margin_db() < SPARE_DB)
-            .map(MaskTest::check_name);
+        let tests = verdict.antennas.iter().flatten().flat_map(|own| &own.tests);
+        let evms = tests.filter(|test| test.name == "evm");
+        let evm = evms.filter_map(|test| test.value).fold(0.0, f64::max) / 100.0;
+        let tight = verdict.binding().filter(|test| test.margin_db() < SPARE_DB);
+        let (mut binding, limits) = (tight.map(MaskTest::check_name), &self.scenario.limits);
         if binding.is_none() && limits.min_aclr_db.or(limits.max_evm_percent).is_some() {
             binding = (0..radiated.len())
                 .filter(|&n| verdict.antennas[n].is_some())
                 .find_map(|n| unmet(limits, &driven.antenna(n)));
         }
-        Ok((
-            binding,
-            Radiated {
-                powers: radiated.iter().map(|samples| mean_power(samples)).collect(),
-                evm: evm / 100.0,
-            },
-        ))
+        let powers = radiated.iter().map(|samples| mean_power(samples)).collect();
+        Ok((binding, Radiated { powers, evm }))
     }
 
     fn most_power(&self, near_db: f64) -> Result<Hardest<Radiated>> {
@@ -131,12 +113,7 @@ impl<'a> Search<'a> {
             let drive_db = best.drive_db - 0.5;
             match self.trial(drive_db)? {
                 (None, found) if found.dbfs() > best.found.dbfs() => {
-                    best = Hardest {
-                        drive_db,
-                        found,
-                        meets_limits: true,
-                        binding: None,
-                    };
+                    (best.drive_db, best.found, best.binding) = (drive_db, found, None);
                 }
                 _ => break,
             }
@@ -146,11 +123,8 @@ impl<'a> Search<'a> {
 
     /// That of the amplifier that is furthest from its saturation.
     fn output_backoff_db(&self, radiated: &Radiated) -> f64 {
-        let used = radiated
-            .powers
-            .iter()
-            .enumerate()
-            .filter(|(_, power)| **power > 0.0);
+        let powers = radiated.powers.iter().enumerate();
+        let used = powers.filter(|(_, power)| **power > 0.0);
         used.map(|(n, &power)| self.bench.saturation_dbfs(n) - to_db(power))
             .fold(f64::MIN, f64::max)
     }
@@ -158,10 +132,8 @@ impl<'a> Search<'a> {
 
 impl MostPower {
     pub fn of(scenario: &Scenario, control: &Control) -> Result<Self> {
-        let (mut scenario, link) = (
-            scenario.clone(),
-            scenario.own_link().expect("it is our own signal").clone(),
-        );
+        let mut scenario = scenario.clone();
+        let link = scenario.own_link().expect("it is our own signal").clone();
         let amplifiers = link.tx_antennas() - link.settings().mute.len();
         let power_offset = match scenario.probes.sent.power_offset {
             Some(db) => db,
@@ -190,29 +162,19 @@ impl MostPower {
         let gain_db = search.to_saturation_db + best.drive_db;
         let (driven, conformance) = (search.bench.driven(gain_db)?, link.conformance(0));
         let backoff = link.settings().backoff - gain_db;
+        let owned = |texts: &[&str]| texts.iter().map(|&text| text.into()).collect();
         let mut figures = CoverageFigures {
             cf_limit_db: is_clipped.then_some(link.crest(0).limit_db),
             amplifiers,
             power_offset_db: power_offset,
             allowed_mpr_db,
             binding: best.binding.unwrap_or("saturation".into()),
-            not_standard: conformance
-                .not_standard
-                .into_iter()
-                .map(String::from)
-                .collect(),
-            not_decodable: conformance
-                .not_decodable
-                .into_iter()
-                .map(String::from)
-                .collect(),
+            not_standard: owned(&conformance.not_standard),
+            not_decodable: owned(&conformance.not_decodable),
             ..CoverageFigures::default()
         };
         if best.meets_limits {
-            let (found, model) = (
-                &best.found,
-                search.bench.stages.amplifier.as_ref().and_then(Pa::model),
-            );
+            let (found, model) = (&best.found, search.bench.stages.model());
             let watts = |power: f64| power * from_db(power_offset) / 1e3;
             let supplied = |(n, &power): (usize, &f64)| {
                 let efficiency = match model {
@@ -241,10 +203,7 @@ impl MostPower {
                 ..figures
             };
         }
-        let link = Link::new(LinkSettings {
-            backoff,
-            ..link.settings().clone()
-        })?;
+        let link = link.with(|own| own.backoff = backoff)?;
         Ok(Self {
             antennas: driven.antennas(),
             stages: search.bench.stages.for_link(&link),
@@ -255,11 +214,8 @@ impl MostPower {
 }
 
 fn mean_power(samples: &[Sample]) -> f64 {
-    samples
-        .chunks(4096)
-        .map(|chunk| f64::from(energy(chunk)))
-        .sum::<f64>()
-        / samples.len() as f64
+    let energies = samples.chunks(4096).map(|chunk| f64::from(energy(chunk)));
+    energies.sum::<f64>() / samples.len() as f64
 }
 
 /// The dBm of 0 dBFS at which the scenario's amplifier has its rated power.
@@ -273,31 +229,22 @@ fn rating(scenario: &Scenario, link: &Link, control: &Control) -> Result<f64> {
         rb_start: None,
         ..link.settings().clone().without_peak_reduction()
     })?;
-    let mut plain = scenario.with_link(&plain);
-    plain.stages = Stages {
-        amplifier: plain.stages.amplifier.take(),
-        ..Stages::of_link(plain.own_link().expect("it was set"))
-    };
-    plain.limits = Limits {
+    let mut rated = scenario.with_link(&plain);
+    rated.stages = Stages::of_link(&plain);
+    rated.stages.amplifier = scenario.stages.amplifier.clone();
+    rated.limits = Limits {
         min_aclr_db: Some(RATED_ACLR_DB),
         ..Limits::default()
     };
-    control.once(
-        (plain.own_link().map(Link::settings), &plain.stages),
-        || {
-            let search = Search::new(plain.clone(), EXCERPT_SAMPLES, control)?;
-            let mut antennas = [Antenna::default()];
-            let backoff_db = search
-                .bench
-                .find_backoff(&plain.limits, &mut antennas)?
-                .map_err(|cause| {
-                    Error::Input(format!(
-                        "--pa cannot be rated: {cause}; give --power-offset"
-                    ))
-                })?;
-            Ok(RATED_DBM - (search.bench.saturation_dbfs(0) - backoff_db))
-        },
-    )
+    control.once((plain.settings(), &rated.stages), || {
+        let bench = Search::new(rated.clone(), EXCERPT_SAMPLES, control)?.bench;
+        match bench.find_backoff(&rated.limits, &mut [Antenna::default()])? {
+            Ok(backoff_db) => Ok(RATED_DBM - (bench.saturation_dbfs(0) - backoff_db)),
+            Err(cause) => Err(Error::Input(format!(
+                "--pa cannot be rated: {cause}; give --power-offset"
+            ))),
+        }
+    })
 }
 
 /// The link with the clipping level that has the best net gain, by golden section, and about the
@@ -307,10 +254,7 @@ fn best_clipping(scenario: &Scenario, link: &Link, control: &Control) -> Result<
         (from_db(link.needed_sinr_db(0)), USUAL_DRIVE_DB, None);
     let mut gain_at = |limit_db: f64| {
         let limit_db = (limit_db * 100.0).round() / 100.0;
-        let link = Link::new(LinkSettings {
-            cf_limit: Some(limit_db),
-            ..link.settings().clone()
-        })?;
+        let link = link.with(|own| own.cf_limit = Some(limit_db))?;
         let mut search = Search::new(scenario.with_link(&link), TRIAL_SAMPLES, control)?;
         match &predistorters {
             Some(learnt) => search.bench.stages.predistorters.clone_from(learnt),
@@ -320,33 +264,27 @@ fn best_clipping(scenario: &Scenario, link: &Link, control: &Control) -> Result<
         let best = search.most_power(near_db)?;
         let error = best.found.evm.powi(2);
         let net_db = best.found.dbfs() - to_db((1.0 + error) / (1.0 - error * needed_sinr));
-        near_db = if best.meets_limits {
-            best.drive_db
-        } else {
-            near_db
-        };
+        if best.meets_limits {
+            near_db = best.drive_db;
+        }
         // Where no level will do, a higher one is nearer to one that does.
-        let score = if best.meets_limits && net_db.is_finite() {
-            net_db
-        } else {
-            limit_db - 1e3
+        let score = match best.meets_limits && net_db.is_finite() {
+            true => net_db,
+            false => limit_db - 1e3,
         };
         Ok::<_, Error>((score, limit_db, link, near_db))
     };
     let (golden, (mut low, mut high)) = ((5f64.sqrt() - 1.0) / 2.0, CLIPPING_LEVELS_DB);
     let mut best = gain_at(low + golden * (high - low))?;
     while high - low > 2.0 * LEVEL_PRECISION_DB {
-        let other = gain_at(low + high - best.1)?;
-        let worse = if other.0 > best.0 {
-            std::mem::replace(&mut best, other)
-        } else {
-            other
-        };
-        *(if worse.1 < best.1 {
-            &mut low
-        } else {
-            &mut high
-        }) = worse.1;
+        let mut worse = gain_at(low + high - best.1)?;
+        if worse.0 > best.0 {
+            std::mem::swap(&mut best, &mut worse);
+        }
+        match worse.1 < best.1 {
+            true => low = worse.1,
+            false => high = worse.1,
+        }
     }
     Ok((best.2, best.3))
 }

@@ -6,13 +6,12 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::run::simulator::{Effort, Simulator, Trial};
+use crate::run::simulator::{BATCH, Trial};
 use crate::stream::RunControl;
 
 /// The SNRs that are searched, in dB, and how finely at first.
 const SNRS_DB: (f64, f64) = (-25.0, 55.0);
 const ROUGH_DB: f64 = 0.7;
-const BATCH: u64 = 20;
 /// The half-width of the 95% interval that is aimed at. A difference of two then has 0.2 dB.
 const ERROR_DB: f64 = 0.14;
 /// An interval from fewer errors than about this is itself too uncertain to stop on.
@@ -39,17 +38,8 @@ pub fn find(
     search(bler, most_blocks, |snr_db, blocks| {
         let mut trial = trial.clone();
         trial.channel.snr = Some(snr_db);
-        let (mut simulator, mut errors) = (Simulator::new(trial)?, 0);
-        for start in blocks
-            .clone()
-            .step_by(BATCH as usize)
-            .take_while(|_| !monitor.is_stopping())
-        {
-            errors += simulator
-                .run(start..blocks.end.min(start + BATCH), &mut Effort::default())?
-                .block_errors;
-        }
-        Ok((!monitor.is_stopping()).then_some(errors))
+        let counts = trial.count(blocks, |_| monitor.is_stopping())?;
+        Ok((!monitor.is_stopping()).then_some(counts.block_errors))
     })
 }
 
@@ -64,11 +54,10 @@ fn search(
         let Some(errors) = errors_in(middle, 0..BATCH)? else {
             return Ok(None);
         };
-        *(if errors as f64 > bler * BATCH as f64 {
-            &mut low
-        } else {
-            &mut high
-        }) = middle;
+        match errors as f64 > bler * BATCH as f64 {
+            true => low = middle,
+            false => high = middle,
+        }
     }
     let mut found = Threshold {
         snr_db: high,
@@ -141,10 +130,8 @@ impl Line {
             seen.iter().map(|own| own.weight * term(own)).sum::<f64>()
         };
         let weight = sum(&|_| 1.0);
-        let (snr_db, logit) = (
-            sum(&|own| own.snr_db) / weight,
-            sum(&|own| own.logit) / weight,
-        );
+        let snr_db = sum(&|own| own.snr_db) / weight;
+        let logit = sum(&|own| own.logit) / weight;
         let spread = sum(&|own| (own.snr_db - snr_db).powi(2));
         let fall = -sum(&|own| (own.snr_db - snr_db) * own.logit) / spread;
         let error_db = Z * (1.0 / weight + (logit / fall).powi(2) / spread).sqrt() / fall;
@@ -166,12 +153,8 @@ mod tests {
     fn searched(seed: u64, target: f64, bler: impl Fn(f64) -> f64) -> Option<Threshold> {
         let fails =
             |snr_db, block| (derive_seed(seed, block) as f64) < bler(snr_db) * 2f64.powi(64);
-        search(target, 200_000, |snr_db, blocks| {
-            Ok(Some(
-                blocks.filter(|&block| fails(snr_db, block)).count() as u64
-            ))
-        })
-        .unwrap()
+        let errors = |snr_db, blocks: Range<u64>| blocks.filter(|&n| fails(snr_db, n)).count();
+        search(target, 200_000, |db, all| Ok(Some(errors(db, all) as u64))).unwrap()
     }
 
     #[test]

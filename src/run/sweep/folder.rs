@@ -21,13 +21,11 @@ impl ResultsFolder {
         let refuse = |problem: String| Error::setting("results", self.path.display(), problem);
         std::fs::create_dir_all(&self.path)
             .map_err(|error| refuse(format!("cannot be used as a folder: {error}")))?;
-        let is_same = |earlier: &SweepState| {
-            earlier.sweep.fingerprint == state.sweep.fingerprint
-                && earlier.sweep.points == state.sweep.points
-        };
         let mut was_done = false;
         match store::earlier(&self.path, state) {
-            Ok(Some(earlier)) if is_same(&earlier) && !(self.force && earlier.is_done()) => {
+            Ok(Some(earlier))
+                if store::is_same_sweep(&earlier, state) && !(self.force && earlier.is_done()) =>
+            {
                 was_done = earlier.is_done() && repeats;
                 if earlier.is_done() && !repeats {
                     // Its results are about to be measured again. A file that was edited stays.
@@ -64,26 +62,27 @@ impl ResultsFolder {
     /// Writes all the files. Without `--force` it replaces none: those of a sweep that `was_done`
     /// are left as they are, and any other in the way means that none is written.
     pub(super) fn write(&self, files: &[(&str, Vec<u8>)], was_done: bool) -> Result<()> {
-        let paths = files
-            .iter()
-            .map(|(name, bytes)| (self.path.join(name), bytes));
-        let (kept, changed): (Vec<_>, Vec<_>) = paths
-            .filter(|(path, bytes)| !is_there(path, bytes))
-            .partition(|(path, _)| was_done && !self.force && path.exists());
-        for (path, _) in kept {
-            let name = path.display();
-            tracing::warn!("{name} is kept, and differs from what --force would write");
+        let mut changed = Vec::new();
+        for (name, bytes) in files {
+            match self.path.join(name) {
+                path if is_there(&path, bytes) => {}
+                path if was_done && !self.force && path.exists() => {
+                    let name = path.display();
+                    tracing::warn!("{name} is kept, and differs from what --force would write");
+                }
+                path => {
+                    refuse_existing(&path, self.force)?;
+                    changed.push((path, bytes));
+                }
+            }
         }
         changed
             .iter()
-            .try_for_each(|(path, _)| refuse_existing(path, self.force))?;
-        changed
-            .iter()
-            .try_for_each(|(path, bytes)| write_atomic(path, bytes))
+            .try_for_each(|own| write_atomic(&own.0, own.1))
     }
 }
 
-fn files_of(state: &SweepState) -> Vec<(&'static str, Vec<u8>)> {
+pub(super) fn files_of(state: &SweepState) -> Vec<(&'static str, Vec<u8>)> {
     let report = SweepReport {
         state: state.clone(),
         traces: Vec::new(),

@@ -8,7 +8,7 @@ pub mod store;
 pub use folder::ResultsFolder;
 pub use point::{Point, Role};
 
-use super::control::{Control, Job};
+use super::control::Control;
 use crate::error::Result;
 use crate::report::sweep::coverage::{Candidate, candidates};
 use crate::report::sweep::{Measure, Shard, SweepReport, SweepState, label};
@@ -17,7 +17,6 @@ use crate::scenario::Device;
 use crate::text::output::refuse_existing;
 
 pub struct Sweep {
-    pub state: SweepState,
     pub points: Vec<Point>,
     pub folder: Option<ResultsFolder>,
     /// The most points to run at once.
@@ -30,16 +29,11 @@ pub struct Sweep {
     pub command: &'static str,
 }
 
-impl Job for Sweep {
-    fn run(self: Box<Self>, control: &Control) -> Result<Report> {
-        let Self {
-            mut state,
-            mut points,
-            folder,
-            ..
-        } = *self;
-        let mut was_done = false;
-        if let Some(folder) = &folder {
+impl Sweep {
+    /// Runs what is left of the `state`, a fresh one, once the folder's results have been added.
+    pub fn run(self, mut state: SweepState, control: &Control) -> Result<Report> {
+        let (mut points, folder, mut was_done) = (self.points, self.folder.as_ref(), false);
+        if let Some(folder) = folder {
             let repeats = !points.iter().any(|point| point.scenario.is_unrepeatable());
             was_done = folder.resume(&mut state, repeats)?;
         }
@@ -48,80 +42,49 @@ impl Job for Sweep {
             tracing::info!("resuming from {}%", 100 * done / all);
         }
         for file in points.iter().flat_map(|point| &point.files) {
-            refuse_existing(
-                file.as_ref(),
-                !state.files.insert(file.clone()) || self.force,
-            )?;
+            let is_own = !state.files.insert(file.clone());
+            refuse_existing(file.as_ref(), is_own || self.force)?;
         }
-        let radios = points
-            .iter()
-            .filter_map(|point| match &point.scenario.device {
-                Device::Radio(radio) => Some(radio.clone()),
-                _ => None,
-            });
+        let radio = |point: &Point| match &point.scenario.device {
+            Device::Radio(radio) => Some(radio.clone()),
+            _ => None,
+        };
         let opening = control.monitor.wait_for("the radio was still being opened");
-        control.check_radios(&radios.collect::<Vec<_>>())?;
+        control.check_radios(&points.iter().filter_map(radio).collect::<Vec<_>>())?;
         drop(opening);
 
-        let save = |state: &SweepState| {
-            folder
-                .as_ref()
-                .map_or(Ok(()), |folder| store::save(&folder.path, state))
-        };
+        let save = |state: &SweepState| folder.map_or(Ok(()), |own| store::save(&own.path, state));
         // Saving now shows that the folder can be written, before any work is done.
         save(&state)?;
-        let threads = if points.iter().all(Point::runs_beside_others) {
-            self.threads
-        } else {
-            1
-        };
+        let is_offline = points.iter().all(|point| point.scenario.is_offline());
+        let threads = if is_offline { self.threads } else { 1 };
         let ended = schedule::run(&points, state, threads, control, save)?;
-        let mut report = conclude(
-            ended.state,
-            ended.traces,
-            folder.as_ref().map(|folder| (folder, was_done)),
-            self.command,
-        );
+        let traces = ended.traces.into_values().flatten().collect();
+        let folder = folder.map(|folder| (folder, was_done));
+        let mut report = conclude(ended.state, traces, folder, self.command);
         if let Some(error) = ended.error {
             report.is_bad_input = error.exit_status() == 2;
             report.errors.insert(0, error.to_string());
         }
         let effort = ended.effort;
         let each_us = |cpu| Timing::each_us(cpu, effort.subframes);
+        let total_us = each_us(effort.transmitter + effort.channel + effort.receiver);
         report.timing = Timing {
             tx_cpu_us_per_subframe: each_us(effort.transmitter),
             rx_cpu_us_per_subframe: each_us(effort.receiver),
             channel_cpu_us_per_subframe: each_us(effort.channel),
-            subframes_per_core_second: each_us(
-                effort.transmitter + effort.channel + effort.receiver,
-            )
-            .map(|us| 1e6 / us),
+            subframes_per_core_second: total_us.map(|us| 1e6 / us),
             ..Timing::default()
         };
         Ok(report)
     }
 }
 
-/// Shards that have been joined, and the folder for their results.
-pub struct Merge(pub SweepState, pub ResultsFolder);
-
-impl Job for Merge {
-    fn run(self: Box<Self>, _: &Control) -> Result<Report> {
-        let Self(state, folder) = *self;
-        // No work is at stake, so files in the way are refused outright.
-        let report = SweepReport {
-            state,
-            traces: Vec::new(),
-            is_stored: true,
-        };
-        folder.write(&report.files(), false)?;
-        Ok(conclude(
-            report.state,
-            report.traces,
-            Some((&folder, false)),
-            "",
-        ))
-    }
+/// Writes the results of shards that have been joined.
+pub fn finish_merge(state: SweepState, folder: &ResultsFolder) -> Result<Report> {
+    // No work is at stake, so files in the way are refused outright.
+    folder.write(&folder::files_of(&state), false)?;
+    Ok(conclude(state, Vec::new(), Some((folder, false)), ""))
 }
 
 /// Writes the files of a finished sweep, and reports on any. With the `folder` comes whether the
@@ -167,12 +130,9 @@ fn conclude(
             );
         }
         Some((folder, was_done)) => {
-            errors.extend(
-                folder
-                    .write(&found.files(), was_done)
-                    .err()
-                    .map(|error| error.to_string()),
-            );
+            if let Err(error) = folder.write(&found.files(), was_done) {
+                errors.push(error.to_string());
+            }
             remark = format!("\nResults and plots are in {}.\n", folder.path.display());
         }
         None => {}

@@ -2,20 +2,20 @@
 
 use std::sync::atomic::Ordering;
 
-use crate::channel::{ChannelSettings, Profile};
+use crate::channel::Profile;
 use crate::error::{Error, Result};
-use crate::report::sweep::{Counts, Measure, Outcome, Peaks, Progress, SweepState};
-use crate::report::{Findings, LinkReport, PAPR_LEVEL, Trace};
+use crate::report::sweep::{Measure, Outcome, Peaks, Progress, SweepState};
+use crate::report::{Findings, LinkReport, Trace};
 use crate::run::calibration::Calibrated;
 use crate::run::control::Control;
-use crate::run::simulator::{Effort, Simulator, Trial};
-use crate::run::{coverage, measurement};
+use crate::run::coverage;
+use crate::run::measurement::{antennas, worst_papr_db};
+use crate::run::simulator::Trial;
 use crate::scenario::{Scenario, Task};
 
 /// A live point's twin in the simulator ends at this many blocks, or errors.
 const TWIN_BLOCKS: u64 = 1000;
 const TWIN_ERRORS: u64 = 50;
-const TWIN_BATCH: u64 = 20;
 
 pub struct Point {
     pub label: String,
@@ -60,10 +60,6 @@ pub(super) fn named(label: &str, cause: impl std::fmt::Display) -> String {
 }
 
 impl Point {
-    pub(super) fn runs_beside_others(&self) -> bool {
-        self.scenario.is_offline()
-    }
-
     /// Whether this shard has work left on it. First it forgets stored results that cannot serve.
     pub(super) fn is_due(&self, state: &mut SweepState, needs_curves: bool) -> bool {
         let is_stale = self.scenario.is_unrepeatable();
@@ -71,13 +67,10 @@ impl Point {
             // These cost little beside the blocks, and the limits may have changed.
             Role::Transmitter => state.shard.number == 1,
             Role::Rise(_) if state.shard.number == 1 => {
-                state
-                    .peaks
-                    .resize(state.sweep.curves.len(), Peaks::default());
-                is_stale
-                    || state.peaks[state.sweep.points[self.rows[0]].curve]
-                        .papr_rise_db
-                        .is_none()
+                let (sweep, peaks) = (&state.sweep, &mut state.peaks);
+                peaks.resize(sweep.curves.len(), Peaks::default());
+                let curve = sweep.points[self.rows[0]].curve;
+                is_stale || peaks[curve].papr_rise_db.is_none()
             }
             Role::Rise(_) => false,
             _ => {
@@ -85,10 +78,8 @@ impl Point {
                     state.progress[row] = Progress::default();
                     state.outcomes.remove(&row);
                 }
-                self.rows
-                    .iter()
-                    .map(|&row| state.steps(row))
-                    .any(|(done, all)| done < all)
+                let mut steps = self.rows.iter().map(|&row| state.steps(row));
+                steps.any(|(done, all)| done < all)
             }
         }
     }
@@ -97,17 +88,9 @@ impl Point {
     pub(super) fn run(&self, measure: Measure, control: &Control) -> Result<Found> {
         let (scenario, monitor) = (&self.scenario, &control.monitor);
         if let Role::Rise(plain) = &self.role {
-            let papr = |scenario| -> Result<Option<f64>> {
-                let antennas = measurement::antennas(scenario, control)?.into_iter();
-                Ok(antennas
-                    .filter_map(|antenna| antenna.report.sample_ccdf_db.0[PAPR_LEVEL])
-                    .reduce(f64::max))
-            };
-            return Ok(Found::Rise(
-                papr(scenario)?
-                    .zip(papr(plain)?)
-                    .map(|(own, plain)| own - plain),
-            ));
+            let papr = |scenario| antennas(scenario, control).map(|all| worst_papr_db(&all));
+            let both = papr(scenario)?.zip(papr(plain)?);
+            return Ok(Found::Rise(both.map(|(own, plain)| own - plain)));
         }
         if scenario.task == Task::Cover {
             let outcome = coverage::run(scenario, control)?;
@@ -120,16 +103,14 @@ impl Point {
             return Ok(Found::Stopped);
         } else if report.is_broken {
             let cause = report.errors[0].clone();
-            return Ok(Found::Broken(if report.is_bad_input {
-                Error::Input(cause)
-            } else {
-                Error::Run(cause)
+            return Ok(Found::Broken(match report.is_bad_input {
+                true => Error::Input(cause),
+                false => Error::Run(cause),
             }));
         } else if !scenario.is_offline() {
             // A run may end itself, once it has learnt or has counted enough. The sweep goes on.
-            monitor
-                .stop_flag()
-                .store(monitor.was_interrupted(), Ordering::Relaxed);
+            let stop = monitor.stop_flag();
+            stop.store(monitor.was_interrupted(), Ordering::Relaxed);
         } else if monitor.is_stopping() {
             return Ok(Found::Stopped);
         }
@@ -163,14 +144,11 @@ impl Point {
             }
         };
         for outcome in outcomes.iter_mut().filter(|_| !self.files.is_empty()) {
-            outcome
-                .figures
-                .insert("files".into(), self.files.clone().into());
+            let files = self.files.clone().into();
+            outcome.figures.insert("files".into(), files);
         }
-        Ok(Found::Outcomes(
-            outcomes,
-            report.findings.traces(&self.label),
-        ))
+        let traces = report.findings.traces(&self.label);
+        Ok(Found::Outcomes(outcomes, traces))
     }
 
     fn schemes(
@@ -179,15 +157,9 @@ impl Point {
         has_twin: bool,
         control: &Control,
     ) -> Result<Vec<Outcome>> {
-        let (tx, rx) = (
-            link.snapshot.tx_faults,
-            link.snapshot.rx.map(|rx| rx.faults).unwrap_or_default(),
-        );
-        if [tx.underruns, tx.late, rx.overflows]
-            .into_iter()
-            .flatten()
-            .any(|count| count > 0)
-        {
+        let tx = link.snapshot.tx_faults;
+        let overflows = link.snapshot.rx.and_then(|rx| rx.faults.overflows);
+        if tx.underruns.max(tx.late).max(overflows) > Some(0) {
             let cause = "the computer fell behind the samples, which adds to this point's BLER; raise --buffer";
             tracing::warn!("{}", named(&self.label, cause));
         }
@@ -197,7 +169,11 @@ impl Point {
             if let (true, Some(snr_db), Some(rx)) = (has_twin, outcome.snr_db, link.snapshot.rx) {
                 let mut twin = self.twin(index, control)?;
                 (twin.channel.snr, twin.receiver.antennas) = (Some(snr_db), rx.antennas);
-                outcome.simulated_bler = simulated_bler(&twin, outcome.counts.blocks, control)?;
+                let blocks = 0..outcome.counts.blocks.clamp(1, TWIN_BLOCKS);
+                let counts = twin.count(blocks, |counts| {
+                    counts.block_errors >= TWIN_ERRORS || control.monitor.is_stopping()
+                })?;
+                outcome.simulated_bler = counts.bler().map(|bler| bler.value);
             }
             Ok(outcome)
         };
@@ -206,42 +182,16 @@ impl Point {
 
     /// One scheme of the link for the simulator, in the emulated channel or else in plain noise.
     fn twin(&self, index: usize, control: &Control) -> Result<Trial> {
-        let mut twin = Trial::of(&Calibrated::new(&self.scenario, control)?);
-        let schemes = vec![twin.link.schemes()[index].clone()];
-        twin.link = twin.link.with(|own| own.schemes = schemes)?;
-        twin.stages = twin.stages.for_link(&twin.link);
+        let mut stages = Calibrated::new(&self.scenario, control)?.stages;
         // The simulator lacks a real amplifier, and so needs nothing that undoes one.
-        twin.stages
-            .predistorters
-            .take_if(|_| twin.stages.amplifier.is_none());
+        stages.predistorters.take_if(|_| stages.amplifier.is_none());
+        let mut twin = Trial::of(&self.scenario, stages);
+        twin.change_link(|own| own.schemes = vec![own.schemes[index].clone()])?;
         // A live receiver tracks these, where the simulator's is not told of them.
-        twin.channel = ChannelSettings {
-            cfo: 0.0,
-            ppm: 0.0,
-            dc: None,
-            ..twin.channel
-        };
+        (twin.channel.cfo, twin.channel.ppm, twin.channel.dc) = (0.0, 0.0, None);
         if twin.channel.profile == Profile::None {
             twin.channel.profile = Profile::Awgn;
         }
         Ok(twin)
     }
-}
-
-fn simulated_bler(twin: &Trial, blocks: u64, control: &Control) -> Result<Option<f64>> {
-    let (mut simulator, mut counts, blocks) = (
-        Simulator::new(twin.clone())?,
-        Counts::default(),
-        blocks.clamp(1, TWIN_BLOCKS),
-    );
-    for start in (0..blocks).step_by(TWIN_BATCH as usize) {
-        if counts.block_errors >= TWIN_ERRORS || control.monitor.is_stopping() {
-            break;
-        }
-        counts.add(&simulator.run(
-            start..blocks.min(start + TWIN_BATCH),
-            &mut Effort::default(),
-        )?);
-    }
-    Ok(counts.bler().map(|bler| bler.value))
 }

@@ -18,49 +18,39 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(200);
 /// How much work a crash or `kill -9` can lose.
 const SAVE_INTERVAL: Duration = Duration::from_secs(5);
 
-/// How far a sweep came.
-pub struct Ended {
-    pub state: SweepState,
-    pub traces: Vec<Trace>,
-    pub effort: Effort,
-    /// Why it went no further.
-    pub error: Option<Error>,
-}
-
 /// Who runs which step. Batches count in order, and those past an early stop are thrown away.
-struct Schedule<'a> {
+pub struct Schedule<'a> {
     points: &'a [Point],
-    state: SweepState,
+    pub state: SweepState,
     /// How many steps of each point have been handed out.
     dealt: Vec<u64>,
     /// Finished batches that wait for an earlier one, by row and batch.
     early: BTreeMap<(usize, u64), Counts>,
     /// The first point that no worker has taken.
     fresh: usize,
-    traces: BTreeMap<usize, Vec<Trace>>,
-    effort: Effort,
-    /// The first failure, and whether a run had begun by then.
-    error: Option<(Error, bool)>,
+    pub traces: BTreeMap<usize, Vec<Trace>>,
+    pub effort: Effort,
+    /// The first failure.
+    pub error: Option<Error>,
+    /// Whether a run had begun by then, so that there is something to report.
+    had_begun: bool,
     is_abandoned: bool,
 }
 
 impl Schedule<'_> {
     /// Gives any page the results so far.
     fn show(&self, control: &Control) {
-        control
-            .interim
-            .show_sweep(self.state.position(), || SweepReport {
-                state: self.state.clone(),
-                traces: self.traces.values().flatten().cloned().collect(),
-                is_stored: false,
-            });
+        let so_far = || SweepReport {
+            state: self.state.clone(),
+            traces: self.traces.values().flatten().cloned().collect(),
+            is_stored: false,
+        };
+        control.interim.show_sweep(self.state.position(), so_far);
     }
 
     fn left(&self, point: usize) -> u64 {
-        match (
-            &self.points[point].role,
-            self.state.steps(self.points[point].rows[0]),
-        ) {
+        let Point { role, rows, .. } = &self.points[point];
+        match (role, self.state.steps(rows[0])) {
             (Role::Batches, (done, all)) if done < all => all - self.dealt[point],
             (Role::Batches, _) => 0,
             _ => 1 - self.dealt[point],
@@ -114,20 +104,22 @@ impl Schedule<'_> {
             Error::Run(cause) => Error::Run(named(&self.points[point].label, cause)),
             other => other,
         };
-        self.error.get_or_insert((error, has_begun));
+        if self.error.is_none() {
+            (self.error, self.had_begun) = (Some(error), has_begun);
+        }
         self.is_abandoned = true;
     }
 }
 
 /// Runs the `points` until all are done, one fails or the run is stopped. It fails outright only
 /// if there is then nothing to report.
-pub fn run(
-    points: &[Point],
+pub fn run<'a>(
+    points: &'a [Point],
     state: SweepState,
     threads: usize,
     control: &Control,
     save: impl Fn(&SweepState) -> Result<()>,
-) -> Result<Ended> {
+) -> Result<Schedule<'a>> {
     let started = |point: &Point| match point.role {
         Role::Batches => state.progress[point.rows[0]].batches,
         _ => 0,
@@ -141,6 +133,7 @@ pub fn run(
         traces: BTreeMap::new(),
         effort: Effort::default(),
         error: None,
+        had_begun: false,
         is_abandoned: false,
     });
     lock(&schedule).show(control);
@@ -151,10 +144,8 @@ pub fn run(
         let (alive, ended) = crossbeam_channel::bounded::<()>(0);
         for alive in vec![alive; threads] {
             let worker = move || {
-                let (_held, own) = (
-                    (alive, Abandon(schedule)),
-                    (threads > 1).then(|| control.beside()),
-                );
+                let _held = (alive, Abandon(schedule));
+                let own = (threads > 1).then(|| control.beside());
                 work(points, schedule, own.as_ref().unwrap_or(control));
             };
             let spawned = std::thread::Builder::new()
@@ -178,26 +169,13 @@ pub fn run(
     });
     control.monitor.set_progress(None);
     lock(&schedule).show(control);
-    let Schedule {
-        state,
-        traces,
-        effort,
-        error,
-        ..
-    } = schedule
+    let mut ended = schedule
         .into_inner()
         .unwrap_or_else(PoisonError::into_inner);
-    watched.and(save(&state))?;
-    let error = match error.filter(|_| !control.monitor.was_interrupted()) {
-        Some((error, false)) => return Err(error),
-        error => error.map(|(error, _)| error),
-    };
-    Ok(Ended {
-        state,
-        traces: traces.into_values().flatten().collect(),
-        effort,
-        error,
-    })
+    watched.and(save(&ended.state))?;
+    ended.error.take_if(|_| control.monitor.was_interrupted());
+    let fatal = ended.error.take_if(|_| !ended.had_begun);
+    fatal.map_or(Ok(ended), Err)
 }
 
 fn work(points: &[Point], schedule: &Mutex<Schedule>, control: &Control) {
@@ -213,15 +191,13 @@ fn work(points: &[Point], schedule: &Mutex<Schedule>, control: &Control) {
         let mut simulate = || {
             let (_, simulator) = match &mut current {
                 Some(current) => current,
-                none => none.insert((
-                    index,
-                    Simulator::new(Trial::of(&Calibrated::new(&point.scenario, control)?))?,
-                )),
+                none => {
+                    let stages = Calibrated::new(&point.scenario, control)?.stages;
+                    none.insert((index, Simulator::new(Trial::of(&point.scenario, stages))?))
+                }
             };
-            let (blocks, mut effort) = (
-                lock(schedule).state.share(point.rows[0]).blocks(step),
-                Effort::default(),
-            );
+            let blocks = lock(schedule).state.share(point.rows[0]).blocks(step);
+            let mut effort = Effort::default();
             let counts = simulator.run(blocks, &mut effort)?;
             let mut schedule = lock(schedule);
             schedule.count(point.rows[0], step, counts);

@@ -54,15 +54,14 @@ pub fn earlier(folder: &Path, fresh: &SweepState) -> Result<Option<SweepState>> 
     let is_sound = |saved: &Campaign| saved.points.iter().flatten().all(Outcome::is_sound);
     let (saved, mut state) = (read_versioned(&campaign, is_sound)?, fresh.clone());
     state.sweep.fingerprint = saved.fingerprint;
-    let points = saved
-        .points
-        .into_iter()
-        .take(state.progress.len())
-        .enumerate();
-    state.outcomes = points
-        .filter_map(|(row, outcome)| Some((row, outcome?)))
-        .collect();
+    let rows = (0..state.progress.len()).zip(saved.points);
+    state.outcomes = rows.filter_map(|(row, own)| Some((row, own?))).collect();
     Ok(Some(state))
+}
+
+/// Whether two states are those of one sweep, however far each has come.
+pub fn is_same_sweep(one: &SweepState, other: &SweepState) -> bool {
+    one.sweep.fingerprint == other.sweep.fingerprint && one.sweep.points == other.sweep.points
 }
 
 /// Reads the state that `shard` left.
@@ -98,60 +97,56 @@ fn read_versioned<T: DeserializeOwned>(path: &Path, is_sound: impl Fn(&T) -> boo
 
 /// Joins the shards in `folder` into the state that an unsharded run would have left.
 pub fn merge(folder: &Path) -> Result<SweepState> {
-    let refuse =
-        |problem: String| Error::Input(format!("cannot merge {}: {problem}", folder.display()));
-    let entries = folder
-        .read_dir()
-        .map_err(|error| refuse(error.to_string()))?;
-    let mut shards: Vec<Shard> = entries
-        .filter_map(|entry| shard_of(entry.ok()?.file_name().to_str()?))
-        .collect();
+    let refuse = |problem: &str| {
+        let name = folder.display();
+        Err(Error::Input(format!("cannot merge {name}: {problem}")))
+    };
+    let mut shards: Vec<Shard> = match folder.read_dir() {
+        Ok(entries) => entries.filter_map(|own| shard_of(&own.ok()?)).collect(),
+        Err(error) => return refuse(&error.to_string()),
+    };
     shards.sort_by_key(|shard| (shard.count, shard.number));
     if shards.is_empty() && state_path(folder, Shard::WHOLE).exists() {
         shards.push(Shard::WHOLE);
     }
     let (Some(first), Some(last)) = (shards.first(), shards.last()) else {
-        return Err(refuse(
-            "it holds no shard; run the sweep with --shard K/N and this --results first".into(),
-        ));
+        return refuse(
+            "it holds no shard; run the sweep with --shard K/N and this --results first",
+        );
     };
-    let count = first.count;
-    if last.count != count {
-        let other = last.count;
-        return Err(refuse(format!(
+    let (count, other, found) = (first.count, last.count, shards.len());
+    if other != count {
+        return refuse(&format!(
             "it holds shards of {count} and of {other}; remove one set"
-        )));
+        ));
     }
-    if let Some(missing) =
-        (1..=count).find(|&k| shards.get(k as usize - 1).is_none_or(|s| s.number != k))
-    {
-        let found = shards.len();
-        return Err(refuse(format!(
+    let is_missing = |&k: &u64| shards.get(k as usize - 1).is_none_or(|own| own.number != k);
+    if let Some(missing) = (1..=count).find(is_missing) {
+        return refuse(&format!(
             "shard {missing}/{count} is missing; {found} of {count} are there"
-        )));
+        ));
     }
     let mut whole: Option<SweepState> = None;
     for shard in shards {
         let (state, number) = (load(folder, shard)?, shard.number);
         let whole = whole.get_or_insert_with(|| SweepState::new(state.sweep.clone(), Shard::WHOLE));
-        if state.sweep.fingerprint != whole.sweep.fingerprint
-            || state.sweep.points != whole.sweep.points
-        {
-            return Err(refuse(format!(
+        if !is_same_sweep(&state, whole) {
+            return refuse(&format!(
                 "shards 1/{count} and {number}/{count} ran with different settings"
-            )));
+            ));
         }
         if !state.is_done() {
-            return Err(refuse(format!(
+            return refuse(&format!(
                 "shard {number}/{count} is not finished; run it again to resume it"
-            )));
+            ));
         }
         whole.absorb(state);
     }
     Ok(whole.expect("there is a shard"))
 }
 
-fn shard_of(file_name: &str) -> Option<Shard> {
-    let numbers = file_name.strip_prefix("shard-")?.strip_suffix(".json")?;
+fn shard_of(file: &std::fs::DirEntry) -> Option<Shard> {
+    let name = file.file_name().into_string().ok()?;
+    let numbers = name.strip_prefix("shard-")?.strip_suffix(".json")?;
     Shard::parse(&numbers.replace("-of-", "/")).ok()
 }
