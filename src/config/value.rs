@@ -12,6 +12,9 @@ pub const MOST_VALUES: usize = 10_000;
 /// The longest time that may stand for a count of samples, in µs: a subframe.
 const LONGEST_US: f64 = 1000.0;
 
+/// How the text of each amplifier model starts.
+const AMPLIFIERS: [&str; 5] = ["rapp", "memory", "handset", "table:", "model:"];
+
 /// What is wrong with a value, and its fix.
 type Parsed<T> = Result<T, String>;
 
@@ -129,7 +132,7 @@ fn split<'a>(key: &Key, item: &'a str) -> Vec<&'a str> {
         Kind::Number(..) if key.name == "frequency" && number(key, item).is_ok() => vec![item],
         Kind::Antennas if item.contains(|c: char| c.is_ascii_digit()) => vec![item],
         Kind::Model if key.name == "impair" => split_models(item, &Impairments::PRESETS),
-        Kind::Model => split_models(item, &["rapp", "table:", "memory", "model:"]),
+        Kind::Model => split_models(item, &AMPLIFIERS),
         _ if is_list => {
             let bare = item.trim().trim_start_matches('[');
             let parts = bare.trim_end_matches([']', ',']).split(',');
@@ -353,6 +356,7 @@ mod tests {
             ("cf-on", "2, 3", "2,3"),
             ("cf-on", "coded,all", "coded all"),
             ("pa", "none,rapp:p=3,sat=-6", "none rapp:p=3,sat=-6"),
+            ("pa", "memory,handset:sat=-3", "memory handset:sat=-3"),
             ("srs", "Yes", "true"),
         ] {
             assert_eq!(read(key, text).as_deref(), Ok(expected), "{key} {text}");
