@@ -89,7 +89,7 @@ fn describe(snapshot: &Snapshot) -> String {
             ) {
                 parts.push(format!("BLER {}", percent(rx.counts.bler())));
                 parts.push(format!("{} Mb/s", figure(rx.counts.throughput_mbps(), 1)));
-                if let Some(harq) = rx.harq {
+                if let Some(harq) = rx.counts.harq {
                     parts.extend(harq.mcs.map(|mcs| format!("MCS {mcs}")));
                     parts.push(format!("{} resent", harq.retransmissions()));
                 }

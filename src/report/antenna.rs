@@ -72,14 +72,9 @@ impl Antenna {
 
     pub fn each(readings: &[Reading]) -> Vec<Self> {
         let antenna = |reading: &Reading| {
-            let (unclipped, unclipped_curves) = reading.unclipped.clone().unzip();
-            Self {
-                report: reading.report.clone(),
-                curves: reading.curves.clone(),
-                unclipped,
-                unclipped_curves,
-                ..Self::default()
-            }
+            let mut antenna = Self::of(reading.report.clone(), reading.curves.clone());
+            (antenna.unclipped, antenna.unclipped_curves) = reading.unclipped.clone().unzip();
+            antenna
         };
         readings.iter().map(antenna).collect()
     }

@@ -1,6 +1,7 @@
 //! The meter's curves as CSV and SVG files.
 
 use super::antenna::Antenna;
+use super::sweep::{csv_of, joined};
 use crate::meter::{Ccdf, Curves, MaskReport, Transfer, TransferPoint, gaussian_ccdf};
 use crate::plot::{Chart, Series, Style};
 use crate::text::output::csv_text;
@@ -46,10 +47,8 @@ impl Trace {
 
     /// The `traces` under the label of their `point` too, if it has one.
     pub fn at(point: &str, mut traces: Vec<Self>) -> Vec<Self> {
-        for trace in traces.iter_mut().filter(|_| !point.is_empty()) {
-            trace.signal = format!("{point}, {}", trace.signal)
-                .trim_end_matches([',', ' '])
-                .into();
+        for trace in &mut traces {
+            trace.signal = joined(point, &trace.signal);
         }
         traces
     }
@@ -67,10 +66,7 @@ impl Trace {
     }
 
     pub(super) fn label(&self) -> String {
-        match self.signal.as_str() {
-            "" => format!("antenna {}", self.antenna),
-            signal => format!("{signal}, antenna {}", self.antenna),
-        }
+        joined(&self.signal, &format!("antenna {}", self.antenna))
     }
 }
 
@@ -80,15 +76,7 @@ pub fn am_table(traces: &[Trace]) -> Option<Vec<u8>> {
     let row =
         |p: &TransferPoint| [p.input_dbfs, p.output_dbfs, p.phase_deg].map(|x| format!("{x:.3}"));
     let header = ["input_dbfs", "output_dbfs", "phase_deg"];
-    Some(csv(header, transfer.am_am.iter().map(row)))
-}
-
-fn csv<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Vec<u8> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    for row in [header.map(String::from)].into_iter().chain(rows) {
-        writer.write_record(row).expect("memory takes any row");
-    }
-    writer.into_inner().expect("memory takes any row")
+    Some(csv_of(header, transfer.am_am.iter().map(row)))
 }
 
 pub fn ccdf_csv(traces: &[Trace]) -> Vec<u8> {
@@ -107,7 +95,7 @@ pub fn ccdf_csv(traces: &[Trace]) -> Vec<u8> {
             ]
         })
     });
-    csv(CCDF_COLUMNS, rows)
+    csv_of(CCDF_COLUMNS, rows)
 }
 
 /// Every chart that has something to show. The sample CCDF always stands first.
@@ -177,23 +165,18 @@ pub(super) fn transfer_charts(traces: &[Trace]) -> [Chart; 3] {
             points.map(|point| (point.input_dbfs, y(point))).collect()
         });
         series.retain(|series| !series.points.is_empty());
-        let values = series.iter().flat_map(|series| &series.points);
-        // A linear path must look flat, not like its noise magnified.
-        let spans = values.map(|point| (point.1 - 0.5, point.1 + 0.5));
         Chart {
             title: title.into(),
             x_label: "Input power (dBFS)".into(),
             y_label: y_label.into(),
-            y_range: spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))),
+            y_range: roomy_range(&series),
             series,
             ..Chart::default()
         }
     };
     let mut am_am = chart("AM/AM", "Output power (dBFS)", |point| point.output_dbfs);
     if let Some(transfer) = traces.iter().find_map(|trace| trace.transfer.as_ref()) {
-        let weakest = &transfer.am_am[..transfer.am_am.len().div_ceil(4)];
-        let gains = weakest.iter().map(|p| p.output_dbfs - p.input_dbfs);
-        let gain = gains.sum::<f64>() / weakest.len() as f64;
+        let gain = small_signal(&transfer.am_am, |p| p.output_dbfs - p.input_dbfs);
         let linear = (transfer.am_am.iter()).map(|p| (p.input_dbfs, p.input_dbfs + gain));
         (am_am.series).push(Series::new("linear", linear.collect(), Style::Guide));
     }
@@ -202,4 +185,17 @@ pub(super) fn transfer_charts(traces: &[Trace]) -> [Chart; 3] {
         chart("Gain", "Gain (dB)", |p| p.output_dbfs - p.input_dbfs),
         chart("AM/PM", "Phase shift (degrees)", |point| point.phase_deg),
     ]
+}
+
+/// A linear path must look flat, not like its noise magnified.
+pub(super) fn roomy_range(series: &[Series]) -> Option<(f64, f64)> {
+    let points = series.iter().flat_map(|series| &series.points);
+    let spans = points.map(|point| (point.1 - 0.5, point.1 + 0.5));
+    spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+}
+
+/// The mean `value` of the weakest quarter of a transfer curve's `points`.
+pub(super) fn small_signal<T>(points: &[T], value: impl Fn(&T) -> f64) -> f64 {
+    let weakest = &points[..points.len().div_ceil(4)];
+    weakest.iter().map(value).sum::<f64>() / weakest.len() as f64
 }

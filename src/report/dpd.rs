@@ -71,44 +71,33 @@ impl DpdReport {
 
     pub(super) fn traces(&self) -> Vec<Trace> {
         let AmplifierReport { before, after, .. } = &self.amplifier;
-        let after = after
-            .iter()
-            .flat_map(|after| Trace::each("after", &after.antennas));
-        Trace::each("before", &before.antennas)
-            .into_iter()
-            .chain(after)
-            .collect()
+        let mut traces = Trace::each("before", &before.antennas);
+        traces.extend(
+            after
+                .iter()
+                .flat_map(|own| Trace::each("after", &own.antennas)),
+        );
+        traces
     }
 
     /// The spectra, then AM/AM with the compression points, gain and AM/PM.
     pub fn charts(&self) -> Vec<Chart> {
         let traces = self.traces();
         let [mut am_am, gain, mut am_pm] = curves::transfer_charts(&traces);
-        let levels = self
-            .amplifier
-            .antennas
-            .iter()
-            .flatten()
-            .filter_map(|model| model.p1db_dbfs);
+        let models = self.amplifier.antennas.iter().flatten();
+        let levels = models.filter_map(|model| model.p1db_dbfs);
         let points: Vec<_> = levels.map(|dbfs| (dbfs, dbfs - 1.0)).collect();
         if !points.is_empty() {
             (am_am.series).push(Series::new("1 dB compression point", points, Style::Dots));
         }
         // The phase is drawn from that of small signals, as the gain is.
         for series in &mut am_pm.series {
-            let weakest = &series.points[..series.points.len().div_ceil(4)];
-            let origin = weakest.iter().map(|point| point.1).sum::<f64>() / weakest.len() as f64;
+            let origin = curves::small_signal(&series.points, |point| point.1);
             series.points.iter_mut().for_each(|point| point.1 -= origin);
         }
-        let points = am_pm.series.iter().flat_map(|series| &series.points);
-        let spans = points.map(|point| (point.1 - 0.5, point.1 + 0.5));
-        am_pm.y_range = spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-        vec![
-            close_up(curves::spectrum_chart(&traces)),
-            am_am,
-            gain,
-            am_pm,
-        ]
+        am_pm.y_range = curves::roomy_range(&am_pm.series);
+        let spectra = close_up(curves::spectrum_chart(&traces));
+        vec![spectra, am_am, gain, am_pm]
     }
 }
 
@@ -119,21 +108,13 @@ fn close_up(mut chart: Chart) -> Chart {
     const DEPTH_DB: f64 = 80.0;
     /// Fifth-order products reach five times as far as the signal, and the mask six.
     const REACH: f64 = 6.0;
-    let spectra = || {
-        chart
-            .series
-            .iter()
-            .filter(|series| series.style == Style::Line)
-    };
-    let points = || spectra().flat_map(|series| &series.points);
+    let mut spectra: Vec<_> = chart.series.iter_mut().collect();
+    spectra.retain(|series| series.style == Style::Line);
+    let points = || spectra.iter().flat_map(|series| &series.points);
     let top = points().fold(f64::MIN, |top, point| top.max(point.1));
     let signal = points().filter(|point| point.1 > top - SIGNAL_DB);
     let edge = signal.fold(0.0, |edge, point| point.0.abs().max(edge));
-    for series in chart
-        .series
-        .iter_mut()
-        .filter(|series| series.style == Style::Line)
-    {
+    for series in spectra {
         series.points.retain(|point| point.0.abs() <= REACH * edge);
         (series.points.iter_mut()).for_each(|point| point.1 = point.1.max(top - DEPTH_DB));
     }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::antenna::Antenna;
+use super::sweep::{Keys, joined};
 use crate::meter::{CcdfLevels, Shares};
 
 /// One figure. `None` means that it should have been measured, and was not.
@@ -35,7 +36,7 @@ pub struct Metric {
 #[derive(Debug, Clone, Default)]
 pub struct Evidence {
     /// The point's label and swept settings.
-    pub point: Option<(String, crate::report::sweep::Keys)>,
+    pub point: Option<(String, Keys)>,
     pub metrics: Vec<Metric>,
 }
 
@@ -74,12 +75,8 @@ impl Evidence {
                 true => CcdfLevels::default(),
                 false => report.sample_ccdf_db,
             };
-            self.add_on_share(
-                &name,
-                &path,
-                Figure::Papr(levels, report.active_fraction),
-                peak,
-            );
+            let papr = Figure::Papr(levels, report.active_fraction);
+            self.add_on_share(&name, &path, papr, peak);
             // A search is judged at the back-off that it found.
             let (path, evm, aclr) = match &antenna.backoff {
                 Some(point) => (path + "/backoff", point.evm_percent, point.aclr_db),
@@ -90,20 +87,13 @@ impl Evidence {
         }
     }
 
-    /// That of its point, if it has one.
-    pub fn label(&self) -> Option<&str> {
-        self.point
-            .as_ref()
-            .map(|(label, _)| label.as_str())
-            .filter(|label| !label.is_empty())
+    /// That of its point. It is empty if there is none.
+    pub fn label(&self) -> &str {
+        self.point.as_ref().map_or("", |(label, _)| label)
     }
 
     /// A metric's name, after that of its point.
     pub fn name_of(&self, metric: &Metric) -> String {
-        match (&self.point, metric.name.as_str()) {
-            (Some((label, _)), "") => label.clone(),
-            (Some((label, _)), name) if !label.is_empty() => format!("{label}, {name}"),
-            (_, name) => name.into(),
-        }
+        joined(self.label(), &metric.name)
     }
 }

@@ -41,16 +41,19 @@ impl Request {
                 "{:.0} ms of silence count as a pause of the sender, which raw framing cannot prove (--bursts vouches for it)",
                 1e3 * rx.paused as f64 * rx.counts.subframe_s
             )),
-            (_, Some(rx)) => short(rx.air_subframes(), self.subframes, 0)
-                .or_else(|| short(rx.heard - rx.away, self.heard, RAGGED_END))
-                // A receiver may start before its transmitter, but not miss most of its time.
-                .or_else(|| {
-                    short(
-                        rx.air_subframes(),
-                        self.heard.filter(|_| !self.bursts),
-                        self.heard? / 2,
-                    )
-                }),
+            (_, Some(rx)) => {
+                let counted = rx.counts.air_subframes();
+                short(counted, self.subframes, 0)
+                    .or_else(|| short(rx.heard - rx.away, self.heard, RAGGED_END))
+                    // A receiver may start before its transmitter, but not miss most of its time.
+                    .or_else(|| {
+                        short(
+                            counted,
+                            self.heard.filter(|_| !self.bursts),
+                            self.heard? / 2,
+                        )
+                    })
+            }
             (tx, None) => short(tx.as_ref()?.subframes, self.played, 0),
         }
     }
@@ -74,28 +77,24 @@ impl Failures {
         let Some(rx) = rx else { return failures };
         let is_empty_input = tx.is_some_and(|tx| tx.subframes == 0);
         if rx.counts.crc_ok == 0 && !is_empty_input {
-            let state = rx.state.name();
-            failures
-                .certain
-                .push(format!("nothing was decoded ({state})"));
+            let cause = format!("nothing was decoded ({})", rx.state.name());
+            failures.certain.push(cause);
         } else if let Some(payload) = &rx.payload {
             let reached = |limit: Option<u64>, count| limit.is_some_and(|limit| count >= limit);
             let was_cut = ending.interrupted
-                || reached(request.subframes, rx.air_subframes())
+                || reached(request.subframes, rx.counts.air_subframes())
                 || reached(request.heard, rx.heard);
+            let is_altered = tx.is_some_and(|tx| tx.raw_checksum != payload.raw_checksum);
             match payload.is_bare {
                 // The test pattern is nobody's payload.
                 true if tx.is_some() && request.sent_framing.is_none() => {}
                 // A block that failed every try was sent anew, or the transmitter has failed.
-                true if rx.harq.is_some() => {}
+                true if rx.counts.harq.is_some() => {}
                 true => match raw_loss(rx) {
                     Some(loss) => failures.lost_blocks.push(loss),
-                    None if tx.is_some_and(|tx| tx.raw_checksum != payload.raw_checksum) => {
-                        let cause = "the blocks that arrived differ from those sent: some were repeated, reordered or replaced";
-                        failures
-                            .certain
-                            .extend(ending.errors.is_empty().then(|| cause.into()));
-                    }
+                    None if is_altered && ending.errors.is_empty() => failures.certain.push(
+                        "the blocks that arrived differ from those sent: some were repeated, reordered or replaced".into()
+                    ),
                     None => {}
                 },
                 _ if payload.packets == 0 && !was_cut => {
@@ -178,13 +177,9 @@ impl Failures {
 }
 
 fn raw_loss(rx: &RxFigures) -> Option<String> {
-    let lost = rx.counts.subframes.saturating_sub(rx.counts.crc_ok);
-    (lost > 0).then(|| {
-        format!(
-            "payload was lost: {lost} of {} blocks are missing",
-            rx.counts.subframes
-        )
-    })
+    let blocks = rx.counts.subframes;
+    let lost = blocks.saturating_sub(rx.counts.crc_ok);
+    (lost > 0).then(|| format!("payload was lost: {lost} of {blocks} blocks are missing"))
 }
 
 fn no_packets(payload: &PayloadFigures) -> &'static str {

@@ -58,16 +58,12 @@ impl Limit {
 
     /// Every one of the `points` must have the figure.
     pub fn judge(&self, points: &[Evidence]) -> Check {
-        let alone = |point: &Evidence| {
-            Some((
-                point.label()?.into(),
-                self.judge_worst(std::slice::from_ref(point)),
-            ))
-        };
-        Check {
-            by_point: points.iter().filter_map(alone).collect(),
-            ..self.judge_worst(points)
+        let mut check = self.judge_worst(points);
+        for point in points.iter().filter(|point| !point.label().is_empty()) {
+            let alone = self.judge_worst(std::slice::from_ref(point));
+            check.by_point.push((point.label().into(), alone));
         }
+        check
     }
 
     /// With the decimals that its kind deserves, or as many as tell it from the limit.
@@ -86,26 +82,19 @@ impl Limit {
         let mut figures = Vec::new();
         for point in points {
             let before = figures.len();
-            figures.extend(point.metrics.iter().filter_map(|metric| {
-                Some((
-                    self.read(metric.figure)?,
-                    point.name_of(metric),
-                    Some(metric),
-                ))
-            }));
+            for metric in &point.metrics {
+                let value = self.read(metric.figure);
+                figures.extend(value.map(|value| (value, point.name_of(metric), Some(metric))));
+            }
             if figures.len() == before {
-                figures.push((None, point.point.clone().unwrap_or_default().0, None));
+                figures.push((None, point.label().into(), None));
             }
         }
-        let sign = if self.quantity == Quantity::Aclr {
-            -1.0
-        } else {
-            1.0
-        };
-        let badness = |value: Option<f64>| {
-            value
-                .filter(|v| !v.is_nan())
-                .map_or(f64::INFINITY, |v| sign * v)
+        let is_least = self.quantity == Quantity::Aclr;
+        let sign = if is_least { -1.0 } else { 1.0 };
+        let badness = |value: Option<f64>| match value {
+            Some(value) if !value.is_nan() => sign * value,
+            _ => f64::INFINITY,
         };
         let is_one_of_many = figures.len() > 1;
         let worst =
@@ -120,7 +109,7 @@ impl Limit {
         }
         verdict += &match value.map(|value| self.rounded(value)) {
             Some(value) if pass => format!(": met, with {value}"),
-            Some(value) if sign < 0.0 => format!(": not met, with {value}"),
+            Some(value) if is_least => format!(": not met, with {value}"),
             Some(value) => format!(": exceeded, with {value}"),
             None => ": could not be measured".into(),
         };
@@ -128,11 +117,10 @@ impl Limit {
             verdict += &format!(" ({name})");
         }
         verdict += &basis(value, metric);
-        let (name, limit) = (self.name.into(), self.value);
         Check {
-            name,
+            name: self.name.into(),
             value,
-            limit,
+            limit: self.value,
             pass,
             verdict,
             by_point: Vec::new(),

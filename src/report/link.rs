@@ -1,16 +1,18 @@
 //! The report of `loopback`, `tx` and `rx`.
 
-use serde::Serialize;
+use std::collections::BTreeMap;
+
+use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
 
 use super::advice::advice;
 use super::antenna::Antenna;
 use super::curves::Trace;
 use super::evidence::{Evidence, Figure};
-use crate::phy::{Crest, Link, MeasuredImpairments};
-use crate::radio::Provenance;
+use super::sweep::{Keys, fields};
+use crate::phy::{Crest, Link};
 use crate::stream::{
-    BlockCounts, Ending, HarqFigures, PayloadFigures, RxFigures, Snapshot, ThroughFigures,
-    TxFigures, crest_in_force,
+    Ending, HarqFigures, PayloadFigures, RxFigures, Snapshot, TxFigures, crest_in_force,
 };
 
 /// A report's `link`. With a list of schemes, `tbs` is that of the first.
@@ -47,381 +49,233 @@ impl LinkDescription {
     }
 }
 
-#[derive(Debug, Serialize)]
+/// Its JSON is made from the snapshot, so that each figure is named once.
+#[derive(Debug)]
 pub struct LinkReport {
     pub link: Option<LinkDescription>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub tx: Option<TxReport>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub rx: Option<RxReport>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub schemes: Vec<SchemeReport>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub radio: Option<RadioReport>,
-    /// What all this was made from.
-    #[serde(skip)]
+    /// The transmitter's antennas, which a mask adds its results to.
+    pub sent: Vec<Antenna>,
     pub snapshot: Snapshot,
-    #[serde(skip)]
     pub advice: Vec<String>,
     /// The emulated channel in a line.
-    #[serde(skip)]
     pub channel: Option<String>,
-    #[serde(skip)]
     pub is_paced: bool,
-}
-
-/// How the radio was set, which shows the gains that `--rx-gain auto` found.
-#[derive(Debug, Serialize)]
-pub struct RadioReport {
-    hardware: Vec<String>,
-    serials: Vec<Option<String>>,
-    frequency: f64,
-    tx_gain_db: Vec<f64>,
-    rx_gain_db: Vec<f64>,
-}
-
-impl RadioReport {
-    fn new(provenance: &Provenance) -> Self {
-        let Provenance {
-            radios,
-            frequency,
-            tx_gain_db,
-            rx_gain_db,
-        } = provenance.clone();
-        let (hardware, serials) = radios.into_iter().unzip();
-        Self {
-            hardware,
-            serials,
-            frequency,
-            tx_gain_db,
-            rx_gain_db,
-        }
-    }
-}
-
-#[derive(Debug, Serialize)]
-pub struct TxReport {
-    subframes: u64,
-    underruns: Option<u64>,
-    late: Option<u64>,
-    clamped_samples: u64,
-    unrecorded_samples: u64,
-    payload_bytes: u64,
-    dropped_datagrams: u64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    through: Option<ThroughFigures>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    held_samples: Option<usize>,
-    antennas: Vec<Antenna>,
-}
-
-#[derive(Debug, Serialize)]
-pub struct RxReport {
-    state: &'static str,
-    #[serde(flatten)]
-    pub blocks: BlockReport,
-    levels_dbfs: Vec<Option<f64>>,
-    clipped_samples: Vec<u64>,
-    overflows: Option<u64>,
-    lost_samples: u64,
-    invalid_samples: u64,
-    unrecorded_samples: u64,
-    acquisitions: u64,
-    timing_slips: u64,
-    impairments: MeasuredImpairments,
-    missing_blocks: Option<u64>,
-    duplicate_blocks: Option<u64>,
-    payload: Option<PayloadReport>,
-    advice: Vec<String>,
-}
-
-/// The figures that a whole link and each of its schemes have.
-#[derive(Debug, Serialize)]
-pub struct BlockReport {
-    subframes: u64,
-    crc_ok: u64,
-    bler: Option<f64>,
-    ber: Option<f64>,
-    snr_db: Option<f64>,
-    evm_percent: Option<f64>,
-    cfo_hz: Option<f64>,
-    throughput_mbps: Option<f64>,
-    antenna_snr_db: Vec<Option<f64>>,
-    delays_us: Vec<Option<f64>>,
-    path_gain_db: Vec<Vec<Option<f64>>>,
-    harq: Option<HarqReport>,
-}
-
-#[derive(Debug, Serialize)]
-pub struct HarqReport {
-    transmissions: u64,
-    retransmissions: u64,
-    first_bler: Option<f64>,
-    /// First tries.
-    blocks_by_mcs: std::collections::BTreeMap<usize, u64>,
-}
-
-impl HarqReport {
-    fn new(harq: &HarqFigures) -> Self {
-        Self {
-            transmissions: harq.transmissions,
-            retransmissions: harq.retransmissions(),
-            first_bler: harq.first_bler(),
-            blocks_by_mcs: harq
-                .by_mcs
-                .into_iter()
-                .enumerate()
-                .filter(|(_, blocks)| *blocks > 0)
-                .collect(),
-        }
-    }
-}
-
-#[derive(Debug, Serialize)]
-struct PayloadReport {
-    bytes: u64,
-    lost_bytes: Option<u64>,
-    gaps: Option<u64>,
-    first_gaps: Vec<PayloadGap>,
-    ended: Option<bool>,
-}
-
-#[derive(Debug, Serialize)]
-struct PayloadGap {
-    offset: u64,
-    bytes: u64,
-}
-
-#[derive(Debug, Serialize)]
-pub struct SchemeReport {
-    scheme: String,
-    tbs: usize,
-    tx: Option<SchemeSent>,
-    rx: Option<BlockReport>,
-}
-
-#[derive(Debug, Serialize)]
-struct SchemeSent {
-    subframes: u64,
-    antennas: Vec<Antenna>,
 }
 
 impl LinkReport {
     /// `rx_antennas` are those that a transmitter's channel stands for, if there is no receiver.
     pub fn new(ending: &Ending, rx_antennas: Option<usize>) -> Self {
-        let snapshot = &ending.snapshot;
-        let (link, advice) = (
-            snapshot.link.as_ref(),
-            advice(snapshot, !ending.errors.is_empty()),
-        );
+        Self::of(
+            ending.snapshot.clone(),
+            !ending.errors.is_empty(),
+            rx_antennas,
+        )
+    }
+
+    /// That of a run that ended well at this moment.
+    pub fn so_far(snapshot: Snapshot) -> Self {
+        Self::of(snapshot, false, None)
+    }
+
+    fn of(snapshot: Snapshot, broke: bool, rx_antennas: Option<usize>) -> Self {
         let rx_antennas = snapshot.rx.map(|rx| rx.antennas).or(rx_antennas);
-        let schemes = link.filter(|link| link.schemes().len() > 1).map(|link| {
-            let each = |index| SchemeReport::new(snapshot, link, index);
-            (0..link.schemes().len()).map(each).collect()
-        });
         Self {
-            link: link.map(|link| LinkDescription::new(link, rx_antennas)),
-            tx: snapshot.tx.map(|tx| TxReport::new(snapshot, &tx)),
-            rx: (snapshot.rx.as_ref().zip(link))
-                .map(|(rx, link)| RxReport::new(rx, link, &advice, &snapshot.payload_gaps)),
-            schemes: schemes.unwrap_or_default(),
-            radio: snapshot.radio.as_ref().map(RadioReport::new),
-            snapshot: snapshot.clone(),
-            advice,
+            link: (snapshot.link.as_ref()).map(|link| LinkDescription::new(link, rx_antennas)),
+            sent: Antenna::each(&snapshot.sent),
+            advice: advice(&snapshot, broke),
+            snapshot,
             channel: None,
             is_paced: true,
         }
     }
 
-    /// The transmitter's antennas; none without one.
-    pub fn sent(&self) -> &[Antenna] {
-        self.tx.as_ref().map_or(&[], |tx| &tx.antennas)
-    }
-
     pub fn sent_mut(&mut self) -> &mut [Antenna] {
-        self.tx.as_mut().map_or(&mut [], |tx| &mut tx.antennas)
+        &mut self.sent
     }
 
     /// Whether the receiver took bare blocks, with nothing to hold their order against.
     pub(super) fn is_blind_to_order(&self) -> bool {
-        let is_blind = |rx: &RxFigures| rx.counts.crc_ok > 0 && !rx.has_counter;
-        self.tx.is_none() && self.snapshot.rx.as_ref().is_some_and(is_blind)
+        let is_blind = |rx: RxFigures| rx.counts.crc_ok > 0 && !rx.has_counter;
+        self.snapshot.tx.is_none() && self.snapshot.rx.is_some_and(is_blind)
     }
 
     /// With a list, the figures of the mixture mean nothing, so each scheme is judged alone.
     pub fn evidence(&self) -> Evidence {
-        let mut evidence = Evidence::default();
-        let link = self.snapshot.link.as_ref();
+        let (snapshot, mut evidence) = (&self.snapshot, Evidence::default());
+        let link = snapshot.link.as_ref();
         let must_send = |number| link.is_some_and(|link| !link.settings().mute.contains(&number));
-        let mut add = |name: &str, path: &str, tx: Option<&[Antenna]>, rx: Option<&BlockReport>| {
-            evidence.add_antennas(
-                name,
-                &format!("{path}/tx"),
-                tx.unwrap_or_default(),
-                must_send,
-            );
+        let bler = |rx: &RxFigures| Figure::Bler(rx.counts.bler(), rx.counts.subframes);
+        let mut add = |name: &str, path: &str, sent: &[Antenna], rx: Option<RxFigures>| {
+            evidence.add_antennas(name, &format!("{path}/tx"), sent, must_send);
             if let Some(rx) = rx {
                 let (name, path) = (format!("{name}receiver"), format!("{path}/rx"));
-                evidence.add(&name, &path, Figure::Bler(rx.bler, rx.subframes));
-                evidence.add(&name, &path, Figure::Snr(rx.snr_db));
-                evidence.add(&name, &path, Figure::Evm(rx.evm_percent));
+                evidence.add(&name, &path, bler(&rx));
+                evidence.add(&name, &path, Figure::Snr(rx.counts.quality.snr_db()));
+                evidence.add(&name, &path, Figure::Evm(rx.counts.quality.evm_percent()));
             }
         };
-        for (index, scheme) in self.schemes.iter().enumerate() {
-            let tx = scheme.tx.as_ref().map(|tx| &tx.antennas[..]);
-            let name = format!("{}, ", scheme.scheme);
-            add(&name, &format!("/schemes/{index}"), tx, scheme.rx.as_ref());
+        let entries = snapshot.entries();
+        for (index, (scheme, own)) in entries.iter().enumerate() {
+            let (name, path) = (format!("{}, ", scheme.name()), format!("/schemes/{index}"));
+            add(&name, &path, &Antenna::each(&own.sent), own.rx);
         }
-        if self.schemes.is_empty() {
-            let tx = self.tx.as_ref().map(|tx| &tx.antennas[..]);
-            add("", "", tx, self.rx.as_ref().map(|rx| &rx.blocks));
-        }
-        if let Some(RxReport { blocks, .. }) = self.rx.as_ref().filter(|_| !self.schemes.is_empty())
-        {
+        if entries.is_empty() {
+            add("", "", &self.sent, snapshot.rx);
+        } else if let Some(rx) = &snapshot.rx {
             // Blocks that vanished with their samples belong to no scheme.
-            evidence.add(
-                "all schemes",
-                "/rx",
-                Figure::Bler(blocks.bler, blocks.subframes),
-            );
+            evidence.add("all schemes", "/rx", bler(rx));
         }
         // Where the channel is emulated, what is received follows from what is sent.
-        if let Some(rx) = self
-            .rx
-            .as_ref()
-            .filter(|_| self.tx.is_none() || self.radio.is_some())
-        {
-            for (antenna, &dbfs) in rx.levels_dbfs.iter().enumerate() {
+        if snapshot.tx.is_none() || snapshot.radio.is_some() {
+            for (antenna, dbfs) in snapshot
+                .rx
+                .iter()
+                .flat_map(RxFigures::levels_dbfs)
+                .enumerate()
+            {
                 evidence.add("receiver", "/rx", Figure::Level(antenna, dbfs));
             }
         }
-        if let Some(tx) = &self.tx {
-            evidence.add("transmitter", "/tx", Figure::Underruns(tx.underruns));
+        if snapshot.tx.is_some() {
+            let underruns = Figure::Underruns(snapshot.tx_faults.underruns);
+            evidence.add("transmitter", "/tx", underruns);
         }
         evidence
     }
 
     /// The curves of each antenna, and with a list those of each scheme's.
     pub(super) fn traces(&self) -> Vec<Trace> {
-        let of_scheme = |scheme: &SchemeReport| {
-            (scheme.tx.as_ref()).map(|tx| Trace::each(&scheme.scheme, &tx.antennas))
-        };
-        match (&self.tx, &self.schemes[..]) {
-            (Some(tx), []) => Trace::each("", &tx.antennas),
-            (_, schemes) => schemes.iter().filter_map(of_scheme).flatten().collect(),
-        }
-    }
-}
-
-impl TxReport {
-    fn new(snapshot: &Snapshot, tx: &TxFigures) -> Self {
-        let faults = snapshot.tx_faults;
-        Self {
-            subframes: tx.subframes,
-            underruns: faults.underruns,
-            late: faults.late,
-            clamped_samples: faults.clamped_samples,
-            unrecorded_samples: faults.unrecorded_samples,
-            payload_bytes: tx.payload_bytes,
-            dropped_datagrams: tx.dropped_datagrams,
-            through: tx.through,
-            held_samples: tx.held_samples,
-            antennas: Antenna::each(&snapshot.sent),
-        }
-    }
-}
-
-impl RxReport {
-    fn new(rx: &RxFigures, link: &Link, advice: &[String], gaps: &[(u64, u64)]) -> Self {
-        Self {
-            state: rx.state.name(),
-            blocks: BlockReport::new(&rx.counts, rx.harq.as_ref(), rx.antennas, link.ports()),
-            levels_dbfs: rx.levels_dbfs(),
-            clipped_samples: rx.clipped[..rx.antennas].into(),
-            overflows: rx.faults.overflows,
-            lost_samples: rx.faults.lost_samples,
-            invalid_samples: rx.faults.invalid_samples,
-            unrecorded_samples: rx.faults.unrecorded_samples,
-            acquisitions: rx.acquisitions,
-            timing_slips: rx.diagnosis.timing_slips,
-            impairments: rx.impairments,
-            missing_blocks: rx.missing_blocks,
-            duplicate_blocks: rx
-                .missing_blocks
-                .or(Some(rx.counts.duplicates).filter(|&count| count > 0))
-                .map(|_| rx.counts.duplicates),
-            payload: rx
-                .payload
-                .as_ref()
-                .map(|payload| PayloadReport::new(payload, gaps)),
-            advice: advice.into(),
-        }
-    }
-}
-
-impl BlockReport {
-    fn new(
-        counts: &BlockCounts,
-        harq: Option<&HarqFigures>,
-        rx_antennas: usize,
-        tx_antennas: usize,
-    ) -> Self {
-        let (quality, antennas) = (&counts.quality, 0..rx_antennas);
-        Self {
-            subframes: counts.subframes,
-            crc_ok: counts.crc_ok,
-            bler: counts.bler(),
-            ber: counts.ber(),
-            snr_db: quality.snr_db(),
-            evm_percent: quality.evm_percent(),
-            cfo_hz: quality.cfo_hz(),
-            throughput_mbps: counts.throughput_mbps(),
-            antenna_snr_db: antennas
-                .clone()
-                .map(|rx| quality.antenna_snr_db(rx))
+        match &self.snapshot.entries()[..] {
+            [] => Trace::each("", &self.sent),
+            entries => (entries.iter())
+                .flat_map(|(scheme, own)| Trace::each(scheme.name(), &Antenna::each(&own.sent)))
                 .collect(),
-            delays_us: antennas.map(|rx| quality.delay_us(rx)).collect(),
-            path_gain_db: quality.path_gain_db(rx_antennas, tx_antennas),
-            harq: harq.map(HarqReport::new),
         }
+    }
+
+    pub fn to_value(&self) -> Value {
+        let (snapshot, mut report) = (&self.snapshot, json!({"link": self.link}));
+        if let Some(tx) = &snapshot.tx {
+            report["tx"] = self.transmitter(tx);
+        }
+        if let Some(link) = &snapshot.link {
+            if let Some(rx) = &snapshot.rx {
+                report["rx"] = self.receiver(rx, link).into();
+            }
+            if let entries @ [_, ..] = &snapshot.entries()[..] {
+                let entries = entries.iter().enumerate().map(|(index, (scheme, own))| {
+                    let sent = |tx: TxFigures| json!({"subframes": tx.subframes, "antennas": Antenna::each(&own.sent)});
+                    json!({
+                        "scheme": scheme.name(),
+                        "tbs": 8 * link.payload_bytes(index),
+                        "tx": own.tx.map(sent),
+                        "rx": own.rx.map(|rx| blocks(&rx, scheme.ports())),
+                    })
+                });
+                report["schemes"] = entries.collect();
+            }
+        }
+        // How the radio was set shows the gains that `--rx-gain auto` found.
+        if let Some(radio) = &snapshot.radio {
+            let (hardware, serials): (Vec<_>, Vec<_>) = radio.radios.iter().cloned().unzip();
+            report["radio"] = json!({
+                "hardware": hardware,
+                "serials": serials,
+                "frequency": radio.frequency,
+                "tx_gain_db": radio.tx_gain_db,
+                "rx_gain_db": radio.rx_gain_db,
+            });
+        }
+        report
+    }
+
+    fn transmitter(&self, tx: &TxFigures) -> Value {
+        let faults = self.snapshot.tx_faults;
+        let mut report = json!({
+            "subframes": tx.subframes,
+            "underruns": faults.underruns,
+            "late": faults.late,
+            "clamped_samples": faults.clamped_samples,
+            "unrecorded_samples": faults.unrecorded_samples,
+            "payload_bytes": tx.payload_bytes,
+            "dropped_datagrams": tx.dropped_datagrams,
+        });
+        if let Some(through) = tx.through {
+            report["through"] = json!(through);
+        }
+        if let Some(held) = tx.held_samples {
+            report["held_samples"] = json!(held);
+        }
+        report["antennas"] = json!(self.sent);
+        report
+    }
+
+    fn receiver(&self, rx: &RxFigures, link: &Link) -> Keys {
+        let duplicates = rx.counts.duplicates;
+        let mut report = fields(json!({"state": rx.state.name()}));
+        report.extend(blocks(rx, link.ports()));
+        report.extend(fields(json!({
+            "levels_dbfs": rx.levels_dbfs(),
+            "clipped_samples": rx.clipped[..rx.antennas],
+            "overflows": rx.faults.overflows,
+            "lost_samples": rx.faults.lost_samples,
+            "invalid_samples": rx.faults.invalid_samples,
+            "unrecorded_samples": rx.faults.unrecorded_samples,
+            "acquisitions": rx.acquisitions,
+            "timing_slips": rx.diagnosis.timing_slips,
+            "impairments": rx.impairments,
+            "missing_blocks": rx.missing_blocks,
+            "duplicate_blocks": (rx.missing_blocks.is_some() || duplicates > 0).then_some(duplicates),
+            "payload": rx.payload.map(|own| payload(own, &self.snapshot.payload_gaps)),
+            "advice": self.advice,
+        })));
+        report
     }
 }
 
-impl PayloadReport {
-    fn new(payload: &PayloadFigures, gaps: &[(u64, u64)]) -> Self {
-        let has_packets = payload.packets > 0;
-        let gaps = gaps.iter().filter(|(_, bytes)| *bytes > 0);
-        Self {
-            bytes: payload.bytes,
-            lost_bytes: has_packets.then_some(payload.lost_bytes),
-            gaps: has_packets.then_some(payload.gaps),
-            first_gaps: gaps
-                .map(|&(offset, bytes)| PayloadGap { offset, bytes })
-                .collect(),
-            ended: has_packets.then_some(payload.ended),
-        }
+impl Serialize for LinkReport {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.to_value().serialize(serializer)
     }
 }
 
-impl SchemeReport {
-    fn new(snapshot: &Snapshot, link: &Link, index: usize) -> Self {
-        let (scheme, readings) = (&link.schemes()[index], snapshot.sent_by_scheme.get(index));
-        let blocks = |rx: RxFigures| {
-            BlockReport::new(
-                &rx.by_scheme[index],
-                rx.harq.and(Some(&rx.harq_by_scheme[index])),
-                rx.antennas,
-                scheme.ports(),
-            )
-        };
-        Self {
-            scheme: scheme.name().into(),
-            tbs: 8 * link.payload_bytes(index),
-            tx: snapshot.tx.map(|tx| SchemeSent {
-                subframes: tx.by_scheme[index],
-                antennas: Antenna::each(readings.map_or(&[], Vec::as_slice)),
-            }),
-            rx: snapshot.rx.map(blocks),
-        }
-    }
+/// The figures that a whole link and each of its schemes have.
+fn blocks(rx: &RxFigures, tx_antennas: usize) -> Keys {
+    let (counts, quality) = (&rx.counts, &rx.counts.quality);
+    fields(json!({
+        "subframes": counts.subframes,
+        "crc_ok": counts.crc_ok,
+        "bler": counts.bler(),
+        "ber": counts.ber(),
+        "snr_db": quality.snr_db(),
+        "evm_percent": quality.evm_percent(),
+        "cfo_hz": quality.cfo_hz(),
+        "throughput_mbps": counts.throughput_mbps(),
+        "antenna_snr_db": quality.antenna_snr_db(rx.antennas),
+        "delays_us": Vec::from_iter((0..rx.antennas).map(|antenna| quality.delay_us(antenna))),
+        "path_gain_db": quality.path_gain_db(rx.antennas, tx_antennas),
+        "harq": counts.harq.map(harq),
+    }))
+}
+
+fn harq(harq: HarqFigures) -> Value {
+    json!({
+        "transmissions": harq.transmissions,
+        "retransmissions": harq.retransmissions(),
+        "first_bler": harq.first_bler(),
+        "blocks_by_mcs": BTreeMap::from_iter(harq.used_mcs()),
+    })
+}
+
+fn payload(payload: PayloadFigures, gaps: &[(u64, u64)]) -> Value {
+    let has_packets = payload.packets > 0;
+    let gaps = gaps.iter().filter(|(_, bytes)| *bytes > 0);
+    let gaps = gaps.map(|(offset, bytes)| json!({"offset": offset, "bytes": bytes}));
+    json!({
+        "bytes": payload.bytes,
+        "lost_bytes": has_packets.then_some(payload.lost_bytes),
+        "gaps": has_packets.then_some(payload.gaps),
+        "first_gaps": Vec::from_iter(gaps),
+        "ended": has_packets.then_some(payload.ended),
+    })
 }

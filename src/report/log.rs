@@ -5,7 +5,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
-use crate::meter::Shares;
 use crate::phy::Link;
 use crate::stream::{BlockCounts, Reading, RxFigures, Snapshot};
 use crate::text::output::{create, csv_text, write_failed};
@@ -41,11 +40,8 @@ impl Log {
             columns,
             last: (0.0, vec![BlockCounts::default(); columns.schemes.max(1)]),
         };
-        let names = log
-            .cells(&Snapshot::default(), 0)
-            .into_iter()
-            .map(|(name, _)| name);
-        log.write(names.collect())?;
+        let cells = log.cells(&Snapshot::default(), 0, "");
+        log.write(cells.into_iter().map(|(name, _)| name).collect())?;
         Ok(log)
     }
 
@@ -53,11 +49,8 @@ impl Log {
         let due = self.last.0.floor() + 1.0;
         // A meter may lag a little, and its second is worth a short wait.
         let mut readings = snapshot.sent.iter().chain(snapshot.received.iter());
-        let wait = if readings.all(|reading| reading.recent.until_s >= due) {
-            0.0
-        } else {
-            MOST_WAIT_S
-        };
+        let has_come = readings.all(|reading| reading.recent.until_s >= due);
+        let wait = if has_come { 0.0 } else { MOST_WAIT_S };
         match seconds(snapshot) >= due + wait {
             true => self.add_row(snapshot),
             false => Ok(()),
@@ -74,38 +67,30 @@ impl Log {
 
     fn add_row(&mut self, snapshot: &Snapshot) -> Result<()> {
         self.last.0 = seconds(snapshot);
+        let entries = snapshot.entries();
         for entry in 0..self.last.1.len() {
-            let own = match self.columns.schemes {
-                0 | 1 => snapshot,
-                _ => &snapshot.of_scheme(entry),
-            };
-            // The time is that of the whole link.
-            let mut values: Vec<_> = self
-                .cells(own, entry)
-                .into_iter()
-                .map(|(_, value)| value)
-                .collect();
-            values[0] = level(Some(self.last.0));
-            self.last.1[entry] = own.rx.map(|rx| rx.counts).unwrap_or_default();
-            self.write(values)?;
+            let own = entries.get(entry).filter(|_| self.columns.schemes > 1);
+            let (name, own) = own.map_or(("", snapshot), |(scheme, own)| (scheme.name(), own));
+            let cells = self.cells(own, entry, name);
+            self.last.1[entry] = own.rx.unwrap_or_default().counts;
+            self.write(cells.into_iter().map(|(_, value)| value).collect())?;
         }
         Ok(())
     }
 
     fn write(&mut self, cells: Vec<String>) -> Result<()> {
-        let written = self
-            .file
-            .write_all(format!("{}\n", cells.join(",")).as_bytes());
+        let written = self.file.write_all((cells.join(",") + "\n").as_bytes());
         written.map_err(|error| write_failed(self.path.display(), &error))
     }
 
     /// Each column's name and value. Counts are totals, and ratios and quality cover the last second.
     /// A meter's figures cover the whole run, unless they are `recent`.
-    fn cells(&self, snapshot: &Snapshot, entry: usize) -> Vec<(String, String)> {
+    fn cells(&self, snapshot: &Snapshot, entry: usize, scheme: &str) -> Vec<(String, String)> {
         let mut cells = Vec::new();
         let mut add = |name: &str, value: String| cells.push((name.to_string(), value));
         let count = |count: Option<u64>| count.map(|count| count.to_string()).unwrap_or_default();
-        add("time_s", level(Some(seconds(snapshot))));
+        // The time is that of the whole link.
+        add("time_s", level(Some(self.last.0)));
         if self.columns.sent > 0 {
             add("tx_subframes", count(snapshot.tx.map(|tx| tx.subframes)));
             add("underruns", count(snapshot.tx_faults.underruns));
@@ -113,11 +98,7 @@ impl Log {
         if self.columns.decoded > 0 {
             let rx = snapshot.rx.unwrap_or(RxFigures::new(self.columns.decoded));
             let recent = rx.counts.since(&self.last.1[entry]);
-            let ratio = |ratio: Option<f64>| {
-                ratio
-                    .map(|ratio| format!("{ratio:.3e}"))
-                    .unwrap_or_default()
-            };
+            let ratio = |ratio: Option<f64>| ratio.map_or(String::new(), |x| format!("{x:.3e}"));
             add("state", rx.recent_state.name().into());
             add("subframes", count(Some(rx.counts.subframes)));
             add("crc_ok", count(Some(rx.counts.crc_ok)));
@@ -157,26 +138,19 @@ impl Log {
                 }
             }
         }
-        let readings = snapshot.sent.iter().chain(snapshot.received.iter());
         if self.columns.sent + self.columns.received > 0 {
-            let shares = Shares::least(readings.map(|reading| &reading.report));
             // Rounded down, so that only all is 1.
-            add(
-                "peak_fraction",
-                level(shares.map(|shares| (shares.peak * 1e3).floor() / 1e3)),
-            );
+            let share = snapshot.shares().map(|own| (own.peak * 1e3).floor() / 1e3);
+            add("peak_fraction", level(share));
         }
         if self.columns.is_granted {
-            let harq = snapshot.rx.and_then(|rx| rx.harq);
+            let harq = snapshot.rx.and_then(|rx| rx.counts.harq);
             add("mcs", count(harq.and_then(|harq| harq.mcs).map(u64::from)));
-            add(
-                "retransmissions",
-                count(harq.map(|harq| harq.retransmissions())),
-            );
+            let retransmissions = harq.map(|harq| harq.retransmissions());
+            add("retransmissions", count(retransmissions));
         }
         if self.columns.schemes > 1 {
-            let name = (snapshot.link.as_ref()).map(|link| csv_text(link.schemes()[entry].name()));
-            add("scheme", name.unwrap_or_default().into());
+            add("scheme", csv_text(scheme).into());
         }
         add("version", VERSION.to_string());
         cells

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::curves::Trace;
+use super::sweep::joined;
 use crate::meter::MaskReport;
 
 /// An entry of `checks`. A test without a value passes only if it does not apply.
@@ -33,8 +34,7 @@ impl MaskCheck {
                 .iter()
                 .map(|(name, report)| (name, &report.tests[n]));
             let (name, test) = tests.min_by(|a, b| a.1.margin_db().total_cmp(&b.1.margin_db()))?;
-            let name = Some(name.as_str()).filter(|_| antennas.len() > 1 && test.margin.is_some());
-            let note = Some(test.note.as_str()).filter(|note| !note.is_empty());
+            let is_named = antennas.len() > 1 && test.margin.is_some();
             Some(Self {
                 name: test.check_name(),
                 value: test.value,
@@ -42,7 +42,7 @@ impl MaskCheck {
                 pass: test.pass,
                 margin: test.margin,
                 unit: test.unit.into(),
-                note: name.into_iter().chain(note).collect::<Vec<_>>().join(", "),
+                note: joined(if is_named { name } else { "" }, &test.note),
             })
         };
         let count = antennas.first().map_or(0, |(_, report)| report.tests.len());
@@ -52,33 +52,21 @@ impl MaskCheck {
     /// Each test's worst among these named `points`.
     pub(super) fn worst(points: &[(String, &[Self])]) -> Vec<Self> {
         let rank = |check: &Self| {
-            (
-                check.pass,
-                check
-                    .margin
-                    .unwrap_or(if check.pass { f64::MAX } else { f64::MIN }),
-            )
+            let unmeasured = if check.pass { f64::MAX } else { f64::MIN };
+            (check.pass, check.margin.unwrap_or(unmeasured))
         };
         let worst = |first: &Self| {
             let own = points.iter().filter_map(|(name, checks)| {
                 Some((name, checks.iter().find(|own| own.name == first.name)?))
             });
             let (name, check) = own.reduce(|a, b| if rank(b.1) < rank(a.1) { b } else { a })?;
-            let note = [name, &check.note]
-                .into_iter()
-                .filter(|part| !part.is_empty())
-                .cloned();
             Some(Self {
-                note: note.collect::<Vec<_>>().join(", "),
+                note: joined(name, &check.note),
                 ..check.clone()
             })
         };
-        points
-            .iter()
-            .take(1)
-            .flat_map(|(_, checks)| *checks)
-            .filter_map(worst)
-            .collect()
+        let tests = points.iter().take(1).flat_map(|(_, checks)| *checks);
+        tests.filter_map(worst).collect()
     }
 
     /// The outcome in a line.

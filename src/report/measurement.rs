@@ -78,16 +78,10 @@ impl Measurement {
             });
             evidence.metrics.extend(searched);
             for number in &self.unheard {
-                for figure in [
-                    Figure::Papr(Default::default(), None),
-                    Figure::Evm(None),
-                    Figure::Aclr(None),
-                ] {
-                    evidence.add(
-                        &format!("antenna {number}, on no monitor"),
-                        "/unheard",
-                        figure,
-                    );
+                let name = format!("antenna {number}, on no monitor");
+                let papr = Figure::Papr(Default::default(), None);
+                for figure in [papr, Figure::Evm(None), Figure::Aclr(None)] {
+                    evidence.add(&name, "/unheard", figure);
                 }
             }
         }
@@ -97,44 +91,23 @@ impl Measurement {
         evidence
     }
 
-    /// The groups of antennas that there are, each with its name.
-    pub(super) fn groups(&self) -> Vec<(&'static str, &[Antenna])> {
+    /// The groups of antennas that there are, each with its name. A lone one needs none.
+    pub(super) fn groups(&self) -> impl Iterator<Item = (&'static str, &[Antenna])> {
         let main = match (&self.monitor, &self.reference) {
             (Some(_), _) => "sent",
             (_, Some(_)) => "measured",
-            _ => "antenna",
+            _ => "",
         };
-        let reference = self
-            .reference
-            .iter()
-            .map(|group| ("reference", &group.antennas[..]));
-        let monitor = self
-            .monitor
-            .iter()
-            .map(|group| ("monitor", &group.antennas[..]));
-        reference
-            .chain([(main, &self.antennas[..])])
-            .chain(monitor)
-            .collect()
+        let groups = [
+            (self.reference.as_ref()).map(|own| ("reference", &own.antennas[..])),
+            Some((main, &self.antennas[..])),
+            (self.monitor.as_ref()).map(|own| ("monitor", &own.antennas[..])),
+        ];
+        groups.into_iter().flatten()
     }
 
-    /// Each group under one label: that of its point in a sweep, and its own name if it needs one.
-    pub(super) fn labelled(&self, point: &str) -> Vec<(String, &[Antenna])> {
-        let label = |name| match (point, name) {
-            (_, "antenna") => point.into(),
-            ("", _) => String::from(name),
-            _ => format!("{point}, {name}"),
-        };
-        let groups = self.groups().into_iter();
-        groups
-            .map(|(name, antennas)| (label(name), antennas))
-            .collect()
-    }
-
-    pub(super) fn traces(&self, point: &str) -> Vec<Trace> {
-        let groups = self.labelled(point).into_iter();
-        groups
-            .flat_map(|(label, antennas)| Trace::each(&label, antennas))
-            .collect()
+    pub(super) fn traces(&self) -> impl Iterator<Item = Trace> {
+        self.groups()
+            .flat_map(|(name, antennas)| Trace::each(name, antennas))
     }
 }

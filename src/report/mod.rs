@@ -14,12 +14,12 @@ mod listings;
 mod log;
 mod mask;
 mod measurement;
-mod so_far;
 pub mod sweep;
 pub mod text;
 mod verdict;
 mod whole;
 
+pub use advice::advice;
 pub use antenna::{Antenna, OperatingPoint};
 pub use baseline::Baseline;
 pub use curves::Trace;

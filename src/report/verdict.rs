@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::baseline::Baseline;
 use super::ci;
 use super::limits::{Limit, Quantity};
+use super::mask::MaskCheck;
 use super::whole::{Findings, Report};
-use crate::error::Result;
 use crate::stream::RunControl;
 use crate::text::output::write_atomic;
 
@@ -33,15 +33,11 @@ impl Judge {
         if self.has_mask {
             report.mask = report.findings.mask_checks();
             if report.mask.is_empty() {
-                report
-                    .errors
-                    .push("--mask could measure nothing in this run".into());
+                let cause = "--mask could measure nothing in this run";
+                report.errors.push(cause.into());
             }
         }
-        let limits_bler = self
-            .limits
-            .iter()
-            .any(|limit| limit.quantity == Quantity::Bler);
+        let limits_bler = self.limits.iter().any(|own| own.quantity == Quantity::Bler);
         if limits_bler
             && matches!(&report.findings, Findings::Link(link) if link.is_blind_to_order())
         {
@@ -68,6 +64,25 @@ impl Judge {
             None => {}
         }
     }
+
+    /// Adds each limit and mask test as it stands. A sweep is judged on the points that have come.
+    pub fn judge_so_far(&self, report: &mut Report) {
+        let evidence = report.findings.evidence();
+        let check = |limit: &Limit| {
+            let mut measured = evidence.clone();
+            measured.retain(|point| limit.judge(std::slice::from_ref(point)).value.is_some());
+            match measured.is_empty() {
+                true => limit.judge(&evidence),
+                false => limit.judge(&measured),
+            }
+        };
+        report.checks = self.limits.iter().map(check).collect();
+        report.mask = match &report.findings {
+            _ if !self.has_mask => Vec::new(),
+            Findings::Sweep(sweep) => MaskCheck::worst(&sweep.masks()),
+            findings => findings.mask_checks(),
+        };
+    }
 }
 
 /// The files that are written once a job has ended.
@@ -82,32 +97,27 @@ pub struct Outputs {
 impl Outputs {
     /// A file that cannot be written fails the run.
     pub fn write(&self, report: &mut Report, monitor: &RunControl) {
-        let write = |path: &Path, bytes: Option<Vec<u8>>| -> Result<()> {
+        let write = |path: &Path, bytes: Option<Vec<u8>>| {
             let _wait = monitor.wait_for(format!("nothing was reading {}", path.display()));
-            bytes.map_or(Ok(()), |bytes| write_atomic(path, &bytes))
+            Some(write_atomic(path, &bytes?).err()?.to_string())
         };
-        let findings = &report.findings;
-        let written = [
-            (self.ccdf.as_ref()).map(|path| write(path, findings.ccdf_csv())),
-            (self.plot.as_ref()).map(|path| write(path, findings.plot().map(String::into_bytes))),
-        ];
-        let errors = written.into_iter().flatten().filter_map(Result::err);
-        report.errors.extend(errors.map(|error| error.to_string()));
+        if let Some(path) = &self.ccdf {
+            report
+                .errors
+                .extend(write(path, report.findings.ccdf_csv()));
+        }
+        if let Some(path) = &self.plot {
+            let svg = report.findings.plot().map(String::into_bytes);
+            report.errors.extend(write(path, svg));
+        }
         for path in &self.reports {
-            let text = match path
-                .extension()
-                .unwrap_or_default()
-                .to_ascii_lowercase()
-                .to_str()
-            {
+            let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+            let text = match extension.to_str() {
                 Some("xml") => ci::junit(report),
                 Some("md") => ci::markdown(report),
                 _ => report.json(),
             };
-            let written = write(path, Some(text.into_bytes()));
-            report
-                .errors
-                .extend(written.err().map(|error| error.to_string()));
+            report.errors.extend(write(path, Some(text.into_bytes())));
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde::Serialize;
+use serde_json::json;
 
 use super::baseline::BaselineReport;
 use super::curves::{self, Trace};
@@ -16,7 +17,6 @@ use super::mask::MaskCheck;
 use super::measurement::Measurement;
 use super::sweep::{Keys, SweepReport};
 use crate::error::Error;
-use crate::meter::Shares;
 use crate::plot::{grid_to_svg, panels_to_svg};
 use crate::rf::PredistorterStatus;
 use crate::stream::{Ending, Snapshot};
@@ -25,7 +25,7 @@ use crate::stream::{Ending, Snapshot};
 const VERSION: u32 = 1;
 
 /// The result of a job that ran, well or badly.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub struct Report {
     version: u32,
     pub command: &'static str,
@@ -83,6 +83,16 @@ pub enum Findings {
     },
 }
 
+impl Default for Findings {
+    /// Nothing at all.
+    fn default() -> Self {
+        Self::Listing {
+            link: None,
+            listing: None,
+        }
+    }
+}
+
 /// What may differ from run to run.
 #[derive(Debug, Default, Serialize)]
 pub struct Timing {
@@ -107,8 +117,7 @@ impl Timing {
 
     pub fn of(snapshot: &Snapshot) -> Self {
         let (tx, rx) = (snapshot.tx, snapshot.rx);
-        let readings = snapshot.sent.iter().chain(snapshot.received.iter());
-        let shares = Shares::least(readings.map(|reading| &reading.report));
+        let shares = snapshot.shares();
         let latency = rx.and_then(|rx| rx.latency);
         Self {
             tx_cpu_us_per_subframe: tx.and_then(|tx| Self::each_us(tx.cpu, tx.subframes)),
@@ -128,22 +137,10 @@ impl Report {
     pub fn new(findings: Findings, errors: &[Error]) -> Self {
         Self {
             version: VERSION,
-            command: "",
-            settings: Keys::new(),
-            changed: Keys::new(),
             findings,
-            interrupted: false,
-            checks: Vec::new(),
-            mask: Vec::new(),
-            predistortion: Vec::new(),
-            baseline: None,
             errors: errors.iter().map(Error::to_string).collect(),
-            timing: Timing::default(),
             is_bad_input: errors.first().is_some_and(|error| error.exit_status() == 2),
-            is_broken: false,
-            lost_blocks: Vec::new(),
-            shortfall: None,
-            remark: String::new(),
+            ..Self::default()
         }
     }
 
@@ -152,35 +149,36 @@ impl Report {
         let mut report = Self::new(Findings::Link(Box::new(link)), &ending.errors);
         report.errors.extend(failures.certain);
         (report.lost_blocks, report.is_broken) = (failures.lost_blocks, !ending.errors.is_empty());
-        report
-            .predistortion
-            .clone_from(&ending.snapshot.predistortion);
+        report.predistortion = ending.snapshot.predistortion.clone();
         report.shortfall = request.shortfall(&ending.snapshot);
         report.timing = Timing::of(&ending.snapshot);
         report
     }
 
+    /// Whether each limit and each test of the mask passed, and its outcome in a line.
+    pub(super) fn verdicts(&self) -> impl Iterator<Item = (bool, String)> {
+        let limits = self
+            .checks
+            .iter()
+            .map(|own| (own.pass, own.verdict.clone()));
+        limits.chain(self.mask.iter().map(|own| (own.pass, own.verdict())))
+    }
+
     /// Every reason why it did not pass.
     pub fn failures(&self) -> Vec<String> {
-        let failed = self.checks.iter().filter(|check| !check.pass);
-        let verdicts = failed.map(|check| check.verdict.clone());
-        let unmet = self.mask.iter().filter(|check| !check.pass);
-        self.errors
-            .iter()
-            .cloned()
-            .chain(verdicts)
-            .chain(unmet.map(MaskCheck::verdict))
-            .collect()
+        let unmet = self
+            .verdicts()
+            .filter_map(|(pass, line)| (!pass).then_some(line));
+        self.errors.iter().cloned().chain(unmet).collect()
     }
 
     /// A later key replaces an earlier one here, as the stored settings of a merged sweep do.
     pub fn to_value(&self) -> serde_json::Value {
         let mut value = serde_json::to_value(self).expect("a report's keys are strings");
         if !self.mask.is_empty() {
-            let checks = self.checks.iter().map(|check| serde_json::json!(check));
-            value["checks"] = checks
-                .chain(self.mask.iter().map(|check| serde_json::json!(check)))
-                .collect();
+            let limits = self.checks.iter().map(|check| json!(check));
+            let tests = self.mask.iter().map(|check| json!(check));
+            value["checks"] = limits.chain(tests).collect();
         }
         value
     }
@@ -219,9 +217,9 @@ impl Findings {
         match self {
             Self::Link(report) => Trace::at(point, report.traces()),
             Self::Dpd(report) => Trace::at(point, report.traces()),
-            Self::Measurement(measurement) => {
-                let twins = Trace::unclipped(&measurement.antennas).filter(|_| point.is_empty());
-                measurement.traces(point).into_iter().chain(twins).collect()
+            Self::Measurement(found) => {
+                let twins = Trace::unclipped(&found.antennas).filter(|_| point.is_empty());
+                Trace::at(point, found.traces().chain(twins).collect())
             }
             Self::Sweep(sweep) => sweep.traces.clone(),
             Self::Listing { .. } => Vec::new(),
@@ -232,7 +230,7 @@ impl Findings {
     pub(super) fn mask_checks(&self) -> Vec<MaskCheck> {
         match self {
             Self::Sweep(sweep) => sweep.mask_checks(),
-            Self::Link(report) => MaskCheck::each(&Trace::each("", report.sent())),
+            Self::Link(report) => MaskCheck::each(&Trace::each("", &report.sent)),
             _ => MaskCheck::each(&self.traces("")),
         }
     }
@@ -252,24 +250,18 @@ impl Findings {
 
     /// The SVG document of `--plot`.
     pub fn plot(&self) -> Option<String> {
-        match (self, self.traces("")) {
-            (Self::Link(link), traces) if link.snapshot.panels.is_some() => {
-                let mut charts = if traces.is_empty() {
-                    Vec::new()
-                } else {
-                    curves::charts(&traces)
-                };
-                charts.extend(
-                    link.snapshot
-                        .panels
-                        .iter()
-                        .flat_map(|panels| panels.get().charts()),
-                );
-                Some(grid_to_svg(&charts))
+        let traces = self.traces("");
+        let charts = || (!traces.is_empty()).then(|| curves::charts(&traces));
+        match self {
+            Self::Link(link) if link.snapshot.panels.is_some() => {
+                let received = link.snapshot.panels.as_ref()?.get().charts();
+                Some(grid_to_svg(
+                    &[charts().unwrap_or_default(), received].concat(),
+                ))
             }
-            (Self::Dpd(report), _) => Some(grid_to_svg(&report.charts())),
-            (Self::Sweep(sweep), _) => sweep.plot(),
-            (_, traces) => (!traces.is_empty()).then(|| panels_to_svg(&curves::charts(&traces))),
+            Self::Dpd(report) => Some(grid_to_svg(&report.charts())),
+            Self::Sweep(sweep) => sweep.plot(),
+            _ => charts().map(|charts| panels_to_svg(&charts)),
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::phy::{Decoded, Diagnosis, MAX_ANTENNAS, MAX_MCS, MAX_SCHEMES, Measure
 use crate::radio::Faults;
 
 /// Equalised symbols kept for display.
-pub const CONSTELLATION: usize = 512;
+const CONSTELLATION: usize = 512;
 
 /// The transmitter's totals.
 #[derive(Debug, Clone, Copy, Default)]
@@ -83,7 +83,7 @@ impl RxState {
 }
 
 /// The receiver's totals.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct RxFigures {
     pub antennas: usize,
     /// Over the whole run.
@@ -113,9 +113,7 @@ pub struct RxFigures {
     /// The blocks are numbered, by the pattern, packets or grants, so none goes missing unseen.
     pub has_counter: bool,
     pub payload: Option<PayloadFigures>,
-    pub harq: Option<HarqFigures>,
-    pub harq_by_scheme: [HarqFigures; MAX_SCHEMES],
-    pub constellation: [Sample; CONSTELLATION],
+    pub constellation: Constellation,
     pub cpu: Duration,
     pub threads: usize,
     /// Known only in a loopback, once it has ended.
@@ -126,29 +124,8 @@ impl RxFigures {
     pub fn new(antennas: usize) -> Self {
         Self {
             antennas,
-            state: RxState::default(),
-            recent_state: RxState::default(),
-            heard: 0,
-            away: 0,
-            paused: 0,
-            counts: BlockCounts::default(),
-            by_scheme: Default::default(),
-            recent: Quality::default(),
-            acquisitions: 0,
-            levels: Default::default(),
-            clipped: Default::default(),
-            impairments: MeasuredImpairments::default(),
-            diagnosis: Diagnosis::default(),
-            faults: Faults::default(),
-            missing_blocks: None,
-            has_counter: false,
-            payload: None,
-            harq: None,
-            harq_by_scheme: Default::default(),
-            constellation: [Sample::ZERO; CONSTELLATION],
-            cpu: Duration::ZERO,
             threads: 1,
-            latency: None,
+            ..Self::default()
         }
     }
 
@@ -157,15 +134,35 @@ impl RxFigures {
         self.heard as f64 * self.counts.subframe_s
     }
 
-    /// The subframes counted, with those of retransmissions.
-    pub fn air_subframes(&self) -> u64 {
-        self.counts.subframes + self.counts.extra_subframes
-    }
-
     /// `None` for an antenna that heard only zeros.
     pub fn levels_dbfs(&self) -> Vec<Option<f64>> {
         let levels = self.levels[..self.antennas].iter();
         levels.map(|&power| decibels(power.into())).collect()
+    }
+}
+
+/// The latest equalised symbols.
+#[derive(Debug, Clone, Copy)]
+pub struct Constellation {
+    pub points: [Sample; CONSTELLATION],
+    next: usize,
+}
+
+impl Default for Constellation {
+    fn default() -> Self {
+        Self {
+            points: [Sample::ZERO; CONSTELLATION],
+            next: 0,
+        }
+    }
+}
+
+impl Constellation {
+    pub(super) fn add(&mut self, decoded: &Decoded) {
+        for &point in &decoded.constellation {
+            self.points[self.next] = point;
+            self.next = (self.next + 1) % CONSTELLATION;
+        }
     }
 }
 
@@ -191,6 +188,11 @@ impl HarqFigures {
         finite(self.first_failures as f64 / self.first_tries as f64)
     }
 
+    /// Each MCS that has had a first try, from the lowest up, and how many.
+    pub fn used_mcs(&self) -> impl Iterator<Item = (u8, u64)> + use<> {
+        (0..).zip(self.by_mcs).filter(|&(_, blocks)| blocks > 0)
+    }
+
     pub fn retransmissions(&self) -> u64 {
         self.transmissions - self.first_tries
     }
@@ -213,9 +215,15 @@ pub struct BlockCounts {
     pub bits: u64,
     pub bit_errors: u64,
     pub quality: Quality,
+    pub harq: Option<HarqFigures>,
 }
 
 impl BlockCounts {
+    /// The subframes counted, with those of retransmissions.
+    pub fn air_subframes(&self) -> u64 {
+        self.subframes + self.extra_subframes
+    }
+
     pub fn bler(&self) -> Option<f64> {
         let failed = self.subframes.saturating_sub(self.crc_ok) + self.duplicates;
         finite(failed as f64 / self.subframes as f64)
@@ -237,12 +245,13 @@ impl BlockCounts {
     }
 
     pub fn throughput_mbps(&self) -> Option<f64> {
-        let bits = self.good_bits as f64 / (self.subframes + self.extra_subframes) as f64;
+        let bits = self.good_bits as f64 / self.air_subframes() as f64;
         finite(bits / (self.subframe_s * 1e6))
     }
 
-    /// What has been counted since `earlier`.
+    /// What has been counted since `earlier`. The MCSs in use remain those of the whole run.
     pub fn since(&self, earlier: &Self) -> Self {
+        let before = earlier.harq.unwrap_or_default();
         Self {
             subframe_s: self.subframe_s,
             subframes: self.subframes.saturating_sub(earlier.subframes),
@@ -253,6 +262,12 @@ impl BlockCounts {
             bits: self.bits.saturating_sub(earlier.bits),
             bit_errors: self.bit_errors.saturating_sub(earlier.bit_errors),
             quality: self.quality.since(&earlier.quality),
+            harq: self.harq.map(|harq| HarqFigures {
+                transmissions: harq.transmissions - before.transmissions,
+                first_tries: harq.first_tries - before.first_tries,
+                first_failures: harq.first_failures - before.first_failures,
+                ..harq
+            }),
         }
     }
 }
@@ -324,8 +339,10 @@ impl Quality {
         decibels(self.signal.iter().sum::<f64>() / self.noise.iter().sum::<f64>())
     }
 
-    pub fn antenna_snr_db(&self, antenna: usize) -> Option<f64> {
-        decibels(self.signal[antenna] / self.noise[antenna])
+    pub fn antenna_snr_db(&self, antennas: usize) -> Vec<Option<f64>> {
+        (0..antennas)
+            .map(|rx| decibels(self.signal[rx] / self.noise[rx]))
+            .collect()
     }
 
     pub fn delay_us(&self, antenna: usize) -> Option<f64> {

@@ -36,8 +36,7 @@ pub use chain::{Chain, Place};
 pub use chained::{Chained, Cut, Steering};
 pub use emulated::Emulated;
 pub use figures::{
-    BlockCounts, HarqFigures, PayloadFigures, Quality, RxFigures, RxState, ThroughFigures,
-    TxFigures,
+    BlockCounts, HarqFigures, PayloadFigures, Quality, RxFigures, RxState, TxFigures,
 };
 pub use grants::{CampaignPoint, FeedbackLine, Follower, GrantPlan, GrantRow, HarqEntity};
 pub use guarded::Guarded;

@@ -1,7 +1,7 @@
 //! The view of a running link from outside its threads: for the status line, the log and the page.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 use crossbeam_channel::Sender;
@@ -9,10 +9,10 @@ use crossbeam_channel::Sender;
 use super::figures::{RxFigures, TxFigures, Update};
 use super::meters::Reading;
 use super::modem::Modem;
-use crate::error::{Error, Result};
-use crate::meter::Mask;
+use crate::error::{Error, Result, lock};
 use crate::meter::analyser::SharedPanels;
-use crate::phy::{Crest, Link, LinkSettings, Standard};
+use crate::meter::{Mask, Shares};
+use crate::phy::{Crest, Link, LinkSettings, Scheme, Standard};
 use crate::radio::{Faults, Provenance};
 use crate::rf::{PredistorterStatus, Switch};
 
@@ -59,8 +59,8 @@ pub struct Snapshot {
     pub mask: Option<Mask>,
     /// Times that the meters were reset.
     pub resets: u64,
-    /// The totals at the last reset. The totals themselves run on, for the report.
-    pub at_reset: Totals,
+    /// The moment of the last reset. The totals themselves run on, for the report.
+    pub at_reset: Option<Arc<Self>>,
 }
 
 impl Snapshot {
@@ -72,42 +72,39 @@ impl Snapshot {
 
     /// Whether the MCS follows the channel, so that the link's own says nothing.
     pub fn is_adaptive(&self) -> bool {
-        let own = self
-            .link
-            .as_ref()
-            .and_then(Link::table_mcs)
-            .map(usize::from);
-        let by_mcs = self.rx.and_then(|rx| rx.harq).unwrap_or_default().by_mcs;
-        self.tx.is_some_and(|tx| tx.is_adaptive)
-            || (0..by_mcs.len()).any(|mcs| by_mcs[mcs] > 0 && Some(mcs) != own)
+        let own = self.link.as_ref().and_then(Link::table_mcs);
+        let harq = self.rx.and_then(|rx| rx.counts.harq).unwrap_or_default();
+        self.tx.is_some_and(|tx| tx.is_adaptive) || harq.used_mcs().any(|(mcs, _)| Some(mcs) != own)
     }
 
-    /// The same moment, with the counts and meters of one entry of the link's list.
-    pub fn of_scheme(&self, entry: usize) -> Self {
-        Self {
-            tx: self.tx.map(|tx| TxFigures {
-                subframes: tx.by_scheme[entry],
-                ..tx
-            }),
-            rx: self.rx.map(|rx| RxFigures {
-                counts: rx.by_scheme[entry],
-                harq: rx.harq.and(Some(rx.harq_by_scheme[entry])),
-                ..rx
-            }),
-            sent: self
-                .sent_by_scheme
-                .get(entry)
-                .cloned()
-                .unwrap_or_default()
-                .into(),
-            ..self.clone()
-        }
+    /// Each entry of the link's list, and this moment with its counts and meters. A link of one
+    /// scheme has none.
+    pub fn entries(&self) -> Vec<(&Scheme, Self)> {
+        let own = |entry: usize| {
+            let mut own = self.clone();
+            own.tx
+                .iter_mut()
+                .for_each(|tx| tx.subframes = tx.by_scheme[entry]);
+            own.rx
+                .iter_mut()
+                .for_each(|rx| rx.counts = rx.by_scheme[entry]);
+            own.sent = Arc::new(self.sent_by_scheme.get(entry).cloned().unwrap_or_default());
+            own
+        };
+        let list = self.link.iter().filter(|link| link.schemes().len() > 1);
+        list.flat_map(Link::schemes).zip((0..).map(own)).collect()
+    }
+
+    /// The least shares of the samples that any meter has seen.
+    pub fn shares(&self) -> Option<Shares> {
+        let readings = self.sent.iter().chain(self.received.iter());
+        Shares::least(readings.map(|reading| &reading.report))
     }
 
     /// With both ends in view, every subframe that was sent counts, whether or not it was noticed.
     pub fn count_against_sent(&mut self) {
         if let (Some(tx), Some(rx)) = (&self.tx, &mut self.rx)
-            && rx.harq.is_none()
+            && rx.counts.harq.is_none()
         {
             rx.counts.subframes = tx.subframes + rx.counts.duplicates;
             for (counts, sent) in rx.by_scheme.iter_mut().zip(tx.by_scheme) {
@@ -115,15 +112,6 @@ impl Snapshot {
             }
         }
     }
-}
-
-/// The counters that a reset starts afresh for the viewer.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Totals {
-    pub tx_subframes: u64,
-    pub tx_faults: Faults,
-    pub rx: Option<RxFigures>,
-    pub received_overflows: Option<u64>,
 }
 
 /// The crest reduction of a played signal, as it can be changed while that runs.
@@ -178,7 +166,7 @@ pub struct RunControl(Arc<RunState>);
 
 impl RunControl {
     fn view(&self) -> MutexGuard<'_, View> {
-        self.0.view.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.view)
     }
 
     /// A handle for a run beside this one, which stops when this does.
@@ -254,12 +242,8 @@ impl RunControl {
     /// Starts the meters afresh.
     pub fn reset(&self) {
         let snapshot = &mut self.view().snapshot;
-        snapshot.at_reset = Totals {
-            tx_subframes: snapshot.tx.map_or(0, |tx| tx.subframes),
-            tx_faults: snapshot.tx_faults,
-            rx: snapshot.rx,
-            received_overflows: snapshot.received_overflows,
-        };
+        snapshot.at_reset = None;
+        snapshot.at_reset = Some(Arc::new(snapshot.clone()));
         self.0.resets.fetch_add(1, Ordering::Relaxed);
     }
 
@@ -276,16 +260,13 @@ impl RunControl {
     /// The method of crest reduction and its limit, unless [`Self::set_crest`] cannot change them.
     pub fn crest(&self) -> Option<(Crest, f64)> {
         let view = self.view();
-        let own = view
-            .snapshot
-            .link
-            .as_ref()
-            .filter(|_| view.modems.is_some());
-        let played = view
-            .played_crest
-            .as_ref()
-            .map(|crest| (crest.method, crest.limit_db));
-        played.or(own.map(crest_in_force))
+        match (&view.played_crest, &view.modems) {
+            (Some(played), _) => Some((played.method, played.limit_db)),
+            (None, modems) => modems
+                .as_ref()
+                .and(view.snapshot.link.as_ref())
+                .map(crest_in_force),
+        }
     }
 
     /// Changes the crest reduction from the next subframe on, and resets the meters.
@@ -305,11 +286,8 @@ impl RunControl {
             }
             None => self.set_own_crest(method, limit_db)?,
         };
-        {
-            let limits = &mut self.view().past_limits;
-            limits.retain(|(other, _)| *other != was);
-            limits.push((was, given_db));
-        }
+        self.view().past_limits.retain(|(other, _)| *other != was);
+        self.view().past_limits.push((was, given_db));
         self.reset();
         Ok(())
     }
@@ -342,12 +320,12 @@ impl RunControl {
     /// The limit that a method was last given in this run, if it was given one.
     pub fn last_limit_db(&self, method: Crest) -> Option<f64> {
         let view = self.view();
-        let own = |link: &Link| (crest_in_force(link).0, link.settings().cf_limit);
-        let played = view
-            .played_crest
-            .as_ref()
-            .map(|crest| (crest.method, crest.given_db));
-        let present = played.or(view.snapshot.link.as_ref().map(own))?;
+        let present = match (&view.played_crest, &view.snapshot.link) {
+            (Some(played), _) => (played.method, played.given_db),
+            (None, link) => link
+                .as_ref()
+                .map(|link| (crest_in_force(link).0, link.settings().cf_limit))?,
+        };
         let limits = || [&present].into_iter().chain(&view.past_limits);
         let of = |wanted: Crest| limits().find(|(method, _)| *method == wanted);
         // A limit that was given with no clipping is for whichever method comes next.
@@ -436,9 +414,12 @@ impl RunControl {
                 // Air time that our own stalled transmitter left silent held no block to lose.
                 let len = snapshot.link.as_ref().map_or(1, Link::subframe_len) as u64;
                 let (counts, skipped) = (&mut figures.counts, snapshot.tx_faults.skipped_samples);
-                let sent = counts
-                    .subframes
-                    .saturating_sub(figures.harq.map_or(skipped / len, |_| 0));
+                let silent = if counts.harq.is_some() {
+                    0
+                } else {
+                    skipped / len
+                };
+                let sent = counts.subframes.saturating_sub(silent);
                 counts.subframes = sent.max(counts.crc_ok);
                 snapshot.rx = Some(figures);
             }

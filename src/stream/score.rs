@@ -1,6 +1,6 @@
 //! Turns decoded subframes, in order, into the receiver's figures and payload.
 
-use super::figures::{BlockCounts, CONSTELLATION, HarqFigures, RxFigures, RxState};
+use super::figures::{BlockCounts, PayloadFigures, RxFigures, RxState};
 use super::grants::{Decoding, Follower};
 use super::latency::{Delays, Latency};
 use super::payload::{Collector, PatternChecker};
@@ -29,8 +29,6 @@ pub(super) struct Score {
     was_good: bool,
     clean_silence: [u64; MAX_SCHEMES],
     bursts: bool,
-    /// The next place to write in the constellation.
-    point: usize,
     /// When this moment began, and the counts then.
     moment: (u64, BlockCounts),
 }
@@ -60,7 +58,6 @@ impl Score {
             was_good: false,
             clean_silence: Default::default(),
             bursts: settings.bursts,
-            point: 0,
             moment: Default::default(),
         }
     }
@@ -71,10 +68,7 @@ impl Score {
             return follower.figures.subframes;
         }
         let paused: u64 = self.paused().iter().sum();
-        let missing = self
-            .collector
-            .as_ref()
-            .map_or(0, |own| own.figures().missing_packets);
+        let missing = self.payload().missing_packets;
         (self.tally.subframes() - paused + self.pattern.unnoticed)
             .max(self.tally.crc_ok() + missing)
     }
@@ -82,10 +76,7 @@ impl Score {
     /// A sender of bare blocks falls silent when its input does. An outage would not keep to whole
     /// subframes and spare the blocks on both sides, unless the device lost samples.
     fn paused(&self) -> [u64; MAX_SCHEMES] {
-        let is_bare = self
-            .collector
-            .as_ref()
-            .is_some_and(|own| own.figures().is_bare);
+        let is_bare = self.payload().is_bare;
         let faults = self.figures.faults;
         let is_whole = faults.lost_samples == 0 && faults.overflows.unwrap_or(0) == 0;
         // The test pattern never pauses.
@@ -104,32 +95,26 @@ impl Score {
         self.last_heard
     }
 
-    pub fn payload_has_ended(&self) -> bool {
+    fn payload(&self) -> PayloadFigures {
         self.collector
             .as_ref()
-            .is_some_and(|collector| collector.figures().ended)
+            .map(Collector::figures)
+            .unwrap_or_default()
+    }
+
+    pub fn payload_has_ended(&self) -> bool {
+        self.payload().ended
     }
 
     pub fn add(&mut self, decoded: &Decoded) {
-        let by_scheme = |tally: &Tally| -> [u64; MAX_SCHEMES] {
-            std::array::from_fn(|scheme| {
-                let (subframes, crc_ok) = tally.of_scheme(scheme);
-                subframes - crc_ok
-            })
-        };
-        let failed = by_scheme(&self.tally);
+        let failed = self.failed_by_scheme();
         self.tally.add(decoded);
         if !decoded.present && !decoded.crc_ok {
             return;
         }
         if std::mem::replace(&mut self.was_good, decoded.crc_ok) && decoded.crc_ok {
-            for ((silence, now), before) in self
-                .clean_silence
-                .iter_mut()
-                .zip(by_scheme(&self.tally))
-                .zip(failed)
-            {
-                *silence += now - before;
+            for (scheme, now) in self.failed_by_scheme().into_iter().enumerate() {
+                self.clean_silence[scheme] += now - failed[scheme];
             }
         }
         self.last_heard = Some(decoded.start);
@@ -154,15 +139,11 @@ impl Score {
         for counts in [&mut self.figures.counts, scheme] {
             counts.quality.add(decoded);
             counts.duplicates += u64::from(is_repeat);
-            counts.good_bits += if decoded.crc_ok && !is_repeat {
-                bits
-            } else {
-                0
-            };
+            counts.good_bits += bits * u64::from(decoded.crc_ok && !is_repeat);
             counts.bits += errors.map_or(0, |_| bits);
             counts.bit_errors += errors.unwrap_or(0);
         }
-        self.keep_constellation(decoded);
+        self.figures.constellation.add(decoded);
         if decoded.crc_ok {
             self.last_good = Some(decoded.start);
             if let Some(delays) = &mut self.delays {
@@ -182,7 +163,7 @@ impl Score {
             if decoding.has_block() {
                 self.granted_failures.add(decoded);
             }
-            self.keep_constellation(decoded);
+            self.figures.constellation.add(decoded);
         }
         self.follow(|follower, deliver| follower.conclude(decoding, decoded, deliver));
     }
@@ -199,32 +180,21 @@ impl Score {
                 .for_each(|own| own.accept(block, follows, is_pattern));
             self.delays.iter_mut().for_each(|delays| delays.add(block));
         });
-        let take = |counts: &mut BlockCounts, harq: &HarqFigures| {
-            (counts.subframes, counts.crc_ok, counts.good_bits) =
-                (harq.blocks, harq.crc_ok, harq.good_bits);
+        let each = self.figures.by_scheme.iter_mut().zip(&follower.by_scheme);
+        for (counts, harq) in each.chain([(&mut self.figures.counts, &follower.figures)]) {
+            (counts.subframes, counts.crc_ok) = (harq.blocks, harq.crc_ok);
+            (counts.good_bits, counts.harq) = (harq.good_bits, Some(*harq));
             counts.extra_subframes = harq.subframes.saturating_sub(harq.blocks);
-        };
-        let figures = &mut self.figures;
-        take(&mut figures.counts, figures.harq.insert(follower.figures));
-        for (scheme, harq) in follower.by_scheme.iter().enumerate() {
-            take(&mut figures.by_scheme[scheme], harq);
-            figures.harq_by_scheme[scheme] = *harq;
         }
     }
 
-    fn keep_constellation(&mut self, decoded: &Decoded) {
-        for &point in &decoded.constellation {
-            self.figures.constellation[self.point] = point;
-            self.point = (self.point + 1) % CONSTELLATION;
-        }
+    fn failed_by_scheme(&self) -> [u64; MAX_SCHEMES] {
+        let counts = std::array::from_fn(|scheme| self.tally.of_scheme(scheme));
+        counts.map(|(subframes, crc_ok)| subframes - crc_ok)
     }
 
     fn repeats(&self) -> u64 {
-        self.pattern.duplicates
-            + self
-                .collector
-                .as_ref()
-                .map_or(0, |own| own.figures().repeated_packets)
+        self.pattern.duplicates + self.payload().repeated_packets
     }
 
     /// Works out what is wanted only at the end, which came at sample `end`.
@@ -235,14 +205,12 @@ impl Score {
 
     /// Brings the figures up to date.
     pub fn refresh(&mut self, status: &SyncStatus) {
-        let (subframes, paused) = (self.subframes(), self.paused());
+        let (subframes, paused, found) = (self.subframes(), self.paused(), self.payload());
         let figures = &mut self.figures;
         if self.follower.is_none() {
             (figures.counts.subframes, figures.counts.crc_ok) = (subframes, self.tally.crc_ok());
-            for (scheme, counts) in figures.by_scheme[..self.link.schemes().len()]
-                .iter_mut()
-                .enumerate()
-            {
+            let schemes = &mut figures.by_scheme[..self.link.schemes().len()];
+            for (scheme, counts) in schemes.iter_mut().enumerate() {
                 (counts.subframes, counts.crc_ok) = self.tally.of_scheme(scheme);
                 counts.subframes -= paused[scheme];
             }
@@ -259,11 +227,6 @@ impl Score {
         }
         let wanted = self.collector.as_ref().filter(|own| own.is_wanted());
         figures.payload = wanted.map(Collector::figures);
-        let found = self
-            .collector
-            .as_ref()
-            .map(Collector::figures)
-            .unwrap_or_default();
         figures.has_counter = found.packets > found.foreign_blocks
             || figures.missing_blocks.is_some()
             || self.follower.is_some();

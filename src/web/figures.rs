@@ -7,7 +7,8 @@ use super::recent::{Stopped, lasting_paths};
 use super::signals::Signals;
 use crate::meter::analyser::DeadAntennas;
 use crate::phy::{Crest, Link};
-use crate::report::LinkReport;
+use crate::report::advice;
+use crate::report::sweep::{Keys, fields};
 use crate::run::Control;
 use crate::stream::{BlockCounts, HarqFigures, Quality, RunControl, RxFigures, Snapshot};
 
@@ -29,38 +30,39 @@ pub struct Circumstances<'a> {
 /// The figures of a run that no page follows.
 pub fn figures(control: &Control) -> Value {
     let snapshot = control.monitor.snapshot();
-    let signals = Signals::of(None, &snapshot);
-    figures_in(
-        control,
-        &snapshot,
-        Circumstances {
-            signals,
-            ..Circumstances::default()
-        },
-    )
+    let now = Circumstances {
+        signals: Signals::of(None, &snapshot),
+        ..Circumstances::default()
+    };
+    figures_in(control, &snapshot, now)
 }
 
-pub fn figures_in(control: &Control, snapshot: &Snapshot, now: Circumstances) -> Value {
-    let (monitor, link) = (&control.monitor, snapshot.link.as_ref());
-    let paths = lasting_paths(snapshot, now.paths_since, now.ended);
-    let present = snapshot.rx.map(|rx| present(rx, snapshot, &now));
+pub fn figures_in(control: &Control, totals: &Snapshot, now: Circumstances) -> Value {
+    let paths = lasting_paths(totals, now.paths_since, now.ended);
+    let mut present = since_reset(totals.clone());
+    match &mut present.rx {
+        Some(rx) if now.ended => rx.recent = rx.counts.quality,
+        Some(rx) => rx.state = now.stopped.state(rx.recent_state),
+        None => {}
+    }
+    let (monitor, link) = (&control.monitor, present.link.as_ref());
     let is_steerable = control.refuse_in_sweep().is_ok();
     json!({
         "version": VERSION,
         "run": now.run,
         "waiting": monitor.waiting().filter(|_| !now.ended).as_deref().map(awaited),
         "ended": now.ended,
-        "elapsed_s": round(snapshot.elapsed_s, 3),
-        "resets": snapshot.resets,
-        "advice": present_advice(snapshot, present, &paths, &now),
-        "link": link.map(|link| describe(link, snapshot.is_adaptive())),
+        "elapsed_s": round(present.elapsed_s, 3),
+        "resets": present.resets,
+        "advice": present_advice(present.clone(), &paths, &now),
+        "link": link.map(|link| describe(link, present.is_adaptive())),
         "crest": crest(monitor).filter(|_| is_steerable),
-        "dpd": (is_steerable && !snapshot.predistortion.is_empty()).then(|| json!({"on": snapshot.is_predistorting})),
-        "tx": transmitter(snapshot, &now.signals),
-        "rx": present.map(|rx| receiver(&rx, snapshot, &paths, &now)),
-        "schemes": link.map(|link| schemes(link, present.as_ref(), &now.signals)).unwrap_or_default(),
+        "dpd": (is_steerable && !present.predistortion.is_empty()).then(|| json!({"on": present.is_predistorting})),
+        "tx": transmitter(&present, &now.signals),
+        "rx": present.rx.map(|rx| receiver(&rx, link, &paths, &now)),
+        "schemes": schemes(&present, &now.signals),
         "monitor": now.signals.received,
-        "monitor_overflows": since(snapshot.received_overflows, snapshot.at_reset.received_overflows),
+        "monitor_overflows": present.received_overflows,
         "monitor_stale": now.stopped.metering,
         "measured_amplifiers": now.signals.amplifiers,
     })
@@ -72,48 +74,38 @@ fn awaited(step: &str) -> &str {
         .unwrap_or("a device or a pipe")
 }
 
-/// The receiver's figures with its present state, and its counts since the last reset.
-fn present(mut rx: RxFigures, snapshot: &Snapshot, now: &Circumstances) -> RxFigures {
-    if let Some(before) = &snapshot.at_reset.rx {
+fn since_reset(mut now: Snapshot) -> Snapshot {
+    let Some(then) = now.at_reset.take() else {
+        return now;
+    };
+    let restart = |count: &mut Option<u64>, before: Option<u64>| {
+        *count = count.map(|count| count.saturating_sub(before.unwrap_or(0)));
+    };
+    let (faults, before) = (&mut now.tx_faults, then.tx_faults);
+    restart(&mut faults.underruns, before.underruns);
+    restart(&mut faults.late, before.late);
+    faults.clamped_samples -= before.clamped_samples.min(faults.clamped_samples);
+    restart(&mut now.received_overflows, then.received_overflows);
+    if let Some((tx, before)) = now.tx.as_mut().zip(then.tx) {
+        tx.subframes = tx.subframes.saturating_sub(before.subframes);
+    }
+    if let Some((rx, before)) = now.rx.as_mut().zip(then.rx.as_ref()) {
         rx.counts = rx.counts.since(&before.counts);
         for (counts, before) in rx.by_scheme.iter_mut().zip(&before.by_scheme) {
             *counts = counts.since(before);
         }
-        rx.faults.overflows = since(rx.faults.overflows, before.faults.overflows);
-        if let Some((harq, before)) = rx.harq.as_mut().zip(before.harq) {
-            harq.transmissions -= before.transmissions;
-            harq.first_tries -= before.first_tries;
-            harq.first_failures -= before.first_failures;
-        }
+        restart(&mut rx.faults.overflows, before.faults.overflows);
     }
-    match now.ended {
-        true => rx.recent = rx.counts.quality,
-        false => rx.state = now.stopped.state(rx.recent_state),
-    }
-    rx
+    now
 }
 
-fn present_advice(
-    snapshot: &Snapshot,
-    rx: Option<RxFigures>,
-    paths: &Quality,
-    now: &Circumstances,
-) -> Vec<String> {
+fn present_advice(mut present: Snapshot, paths: &Quality, now: &Circumstances) -> Vec<String> {
     let is_settled = |rx: &RxFigures| rx.heard >= SETTLING || now.ended || now.stopped.samples;
-    let mut present = Snapshot {
-        rx: rx.filter(is_settled),
-        ..snapshot.clone()
-    };
+    present.rx = present.rx.filter(is_settled);
     if let Some(rx) = &mut present.rx {
         rx.counts.quality.take_paths_of(paths);
     }
-    let (faults, before) = (&mut present.tx_faults, snapshot.at_reset.tx_faults);
-    faults.underruns = since(faults.underruns, before.underruns);
-    faults.late = since(faults.late, before.late);
-    faults.clamped_samples = faults
-        .clamped_samples
-        .saturating_sub(before.clamped_samples);
-    LinkReport::so_far(present).advice
+    advice(&present, false)
 }
 
 fn describe(link: &Link, is_adaptive: bool) -> Value {
@@ -142,90 +134,64 @@ fn crest(monitor: &RunControl) -> Option<Value> {
     }))
 }
 
-fn transmitter(snapshot: &Snapshot, signals: &Signals) -> Option<Value> {
-    let (tx, now, before) = (
-        snapshot.tx?,
-        snapshot.tx_faults,
-        snapshot.at_reset.tx_faults,
-    );
+fn transmitter(present: &Snapshot, signals: &Signals) -> Option<Value> {
     Some(json!({
-        "subframes": tx.subframes.saturating_sub(snapshot.at_reset.tx_subframes),
-        "underruns": since(now.underruns, before.underruns),
-        "late": since(now.late, before.late),
-        "mcs": tx.mcs,
+        "subframes": present.tx?.subframes,
+        "underruns": present.tx_faults.underruns,
+        "late": present.tx_faults.late,
+        "mcs": present.tx?.mcs,
         "antennas": signals.sent,
     }))
 }
 
 /// The counts that a whole link and each entry of its list have.
-fn blocks(counts: &BlockCounts, link: Option<&Link>) -> Value {
-    let air_s = (counts.subframes + counts.extra_subframes) as f64
-        * link.map_or(0.0, Link::subframe_seconds);
-    json!({
+fn blocks(counts: &BlockCounts) -> Keys {
+    fields(json!({
         "subframes": counts.subframes,
         "crc_ok": counts.crc_ok,
         "bler": counts.bler(),
         "ber": counts.ber(),
         "good_bits": counts.good_bits,
-        "air_s": air_s,
-        "throughput_mbps": (air_s > 0.0).then(|| counts.good_bits as f64 / air_s / 1e6),
+        "air_s": counts.air_subframes() as f64 * counts.subframe_s,
+        "throughput_mbps": counts.throughput_mbps(),
         "snr_db": counts.quality.snr_db(),
         "evm_percent": counts.quality.evm_percent(),
-    })
+    }))
 }
 
-/// Each entry of a list, or none.
-fn schemes(link: &Link, rx: Option<&RxFigures>, signals: &Signals) -> Vec<Value> {
-    let entries = link
-        .schemes()
-        .iter()
-        .enumerate()
-        .filter(|_| link.schemes().len() > 1);
-    let entries = entries.map(|(n, scheme)| {
+fn schemes(present: &Snapshot, signals: &Signals) -> Value {
+    let entries = present.entries().into_iter().enumerate();
+    let entries = entries.map(|(n, (scheme, own))| {
         json!({
             "scheme": scheme.name(),
             "antennas": signals.by_scheme.get(n).map_or(&[][..], Vec::as_slice),
-            "rx": rx.map(|rx| blocks(&rx.by_scheme[n], Some(link))),
+            "rx": own.rx.map(|rx| blocks(&rx.counts)),
         })
     });
     entries.collect()
 }
 
-fn receiver(rx: &RxFigures, snapshot: &Snapshot, paths: &Quality, now: &Circumstances) -> Value {
-    let link = snapshot.link.as_ref();
+fn receiver(rx: &RxFigures, link: Option<&Link>, paths: &Quality, now: &Circumstances) -> Keys {
     let gains = |quality: &Quality| quality.path_gain_db(rx.antennas, link.map_or(0, Link::ports));
-    let points = rx.constellation.iter();
+    let points = rx.constellation.points.iter();
     let points = points.filter(|x| x.is_finite() && x.norm_sqr() > 0.0);
+    let points = points.map(|x| [x.re, x.im].map(|part| round(part.into(), 3)));
     let harq = |harq: HarqFigures| json!({"mcs": harq.mcs, "retransmissions": harq.retransmissions(), "first_bler": harq.first_bler()});
-    let mut figures = blocks(&rx.counts, link);
-    for (key, value) in [
-        ("state", json!(rx.state.name())),
-        ("stale", json!(now.stopped.signal)),
-        ("harq", json!(rx.harq.map(harq))),
-        ("overflows", json!(rx.faults.overflows)),
-        ("acquisitions", json!(rx.acquisitions)),
-        ("snr_db", json!(rx.recent.snr_db())),
-        ("evm_percent", json!(rx.recent.evm_percent())),
-        ("cfo_hz", json!(rx.recent.cfo_hz())),
-        ("levels_dbfs", json!(rx.levels_dbfs())),
-        ("path_gain_db", json!(gains(&rx.recent))),
-        (
-            "dead_antennas",
-            json!(DeadAntennas::find(&gains(paths), paths.snr_db())),
-        ),
-        ("impairments", json!(rx.impairments)),
-        (
-            "constellation",
-            points
-                .map(|x| json!([round(x.re.into(), 3), round(x.im.into(), 3)]))
-                .collect(),
-        ),
-    ] {
-        figures[key] = value;
-    }
+    let mut figures = blocks(&rx.counts);
+    figures.extend(fields(json!({
+        "state": rx.state.name(),
+        "stale": now.stopped.signal,
+        "harq": rx.counts.harq.map(harq),
+        "overflows": rx.faults.overflows,
+        "acquisitions": rx.acquisitions,
+        "snr_db": rx.recent.snr_db(),
+        "evm_percent": rx.recent.evm_percent(),
+        "cfo_hz": rx.recent.cfo_hz(),
+        "levels_dbfs": rx.levels_dbfs(),
+        "path_gain_db": gains(&rx.recent),
+        "dead_antennas": DeadAntennas::find(&gains(paths), paths.snr_db()),
+        "impairments": rx.impairments,
+        "constellation": Vec::from_iter(points),
+    })));
     figures
-}
-
-fn since(now: Option<u64>, before: Option<u64>) -> Option<u64> {
-    Some(now?.saturating_sub(before.unwrap_or(0)))
 }

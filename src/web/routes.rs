@@ -1,6 +1,6 @@
 //! What each request gets.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use http_body_util::{BodyExt, Full, Limited};
@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::changes;
 use super::origin_check::OriginCheck;
 use super::watcher::Watcher;
-use crate::error::Error;
+use crate::error::{Error, lock};
 
 type Response = hyper::Response<Full<Bytes>>;
 
@@ -86,7 +86,7 @@ struct Cached(Mutex<Option<(Instant, Bytes)>>);
 
 impl Cached {
     fn get(&self, fresh_for: Duration, make: impl FnOnce() -> Value) -> Bytes {
-        let mut latest = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut latest = lock(&self.0);
         latest.take_if(|(made, _)| made.elapsed() >= fresh_for);
         let make = || (Instant::now(), make().to_string().into());
         latest.get_or_insert_with(make).1.clone()
@@ -187,12 +187,13 @@ impl Site {
             "/dpd" => changes::predistortion(control, &body),
             _ => control.reset(),
         };
-        let figures = || {
-            self.figures
-                .get(Duration::ZERO, || self.watcher.now().figures())
-        };
+        let figures = || self.watcher.now().figures();
         match changed {
-            Ok(()) => reply(StatusCode::OK, JSON, figures()),
+            Ok(()) => reply(
+                StatusCode::OK,
+                JSON,
+                self.figures.get(Duration::ZERO, figures),
+            ),
             Err(Error::Run(reason)) => refusal(StatusCode::SERVICE_UNAVAILABLE, &reason),
             Err(error) => refusal(StatusCode::BAD_REQUEST, &error.to_string()),
         }

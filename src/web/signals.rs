@@ -1,9 +1,10 @@
 //! The metered signals of a run, with their curves.
 
+use std::borrow::Cow;
+
 use serde_json::{Value, json};
 
 use super::curves::{ccdf, points, round, spectrum};
-use crate::meter::MaskReport;
 use crate::report::{Antenna, Findings, Measurement};
 use crate::stream::{Reading, Snapshot};
 
@@ -22,7 +23,7 @@ impl Signals {
     /// Those of the `findings` if they hold any, since only they have the mask's verdicts.
     pub fn of(findings: Option<&Findings>, now: &Snapshot) -> Self {
         let (sent, received) = match findings {
-            Some(Findings::Link(link)) => (Some(link.sent()), None),
+            Some(Findings::Link(link)) => (Some(&link.sent[..]), None),
             Some(Findings::Measurement(found)) if now.tx.is_some() => (
                 Some(&found.antennas[..]),
                 found.monitor.as_ref().map(|group| &group.antennas[..]),
@@ -31,11 +32,8 @@ impl Signals {
             _ => (None, None),
         };
         // Until the mask has been tested, it lies where each antenna's own power puts it.
-        let is_tested = sent
-            .into_iter()
-            .chain(received)
-            .flatten()
-            .any(|own| own.mask.is_some());
+        let mut antennas = sent.into_iter().chain(received).flatten();
+        let is_tested = antennas.any(|own| own.mask.is_some());
         let mask = now.mask.as_ref().filter(|_| !is_tested);
         let each = |found: Option<&[Antenna]>, readings: &[Reading]| {
             let shown = |(own, reading): (&Antenna, &Reading)| {
@@ -47,23 +45,14 @@ impl Signals {
                 }
                 shown
             };
-            match found {
-                Some(antennas) => antennas.iter().zip(readings).map(shown).collect(),
-                None => Antenna::each(readings)
-                    .iter()
-                    .zip(readings)
-                    .map(shown)
-                    .collect(),
-            }
+            let antennas = found.map_or_else(|| Antenna::each(readings).into(), Cow::Borrowed);
+            antennas.iter().zip(readings).map(shown).collect()
         };
+        let by_scheme = now.sent_by_scheme.iter();
         Self {
             sent: each(sent, &now.sent),
             received: each(received, &now.received),
-            by_scheme: now
-                .sent_by_scheme
-                .iter()
-                .map(|readings| each(None, readings))
-                .collect(),
+            by_scheme: by_scheme.map(|readings| each(None, readings)).collect(),
             amplifiers: match findings {
                 Some(Findings::Measurement(found)) => measured_amplifiers(found),
                 _ => Vec::new(),
@@ -74,21 +63,15 @@ impl Signals {
 
 /// The keys of a report's antenna, and its curves.
 fn antenna(own: &Antenna) -> Value {
-    let of_mask = |pick: fn(&MaskReport) -> Vec<(f64, f64)>| {
-        points(&own.mask.as_ref().map(pick).unwrap_or_default(), 1)
-    };
     let mut antenna = json!(own.report);
     (antenna["recent_peak_db"], antenna["recent"]) = (Value::Null, Value::Null);
     antenna["ccdf"] = ccdf(&own.curves.sample);
     antenna["spectrum"] = spectrum(&own.curves.spectrum.curve());
     antenna["peak_fraction"] = json!(own.report.shares.peak);
-    antenna["mask"] = of_mask(|mask| mask.outline.clone());
-    antenna["mask_breaches"] = of_mask(|mask| {
-        mask.tests
-            .iter()
-            .flat_map(|test| test.breaches.clone())
-            .collect()
-    });
+    let tests = own.mask.iter().flat_map(|mask| &mask.tests);
+    let breaches: Vec<_> = tests.flat_map(|test| test.breaches.clone()).collect();
+    antenna["mask"] = points(own.mask.as_ref().map_or(&[], |mask| &mask.outline), 1);
+    antenna["mask_breaches"] = points(&breaches, 1);
     antenna["amplifier"] = json!(own.curves.amplifier.as_ref().map(|curves| json!({
         "input_spectrum": spectrum(&curves.input_spectrum.curve()),
         "output_ccdf": ccdf(&curves.output_sample),

@@ -10,11 +10,8 @@ pub fn verdict(report: &Report, judge: &Judge, is_final: bool) -> Value {
         let limit = judge.limits.iter().find(|limit| limit.name == check.name);
         let side = if check.pass { 1.0 } else { -1.0 };
         let mut row = json!(check);
-        row["margin"] = json!(
-            limit
-                .and(check.value)
-                .map(|value| side * (check.limit - value).abs())
-        );
+        let value = limit.and(check.value);
+        row["margin"] = json!(value.map(|value| side * (check.limit - value).abs()));
         row["unit"] = json!(limit.map_or("", |limit| unit(limit.quantity)));
         row["text"] = json!(check.verdict);
         row

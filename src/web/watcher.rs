@@ -1,6 +1,6 @@
 //! Follows one run for the page: what is happening now, and in the end how it ended.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::SystemTime;
 
 use serde_json::{Value, json};
@@ -11,6 +11,7 @@ use super::recent::RecentPast;
 use super::results::results;
 use super::signals::Signals;
 use super::verdict::{failure, verdict};
+use crate::error::lock;
 use crate::report::sweep::{Keys, SweepReport};
 use crate::report::{Findings, Judge, LinkReport, Report, Timing};
 use crate::run::Control;
@@ -27,6 +28,7 @@ pub struct Request {
 }
 
 /// What the page takes from a report that will not change.
+#[derive(Default)]
 struct Summary {
     verdict: Value,
     results: Value,
@@ -36,6 +38,7 @@ struct Summary {
     signals: Option<Signals>,
 }
 
+#[derive(Default)]
 pub struct Watcher {
     pub control: Arc<Control>,
     /// Tells a page that stays open one run from the next.
@@ -64,19 +67,12 @@ impl Watcher {
         Self {
             control,
             run: format!("{:x}", now.as_nanos()),
-            past: Mutex::default(),
-            request: OnceLock::new(),
-            sweep: Mutex::default(),
-            ending: OnceLock::new(),
+            ..Self::default()
         }
     }
 
-    fn past(&self) -> MutexGuard<'_, RecentPast> {
-        self.past.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     pub fn tick(&self) {
-        self.past().tick(self.control.monitor.snapshot());
+        lock(&self.past).tick(self.control.monitor.snapshot());
     }
 
     pub fn begin(&self, request: Request) {
@@ -85,23 +81,20 @@ impl Watcher {
 
     /// The run is over, with a report or with only a reason.
     pub fn end(&self, outcome: Result<&Report, String>) {
-        self.ending.get_or_init(|| {
-            Arc::new(match outcome {
-                Ok(report) => Summary {
-                    signals: Some(Signals::of(
-                        Some(&report.findings),
-                        &self.control.monitor.snapshot(),
-                    )),
+        let summary = || match outcome {
+            Ok(report) => {
+                let now = self.control.monitor.snapshot();
+                Summary {
+                    signals: Some(Signals::of(Some(&report.findings), &now)),
                     ..self.summary(report, true)
-                },
-                Err(cause) => Summary {
-                    verdict: failure(&cause),
-                    results: Value::Null,
-                    report: Value::Null,
-                    signals: None,
-                },
-            })
-        });
+                }
+            }
+            Err(cause) => Summary {
+                verdict: failure(&cause),
+                ..Summary::default()
+            },
+        };
+        self.ending.get_or_init(|| Arc::new(summary()));
     }
 
     pub fn has_ended(&self) -> bool {
@@ -135,7 +128,7 @@ impl Watcher {
 
     fn sweep_so_far(&self) -> Option<Arc<Summary>> {
         let found = self.control.interim.sweep()?;
-        let mut latest = self.sweep.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut latest = lock(&self.sweep);
         latest.take_if(|(known, _)| !Arc::ptr_eq(known, &found));
         let (_, summary) = latest.get_or_insert_with(|| {
             let report =
@@ -147,12 +140,8 @@ impl Watcher {
 
     /// Findings that are not `judged` leave every check without a figure.
     fn report_on(&self, findings: Findings, judged: bool) -> Report {
-        let (findings, unjudged) = if judged {
-            (findings, None)
-        } else {
-            (NO_FINDINGS, Some(findings))
-        };
         let mut report = Report::new(findings, &[]);
+        let unjudged = (!judged).then(|| std::mem::take(&mut report.findings));
         if let Some(request) = self.request.get() {
             (report.command, report.settings) = (request.command, request.settings.clone());
             request.judge.judge_so_far(&mut report);
@@ -163,27 +152,17 @@ impl Watcher {
     }
 }
 
-const NO_FINDINGS: Findings = Findings::Listing {
-    link: None,
-    listing: None,
-};
-
 impl Moment<'_> {
     /// The report of the stream that is running.
     fn streamed(&self) -> Report {
-        let mut report = match self.watcher.control.interim.stream() {
-            Some(stream) => self
-                .watcher
-                .report_on(stream.findings(&self.snapshot), stream.is_judged),
-            None => self.watcher.report_on(NO_FINDINGS, false),
+        let (watcher, now) = (self.watcher, &self.snapshot);
+        let mut report = match watcher.control.interim.stream() {
+            Some(stream) => watcher.report_on(stream.findings(now), stream.is_judged),
+            None => watcher.report_on(Findings::default(), false),
         };
-        report
-            .predistortion
-            .clone_from(&self.snapshot.predistortion);
-        report.timing = Timing {
-            wall_s: self.snapshot.elapsed_s,
-            ..Timing::of(&self.snapshot)
-        };
+        report.predistortion = now.predistortion.clone();
+        report.timing = Timing::of(now);
+        report.timing.wall_s = now.elapsed_s;
         report
     }
 
@@ -191,27 +170,22 @@ impl Moment<'_> {
         let (watcher, snapshot, summary) = (self.watcher, &self.snapshot, self.summary.as_deref());
         let streamed = self.streamed();
         let signals = summary.and_then(|summary| summary.signals.clone());
-        let stopped = (!self.ended).then(|| watcher.past().stopped(snapshot));
+        let stopped = (!self.ended).then(|| lock(&watcher.past).stopped(snapshot));
         let now = Circumstances {
             run: Some(&watcher.run),
             ended: self.ended,
             signals: signals.unwrap_or_else(|| Signals::of(Some(&streamed.findings), snapshot)),
             stopped: stopped.unwrap_or_default(),
-            paths_since: (!self.ended).then(|| watcher.past().paths_since()),
+            paths_since: (!self.ended).then(|| lock(&watcher.past).paths_since()),
         };
         let mut figures = figures_in(&watcher.control, snapshot, now);
-        let mut settings = watcher
-            .request
-            .get()
-            .map(|request| request.given.clone())
-            .unwrap_or_default();
+        let request = watcher.request.get();
+        let mut settings = request.map(|own| own.given.clone()).unwrap_or_default();
         settings.extend(streamed.changed.clone());
         figures["command"] = json!(streamed.command);
         figures["settings"] = json!(settings);
-        figures["sweep"] = json!(
-            self.position
-                .map(|(done, total)| json!({"done": done, "total": total}))
-        );
+        let position = |(done, total)| json!({"done": done, "total": total});
+        figures["sweep"] = json!(self.position.map(position));
         figures["verdict"] = summary.map_or_else(
             || watcher.verdict(&streamed, false),
             |summary| summary.verdict.clone(),
@@ -224,7 +198,7 @@ impl Moment<'_> {
         let panels = self.snapshot.panels.as_ref().map(|shared| shared.get());
         json!(panels.map(|panels| match self.ended {
             true => analysis(&panels),
-            false => analysis(&self.watcher.past().recent(&panels)),
+            false => analysis(&lock(&self.watcher.past).recent(&panels)),
         }))
     }
 
@@ -243,7 +217,7 @@ impl Moment<'_> {
         if self.ended {
             return report;
         }
-        let ends = json!(LinkReport::so_far(self.snapshot.clone()));
+        let ends = LinkReport::so_far(self.snapshot.clone()).to_value();
         for (key, value) in ends.as_object().into_iter().flatten() {
             // A coupler's `tx` holds a part of a link's.
             if report[key].is_null() || key == "tx" && report[key]["antennas"].is_null() {
@@ -251,13 +225,8 @@ impl Moment<'_> {
             }
         }
         if !self.snapshot.received.is_empty() && report["monitor"].is_null() {
-            let antennas: Vec<_> = self
-                .snapshot
-                .received
-                .iter()
-                .map(|reading| &reading.report)
-                .collect();
-            report["monitor"] = json!({ "antennas": antennas });
+            let antennas = self.snapshot.received.iter().map(|own| &own.report);
+            report["monitor"] = json!({ "antennas": Vec::from_iter(antennas) });
         }
         report["running"] = json!(true);
         report

@@ -1,5 +1,6 @@
 //! Which figures a baseline compares, and when each is worse.
 
+use serde::Deserialize;
 use serde_json::Value;
 
 use super::Difference;
@@ -34,41 +35,27 @@ impl Comparison<'_> {
     pub fn differences(&self, figure: Figure) -> Vec<Difference> {
         let old = self.old;
         let lower = |before: f64, now: f64| before.min(BEST_DB) - now > self.tolerance_db;
+        let higher = |before: f64, now: f64| {
+            2.0 * to_db(now / before.max(BEST_EVM_PERCENT)) > self.tolerance_db
+        };
         let all = match figure {
-            Figure::Bler(now, blocks) => vec![
-                self.error_ratio(
-                    "BLER",
-                    (&old["bler"], old["subframes"].as_f64()),
-                    (now, blocks as f64),
-                ),
-                self.first_bler(),
-                self.throughput(),
-            ],
+            Figure::Bler(now, blocks) => {
+                let before = (&old["bler"], old["subframes"].as_f64());
+                let bler = self.error_ratio("BLER", before, (now, blocks as f64));
+                vec![bler, self.first_bler(), self.throughput()]
+            }
             Figure::Snr(now) => vec![self.compare("SNR dB", &old["snr_db"], now, lower)],
             Figure::Level(antenna, now) => {
-                vec![self.level(
-                    &format!("antenna {} level dBFS", antenna + 1),
-                    &old["levels_dbfs"][antenna],
-                    now,
-                )]
+                let name = format!("antenna {} level dBFS", antenna + 1);
+                vec![self.level(&name, &old["levels_dbfs"][antenna], now)]
             }
             Figure::Aclr(now) => vec![self.compare("ACLR dB", &old["aclr_db"], now, lower)],
-            Figure::Evm(now) => {
-                vec![
-                    self.compare("EVM %", &old["evm_percent"], now, |before, now| {
-                        2.0 * to_db(now / before.max(BEST_EVM_PERCENT)) > self.tolerance_db
-                    }),
-                ]
+            Figure::Evm(now) => vec![self.compare("EVM %", &old["evm_percent"], now, higher)],
+            Figure::Papr(levels, _) => {
+                let now = self.new["mean_dbfs"].as_f64();
+                let mean = self.level("mean dBFS", &old["mean_dbfs"], now);
+                vec![self.papr(levels), mean, self.outside()]
             }
-            Figure::Papr(levels, _) => vec![
-                self.papr(levels),
-                self.level(
-                    "mean dBFS",
-                    &old["mean_dbfs"],
-                    self.new["mean_dbfs"].as_f64(),
-                ),
-                self.outside(),
-            ],
             Figure::Underruns(_) => Vec::new(),
         };
         all.into_iter().flatten().collect()
@@ -116,11 +103,8 @@ impl Comparison<'_> {
             Some(harq["transmissions"].as_f64()? - harq["retransmissions"].as_f64()?)
         };
         let now = (new["first_bler"].as_f64(), first_tries(new)?);
-        self.error_ratio(
-            "first-try BLER",
-            (&old["first_bler"], first_tries(old)),
-            now,
-        )
+        let before = (&old["first_bler"], first_tries(old));
+        self.error_ratio("first-try BLER", before, now)
     }
 
     /// It must fall by more than the tolerance, and by more than chance explains.
@@ -134,21 +118,12 @@ impl Comparison<'_> {
             let arrived = blocks * (1.0 - link["bler"].as_f64()?);
             Some((arrived.max(1.0).recip() - tries.unwrap_or(blocks).recip()).max(0.0))
         };
-        let deviation = [self.old, self.new]
-            .into_iter()
-            .filter_map(variance)
-            .sum::<f64>()
-            .sqrt();
-        let now = self.new["throughput_mbps"].as_f64();
-        self.compare(
-            "throughput Mb/s",
-            &self.old["throughput_mbps"],
-            now,
-            |before, now| {
-                to_db(before / now) > self.tolerance_db
-                    && (before / now).ln() > CHANCE_DEVIATIONS * deviation
-            },
-        )
+        let both = [self.old, self.new].into_iter().filter_map(variance);
+        let by_chance = CHANCE_DEVIATIONS * both.sum::<f64>().sqrt();
+        let [before, now] = [self.old, self.new].map(|link| &link["throughput_mbps"]);
+        self.compare("throughput Mb/s", before, now.as_f64(), |before, now| {
+            to_db(before / now) > self.tolerance_db && (before / now).ln() > by_chance
+        })
     }
 
     /// At the usual level, or the rarest that both runs were long enough for.
@@ -168,13 +143,7 @@ impl Comparison<'_> {
         let band_hz = old["band_hz"]
             .as_f64()
             .filter(|_| old["band_hz"] == new["band_hz"])?;
-        let levels = |spectrum: &Value| -> Option<Vec<f64>> {
-            spectrum["dbc"]
-                .as_array()?
-                .iter()
-                .map(Value::as_f64)
-                .collect()
-        };
+        let levels = |spectrum: &Value| Vec::<f64>::deserialize(&spectrum["dbc"]).ok();
         let (before, now) = (levels(old)?, levels(new)?);
         let edge = before.iter().copied().reduce(f64::max)? - OUTSIDE_DB;
         let rise = |band: usize| now[band] - before[band].max(-BEST_DB);
@@ -194,10 +163,8 @@ impl Comparison<'_> {
 /// Fisher's exact test, one-sided: the chance that at least so many of all the errors fall in the
 /// new run, if both runs had one error ratio. Each is given as its ratio and its blocks.
 fn chance_of_rise((old_ratio, old): (f64, f64), (new_ratio, new): (f64, f64)) -> f64 {
-    let (new_errors, errors) = (
-        (new_ratio * new).round(),
-        (old_ratio * old).round() + (new_ratio * new).round(),
-    );
+    let new_errors = (new_ratio * new).round();
+    let errors = new_errors + (old_ratio * old).round();
     let ways =
         |n: f64, k: f64| libm::lgamma(n + 1.0) - libm::lgamma(k + 1.0) - libm::lgamma(n - k + 1.0);
     let term = |k: u64| {

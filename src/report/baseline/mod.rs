@@ -2,6 +2,7 @@
 
 mod figures;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde::Serialize;
@@ -10,6 +11,7 @@ use serde_json::Value;
 use self::figures::Comparison;
 use super::evidence::Evidence;
 use super::limits::Check;
+use super::sweep::list_at;
 use crate::error::{Error, Result};
 use crate::text;
 
@@ -92,11 +94,9 @@ impl Baseline {
             let own = self.differences(point, now);
             let lacking = usize::from(own.is_none());
             let own = own.unwrap_or_default();
-            by_point.extend(
-                point
-                    .label()
-                    .map(|label| (label.into(), self.check(&own, lacking, 1))),
-            );
+            if !point.label().is_empty() {
+                by_point.push((point.label().into(), self.check(&own, lacking, 1)));
+            }
             differences.extend(own);
             unmatched += lacking;
         }
@@ -128,11 +128,7 @@ impl Baseline {
     }
 
     fn check(&self, differences: &[Difference], unmatched: usize, points: usize) -> Check {
-        let worse: Vec<&str> = differences
-            .iter()
-            .filter(|d| d.is_worse)
-            .map(|d| d.name.as_str())
-            .collect();
+        let worse: Vec<_> = differences.iter().filter(|own| own.is_worse).collect();
         let verdict = match (differences.len(), &worse[..]) {
             (0, _) => "could not be compared, since it has none of this run's figures".into(),
             (_, []) if unmatched > 0 => format!(
@@ -140,8 +136,9 @@ impl Baseline {
             ),
             (all, []) => format!("met, with none of {all} figures worse"),
             (all, [first, ..]) => format!(
-                "exceeded, with {} of {all} figures worse, such as {first}",
-                worse.len()
+                "exceeded, with {} of {all} figures worse, such as {}",
+                worse.len(),
+                first.name
             ),
         };
         Check {
@@ -160,7 +157,7 @@ fn place_of<'a>(point: &Evidence, report: &'a Value) -> Option<&'a Value> {
     let Some((_, settings)) = &point.point else {
         return Some(report);
     };
-    let mut points = report["points"].as_array()?.iter();
+    let mut points = list_at(report, "/points").iter();
     points.find(|other| other["settings"].as_object() == Some(settings))
 }
 
@@ -171,54 +168,37 @@ fn same_object<'a>(path: &str, new: &Value, old: &'a Value) -> Option<&'a Value>
     };
     let (index, rest) = rest.split_at(rest.find('/')?);
     let name = &new["schemes"][index.parse::<usize>().ok()?]["scheme"];
-    old["schemes"]
-        .as_array()?
-        .iter()
-        .find(|other| other["scheme"] == *name)?
-        .pointer(rest)
+    let mut schemes = old["schemes"].as_array()?.iter();
+    schemes.find(|own| own["scheme"] == *name)?.pointer(rest)
 }
 
 /// A silent antenna has no figures to compare, but is worse than one that had a signal.
-fn fallen_silent<'a>(old: &'a Value, new: &'a Value) -> impl Iterator<Item = Difference> + 'a {
-    let antennas = |report: &'a Value, path| {
-        report
-            .pointer(path)
-            .and_then(Value::as_array)
-            .into_iter()
-            .flatten()
-    };
-    ["/antennas", "/monitor/antennas", "/tx/antennas"]
-        .into_iter()
-        .flat_map(move |path| {
-            let pairs = antennas(old, path).zip(antennas(new, path)).zip(1..);
-            pairs
-                .filter(|((_, new), _)| new["mean_dbfs"].is_null())
-                .filter_map(|((old, _), number)| {
-                    let name = format!("antenna {number} mean dBFS");
-                    Some(Difference {
-                        name,
-                        before: old["mean_dbfs"].as_f64()?,
-                        now: None,
-                        is_worse: true,
-                    })
-                })
-        })
+fn fallen_silent(old: &Value, new: &Value) -> Vec<Difference> {
+    let mut differences = Vec::new();
+    for path in ["/antennas", "/monitor/antennas", "/tx/antennas"] {
+        for ((old, new), number) in list_at(old, path).iter().zip(list_at(new, path)).zip(1..) {
+            let before = old["mean_dbfs"].as_f64();
+            if let (Some(before), Value::Null) = (before, &new["mean_dbfs"]) {
+                differences.push(Difference {
+                    name: format!("antenna {number} mean dBFS"),
+                    before,
+                    now: None,
+                    is_worse: true,
+                });
+            }
+        }
+    }
+    differences
 }
 
 fn changed_settings(before: &Value, now: &Value) -> Vec<ChangedSetting> {
-    let mut keys: Vec<&String> = [before, now]
-        .iter()
-        .filter_map(|all| all.as_object())
-        .flat_map(|all| all.keys())
-        .collect();
-    keys.sort();
-    keys.dedup();
-    let changed = keys.into_iter().filter(|&key| before[key] != now[key]);
-    changed
-        .map(|key| ChangedSetting {
-            key: key.clone(),
-            before: before[key].clone(),
-            now: now[key].clone(),
-        })
-        .collect()
+    let both = [before, now].into_iter().filter_map(Value::as_object);
+    let mut keys: BTreeSet<&String> = both.flat_map(|all| all.keys()).collect();
+    keys.retain(|&key| before[key] != now[key]);
+    let changed = |key: &String| ChangedSetting {
+        key: key.clone(),
+        before: before[key].clone(),
+        now: now[key].clone(),
+    };
+    keys.into_iter().map(changed).collect()
 }

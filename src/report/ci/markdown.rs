@@ -10,21 +10,17 @@ pub fn markdown(report: &Report) -> String {
     let mut cases = cases(report);
     cases.retain(|case| !case.verdict.is_empty());
     cases.sort_by_key(|case| case.pass);
-    let outcome = if cases.iter().all(|case| case.pass) {
-        "passed"
-    } else {
-        "failed"
-    };
+    let has_passed = cases.iter().all(|case| case.pass);
+    let outcome = if has_passed { "passed" } else { "failed" };
     let mut page = format!("## lowcrest {}: {outcome}\n\n", report.command);
     for case in cases.iter().take(MOST_CASES) {
         let mark = if case.pass { "Passed" } else { "**Failed**" };
-        let point = (!case.point.is_empty()).then(|| format!(" at {}", code(&case.point)));
+        let at = match case.point.as_str() {
+            "" => String::new(),
+            point => format!(" at {}", code(point)),
+        };
         for line in case.verdict.lines() {
-            page += &format!(
-                "- {mark}{}: {}\n",
-                point.as_deref().unwrap_or_default(),
-                code(line)
-            );
+            page += &format!("- {mark}{at}: {}\n", code(line));
         }
     }
     if let more @ 1.. = cases.len().saturating_sub(MOST_CASES) {

@@ -6,7 +6,6 @@ mod markdown;
 pub use junit::junit;
 pub use markdown::markdown;
 
-use super::sweep::label;
 use super::whole::{Findings, Report};
 
 /// One check at one point, or over the whole run.
@@ -20,41 +19,38 @@ struct Case {
 
 /// A case for each check and point, and one named `run` that holds every other failure.
 fn cases(report: &Report) -> Vec<Case> {
-    let case = |point: &str, name: &str, pass, verdict: &str| Case {
-        point: point.into(),
-        name: name.into(),
-        pass,
-        verdict: verdict.into(),
+    let mut cases = Vec::new();
+    let mut add = |point: &str, name: &str, pass, verdict: String| {
+        let (point, name) = (point.into(), name.into());
+        cases.push(Case {
+            point,
+            name,
+            pass,
+            verdict,
+        });
     };
-    let mut cases = vec![case(
+    add(
         "",
         "run",
         report.errors.is_empty(),
-        &report.errors.join("\n"),
-    )];
+        report.errors.join("\n"),
+    );
     for check in &report.checks {
-        let each = check
-            .by_point
-            .iter()
-            .map(|(point, own)| (point.as_str(), own));
-        let whole = check.by_point.is_empty().then_some(("", check));
-        cases.extend(
-            each.chain(whole)
-                .map(|(point, own)| case(point, &own.name, own.pass, &own.verdict)),
-        );
+        if check.by_point.is_empty() {
+            add("", &check.name, check.pass, check.verdict.clone());
+        }
+        for (point, own) in &check.by_point {
+            add(point, &own.name, own.pass, own.verdict.clone());
+        }
     }
     let masks = match &report.findings {
-        Findings::Sweep(sweep) if !report.mask.is_empty() => (sweep.state.outcomes.iter())
-            .map(|(&index, own)| (label(&sweep.state.sweep.points[index].settings), &own.mask))
-            .collect(),
-        _ => vec![(String::new(), &report.mask)],
+        Findings::Sweep(sweep) if !report.mask.is_empty() => sweep.masks(),
+        _ => vec![(String::new(), &report.mask[..])],
     };
     for (point, tests) in masks {
-        cases.extend(
-            tests
-                .iter()
-                .map(|test| case(&point, &test.name, test.pass, &test.verdict())),
-        );
+        for test in tests {
+            add(&point, &test.name, test.pass, test.verdict());
+        }
     }
     cases
 }

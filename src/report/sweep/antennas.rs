@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Keys, SweepState};
+use super::{Keys, SweepState, list_at};
 
 /// Where a point may hold antennas, and what they are then called.
 const GROUPS: [(&str, &str); 6] = [
@@ -45,27 +45,19 @@ pub fn rows(state: &SweepState) -> Vec<AntennaRow<'_>> {
     for (&index, outcome) in &state.outcomes {
         let figures = Value::Object(outcome.figures.clone());
         for (path, group) in GROUPS {
-            let antennas = figures
-                .pointer(path)
-                .and_then(Value::as_array)
-                .into_iter()
-                .flatten();
-            rows.extend(antennas.zip(1..).map(|(figures, antenna)| {
-                let has_no_backoff =
-                    figures.pointer("/backoff/meets_limits") == Some(&false.into());
-                let cell = |(key, .., path): (&str, &str, usize, &str)| {
-                    figures
-                        .pointer(path)
-                        .filter(|_| !(has_no_backoff && key == "output_backoff_db"))
-                        .cloned()
-                };
-                AntennaRow {
+            for (figures, antenna) in list_at(&figures, path).iter().zip(1..) {
+                let has_no_backoff = figures["backoff"]["meets_limits"] == false;
+                let cells = COLUMNS.map(|(key, .., path)| match key {
+                    "output_backoff_db" if has_no_backoff => Value::Null,
+                    _ => figures.pointer(path).cloned().into(),
+                });
+                rows.push(AntennaRow {
                     settings: &state.sweep.points[index].settings,
                     group,
                     antenna,
-                    cells: COLUMNS.map(|column| cell(column).into()),
-                }
-            }));
+                    cells,
+                });
+            }
         }
     }
     rows
@@ -74,14 +66,12 @@ pub fn rows(state: &SweepState) -> Vec<AntennaRow<'_>> {
 impl AntennaRow<'_> {
     pub(super) fn keys(self) -> Keys {
         let mut keys = self.settings.clone();
-        keys.extend([
-            ("signal".into(), self.group.into()),
-            ("antenna".into(), self.antenna.into()),
-        ]);
+        keys.insert("signal".into(), self.group.into());
+        keys.insert("antenna".into(), self.antenna.into());
         keys.extend(
             COLUMNS
-                .iter()
-                .map(|(key, ..)| key.to_string())
+                .map(|(key, ..)| key.into())
+                .into_iter()
                 .zip(self.cells),
         );
         keys

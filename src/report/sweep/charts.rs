@@ -31,14 +31,12 @@ pub fn panels(state: &SweepState, measure: Measure) -> Vec<Chart> {
             let label = state.name_of(curves[0], label);
             // A logarithmic axis cannot show such a curve.
             let is_clean = log_y && points.iter().all(|(_, y)| y.value == 0.0);
+            let label = label + if is_clean { " (no errors)" } else { "" };
+            let bars = points.iter().filter(|_| has_bars);
             Series {
-                label: label + if is_clean { " (no errors)" } else { "" },
+                label,
                 points: points.iter().map(|(x, y)| (*x, y.value)).collect(),
-                errors: points
-                    .iter()
-                    .filter(|_| has_bars)
-                    .map(|(_, y)| (y.low, y.high))
-                    .collect(),
+                errors: bars.map(|(_, y)| (y.low, y.high)).collect(),
                 style: Style::Marked,
             }
         });
@@ -102,32 +100,24 @@ fn x_label(state: &SweepState) -> String {
 pub fn against_measured_snr(state: &SweepState) -> Chart {
     let (sweep, mut series) = (&state.sweep, Vec::new());
     for (index, curve) in sweep.curves.iter().enumerate() {
-        let own = state
-            .outcomes
-            .iter()
-            .filter(|(point, _)| sweep.points[**point].curve == index);
-        let mut points: Vec<_> = own
-            .filter_map(|(_, live)| Some((live.snr_db?, live)))
-            .collect();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let line = |bler: fn(&Outcome) -> Option<f64>| -> Vec<(f64, f64)> {
-            points
+        let mut own: Vec<_> = state.outcomes.iter().collect();
+        own.retain(|(point, _)| sweep.points[**point].curve == index);
+        let line = |label: String, style, bler: fn(&Outcome) -> Option<f64>| {
+            let points = own
                 .iter()
-                .filter_map(|(snr, point)| Some((*snr, bler(point)?)))
-                .collect()
+                .filter_map(|(_, live)| live.snr_db.zip(bler(live)));
+            let mut line = Series::new(label, points.collect(), style);
+            line.points.sort_by(|a, b| a.0.total_cmp(&b.0));
+            line
         };
         let label = state.name_of(index, curve.label());
-        let simulated = Series::new(
-            format!("{label}, simulated"),
-            line(|point| point.simulated_bler),
-            Style::Guide,
-        );
-        series.push(Series::new(
-            label,
-            line(|point| Some(point.counts.bler()?.value)),
-            Style::Marked,
-        ));
-        series.extend(Some(simulated).filter(|own| !own.points.is_empty()));
+        let twin = line(format!("{label}, simulated"), Style::Guide, |own| {
+            own.simulated_bler
+        });
+        series.push(line(label, Style::Marked, |own| {
+            Some(own.counts.bler()?.value)
+        }));
+        series.extend((!twin.points.is_empty()).then_some(twin));
     }
     Chart {
         title: "BLER against the measured SNR".into(),
@@ -143,14 +133,9 @@ pub fn against_measured_snr(state: &SweepState) -> Chart {
 pub fn ccdf_panels(state: &SweepState) -> Vec<Chart> {
     let sweep = &state.sweep;
     let series = state.outcomes.iter().filter_map(|(&index, outcome)| {
-        let (curve, (_, ccdf)) = (
-            &sweep.curves[sweep.points[index].curve],
-            outcome.ccdf.as_ref()?,
-        );
-        Some((
-            label(&curve.case),
-            Series::new(label(&curve.settings), ccdf.clone(), Style::Line),
-        ))
+        let (curve, (_, ccdf)) = (state.curve(index), outcome.ccdf.clone()?);
+        let series = Series::new(label(&curve.settings), ccdf, Style::Line);
+        Some((label(&curve.case), series))
     });
     let panel = |(case, series): (String, Vec<Series>)| Chart {
         title: panel_title(&sweep.title, &case),

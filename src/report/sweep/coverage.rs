@@ -1,7 +1,9 @@
 //! The figures of `coverage`: each point's own, its gains over the reference, and their plots.
 
+use std::cmp::Ordering;
+
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::charts::{grouped, panel_title};
 use super::{Keys, SweepState, label};
@@ -73,64 +75,41 @@ fn figures(state: &SweepState, index: usize) -> Option<CoverageFigures> {
 }
 
 fn candidate(state: &SweepState, index: usize) -> Option<Candidate> {
-    let sweep = &state.sweep;
-    let curve = |index: usize| &sweep.curves[sweep.points[index].curve];
-    let first = (0..=index).find(|&other| curve(other).case == curve(index).case)?;
-    let (own, reference) = (
-        figures(state, index)?,
-        figures(state, first).unwrap_or_default(),
-    );
-    let power_gain_db = own
-        .power_dbm
-        .zip(reference.power_dbm)
-        .map(|(own, other)| own - other);
-    let snr_gain_db = own
-        .snr_db
-        .zip(reference.snr_db)
-        .map(|(own, other)| other - own);
-    let net_gain_db = power_gain_db
-        .zip(snr_gain_db)
-        .map(|(power, snr)| power + snr);
-    let error_db = own
-        .snr_error_db
-        .zip(reference.snr_error_db)
-        .map(|(own, other)| {
-            if first == index {
-                0.0
-            } else {
-                own.hypot(other)
-            }
-        });
-    let link = state.outcomes[&index]
-        .figures
-        .get("link")
-        .unwrap_or(&Value::Null);
+    let curve = state.curve(index);
+    let first = (0..=index).find(|&other| state.curve(other).case == curve.case)?;
+    let own = figures(state, index)?;
+    let reference = figures(state, first).unwrap_or_default();
+    let less = |a: Option<f64>, b: Option<f64>| Some(a? - b?);
+    let power_gain_db = less(own.power_dbm, reference.power_dbm);
+    let snr_gain_db = less(reference.snr_db, own.snr_db);
+    let net_gain_db = (power_gain_db.zip(snr_gain_db)).map(|(power, snr)| power + snr);
+    let interval = |gain: f64| {
+        let error = own.snr_error_db?.hypot(reference.snr_error_db?);
+        let error = if first == index { 0.0 } else { error };
+        Some([gain - error, gain + error])
+    };
+    let more_amplifiers = own.amplifiers as f64 / reference.amplifiers as f64;
+    let link = state.outcomes[&index].figures.get("link");
     Some(Candidate {
-        case: label(&curve(index).case),
-        name: state.name_of(sweep.points[index].curve, label(&curve(index).settings)),
+        case: label(&curve.case),
+        name: state.name_of(state.sweep.points[index].curve, label(&curve.settings)),
         gains: Gains {
             power_gain_db,
-            amplifiers_gain_db: power_gain_db
-                .map(|_| to_db(own.amplifiers as f64 / reference.amplifiers as f64)),
+            amplifiers_gain_db: power_gain_db.map(|_| to_db(more_amplifiers)),
             snr_gain_db,
             net_gain_db,
-            net_gain_interval_db: net_gain_db
-                .zip(error_db)
-                .map(|(gain, error)| [gain - error, gain + error]),
+            net_gain_interval_db: net_gain_db.and_then(interval),
         },
         figures: own,
         is_reference: first == index,
-        allocation: link["rb_start"].as_f64().zip(link["rb"].as_f64()),
+        allocation: link.and_then(|link| link["rb_start"].as_f64().zip(link["rb"].as_f64())),
     })
 }
 
 /// The points that have run, in order.
 pub fn candidates(state: &SweepState) -> Vec<Candidate> {
-    state
-        .outcomes
-        .keys()
-        .filter_map(|&index| candidate(state, index))
-        .collect()
+    let done = state.outcomes.keys();
+    done.filter_map(|&index| candidate(state, index)).collect()
 }
 
 /// Adds to a point's `keys` its gains, and to its settings the clipping level that was picked.
@@ -147,17 +126,14 @@ pub(super) fn complete(state: &SweepState, index: usize, keys: &mut Keys) {
 /// The triangles if allocations were swept, and else the gains, with a panel for each case.
 pub(super) fn panels(state: &SweepState) -> Vec<Chart> {
     let (sweep, all) = (&state.sweep, candidates(state));
-    if !["rb", "rb-start"]
-        .iter()
-        .all(|&key| sweep.points[0].settings.contains_key(key))
-    {
+    let swept = &sweep.points[0].settings;
+    if !swept.contains_key("rb") || !swept.contains_key("rb-start") {
         let cases = grouped(all.iter().map(|own| (&own.case, own))).into_iter();
-        return cases
-            .map(|(case, own)| gains(panel_title(&sweep.title, case), own))
-            .collect();
+        let panels = cases.map(|(case, own)| gains(panel_title(&sweep.title, case), own));
+        return panels.collect();
     }
     let signal = |&index: &usize| {
-        let mut keys = sweep.curves[sweep.points[index].curve].keys();
+        let mut keys = state.curve(index).keys();
         keys.retain(|key, _| !key.starts_with("rb"));
         label(&keys)
     };
@@ -172,61 +148,44 @@ pub fn rank(candidates: &mut [&Candidate]) {
     let merit = |own: &Candidate| {
         [own.gains.net_gain_db, own.figures.power_dbm].map(|db| db.unwrap_or(f64::MIN))
     };
-    candidates.sort_by(|a, b| {
-        merit(b)
-            .partial_cmp(&merit(a))
-            .unwrap_or(std::cmp::Ordering::Equal)
-    });
+    candidates.sort_by(|a, b| merit(b).partial_cmp(&merit(a)).unwrap_or(Ordering::Equal));
 }
 
 fn gains(title: String, mut candidates: Vec<&Candidate>) -> Chart {
     rank(&mut candidates);
     let dots = |name: &str, gain: fn(&Gains) -> Option<f64>| {
-        let rows = candidates
-            .iter()
-            .zip(0..)
-            .filter_map(|(own, row)| Some((gain(&own.gains)?, f64::from(row))));
+        let rows = candidates.iter().zip(0..);
+        let rows = rows.filter_map(|(own, row)| Some((gain(&own.gains)?, f64::from(row))));
         Series::new(name, rows.collect(), Style::Dots)
     };
-    let series = [
+    let mut series = vec![
         dots("net gain", |own| own.net_gain_db),
         dots("from power", |own| own.power_gain_db),
         dots("from SNR", |own| own.snr_gain_db),
     ];
+    series.retain(|own| !own.points.is_empty());
     Chart {
         title,
         x_label: "Gain over the reference (dB)".into(),
         y_names: candidates.iter().map(|own| own.name.clone()).collect(),
-        series: series
-            .into_iter()
-            .filter(|own| !own.points.is_empty())
-            .collect(),
+        series,
         ..Chart::default()
     }
 }
 
 /// 3GPP's triangle of allocations, once by MPR and once by the limit that binds.
 fn triangles(title: &str, mut candidates: Vec<&Candidate>) -> [Chart; 2] {
-    candidates.sort_by(|a, b| {
-        a.figures
-            .mpr_db
-            .unwrap_or(f64::MAX)
-            .total_cmp(&b.figures.mpr_db.unwrap_or(f64::MAX))
-    });
+    let mpr = |own: &Candidate| own.figures.mpr_db.unwrap_or(f64::MAX);
+    candidates.sort_by(|a, b| mpr(a).total_cmp(&mpr(b)));
     let chart = |what: &str, kind: fn(&CoverageFigures) -> String| {
-        let dots = grouped(
-            candidates
-                .iter()
-                .filter_map(|own| Some((kind(&own.figures), own.allocation?))),
-        );
+        let dot = |own: &&Candidate| Some((kind(&own.figures), own.allocation?));
+        let kinds = grouped(candidates.iter().filter_map(dot)).into_iter();
+        let series = kinds.map(|(name, dots)| Series::new(name, dots, Style::Dots));
         Chart {
             title: format!("{what}: {title}"),
             x_label: "Lowest resource block".into(),
             y_label: "Resource blocks".into(),
-            series: dots
-                .into_iter()
-                .map(|(name, dots)| Series::new(name, dots, Style::Dots))
-                .collect(),
+            series: series.collect(),
             ..Chart::default()
         }
     };

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::VERSION;
 use super::counts::Estimate;
-use super::figures::{BudgetRow, Target, budget};
+use super::figures::{Target, budget};
 use super::{Counts, Keys, Measure, Shard, SweepPoint, SweepState, coverage};
 use crate::text::output::csv_text;
 
@@ -19,43 +19,35 @@ pub struct Results<'a> {
     complete: bool,
     pub points: Vec<Keys>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    curves: Vec<CurveResults>,
+    curves: Vec<Value>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    budget: Vec<BudgetRow>,
-}
-
-#[derive(Serialize)]
-struct CurveResults {
-    label: String,
-    settings: Keys,
-    snr_db_at: Keys,
-    /// For each of those that the steps were too coarse to place, the two SNRs around it.
-    snr_db_between: Keys,
-    papr_rise_db: Option<f64>,
+    budget: Vec<Value>,
 }
 
 impl<'a> Results<'a> {
     pub fn of(state: &'a SweepState) -> Self {
         let sweep = &state.sweep;
-        let curves = sweep
-            .curves
-            .iter()
-            .enumerate()
-            .filter(|_| sweep.measure.counts_errors())
-            .map(|(index, curve)| CurveResults {
-                label: curve.label(),
-                settings: curve.keys(),
-                snr_db_at: Keys::from_iter(
-                    Target::ALL
-                        .map(|(key, target)| (key.into(), state.snr_at(index, target).into())),
-                ),
-                snr_db_between: (Target::ALL.into_iter())
-                    .filter_map(|(key, target)| {
-                        Some((key.into(), state.bracket(index, target)?.to_vec().into()))
-                    })
-                    .collect(),
-                papr_rise_db: state.peaks.get(index).and_then(|peaks| peaks.papr_rise_db),
-            });
+        let has_curves = sweep.measure.counts_errors();
+        let curves = sweep.curves.iter().enumerate().filter(|_| has_curves);
+        let curves = curves.map(|(index, curve)| {
+            let (mut at, mut between) = (Keys::new(), Keys::new());
+            for (key, target) in Target::ALL {
+                at.insert(key.into(), json!(state.snr_at(index, target)));
+                between.extend(
+                    state
+                        .bracket(index, target)
+                        .map(|snrs| (key.into(), json!(snrs))),
+                );
+            }
+            json!({
+                "label": curve.label(),
+                "settings": curve.keys(),
+                "snr_db_at": at,
+                // The two SNRs around each target that the steps were too coarse to place.
+                "snr_db_between": between,
+                "papr_rise_db": state.peaks.get(index).and_then(|peaks| peaks.papr_rise_db),
+            })
+        });
         Self {
             version: VERSION,
             settings: &sweep.settings,
@@ -145,30 +137,32 @@ pub fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> Vec<u8> {
         Value::String(text) => csv_text(text).into_owned(),
         other => other.to_string(),
     };
-    let mut writer = csv::WriterBuilder::new()
-        .flexible(true)
-        .from_writer(Vec::new());
-    let mut write = |mut cells: Vec<String>, last: String| {
-        cells.push(last);
-        writer.write_record(cells).expect("memory takes any row");
-    };
-    let header: Keys = rows
-        .iter()
-        .flat_map(Keys::keys)
-        .map(|key| (key.clone(), Value::Null))
-        .collect();
-    write(
-        header
-            .keys()
-            .map(|key| csv_text(key).into_owned())
-            .collect(),
-        "version".into(),
-    );
-    for row in &rows {
+    let mut header = Keys::new();
+    rows.iter().for_each(|row| header.extend(row.clone()));
+    let cells = |row: &Keys| {
         let cells = header
             .keys()
             .map(|key| row.get(key).map(cell).unwrap_or_default());
-        write(cells.collect(), VERSION.to_string());
-    }
+        Vec::from_iter(cells.chain([VERSION.to_string()]))
+    };
+    let names = header.keys().map(|key| csv_text(key).into_owned());
+    csv_of(names.chain(["version".into()]), rows.iter().map(cells))
+}
+
+/// A CSV file of cells that are ready to be written.
+pub fn csv_of(
+    header: impl IntoIterator<Item: AsRef<[u8]>>,
+    mut rows: impl Iterator<Item: IntoIterator<Item = String>>,
+) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let header = writer.write_record(header);
+    let written = header.and(rows.try_for_each(|row| writer.write_record(row)));
+    written.expect("each row fits the header");
     writer.into_inner().expect("memory takes any row")
+}
+
+/// The array at a JSON pointer. It is empty if there is none.
+pub fn list_at<'a>(value: &'a Value, path: &str) -> &'a [Value] {
+    let list = value.pointer(path).and_then(Value::as_array);
+    list.map_or(&[], Vec::as_slice)
 }

@@ -2,7 +2,7 @@
 
 use super::counts::Estimate;
 use super::{Counts, SweepPoint, SweepState, label};
-use serde::Serialize;
+use serde_json::{Value, json};
 
 /// An error ratio or a share of the full throughput.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -29,10 +29,9 @@ impl Target {
     /// No error at all is read as half a failed block, of `burst` wrong bits.
     fn shortfall(self, point: &SweepPoint, counts: &Counts, burst: f64) -> Option<f64> {
         let decades = |errors: u64, burst: f64, trials: u64, target: f64| {
-            let errors = if errors == 0 {
-                burst / 2.0
-            } else {
-                errors as f64
+            let errors = match errors {
+                0 => burst / 2.0,
+                _ => errors as f64,
             };
             (errors / trials as f64 / target).log10()
         };
@@ -46,13 +45,14 @@ impl Target {
 }
 
 impl SweepPoint {
+    /// In Mb/s, if every block arrives at its first try.
+    fn full_throughput(&self) -> f64 {
+        self.tbs as f64 / 1000.0 / self.subframe_ms
+    }
+
     /// In Mb/s.
     pub fn throughput(&self, counts: &Counts) -> Option<Estimate> {
-        Some(
-            counts
-                .efficiency()?
-                .times(self.tbs as f64 / 1000.0 / self.subframe_ms),
-        )
+        Some(counts.efficiency()?.times(self.full_throughput()))
     }
 }
 
@@ -80,10 +80,8 @@ impl SweepState {
         let [(low, _, before), (high, _, after)] = points
             .array_windows()
             .find(|[_, (snr, ..)]| *snr >= snr_db)?;
-        let (is_clean, is_lost) = (
-            after.block_errors == 0,
-            before.block_errors == before.blocks,
-        );
+        let is_clean = after.block_errors == 0;
+        let is_lost = before.block_errors == before.blocks;
         let is_coarse = match target {
             Target::Ber(_) => is_clean,
             Target::Bler(_) => is_clean || is_lost,
@@ -100,16 +98,13 @@ impl SweepState {
             return None;
         }
         let mut burst = 1.0;
-        crossing(
-            self.along(curve)
-                .into_iter()
-                .filter_map(|(snr, point, counts)| {
-                    if counts.bit_errors > 0 {
-                        burst = counts.bit_errors as f64 / counts.block_errors as f64;
-                    }
-                    Some((snr, target.shortfall(&point, counts, burst)?))
-                }),
-        )
+        let shortfall = |(snr, point, counts): (f64, SweepPoint, &Counts)| {
+            if counts.bit_errors > 0 {
+                burst = counts.bit_errors as f64 / counts.block_errors as f64;
+            }
+            Some((snr, target.shortfall(&point, counts, burst)?))
+        };
+        crossing(self.along(curve).into_iter().filter_map(shortfall))
     }
 }
 
@@ -125,42 +120,23 @@ fn crossing(points: impl Iterator<Item = (f64, f64)>) -> Option<f64> {
     None
 }
 
-/// In a stored budget, what one scheme needs in one channel under one mask.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct BudgetRow {
-    pub label: String,
-    pub case: String,
-    pub payload_mbps: f64,
-    pub aclr_mask_db: f64,
-    pub backoff_db: Option<f64>,
-    /// For a BLER of 1%.
-    pub snr_db: Option<f64>,
-    /// The sum: the SNR that saturated amplifiers would have to give.
-    pub total_db: Option<f64>,
-}
-
-/// A row for each curve and mask. It is empty unless back-offs were measured.
-pub(super) fn budget(state: &SweepState) -> Vec<BudgetRow> {
+/// What each scheme needs in each channel under each mask. Only a stored budget has any rows.
+pub(super) fn budget(state: &SweepState) -> Vec<Value> {
     let mut rows = Vec::new();
     for (index, (curve, peaks)) in state.sweep.curves.iter().zip(&state.peaks).enumerate() {
-        let snr_db = state.snr_at(index, Target::Bler(0.01));
-        let payload_mbps = state.along(index).first().map_or(0.0, |(_, point, _)| {
-            point.tbs as f64 / 1000.0 / point.subframe_ms
-        });
-        rows.extend(
-            peaks
-                .backoff_db
-                .iter()
-                .map(|&(aclr_mask_db, backoff_db)| BudgetRow {
-                    label: label(&curve.settings),
-                    case: label(&curve.case),
-                    payload_mbps,
-                    aclr_mask_db,
-                    backoff_db,
-                    snr_db,
-                    total_db: backoff_db.zip(snr_db).map(|(backoff, snr)| backoff + snr),
-                }),
-        );
+        let (snr_db, points) = (state.snr_at(index, Target::Bler(0.01)), state.along(index));
+        for &(aclr_mask_db, backoff_db) in &peaks.backoff_db {
+            rows.push(json!({
+                "label": label(&curve.settings),
+                "case": label(&curve.case),
+                "payload_mbps": points.first().map_or(0.0, |(_, point, _)| point.full_throughput()),
+                "aclr_mask_db": aclr_mask_db,
+                "backoff_db": backoff_db,
+                "snr_db": snr_db,
+                // The SNR that saturated amplifiers would have to give.
+                "total_db": backoff_db.zip(snr_db).map(|(backoff, snr)| backoff + snr),
+            }));
+        }
     }
     rows
 }

@@ -15,12 +15,12 @@ mod shard;
 mod state;
 
 pub use counts::{Counts, Sizes};
-pub use export::{Results, csv, fields};
+pub use export::{Results, csv, csv_of, fields, list_at};
 pub use figures::Target;
 pub use outcome::Outcome;
 pub use report::SweepReport;
 pub use shard::{Extent, Progress, Shard, ShardShare};
-pub use state::{Curve, Keys, Measure, Peaks, Sweep, SweepPoint, SweepState, label, plain};
+pub use state::{Curve, Keys, Measure, Peaks, Sweep, SweepPoint, SweepState, joined, label, plain};
 
 /// The most blocks in a point: six days of one core. The squared counts then fit 64 bits.
 pub const MOST_BLOCKS: u64 = 1_000_000_000;

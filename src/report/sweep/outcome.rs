@@ -1,12 +1,11 @@
 //! What one run found at one point of a sweep, in the form in which it is stored.
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{Counts, Keys, MOST_BITS, MOST_BLOCKS, fields};
-use crate::meter::Ccdf;
 use crate::report::evidence::{Figure, Metric};
-use crate::report::{Antenna, Findings, LinkReport, MaskCheck, Report};
+use crate::report::{Findings, LinkReport, MaskCheck, Report, Trace};
 
 /// A CCDF ends where fewer values than this lie above it.
 const FEWEST_ABOVE: f64 = 10.0;
@@ -40,19 +39,12 @@ impl Outcome {
     pub fn of(report: &Report) -> Self {
         let mut figures = fields(&report.findings);
         if !report.predistortion.is_empty() {
-            figures.insert(
-                "predistortion".into(),
-                serde_json::json!(report.predistortion),
-            );
+            figures.insert("predistortion".into(), json!(report.predistortion));
         }
+        let evidence = report.findings.evidence().into_iter();
         Self {
             figures,
-            metrics: report
-                .findings
-                .evidence()
-                .into_iter()
-                .flat_map(|own| own.metrics)
-                .collect(),
+            metrics: evidence.flat_map(|own| own.metrics).collect(),
             mask: report.findings.mask_checks(),
             errors: report.errors.clone(),
             shortfall: report.shortfall.clone(),
@@ -65,40 +57,28 @@ impl Outcome {
         let Findings::Measurement(found) = findings else {
             return;
         };
-        let ccdf = |antenna: &'_ Antenna| -> Ccdf {
-            if of_symbols {
-                &antenna.curves.symbol
-            } else {
-                &antenna.curves.sample
-            }
-            .clone()
-        };
-        let ccdfs: Vec<_> = found.antennas.iter().map(ccdf).collect();
-        let tail = |n: &usize| {
-            [1e-4, 1e-3, 1e-2]
-                .into_iter()
-                .find_map(|share| ccdfs[*n].level_db(share))
-                .unwrap_or(0.0)
+        let ccdfs = found.antennas.iter().map(|antenna| match of_symbols {
+            true => &antenna.curves.symbol,
+            false => &antenna.curves.sample,
+        });
+        let ccdfs: Vec<_> = ccdfs.collect();
+        let tail = |&n: &usize| {
+            let levels = [1e-4, 1e-3, 1e-2].map(|share| ccdfs[n].level_db(share));
+            levels.into_iter().flatten().next().unwrap_or(0.0)
         };
         let worst = (0..ccdfs.len()).max_by(|a, b| tail(a).total_cmp(&tail(b)));
-        self.ccdf = wanted
-            .map(|number| number.min(ccdfs.len()) - 1)
-            .or(worst)
-            .map(|n| {
-                let (mut curve, least) = (ccdfs[n].curve(), FEWEST_ABOVE / ccdfs[n].count() as f64);
-                curve.retain(|&(_, share)| share >= least);
-                (n + 1, curve)
-            });
+        let wanted = wanted.map(|number| number.min(ccdfs.len()) - 1);
+        self.ccdf = wanted.or(worst).map(|n| {
+            let (mut curve, least) = (ccdfs[n].curve(), FEWEST_ABOVE / ccdfs[n].count() as f64);
+            curve.retain(|&(_, share)| share >= least);
+            (n + 1, curve)
+        });
     }
 
     /// Whether its counts fit each other, as they do unless a file has been edited.
     pub fn is_sound(&self) -> bool {
-        let Counts {
-            blocks,
-            block_errors,
-            ..
-        } = self.counts;
-        block_errors <= blocks && blocks <= MOST_BLOCKS && self.tbs < Some(MOST_BITS)
+        let blocks = self.counts.blocks;
+        self.counts.block_errors <= blocks && blocks <= MOST_BLOCKS && self.tbs < Some(MOST_BITS)
     }
 
     /// Bit errors are known only where the test pattern was heard, and on a link without grants.
@@ -108,25 +88,14 @@ impl Outcome {
 
     /// The scheme at `index` of the link's list.
     pub fn of_scheme(report: &LinkReport, index: usize) -> Option<Self> {
-        let (snapshot, is_list) = (&report.snapshot, !report.schemes.is_empty());
+        let snapshot = &report.snapshot;
         let (rx, link) = (snapshot.rx?, snapshot.link.as_ref()?);
-        let own = if is_list {
-            rx.by_scheme[index]
-        } else {
-            rx.counts
+        let (own, prefix) = match link.schemes().len() {
+            1 => (rx.counts, String::new()),
+            _ => (rx.by_scheme[index], format!("/schemes/{index}")),
         };
-        let prefix = if is_list {
-            format!("/schemes/{index}")
-        } else {
-            String::new()
-        };
-        let whole = serde_json::to_value(report).ok()?;
-        let part = |name: &str| {
-            whole
-                .pointer(&format!("{prefix}/{name}"))
-                .cloned()
-                .unwrap_or_default()
-        };
+        let whole = report.to_value();
+        let ends = whole.pointer(&prefix)?;
 
         // A link that never got a block through has lost all its time.
         let sent = snapshot.tx.map_or(0, |tx| tx.subframes);
@@ -137,60 +106,43 @@ impl Outcome {
         let block_errors = (bler * blocks as f64).round() as u64;
 
         let mut figures = Keys::new();
-        for key in ["ber", "ber_ci_low", "ber_ci_high"]
-            .into_iter()
-            .filter(|_| own.ber().is_none())
-        {
-            figures.insert(key.into(), Value::Null);
+        if own.ber().is_none() {
+            figures
+                .extend(["ber", "ber_ci_low", "ber_ci_high"].map(|key| (key.into(), Value::Null)));
         }
-        figures.extend(
-            [
-                ("measured_snr_db", own.quality.snr_db().into()),
-                ("evm_percent", own.quality.evm_percent().into()),
-                ("first_bler", rx.harq_by_scheme[index].first_bler().into()),
-                ("underruns", snapshot.tx_faults.underruns.into()),
-                ("overflows", rx.faults.overflows.into()),
-                ("tx", part("tx")),
-                ("rx", part("rx")),
-            ]
-            .map(|(key, value)| (key.to_string(), value)),
-        );
-        figures.extend(
-            whole
-                .get("radio")
-                .map(|radio| ("radio".into(), radio.clone())),
-        );
+        figures.extend(fields(json!({
+            "measured_snr_db": own.quality.snr_db(),
+            "evm_percent": own.quality.evm_percent(),
+            "first_bler": own.harq.and_then(|harq| harq.first_bler()),
+            "underruns": snapshot.tx_faults.underruns,
+            "overflows": rx.faults.overflows,
+            "tx": ends["tx"],
+            "rx": ends["rx"],
+        })));
+        if let Some(radio) = whole.get("radio") {
+            figures.insert("radio".into(), radio.clone());
+        }
 
-        let metrics = report.evidence().metrics.into_iter().filter_map(|metric| {
-            let is_shared = matches!(metric.figure, Figure::Underruns(_));
-            let path = if is_shared {
-                &metric.path
-            } else {
-                metric.path.strip_prefix(&prefix)?
-            };
-            let figure = if let Figure::Bler(..) = metric.figure {
-                Figure::Bler(Some(bler), blocks)
-            } else {
-                metric.figure
-            };
-            let name = metric.name.rsplit(", ").next().unwrap_or_default().into();
-            Some(Metric {
-                name,
-                path: path.into(),
-                figure,
-                ..metric
-            })
-        });
+        let metrics = report
+            .evidence()
+            .metrics
+            .into_iter()
+            .filter_map(|mut metric| {
+                if !matches!(metric.figure, Figure::Underruns(_)) {
+                    metric.path = metric.path.strip_prefix(&prefix)?.into();
+                }
+                if let Figure::Bler(..) = metric.figure {
+                    metric.figure = Figure::Bler(Some(bler), blocks);
+                }
+                metric.name = metric.name.rsplit(", ").next().unwrap_or_default().into();
+                Some(metric)
+            });
+        let transmissions = blocks + own.extra_subframes;
         Some(Self {
-            counts: Counts::of_totals(
-                blocks,
-                block_errors,
-                bit_errors,
-                blocks + own.extra_subframes,
-            ),
+            counts: Counts::of_totals(blocks, block_errors, bit_errors, transmissions),
             tbs,
             snr_db: own.quality.snr_db(),
-            mask: MaskCheck::each(&crate::report::Trace::each("", report.sent())),
+            mask: MaskCheck::each(&Trace::each("", &report.sent)),
             figures,
             metrics: metrics.collect(),
             ..Self::default()

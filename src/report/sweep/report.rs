@@ -4,7 +4,9 @@ use serde::{Serialize, Serializer};
 use serde_json::json;
 
 use super::export::row;
-use super::{Measure, Results, SweepState, antennas, charts, coverage, csv, label};
+use super::{
+    Counts, Measure, Results, SweepPoint, SweepState, antennas, charts, coverage, csv, label,
+};
 use crate::plot::{Chart, panels_to_svg};
 use crate::report::evidence::{Evidence, Figure};
 use crate::report::{MaskCheck, Trace, curves};
@@ -26,42 +28,35 @@ impl Serialize for SweepReport {
 
 impl SweepReport {
     pub(in crate::report) fn evidence(&self) -> Vec<Evidence> {
-        let of_point = |(index, (point, counts)): (usize, (super::SweepPoint, &super::Counts))| {
+        let of_point = |(index, (point, counts)): (usize, (SweepPoint, &Counts))| {
+            let outcome = self.state.outcomes.get(&index);
             let mut evidence = Evidence {
-                metrics: self
-                    .state
-                    .outcomes
-                    .get(&index)
-                    .map(|own| own.metrics.clone())
-                    .unwrap_or_default(),
+                metrics: outcome.map(|own| own.metrics.clone()).unwrap_or_default(),
                 point: Some((label(&point.settings), point.settings)),
             };
             if point.run.is_none() {
-                evidence.add(
-                    "",
-                    "",
-                    Figure::Bler(counts.bler().map(|bler| bler.value), counts.blocks),
-                );
+                let bler = counts.bler().map(|bler| bler.value);
+                evidence.add("", "", Figure::Bler(bler, counts.blocks));
             }
             evidence
         };
         self.state.points().enumerate().map(of_point).collect()
     }
 
+    /// The label and the tests of each point that has been put to the mask.
+    pub(in crate::report) fn masks(&self) -> Vec<(String, &[MaskCheck])> {
+        let (points, outcomes) = (&self.state.sweep.points, self.state.outcomes.iter());
+        let tested = outcomes.filter(|(_, outcome)| !outcome.mask.is_empty());
+        let named = tested.map(|(&index, own)| (label(&points[index].settings), &own.mask[..]));
+        named.collect()
+    }
+
     /// Each test's worst point. There are none unless every point was tested.
     pub(in crate::report) fn mask_checks(&self) -> Vec<MaskCheck> {
-        let points = self
-            .state
-            .sweep
-            .points
-            .iter()
-            .enumerate()
-            .map(|(index, point)| {
-                let checks = Some(&self.state.outcomes.get(&index)?.mask[..])
-                    .filter(|checks| !checks.is_empty());
-                Some((label(&point.settings), checks?))
-            });
-        MaskCheck::worst(&points.collect::<Option<Vec<_>>>().unwrap_or_default())
+        match self.masks() {
+            masks if masks.len() == self.state.sweep.points.len() => MaskCheck::worst(&masks),
+            _ => Vec::new(),
+        }
     }
 
     pub fn panels(&self) -> Vec<Chart> {
@@ -72,11 +67,9 @@ impl SweepReport {
             Measure::SampleCcdf | Measure::SymbolCcdf => charts::ccdf_panels(state),
             Measure::Coverage => coverage::panels(state),
             measure => {
-                let live = state.is_live().then(|| charts::against_measured_snr(state));
-                charts::panels(state, measure)
-                    .into_iter()
-                    .chain(live)
-                    .collect()
+                let mut panels = charts::panels(state, measure);
+                panels.extend(state.is_live().then(|| charts::against_measured_snr(state)));
+                panels
             }
         }
     }
@@ -95,7 +88,7 @@ impl SweepReport {
         match state.sweep.measure {
             Measure::Meter => csv(antennas::rows(state).into_iter().map(antennas::AntennaRow::keys)),
             measure if measure.is_ccdf() => csv(state.outcomes.iter().flat_map(|(&index, outcome)| {
-                let label = state.sweep.curves[state.sweep.points[index].curve].label();
+                let label = state.curve(index).label();
                 let (antenna, curve) = outcome.ccdf.clone().unwrap_or_default();
                 curve.into_iter().map(move |(db, share)| {
                     json!({"label": label, "antenna": antenna, "level_db": (db * 1e4).round() / 1e4, "share_above": share})
@@ -109,37 +102,25 @@ impl SweepReport {
     pub fn files(&self) -> Vec<(&'static str, Vec<u8>)> {
         let state = &self.state;
         let json = serde_json::to_string_pretty(self).expect("its keys are strings") + "\n";
-        let plots = match state.sweep.measure {
-            Measure::Meter => Vec::new(),
-            Measure::Coverage => vec![("coverage.svg", self.panels())],
-            measure if measure.is_ccdf() => vec![("ccdf.svg", self.panels())],
+        let mut files = vec![("results.json", json.into()), ("results.csv", self.csv())];
+        let mut plot = |name, panels: Vec<Chart>| files.push((name, panels_to_svg(&panels).into()));
+        match state.sweep.measure {
+            Measure::Meter => {}
+            Measure::Coverage => plot("coverage.svg", self.panels()),
+            measure if measure.is_ccdf() => plot("ccdf.svg", self.panels()),
             measure => {
-                let throughput = if measure == Measure::BestThroughput {
-                    measure
-                } else {
-                    Measure::Throughput
+                let throughput = match measure {
+                    Measure::BestThroughput => measure,
+                    _ => Measure::Throughput,
                 };
-                let plots = [
-                    ("ber.svg", Measure::Ber),
-                    ("bler.svg", Measure::Bler),
-                    ("throughput.svg", throughput),
-                ];
-                let live = state
-                    .is_live()
-                    .then(|| ("bler-snr.svg", vec![charts::against_measured_snr(state)]));
-                plots
-                    .map(|(name, measure)| (name, charts::panels(state, measure)))
-                    .into_iter()
-                    .chain(live)
-                    .collect()
+                plot("ber.svg", charts::panels(state, Measure::Ber));
+                plot("bler.svg", charts::panels(state, Measure::Bler));
+                plot("throughput.svg", charts::panels(state, throughput));
+                if state.is_live() {
+                    plot("bler-snr.svg", vec![charts::against_measured_snr(state)]);
+                }
             }
-        };
-        let plots = plots
-            .into_iter()
-            .map(|(name, panels)| (name, panels_to_svg(&panels).into()));
-        [("results.json", json.into()), ("results.csv", self.csv())]
-            .into_iter()
-            .chain(plots)
-            .collect()
+        }
+        files
     }
 }

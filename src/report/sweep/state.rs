@@ -118,11 +118,9 @@ pub struct SweepState {
 impl Curve {
     /// Every key that sets it apart.
     pub fn keys(&self) -> Keys {
-        self.settings
-            .clone()
-            .into_iter()
-            .chain(self.case.clone())
-            .collect()
+        let mut keys = self.settings.clone();
+        keys.extend(self.case.clone());
+        keys
     }
 
     pub fn label(&self) -> String {
@@ -155,6 +153,12 @@ pub fn label(keys: &Keys) -> String {
     keys.iter().filter_map(part).collect::<Vec<_>>().join(", ")
 }
 
+/// Two labels as one. Either may be empty.
+pub fn joined(first: &str, second: &str) -> String {
+    let comma = !first.is_empty() && !second.is_empty();
+    [first, second].join(if comma { ", " } else { "" })
+}
+
 /// A setting's value for people, with at most four decimals.
 pub fn plain(value: &Value) -> String {
     match value {
@@ -176,6 +180,11 @@ impl SweepState {
             progress: vec![Progress::default(); sweep.points.len()],
             sweep,
         }
+    }
+
+    /// That of the point at `index`.
+    pub fn curve(&self, index: usize) -> &Curve {
+        &self.sweep.curves[self.sweep.points[index].curve]
     }
 
     /// This shard's part of a point that is simulated.
@@ -216,18 +225,13 @@ impl SweepState {
     }
 
     pub(super) fn point(&self, index: usize) -> (SweepPoint, &Counts) {
-        let point = self.sweep.points[index].clone();
-        match self.outcomes.get(&index).filter(|_| point.run.is_some()) {
-            Some(live) => (
-                SweepPoint {
-                    tbs: live.tbs.unwrap_or(point.tbs),
-                    snr_db: point.snr_db.or(live.snr_db),
-                    ..point
-                },
-                &live.counts,
-            ),
-            None => (point, &self.progress[index].counts),
-        }
+        let mut point = self.sweep.points[index].clone();
+        let Some(live) = self.outcomes.get(&index).filter(|_| point.run.is_some()) else {
+            return (point, &self.progress[index].counts);
+        };
+        point.tbs = live.tbs.unwrap_or(point.tbs);
+        point.snr_db = point.snr_db.or(live.snr_db);
+        (point, &live.counts)
     }
 
     /// Adds another shard's results.
@@ -258,9 +262,7 @@ impl SweepState {
                 || (self.shard.number == 1 && self.peaks.len() == curves.len()))
             && points.iter().all(is_plausible)
             && self.progress.iter().enumerate().all(adds_up)
-            && self
-                .outcomes
-                .iter()
-                .all(|(&index, outcome)| index < points.len() && outcome.is_sound())
+            && self.outcomes.keys().all(|&index| index < points.len())
+            && self.outcomes.values().all(Outcome::is_sound)
     }
 }

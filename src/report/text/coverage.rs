@@ -1,9 +1,11 @@
 //! The ranking of `coverage` for people.
 
-use super::layout::{figure, table};
+use std::iter::once;
+
+use super::layout::{Table, figure};
 use crate::report::sweep::SweepState;
 use crate::report::sweep::charts::grouped;
-use crate::report::sweep::coverage::{Candidate, candidates, rank};
+use crate::report::sweep::coverage::{Candidate, CoverageFigures, candidates, rank};
 
 /// A longer ranking is left to the CSV and JSON.
 const MOST_ROWS: usize = 60;
@@ -27,11 +29,7 @@ const COLUMNS: [Column; 11] = [
 ];
 
 fn signed(db: Option<f64>) -> String {
-    let sign = if db.is_some_and(|db| db > 0.05) {
-        "+"
-    } else {
-        ""
-    };
+    let sign = if db > Some(0.05) { "+" } else { "" };
     format!("{sign}{}", figure(db, 1))
 }
 
@@ -39,73 +37,56 @@ pub fn ranking(state: &SweepState) -> String {
     let all = candidates(state);
     let cases = grouped(all.iter().map(|own| (&own.case, own))).into_iter();
     let tables: Vec<_> = cases.map(|(case, own)| of_case(case, own)).collect();
-    let errors = all
-        .iter()
-        .filter(|own| !own.is_reference)
-        .filter_map(|own| own.gains.net_gain_interval_db)
-        .map(|[low, high]| (high - low) / 2.0);
-    let any = |test: fn(&Candidate) -> bool| all.iter().any(test);
-    let has_snr = any(|own| own.figures.snr_db.is_some());
-    let notes = [
-        errors.reduce(f64::max).map(|db| {
-            format!(
-                "Net gain is more power, plus less SNR needed. Each is good to ±{db:.1} dB (95%)."
-            )
-        }),
-        any(|own| !own.figures.not_standard.is_empty())
-            .then(|| "* No standard allows it yet.".into()),
-        any(|own| !own.figures.not_decodable.is_empty())
-            .then(|| "† A standard receiver cannot decode it.".into()),
-        any(|own| own.figures.power_dbm.is_none()).then(|| {
-            "Where no power is given, the signal breaks that limit at every drive.".into()
-        }),
-        (has_snr && any(|own| own.figures.snr_db.is_none() && own.figures.power_dbm.is_some()))
-            .then(|| "Where no SNR is given, none is enough.".into()),
-        any(|own| !own.figures.is_supply_measured)
-            .then(|| "Efficiency and supply are those of an ideal class-B amplifier.".into()),
-    ];
-    tables.join("\n")
-        + "\n"
-        + &notes
-            .into_iter()
-            .flatten()
-            .map(|note| note + "\n")
-            .collect::<String>()
+    let mut text = tables.join("\n") + "\n";
+    let others = all.iter().filter(|own| !own.is_reference);
+    let intervals = others.filter_map(|own| own.gains.net_gain_interval_db);
+    let errors = intervals.map(|[low, high]| (high - low) / 2.0);
+    if let Some(db) = errors.reduce(f64::max) {
+        text += &format!(
+            "Net gain is more power, plus less SNR needed. Each is good to ±{db:.1} dB (95%).\n"
+        );
+    }
+    let any = |test: fn(&CoverageFigures) -> bool| all.iter().any(|own| test(&own.figures));
+    if any(|own| !own.not_standard.is_empty()) {
+        text += "* No standard allows it yet.\n";
+    }
+    if any(|own| !own.not_decodable.is_empty()) {
+        text += "† A standard receiver cannot decode it.\n";
+    }
+    if any(|own| own.power_dbm.is_none()) {
+        text += "Where no power is given, the signal breaks that limit at every drive.\n";
+    }
+    if any(|own| own.snr_db.is_some()) && any(|own| own.snr_db.is_none() && own.power_dbm.is_some())
+    {
+        text += "Where no SNR is given, none is enough.\n";
+    }
+    if any(|own| !own.is_supply_measured) {
+        text += "Efficiency and supply are those of an ideal class-B amplifier.\n";
+    }
+    text
 }
 
 fn of_case(case: &str, mut candidates: Vec<&Candidate>) -> String {
     rank(&mut candidates);
-    let columns: Vec<_> = COLUMNS
-        .iter()
-        .filter(|(_, cell)| candidates.iter().any(|own| cell(own) != "-"))
-        .collect();
-    let heading = |line: usize, first: &str| {
-        [first]
-            .into_iter()
-            .chain(columns.iter().map(|(words, _)| words[line]))
-            .map(String::from)
-            .collect()
-    };
-    let mut rows = vec![heading(0, ""), heading(1, case)];
-    for own in candidates.iter().take(MOST_ROWS) {
-        let marks = [
-            (" *", !own.figures.not_standard.is_empty()),
-            ("†", !own.figures.not_decodable.is_empty()),
-            (" (reference)", own.is_reference),
-        ];
-        let name = marks
-            .iter()
-            .filter(|(_, applies)| *applies)
-            .fold(own.name.clone(), |name, (mark, _)| name + mark);
-        rows.push(
-            [name]
-                .into_iter()
-                .chain(columns.iter().map(|(_, cell)| cell(own)))
-                .collect(),
-        );
+    let shown = || candidates.iter().copied().take(MOST_ROWS);
+    let mut table = Table::default();
+    table.column("", once(case.into()).chain(shown().map(marked_name)));
+    for ([above, below], cell) in COLUMNS {
+        if candidates.iter().any(|own| cell(own) != "-") {
+            table.column(above, once(below.into()).chain(shown().map(cell)));
+        }
     }
     match candidates.len() {
-        ..=MOST_ROWS => table(&rows),
-        count => table(&rows) + &format!("--json and --results give all {count} points.\n"),
+        ..=MOST_ROWS => table.to_string(),
+        count => format!("{table}--json and --results give all {count} points.\n"),
     }
+}
+
+fn marked_name(own: &Candidate) -> String {
+    let marks = [
+        (!own.figures.not_standard.is_empty()).then_some(" *"),
+        (!own.figures.not_decodable.is_empty()).then_some("†"),
+        own.is_reference.then_some(" (reference)"),
+    ];
+    own.name.clone() + &marks.into_iter().flatten().collect::<String>()
 }

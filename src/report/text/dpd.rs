@@ -1,12 +1,10 @@
 //! The report of `dpd` for people, and the state of any run's predistortion.
 
-use super::layout::{figure, table};
+use super::layout::{FigureRow, Table, figure};
+use super::measurement::least_backoff;
 use crate::report::antenna::Antenna;
 use crate::report::dpd::{DpdReport, ModelFigures};
 use crate::rf::PredistorterStatus;
-
-/// A row's name, its decimals and its figure.
-type FigureRow<T> = (&'static str, usize, fn(&T) -> Option<f64>);
 
 #[rustfmt::skip]
 const MODEL: [FigureRow<Option<ModelFigures>>; 4] = [
@@ -32,54 +30,32 @@ const PERFORMANCE: [FigureRow<Antenna>; 6] = [
     ("Output back-off (dB)", 2, |a| Some(a.report.amplifier_output.as_ref()?.backoff_db)),
     ("Output power, at a gain of 1 (dBFS)", 2, |a| Some(a.report.amplifier_output.as_ref()?.mean_dbfs)),
     ("Drive's peak (dBFS)", 2, |a| Some(a.report.mean_dbfs? + a.report.peak_db?)),
-    ("Least output back-off (dB)", 2, |a| Some(a.backoff.as_ref().filter(|point| point.meets_limits)?.output_backoff_db)),
+    ("Least output back-off (dB)", 2, |a| Some(least_backoff(a)?.output_backoff_db)),
 ];
-
-/// The rows that have a figure in some column.
-fn rows<T>(figures: &[FigureRow<T>], columns: &[&T]) -> Vec<Vec<String>> {
-    let is_measured =
-        |(.., value): &&FigureRow<T>| columns.iter().any(|column| value(column).is_some());
-    let row = |(name, decimals, value): &FigureRow<T>| {
-        let cells = columns
-            .iter()
-            .map(|column| figure(value(column), *decimals));
-        [name.to_string()].into_iter().chain(cells).collect()
-    };
-    figures.iter().filter(is_measured).map(row).collect()
-}
 
 pub fn text(report: &DpdReport) -> String {
     let amplifier = &report.amplifier;
-    let (mut models, mut stages) = (vec![String::new()], vec![String::new()]);
-    let mut columns = Vec::new();
-    for (n, before) in amplifier.before.antennas.iter().enumerate() {
-        models.push(format!("antenna {}", n + 1));
-        let after = amplifier
-            .after
-            .as_ref()
-            .map(|after| ("after", &after.antennas[n]));
-        for (name, antenna) in [("before", before)].into_iter().chain(after) {
-            stages.push(match amplifier.antennas.len() {
+    let (before, after) = (&amplifier.before, amplifier.after.as_ref());
+    let names = (1..=before.antennas.len()).map(|number| format!("antenna {number}"));
+    let mut models = Table::with_header("", names);
+    models.figures(&MODEL, &amplifier.antennas);
+    models.figures(&PATH, &before.antennas);
+    let (mut names, mut columns) = (Vec::new(), Vec::new());
+    for n in 0..before.antennas.len() {
+        let after = after.map(|after| ("after", after));
+        for (name, stage) in [("before", before)].into_iter().chain(after) {
+            names.push(match amplifier.antennas.len() {
                 1 => name.into(),
                 _ => format!("{name}, {}", n + 1),
             });
-            columns.push(antenna);
+            columns.push(stage.antennas[n].clone());
         }
     }
-    let fits = rows(&MODEL, &amplifier.antennas.iter().collect::<Vec<_>>());
-    let paths = rows(&PATH, &amplifier.before.antennas.iter().collect::<Vec<_>>());
-    let mut text = format!(
-        "{}\n\n{}\n{}",
-        report.title,
-        table(&[vec![models], fits, paths].concat()),
-        table(&[vec![stages], rows(&PERFORMANCE, &columns)].concat())
-    );
-    if let Some(db) = amplifier
-        .after
-        .as_ref()
-        .and_then(|after| after.required_backoff_db)
-    {
-        let before = figure(amplifier.before.required_backoff_db, 2);
+    let mut stages = Table::with_header("", names);
+    stages.figures(&PERFORMANCE, &columns);
+    let mut text = format!("{}\n\n{models}\n{stages}", report.title);
+    if let Some(db) = after.and_then(|after| after.required_backoff_db) {
+        let before = figure(before.required_backoff_db, 2);
         text += &format!(
             "\nThe worst antenna needs {db:.2} dB of output back-off, and {before} without predistortion.\n"
         );

@@ -1,5 +1,8 @@
 //! Figures and tables as text.
 
+use std::fmt;
+use std::iter::once;
+
 /// A figure for a text report, or a dash if it was not measured.
 pub fn figure(value: Option<f64>, decimals: usize) -> String {
     match value.filter(|value| value.is_finite()) {
@@ -12,25 +15,79 @@ pub fn figure(value: Option<f64>, decimals: usize) -> String {
     }
 }
 
-/// Lines up rows under their header: the first column to the left, the others to the right.
-pub fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        let cells = rows.iter().filter_map(|row| row.get(column));
-        cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
-    };
-    let mut text = String::new();
-    for row in rows {
-        for (column, cell) in row.iter().enumerate() {
-            let width = width(column);
-            text += &match column {
-                0 => format!("{cell:<width$}"),
-                _ => format!("  {cell:>width$}"),
-            };
-        }
-        text.truncate(text.trim_end_matches(' ').len());
-        text.push('\n');
+/// Lines up cells under their headings: the first column to the left, the others to the right.
+#[derive(Default)]
+pub struct Table(Vec<Vec<String>>);
+
+/// A row's name, its decimals and its figure.
+pub type FigureRow<T> = (&'static str, usize, fn(&T) -> Option<f64>);
+
+impl Table {
+    pub fn with_header(corner: &str, headings: impl IntoIterator<Item: ToString>) -> Self {
+        let mut table = Self::default();
+        table.row(corner, headings);
+        table
     }
-    text
+
+    pub fn row(&mut self, name: &str, cells: impl IntoIterator<Item: ToString>) {
+        let cells = cells.into_iter().map(|cell| cell.to_string());
+        self.0.push(once(name.into()).chain(cells).collect());
+    }
+
+    /// Adds a row, unless it has no figure at all.
+    pub fn measured(
+        &mut self,
+        name: &str,
+        decimals: usize,
+        values: impl Iterator<Item = Option<f64>>,
+    ) {
+        let values: Vec<_> = values.collect();
+        if values.iter().any(Option::is_some) {
+            self.row(name, values.into_iter().map(|own| figure(own, decimals)));
+        }
+    }
+
+    /// Adds those of the `rows` that have a figure in some of the `columns`.
+    pub fn figures<T>(&mut self, rows: &[FigureRow<T>], columns: &[T]) {
+        for (name, decimals, value) in rows {
+            self.measured(name, *decimals, columns.iter().map(value));
+        }
+    }
+
+    /// Adds a column on the right.
+    pub fn column(&mut self, heading: &str, cells: impl IntoIterator<Item = String>) {
+        for (row, cell) in once(heading.into()).chain(cells).enumerate() {
+            self.0.resize(self.0.len().max(row + 1), Vec::new());
+            self.0[row].push(cell);
+        }
+    }
+}
+
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let width = |column: usize| {
+            let cells = self.0.iter().filter_map(|row| row.get(column));
+            cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
+        };
+        for row in &self.0 {
+            let cells = row.iter().enumerate().map(|(column, cell)| match column {
+                0 => format!("{cell:<0$}", width(column)),
+                _ => format!("  {cell:>0$}", width(column)),
+            });
+            writeln!(f, "{}", cells.collect::<String>().trim_end_matches(' '))?;
+        }
+        Ok(())
+    }
+}
+
+/// Figures side by side, such as one for each antenna.
+pub fn each(
+    values: impl IntoIterator<Item = Option<f64>>,
+    decimals: usize,
+    between: &str,
+) -> String {
+    let figures = values.into_iter().map(|value| figure(value, decimals));
+    figures.collect::<Vec<_>>().join(between)
 }
 
 /// A ratio as a percentage, with the digits that a small one needs.

@@ -1,11 +1,11 @@
 //! A link's report for people.
 
-use super::layout::{figure, percent, table};
+use super::layout::{Table, each, figure, percent};
 use crate::meter::{AntennaReport, Shares};
 use crate::phy::{Crest, Link, MeasuredImpairments, Standard};
 use crate::report::limits::PAPR_LEVEL;
 use crate::report::link::{LinkDescription, LinkReport};
-use crate::stream::{RxFigures, RxState, Snapshot, TxFigures};
+use crate::stream::{BlockCounts, HarqFigures, Reading, RxFigures, RxState, Snapshot, TxFigures};
 
 pub fn text(report: &LinkReport) -> String {
     let (snapshot, advice) = (&report.snapshot, &report.advice);
@@ -16,20 +16,16 @@ pub fn text(report: &LinkReport) -> String {
     lines.extend(report.channel.clone().map(|line| ("Channel", line)));
     if let Some(tx) = &snapshot.tx {
         lines.push(("Sent", sent_line(snapshot, tx)));
-        lines.extend(tx.through.map(|through| {
+        if let Some(through) = tx.through {
             let delay = match through.delay_samples {
                 Some(0) => "no delay".into(),
                 Some(samples) => format!("a delay of {samples} samples, which is taken out"),
                 None => "no likeness to those sent at any delay up to 8 ms".into(),
             };
-            (
-                "Through",
-                format!(
-                    "{} of {} samples returned, with {delay}",
-                    through.returned_samples, through.sent_samples
-                ),
-            )
-        }));
+            let (returned, sent) = (through.returned_samples, through.sent_samples);
+            let line = format!("{returned} of {sent} samples returned, with {delay}");
+            lines.push(("Through", line));
+        }
     }
     if let (Some(rx), Some(link)) = (&snapshot.rx, &snapshot.link) {
         // Without a clock, the latency only shows how long the queues are.
@@ -68,7 +64,7 @@ fn link_line(link: &Link, described: &LinkDescription, snapshot: &Snapshot) -> S
     };
     let antennas = match snapshot.rx.map(|rx| rx.antennas) {
         Some(rx) => format!("{}x{rx}", link.tx_antennas()),
-        None => counted(Some(link.tx_antennas() as u64), "antenna"),
+        None => counted(link.tx_antennas() as u64, "antenna"),
     };
     let spacing = match link.settings().standard {
         Standard::Lte => String::new(),
@@ -84,8 +80,8 @@ fn link_line(link: &Link, described: &LinkDescription, snapshot: &Snapshot) -> S
 }
 
 /// Such as "1 underrun", or "underruns unknown" if the device cannot tell.
-fn counted(count: Option<u64>, noun: &str) -> String {
-    match count {
+fn counted(count: impl Into<Option<u64>>, noun: &str) -> String {
+    match count.into() {
         Some(1) => format!("1 {noun}"),
         Some(count) => format!("{count} {noun}s"),
         None => format!("{noun}s unknown"),
@@ -93,15 +89,12 @@ fn counted(count: Option<u64>, noun: &str) -> String {
 }
 
 fn sent_line(snapshot: &Snapshot, tx: &TxFigures) -> String {
-    let mut parts = vec![counted(Some(tx.subframes), snapshot.block_name())];
+    let mut parts = vec![counted(tx.subframes, snapshot.block_name())];
     if let Some(held @ 1..) = tx.held_samples {
         parts.push(format!("{held} samples held back at most"));
     }
     if tx.payload_bytes > 0 {
-        parts.push(format!(
-            "{} of payload",
-            counted(Some(tx.payload_bytes), "byte")
-        ));
+        parts.push(counted(tx.payload_bytes, "byte") + " of payload");
     }
     parts.push(counted(snapshot.tx_faults.underruns, "underrun"));
     if let late @ Some(1..) = snapshot.tx_faults.late {
@@ -112,31 +105,23 @@ fn sent_line(snapshot: &Snapshot, tx: &TxFigures) -> String {
 
 fn received_lines(rx: &RxFigures, link: &Link, lines: &mut Vec<(&str, String)>) {
     let (counts, quality) = (&rx.counts, &rx.counts.quality);
-    let mut parts = vec![format!(
-        "{} of {}",
-        counts.crc_ok,
-        counted(
-            Some(counts.subframes),
-            rx.harq
-                .map_or(link.settings().standard.block_name(), |_| "block")
-        )
-    )];
+    let name = link.settings().standard.block_name();
+    let blocks = counted(counts.subframes, counts.harq.map_or(name, |_| "block"));
+    let mut parts = vec![format!("{} of {blocks}", counts.crc_ok)];
     if counts.subframes > 0 {
         parts.push(format!("BLER {}", percent(counts.bler())));
         parts.extend(counts.ber().map(|ber| match ber {
             0.0 => "BER 0".into(),
             _ => format!("BER {ber:.1e}"),
         }));
-        parts.push(format!(
-            "throughput {} Mb/s",
-            figure(counts.throughput_mbps(), 2)
-        ));
+        let throughput = figure(counts.throughput_mbps(), 2);
+        parts.push(format!("throughput {throughput} Mb/s"));
     }
     for (count, noun) in [
         (rx.missing_blocks.unwrap_or(0), "missing block"),
         (counts.duplicates, "duplicate"),
     ] {
-        parts.extend((count > 0).then(|| counted(Some(count), noun)));
+        parts.extend((count > 0).then(|| counted(count, noun)));
     }
     parts.push(counted(rx.faults.overflows, "overflow"));
     if rx.acquisitions > 1 {
@@ -146,43 +131,17 @@ fn received_lines(rx: &RxFigures, link: &Link, lines: &mut Vec<(&str, String)>) 
         parts.insert(0, rx.state.name().into());
     }
     lines.push(("Received", parts.join(", ")));
-    if let Some(harq) = rx.harq.filter(|harq| harq.first_tries > 0) {
-        let mut used = (0..harq.by_mcs.len()).filter(|&mcs| harq.by_mcs[mcs] > 0);
-        let mean = harq
-            .by_mcs
-            .iter()
-            .zip(0..)
-            .map(|(blocks, mcs)| blocks * mcs)
-            .sum::<u64>() as f64
-            / harq.first_tries as f64;
-        let range = used
-            .next()
-            .zip(used.next_back())
-            .map(|(low, high)| format!(", MCS {low} to {high} (mean {mean:.1})"));
-        let again = counted(Some(harq.retransmissions()), "retransmission");
-        lines.push((
-            "HARQ",
-            format!(
-                "{again}, first-try BLER {}{}",
-                percent(harq.first_bler()),
-                range.unwrap_or_default()
-            ),
-        ));
+    if let Some(harq) = counts.harq.filter(|harq| harq.first_tries > 0) {
+        lines.push(("HARQ", harq_line(&harq)));
     }
     if let Some(payload) = &rx.payload {
-        let lost = (payload.lost_bytes > 0).then(|| format!(", {} lost", payload.lost_bytes));
-        lines.push((
-            "Payload",
-            counted(Some(payload.bytes), "byte") + &lost.unwrap_or_default(),
-        ));
+        let mut line = counted(payload.bytes, "byte");
+        if payload.lost_bytes > 0 {
+            line += &format!(", {} lost", payload.lost_bytes);
+        }
+        lines.push(("Payload", line));
     }
-    let each = |values: Vec<Option<f64>>| {
-        values
-            .into_iter()
-            .map(|db| figure(db, 1))
-            .collect::<Vec<_>>()
-            .join(" / ")
-    };
+    let each = |values: Vec<Option<f64>>| each(values, 1, " / ");
     let mut levels = format!("{} dBFS", each(rx.levels_dbfs()));
     if quality.subframes == 0 {
         return lines.push(("Levels", levels));
@@ -202,14 +161,7 @@ fn received_lines(rx: &RxFigures, link: &Link, lines: &mut Vec<(&str, String)>) 
     lines.push(("Quality", line));
     lines.extend(faults_line(&rx.impairments).map(|line| ("Faults", line)));
     if rx.antennas > 1 {
-        levels += &format!(
-            ", SNR {} dB",
-            each(
-                (0..rx.antennas)
-                    .map(|rx| quality.antenna_snr_db(rx))
-                    .collect()
-            )
-        );
+        levels += &format!(", SNR {} dB", each(quality.antenna_snr_db(rx.antennas)));
     }
     lines.push(("Levels", levels));
     if rx.antennas * link.ports() > 1 {
@@ -220,6 +172,17 @@ fn received_lines(rx: &RxFigures, link: &Link, lines: &mut Vec<(&str, String)>) 
             .collect();
         lines.push(("Paths", rows.join(", ")));
     }
+}
+
+fn harq_line(harq: &HarqFigures) -> String {
+    let again = counted(harq.retransmissions(), "retransmission");
+    let mut line = format!("{again}, first-try BLER {}", percent(harq.first_bler()));
+    if let [(low, _), .., (high, _)] = Vec::from_iter(harq.used_mcs())[..] {
+        let weighted = harq.used_mcs().map(|(mcs, blocks)| u64::from(mcs) * blocks);
+        let mean = weighted.sum::<u64>() as f64 / harq.first_tries as f64;
+        line += &format!(", MCS {low} to {high} (mean {mean:.1})");
+    }
+    line
 }
 
 /// A radio's faults, if any stands out from the noise.
@@ -240,94 +203,59 @@ fn papr(report: &AntennaReport) -> Option<f64> {
     report.sample_ccdf_db.0[PAPR_LEVEL]
 }
 
+fn unclipped_papr(reading: &Reading) -> Option<f64> {
+    papr(&reading.unclipped.as_ref()?.0)
+}
+
 fn antenna_table(snapshot: &Snapshot) -> String {
-    let is_clipped = snapshot
-        .sent
-        .iter()
-        .any(|reading| reading.unclipped.is_some());
-    let header = [
-        "Antenna",
-        "Mean dBFS",
-        "Peak dB",
-        "ACLR dB",
-        "EVM %",
-        "PAPR dB",
-        "Unclipped",
-        "Saved",
-    ];
-    let mut rows = vec![header.map(String::from).to_vec()];
-    for (antenna, reading) in (1..).zip(snapshot.sent.iter()) {
-        let report = &reading.report;
-        let unclipped = reading
-            .unclipped
-            .as_ref()
-            .and_then(|(report, _)| papr(report));
-        rows.push(vec![
-            format!("tx {antenna}"),
-            figure(report.mean_dbfs, 1),
-            figure(report.peak_db, 2),
-            figure(report.aclr_db, 1),
-            figure(report.evm_percent, 1),
-            figure(papr(report), 2),
-            figure(unclipped, 2),
-            figure(
-                unclipped
-                    .zip(papr(report))
-                    .map(|(before, after)| before - after),
-                2,
-            ),
-        ]);
-    }
-    if !is_clipped {
-        rows.iter_mut()
-            .for_each(|row| row.truncate(header.len() - 2));
+    let (sent, mut table) = (&snapshot.sent, Table::default());
+    table.column("Antenna", (1..=sent.len()).map(|n| format!("tx {n}")));
+    let mut column = |heading, decimals, value: fn(&Reading) -> Option<f64>| {
+        table.column(heading, sent.iter().map(|own| figure(value(own), decimals)));
+    };
+    column("Mean dBFS", 1, |own| own.report.mean_dbfs);
+    column("Peak dB", 2, |own| own.report.peak_db);
+    column("ACLR dB", 1, |own| own.report.aclr_db);
+    column("EVM %", 1, |own| own.report.evm_percent);
+    column("PAPR dB", 2, |own| papr(&own.report));
+    let is_clipped = sent.iter().any(|own| own.unclipped.is_some());
+    if is_clipped {
+        column("Unclipped", 2, unclipped_papr);
+        column("Saved", 2, |own| {
+            Some(unclipped_papr(own)? - papr(&own.report)?)
+        });
     }
     let mut text =
-        table(&rows) + "PAPR is the level over the mean that 1 sample in 10,000 exceeds.";
+        format!("{table}PAPR is the level over the mean that 1 sample in 10,000 exceeds.");
     let plan = snapshot.link.as_ref().map(|link| link.crest(0));
     if let Some(plan) = plan.filter(|plan| plan.method != Crest::Off && is_clipped) {
-        text += &format!(
-            " Clipping: {}, at {:.1} dB.",
-            plan.method.name(),
-            plan.limit_db
-        );
+        let (method, limit_db) = (plan.method.name(), plan.limit_db);
+        text += &format!(" Clipping: {method}, at {limit_db:.1} dB.");
     }
     text + "\n"
 }
 
-fn scheme_table(snapshot: &Snapshot, link: &Link) -> String {
+fn scheme_table(snapshot: &Snapshot, link: &Link) -> Table {
     let blocks = match link.settings().standard {
         Standard::Lte => "Subframes",
         Standard::Nr => "Slots",
     };
-    let mut header = vec!["Scheme"];
-    header.extend(
-        snapshot
-            .rx
-            .iter()
-            .flat_map(|_| [blocks, "BLER", "Mb/s", "SNR dB", "EVM %"]),
-    );
-    header.extend(snapshot.tx.map(|_| "PAPR dB at 1e-4, by antenna"));
-    let mut rows = vec![header.into_iter().map(String::from).collect::<Vec<_>>()];
-    for (index, scheme) in link.schemes().iter().enumerate() {
-        let mut row = vec![scheme.name().to_string()];
-        if let Some(counts) = snapshot.rx.map(|rx| rx.by_scheme[index]) {
-            row.extend([
-                counts.subframes.to_string(),
-                percent(counts.bler()),
-                figure(counts.throughput_mbps(), 2),
-                figure(counts.quality.snr_db(), 1),
-                figure(counts.quality.evm_percent(), 1),
-            ]);
-        }
-        if let Some(antennas) = snapshot.sent_by_scheme.get(index) {
-            let levels: Vec<String> = antennas
-                .iter()
-                .map(|reading| figure(papr(&reading.report), 2))
-                .collect();
-            row.push(levels.join(" / "));
-        }
-        rows.push(row);
+    let (schemes, mut table) = (link.schemes(), Table::default());
+    table.column("Scheme", schemes.iter().map(|own| own.name().into()));
+    if let Some(rx) = &snapshot.rx {
+        let mut column = |heading, cell: fn(&BlockCounts) -> String| {
+            table.column(heading, rx.by_scheme[..schemes.len()].iter().map(cell));
+        };
+        column(blocks, |own| own.subframes.to_string());
+        column("BLER", |own| percent(own.bler()));
+        column("Mb/s", |own| figure(own.throughput_mbps(), 2));
+        column("SNR dB", |own| figure(own.quality.snr_db(), 1));
+        column("EVM %", |own| figure(own.quality.evm_percent(), 1));
     }
-    table(&rows)
+    if snapshot.tx.is_some() {
+        let levels = |all: &Vec<Reading>| each(all.iter().map(|own| papr(&own.report)), 2, " / ");
+        let cells = snapshot.sent_by_scheme.iter().map(levels);
+        table.column("PAPR dB at 1e-4, by antenna", cells);
+    }
+    table
 }

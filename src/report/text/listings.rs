@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::layout::{figure, table};
+use super::layout::{Table, each, figure};
 use crate::radio::soapy::{Description, Side, Survey};
 use crate::report::limits::PAPR_LEVEL;
 use crate::report::link::LinkDescription;
@@ -32,29 +32,21 @@ pub fn text(link: Option<&LinkDescription>, listing: Option<&Listing>) -> String
 }
 
 fn schemes(entries: &[SchemeEntry], link: &LinkDescription) -> String {
-    let header = ["Scheme", "Antennas", "Rate", "PAPR dB, by antenna"];
-    let (mut rows, mut notes) = (vec![header.map(String::from).to_vec()], vec![String::new()]);
+    let mut table = Table::with_header("Scheme", ["Antennas", "Rate", "PAPR dB, by antenna"]);
+    let mut notes = vec![String::new()];
     for entry in entries {
         let antennas = entry.antennas.iter();
-        let levels = antennas.map(|a| figure(a.report.sample_ccdf_db.0[PAPR_LEVEL], 1));
-        let levels = levels.collect::<Vec<_>>().join(" ");
-        rows.push(vec![
-            entry.scheme.clone(),
-            entry.tx_antennas.to_string(),
-            figure(entry.rate, 2),
-            levels,
-        ]);
+        let levels = antennas.map(|own| own.report.sample_ccdf_db.0[PAPR_LEVEL]);
+        let (count, rate) = (entry.tx_antennas.to_string(), figure(entry.rate, 2));
+        table.row(&entry.scheme, [count, rate, each(levels, 1, " ")]);
         notes.push(match &entry.problem {
             None => entry.description.clone(),
             Some(problem) => format!("not with these settings: {problem}"),
         });
     }
-    let figures = table(&rows);
-    let width = figures
-        .lines()
-        .map(|line| line.chars().count())
-        .max()
-        .unwrap_or(0);
+    let figures = table.to_string();
+    let widths = figures.lines().map(|line| line.chars().count());
+    let width = widths.max().unwrap_or(0);
     let line = |(line, note)| format!("{line:<width$}  {note}").trim_end().to_string() + "\n";
     format!(
         "{}PAPR is the level over the mean that 1 sample in 10,000 exceeds, measured with {} in {} RB.\n",
@@ -83,11 +75,9 @@ fn radio_lines(radio: &Description) -> String {
     let details: Vec<String> = details
         .map(|(key, value)| format!("{key} {value}"))
         .collect();
+    let hardware = format!("{} (driver {})", radio.hardware, radio.driver);
     let rows = [
-        (
-            "hardware",
-            format!("{} (driver {})", radio.hardware, radio.driver),
-        ),
+        ("hardware", hardware),
         ("details", details.join(", ")),
         ("transmit", side_line(&radio.tx)),
         ("receive", side_line(&radio.rx)),

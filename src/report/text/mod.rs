@@ -25,19 +25,8 @@ pub fn without_failures(report: &Report) -> String {
 }
 
 fn verdicts(report: &Report, is_shown: fn(bool) -> bool) -> String {
-    let limits = report
-        .checks
-        .iter()
-        .map(|check| (check.pass, check.verdict.clone()));
-    let all = limits.chain(
-        report
-            .mask
-            .iter()
-            .map(|check| (check.pass, check.verdict())),
-    );
-    all.filter(|(pass, _)| is_shown(*pass))
-        .map(|(_, line)| line + "\n")
-        .collect()
+    let shown = report.verdicts().filter(|(pass, _)| is_shown(*pass));
+    shown.map(|(_, line)| line + "\n").collect()
 }
 
 /// All but the verdicts.

@@ -1,13 +1,14 @@
 //! A sweep's report for people.
 
 use std::collections::BTreeSet;
+use std::iter::once;
 
 use serde_json::Value;
 
-use super::layout::{figure, table};
+use super::layout::{Table, figure};
 use super::{coverage, error_rates};
-use crate::report::sweep::antennas::{self, COLUMNS};
-use crate::report::sweep::{Measure, SweepReport, SweepState, label};
+use crate::report::sweep::antennas::{self, AntennaRow, COLUMNS};
+use crate::report::sweep::{Measure, SweepReport, SweepState, joined, label};
 
 pub fn text(report: &SweepReport) -> String {
     let (state, sweep) = (&report.state, &report.state.sweep);
@@ -27,71 +28,41 @@ pub fn text(report: &SweepReport) -> String {
 
 /// The figures that any antenna has, and each note once.
 fn meter(state: &SweepState) -> String {
-    let antennas = antennas::rows(state);
-    let columns: Vec<_> = (0..COLUMNS.len())
-        .filter(|&n| antennas.iter().any(|row| !row.cells[n].is_null()))
-        .collect();
-    let headings = ["", "antenna"]
-        .into_iter()
-        .chain(columns.iter().map(|&n| COLUMNS[n].1));
-    let mut rows = vec![headings.map(String::from).collect::<Vec<_>>()];
-    for row in &antennas {
-        let parts = [label(row.settings), row.group.into()].into_iter();
-        let name: Vec<_> = parts
-            .filter(|part| !part.is_empty() && row.antenna == 1)
-            .collect();
-        let cells = columns.iter().map(|&n| match &row.cells[n] {
+    let (rows, mut table) = (antennas::rows(state), Table::default());
+    let name = |row: &AntennaRow| match row.antenna {
+        1 => joined(&label(row.settings), row.group),
+        _ => String::new(),
+    };
+    table.column("", rows.iter().map(name));
+    table.column("antenna", rows.iter().map(|row| row.antenna.to_string()));
+    for (n, (_, heading, decimals, _)) in COLUMNS.into_iter().enumerate() {
+        let cells = rows.iter().map(|row| match &row.cells[n] {
             Value::String(text) => text.clone(),
-            value => figure(value.as_f64(), COLUMNS[n].2),
+            value => figure(value.as_f64(), decimals),
         });
-        rows.push(
-            [name.join(", "), row.antenna.to_string()]
-                .into_iter()
-                .chain(cells)
-                .collect(),
-        );
+        if rows.iter().any(|row| !row.cells[n].is_null()) {
+            table.column(heading, cells);
+        }
     }
-    let notes = state
-        .outcomes
-        .values()
-        .filter_map(|outcome| outcome.figures.get("note")?.as_str());
-    let notes = notes
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .map(|note| format!("\n{note}\n"));
-    table(&rows) + &notes.collect::<String>()
+    let notes = (state.outcomes.values()).filter_map(|own| own.figures.get("note")?.as_str());
+    let notes = BTreeSet::from_iter(notes).into_iter();
+    notes.fold(table.to_string(), |text, note| format!("{text}\n{note}\n"))
 }
 
-fn ccdfs(state: &SweepState) -> String {
+fn ccdfs(state: &SweepState) -> Table {
     const SHARES: [&str; 4] = ["1e-2", "1e-3", "1e-4", "1e-5"];
-    let sweep = &state.sweep;
-    let key = if sweep.measure == Measure::SymbolCcdf {
-        "symbol_ccdf_db"
-    } else {
-        "sample_ccdf_db"
+    let key = match state.sweep.measure {
+        Measure::SymbolCcdf => "symbol_ccdf_db",
+        _ => "sample_ccdf_db",
     };
-    let mut rows = vec![
-        ["dB over the mean at", "antenna"]
-            .into_iter()
-            .chain(SHARES)
-            .map(String::from)
-            .collect(),
-    ];
+    let mut table = Table::with_header("dB over the mean at", once("antenna").chain(SHARES));
     for (&index, outcome) in &state.outcomes {
         let antenna = outcome.ccdf.as_ref().map_or(1, |(antenna, _)| *antenna);
         let level = |share| {
             outcome.figures.get("antennas")?[antenna.saturating_sub(1)][key][share].as_f64()
         };
-        let names = [
-            sweep.curves[sweep.points[index].curve].label(),
-            antenna.to_string(),
-        ];
-        rows.push(
-            names
-                .into_iter()
-                .chain(SHARES.map(|share| figure(level(share), 2)))
-                .collect(),
-        );
+        let cells = once(antenna.to_string()).chain(SHARES.map(|share| figure(level(share), 2)));
+        table.row(&state.curve(index).label(), cells);
     }
-    table(&rows)
+    table
 }
