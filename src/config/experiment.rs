@@ -300,3 +300,29 @@ fn antenna(entry: &Entry) -> Result<usize> {
         _ => Err(entry.error("must be 1 to 4")),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Command;
+
+    /// The modulations of the usual candidates that are shaped and not extended.
+    fn shaped(mcs: Option<Layer>) -> Vec<Option<String>> {
+        let mut base = Config::new(Command::Coverage);
+        if let Some(layer) = mcs {
+            base.apply("mcs", &["2".into()], layer.into()).unwrap();
+        }
+        let mut usual = Experiment::load(&mut base).unwrap();
+        usual.keep_possible(&base, |_| true);
+        let all = usual.variants(&base).map(Result::unwrap);
+        let shaped = all.filter(|own| own.is_given("shaping") && !own.is_given("extension"));
+        shaped.map(|own| own.string("modulation")).collect()
+    }
+
+    #[test]
+    fn an_mcs_leaves_out_the_candidates_that_have_another_modulation() {
+        assert_eq!(shaped(None), [Some("pi2bpsk".to_string())]);
+        assert!(shaped(Some(Layer::Flag)).is_empty());
+        assert!(shaped(Some(Layer::File)).is_empty());
+    }
+}

@@ -164,17 +164,6 @@ fn under_nr_shaped_bpsk_gives_more_power_for_the_same_payload() {
 }
 
 #[test]
-fn an_mcs_leaves_out_the_candidates_that_have_another_modulation() {
-    let report = Scratch::new().report("coverage --bandwidth 1.4 --mcs 2 --channel none");
-    let points = report["points"].as_array().unwrap().iter();
-    let shaped = points.filter(|point| point["settings"]["shaping"] == 0.28);
-    let extensions: Vec<_> = shaped
-        .map(|point| point["settings"]["extension"].as_f64())
-        .collect();
-    assert_eq!(extensions, [Some(0.25); 2], "{report}");
-}
-
-#[test]
 fn a_bler_limit_fails_where_no_snr_meets_it_and_needs_a_channel() {
     let (scratch, link) = (
         Scratch::new(),
