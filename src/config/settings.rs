@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use serde_json::{Map, Value as Json};
+use serde_json::{Map, Value as Json, json};
 
 use super::key::{Command, Key, Several};
 use super::preset::Purpose;
@@ -494,8 +494,8 @@ impl Config {
     pub(super) fn json(&self, name: &str) -> Option<Json> {
         match self.peek(name) {
             [] => None,
-            [value] => Some(value.to_json()),
-            values => Some(values.iter().map(Value::to_json).collect()),
+            [value] => Some(json!(value)),
+            values => Some(json!(values)),
         }
     }
 

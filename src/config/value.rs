@@ -19,7 +19,8 @@ const AMPLIFIERS: [&str; 5] = ["rapp", "memory", "handset", "table:", "model:"];
 type Parsed<T> = Result<T, String>;
 
 /// One value of a setting, in the unit of its key.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize)]
+#[serde(untagged)]
 pub enum Value {
     Switch(bool),
     Integer(u64),
@@ -40,15 +41,6 @@ impl Value {
         match self {
             Self::Text(text) => Some(text),
             _ => None,
-        }
-    }
-
-    pub fn to_json(&self) -> serde_json::Value {
-        match self {
-            Self::Switch(on) => (*on).into(),
-            Self::Integer(integer) => (*integer).into(),
-            Self::Number(number) => (*number).into(),
-            Self::Text(text) => text.as_str().into(),
         }
     }
 }
