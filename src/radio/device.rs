@@ -59,6 +59,22 @@ impl SampleBlock {
         }
     }
 
+    /// Appends a `span` of another block. An empty one starts where that does.
+    pub fn append(&mut self, other: &Self, span: std::ops::Range<usize>) {
+        if self.is_empty() {
+            self.index = other.index + span.start as u64;
+        }
+        for (kept, samples) in self.channels.iter_mut().zip(&other.channels) {
+            kept.extend_from_slice(&samples[span.clone()]);
+        }
+    }
+
+    pub fn part(&self, span: std::ops::Range<usize>) -> Self {
+        let mut part = Self::new(self.channels.len(), span.len());
+        part.append(self, span);
+        part
+    }
+
     /// Makes NaNs of the invalid samples that were read as zero, so that a meter leaves them out.
     /// Call it only if reading this block raised [`Faults::invalid_samples`].
     pub fn expose_invalid(&mut self) {

@@ -89,10 +89,6 @@ impl LinkReport {
         }
     }
 
-    pub fn sent_mut(&mut self) -> &mut [Antenna] {
-        &mut self.sent
-    }
-
     /// Whether the receiver took bare blocks, with nothing to hold their order against.
     pub(super) fn is_blind_to_order(&self) -> bool {
         let is_blind = |rx: RxFigures| rx.counts.crc_ok > 0 && !rx.has_counter;

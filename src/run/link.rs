@@ -33,7 +33,7 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
         is_paced: scenario.device.is_paced(),
         ..LinkReport::new(&streamed.ending, scenario.mixed_onto())
     };
-    streamed.test_mask(&run, link.sent_mut());
+    streamed.test_mask(&run, &mut link.sent);
     Ok(Report::of_link(link, &streamed.ending, &request(scenario)))
 }
 

@@ -227,9 +227,10 @@ fn sent_meanwhile(
         own.link = snapshot.link.clone().unwrap_or(own.link);
         let serials = own.subframes_of(&heard.capture, snapshot.tx.map_or(0, |tx| tx.subframes));
         sent.index = serials.start * own.link.subframe_len() as u64;
-        (sent.channels, meter) = (own.replica().samples(serials), own_signal(meter, &own.link));
+        (sent.channels, meter) = (own.samples(serials), own_signal(meter, &own.link));
     } else if let Some(input) = run.scenario.input() {
-        sent = find_in(&mut *input.open()?.0, &heard.capture, monitor)?.unwrap_or(sent);
+        let found = find_in(&mut *input.open()?.0, &heard.capture, monitor)?;
+        sent = found.map_or(sent, |part| part.block);
         (sent.channels.iter_mut().flatten()).for_each(|x| *x *= run.stages.gain.unwrap_or(1.0));
     }
     Ok((sent, meter))

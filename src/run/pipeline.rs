@@ -61,7 +61,7 @@ pub fn stream(run: &Calibrated, control: &Control) -> Result<Streamed> {
     };
     let opening = monitor.wait_for("a device or a pipe was still being opened");
     let is_on_air = medium == Medium::Radio && scenario.device.is_paced();
-    monitor.show_mask(scenario.limits.mask.clone());
+    monitor.show(|now| now.mask = scenario.limits.mask.clone());
 
     let ((learnt, rounds), (report, heard)) = (bounded(1), bounded(1));
     let (mut tap, mut learner) = (None, None);

@@ -85,7 +85,7 @@ impl Session {
         let analyser = (plan.settings.detail)
             .then(|| AnalyserTap::new(&plan.link, plan.settings.antennas, plan.dump));
         if let Some(analyser) = &analyser {
-            self.monitor().show_panels(analyser.panels());
+            (self.monitor()).show(|now| now.panels = Some(analyser.panels()));
         }
         let mut receiver = ReceiveThread {
             synchroniser,
@@ -132,7 +132,7 @@ impl Session {
             let result = result.and(
                 (receiver.score.follower.as_ref()).map_or(Ok(()), |own| own.check_grants(true)),
             );
-            context.monitor.show_gaps(receiver.score.gaps());
+            (context.monitor).show(|now| now.payload_gaps = receiver.score.gaps().into());
             receiver.report(&context, false);
             let _ = hand_over.send(receiver.analyser.take());
             result

@@ -181,10 +181,9 @@ impl RunControl {
     /// The figures, which change about 20 times a second and the meters 10.
     pub fn snapshot(&self) -> Snapshot {
         let view = self.view();
+        let running_s = view.started.map(|at| at.elapsed().as_secs_f64());
         Snapshot {
-            elapsed_s: view
-                .started
-                .map_or(view.snapshot.elapsed_s, |at| at.elapsed().as_secs_f64()),
+            elapsed_s: running_s.unwrap_or(view.snapshot.elapsed_s),
             resets: self.resets(),
             ..view.snapshot.clone()
         }
@@ -274,15 +273,11 @@ impl RunControl {
         let played = self.view().played_crest.clone();
         let (was, given_db) = match played {
             Some(before) => {
-                let (given_db, limit_db) = (limit_db, (before.change)(method, limit_db)?);
-                let past = (before.method, before.given_db);
-                self.connect_played_crest(PlayedCrest {
-                    method,
-                    given_db,
-                    limit_db,
-                    ..before
-                });
-                past
+                let mut after = before.clone();
+                after.limit_db = (before.change)(method, limit_db)?;
+                (after.method, after.given_db) = (method, limit_db);
+                self.connect_played_crest(after);
+                (before.method, before.given_db)
             }
             None => self.set_own_crest(method, limit_db)?,
         };
@@ -349,12 +344,9 @@ impl RunControl {
         view.predistortion.insert(Switch::default()).clone()
     }
 
-    pub(super) fn show_predistortion(&self, antennas: Vec<PredistorterStatus>) {
-        self.view().snapshot.predistortion = antennas;
-    }
-
-    pub fn show_mask(&self, mask: Option<Mask>) {
-        self.view().snapshot.mask = mask;
+    /// Changes what the snapshots hold from now on.
+    pub fn show(&self, change: impl FnOnce(&mut Snapshot)) {
+        change(&mut self.view().snapshot);
     }
 
     /// Shows the meters of received channels, which have been offered `seconds` of signal.
@@ -362,22 +354,6 @@ impl RunControl {
         let snapshot = &mut self.view().snapshot;
         (snapshot.received, snapshot.received_s) = (readings.into(), seconds);
         snapshot.received_overflows = overflows;
-    }
-
-    pub(super) fn show_sent(&self, readings: Vec<Reading>) {
-        self.view().snapshot.sent = readings.into();
-    }
-
-    pub(super) fn show_schemes(&self, readings: Vec<Vec<Reading>>) {
-        self.view().snapshot.sent_by_scheme = readings.into();
-    }
-
-    pub(super) fn show_gaps(&self, gaps: Vec<(u64, u64)>) {
-        self.view().snapshot.payload_gaps = gaps.into();
-    }
-
-    pub(super) fn show_panels(&self, panels: SharedPanels) {
-        self.view().snapshot.panels = Some(panels);
     }
 
     pub(super) fn set_link(&self, link: &Link) {
@@ -431,8 +407,7 @@ impl RunControl {
 /// The method and limit of the first scheme that has crest reduction.
 pub fn crest_in_force(link: &Link) -> (Crest, f64) {
     let mut plans = (0..link.schemes().len()).map(|scheme| link.crest(scheme));
-    let plan = plans
-        .find(|plan| plan.method != Crest::Off)
-        .unwrap_or(link.crest(0));
+    let plan = plans.find(|plan| plan.method != Crest::Off);
+    let plan = plan.unwrap_or(link.crest(0));
     (plan.method, plan.limit_db)
 }

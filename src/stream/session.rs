@@ -124,17 +124,11 @@ impl Session {
 
     /// Runs until every thread has ended, showing `watch` each new snapshot.
     pub fn run(self, mut watch: impl FnMut(&Snapshot) -> Result<()>) -> Ending {
-        let Self {
-            context,
-            updates,
-            tasks,
-            last_step,
-            buffer,
-        } = self;
+        let (context, buffer) = (self.context, self.buffer);
         context.monitor.set_streaming(true);
         let mut errors = Vec::new();
         let mut running = Vec::new();
-        for (name, task) in tasks {
+        for (name, task) in self.tasks {
             match start(name, task, context.clone()) {
                 Ok(()) => running.push(name),
                 Err(error) => errors.push(error),
@@ -145,7 +139,7 @@ impl Session {
         let (mut owed, mut heard) = (None, 0);
         let mut is_watched = true;
         while !running.is_empty() {
-            match updates.recv_timeout(PATIENCE) {
+            match self.updates.recv_timeout(PATIENCE) {
                 Ok(Update::Ended(name, result)) => {
                     let place = running.iter().position(|other| *other == name);
                     running.remove(place.expect("a thread ends once"));
@@ -174,15 +168,15 @@ impl Session {
                     context.abort.store(true, Ordering::Relaxed);
                 }
                 if waited > buffer + DRAIN + GRACE && running.iter().any(|&name| name != METER) {
-                    errors.push(Error::Run(format!(
-                        "gave up waiting for {}; a device or a pipe is blocked",
-                        running.join(", ")
-                    )));
+                    let names = running.join(", ");
+                    let cause =
+                        format!("gave up waiting for {names}; a device or a pipe is blocked");
+                    errors.push(Error::Run(cause));
                     break;
                 }
             }
         }
-        errors.extend(last_step.and_then(|step| step().err()));
+        errors.extend(self.last_step.and_then(|step| step().err()));
         errors.dedup();
         context.monitor.set_streaming(false);
         Ending {

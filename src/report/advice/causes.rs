@@ -82,11 +82,8 @@ fn about_foreign_signal(rx: &RxFigures, link: &Link) -> Option<String> {
     if let Some(ratio) = diagnosis.rate_ratio {
         let (assumed, measured) = (link.sample_rate() / 1e6, ratio * link.sample_rate() / 1e6);
         let usual = (measured / 1.92).round() * 1.92;
-        let rate = if (usual / measured - 1.0).abs() < RATE_TOLERANCE {
-            usual
-        } else {
-            measured
-        };
+        let is_usual = (usual / measured - 1.0).abs() < RATE_TOLERANCE;
+        let rate = if is_usual { usual } else { measured };
         let or_spacing = by_standard(link, "", "; another --scs looks the same");
         return Some(format!(
             "the sample rate is wrong: the symbols show {:.3} times the rate assumed, which is {rate:.2}M for {assumed:.2}M; check --sample-rate, and for a raw file --format and --channels{or_spacing}",
@@ -263,11 +260,7 @@ fn about_failures(snapshot: &Snapshot, rx: &RxFigures, link: &Link, advice: &mut
 
 fn about_weakness(rx: &RxFigures, link: &Link) -> String {
     let (sinr, needed) = (rx.diagnosis.failures.weak_sinr_db, link.needed_sinr_db(0));
-    let faded = rx
-        .counts
-        .quality
-        .snr_db()
-        .filter(|snr| snr - sinr > FADED_DB);
+    let faded = (rx.counts.quality.snr_db()).filter(|snr| snr - sinr > FADED_DB);
     let (why, more) = match faded {
         Some(snr) => (
             format!(", down from an SNR of {snr:.1} dB through fading or interference"),
@@ -303,18 +296,14 @@ fn about_band(rx: &RxFigures, link: &Link, advice: &mut Vec<String>) {
             link.settings().standard.block_name()
         ));
     }
-    if let Some(db) = diagnosis
-        .neighbours_db
-        .filter(|&db| db > NOTABLE_NEIGHBOURS)
+    if let Some(db) = diagnosis.neighbours_db
+        && db > NOTABLE_NEIGHBOURS
     {
         advice.push(format!(
             "a neighbour beside the allocation is {db:.0} dB stronger than the signal, and is filtered out: leave it room in --rx-gain, or try another --frequency"
         ));
     }
-    if let Some(db) = found
-        .image_db
-        .filter(|db| (NOTABLE_IMAGE..=HOPELESS_IMAGE).contains(db))
-    {
+    if let Some(db @ NOTABLE_IMAGE..=HOPELESS_IMAGE) = found.image_db {
         advice.push(format!("the receiver's IQ imbalance leaves an image of {db:.0} dB, which is corrected: calibrate the radio"));
     }
     if let Some(dbc) = found

@@ -26,12 +26,7 @@ pub fn advice(snapshot: &Snapshot, broke: bool) -> Vec<String> {
     let rx_faults = snapshot.rx.map(|rx| rx.faults).unwrap_or_default();
     let tx_faults = snapshot.tx_faults;
     let overflows = rx_faults.overflows.filter(|_| medium != Medium::Recording);
-    if !broke
-        && [tx_faults.underruns, tx_faults.late, overflows]
-            .into_iter()
-            .flatten()
-            .any(|count| count > 0)
-    {
+    if !broke && tx_faults.underruns.max(tx_faults.late).max(overflows) > Some(0) {
         let build = if cfg!(debug_assertions) {
             "build with --release, "
         } else {
@@ -74,20 +69,15 @@ fn about_antennas(rx: &RxFigures, link: &Link, is_radio: bool, advice: &mut Vec<
     }
     let gains = quality.path_gain_db(rx.antennas, link.ports());
     let dead = DeadAntennas::find(&gains, quality.snr_db());
-    for tx in dead
-        .tx
-        .iter()
-        .filter(|tx| !link.settings().mute.contains(tx))
-    {
+    let muted = &link.settings().mute;
+    for tx in dead.tx.iter().filter(|tx| !muted.contains(tx)) {
         advice.push(format!(
             "transmit antenna {tx} is hardly heard: check its cable, port and gain"
         ));
     }
     for antenna in 1..=rx.antennas {
-        let offset = quality
-            .delay_us(antenna - 1)
-            .zip(quality.delay_us(0))
-            .map(|(own, first)| own - first);
+        let delays = quality.delay_us(antenna - 1).zip(quality.delay_us(0));
+        let offset = delays.map(|(own, first)| own - first);
         if dead.rx.contains(&antenna) {
             advice.push(format!(
                 "receive antenna {antenna} hardly hears the signal: check its cable, port and gain, and that the radio's channels are in step"

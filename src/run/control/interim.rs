@@ -137,7 +137,7 @@ impl Streaming {
     pub fn findings(&self, now: &Snapshot) -> Findings {
         if self.is_link {
             let mut link = LinkReport::so_far(now.clone());
-            self.add_mask(link.sent_mut(), now);
+            self.add_mask(&mut link.sent, now);
             return Findings::Link(Box::new(link));
         }
         let (mut sent, mut heard) = (Antenna::each(&now.sent), Antenna::each(&now.received));

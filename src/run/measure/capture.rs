@@ -1,7 +1,10 @@
 //! Keeps one unbroken stretch of a stream, for the measurements that need the samples themselves.
 
+use std::sync::{Arc, Mutex};
+
 use crate::dsp::Sample;
-use crate::radio::SampleBlock;
+use crate::error::{Result, lock};
+use crate::radio::{Read, SampleBlock, Source};
 
 /// Samples kept over all channels: 32 MB.
 const MOST_SAMPLES: usize = 1 << 22;
@@ -34,7 +37,7 @@ impl Capture {
     }
 
     /// Forgets what it has kept.
-    pub fn reset(&mut self) {
+    fn reset(&mut self) {
         self.filling.resize(0);
         self.kept.resize(0);
         self.kept_energy = 0.0;
@@ -46,13 +49,8 @@ impl Capture {
         }
         let mut at = 0;
         while at < block.len() {
-            if self.filling.is_empty() {
-                self.filling.index = block.index + at as u64;
-            }
             let end = block.len().min(at + self.len - self.filling.len());
-            for (filling, samples) in self.filling.channels.iter_mut().zip(&block.channels) {
-                filling.extend_from_slice(&samples[at..end]);
-            }
+            self.filling.append(block, at..end);
             if self.filling.len() == self.len {
                 self.judge();
             }
@@ -60,13 +58,12 @@ impl Capture {
         }
     }
 
-    /// The stretch that is filling if it has `len` samples, and else the one that is kept.
-    pub fn newest(&self, len: usize) -> &SampleBlock {
-        if self.filling.len() >= len {
-            &self.filling
-        } else {
-            &self.kept
-        }
+    /// A copy of `len` unbroken samples, which end `margin` before the newest that it can give.
+    fn newest(&self, len: usize, margin: usize) -> Option<SampleBlock> {
+        let is_enough = self.filling.len() >= len + margin;
+        let stretch = if is_enough { &self.filling } else { &self.kept };
+        let end = stretch.len().checked_sub(margin).filter(|&end| end > 0)?;
+        Some(stretch.part(end.saturating_sub(len)..end))
     }
 
     pub fn finish(mut self) -> SampleBlock {
@@ -81,15 +78,51 @@ impl Capture {
         let is_onset = energy > STRONGER * self.kept_energy;
         let is_settling = self.settling_left > 0 && energy > 0.8 * self.kept_energy;
         if is_onset || is_settling {
-            self.settling_left = if is_onset {
-                self.settling
-            } else {
-                self.settling_left - 1
+            self.settling_left = match is_onset {
+                true => self.settling,
+                false => self.settling_left - 1,
             };
             self.kept_energy = energy;
             std::mem::swap(&mut self.kept, &mut self.filling);
         }
         self.filling.resize(0);
+    }
+}
+
+/// A capture that one thread fills while others look at it. Once it is finished, it keeps no more.
+#[derive(Clone)]
+pub struct Probe(Arc<Mutex<Option<Capture>>>);
+
+impl Probe {
+    pub fn new(capture: Capture) -> Self {
+        Self(Arc::new(Mutex::new(Some(capture))))
+    }
+
+    pub fn add(&self, block: &SampleBlock) {
+        lock(&self.0).iter_mut().for_each(|own| own.add(block));
+    }
+
+    pub fn reset(&self) {
+        lock(&self.0).iter_mut().for_each(Capture::reset);
+    }
+
+    pub fn newest(&self, len: usize, margin: usize) -> Option<SampleBlock> {
+        lock(&self.0).as_ref()?.newest(len, margin)
+    }
+
+    pub fn finish(&self) -> SampleBlock {
+        let capture = lock(&self.0).take();
+        capture.map(Capture::finish).unwrap_or_default()
+    }
+}
+
+/// Reads the next block of a recording. False at its end.
+pub(super) fn read_next(recording: &mut dyn Source, block: &mut SampleBlock) -> Result<bool> {
+    loop {
+        match recording.read(block, 1 << 14)? {
+            Read::Waiting => {}
+            read => return Ok(read == Read::Samples),
+        }
     }
 }
 

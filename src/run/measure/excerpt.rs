@@ -1,13 +1,13 @@
 //! A stretch of a signal in memory, for the work that needs the samples again and again.
 
-use super::capture::Capture;
+use super::capture::{Capture, read_next};
 use crate::dsp::{Sample, from_db};
 use crate::error::Result;
 use crate::meter::{Gate, MeterSettings, RfChannel};
-use crate::radio::{Read, SampleBlock, Source};
+use crate::radio::{SampleBlock, Source};
 use crate::rf::{Band, TRAINING_SAMPLES, loudest};
 use crate::scenario::Stages;
-use crate::stream::{Meters, Place};
+use crate::stream::{Meters, Place, Reading};
 
 /// The most samples of each antenna in an excerpt.
 pub const EXCERPT_SAMPLES: usize = 1 << 20;
@@ -50,12 +50,7 @@ pub fn band_of(channels: &[Vec<Sample>]) -> Option<Band> {
     let bands = channels
         .iter()
         .filter_map(|samples| Band::of(loudest(samples, 2 * TRAINING_SAMPLES)));
-    let edges = bands.map(|band| {
-        (
-            band.centre - band.width / 2.0,
-            band.centre + band.width / 2.0,
-        )
-    });
+    let edges = bands.map(|Band { centre, width }| (centre - width / 2.0, centre + width / 2.0));
     let (low, high) = edges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
     Some(Band {
         centre: (low + high) / 2.0,
@@ -82,33 +77,22 @@ pub struct Preview {
 impl Preview {
     /// Reads all of a `source`, and keeps a stretch of up to `len` samples.
     pub fn of(source: &mut dyn Source, gate: Gate, len: usize) -> Result<Self> {
-        const BLOCK: usize = 1 << 14;
         let channels = source.info().channels;
         let meter = MeterSettings {
             oversample: 1,
             gate,
             ..MeterSettings::default()
         };
-        let (mut meters, mut capture) = (
-            Meters::new(&meter, channels, 0),
-            Capture::new(channels, len, 0),
-        );
-        let mut block = SampleBlock::new(channels, BLOCK);
-        loop {
-            match source.read(&mut block, BLOCK)? {
-                Read::Samples => {}
-                Read::Waiting => continue,
-                Read::End => break,
-            }
+        let mut meters = Meters::new(&meter, channels, 0);
+        let mut capture = Capture::new(channels, len, 0);
+        let mut block = SampleBlock::new(channels, 0);
+        while read_next(source, &mut block)? {
             meters.add(&block);
             capture.add(&block);
         }
-        let powers = meters
-            .finish()
-            .into_iter()
-            .map(|reading| reading.report.mean_dbfs);
+        let power = |reading: &Reading| reading.report.mean_dbfs.map_or(0.0, from_db);
         Ok(Self {
-            powers: powers.map(|db| db.map_or(0.0, from_db)).collect(),
+            powers: meters.finish().iter().map(power).collect(),
             stretch: capture.finish(),
         })
     }

@@ -56,11 +56,9 @@ impl Learning {
         let mut learning = Self::of(&rounds, run)?;
         learning.bench.stages = run.stages.clone();
         learning.predistorters = learning.predistorters.at_every_level();
-        learning.before = Bench {
-            masking: None,
-            ..learning.bench.clone()
-        }
-        .predicted()?;
+        let mut unmasked = learning.bench.clone();
+        unmasked.masking = None;
+        learning.before = unmasked.predicted()?;
         learning.after = learning.bench.with(&learning.predistorters).predicted()?;
         learning.origin =
             "It was learnt through an emulated coupler. The figures are at the model's own output."
@@ -91,19 +89,18 @@ impl Learning {
                     seen,
                     Some(reference),
                     fit,
-                    (meter, meter.sample_rate),
+                    meter,
+                    meter.sample_rate,
                 )];
                 if let Some(masking) = masking {
                     masking.test_heard(&mut found, std::slice::from_ref(&seen.output));
                 }
                 found.into_iter().next()
             };
-            learning
-                .before
-                .push(measure(&antenna.first, None).unwrap_or_default());
-            learning
-                .after
-                .push(measure(&antenna.latest, masking.as_ref()).unwrap_or_default());
+            let before = measure(&antenna.first, None);
+            let after = measure(&antenna.latest, masking.as_ref());
+            learning.before.push(before.unwrap_or_default());
+            learning.after.push(after.unwrap_or_default());
         }
         learning.origin = "ACLR and EVM are measured through the coupler. The back-off is from the model's saturation.".into();
         Ok(learning)
@@ -111,12 +108,8 @@ impl Learning {
 
     /// An error for each antenna that does worse with its predistorter than with none.
     pub fn harms(&self) -> Vec<Error> {
-        let pairs = self
-            .unaided
-            .as_ref()
-            .unwrap_or(&self.before)
-            .iter()
-            .zip(&self.after);
+        let before = self.unaided.as_ref().unwrap_or(&self.before);
+        let pairs = before.iter().zip(&self.after);
         let harm = |(n, (before, after)): (usize, (&Antenna, &Antenna))| {
             self.predistorters.on(n)?;
             let (before, after) = (&before.report, &after.report);
@@ -144,31 +137,20 @@ impl Learning {
     }
 
     fn of(rounds: &Rounds, run: &Calibrated) -> Result<Self> {
-        let fits: Vec<_> = rounds
-            .antennas
-            .iter()
-            .map(|antenna| antenna.learner.fit().cloned())
-            .collect();
+        let learners = rounds.antennas.iter().map(|antenna| &antenna.learner);
+        let fits: Vec<_> = learners.map(|learner| learner.fit().cloned()).collect();
         let mut errors = Vec::new();
         for (status, number) in rounds.status().into_iter().zip(1..) {
-            errors.extend(
-                match (status.frozen, status.terms) {
-                    (Some(cause), _) => Some(format!(
-                        "antenna {number}: learning is frozen, since {cause}"
-                    )),
-                    (None, None) if status.undone > 0 => Some(format!(
-                        "antenna {number}: every predistorter made things worse"
-                    )),
-                    _ => None,
-                }
-                .map(Error::Run),
-            );
+            let cause = match (status.frozen, status.terms) {
+                (Some(cause), _) => format!("learning is frozen, since {cause}"),
+                (None, None) if status.undone > 0 => "every predistorter made things worse".into(),
+                _ => continue,
+            };
+            errors.push(Error::Run(format!("antenna {number}: {cause}")));
         }
         let Some(amplifier) = Amplifier::of_fits(&fits, run.stages.sample_rate) else {
-            let early = Error::Run(
-                "the signal ended before anything was learnt; send it for longer".into(),
-            );
-            return Err(errors.into_iter().next().unwrap_or(early));
+            let early = "the signal ended before anything was learnt; send it for longer";
+            return Err((errors.into_iter().next()).unwrap_or(Error::Run(early.into())));
         };
         Ok(Self {
             origin: String::new(),
@@ -238,10 +220,8 @@ impl<'a> EmulatedCoupler<'a> {
         let mut wanted: Vec<_> = wanted.iter().enumerate().map(probe).collect();
         let len = wanted.iter().map(Vec::len).max().unwrap_or(0);
         (wanted.iter_mut()).for_each(|samples| samples.resize(len, Sample::ZERO));
-        let search = self
-            .amplifier
-            .model()
-            .map_or(Thoroughness::Quick, Amplifier::thoroughness);
+        let model = self.amplifier.model();
+        let search = model.map_or(Thoroughness::Quick, Amplifier::thoroughness);
         let mut rounds = Rounds::new(wanted.len(), self.stages.sample_rate, search, false);
         for round in 0..MOST_ROUNDS {
             let stages = Stages {
@@ -259,12 +239,8 @@ impl<'a> EmulatedCoupler<'a> {
                     wanted: vec![wanted[n].clone()],
                     drive: vec![drive],
                 };
-                sightings.extend(Sighting::each(
-                    &sent,
-                    &[self.hear(output, n, round)?],
-                    0.0,
-                    None,
-                ));
+                let heard = [self.hear(output, n, round)?];
+                sightings.extend(Sighting::each(&sent, &heard, 0.0, None));
             }
             rounds.observe(sightings);
             if rounds.is_at_rest() {
@@ -316,16 +292,9 @@ impl Bench {
         let mut antennas = driven.antennas();
         for ((antenna, output), all) in antennas.iter_mut().zip(driven.amplified()?).zip(&wanted) {
             let wanted = loudest(all, TRAINING_SAMPLES);
-            let start = wanted
-                .first()
-                .and_then(|first| all.element_offset(first))
-                .unwrap_or(0);
-            antenna.transfer = Transfer::between(
-                &output[start..][..wanted.len()],
-                wanted,
-                0.0,
-                &MeterSettings::default(),
-            );
+            let start = wanted.first().and_then(|first| all.element_offset(first));
+            let output = &output[start.unwrap_or(0)..][..wanted.len()];
+            antenna.transfer = Transfer::between(output, wanted, 0.0, &MeterSettings::default());
         }
         Ok(antennas)
     }
@@ -337,7 +306,8 @@ pub(super) fn sighted(
     seen: &Sighting,
     reference: Option<&[Sample]>,
     fit: &AmplifierFit,
-    (meter, sample_rate): (&MeterSettings, Option<f64>),
+    meter: &MeterSettings,
+    sample_rate: Option<f64>,
 ) -> Antenna {
     let meter = MeterSettings {
         amplifier: None,

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
-use super::probe::Probe;
+use super::capture::Probe;
 use crate::error::Result;
 use crate::meter::MeterSettings;
 use crate::radio::{Faults, Read, SampleBlock};
@@ -50,14 +50,11 @@ impl Listener {
         session.spawn("listen", move |context| {
             let result = thread.listen(&context);
             thread.show(&context, Meters::finish);
+            let capture = thread.capture.as_ref().map(Probe::finish);
             let _ = self.report.send(Heard {
                 samples: thread.samples,
                 faults: thread.intake.faults(),
-                capture: thread
-                    .capture
-                    .as_ref()
-                    .map(Probe::finish)
-                    .unwrap_or_default(),
+                capture: capture.unwrap_or_default(),
             });
             result
         });
@@ -154,9 +151,7 @@ impl ListenThread {
     }
 
     fn show(&mut self, context: &Context, read: fn(&mut Meters) -> Vec<Reading>) {
-        let readings = read(&mut self.meters);
-        context
-            .monitor
-            .show_received(readings, self.seconds(), self.intake.faults().overflows);
+        let (readings, overflows) = (read(&mut self.meters), self.intake.faults().overflows);
+        (context.monitor).show_received(readings, self.seconds(), overflows);
     }
 }

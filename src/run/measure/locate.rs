@@ -1,11 +1,10 @@
 //! Finds a capture within a longer signal, by the envelope, which a carrier offset leaves alone.
 
-use std::ops::Range;
-
+use super::capture::read_next;
 use crate::dsp::Sample;
 use crate::error::Result;
 use crate::meter::{Isolated, clock_error, envelope_lag, resampled};
-use crate::radio::{Read, SampleBlock, Source};
+use crate::radio::{SampleBlock, Source};
 use crate::stream::RunControl;
 
 /// Samples in each point of the envelopes that are searched.
@@ -32,21 +31,17 @@ pub(super) fn place(capture: &SampleBlock, known: &[f32]) -> i64 {
 }
 
 /// A stretch of a reference, as the clock of a capture would have sampled it.
-pub(super) struct Retimed {
+pub struct Retimed {
     pub block: SampleBlock,
     /// How much faster that clock ran, if it could be told.
     pub clock_ppm: Option<f64>,
 }
 
 impl Retimed {
-    pub fn to(capture: &SampleBlock, known: SampleBlock) -> Self {
+    pub(super) fn to(capture: &SampleBlock, known: SampleBlock) -> Self {
         // Every channel has the same clock, so any pair that is alike will do.
         let in_order = capture.channels.iter().zip(known.channels.iter().cycle());
-        let swapped = known
-            .channels
-            .iter()
-            .skip(1)
-            .map(|other| (&capture.channels[0], other));
+        let swapped = std::iter::repeat(&capture.channels[0]).zip(&known.channels[1..]);
         let error = (in_order.chain(swapped)).find_map(|(heard, known)| clock_error(heard, known));
         Self {
             block: at_ratio(known, 1.0 + error.unwrap_or(0.0)),
@@ -68,31 +63,17 @@ pub fn find_in(
     recording: &mut dyn Source,
     capture: &SampleBlock,
     monitor: &RunControl,
-) -> Result<Option<SampleBlock>> {
-    Ok(follow_in(recording, capture, monitor)?.map(|part| part.block))
-}
-
-/// As [`find_in`], with the error of the capture's clock.
-pub(super) fn follow_in(
-    recording: &mut dyn Source,
-    capture: &SampleBlock,
-    monitor: &RunControl,
 ) -> Result<Option<Retimed>> {
     let channels = recording.info().channels;
     let (mut window, mut block) = (SampleBlock::new(channels, 0), SampleBlock::new(channels, 0));
     let mut best: Option<(usize, Retimed)> = None;
     loop {
-        let read = recording.read(&mut block, 1 << 14)?;
-        if read == Read::Samples {
-            if window.is_empty() {
-                window.index = block.index;
+        let has_more = read_next(recording, &mut block)?;
+        if has_more {
+            window.append(&block, 0..block.len());
+            if window.len() < WINDOW + capture.len() {
+                continue;
             }
-            for (kept, samples) in window.channels.iter_mut().zip(&block.channels) {
-                kept.extend_from_slice(samples);
-            }
-        }
-        if read != Read::End && window.len() < WINDOW + capture.len() {
-            continue;
         }
         let start = place(capture, &envelope(&window.channels));
         let end = |at: i64| at.clamp(0, window.len() as i64) as usize;
@@ -100,33 +81,21 @@ pub(super) fn follow_in(
         // A steady envelope shows no place, but the samples of a short recording still can.
         let whole = (window.len() < WINDOW).then(|| 0..window.len());
         let found = [near].into_iter().chain(whole).find_map(|span| {
-            let part = Retimed::to(capture, part_of(&window, span));
+            let part = Retimed::to(capture, window.part(span));
             let mut heard = capture.channels.iter().enumerate();
             let isolated = heard.find_map(|(n, heard)| {
                 Isolated::among(heard, &part.block.channels, n % channels)
             })?;
             Some((isolated.shared_samples(), part))
         });
-        best = found
-            .into_iter()
-            .chain(best)
-            .max_by_key(|(shared, _)| *shared);
-        let is_enough = best
-            .as_ref()
-            .is_some_and(|(shared, _)| 2 * shared > capture.len());
-        if is_enough || read == Read::End || monitor.was_interrupted() {
+        let shared = |found: &Option<(usize, Retimed)>| found.as_ref().map(|(shared, _)| *shared);
+        if shared(&found) > shared(&best) {
+            best = found;
+        }
+        let is_enough = shared(&best) > Some(capture.len() / 2);
+        if is_enough || !has_more || monitor.was_interrupted() {
             return Ok(best.map(|(_, part)| part));
         }
-        window = part_of(&window, WINDOW..window.len());
-    }
-}
-
-fn part_of(block: &SampleBlock, span: Range<usize>) -> SampleBlock {
-    SampleBlock {
-        channels: (block.channels.iter())
-            .map(|samples| samples[span.clone()].to_vec())
-            .collect(),
-        index: block.index + span.start as u64,
-        ..SampleBlock::default()
+        window = window.part(WINDOW..window.len());
     }
 }

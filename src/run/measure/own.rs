@@ -45,16 +45,10 @@ impl OwnSignal {
         stages: &Stages,
         meter: &MeterSettings,
     ) -> Result<Excerpt> {
-        let (mut replica, mut stage) = (self.replica(), stages.subcarrier_stage(&self.link));
-        let mut samples = vec![Vec::new(); self.link.tx_antennas()];
-        for serial in 0..subframes {
-            let subframe =
-                replica.subframe_through(serial, stage.as_mut().map(|stage| &mut **stage as _))?;
-            (samples.iter_mut().zip(subframe))
-                .for_each(|(all, subframe)| all.extend_from_slice(subframe));
-        }
+        let mut stage = stages.subcarrier_stage(&self.link);
         Ok(Excerpt {
-            samples,
+            samples: self
+                .samples_through(0..subframes, stage.as_mut().map(|own| &mut **own as _))?,
             references: self.unclipped(0..subframes),
             meter: meter.clone(),
         })
@@ -66,80 +60,61 @@ impl OwnSignal {
             link: self.link.without_crest(),
             ..self.clone()
         };
-        unclipped.replica().samples(serials)
+        unclipped.samples(serials)
     }
 
     /// The subframes about a coupler's `capture`, among the first `sent`.
     pub fn subframes_of(&self, capture: &SampleBlock, sent: u64) -> Range<u64> {
-        let (len, mut replica) = (self.link.subframe_len() as u64, self.replica());
+        let len = self.link.subframe_len() as u64;
         let spanned = (capture.len() as u64).div_ceil(len);
         let around = |serial: u64, reach: u64| {
             serial.saturating_sub(reach)..sent.min(serial + spanned + reach + 1)
         };
         let searched = around(capture.index / len, REACH);
-        let known: Vec<_> = searched
-            .clone()
-            .flat_map(|serial| envelope(replica.subframe(serial)))
-            .collect();
-        around(
-            (searched.start * len).saturating_add_signed(place(capture, &known)) / len,
-            1,
-        )
-    }
-
-    pub fn replica(&self) -> Replica {
-        let link = &self.link;
-        Replica {
-            link: link.clone(),
-            first_subframe: self.first_subframe,
-            transmitter: Transmitter::new(link),
-            pattern: Pattern::new(link),
-            payload: vec![0; link.max_payload_bytes()],
-            block: SampleBlock::new(link.tx_antennas(), link.subframe_len()),
-        }
-    }
-}
-
-/// Makes any subframe of a run again.
-pub struct Replica {
-    link: Link,
-    first_subframe: u64,
-    transmitter: Transmitter,
-    pattern: Pattern,
-    payload: Vec<u8>,
-    block: SampleBlock,
-}
-
-impl Replica {
-    /// Each antenna's samples in the subframe that has `serial` others before it.
-    pub fn subframe(&mut self, serial: u64) -> &[Vec<Sample>] {
-        self.subframe_through(serial, None)
-            .expect("only a stage can fail")
-    }
-
-    fn subframe_through(
-        &mut self,
-        serial: u64,
-        stage: Option<&mut dyn Stage>,
-    ) -> Result<&[Vec<Sample>]> {
-        let number =
-            ((self.first_subframe + serial) % self.link.subframes_per_frame() as u64) as usize;
-        let payload = &mut self.payload[..self.link.payload_bytes(number)];
-        self.pattern.fill(serial, payload);
-        self.transmitter
-            .transmit_through(stage, number, payload, &mut self.block.channels)?;
-        Ok(&self.block.channels)
+        let mut known = Vec::new();
+        let made = self.each_subframe(searched.clone(), None, |own| known.extend(envelope(own)));
+        made.expect("only a stage can fail");
+        let start = (searched.start * len).saturating_add_signed(place(capture, &known));
+        around(start / len, 1)
     }
 
     /// Each antenna's samples over a run of subframes.
-    pub fn samples(&mut self, serials: Range<u64>) -> Vec<Vec<Sample>> {
-        self.transmitter.restart();
+    pub fn samples(&self, serials: Range<u64>) -> Vec<Vec<Sample>> {
+        (self.samples_through(serials, None)).expect("only a stage can fail")
+    }
+
+    fn samples_through(
+        &self,
+        serials: Range<u64>,
+        stage: Option<&mut dyn Stage>,
+    ) -> Result<Vec<Vec<Sample>>> {
         let mut antennas = vec![Vec::new(); self.link.tx_antennas()];
-        for serial in serials {
-            for (all, subframe) in antennas.iter_mut().zip(self.subframe(serial)) {
-                all.extend_from_slice(subframe);
+        self.each_subframe(serials, stage, |subframe| {
+            for (all, samples) in antennas.iter_mut().zip(subframe) {
+                all.extend_from_slice(samples);
             }
+        })?;
+        Ok(antennas)
+    }
+
+    /// Makes again the subframes that have these numbers of others before them.
+    fn each_subframe(
+        &self,
+        serials: Range<u64>,
+        mut stage: Option<&mut dyn Stage>,
+        mut take: impl FnMut(&[Vec<Sample>]),
+    ) -> Result<()> {
+        let link = &self.link;
+        let (mut transmitter, pattern) = (Transmitter::new(link), Pattern::new(link));
+        let (mut payload, mut antennas) = (Vec::new(), vec![Vec::new(); link.tx_antennas()]);
+        for serial in serials {
+            let number = (self.first_subframe + serial) as usize % link.subframes_per_frame();
+            payload.resize(link.payload_bytes(number), 0);
+            pattern.fill(serial, &mut payload);
+            let stage = stage.as_mut().map(|stage| &mut **stage as _);
+            transmitter.transmit_through(stage, number, &payload, &mut antennas)?;
+            take(&antennas);
         }
-        antennas
+        Ok(())
     }
 }

@@ -2,19 +2,16 @@
 
 use super::excerpt::{Excerpt, Preview, band_of, channel_of};
 use super::learning::{Learning, sighted};
-use super::locate::{at_ratio, follow_in};
-use crate::dsp::Sample;
+use super::locate::{at_ratio, find_in};
 use crate::dsp::vector::energy;
-use crate::dsp::{from_db, to_db};
+use crate::dsp::{Sample, from_db, to_db};
 use crate::error::{Error, Result};
-use crate::meter::Meter;
-use crate::meter::{Gate, MeterSettings};
+use crate::meter::{Gate, Meter, MeterSettings};
 use crate::radio::{Resampled, Source};
 use crate::report::Antenna;
-use crate::rf::AmplifierStage;
 use crate::rf::{
-    Amplifier, AmplifierFit, Band, CouplerFault, FEWEST_SAMPLES, PredistorterStatus, Predistorters,
-    Thoroughness, WORST_NMSE_DB,
+    Amplifier, AmplifierFit, AmplifierStage, Band, CouplerFault, FEWEST_SAMPLES,
+    PredistorterStatus, Predistorters, Thoroughness, WORST_NMSE_DB,
 };
 use crate::run::bench::Bench;
 use crate::run::masking::Masking;
@@ -90,7 +87,7 @@ impl RecordedPair {
                 }
                 is_predistorted |= inferred.is_some();
                 let reference = inferred.is_none().then_some(&seen.drive[..]);
-                antenna = sighted(seen, reference, fit, (&meter, rate));
+                antenna = sighted(seen, reference, fit, &meter, rate);
                 if let Some(transfer) = &mut antenna.transfer {
                     transfer.clock_ppm = clock_ppm;
                 }
@@ -109,21 +106,11 @@ impl RecordedPair {
             wanted.iter_mut().for_each(Vec::clear);
         }
         let predistorters = Predistorters::undoing(&amplifier, rate, &wanted);
-        let error = |(n, (sighting, fit)): (
-            usize,
-            (
-                &Option<std::result::Result<Sighting, _>>,
-                &Option<AmplifierFit>,
-            ),
-        )| {
-            Some(ModelError::of(
-                sighting.iter().flatten().next()?,
-                fit.as_ref()?,
-                &amplifier.on(n),
-                &meter,
-            ))
+        let error = |n: usize| {
+            let (seen, fit) = (sightings[n].iter().flatten().next()?, fits[n].as_ref()?);
+            Some(ModelError::of(seen, fit, &amplifier.on(n), &meter))
         };
-        let model_errors: Vec<_> = sightings.iter().zip(&fits).enumerate().map(error).collect();
+        let model_errors: Vec<_> = (0..fits.len()).map(error).collect();
         let predict = |bench: &Bench| {
             let mut antennas = bench.predicted()?;
             for (antenna, error) in antennas.iter_mut().zip(&model_errors) {
@@ -191,13 +178,11 @@ impl RecordedPair {
                 2 * FEWEST_SAMPLES
             )));
         }
-        let known = follow_in(&mut *self.input, &heard, monitor)?;
+        let known = find_in(&mut *self.input, &heard, monitor)?;
         let known = known.ok_or(refusal(1, CouplerFault::Missing))?;
         let (clock_ppm, known) = (known.clock_ppm, known.block);
-        let (offset, saturation) = (
-            heard.index as f64 - known.index as f64,
-            self.output.info().saturation,
-        );
+        let offset = heard.index as f64 - known.index as f64;
+        let saturation = self.output.info().saturation;
         let sent = SentStretch {
             index: known.index,
             wanted: known.channels.clone(),
@@ -257,19 +242,14 @@ impl ModelError {
 
     fn add_to(&self, predicted: &mut Antenna) {
         let report = &mut predicted.report;
-        for (aclr, error) in [&mut report.aclr_lower_db, &mut report.aclr_upper_db]
-            .into_iter()
-            .zip(self.neighbours)
-        {
+        let aclrs = [&mut report.aclr_lower_db, &mut report.aclr_upper_db];
+        for (aclr, error) in aclrs.into_iter().zip(self.neighbours) {
             *aclr = aclr.map(|db| -to_db(from_db(-db) + error));
         }
-        report.aclr_db = report
-            .aclr_lower_db
-            .zip(report.aclr_upper_db)
-            .map(|(lower, upper)| lower.min(upper));
-        report.evm_percent = report
-            .evm_percent
-            .map(|evm| evm.hypot(100.0 * self.whole.sqrt()));
+        let both = report.aclr_lower_db.zip(report.aclr_upper_db);
+        report.aclr_db = both.map(|(lower, upper)| lower.min(upper));
+        let own_percent = 100.0 * self.whole.sqrt();
+        report.evm_percent = report.evm_percent.map(|evm| evm.hypot(own_percent));
     }
 }
 

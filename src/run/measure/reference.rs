@@ -41,10 +41,8 @@ pub fn compare_with_reference(
     let mut block = SampleBlock::new(info.channels, 1 << 14);
     // The last of the reference before a point just past the capture, or else before its end.
     let mut known = SampleBlock::new(info.channels, 0);
-    let (most, until) = (
-        capture.len() + 2 * REACH,
-        capture.index + (capture.len() + REACH) as u64,
-    );
+    let most = capture.len() + 2 * REACH;
+    let until = capture.index + (capture.len() + REACH) as u64;
     let is_wanted = |known: &SampleBlock| known.index + (known.len() as u64) < until;
     while !monitor.is_stopping() || is_wanted(&known) {
         let invalid = reader.faults().invalid_samples;
@@ -74,10 +72,8 @@ pub fn compare_with_reference(
     }
     let capture = &*capture;
     let mut errors = Vec::new();
-    let Retimed {
-        block: known,
-        clock_ppm,
-    } = Retimed::to(capture, known);
+    let retimed = Retimed::to(capture, known);
+    let (known, clock_ppm) = (retimed.block, retimed.clock_ppm);
     plain.sample_rate = meter.sample_rate.or(info.sample_rate);
     let offset = capture.index as f64 - known.index as f64;
     let pairs = capture.channels.iter().zip(known.channels.iter().cycle());
@@ -99,17 +95,14 @@ pub fn compare_with_reference(
 
 /// Appends `block` to `window`, which then keeps its last `most` samples or a few more.
 fn slide(window: &mut SampleBlock, block: &SampleBlock, most: usize) {
-    if window.is_empty() || block.gap {
+    if block.gap {
         window.resize(0);
-        window.index = block.index;
     }
     let spare = window.len().saturating_sub(most);
-    let dropped = if spare >= most / 8 { spare } else { 0 };
-    window.index += dropped as u64;
-    for (kept, samples) in window.channels.iter_mut().zip(&block.channels) {
-        kept.drain(..dropped);
-        kept.extend_from_slice(samples);
+    if spare >= most / 8 {
+        *window = window.part(spare..window.len());
     }
+    window.append(block, 0..block.len());
 }
 
 /// As [`slide`], at another rate.

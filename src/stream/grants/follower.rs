@@ -80,10 +80,9 @@ pub struct Follower {
 
 impl Follower {
     pub fn new(mut line: FeedbackLine, link: &Link, log: Arc<OnceLock<GrantLog>>) -> Self {
-        let stored = if let FeedbackLine::Stored(rows) = &mut line {
-            std::mem::take(rows)
-        } else {
-            Vec::new()
+        let stored = match &mut line {
+            FeedbackLine::Stored(rows) => std::mem::take(rows),
+            _ => Vec::new(),
         };
         let links = (0..=MAX_MCS).filter_map(|mcs| link.at_mcs(mcs).ok());
         let mut follower = Self {
@@ -187,10 +186,8 @@ impl Follower {
             // The transmitter did not get the acknowledgement.
             decoding.format.take_if(|_| process.has_passed);
             let entries = self.by_scheme.len();
-            let formats = self
-                .links
-                .iter()
-                .flat_map(|link| (0..entries).map(|entry| link.format(entry)));
+            let formats =
+                (self.links.iter()).flat_map(|link| (0..entries).map(|entry| link.format(entry)));
             let make = || SoftBuffer::new(formats);
             decoding.buffer = Some(process.buffer.take().unwrap_or_else(make));
         }
@@ -233,21 +230,18 @@ impl Follower {
             None => {}
         }
         let is_last_try = grant.data.is_some_and(|data| data.is_last_try);
-        self.failed_blocks = if crc_ok {
-            0
-        } else {
-            self.failed_blocks + u32::from(is_last_try)
+        self.failed_blocks = match crc_ok {
+            true => 0,
+            false => self.failed_blocks + u32::from(is_last_try),
         };
         self.is_anchored &= self.failed_blocks < DOUBTFUL_BLOCKS;
         let sinr_db = (decoded.sinr > 0.0).then(|| to_db(decoded.sinr.into()) as f32);
-        self.line.send(
-            Answer::Outcome {
-                serial: grant.serial,
-                crc_ok,
-                sinr_db,
-            }
-            .to_row(),
-        );
+        let outcome = Answer::Outcome {
+            serial: grant.serial,
+            crc_ok,
+            sinr_db,
+        };
+        self.line.send(outcome.to_row());
     }
 
     fn count_unheard(&mut self, before: u64) {
@@ -324,15 +318,11 @@ impl Follower {
 
     /// Fails if a signal has come for a while, or `has_ended`, with no grant.
     pub fn check_grants(&self, has_ended: bool) -> Result<()> {
+        let most = if has_ended { 0 } else { UNGRANTED_SUBFRAMES };
         match self.line.remote() {
-            Some(address)
-                if !self.has_grants
-                    && self.ungranted > if has_ended { 0 } else { UNGRANTED_SUBFRAMES } =>
-            {
-                Err(Error::Run(format!(
-                    "a signal is there, but no grants came to {address}; give `tx` the same --feedback, with --harq or --mcs auto"
-                )))
-            }
+            Some(address) if !self.has_grants && self.ungranted > most => Err(Error::Run(format!(
+                "a signal is there, but no grants came to {address}; give `tx` the same --feedback, with --harq or --mcs auto"
+            ))),
             _ => Ok(()),
         }
     }

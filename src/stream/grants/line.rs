@@ -17,6 +17,7 @@ use crate::stream::payload::{sending_socket, socket_address};
 use crate::stream::ring::PATIENCE;
 use crate::stream::run_control::RunControl;
 use crate::text::cause;
+use crate::watchdog::Watchdog;
 
 const MAGIC: &[u8; 4] = b"LCFB";
 const VERSION: u8 = 1;
@@ -87,10 +88,9 @@ impl FeedbackLine {
         let refuse = |problem: String| Error::setting("feedback", name, problem);
         let address = socket_address(name)
             .map_err(|cause| refuse(format!("{cause}; write it as 127.0.0.1:5000")))?;
-        let socket = if listens {
-            UdpSocket::bind(address)
-        } else {
-            sending_socket(address)
+        let socket = match listens {
+            true => UdpSocket::bind(address),
+            false => sending_socket(address),
         };
         let socket = socket.and_then(|socket| socket.set_nonblocking(true).map(|()| socket));
         let socket = socket.map_err(|error| refuse(format!("cannot use it: {}", cause(&error))))?;
@@ -126,17 +126,14 @@ impl FeedbackLine {
         };
         socket.run = socket.run << 32 | u64::from(point.number) << 16 | u64::from(point.check);
         socket.point = Some(point);
-        let (started, _wait) = (
-            Instant::now(),
-            monitor.wait_for("waiting for the transmitter's grants"),
-        );
+        let _wait = monitor.wait_for("waiting for the transmitter's grants");
+        let mut absence = Watchdog::default();
         while socket.listens && socket.peer_run.is_none() && !monitor.is_stopping() {
             socket.receive(PATIENCE);
             if socket.peers_point.is_some() {
                 let problem = "the transmitter is at another point of its campaign; give both ends the same lists";
                 return Err(Error::setting("feedback", &socket.name, problem));
-            } else if point.number > 1 && socket.peer_run.is_none() && started.elapsed() > patience
-            {
+            } else if point.number > 1 && socket.peer_run.is_none() && absence.waited() > patience {
                 return Err(Error::Run(
                     "the transmitter did not come to this point; give both ends the same lists"
                         .into(),
@@ -151,10 +148,8 @@ impl FeedbackLine {
         let Self::Socket(socket @ FeedbackSocket { point: Some(_), .. }) = self else {
             return false;
         };
-        socket.peers_point.is_some()
-            || socket
-                .peer_run
-                .is_some_and(|(_, heard)| heard.elapsed() > POINT_OVER)
+        let is_silent = |(_, heard): (u64, Instant)| heard.elapsed() > POINT_OVER;
+        socket.peers_point.is_some() || socket.peer_run.is_some_and(is_silent)
     }
 
     /// The address, if the other end is another process.
@@ -216,10 +211,8 @@ impl FeedbackSocket {
         let mut datagram = [0; DATAGRAM];
         datagram[..4].copy_from_slice(MAGIC);
         (datagram[4], datagram[5]) = (VERSION, self.listens.into());
-        for (bytes, number) in datagram[6..]
-            .chunks_exact_mut(8)
-            .zip([self.run].into_iter().chain(row))
-        {
+        let numbers = [self.run].into_iter().chain(row);
+        for (bytes, number) in datagram[6..].chunks_exact_mut(8).zip(numbers) {
             bytes.copy_from_slice(&number.to_be_bytes());
         }
         if let Some(peer) = self.peer {
@@ -229,10 +222,8 @@ impl FeedbackSocket {
 
     fn receive(&mut self, wait: Duration) -> Arrival {
         if !wait.is_zero() {
-            let _ = poll(
-                &mut [PollFd::new(&self.socket, PollFlags::IN)],
-                Timespec::try_from(wait).ok().as_ref(),
-            );
+            let mut sockets = [PollFd::new(&self.socket, PollFlags::IN)];
+            let _ = poll(&mut sockets, Timespec::try_from(wait).ok().as_ref());
         }
         // The spare byte shows a datagram that is too long.
         let mut buffer = [0; DATAGRAM + 1];
@@ -249,9 +240,9 @@ impl FeedbackSocket {
             };
             let theirs = CampaignPoint::of_run(run);
             if let Some(own) = self.point.filter(|&own| own != theirs) {
-                self.peers_point = self
-                    .peers_point
-                    .or((theirs.number >= own.number).then_some(theirs));
+                if theirs.number >= own.number {
+                    self.peers_point.get_or_insert(theirs);
+                }
                 continue;
             }
             let other = self.peer_run.filter(|(known, _)| *known != run);
@@ -262,10 +253,9 @@ impl FeedbackSocket {
             if self.listens {
                 self.peer = Some(from);
             }
-            return if other.is_some() {
-                Arrival::Restart(row)
-            } else {
-                Arrival::GrantRow(row)
+            return match other {
+                Some(_) => Arrival::Restart(row),
+                None => Arrival::GrantRow(row),
             };
         }
         Arrival::Nothing

@@ -132,17 +132,12 @@ impl Grant {
             mcs: (mcs < OWN_FORMAT).then_some(mcs as u8),
             rv: rv as u8,
         };
-        let (number, check, data) = (
-            number as usize,
-            check.try_into().ok()?,
-            (flags & 1 != 0).then_some(data),
-        );
         is_sound.then_some(Self {
             serial,
-            number,
+            number: number as usize,
             format,
-            check,
-            data,
+            check: check.try_into().ok()?,
+            data: (flags & 1 != 0).then_some(data),
         })
     }
 }

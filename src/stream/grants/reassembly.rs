@@ -37,20 +37,15 @@ impl Reassembly {
         deliver: &mut impl FnMut(&[u8], bool),
     ) {
         self.release(data.oldest, deliver);
-        let Some(index) = data
-            .sequence
-            .checked_sub(self.next)
-            .map(|index| index as usize)
-        else {
+        let Some(index) = data.sequence.checked_sub(self.next) else {
             return;
         };
+        let index = index as usize;
         while self.window.len() <= index {
             self.window.push_back(self.spare.pop().unwrap_or_default());
         }
-        let (block, end) = (
-            &mut self.window[index],
-            data.block_len.min(data.offset + payload.len()),
-        );
+        let block = &mut self.window[index];
+        let end = data.block_len.min(data.offset + payload.len());
         block.bytes.resize(data.block_len, 0);
         block.bytes[data.offset..end].copy_from_slice(&payload[..end - data.offset]);
         if let Err(place) = block.parts.binary_search(&(data.offset, end)) {

@@ -120,10 +120,9 @@ impl Scheduler {
         let left = self.left;
         let is_cut = left == 0 || context.is_stopping();
         self.is_input_over |= left == 0;
-        let is_done = if self.is_persistent {
-            self.is_input_over && self.window.is_empty()
-        } else {
-            is_cut
+        let is_done = match self.is_persistent {
+            true => self.is_input_over && self.window.is_empty(),
+            false => is_cut,
         };
         if is_done || !is_listened_to || context.is_stopping() && self.round_trip.is_none() {
             return match self.is_unanswered() && !context.is_stopping() {
@@ -168,12 +167,9 @@ impl Scheduler {
     fn listen(&mut self, context: &Context) -> Result<bool> {
         let due = (self.plan.lockstep)
             .map(|(held, rate)| (self.serial.saturating_sub(held) as f64 * rate) as u64);
+        let wait = due.map_or(Duration::ZERO, |_| PATIENCE);
         while due.is_none_or(|due| self.heard < due) && !context.is_aborted() {
-            match self
-                .plan
-                .line
-                .receive(due.map_or(Duration::ZERO, |_| PATIENCE))
-            {
+            match self.plan.line.receive(wait) {
                 Arrival::Restart(_) if self.is_persistent => {
                     return Err(Error::Run("the receiver started again, so its copy lacks what came before; start both ends again".into()));
                 }
@@ -246,10 +242,8 @@ impl Scheduler {
         // The longest of the recent round trips.
         self.round_trip =
             Some((self.serial - serial).max(self.round_trip.unwrap_or(0).saturating_sub(1)));
-        let entry = self
-            .entries
-            .iter()
-            .nth_back((self.serial - 1 - serial) as usize);
+        let age = (self.serial - 1 - serial) as usize;
+        let entry = self.entries.iter().nth_back(age);
         let subframe = (serial, entry.map_or(0, |&entry| entry.into()));
         (self.harq).answer(subframe, crc_ok, sinr_db, |process, has_arrived| {
             match has_arrived || !self.is_persistent {
@@ -276,10 +270,9 @@ impl Scheduler {
         let room = self.block_bytes(self.harq.next_mcs(entry), entry);
         if self.pending.is_empty() && !self.is_input_over && (self.window.len() as u64) < WINDOW {
             let mut block = self.spare.pop().unwrap_or_default();
-            let len = if self.plan.is_adaptive {
-                room.max(SMALLEST_BLOCK)
-            } else {
-                room
+            let len = match self.plan.is_adaptive {
+                true => room.max(SMALLEST_BLOCK),
+                false => room,
             };
             block.bytes.resize(len, 0);
             match sender.fill(&mut block.bytes, self.left, context)? {
@@ -355,13 +348,8 @@ impl Scheduler {
     ) -> (TransportFormat, Option<Transmission>) {
         let len = self.block_bytes(BEACON.mcs, entry);
         payload.clear();
-        payload.extend(
-            (self.serial + 1)
-                .to_le_bytes()
-                .into_iter()
-                .cycle()
-                .take(len),
-        );
+        let counter = (self.serial + 1).to_le_bytes();
+        payload.extend(counter.into_iter().cycle().take(len));
         (BEACON, None)
     }
 }

@@ -226,7 +226,7 @@ impl Metering {
             for (readings, place) in schemes.iter_mut().zip(1..) {
                 self.add_outputs(readings, place, read);
             }
-            self.monitor.show_schemes(schemes);
+            self.monitor.show(|now| now.sent_by_scheme = schemes.into());
         }
         let mut readings = read(&mut self.antennas);
         self.add_outputs(&mut readings, 0, read);
@@ -238,7 +238,7 @@ impl Metering {
         }
         match self.is_received {
             true => self.monitor.show_received(readings, 0.0, None),
-            false => self.monitor.show_sent(readings),
+            false => self.monitor.show(|now| now.sent = readings.into()),
         }
     }
 }

@@ -23,26 +23,23 @@ impl Collector {
     /// It only counts until it is given an output.
     pub fn new(link: &Link, framing: Option<Framing>) -> Result<Self> {
         let is_bare = framing == Some(Framing::Raw);
-        let fragments = if is_bare {
-            None
-        } else {
-            Fragments::for_link(link)?
+        let fragments = match is_bare {
+            true => None,
+            false => Fragments::for_link(link)?,
         };
         let packet_len = fragments
             .as_ref()
             .map_or(link.max_payload_bytes(), |cut| cut.packet.len());
         let assembly = Assembly {
-            output: None,
             is_wanted: true,
             figures: PayloadFigures {
                 is_bare,
                 ..PayloadFigures::default()
             },
-            offset: 0,
-            gap_end: 0,
             gaps: Vec::with_capacity(MOST_GAPS),
             packet_room: packet_len.saturating_sub(HEADER + PIECE_HEADER).max(1) as u64,
             datagram: Vec::with_capacity(LARGEST_DATAGRAM),
+            ..Assembly::default()
         };
         Ok(Self {
             may_be_bare: framing.is_none(),
@@ -103,6 +100,7 @@ impl Collector {
     }
 }
 
+#[derive(Default)]
 struct Assembly {
     output: Option<Output>,
     is_wanted: bool,

@@ -45,15 +45,11 @@ pub struct Input {
 impl Input {
     /// Opens a file, `-` or `udp:HOST:PORT`.
     pub fn open(name: &str) -> Result<Self> {
-        let refuse = |what: &str, error: io::Error| {
-            Error::setting(
-                "input",
-                name,
-                format!("cannot {what} it: {}", cause(&error)),
-            )
-        };
+        let refuse = |problem: String| Error::setting("input", name, problem);
+        let unreadable = |error| refuse(format!("cannot read it: {}", cause(&error)));
         if let Some(address) = udp_address("input", name)? {
-            let inbox = Arc::new(Inbox::bind(address).map_err(|error| refuse("listen on", error))?);
+            let deaf = |error| refuse(format!("cannot listen on it: {}", cause(&error)));
+            let inbox = Arc::new(Inbox::bind(address).map_err(deaf)?);
             let shared_inbox = inbox.clone();
             let mut input = Self::start(name, InputKind::Datagrams, move |queue, shared| {
                 receive(&shared_inbox, queue, shared)
@@ -64,33 +60,25 @@ impl Input {
         if name == "-" {
             return Self::start(name, InputKind::Pipe, |queue, _| copy(io::stdin(), queue));
         }
-        let found = fs::metadata(name).map_err(|error| refuse("read", error))?;
+        let found = fs::metadata(name).map_err(unreadable)?;
         if found.is_dir() {
-            return Err(Error::setting(
-                "input",
-                name,
-                "is a folder; give the name of a file",
-            ));
+            return Err(refuse("is a folder; give the name of a file".into()));
         }
-        if !found.file_type().is_fifo() {
-            let mut file = BufReader::new(File::open(name).map_err(|error| refuse("read", error))?);
+        if found.file_type().is_fifo() {
+            // Opening a named pipe waits for its writer.
+            let path = name.to_string();
+            return Self::start(name, InputKind::Pipe, |queue, _| {
+                copy(File::open(path)?, queue)
+            });
+        }
+        let mut file = BufReader::new(File::open(name).map_err(unreadable)?);
+        let mut kind = InputKind::Pipe;
+        if found.is_file() {
             // A file may open and yet not read, which must show before any wait for a receiver.
-            if found.is_file() {
-                file.fill_buf().map_err(|error| refuse("read", error))?;
-            }
-            let kind = if found.is_file() {
-                InputKind::File
-            } else {
-                InputKind::Pipe
-            };
-            return Self::start(name, kind, |queue, _| copy(file, queue));
+            file.fill_buf().map_err(unreadable)?;
+            kind = InputKind::File;
         }
-
-        // Opening a named pipe waits for its writer.
-        let path = name.to_string();
-        Self::start(name, InputKind::Pipe, move |queue, _| {
-            copy(File::open(path)?, queue)
-        })
+        Self::start(name, kind, |queue, _| copy(file, queue))
     }
 
     fn start(
@@ -109,17 +97,13 @@ impl Input {
         let (name, shared) = (name.to_string(), input.shared.clone());
         let body = move || {
             if let Err(error) = fill(&mut producer, &shared) {
-                let _ = shared
-                    .error
-                    .set(Error::Run(format!("cannot read {name}: {}", cause(&error))));
+                let problem = format!("cannot read {name}: {}", cause(&error));
+                let _ = shared.error.set(Error::Run(problem));
             }
         };
-        match std::thread::Builder::new().name("input".into()).spawn(body) {
-            Ok(_) => Ok(input),
-            Err(error) => Err(Error::Run(format!(
-                "cannot start the input thread: {error}"
-            ))),
-        }
+        let spawned = std::thread::Builder::new().name("input".into()).spawn(body);
+        spawned.map_err(|error| Error::Run(format!("cannot start the input thread: {error}")))?;
+        Ok(input)
     }
 
     /// Waits at most `timeout` for `bytes`, or for any datagram. True if they came or never will.

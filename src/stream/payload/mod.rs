@@ -42,21 +42,13 @@ fn smallest_block(link: &Link) -> usize {
 
 /// The address in `udp:HOST:PORT`, or `None` if `name` is a file's.
 fn udp_address(key: &str, name: &str) -> Result<Option<SocketAddr>> {
-    let Some(address) = name
-        .get(..4)
-        .filter(|start| start.eq_ignore_ascii_case("udp:"))
-    else {
-        return Ok(None);
+    let address = match name.split_once(':') {
+        Some((scheme, address)) if scheme.eq_ignore_ascii_case("udp") => address,
+        _ => return Ok(None),
     };
-    let address = name[address.len()..].trim_start_matches("//");
-    let found = socket_address(address).map(Some);
-    found.map_err(|cause| {
-        Error::setting(
-            key,
-            name,
-            format!("{cause}; write it as udp:127.0.0.1:5000"),
-        )
-    })
+    let refuse = |why| Error::setting(key, name, format!("{why}; write it as udp:127.0.0.1:5000"));
+    let found = socket_address(address.trim_start_matches("//"));
+    found.map(Some).map_err(refuse)
 }
 
 /// Reads `HOST:PORT`, or a bare port on loopback.

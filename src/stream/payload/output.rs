@@ -31,11 +31,8 @@ impl Output {
     /// Opens `-` or `udp:HOST:PORT`, or creates a file.
     pub fn open(session: &mut Session, name: &str, force: bool) -> Result<Self> {
         let refuse = |error: io::Error| {
-            Error::setting(
-                "output",
-                name,
-                format!("cannot write to it: {}", cause(&error)),
-            )
+            let problem = format!("cannot write to it: {}", cause(&error));
+            Error::setting("output", name, problem)
         };
         let (queue, mut bytes) = ring(QUEUE_BYTES);
         let address = udp_address("output", name)?;

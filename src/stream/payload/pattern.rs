@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::phy::Link;
 
 /// Makes the blocks.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Pattern {
     /// The counter's size: four, unless a block is too small to spare them.
     counter_bytes: usize,
@@ -35,6 +35,7 @@ impl Pattern {
 }
 
 /// Counts bit errors and missing blocks, from wherever in the stream it joins.
+#[derive(Default)]
 pub struct PatternChecker {
     pattern: Pattern,
     expected: Vec<u8>,
@@ -56,13 +57,7 @@ impl PatternChecker {
         Self {
             pattern: Pattern::new(link),
             expected: vec![0; link.max_payload_bytes()],
-            last_good: None,
-            matches: 0,
-            strangers: 0,
-            behind: 0,
-            missing: 0,
-            unnoticed: 0,
-            duplicates: 0,
+            ..Self::default()
         }
     }
 
@@ -131,11 +126,8 @@ impl PatternChecker {
         if expected == block {
             return 0;
         }
-        let differences = expected
-            .iter()
-            .zip(block)
-            .map(|(a, b)| (a ^ b).count_ones());
-        differences.sum::<u32>().into()
+        let differences = expected.iter().zip(block).map(|(a, b)| a ^ b);
+        differences.map(u8::count_ones).sum::<u32>().into()
     }
 
     /// `None` unless the stream is the test pattern.

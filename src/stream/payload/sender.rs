@@ -160,10 +160,9 @@ impl Feed {
         if self.is_over()? || context.is_stopping() {
             return Ok(Fill::Done);
         }
-        let len = if is_ready {
-            self.input.take(block).len
-        } else {
-            0
+        let len = match is_ready {
+            true => self.input.take(block).len,
+            false => 0,
         };
         block[len..].fill(0);
         self.bytes += len as u64;

@@ -85,12 +85,8 @@ impl Coprocess {
     pub fn read(&mut self, bytes: &mut Vec<u8>) -> usize {
         let start = bytes.len();
         bytes.resize(start + READ_BYTES, 0);
-        let mut len = 0;
-        match self
-            .stdout
-            .as_mut()
-            .map(|stdout| stdout.read(&mut bytes[start..]))
-        {
+        let (mut len, room) = (0, &mut bytes[start..]);
+        match self.stdout.as_mut().map(|stdout| stdout.read(room)) {
             Some(Ok(read @ 1..)) => len = read,
             Some(Err(error)) if is_transient(&error) => {}
             _ => self.stdout = None,
@@ -102,15 +98,9 @@ impl Coprocess {
     /// Sleeps until it has output, or room for input if we `have_input`, or for a moment.
     pub fn wait(&self, have_input: bool) {
         let timeout = Timespec::try_from(PATIENCE).ok();
-        let output = self
-            .stdout
-            .as_ref()
-            .map(|pipe| PollFd::new(pipe, PollFlags::IN));
-        let input = self
-            .stdin
-            .as_ref()
-            .filter(|_| have_input)
-            .map(|pipe| PollFd::new(pipe, PollFlags::OUT));
+        let output = (self.stdout.as_ref()).map(|pipe| PollFd::new(pipe, PollFlags::IN));
+        let input = self.stdin.as_ref().filter(|_| have_input);
+        let input = input.map(|pipe| PollFd::new(pipe, PollFlags::OUT));
         match (output, input) {
             (Some(output), Some(input)) => drop(poll(&mut [output, input], timeout.as_ref())),
             (Some(one), None) | (None, Some(one)) => drop(poll(&mut [one], timeout.as_ref())),

@@ -1,13 +1,13 @@
 //! Feeds a command the transmitter's samples, and takes its delay out of what it returns.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::command::{Coprocess, UserCommand};
 use super::delay;
 use super::misfit::Misfit;
 use crate::dsp::{Sample, Stage};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, lock};
 use crate::stream::figures::ThroughFigures;
 use crate::text::cause;
 use crate::watchdog::Watchdog;
@@ -28,7 +28,7 @@ pub struct ThroughCounts(Arc<Mutex<ThroughFigures>>);
 
 impl ThroughCounts {
     pub fn get(&self) -> ThroughFigures {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        *lock(&self.0)
     }
 }
 
@@ -97,12 +97,10 @@ impl Through {
 
     /// The samples that must come back before the delay is looked for.
     fn span(&self) -> usize {
-        let longest = if self.command.is_awaited {
-            1
-        } else {
-            LONGEST_DELAY
-        };
-        (longest + 1) * self.block_len
+        match self.command.is_awaited {
+            true => 2 * self.block_len,
+            false => (LONGEST_DELAY + 1) * self.block_len,
+        }
     }
 
     /// The most samples that the command may hold before we wait for it.
@@ -123,19 +121,15 @@ impl Through {
             let read = process.read(&mut self.incoming);
             self.returned_bytes += read as u64;
             self.figures.returned_samples = self.returned_bytes / frame;
-            let ThroughFigures {
-                sent_samples,
-                returned_samples,
-                ..
-            } = self.figures;
-            if returned_samples > sent_samples + (2 * LONGEST_DELAY * self.block_len) as u64 {
+            let (sent, returned) = (self.figures.sent_samples, self.figures.returned_samples);
+            if returned > sent + (2 * LONGEST_DELAY * self.block_len) as u64 {
                 return Err(miscount(self.figures));
             }
             let written = process.write(&self.outgoing[taken..]);
             taken += written;
             let is_taken = taken == self.outgoing.len();
             // It may have ended on the very last sample, before its input did.
-            let is_over = !process.gives_output() && returned_samples < sent_samples;
+            let is_over = !process.gives_output() && returned < sent;
             if is_over || last && is_taken {
                 process.close_input();
             }
@@ -143,10 +137,7 @@ impl Through {
                 if !process.gives_output() && process.status().is_some() {
                     break;
                 }
-            } else if is_taken
-                && read == 0
-                && sent_samples.saturating_sub(returned_samples) <= most_held
-            {
+            } else if is_taken && read == 0 && sent.saturating_sub(returned) <= most_held {
                 break;
             }
             if read + written > 0 {
@@ -157,7 +148,7 @@ impl Through {
                     false => "if it only needs longer, raise --idle-timeout".into(),
                 };
                 return Err(failure(format!(
-                    "stalled for {} s, after it had returned {returned_samples} of {sent_samples} samples; {fix}",
+                    "stalled for {} s, after it had returned {returned} of {sent} samples; {fix}",
                     self.command.patience.as_secs_f64()
                 )));
             } else {
@@ -173,20 +164,15 @@ impl Through {
         let start = antennas[0].len();
         for frame in self.incoming.chunks_exact(self.frame()).take(len) {
             for (samples, value) in antennas.iter_mut().zip(frame.as_chunks::<4>().0.chunks(2)) {
-                samples.push(Sample::new(
-                    f32::from_le_bytes(value[0]),
-                    f32::from_le_bytes(value[1]),
-                ));
+                let [re, im] = [value[0], value[1]].map(f32::from_le_bytes);
+                samples.push(Sample::new(re, im));
             }
         }
-        match antennas
-            .iter()
-            .flat_map(|samples| &samples[start..])
-            .all(|x| x.is_finite())
-        {
+        let mut returned = antennas.iter().flat_map(|samples| &samples[start..]);
+        match returned.all(|x| x.is_finite()) {
             true => Ok(()),
             false => Err(failure(
-                "returned a NaN or an infinity; it must write cf32_le".into(),
+                "returned a NaN or an infinity; it must write cf32_le",
             )),
         }
     }
@@ -207,10 +193,7 @@ impl Through {
             );
         }
         let (whole, frame) = (delay.round() as i64, self.frame());
-        let (dropped, added) = (
-            whole.max(0) as usize * frame,
-            (-whole).max(0) as usize * frame,
-        );
+        let [dropped, added] = [whole, -whole].map(|samples| samples.max(0) as usize * frame);
         self.incoming
             .splice(..dropped.min(self.incoming.len()), vec![0; added]);
         self.figures.delay_samples = Some(whole);
@@ -220,15 +203,12 @@ impl Through {
     /// Exchanges samples with the command, and appends those that are ready.
     fn exchange(&mut self, antennas: &mut [Vec<Sample>], last: bool) -> Result<()> {
         let mut result = self.pump(last);
-        let has_ended = self
-            .process
-            .as_ref()
-            .is_some_and(|process| !process.takes_input());
+        let has_ended = self.process.as_ref().is_some_and(|own| !own.takes_input());
         let is_enough = has_ended || self.incoming.len() / self.frame() >= self.span();
         if let Some(first) = self.first.take_if(|_| is_enough && result.is_ok()) {
             result = self.align(&first);
         }
-        *self.counts.0.lock().unwrap_or_else(PoisonError::into_inner) = self.figures;
+        *lock(&self.counts.0) = self.figures;
         result?;
         if has_ended {
             self.conclude(last)?;
@@ -253,19 +233,15 @@ impl Through {
 
     /// Judges a command that has nothing more to give.
     fn conclude(&mut self, is_all_sent: bool) -> Result<()> {
-        let ThroughFigures {
-            sent_samples,
-            returned_samples,
-            delay_samples,
-        } = self.figures;
+        let (sent, returned) = (self.figures.sent_samples, self.figures.returned_samples);
         // A filter's tail is twice its delay long.
-        let tail = 2 * delay_samples.unwrap_or(0).max(0) as u64;
-        let is_whole = (sent_samples..=sent_samples + tail).contains(&returned_samples);
+        let tail = 2 * self.figures.delay_samples.unwrap_or(0).max(0) as u64;
+        let is_whole = (sent..=sent + tail).contains(&returned);
         match self.process.take().and_then(|mut process| process.status()) {
-            None => Err(failure("was still running when the run was stopped".into())),
+            None => Err(failure("was still running when the run was stopped")),
             Some(status) if !status.success() => Err(failure(format!("failed ({status})"))),
-            Some(_) if !is_all_sent && returned_samples <= sent_samples => Err(failure(format!(
-                "ended early: it returned only {returned_samples} samples on each channel"
+            Some(_) if !is_all_sent && returned <= sent => Err(failure(format!(
+                "ended early: it returned only {returned} samples on each channel"
             ))),
             Some(_) if !is_whole || !is_all_sent => Err(miscount(self.figures)),
             Some(_) => Ok(()),
@@ -274,22 +250,18 @@ impl Through {
 }
 
 fn miscount(figures: ThroughFigures) -> Error {
-    let ThroughFigures {
-        sent_samples,
-        returned_samples,
-        ..
-    } = figures;
-    let fault = if returned_samples < sent_samples {
+    let (sent, returned) = (figures.sent_samples, figures.returned_samples);
+    let fault = if returned < sent {
         "dropped samples or ended early"
     } else {
         "added or repeated samples"
     };
     failure(format!(
-        "{fault}: it was given {sent_samples} on each channel, and returned {returned_samples}"
+        "{fault}: it was given {sent} on each channel, and returned {returned}"
     ))
 }
 
-fn failure(what: String) -> Error {
+fn failure(what: impl std::fmt::Display) -> Error {
     Error::Run(format!("the command of --through {what}"))
 }
 

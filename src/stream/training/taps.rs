@@ -6,7 +6,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use super::rounds::SentStretch;
 use crate::dsp::Sample;
 use crate::dsp::vector::{energy, vectorised};
-use crate::error::Result;
+use crate::error::{Result, lock};
 use crate::radio::{Faults, Read, SampleBlock, Source, StreamInfo};
 use crate::rf::Predistorters;
 use crate::stream::ring::PATIENCE;
@@ -59,7 +59,7 @@ pub(super) enum Start {
 
 impl Exchange {
     pub fn lock(&self) -> MutexGuard<'_, Tapped> {
-        self.0.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.0)
     }
 
     pub fn notify(&self) {
@@ -131,28 +131,19 @@ impl DriveTap {
             }
             at = end;
         }
-        if let (
-            Some(SentOrder {
-                stretch,
-                len,
-                offset,
-            }),
-            Some(heard),
-        ) = (&mut state.sent, &mut state.heard)
-        {
+        if let (Some(sent), Some(heard)) = (&mut state.sent, &mut state.heard) {
+            let (stretch, len) = (&mut sent.stretch, sent.len);
             let taken = stretch.drive[0].len();
-            heard.is_missed |= !is_typical && (1..*len).contains(&taken);
+            heard.is_missed |= !is_typical && (1..len).contains(&taken);
             if is_typical && taken == 0 {
                 stretch.index = state.sent_samples;
-                heard.start = Start::At(state.sent_samples.saturating_add_signed(*offset));
+                heard.start = Start::At(state.sent_samples.saturating_add_signed(sent.offset));
             }
             if is_typical {
-                let more = drive.len().min(*len - taken);
+                let more = drive.len().min(len - taken);
                 let drives = drive.channels.iter().map(Vec::as_slice);
                 let kept = stretch.wanted.iter_mut().zip(wanted);
-                for (kept, samples) in
-                    kept.chain(stretch.drive.iter_mut().zip(drives.map(|x| &x[..more])))
-                {
+                for (kept, samples) in kept.chain(stretch.drive.iter_mut().zip(drives)) {
                     kept.extend_from_slice(&samples[..more]);
                 }
             }
@@ -232,16 +223,14 @@ impl HeardOrder {
             Start::Now => block.index,
             Start::At(index) => index,
         };
-        (self.start, self.block.index) = (Start::At(start), start);
+        self.start = Start::At(start);
         let skip = (start + self.block.len() as u64).checked_sub(block.index);
         match skip.filter(|_| !block.gap || self.block.is_empty()) {
             None => self.is_missed = true,
             Some(skip) => {
                 let from = skip.min(block.len() as u64) as usize;
                 let to = block.len().min(from + self.len - self.block.len());
-                for (kept, samples) in self.block.channels.iter_mut().zip(&block.channels) {
-                    kept.extend_from_slice(&samples[from..to]);
-                }
+                self.block.append(block, from..to);
             }
         }
         self.is_over()

@@ -1,5 +1,6 @@
 //! The learner's thread: finds the radio's delay, then captures and learns by turns.
 
+use std::sync::MutexGuard;
 use std::time::Duration;
 
 use crossbeam_channel::Sender;
@@ -8,7 +9,6 @@ use super::rounds::{Rounds, SentStretch, Sighting, Sightings, clips};
 use super::taps::{
     CouplerTap, DriveTap, Exchange, HeardOrder, SentOrder, Start, Tapped, power_of_all,
 };
-use crate::dsp::Sample;
 use crate::meter::envelope_lag;
 use crate::radio::{SampleBlock, Source};
 use crate::rf::{CouplerFault, Thoroughness};
@@ -127,22 +127,15 @@ impl LearnerThread {
         while self.round(context).is_some() {
             count += 1;
             let is_at_rest = self.rounds.is_at_rest();
+            let seconds = self.exchange.lock().sent_samples as f64 / self.sample_rate;
             if ends && (is_at_rest || count == MOST_ROUNDS) {
-                let seconds = self.exchange.lock().sent_samples as f64 / self.sample_rate;
                 tracing::info!("learning took {seconds:.2} s of signal");
                 self.rounds.finish();
                 self.publish(context);
                 self.measure_last(context);
                 return;
             }
-            let has_learnt = self
-                .rounds
-                .predistorters()
-                .antennas
-                .iter()
-                .any(Option::is_some);
-            if is_at_rest && has_learnt && !std::mem::replace(&mut has_settled, true) {
-                let seconds = self.exchange.lock().sent_samples as f64 / self.sample_rate;
+            if is_at_rest && self.has_learnt() && !std::mem::replace(&mut has_settled, true) {
                 tracing::info!(
                     "predistortion has settled after {seconds:.2} s of signal; the meters start afresh"
                 );
@@ -165,16 +158,15 @@ impl LearnerThread {
 
     fn publish(&self, context: &Context) {
         self.exchange.lock().update = Some(self.rounds.predistorters());
-        context.monitor.show_predistortion(self.rounds.status());
+        (context.monitor).show(|now| now.predistortion = self.rounds.status());
+    }
+
+    fn has_learnt(&self) -> bool {
+        (self.rounds.antennas.iter()).any(|own| own.learner.predistorter().is_some())
     }
 
     fn measure_last(&mut self, context: &Context) -> Option<()> {
-        if self
-            .rounds
-            .antennas
-            .iter()
-            .any(|antenna| antenna.learner.predistorter().is_some())
-        {
+        if self.has_learnt() {
             self.pause(context, self.settling);
             let sightings = self.sight(context, (LAST_CAPTURES * self.len).min(CAPTURES[1]))?;
             for (antenna, sighting) in self.rounds.antennas.iter_mut().zip(sightings) {
@@ -209,11 +201,7 @@ impl LearnerThread {
             if now >= *deadline.get_or_insert(now + self.samples_in(self.patience)) {
                 return Some(vec![Some(Err(fault)); self.rounds.antennas.len()]);
             }
-            let is_frozen = self
-                .rounds
-                .antennas
-                .iter()
-                .all(|antenna| antenna.fault.is_some());
+            let is_frozen = self.rounds.antennas.iter().all(|own| own.fault.is_some());
             self.pause(context, if is_frozen { REST } else { RETRY });
         }
     }
@@ -227,10 +215,7 @@ impl LearnerThread {
         let sent: Vec<f32> = state.envelope.iter().copied().collect();
         drop(state);
         let channels = &order.block.channels;
-        let fault = match channels
-            .iter()
-            .any(|samples| clips(samples, self.saturation))
-        {
+        let fault = match channels.iter().any(|own| clips(own, self.saturation)) {
             true => CouplerFault::Clipped,
             false => CouplerFault::Missing,
         };
@@ -257,9 +242,7 @@ impl LearnerThread {
         offset: i64,
     ) -> Option<Option<(SentStretch, SampleBlock)>> {
         let margin = 2 * self.step + 256;
-        let buffers = || -> Vec<Vec<Sample>> {
-            SampleBlock::new(self.rounds.antennas.len(), len + 2 * margin).channels
-        };
+        let buffers = || SampleBlock::new(self.rounds.antennas.len(), len + 2 * margin).channels;
         let sent = SentOrder {
             stretch: SentStretch {
                 index: 0,
@@ -287,7 +270,7 @@ impl LearnerThread {
         }
     }
 
-    fn wait_for_capture(&self, context: &Context) -> Option<std::sync::MutexGuard<'_, Tapped>> {
+    fn wait_for_capture(&self, context: &Context) -> Option<MutexGuard<'_, Tapped>> {
         self.wait(context, |state| {
             state.heard.as_ref().is_none_or(HeardOrder::is_over)
         })
@@ -303,7 +286,7 @@ impl LearnerThread {
         &self,
         context: &Context,
         is_done: impl Fn(&Tapped) -> bool,
-    ) -> Option<std::sync::MutexGuard<'_, Tapped>> {
+    ) -> Option<MutexGuard<'_, Tapped>> {
         self.exchange.lock().is_busy = false;
         self.exchange.notify();
         let mut state = self.exchange.wait(context, is_done)?;
@@ -320,10 +303,7 @@ impl LearnerThread {
 fn correlation(a: &[f32], b: &[f32]) -> f64 {
     let varying = |values: &[f32]| {
         let mean = values.iter().map(|&x| f64::from(x)).sum::<f64>() / values.len() as f64;
-        values
-            .iter()
-            .map(|&x| f64::from(x) - mean)
-            .collect::<Vec<_>>()
+        Vec::from_iter(values.iter().map(|&x| f64::from(x) - mean))
     };
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let (a, b) = (varying(a), varying(b));
