@@ -176,7 +176,7 @@ impl RxStream {
             // Some drivers time out at once.
             _ => std::thread::sleep(Duration::from_micros(100)),
         }
-        self.silence += called.elapsed();
+        self.silence += self.unit.waited_since(called);
         self.restart_if_stalled()
     }
 

@@ -120,7 +120,7 @@ impl RadioSink {
 
     /// Sends the `len` staged samples, always to the radio that is furthest behind.
     fn send(&mut self, len: usize, ends_burst: bool) -> Result<()> {
-        let mut progress = Instant::now();
+        let mut refused = Duration::ZERO;
         while let Some(stream) = self
             .streams
             .iter_mut()
@@ -129,25 +129,27 @@ impl RadioSink {
         {
             let position = self.position + stream.sent as u64;
             let at_ns = self.clock.rate.time_of(self.start_ns, position);
+            let called = Instant::now();
             let taken = stream.write(at_ns, ends_burst, &mut self.events)?;
             if let Some(duplex) = &self.duplex {
                 duplex.sent.store(self.rx_offset + position, Relaxed);
                 duplex.refused_writes.fetch_add(u64::from(!taken), Relaxed);
             }
             if taken {
-                progress = Instant::now();
+                refused = Duration::ZERO;
                 continue;
             }
             let leaving = self.stop.load(Relaxed) || stream.unit.has_failed();
             if !leaving && self.duplex.as_ref().is_some_and(|d| d.waits_for_receiver()) {
-                progress = Instant::now();
+                refused = Duration::ZERO;
             }
-            if progress.elapsed() > if leaving { LAST_PATIENCE } else { PATIENCE } {
+            if refused > if leaving { LAST_PATIENCE } else { PATIENCE } {
                 let problem = "transmitting timed out: the radio has stopped taking samples";
                 return Err(stream.unit.lost(problem));
             }
             // Some drivers time out at once.
             std::thread::sleep(Duration::from_micros(100));
+            refused += stream.unit.waited_since(called);
         }
         self.position += len as u64;
         if let Some(duplex) = &self.duplex {

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use soapysdr::{Args, Device, Direction, ErrorCode};
 
@@ -103,6 +104,12 @@ impl RadioUnit {
             Family::BladeRf => 500_000,
             _ => 100_000,
         }
+    }
+
+    /// How long a read or write has waited for the radio. Any more was a pause of our own.
+    pub fn waited_since(&self, called: Instant) -> Duration {
+        let timeout = Duration::from_micros(self.timeout_us() as u64);
+        called.elapsed().min(timeout)
     }
 
     pub fn share(&self, direction: Direction) -> &ChannelShare {
