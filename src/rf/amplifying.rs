@@ -14,7 +14,7 @@ use super::polynomial::Polynomial;
 use super::retimed::{Copies, Retimed};
 use crate::dsp::Sample;
 use crate::dsp::interpolate::Interpolator;
-use crate::dsp::vector::{Complexes, Simd, with_lanes};
+use crate::dsp::vector::{Complexes, Simd, vectorised, with_lanes};
 
 /// The echoes before and after the curve, as mismatched networks give them: some 15 dB down, and
 /// complex, so that the two neighbouring channels differ.
@@ -153,9 +153,14 @@ impl Amplifying {
             interpolate(&mut self.input, &self.up, input);
             interpolate(&mut self.added, &self.up, output);
         }
-        self.added.read(span.clone(), distortion);
-        self.input.read(span, points);
-        (points.iter_mut().zip(&*distortion)).for_each(|(x, added)| *x += added);
+        vectorised(
+            #[inline(always)]
+            || {
+                self.input.add(&self.added);
+                self.added.read(span.clone(), distortion);
+                self.input.read(span, points);
+            },
+        );
         if samples.is_empty() {
             self.append_samples(window, &mut samples);
         }
@@ -174,20 +179,16 @@ impl Amplifying {
         let (up, input, added) = (self.up.reach(), &self.input, &mut self.added);
         let span = inner(up + self.model.reach());
         with_lanes!(|simd| match &mut self.model {
-            Model::Curve(curve) => added.fill(
-                span,
-                #[inline(always)]
-                |point| {
-                    let x = input.get(simd, point);
-                    curve.amplify(simd, x) - x
-                },
-            ),
+            Model::Curve(curve) => added.distort(simd, curve, input, span),
             Model::Echoes(curve, [before, after], bent) => {
+                let wide = inner(up + before.reach());
                 bent.fill(
-                    inner(up + before.reach()),
+                    wide.clone(),
                     #[inline(always)]
-                    |point| curve.amplify(simd, before.output(simd, input, point)),
+                    |point| before.output(simd, input, point),
                 );
+                added.distort(simd, curve, bent, wide);
+                bent.add(added);
                 added.fill(
                     span,
                     #[inline(always)]

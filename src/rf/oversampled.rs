@@ -6,9 +6,12 @@
 use std::array::from_fn;
 use std::ops::Range;
 
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::GainCurve;
 use crate::dsp::Sample;
 use crate::dsp::interpolate::{Interpolator, windowed_sinc};
-use crate::dsp::vector::{Complexes, LANES, Reals, Simd, unrolled};
+use crate::dsp::vector::{Complexes, F8, LANES, Reals, Simd, ZeroPadded, unrolled};
 
 /// Points for each sample.
 pub const FACTOR: usize = 4;
@@ -71,23 +74,25 @@ impl HalfBands {
         sums
     }
 
-    /// For two `rows` whose values alternate in time: the values half way from the first's at `n`
-    /// to the second's, and from that to the first's next.
+    /// For two `rows` whose values alternate in time: the values half way from the first's to the
+    /// second's, and from that to the first's next. The rows start `SECOND_REACH` earlier.
     #[inline(always)]
-    fn second<S: Simd>(&self, simd: S, rows: [&[f32]; 2], n: usize) -> [S::Reals; 2] {
+    fn second<S: Simd>(&self, simd: S, rows: [&[f32]; 2]) -> [S::Reals; 2] {
         let span = |row: usize| -> &[f32; SECOND_TAPS + LANES] {
-            (rows[row][n - SECOND_REACH..].first_chunk()).expect("rows are padded")
+            rows[row].first_chunk().expect("rows are padded")
         };
-        let (spans, mut sums) = ([span(0), span(1)], [simd.splat(0.0); 2]);
+        // Two short sums for each, since the processor would wait on one long one.
+        let (spans, mut sums) = ([span(0), span(1)], [[simd.splat(0.0); 2]; 2]);
         unrolled!(k in 0..SECOND_TAPS => {
             unrolled!(gap in 0..2 => {
                 let (early, late) = (SECOND_TAPS + gap - k, SECOND_TAPS + gap + k + 1);
                 let pair = vector(simd, spans[early % 2], early / 2)
                     + vector(simd, spans[late % 2], late / 2);
-                sums[gap] = pair.mul_add(simd.splat(self.second[k]), sums[gap]);
+                let (sum, tap) = (&mut sums[gap][k % 2], simd.splat(self.second[k]));
+                *sum = if k < 2 { pair * tap } else { pair.mul_add(tap, *sum) };
             });
         });
-        sums
+        [sums[0][0] + sums[0][1], sums[1][0] + sums[1][1]]
     }
 }
 
@@ -96,22 +101,22 @@ fn vector<S: Simd>(simd: S, row: &[f32], at: usize) -> S::Reals {
     simd.reals(row[at..].first_chunk().expect("rows are padded"))
 }
 
-#[inline(always)]
-fn store(row: &mut [f32], at: usize, values: impl Reals) {
-    *row[at..].first_chunk_mut().expect("rows are padded") = values.lanes().0;
+/// The vectors that hold some `samples`. Whole ones are loaded and stored fastest.
+fn vectors(samples: Range<usize>) -> Range<usize> {
+    samples.start / LANES..samples.end.div_ceil(LANES)
 }
 
 /// The points of a window of samples. Point `FACTOR * n` is the window's sample `n`.
 pub struct Oversampled {
     /// For I and for Q, each phase's row.
-    rows: [[Vec<f32>; FACTOR]; 2],
+    rows: [[Vec<F8>; FACTOR]; 2],
 }
 
 impl Oversampled {
     /// For windows of up to `most` samples.
     pub fn new(most: usize) -> Self {
         Self {
-            rows: from_fn(|_| from_fn(|_| vec![0.0; most + 2 * STRIDE])),
+            rows: from_fn(|_| from_fn(|_| vec![F8::ZERO; (most + 2 * STRIDE).div_ceil(LANES)])),
         }
     }
 
@@ -119,7 +124,8 @@ impl Oversampled {
     #[inline(always)]
     pub fn get<S: Simd>(&self, simd: S, point: usize) -> Complexes<S::Reals> {
         let ([i, q], phase, n) = (&self.rows, point % FACTOR, point / FACTOR);
-        Complexes::new(vector(simd, &i[phase], n), vector(simd, &q[phase], n))
+        let (i, q) = (cast_slice(&i[phase]), cast_slice(&q[phase]));
+        Complexes::new(vector(simd, i, n), vector(simd, q, n))
     }
 
     /// Sets the points of some `samples`, a vector at a time, to what `value` gives for each.
@@ -131,35 +137,66 @@ impl Oversampled {
     ) {
         let [i, q] = &mut self.rows;
         for (phase, (i, q)) in i.iter_mut().zip(q).enumerate() {
-            for n in samples.clone().step_by(LANES) {
+            let [i, q] = [i, q].map(|row| &mut cast_slice_mut::<_, f32>(row)[samples.start..]);
+            let places = i.as_chunks_mut().0.iter_mut().zip(q.as_chunks_mut().0);
+            for ((i, q), n) in places.zip(samples.clone().step_by(LANES)) {
                 let y = value(n * FACTOR + phase);
-                store(i, n, y.re);
-                store(q, n, y.im);
+                (*i, *q) = (y.re.lanes().0, y.im.lanes().0);
             }
+        }
+    }
+
+    /// Sets the points of some `samples` to what a `curve` adds to those of `input`.
+    #[inline(always)]
+    pub fn distort<S: Simd>(
+        &mut self,
+        simd: S,
+        curve: &GainCurve,
+        input: &Self,
+        samples: Range<usize>,
+    ) {
+        let (span, [re, im], [i, q]) = (vectors(samples), &mut self.rows, &input.rows);
+        for phase in 0..FACTOR {
+            let input = [&i[phase][span.clone()], &q[phase][span.clone()]];
+            let added = [&mut re[phase][span.clone()], &mut im[phase][span.clone()]];
+            curve.distort(simd, input, added);
+        }
+    }
+
+    /// Adds the `other`'s points to these.
+    #[inline(always)]
+    pub fn add(&mut self, other: &Self) {
+        for (row, other) in (self.rows.as_flattened_mut().iter_mut()).zip(other.rows.as_flattened())
+        {
+            row.iter_mut().zip(other).for_each(|(x, &y)| *x += y);
         }
     }
 
     /// Takes a `window`. The points are right but for the `filters`' reach at each end.
     #[inline(always)]
     pub fn interpolate<S: Simd>(&mut self, simd: S, filters: &HalfBands, window: &[Sample]) {
-        let [[i, ..], [q, ..]] = &mut self.rows;
-        let (whole, rest) = window.as_chunks::<LANES>();
-        let last = from_fn(|n| rest.get(n).copied().unwrap_or_default());
-        for n in 0..=whole.len() {
-            let x = simd.samples(whole.get(n).unwrap_or(&last));
-            store(i, n * LANES, x.re);
-            store(q, n * LANES, x.im);
+        let ([[i, ..], [q, ..]], padded) = (&mut self.rows, ZeroPadded::new(window));
+        for (n, (i, q)) in (0..=window.len() / LANES).zip(i.iter_mut().zip(q)) {
+            let x = padded.row(simd, n);
+            (*i, *q) = (x.re.lanes(), x.im.lanes());
         }
         let (inner, outer) = (filters.reach(), filters.reach() - SECOND_REACH);
         for [samples, early, middle, late] in &mut self.rows {
-            for n in (outer..window.len() - outer).step_by(STRIDE) {
+            let samples = cast_slice(samples);
+            let blocks = middle[outer / LANES..].as_chunks_mut::<VECTORS>().0;
+            for (block, n) in blocks
+                .iter_mut()
+                .zip((outer..window.len() - outer).step_by(STRIDE))
+            {
                 let sums = filters.first(simd, samples, n);
-                unrolled!(v in 0..VECTORS => store(middle, n + v * LANES, sums[v]));
+                unrolled!(v in 0..VECTORS => block[v] = sums[v].lanes());
             }
-            for n in (inner..window.len() - inner).step_by(LANES) {
-                let [first, second] = filters.second(simd, [samples, middle], n);
-                store(early, n, first);
-                store(late, n, second);
+            let (middle, span) = (cast_slice(middle), vectors(inner..window.len() - inner));
+            let places = early[span.clone()].iter_mut().zip(&mut late[span.clone()]);
+            for ((early, late), n) in places.zip(span) {
+                let start = n * LANES - SECOND_REACH;
+                let [first, second] = filters.second(simd, [&samples[start..], &middle[start..]]);
+                (*early, *late) = (first.lanes(), second.lanes());
             }
         }
     }
@@ -175,37 +212,50 @@ impl Oversampled {
         output: &mut [Sample],
     ) {
         let (end, outer) = (first + output.len(), filters.reach() - SECOND_REACH);
+        let span = vectors(first - outer..end + outer);
         for [samples, early, middle, late] in &mut self.rows {
-            for n in (first - outer..end + outer).step_by(LANES) {
-                // Between an early point and a late one lies a middle one, and after them a sample.
-                let [at_middle, at_next] = filters.second(simd, [early, late], n);
-                let at_middle = at_middle + vector(simd, middle, n);
-                let at_next = at_next + vector(simd, samples, n + 1);
-                store(middle, n, at_middle);
-                store(samples, n + 1, at_next);
+            let (early, late): (&[f32], &[f32]) = (cast_slice(early), cast_slice(late));
+            let places = samples[span.clone()]
+                .iter_mut()
+                .zip(&mut middle[span.clone()]);
+            for ((sample, middle), n) in places.zip(span.clone()) {
+                // A sample lies between a late point and an early one, and a middle point after that.
+                let start = n * LANES - SECOND_REACH;
+                let [at_sample, at_middle] =
+                    filters.second(simd, [&late[start - 1..], &early[start..]]);
+                *sample = (at_sample + simd.reals(&sample.0)).lanes();
+                *middle = (at_middle + simd.reals(&middle.0)).lanes();
             }
         }
         // Each filter has a gain of 2.
-        let ([i, q], scale) = (&self.rows, simd.splat(1.0 / FACTOR as f32));
+        let scale = simd.splat(1.0 / FACTOR as f32);
+        let [[i, _, i_middle, _], [q, _, q_middle, _]] =
+            (self.rows.each_ref()).map(|rows| rows.each_ref().map(|row| cast_slice(row)));
         for (n, output) in (first..).step_by(STRIDE).zip(output.chunks_mut(STRIDE)) {
-            let re = filters.first(simd, &i[2], n - 1);
-            let im = filters.first(simd, &q[2], n - 1);
+            let re = filters.first(simd, i_middle, n - 1);
+            let im = filters.first(simd, q_middle, n - 1);
+            let (i, q) = (&i[n..][..STRIDE], &q[n..][..STRIDE]);
             let mut sums = [[Sample::ZERO; LANES]; VECTORS];
             unrolled!(v in 0..VECTORS => {
-                let sum = Complexes::new(re[v], im[v]) + self.get(simd, (n + v * LANES) * FACTOR);
-                sums[v] = sum.scale(scale).samples();
+                let own = Complexes::new(vector(simd, i, v * LANES), vector(simd, q, v * LANES));
+                sums[v] = (Complexes::new(re[v], im[v]) + own).scale(scale).samples();
             });
-            for (y, sum) in output.iter_mut().zip(sums.as_flattened()) {
-                (y.re, y.im) = (y.re + sum.re, y.im + sum.im);
+            let sums: &[f32] = cast_slice(&sums);
+            let output: &mut [f32] = cast_slice_mut(output);
+            match output.as_mut_array::<{ 2 * STRIDE }>() {
+                // A known length is added in whole vectors.
+                Some(whole) => whole.iter_mut().zip(sums).for_each(|(y, sum)| *y += sum),
+                None => output.iter_mut().zip(sums).for_each(|(y, sum)| *y += sum),
             }
         }
     }
 
     /// Sets `points` to those of some `samples`, in the order of time.
+    #[inline(always)]
     pub fn read(&self, samples: Range<usize>, points: &mut Vec<Sample>) {
         points.resize(samples.len() * FACTOR, Sample::ZERO);
-        let [i, q] =
-            (self.rows.each_ref()).map(|rows| rows.each_ref().map(|row| &row[samples.clone()]));
+        let part = |row| &cast_slice::<F8, f32>(row)[samples.clone()];
+        let [i, q] = (self.rows.each_ref()).map(|rows| rows.each_ref().map(|row| part(row)));
         for (n, points) in points.as_chunks_mut::<FACTOR>().0.iter_mut().enumerate() {
             unrolled!(phase in 0..FACTOR => points[phase] = Sample::new(i[phase][n], q[phase][n]));
         }
