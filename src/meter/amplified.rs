@@ -12,7 +12,7 @@ use super::evm::Comparison;
 use super::gate::{Classifier, class_of};
 use super::levels::LevelStatistics;
 use super::probe::Probe;
-use super::sampling::Sampling;
+use super::sampling::{SHORT_RUN, Sampling};
 use super::welch::{BINS, WINDOW, Welch, frames};
 use super::{Ccdf, CcdfLevels, MeterSettings, OutputReport, Spectrum};
 use crate::dsp::spectrum::WindowedFft;
@@ -24,6 +24,9 @@ const FACTOR: usize = Amplifying::FACTOR;
 /// A power's bits under its exponent and the top two of its mantissa. What is left numbers its
 /// level, at four to an octave.
 const LEVEL_SHIFT: u32 = 21;
+/// Chunks' peaks spread over about this many levels, so each needs only that part of the share.
+/// Where they keep to one, the chunks are alike, and a few stand for all.
+const LEVELS_IN_USE: usize = 4;
 
 /// An amplifier model, and what has come out of it.
 pub struct Amplified {
@@ -31,6 +34,8 @@ pub struct Amplified {
     saturation_power: f64,
     /// One for each level of a chunk's peak, or none if every chunk is measured.
     shares: Vec<Sampling>,
+    /// Those so far. A short run is measured whole.
+    samples: usize,
     /// EVM rests on every chunk, whatever the share.
     compares_all: bool,
     /// The present chunk's weight in the share.
@@ -82,7 +87,8 @@ impl Amplified {
         Self {
             amplifying: Amplifying::new(amplifier, settings.sample_rate, reach, CHUNK),
             saturation_power: amplifier.saturation_power(),
-            shares: vec![Sampling::new(CHUNK); levels],
+            shares: vec![Sampling::new(CHUNK * LEVELS_IN_USE); levels],
+            samples: 0,
             compares_all: every.evm,
             weight: 0,
             skipped: Vec::with_capacity(HISTORY + 2 * MARGIN),
@@ -111,6 +117,7 @@ impl Amplified {
 
     pub fn reset(&mut self) {
         self.shares.iter_mut().for_each(Sampling::reset);
+        self.samples = 0;
         self.levels.reset();
         self.spectra.iter_mut().for_each(|(_, sums)| sums.reset());
         self.comparison.reset();
@@ -136,6 +143,8 @@ impl Amplified {
         // Powers sort as their bits do.
         let powers = chunk.with_margin(0).iter().map(|x| x.norm_sqr().to_bits());
         let share = (self.shares).get_mut((powers.fold(0, u32::max) >> LEVEL_SHIFT) as usize);
+        self.samples = self.samples.saturating_add(chunk.len);
+        let share = share.filter(|_| self.samples > SHORT_RUN);
         self.weight = share.map_or(1, |share| share.draw(|| 0.0));
         let margin = self.amplifying.margin();
         let window = chunk.with_margin(margin);
@@ -202,7 +211,8 @@ impl Amplified {
         }
         for (class, run) in classifier.runs(span) {
             let (powers, weight) = (self.probe.powers(&run), self.weight);
-            let sampled = powers.iter().step_by(FACTOR).map(|&power| f64::from(power));
+            let sampled =
+                (powers.as_chunks::<FACTOR>().0.iter()).map(|points| f64::from(points[0]));
             let energy = sampled.sum::<f64>() * f64::from(weight);
             (self.levels).add_samples(class, run.len() * weight as usize, energy);
             self.levels.add_long_tail(class, powers);

@@ -52,8 +52,14 @@ impl Histograms {
 
     #[inline(always)]
     pub fn add_one(&mut self, class: usize, power: f32) {
-        self.counts[class * BINS + bin_of(power, first_bin(class)) as usize] += 1;
+        self.add(class, power, 1);
         self.add_peak(class, power);
+    }
+
+    /// Counts a `power` so many times. It notes no peak.
+    #[inline(always)]
+    pub fn add(&mut self, class: usize, power: f32, count: u32) {
+        self.counts[class * BINS + bin_of(power, first_bin(class)) as usize] += u64::from(count);
     }
 
     #[inline(always)]

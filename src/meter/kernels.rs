@@ -2,7 +2,7 @@
 
 use super::chunk::CHUNK;
 use crate::dsp::Sample;
-use crate::dsp::vector::{Reals, SHORTS, Shorts, Simd, unrolled, with_lanes};
+use crate::dsp::vector::{Buffer, Reals, SHORTS, Shorts, Simd, unrolled, with_lanes};
 
 /// Samples that the gate judges together.
 pub const SEGMENT: usize = 16;
@@ -19,6 +19,7 @@ pub const SCREEN_ROUNDING: f32 = 8.0;
 
 /// What the screen finds in one stretch.
 #[derive(Clone, Copy)]
+#[repr(C, align(32))]
 pub struct Screening {
     /// The highest power of each sample and the three points after it, and the highest of all.
     pub powers: [f32; STRETCH],
@@ -72,9 +73,16 @@ pub fn segment_powers(samples: &[Sample; 8 * SEGMENT]) -> [f32; 8] {
 }
 
 /// Screens a chunk's samples times `scale`, in 16 bits, where a vector holds twice as many.
-pub fn screen(input: &[Sample; SCREEN_INPUT], scale: f32, found: &mut [Screening; STRETCHES]) {
+/// They need `room` for half as many samples.
+pub fn screen(
+    input: &[Sample; SCREEN_INPUT],
+    scale: f32,
+    room: &mut Buffer,
+    found: &mut [Screening; STRETCHES],
+) {
+    let fixed: &mut [[i16; SHORTS]] = bytemuck::cast_slice_mut(&mut room[..SCREEN_INPUT / 2]);
     with_lanes!(|simd| {
-        let (mut fixed, scale) = ([[0; SHORTS]; SCREEN_INPUT / 8], simd.splat(scale));
+        let scale = simd.splat(scale);
         for (fixed, [first, second]) in fixed.iter_mut().zip(input.as_chunks().0.as_chunks().0) {
             *fixed = simd
                 .rounded([simd.pairs(first) * scale, simd.pairs(second) * scale])
@@ -145,6 +153,7 @@ mod tests {
     fn screen_in_reals(
         input: &[Sample; SCREEN_INPUT],
         scale: f32,
+        _: &mut Buffer,
         found: &mut [Screening; STRETCHES],
     ) {
         for (stretch, found) in found.iter_mut().enumerate() {
@@ -179,13 +188,18 @@ mod tests {
 
     fn screened(
         input: &[Sample],
-        screen: fn(&[Sample; SCREEN_INPUT], f32, &mut [Screening; STRETCHES]),
+        screen: fn(&[Sample; SCREEN_INPUT], f32, &mut Buffer, &mut [Screening; STRETCHES]),
     ) -> [Screening; STRETCHES] {
         let segments = [&input[..SCREEN_BEFORE]].into_iter();
         let segments = segments.chain(input[SCREEN_BEFORE..].chunks(SEGMENT));
         let scale = SCREEN_FULL_SCALE / segments.map(energy).fold(0.0, f32::max).sqrt();
         let mut found = [Screening::NONE; STRETCHES];
-        screen(input.try_into().unwrap(), scale, &mut found);
+        screen(
+            input.try_into().unwrap(),
+            scale,
+            &mut Buffer::new(SCREEN_INPUT),
+            &mut found,
+        );
         found
     }
 

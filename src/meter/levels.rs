@@ -108,11 +108,12 @@ impl LevelStatistics {
         let (mut peak, mut cubed) = (0.0, 0.0);
         for &power in powers {
             peak = if power > peak { power } else { peak };
-            if power >= self.tail {
-                self.histograms.add_one(class, power);
-                cubed += f64::from(power).powi(3);
-            }
+            // A branch here could not be predicted.
+            let count = u32::from(power >= self.tail);
+            self.histograms.add(class, power, count);
+            cubed += f64::from(count) * f64::from(power).powi(3);
         }
+        self.histograms.add_peak(class, peak);
         self.moments[class].cubed += cubed / self.factor as f64;
         peak
     }

@@ -7,9 +7,10 @@ use std::ops::Range;
 
 use super::chunk::Chunk;
 use super::kernels::{
-    SCREEN_BEFORE, SCREEN_FULL_SCALE, SCREEN_ROUNDING, STRETCH, STRETCHES, Screening, highest,
-    over, screen,
+    SCREEN_BEFORE, SCREEN_FULL_SCALE, SCREEN_INPUT, SCREEN_ROUNDING, STRETCH, STRETCHES, Screening,
+    highest, over, screen,
 };
+use crate::dsp::vector::Buffer;
 
 /// An estimate's amplitude is at least this share of the truth: twice the filter's ripple.
 const ON_GRID: f32 = 0.994;
@@ -24,6 +25,7 @@ pub struct Screen {
     least_share: f32,
     /// The estimates are those of the samples times this.
     scale: f32,
+    room: Buffer,
     found: [Screening; STRETCHES],
 }
 
@@ -33,6 +35,7 @@ impl Screen {
         Self {
             least_share: if 4 % factor == 0 { ON_GRID } else { OFF_GRID },
             scale: 1.0,
+            room: Buffer::new(SCREEN_INPUT / 2),
             found: [Screening::NONE; STRETCHES],
         }
     }
@@ -40,7 +43,12 @@ impl Screen {
     /// Screens a chunk in which no segment has more than this `energy`, nor any next to it.
     pub fn run(&mut self, chunk: &Chunk, energy: f32) {
         self.scale = SCREEN_FULL_SCALE / energy.max(f32::MIN_POSITIVE).sqrt();
-        screen(chunk.excerpt(0, SCREEN_BEFORE), self.scale, &mut self.found);
+        screen(
+            chunk.excerpt(0, SCREEN_BEFORE),
+            self.scale,
+            &mut self.room,
+            &mut self.found,
+        );
     }
 
     /// The largest I or Q near the band's edges in a stretch.
@@ -72,18 +80,21 @@ impl Screen {
     pub fn find(&self, span: &Range<usize>, power: f32, found: &mut Vec<u16>) {
         found.clear();
         let amplitude = power.sqrt() * self.scale * self.least_share - SCREEN_ROUNDING;
+        let (mut limits, mut passing) = ([0.0; STRETCHES], 0u32);
         for n in stretches(span) {
-            let stretch = &self.found[n];
-            let least = amplitude - EDGE_MARGIN * stretch.at_edges;
+            let least = amplitude - EDGE_MARGIN * self.found[n].at_edges;
             // With its sign, so that a margin wider than the amplitude lets every sample through.
-            let limit = least * least.abs();
-            if stretch.highest > limit {
-                let mut bits = over(&stretch.powers, limit) & mask(within(span, n));
-                while bits != 0 {
-                    found.push((n * STRETCH) as u16 + bits.trailing_zeros() as u16);
-                    bits &= bits - 1;
-                }
+            limits[n] = least * least.abs();
+            passing |= u32::from(self.found[n].highest > limits[n]) << n;
+        }
+        while passing != 0 {
+            let n = passing.trailing_zeros() as usize;
+            let mut bits = over(&self.found[n].powers, limits[n]) & mask(within(span, n));
+            while bits != 0 {
+                found.push((n * STRETCH) as u16 + bits.trailing_zeros() as u16);
+                bits &= bits - 1;
             }
+            passing &= passing - 1;
         }
     }
 }
