@@ -1,5 +1,7 @@
 //! Solves the symmetric systems that design a Wiener filter.
 
+use crate::dsp::vector::vectorised;
+
 /// The Cholesky factor of the covariance of `n` observations in white `noise`. `correlation` is asked
 /// for a later one and an earlier one.
 pub fn factor(n: usize, correlation: impl Fn(usize, usize) -> f64, noise: f64) -> Vec<f64> {
@@ -20,23 +22,33 @@ pub fn factor(n: usize, correlation: impl Fn(usize, usize) -> f64, noise: f64) -
     factor
 }
 
-/// Replaces a right-hand side with the solution.
-pub fn solve(factor: &[f64], x: &mut [f64]) {
-    let n = x.len();
-    for row in 0..n {
-        let known: f64 = factor[row * n..][..row]
-            .iter()
-            .zip(&*x)
-            .map(|(a, b)| a * b)
-            .sum();
-        x[row] = (x[row] - known) / factor[row * n + row];
-    }
-    for row in (0..n).rev() {
-        x[row] /= factor[row * n + row];
-        let (before, rest) = x.split_at_mut(row);
-        before
-            .iter_mut()
-            .zip(&factor[row * n..])
-            .for_each(|(x, a)| *x -= a * rest[0]);
-    }
+/// Replaces right-hand sides with their solutions. Each is a column of `x`, which has `width` of them.
+pub fn solve(factor: &[f64], x: &mut [f64], width: usize) {
+    let n = x.len() / width;
+    vectorised(
+        #[inline(always)]
+        || {
+            for row in 0..n {
+                let (earlier, rest) = x.split_at_mut(row * width);
+                let (own, factor) = (&mut rest[..width], &factor[row * n..]);
+                for (earlier, &a) in earlier.chunks_exact(width).zip(factor) {
+                    subtract(own, a, earlier);
+                }
+                own.iter_mut().for_each(|x| *x /= factor[row]);
+            }
+            for row in (0..n).rev() {
+                let (earlier, rest) = x.split_at_mut(row * width);
+                let (own, factor) = (&mut rest[..width], &factor[row * n..]);
+                own.iter_mut().for_each(|x| *x /= factor[row]);
+                for (earlier, &a) in earlier.chunks_exact_mut(width).zip(factor) {
+                    subtract(earlier, a, own);
+                }
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn subtract(from: &mut [f64], times: f64, row: &[f64]) {
+    from.iter_mut().zip(row).for_each(|(y, x)| *y -= times * x);
 }

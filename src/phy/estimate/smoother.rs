@@ -35,23 +35,19 @@ pub struct Filter {
 }
 
 impl Filter {
-    /// `weights(comb, output, taps)` gives one output's taps over that comb's subcarriers.
-    fn new(window: usize, combs: usize, mut weights: impl FnMut(usize, usize, &mut [f64])) -> Self {
+    /// `weights(comb, taps)` gives the taps over that comb's subcarriers, indexed `[input][output]`.
+    fn new(window: usize, combs: usize, mut weights: impl FnMut(usize, &mut [f64])) -> Self {
         let inputs = window / combs;
         let mut taps = vec![[F8::ZERO; ROW_STEP / LANES]; window / 12 * window];
-        let (mut column, mut energy) = (vec![0.0; inputs], 0.0);
+        let (mut matrix, mut energy) = (vec![0.0; inputs * window], 0.0);
         for comb in 0..combs {
-            for output in 0..window {
-                weights(comb, output, &mut column);
-                energy += column.iter().map(|tap| tap * tap).sum::<f64>();
-                for block in (output / 12).saturating_sub(1)..=output / 12 {
-                    let place = output - 12 * block;
-                    for (taps, &tap) in taps[(block * combs + comb) * inputs..]
-                        .iter_mut()
-                        .zip(&column)
-                    {
-                        taps[place / LANES].0[place % LANES] = tap as f32;
-                    }
+            weights(comb, &mut matrix);
+            energy += matrix.iter().map(|tap| tap * tap).sum::<f64>();
+            for block in 0..window / 12 {
+                let runs = taps[(block * combs + comb) * inputs..].iter_mut();
+                for (run, row) in runs.zip(matrix.chunks_exact(window)) {
+                    let run: &mut [f32] = bytemuck::cast_slice_mut(run);
+                    (run.iter_mut().zip(&row[12 * block..])).for_each(|(y, &x)| *y = x as f32);
                 }
             }
         }
@@ -71,21 +67,26 @@ impl Filter {
             |later, earlier| correlation[(later - earlier) * combs],
             snr.recip(),
         );
-        Self::new(correlation.len(), combs, |comb, output, taps| {
-            for (i, tap) in taps.iter_mut().enumerate() {
-                *tap = correlation[output.abs_diff(comb + i * combs)];
+        let window = correlation.len();
+        Self::new(window, combs, |comb, taps| {
+            for (input, row) in taps.chunks_exact_mut(window).enumerate() {
+                for (output, tap) in row.iter_mut().enumerate() {
+                    *tap = correlation[output.abs_diff(comb + input * combs)];
+                }
             }
-            cholesky::solve(&system, taps);
+            cholesky::solve(&system, taps, window);
         })
     }
 
     fn linear(window: usize, combs: usize) -> Self {
-        Self::new(window, combs, |comb, output, taps| {
-            let place = (output as f64 - comb as f64) / combs as f64;
-            let below = (place.max(0.0) as usize).min(taps.len() - 2);
+        Self::new(window, combs, |comb, taps| {
             taps.fill(0.0);
-            taps[below + 1] = place - below as f64;
-            taps[below] = 1.0 - taps[below + 1];
+            for output in 0..window {
+                let place = (output as f64 - comb as f64) / combs as f64;
+                let below = (place.max(0.0) as usize).min(window / combs - 2);
+                taps[(below + 1) * window + output] = place - below as f64;
+                taps[below * window + output] = 1.0 - (place - below as f64);
+            }
         })
     }
 

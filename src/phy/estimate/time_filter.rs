@@ -141,7 +141,7 @@ fn design(
             .iter()
             .map(|time| correlation[time.abs_diff(symbol as isize)]);
         let mut taps: Vec<f64> = cross.clone().collect();
-        cholesky::solve(&system, &mut taps);
+        cholesky::solve(&system, &mut taps, 1);
         let explained: f64 = taps.iter().zip(cross).map(|(tap, cross)| tap * cross).sum();
         filter.error[symbol] = (1.0 - explained).max(0.0) as f32;
         for (shares, polynomial) in filter.shares.iter_mut().zip(polynomials) {

@@ -1,5 +1,7 @@
 //! LTE's DMRS sequences, TS 36.211 §5.5.1 and §5.5.2.1.
 
+use std::collections::BTreeMap;
+
 use super::dmrs_phase::{ONE_RB, TWO_RB};
 use crate::dsp::Sample;
 use crate::fec::gold_sequence;
@@ -40,6 +42,7 @@ pub fn sequences(link: &Link) -> Dmrs {
     let group_bits = gold_sequence(cell / 30, 8 * SLOTS);
     let bits = gold_sequence(cell / 30 * 32 + shift_pattern, 8 * 7 * SLOTS);
     let sequence_hops = settings.sequence_hopping && !settings.group_hopping && len >= 72;
+    let mut made = BTreeMap::new();
     let of_slot = |slot: usize| {
         let group_hop = if settings.group_hopping {
             hop(&group_bits, slot)
@@ -47,9 +50,11 @@ pub fn sequences(link: &Link) -> Dmrs {
             0
         };
         let group = (group_hop + shift_pattern as usize) % 30;
-        let base = base_sequence(len, group, sequence_hops && bits[slot] == 1);
+        let second = sequence_hops && bits[slot] == 1;
+        let base =
+            (made.entry((group, second))).or_insert_with(|| base_sequence(len, group, second));
         (
-            base,
+            base.clone(),
             (usize::from(settings.dmrs_shift) + hop(&bits, 7 * slot)) % 12,
         )
     };

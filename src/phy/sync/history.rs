@@ -25,7 +25,9 @@ impl History {
     pub fn new(antennas: usize, holds: usize, margin: usize) -> Self {
         let capacity = holds + 2 * margin;
         Self {
-            rings: vec![Buffer::new(capacity + margin); antennas],
+            rings: (0..antennas)
+                .map(|_| Buffer::new(capacity + margin))
+                .collect(),
             capacity,
             margin,
             first: 0,
