@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::conditioning::{Conditioner, SampleStore};
 use super::estimate::{ChannelInterpolator, DmrsStatistics, PilotEstimator, Pilots};
-use super::front_end::{Alignment, Demultiplexer, Samples, WindowCutter, row_len};
+use super::front_end::{Alignment, Demultiplexer, Samples, row_len};
 use super::slot::SYMBOLS;
 use super::subframe::Subframe;
 use super::{Estimator, Link, ReceiverSettings};
@@ -35,7 +35,7 @@ pub struct AlignedReceiver {
     interpolator: ChannelInterpolator,
     /// Of the subframe before, the one wanted and the one after.
     pilots: [Pilots; 3],
-    cutter: WindowCutter,
+    demultiplexer: Demultiplexer,
     job: Subframe,
     oracle: Oracle,
 }
@@ -56,7 +56,7 @@ impl AlignedReceiver {
             pilot_estimator: PilotEstimator::new(link, settings),
             interpolator: ChannelInterpolator::new(link, settings.estimator),
             pilots: [(); 3].map(|()| Pilots::new(link, settings.antennas)),
-            cutter: WindowCutter::new(link),
+            demultiplexer: Demultiplexer::new(link),
             job: Subframe::new(link, settings),
             oracle: Oracle {
                 link: link.clone(),
@@ -142,7 +142,7 @@ impl AlignedReceiver {
             }
         }
         let [before, own, after] = &self.pilots;
-        self.job.load(&samples, own, true, &mut self.cutter);
+        self.job.load(&samples, own, true, &mut self.demultiplexer);
         let channel = &mut self.job.channel;
         match truth.filter(|_| self.estimator == Estimator::Ideal) {
             Some(truth) => {

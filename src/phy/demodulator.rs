@@ -3,8 +3,6 @@
 
 use super::detect::{Equaliser, Estimates, Feedback, Prior, Received};
 use super::estimate::{Channel, Refiner, scale_rows};
-use super::front_end::{Demultiplexer, row_len};
-
 use super::phase_tracker::PhaseTracker;
 use super::soft_decoder::{Harq, SoftDecoder};
 use super::subframe::{Decoded, Subframe};
@@ -71,9 +69,6 @@ pub struct Demodulator {
     link: Link,
     settings: ReceiverSettings,
     hurry: bool,
-    demultiplexer: Demultiplexer,
-    /// Indexed `[data symbol][receive antenna][lanes]`.
-    rows: Vec<C8>,
     chains: Vec<RxChain>,
 }
 
@@ -95,13 +90,10 @@ impl Demodulator {
                 decoder: SoftDecoder::new(link, scheme, settings),
             }
         };
-        let symbols = link.numerology().data_symbols().len();
         Self {
             link: link.clone(),
             settings: settings.clone(),
             hurry: false,
-            demultiplexer: Demultiplexer::new(link),
-            rows: vec![C8::ZERO; symbols * settings.antennas * row_len(link.subcarriers())],
             chains: (0..link.schemes().len()).map(chain).collect(),
         }
     }
@@ -147,14 +139,18 @@ impl Demodulator {
             detail.keep_channel(&job.channel);
         }
         let scheme = self.link.scheme_index(number);
-        self.equalise(job, scheme);
+        if !job.whitening.is_empty() {
+            job.channel.scale(&job.whitening);
+            scale_rows(&mut job.rows, &job.whitening);
+        }
         let (chain, decoded) = (&mut self.chains[scheme], &mut job.decoded);
         let received = Received {
-            rows: &self.rows,
+            rows: &job.rows,
             channel: &job.channel,
         };
         let iterative = self.settings.detector == Detector::Iterative;
 
+        (chain.equaliser).process(&received, &Prior::default(), &mut chain.estimates);
         if let Some(feedback) = chain.feedback.as_mut().filter(|_| !iterative) {
             chain.equaliser.process(
                 &received,
@@ -165,7 +161,7 @@ impl Demodulator {
         chain.decoder.demap(&chain.estimates);
         let mut passed = chain.decoder.decode(harq, decoded);
         if !passed && job.has_phase_noise && !self.hurry {
-            passed = chain.follow_phase(&mut self.rows, &job.channel, decoded);
+            passed = chain.follow_phase(&mut job.rows, &job.channel, decoded);
         }
         if !passed && iterative && !self.hurry {
             let distortion = self.link.crest(scheme).distortion;
@@ -174,44 +170,12 @@ impl Demodulator {
                 .precision
                 .iter_mut()
                 .for_each(|precision| *precision /= 1.0 + *precision * distortion);
-            chain.iterate(&self.rows, &mut job.channel, decoded);
+            chain.iterate(&job.rows, &mut job.channel, decoded);
         }
         let trial = job.trial.filter(|_| !self.hurry && !harq.combine);
         chain.decoder.describe(&chain.estimates, trial, decoded);
         if let Some(detail) = &mut job.detail {
             detail.keep_symbols(&chain.estimates.symbols);
-        }
-    }
-
-    /// Takes each span from its FFT to its estimates while it is in the cache.
-    fn equalise(&mut self, job: &mut Subframe, scheme: usize) {
-        let (chain, antennas) = (&mut self.chains[scheme], self.settings.antennas);
-        let len = row_len(self.link.subcarriers());
-        let mut windows = job.windows.chunks_exact_mut(self.link.fft_size());
-        if !job.whitening.is_empty() {
-            job.channel.scale(&job.whitening);
-        }
-        chain.equaliser.load(&job.channel);
-        let keeps_rows = chain.feedback.is_some() || job.has_phase_noise;
-        for (index, (_, symbols)) in self.link.layout(scheme).spans.iter().enumerate() {
-            let first = if keeps_rows { symbols.start } else { 0 };
-            let rows = &mut self.rows[first * antennas * len..][..symbols.len() * antennas * len];
-            for (place, (row, window)) in rows.chunks_exact_mut(len).zip(&mut windows).enumerate() {
-                let symbol =
-                    self.link.numerology().data_symbols()[symbols.start + place / antennas];
-                self.demultiplexer
-                    .process(window, &job.alignment, symbol, row);
-            }
-            if !job.whitening.is_empty() {
-                scale_rows(rows, &job.whitening);
-            }
-            let received = Received {
-                rows,
-                channel: &job.channel,
-            };
-            chain
-                .equaliser
-                .process_span(index, &received, &Prior::default(), &mut chain.estimates);
         }
     }
 }

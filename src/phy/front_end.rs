@@ -3,8 +3,7 @@
 use super::Link;
 use super::numerology::{MAX_ANTENNAS, Numerology};
 use crate::dsp::fft::Transform;
-use crate::dsp::mixer::mix;
-use crate::dsp::vector::{Buffer, C8, LANES, pack, tone, vectorised};
+use crate::dsp::vector::{Buffer, C8, LANES, Simd, pack, tone, unpack, vectorised, with_lanes};
 use crate::dsp::{Sample, phasor};
 
 /// The channel smoother works on this many subcarriers at a time.
@@ -65,61 +64,33 @@ impl Alignment {
     }
 }
 
-/// Cuts FFT windows out of the stream.
-pub struct WindowCutter {
-    numerology: Numerology,
-    /// Moves the allocation to bin 0 and undoes an offset of `hz`, from the start of a window.
-    rotation: Buffer,
-    hz: f64,
-}
-
-impl WindowCutter {
-    pub fn new(link: &Link) -> Self {
-        Self {
-            numerology: *link.numerology(),
-            rotation: Buffer::new(link.fft_size()),
-            hz: f64::NAN,
-        }
-    }
-
-    pub fn cut(
-        &mut self,
-        samples: &impl Samples,
-        at: &Alignment,
-        antenna: usize,
-        symbol: usize,
-        window: &mut [Sample],
-    ) {
-        let numerology = &self.numerology;
-        if self.hz != at.hz {
-            self.hz = at.hz;
-            let step =
-                numerology.origin() / numerology.fft_size as f64 + at.hz / numerology.sample_rate();
-            tone(0.0, -step, &mut self.rotation);
-        }
-        let samples = samples.get(
-            antenna,
-            at.start + numerology.body_start(symbol) as i64,
-            window.len(),
-        );
-        mix(samples, at.dc[antenna], &self.rotation, window);
-    }
-}
-
-/// Turns a window into its row of subcarriers, scaled so that a plain cable has a gain of 1.
+/// Turns a symbol into its row of subcarriers, scaled so that a plain cable has a gain of 1.
 pub struct Demultiplexer {
     numerology: Numerology,
     forward: Transform,
     gain: f32,
+    /// Moves the allocation to bin 0 and undoes an offset of `hz`, from the start of a window.
+    rotation: Vec<C8>,
+    hz: f64,
+    /// Room for a window, as samples and as rows.
+    samples: Buffer,
+    bins: Vec<C8>,
 }
 
 impl Demultiplexer {
     pub fn new(link: &Link) -> Self {
-        let sent = (link.nominal_power() / link.subcarriers() as f64).sqrt();
+        let (sent, size) = (
+            link.nominal_power() / link.subcarriers() as f64,
+            link.fft_size(),
+        );
         Self {
             numerology: *link.numerology(),
-            forward: Transform::forward(link.fft_size()),
-            gain: (sent * link.fft_size() as f64).recip() as f32,
+            forward: Transform::forward(size),
+            gain: (sent.sqrt() * size as f64).recip() as f32,
+            rotation: vec![C8::ZERO; size / LANES],
+            hz: f64::NAN,
+            samples: Buffer::new(size),
+            bins: vec![C8::ZERO; (link.subcarriers() + 1).div_ceil(LANES)],
         }
     }
 
@@ -128,36 +99,57 @@ impl Demultiplexer {
         self.gain * self.gain * self.numerology.fft_size as f32
     }
 
-    /// Overwrites `window`.
     pub fn process(
         &mut self,
-        window: &mut [Sample],
+        samples: &dyn Samples,
         at: &Alignment,
-        symbol: usize,
+        (antenna, symbol): (usize, usize),
         row: &mut [C8],
     ) {
-        let seconds = self.numerology.body_start(symbol) as f64 / self.numerology.sample_rate();
-        let sent = self.numerology.symbol_phase(at.number, symbol);
-        let gain = phasor(-at.phase - at.hz * seconds) * sent.conj() * self.gain;
-        let [_, (upper, bins)] = self.numerology.runs();
-        if bins == upper {
-            return self
-                .forward
-                .process_to_rows(window, gain, self.numerology.subcarriers, row);
-        }
+        self.tune(at.hz);
+        let (numerology, len) = (&self.numerology, self.numerology.subcarriers);
+        let start = numerology.body_start(symbol);
+        let window = samples.get(antenna, at.start + start as i64, numerology.fft_size);
+        let turns = at.phase + at.hz * start as f64 / numerology.sample_rate();
+        let gain = phasor(-turns) * numerology.symbol_phase(at.number, symbol).conj() * self.gain;
         // OFDM leaves a gap at DC.
-        self.forward.process(window);
-        window.copy_within(bins, upper.start);
-        let gain = C8::splat(gain);
-        vectorised(
-            #[inline(always)]
-            || {
-                pack(&window[..self.numerology.subcarriers], row);
-                row.iter_mut().for_each(
-                    #[inline(always)]
-                    |x| *x = *x * gain,
-                );
-            },
-        );
+        let [_, (upper, bins)] = numerology.runs();
+        let (out, wanted) = match bins == upper {
+            true => (&mut *row, len),
+            false => (&mut self.bins[..], len + 1),
+        };
+        with_lanes!(|simd| {
+            let (rotation, dc) = (&self.rotation[..], simd.broadcast(at.dc[antenna]));
+            let window = &window.as_chunks().0[..rotation.len()];
+            self.forward.load(
+                simd,
+                #[inline(always)]
+                |n| (simd.samples(&window[n]) - dc) * simd.load(&rotation[n]),
+            );
+            self.forward.emit_rows(simd, gain, wanted, out);
+        });
+        if bins != upper {
+            vectorised(
+                #[inline(always)]
+                || {
+                    unpack(&self.bins, &mut self.samples[..wanted]);
+                    self.samples.copy_within(bins, upper.start);
+                    pack(&self.samples[..len], row);
+                },
+            );
+        }
+    }
+
+    fn tune(&mut self, hz: f64) {
+        if std::mem::replace(&mut self.hz, hz) != hz {
+            let numerology = &self.numerology;
+            let step =
+                numerology.origin() / numerology.fft_size as f64 + hz / numerology.sample_rate();
+            tone(0.0, -step, &mut self.samples);
+            vectorised(
+                #[inline(always)]
+                || pack(&self.samples, &mut self.rotation),
+            );
+        }
     }
 }

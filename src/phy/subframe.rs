@@ -2,11 +2,11 @@
 
 use super::diagnosis::Failure;
 use super::estimate::{Channel, Pilots};
-use super::front_end::{Alignment, Samples, WindowCutter, row_len};
+use super::front_end::{Alignment, Demultiplexer, Samples, row_len};
 use super::numerology::MAX_ANTENNAS;
 use super::{Link, Modulation, ReceiverSettings};
 use crate::dsp::Sample;
-use crate::dsp::vector::{Buffer, C8, LANES, sum_of_squares, tone, unpack, vectorised};
+use crate::dsp::vector::{C8, LANES, sum_of_squares, tone, unpack, vectorised};
 
 /// The outcome of one subframe. Arrays are by receive antenna, with zeros for those not there.
 #[derive(Debug, Clone)]
@@ -73,10 +73,10 @@ impl Detail {
 pub struct Subframe {
     link: Link,
     pub(super) alignment: Alignment,
-    /// Whether it is worth decoding; if not, `windows` is stale.
+    /// Whether it is worth decoding; if not, `rows` is stale.
     pub(super) wanted: bool,
-    /// Indexed `[data symbol][receive antenna][sample]`.
-    pub(super) windows: Buffer,
+    /// Indexed `[data symbol][receive antenna][lanes]`.
+    pub(super) rows: Vec<C8>,
     pub(super) channel: Channel,
     /// Empty, unless the noise is uneven: then the gain for each subcarrier that makes it even.
     pub(super) whitening: Vec<f32>,
@@ -91,7 +91,8 @@ pub struct Subframe {
 
 impl Subframe {
     pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
-        let elements = link.numerology().data_symbols().len() * link.subcarriers();
+        let symbols = link.numerology().data_symbols().len();
+        let elements = symbols * link.subcarriers();
         // Room for any MCS, since a grant may name another than the link's.
         let mut payload = Vec::with_capacity(elements * Modulation::Qam256.bits() / 8);
         payload.resize(link.max_payload_bytes(), 0);
@@ -100,9 +101,7 @@ impl Subframe {
             link: link.clone(),
             alignment: Alignment::default(),
             wanted: false,
-            windows: Buffer::new(
-                link.numerology().data_symbols().len() * settings.antennas * link.fft_size(),
-            ),
+            rows: vec![C8::ZERO; symbols * settings.antennas * row_len(link.subcarriers())],
             channel: Channel::new(link, settings),
             whitening: Vec::with_capacity(row_len(link.subcarriers()) * LANES),
             has_phase_noise: false,
@@ -181,10 +180,10 @@ impl Subframe {
     /// Takes in everything but the channel across time.
     pub(super) fn load(
         &mut self,
-        samples: &impl Samples,
+        samples: &dyn Samples,
         pilots: &Pilots,
         wanted: bool,
-        cutter: &mut WindowCutter,
+        demultiplexer: &mut Demultiplexer,
     ) {
         (self.alignment, self.wanted) = (pilots.alignment, wanted);
         self.describe(pilots);
@@ -200,15 +199,10 @@ impl Subframe {
         } else {
             &[]
         };
-        let windows = self.windows.chunks_exact_mut(self.link.fft_size());
-        for (index, window) in windows.enumerate().take(symbols.len() * self.antennas) {
-            cutter.cut(
-                samples,
-                &self.alignment,
-                index % self.antennas,
-                symbols[index / self.antennas],
-                window,
-            );
+        let rows = self.rows.chunks_exact_mut(row_len(self.link.subcarriers()));
+        for (index, row) in rows.enumerate().take(symbols.len() * self.antennas) {
+            let place = (index % self.antennas, symbols[index / self.antennas]);
+            demultiplexer.process(samples, &self.alignment, place, row);
         }
     }
 

@@ -96,26 +96,32 @@ impl Transform {
     /// Sets `rows` to `gain` times the first `len` outputs for `input`, with zeros after them.
     /// Eight must divide the size.
     pub fn process_to_rows(&mut self, input: &[Sample], gain: Sample, len: usize, rows: &mut [C8]) {
-        let (input, used) = (input.as_chunks().0, len.div_ceil(LANES));
+        let input = input.as_chunks().0;
         with_lanes!(|simd| {
-            let rows = &mut rows[..used];
             self.load(
                 simd,
                 #[inline(always)]
                 |row| simd.samples(&input[row]),
             );
-            self.emit(
-                simd,
-                #[inline(always)]
-                |row, points| {
-                    if let Some(row) = rows.get_mut(row) {
-                        *row = (points * simd.broadcast(gain)).lanes();
-                    }
-                },
-            );
+            self.emit_rows(simd, gain, len, rows);
         });
-        (len..used * LANES).for_each(|k| rows[k / LANES].set(k % LANES, Sample::ZERO));
-        rows[used..].fill(C8::ZERO);
+    }
+
+    /// The same for the [loaded](Self::load) transform.
+    #[inline(always)]
+    pub fn emit_rows<S: Simd>(&self, simd: S, gain: Sample, len: usize, rows: &mut [C8]) {
+        let (rows, rest) = rows.split_at_mut(len.div_ceil(LANES));
+        self.emit(
+            simd,
+            #[inline(always)]
+            |row, points| {
+                if let Some(row) = rows.get_mut(row) {
+                    *row = (points * simd.broadcast(gain)).lanes();
+                }
+            },
+        );
+        (len..rows.len() * LANES).for_each(|k| rows[k / LANES].set(k % LANES, Sample::ZERO));
+        rest.fill(C8::ZERO);
     }
 
     /// With no `input`, it works in place.

@@ -137,7 +137,7 @@ impl Equaliser {
     }
 
     /// Prepares for the spans of a subframe that has this channel.
-    pub fn load(&mut self, channel: &Channel) {
+    fn load(&mut self, channel: &Channel) {
         if !self.has_own_paths() {
             self.folded_terms.load(channel.rows());
             let terms = self.folded_terms.get(channel.rows());
@@ -148,7 +148,7 @@ impl Equaliser {
     }
 
     /// Equalises one span of the layout, whose rows alone are `received`.
-    pub fn process_span(
+    fn process_span(
         &mut self,
         index: usize,
         received: &Received,

@@ -10,9 +10,9 @@ use super::ramp::Ramp;
 use super::smoother::Smoother;
 use super::statistics::Lags;
 use crate::dsp::Sample;
-use crate::dsp::vector::{Buffer, C8, LANES, pack, vectorised};
+use crate::dsp::vector::{C8, LANES, pack, vectorised};
 use crate::phy::dmrs::Dmrs;
-use crate::phy::front_end::{Alignment, Demultiplexer, Samples, WindowCutter, row_len};
+use crate::phy::front_end::{Alignment, Demultiplexer, Samples, row_len};
 use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::{Link, ReceiverSettings};
 
@@ -42,9 +42,7 @@ impl Reference {
 
 pub struct PilotEstimator {
     link: Link,
-    cutter: WindowCutter,
     demultiplexer: Demultiplexer,
-    window: Buffer,
     /// Indexed `[subframe number][DMRS symbol]`.
     references: Vec<Vec<Reference>>,
     /// One of each for each scheme.
@@ -78,9 +76,7 @@ impl PilotEstimator {
         let observations = numerology.dmrs_symbols().len() * settings.antennas;
         Self {
             link: link.clone(),
-            cutter: WindowCutter::new(link),
             demultiplexer: Demultiplexer::new(link),
-            window: Buffer::new(link.fft_size()),
             references: (0..link.subframes_per_frame()).map(references).collect(),
             smoothers: combs.iter().map(smoother).collect(),
             combs,
@@ -95,7 +91,7 @@ impl PilotEstimator {
     /// Estimates the channel, whose mean delay should lie near `expected`.
     pub fn measure(
         &mut self,
-        samples: &impl Samples,
+        samples: &dyn Samples,
         at: &Alignment,
         expected: f32,
         pilots: &mut Pilots,
@@ -105,10 +101,7 @@ impl PilotEstimator {
         (pilots.antennas, pilots.alignment, pilots.timing) = (combs.ports, *at, at.start);
         for (index, observation) in self.observations.iter_mut().enumerate() {
             let (antenna, nth) = (index / symbols.len(), index % symbols.len());
-            self.cutter
-                .cut(samples, at, antenna, symbols[nth], &mut self.window);
-            self.demultiplexer
-                .process(&mut self.window, at, symbols[nth], &mut self.row);
+            (self.demultiplexer).process(samples, at, (antenna, symbols[nth]), &mut self.row);
             let reference = &self.references[at.number][nth].phases;
             vectorised(
                 #[inline(always)]

@@ -7,7 +7,7 @@ use super::tracker::Tracker;
 use crate::dsp::Sample;
 use crate::phy::demodulator::Demodulator;
 use crate::phy::estimate::{ChannelInterpolator, PilotEstimator, Pilots};
-use crate::phy::front_end::{Alignment, WindowCutter};
+use crate::phy::front_end::{Alignment, Demultiplexer};
 use crate::phy::numerology::MAX_ANTENNAS;
 use crate::phy::subframe::Subframe;
 use crate::phy::{Detector, Estimator, Link, ReceiverSettings};
@@ -78,7 +78,7 @@ pub struct Acquisition {
     estimator: PilotEstimator,
     interpolator: ChannelInterpolator,
     pilots: Pilots,
-    cutter: WindowCutter,
+    demultiplexer: Demultiplexer,
     job: Subframe,
     demodulator: Demodulator,
 }
@@ -98,7 +98,7 @@ impl Acquisition {
             estimator: PilotEstimator::new(link, settings),
             interpolator: ChannelInterpolator::new(link, settings.estimator),
             pilots: Pilots::new(link, settings.antennas),
-            cutter: WindowCutter::new(link),
+            demultiplexer: Demultiplexer::new(link),
             job: Subframe::new(link, settings),
             demodulator: Demodulator::new(link, settings),
         }
@@ -177,7 +177,8 @@ impl Acquisition {
 
     /// Whether the subframe whose channel is in `pilots` passes its CRC.
     fn decodes(&mut self, history: &History) -> bool {
-        self.job.load(history, &self.pilots, true, &mut self.cutter);
+        self.job
+            .load(history, &self.pilots, true, &mut self.demultiplexer);
         self.interpolator
             .process(None, &self.pilots, None, &mut self.job.channel);
         self.demodulator.demodulate(&mut self.job);

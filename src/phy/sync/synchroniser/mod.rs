@@ -15,7 +15,7 @@ use super::symptoms::Symptoms;
 use super::tracker::Tracker;
 use crate::dsp::Sample;
 use crate::phy::estimate::{ChannelInterpolator, PilotEstimator, Pilots};
-use crate::phy::front_end::WindowCutter;
+use crate::phy::front_end::Demultiplexer;
 use crate::phy::subframe::{Decoded, Subframe};
 use crate::phy::{Link, ReceiverSettings};
 
@@ -60,7 +60,7 @@ pub struct Synchroniser {
     numbering: SlotNumbering,
     estimator: PilotEstimator,
     interpolator: ChannelInterpolator,
-    cutter: WindowCutter,
+    demultiplexer: Demultiplexer,
     /// The subframe to be dealt next, between its neighbours, and which have been measured.
     pilots: [Pilots; 3],
     measured: [bool; 3],
@@ -88,7 +88,7 @@ impl Synchroniser {
             numbering: SlotNumbering::new(link),
             estimator: PilotEstimator::new(link, settings),
             interpolator: ChannelInterpolator::new(link, settings.estimator),
-            cutter: WindowCutter::new(link),
+            demultiplexer: Demultiplexer::new(link),
             pilots: [(); 3].map(|()| Pilots::new(link, settings.antennas)),
             measured: [false; 3],
         };
@@ -258,7 +258,7 @@ impl Synchroniser {
             &self.input.history,
             &self.pilots[OWN],
             statistics.may_decode(),
-            &mut self.cutter,
+            &mut self.demultiplexer,
         );
         job.decoded.run = self.run;
         job.has_phase_noise = self.impairments.has_phase_noise();
