@@ -2,6 +2,7 @@
 
 use std::arch::x86_64::*;
 use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::sync::LazyLock;
 
 use bytemuck::cast;
 
@@ -31,12 +32,13 @@ macro_rules! avx2 {
 
 impl Avx2 {
     /// Kernels may also use BMI2, bit counts and carry-less multiplication.
-    #[inline]
+    #[inline(always)]
     pub fn detect() -> Option<Self> {
         use std::arch::is_x86_feature_detected as has;
-        let found =
-            has!("avx2") && has!("fma") && has!("bmi2") && has!("popcnt") && has!("pclmulqdq");
-        (found && !portable_only()).then_some(Self(()))
+        static FOUND: LazyLock<bool> = LazyLock::new(|| {
+            has!("avx2") && has!("fma") && has!("bmi2") && has!("popcnt") && has!("pclmulqdq")
+        });
+        (*FOUND && !portable_only()).then_some(Self(()))
     }
 }
 

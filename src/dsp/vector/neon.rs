@@ -313,7 +313,7 @@ impl Bytes for Pair<int8x16_t> {
 
     #[inline(always)]
     fn times_sign(self, of: Self) -> Self {
-        halves!(x = self, of = of => vbslq_s8(vcltzq_s8(of), vnegq_s8(x), x))
+        halves!(x = self, of = of => vmulq_s8(x, vorrq_s8(vshrq_n_s8::<7>(of), vdupq_n_s8(1))))
     }
 
     #[inline(always)]
