@@ -1,8 +1,7 @@
 //! The parts of coding and decoding that differ from code to code.
 
 use super::bits::BitWriter;
-use super::soft::Reception;
-use super::soft_buffer::TransportBlockState;
+use super::combining::Received;
 
 /// Settings of the iterative decoders.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,17 +22,32 @@ impl Default for DecoderOptions {
 }
 
 pub(super) trait CodeEncoder: Send + Sync {
-    /// Writes the rate-matched codeword of a transport block that ends in its CRC.
-    fn encode(&mut self, transport_block: &[u8], rv: u8, codeword: BitWriter);
+    /// Appends `count` rate-matched bits of code block `index` of a transport block that ends in its CRC.
+    fn encode(
+        &mut self,
+        index: usize,
+        transport_block: &[u8],
+        rv: u8,
+        count: usize,
+        codeword: &mut BitWriter,
+    );
 }
 
+/// Decodes one code block at a time.
+///
 /// A bit that could equally be 0 or 1 must be decided as 1. The all-zero word passes every CRC,
 /// so otherwise silence would decode.
 pub(super) trait CodeDecoder: Send + Sync {
-    /// Adds a transmission to those that later ones are combined with.
-    fn keep(&self, reception: &Reception, kept: &mut Vec<f32>);
-    /// Decides the transport block from `reception` and those kept.
-    fn decode(&mut self, reception: &Reception, state: &mut TransportBlockState);
-    /// What the last `decode` learnt of each bit of `reception` from all the others.
-    fn extrinsic(&mut self, reception: &Reception, state: &TransportBlockState, out: &mut [i16]);
+    /// A code block's bits before rate matching.
+    fn mother_bits(&self, index: usize) -> usize;
+    /// Adds the latest transmission to those bits, in nats.
+    fn accumulate(&self, received: &Received, nats: &mut [f32]);
+    /// Decides the block's share of the transport block. True if a CRC has settled it.
+    fn decode(&mut self, received: &Received, transport_block: &mut [u8]) -> bool;
+    /// What the last `decode` of an unsettled block learnt of each bit sent from all the others.
+    fn extrinsic(&mut self, received: &Received, codeword: &mut [i16]);
+    /// What gives the bits of a settled block. `None` if `decode` settles none.
+    fn encoder(&mut self) -> Option<&mut dyn CodeEncoder> {
+        None
+    }
 }

@@ -41,11 +41,11 @@ impl Encoder {
         assert_eq!(labels.len(), self.format.qam_symbols());
         self.transport_block[..self.format.payload_bytes].copy_from_slice(payload);
         self.format.crc().seal(&mut self.transport_block);
-        self.code.encode(
-            &self.transport_block,
-            rv,
-            BitWriter::new(&mut self.codeword),
-        );
+        let mut codeword = BitWriter::new(&mut self.codeword);
+        for (index, sent) in self.format.sent_bits().enumerate() {
+            self.code
+                .encode(index, &self.transport_block, rv, sent.len(), &mut codeword);
+        }
         self.scrambler.scramble(subframe_number, &mut self.codeword);
         self.interleaver.to_labels(&self.codeword, labels);
     }

@@ -1,6 +1,8 @@
 //! The channel codes, and the sizes that fix how a transport block is coded.
 
-use super::crc::{CRC_BITS, Crc, SHORT_TRANSPORT_BLOCK, TRANSPORT_BLOCK};
+use std::ops::Range;
+
+use super::crc::{CODE_BLOCK, CRC_BITS, Crc, SHORT_TRANSPORT_BLOCK, TRANSPORT_BLOCK};
 use super::ldpc::{self, BaseGraph};
 use super::turbo;
 
@@ -90,6 +92,24 @@ impl Format {
 
     pub(super) fn code_blocks(&self) -> usize {
         code_blocks(self.code, BaseGraph::of(self), self.payload_bytes)
+    }
+
+    /// The check that ends each code block: its own, or the transport block's if it is alone.
+    pub(super) fn block_crc(&self) -> &'static Crc {
+        match self.code_blocks() {
+            1 => self.crc(),
+            _ => &CODE_BLOCK,
+        }
+    }
+
+    /// Each code block's E bits of the codeword, TS 36.212 §5.1.4.1.2 and TS 38.212 §5.4.2.1.
+    pub(super) fn sent_bits(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (count, width) = (self.code_blocks(), self.bits_per_qam);
+        let (each, spare) = (self.qam_symbols() / count, self.qam_symbols() % count);
+        // The last blocks take one symbol more.
+        let start =
+            move |index: usize| width * (index * each + (index + spare).saturating_sub(count));
+        (0..count).map(move |index| start(index)..start(index + 1))
     }
 }
 

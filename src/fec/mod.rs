@@ -3,6 +3,7 @@
 mod bits;
 mod channel_interleaver;
 mod code;
+mod combining;
 mod crc;
 mod decoder;
 mod encoder;

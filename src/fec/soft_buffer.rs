@@ -12,17 +12,12 @@ pub struct SoftBuffer {
     in_use: bool,
     /// It joins the kept transmissions only when another is combined with it.
     pub(super) latest: Reception,
-    pub(super) block: TransportBlockState,
-}
-
-/// What the transmissions so far have settled.
-pub(super) struct TransportBlockState {
     /// Each coded bit in nats, summed over all but the latest; empty if that is the first.
-    pub kept: Vec<f32>,
+    pub(super) kept: Vec<f32>,
     /// Whether each code block's CRC has passed.
-    pub passed: Vec<bool>,
+    pub(super) passed: Vec<bool>,
     /// The payload and its CRC, as last decided.
-    pub decisions: Vec<u8>,
+    pub(super) decisions: Vec<u8>,
 }
 
 impl SoftBuffer {
@@ -38,11 +33,9 @@ impl SoftBuffer {
                 per_nat: 1.0,
                 rv: 0,
             },
-            block: TransportBlockState {
-                kept: Vec::with_capacity(most(most_mother_bits)),
-                passed: Vec::with_capacity(most(Format::code_blocks)),
-                decisions: Vec::with_capacity(most(Format::transport_block_bytes)),
-            },
+            kept: Vec::with_capacity(most(most_mother_bits)),
+            passed: Vec::with_capacity(most(Format::code_blocks)),
+            decisions: Vec::with_capacity(most(Format::transport_block_bytes)),
         }
     }
 
@@ -62,13 +55,12 @@ impl SoftBuffer {
             // The padding must stay zero.
             self.latest.bits.clear();
             self.latest.bits.resize(padded_bits(format), 0);
-            let bytes = format.transport_block_bytes();
-            self.block.decisions.resize(bytes, 0);
+            self.decisions.resize(format.transport_block_bytes(), 0);
         }
         self.in_use = true;
-        self.block.kept.clear();
-        self.block.passed.clear();
-        self.block.passed.resize(format.code_blocks(), false);
+        self.kept.clear();
+        self.passed.clear();
+        self.passed.resize(format.code_blocks(), false);
     }
 }
 

@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-use super::segmentation::sent_bits;
 use crate::dsp::vector::vectorised;
 use crate::fec::Format;
 use crate::fec::bits::{self, BitWriter, CHUNK};
@@ -21,15 +20,12 @@ pub struct BitInterleaver {
 
 impl BitInterleaver {
     pub fn new(format: &Format) -> Self {
-        let (width, count) = (format.bits_per_qam, format.code_blocks());
-        let block = |index| {
-            let bits = sent_bits(format, index, count);
-            bits.start / width..bits.end / width
-        };
+        let width = format.bits_per_qam;
+        let symbols = |bits: Range<usize>| bits.start / width..bits.end / width;
         Self {
             width,
             qam_symbols: format.qam_symbols(),
-            blocks: (0..count).map(block).collect(),
+            blocks: format.sent_bits().map(symbols).collect(),
         }
     }
 

@@ -1,48 +1,15 @@
-//! Decodes a transport block's code blocks in turn, combining repeated and retransmitted bits.
-
-use std::ops::Range;
+//! Decodes any of a transport block's code blocks.
 
 use super::Encoder;
 use super::block_decoder::BlockDecoder;
 use super::graph::{CORE_ROWS, Graph};
 use super::quantiser::Quantiser;
-use super::segmentation::Segmentation;
 use crate::dsp::vector::vectorised;
-use crate::fec::bits::{self, BitWriter};
-use crate::fec::code::CodeDecoder;
-use crate::fec::soft::{CERTAIN, Reception, certain, fitting_scale, quantise};
-use crate::fec::soft_buffer::TransportBlockState;
+use crate::fec::code::{CodeDecoder, CodeEncoder};
+use crate::fec::combining::Received;
+use crate::fec::crc::Crc;
+use crate::fec::soft::{CERTAIN, fitting_scale, quantise};
 use crate::fec::{DecoderOptions, Format};
-
-/// One code block's share of the transmissions so far.
-struct Received<'a> {
-    latest: &'a Reception,
-    sent: Range<usize>,
-    /// The earlier ones, in nats by column; empty if there were none.
-    kept: &'a [f32],
-}
-
-impl Received<'_> {
-    /// Adds the latest transmission to the block's columns.
-    #[inline(always)]
-    fn accumulate(&self, graph: &Graph, nats: &mut [f32]) {
-        let nats_per_count = self.latest.per_nat.recip();
-        for (held, sent) in graph.runs(self.latest.rv, self.sent.clone()) {
-            for (sum, &soft) in nats[held].iter_mut().zip(&self.latest.bits[sent]) {
-                *sum += f32::from(soft) * nats_per_count;
-            }
-        }
-    }
-
-    /// Adds up every copy of each bit.
-    #[inline(always)]
-    fn sum(&self, graph: &Graph, nats: &mut Vec<f32>) {
-        nats.clear();
-        nats.extend_from_slice(self.kept);
-        nats.resize(graph.bits(), 0.0);
-        self.accumulate(graph, nats);
-    }
-}
 
 /// Gathers a block's soft bits for the block decoder.
 struct Loader {
@@ -57,12 +24,11 @@ impl Loader {
     #[inline(always)]
     fn load(&mut self, graph: &Graph, received: &Received) -> f32 {
         let (latest, sent) = (received.latest, &received.sent);
+        let runs = || graph.runs(latest.rv, sent.clone());
         self.channel.clear();
         let nats_per_count = if received.kept.is_empty() && sent.len() <= graph.sendable_bits() {
-            let quantiser =
-                Quantiser::new(&latest.bits[sent.clone()], latest.per_nat, graph.block_bits);
+            let quantiser = Quantiser::new(received.soft(), latest.per_nat, graph.block_bits);
             let core_end = graph.systematic_bits() + CORE_ROWS * graph.lifting;
-            let runs = || graph.runs(latest.rv, sent.clone());
             let end = runs().fold(core_end, |end, (held, _)| end.max(held.end));
             self.channel.resize(end.next_multiple_of(graph.lifting), 0);
             for (held, sent) in runs() {
@@ -70,7 +36,7 @@ impl Loader {
             }
             quantiser.step() / latest.per_nat
         } else {
-            received.sum(graph, &mut self.nats);
+            received.sum(runs(), graph.bits(), &mut self.nats);
             let per_nat = fitting_scale(&self.nats);
             for (count, nats) in self.counts.iter_mut().zip(&self.nats) {
                 *count = quantise(nats * per_nat, CERTAIN);
@@ -94,123 +60,84 @@ struct Progress {
 
 pub struct Decoder {
     iterations: usize,
-    segmentation: Segmentation,
+    crc: &'static Crc,
     loader: Loader,
     block_decoder: BlockDecoder,
     progress: Vec<Progress>,
     encoder: Encoder,
-    codeword: Vec<u8>,
 }
 
 impl Decoder {
     pub fn new(format: &Format, options: DecoderOptions) -> Self {
-        let segmentation = Segmentation::new(format);
-        let bits = segmentation.graph.bits();
+        let encoder = Encoder::new(format);
+        let bits = encoder.segmentation.graph.bits();
         let progress = Progress {
             found: vec![0; bits],
             nats_per_count: 0.0,
         };
         Self {
             iterations: (5 * options.iterations.max(1)).div_ceil(2),
+            crc: format.block_crc(),
             loader: Loader {
                 nats: Vec::with_capacity(bits),
                 counts: vec![0; bits],
                 channel: Vec::with_capacity(bits),
             },
-            block_decoder: BlockDecoder::new(&segmentation.graph),
-            progress: vec![progress; segmentation.segments.len()],
-            encoder: Encoder::new(format),
-            codeword: bits::buffer(format.coded_bits()),
-            segmentation,
-        }
-    }
-
-    fn received<'a>(&self, index: usize, latest: &'a Reception, kept: &'a [f32]) -> Received<'a> {
-        let mut blocks = kept.chunks_exact(self.segmentation.graph.bits());
-        Received {
-            latest,
-            sent: self.segmentation.segments[index].sent.clone(),
-            kept: blocks.nth(index).unwrap_or_default(),
+            block_decoder: BlockDecoder::new(&encoder.segmentation.graph),
+            progress: vec![progress; format.code_blocks()],
+            encoder,
         }
     }
 }
 
 impl CodeDecoder for Decoder {
-    fn keep(&self, reception: &Reception, kept: &mut Vec<f32>) {
-        let graph = &self.segmentation.graph;
-        kept.resize(self.segmentation.segments.len() * graph.bits(), 0.0);
-        for (index, nats) in kept.chunks_exact_mut(graph.bits()).enumerate() {
-            vectorised(
-                #[inline(always)]
-                || self.received(index, reception, &[]).accumulate(graph, nats),
-            );
-        }
+    fn mother_bits(&self, _: usize) -> usize {
+        self.encoder.segmentation.graph.bits()
     }
 
-    fn decode(&mut self, reception: &Reception, state: &mut TransportBlockState) {
-        // If all have passed and the caller still asks, one of them may have passed by chance.
-        let redo_all = state.passed.iter().all(|&passed| passed);
-        let Segmentation {
-            graph,
-            crc,
-            segments,
-        } = &self.segmentation;
-        for (index, passed) in state.passed.iter_mut().enumerate() {
-            if *passed && !redo_all {
-                continue;
-            }
-            let received = self.received(index, reception, &state.kept);
-            let nats_per_count = vectorised(
-                #[inline(always)]
-                || self.loader.load(graph, &received),
-            );
-            let (decoder, channel) = (&mut self.block_decoder, &self.loader.channel);
-            decoder.start(graph, channel);
-            *passed = decoder.decode(graph, self.iterations, |block| crc.passes(block));
-            if !*passed {
-                self.progress[index].nats_per_count = nats_per_count;
-                decoder.extrinsic(channel, &mut self.progress[index].found);
-            }
-            let data = &mut state.decisions[segments[index].data.clone()];
-            data.copy_from_slice(&decoder.block(graph)[..data.len()]);
-        }
+    fn accumulate(&self, received: &Received, nats: &mut [f32]) {
+        let graph = &self.encoder.segmentation.graph;
+        vectorised(
+            #[inline(always)]
+            || received.accumulate(graph.runs(received.latest.rv, received.sent.clone()), nats),
+        );
     }
 
-    fn extrinsic(
-        &mut self,
-        reception: &Reception,
-        state: &TransportBlockState,
-        extrinsic: &mut [i16],
-    ) {
-        for (index, &passed) in state.passed.iter().enumerate() {
-            let received = self.received(index, reception, &state.kept);
-            if passed {
-                let mut writer = BitWriter::new(&mut self.codeword);
-                self.encoder
-                    .encode_block(index, &state.decisions, reception.rv, &mut writer);
-                certain(&self.codeword, &mut extrinsic[received.sent]);
-                continue;
-            }
-            let (graph, progress) = (&self.segmentation.graph, &self.progress[index]);
-            vectorised(
-                #[inline(always)]
-                || {
-                    // A bit's other copies are extrinsic to it as well.
-                    received.sum(graph, &mut self.loader.nats);
-                    for (held, sent) in graph.runs(reception.rv, received.sent.clone()) {
-                        let known = progress.found[held.clone()]
-                            .iter()
-                            .zip(&self.loader.nats[held]);
-                        let bits = extrinsic[sent.clone()]
-                            .iter_mut()
-                            .zip(&reception.bits[sent]);
-                        for ((value, &own), (&found, copies)) in bits.zip(known) {
-                            let nats = f32::from(found) * progress.nats_per_count + copies;
-                            *value = quantise(nats * reception.per_nat - f32::from(own), CERTAIN);
-                        }
-                    }
-                },
-            );
+    fn decode(&mut self, received: &Received, transport_block: &mut [u8]) -> bool {
+        let (graph, index) = (&self.encoder.segmentation.graph, received.index);
+        let nats_per_count = vectorised(
+            #[inline(always)]
+            || self.loader.load(graph, received),
+        );
+        let (decoder, channel) = (&mut self.block_decoder, &self.loader.channel);
+        decoder.start(graph, channel);
+        let passed = decoder.decode(graph, self.iterations, |block| self.crc.passes(block));
+        if !passed {
+            self.progress[index].nats_per_count = nats_per_count;
+            decoder.extrinsic(channel, &mut self.progress[index].found);
         }
+        let data = &mut transport_block[self.encoder.segmentation.data[index].clone()];
+        data.copy_from_slice(&decoder.block(graph)[..data.len()]);
+        passed
+    }
+
+    fn extrinsic(&mut self, received: &Received, codeword: &mut [i16]) {
+        let (graph, nats) = (&self.encoder.segmentation.graph, &mut self.loader.nats);
+        let progress = &self.progress[received.index];
+        let runs = || graph.runs(received.latest.rv, received.sent.clone());
+        vectorised(
+            #[inline(always)]
+            || {
+                received.sum(runs(), graph.bits(), nats);
+                for (held, sent) in runs() {
+                    let found = (&progress.found[held.clone()], progress.nats_per_count);
+                    received.extrinsic(sent, found, &nats[held], codeword);
+                }
+            },
+        );
+    }
+
+    fn encoder(&mut self) -> Option<&mut dyn CodeEncoder> {
+        Some(&mut self.encoder)
     }
 }

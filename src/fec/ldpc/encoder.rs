@@ -1,4 +1,4 @@
-//! Encodes a transport block's code blocks in turn.
+//! Encodes any of a transport block's code blocks.
 
 use super::block_encoder::BlockEncoder;
 use super::segmentation::Segmentation;
@@ -8,7 +8,7 @@ use crate::fec::bits::BitWriter;
 use crate::fec::code::CodeEncoder;
 
 pub struct Encoder {
-    segmentation: Segmentation,
+    pub(super) segmentation: Segmentation,
     block_encoder: BlockEncoder,
 }
 
@@ -20,32 +20,22 @@ impl Encoder {
             segmentation,
         }
     }
+}
 
-    /// Appends the rate-matched bits of one code block.
-    pub fn encode_block(
+impl CodeEncoder for Encoder {
+    fn encode(
         &mut self,
         index: usize,
         transport_block: &[u8],
         rv: u8,
+        count: usize,
         codeword: &mut BitWriter,
     ) {
-        let Self {
-            segmentation,
-            block_encoder,
-        } = self;
-        let segment = &segmentation.segments[index];
-        segmentation.fill(segment, transport_block, &mut block_encoder.block);
+        let (segmentation, encoder) = (&self.segmentation, &mut self.block_encoder);
+        segmentation.fill(index, transport_block, &mut encoder.block);
         vectorised(
             #[inline(always)]
-            || block_encoder.encode(&segmentation.graph, rv, segment.sent.len(), codeword),
+            || encoder.encode(&segmentation.graph, rv, count, codeword),
         );
-    }
-}
-
-impl CodeEncoder for Encoder {
-    fn encode(&mut self, transport_block: &[u8], rv: u8, mut codeword: BitWriter) {
-        for index in 0..self.segmentation.segments.len() {
-            self.encode_block(index, transport_block, rv, &mut codeword);
-        }
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::MOST_SHORT_BITS;
 use super::tables::{BASE_GRAPH_1, BASE_GRAPH_2, Entry};
 use crate::fec::Format;
+use crate::fec::combining::Stretch;
 use crate::fec::crc::CRC_BITS;
 
 /// The largest lifting size, Z.
@@ -157,11 +158,7 @@ impl Graph {
 
     /// Rate matching, TS 38.212 §5.4.2.1: each stretch of the columns' bits that a redundancy version
     /// sends, with its place in `sent`.
-    pub fn runs(
-        &self,
-        rv: u8,
-        mut sent: Range<usize>,
-    ) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+    pub fn runs(&self, rv: u8, mut sent: Range<usize>) -> impl Iterator<Item = Stretch> {
         let mut at = self.base.first_column(rv) * self.lifting;
         std::iter::from_fn(move || {
             if at == self.bits() {

@@ -9,10 +9,10 @@ use crate::fec::turbo::qpp::PARAMETERS;
 use crate::fec::{Code, Decoder, DecoderOptions, most_payload_bytes};
 
 const CLEAN: f32 = 40.0;
-const LOG_MAP: DecoderOptions = DecoderOptions {
-    iterations: 8,
-    log_map: true,
-};
+
+fn every_code() -> impl Iterator<Item = Code> {
+    Code::ALL.into_iter().chain([Code::Ldpc])
+}
 
 #[test]
 fn turbo_corrects_errors_at_every_block_size() {
@@ -45,14 +45,8 @@ fn every_code_carries_any_size_at_any_rate() {
             random.random_range(0.05..0.9)
         };
         format.payload_bytes = most_payload_bytes(code, format.coded_bits(), rate).max(2);
-        let options = DecoderOptions {
-            log_map: round % 2 == 0,
-            ..Default::default()
-        };
-        assert!(
-            Link::new(format, options).carries(0, CLEAN, false),
-            "{format:?}"
-        );
+        let mut link = Link::with(format, 8, round % 2 == 0);
+        assert!(link.carries(0, CLEAN, false), "{format:?}");
     }
 }
 
@@ -71,7 +65,7 @@ fn puncturing_leaves_the_convolutional_codes_decodable() {
 
 #[test]
 fn too_few_bits_fail() {
-    for code in Code::ALL.into_iter().chain([Code::Ldpc]) {
+    for code in every_code() {
         for (bytes, symbol_len) in [(11_000, 1), (2, 1), (800, 250)] {
             let mut link = link(code, bytes, symbol_len, 2);
             assert!(!link.carries(0, CLEAN, false), "{:?}", link.format);
@@ -90,15 +84,9 @@ fn each_redundancy_version_decodes_alone_at_a_low_rate() {
 
 #[test]
 fn silence_fails_but_a_payload_of_zeros_passes() {
-    for code in Code::ALL.into_iter().chain([Code::Ldpc]) {
+    for code in every_code() {
         for (bytes, log_map) in [(2, false), (130, true), (1600, false)] {
-            let mut link = Link::new(
-                format(code, bytes, bytes + 10, 2),
-                DecoderOptions {
-                    iterations: 8,
-                    log_map,
-                },
-            );
+            let mut link = Link::with(format(code, bytes, bytes + 10, 2), 8, log_map);
             link.payload.fill(0);
             let mut received = link.send(0, CLEAN);
             assert!(link.decode(&received, 0, false), "{:?}", link.format);
@@ -113,15 +101,9 @@ fn silence_fails_but_a_payload_of_zeros_passes() {
 
 #[test]
 fn extreme_soft_bits_and_scales_decode() {
-    for code in Code::ALL.into_iter().chain([Code::Ldpc]) {
+    for code in every_code() {
         for per_nat in [0.0, 1e-30, 16.0, f32::NAN] {
-            let mut link = Link::new(
-                format(code, 765, 700, 2),
-                DecoderOptions {
-                    iterations: 8,
-                    log_map: per_nat < 1.0,
-                },
-            );
+            let mut link = Link::with(format(code, 765, 700, 2), 8, per_nat < 1.0);
             link.send(0, CLEAN);
             let mut bits: Vec<_> = signs(&link.format, &link.labels)
                 .iter()
@@ -140,7 +122,7 @@ fn extreme_soft_bits_and_scales_decode() {
 
 #[test]
 fn vector_and_portable_code_agree() {
-    for code in Code::ALL.into_iter().chain([Code::Ldpc]) {
+    for code in every_code() {
         for (bytes, log_map) in [
             (2, false),
             (60, true),
@@ -149,13 +131,7 @@ fn vector_and_portable_code_agree() {
             (1000, true),
         ] {
             let outcome = || {
-                let mut link = Link::new(
-                    format(code, bytes, bytes / 3 + 9, 4),
-                    DecoderOptions {
-                        iterations: 3,
-                        log_map,
-                    },
-                );
+                let mut link = Link::with(format(code, bytes, bytes / 3 + 9, 4), 3, log_map);
                 (
                     link.carries(0, -6.0, false),
                     link.carries(2, -4.0, true),
@@ -287,20 +263,16 @@ const THIRD_DB: f32 = -4.771;
 #[test]
 fn turbo_is_as_sensitive_as_aff3ct() {
     // AFF3CT's 16-bit decoder loses 4.3% of these blocks at 0.6 dB, and 21.5% at 0.5 dB.
-    let options = DecoderOptions {
-        iterations: 6,
-        log_map: false,
-    };
-    let failures =
-        Link::new(format(Code::Turbo, 765, 768, 2), options).failures(300, 0.6 + THIRD_DB);
+    let mut link = Link::with(format(Code::Turbo, 765, 768, 2), 6, false);
+    let failures = link.failures(300, 0.6 + THIRD_DB);
     assert!(failures < 25, "{failures} of 300");
 }
 
 #[test]
 fn log_map_gains_on_max_log() {
     let format = format(Code::Turbo, 765, 768, 2);
-    let [max_log, log_map] = [DecoderOptions::default(), LOG_MAP]
-        .map(|options| Link::new(format, options).failures(60, 0.35 + THIRD_DB));
+    let [max_log, log_map] =
+        [false, true].map(|log_map| Link::with(format, 8, log_map).failures(60, 0.35 + THIRD_DB));
     assert!(2 * log_map < max_log, "{log_map} against {max_log}");
 }
 

@@ -47,19 +47,10 @@ fn assert_turbo_matches(format: &Format, seed: u64) {
     let payload = random_payload(format, &mut random);
     let (number, rv) = (random.random_range(0..10), random.random_range(0..4));
     let codeword = reference::turbo_codeword(format, &payload, rv);
-    let expected = reference::labels(
-        format,
-        &reference::channel_interleaved(format, &codeword),
-        number,
-    );
-    assert!(
-        encoded(format, &payload, number, rv) == expected,
-        "{format:?}, rv {rv}"
-    );
-    assert!(
-        portable(|| encoded(format, &payload, number, rv)) == expected,
-        "{format:?}, rv {rv}"
-    );
+    let expected = reference::interleaved_labels(format, &codeword, number);
+    let ours = || encoded(format, &payload, number, rv);
+    assert!(ours() == expected, "{format:?}, rv {rv}");
+    assert!(portable(ours) == expected, "{format:?}, rv {rv}");
 }
 
 #[test]
@@ -98,11 +89,7 @@ fn tbcc_is_bit_exact() {
         let format = format(Code::TailBiting, bytes, symbol_len, 2);
         let payload = random_payload(&format, &mut seeded(2));
         let codeword = reference::tail_biting_codeword(&format, &payload);
-        let expected = reference::labels(
-            &format,
-            &reference::channel_interleaved(&format, &codeword),
-            7,
-        );
+        let expected = reference::interleaved_labels(&format, &codeword, 7);
         assert_eq!(encoded(&format, &payload, 7, 0), expected);
     }
 }
@@ -177,9 +164,6 @@ fn conv_scatters_the_terminated_171_133_codeword() {
 fn no_code_sends_the_payload_and_its_crc() {
     let format = format(Code::None, 69, 12, 4);
     let payload = random_payload(&format, &mut seeded(4));
-    let bits = reference::channel_interleaved(&format, &reference::transport_block(&payload));
-    assert_eq!(
-        encoded(&format, &payload, 9, 0),
-        reference::labels(&format, &bits, 9)
-    );
+    let expected = reference::interleaved_labels(&format, &reference::transport_block(&payload), 9);
+    assert_eq!(encoded(&format, &payload, 9, 0), expected);
 }

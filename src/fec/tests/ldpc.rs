@@ -8,7 +8,7 @@ use super::{encoded, format, ldpc_reference, random_payload, seeded};
 use crate::dsp::Sample;
 use crate::dsp::vector::portable;
 use crate::fec::ldpc::tables::{BASE_GRAPH_1, BASE_GRAPH_2};
-use crate::fec::{Code, DecoderOptions, Format};
+use crate::fec::{Code, Format};
 use crate::testing::shared;
 
 /// A format whose base graph suits its rate.
@@ -180,7 +180,7 @@ fn the_encoder_matches_another_implementation() {
 #[test]
 fn every_size_and_rate_is_corrected() {
     for format in formats() {
-        let mut link = Link::new(format, DecoderOptions::default());
+        let mut link = Link::new(format);
         let snr_db = 7.0 + 10.0 * (f32::from(format.target_rate) / 2048.0).log10();
         assert!(link.carries(0, snr_db + 1.0, false), "{format:?}");
     }
@@ -191,10 +191,7 @@ fn the_decoder_is_within_a_quarter_decibel_of_exact_belief_propagation() {
     const BLOCKS: usize = 30;
     for (bytes, rate, snr_db) in [(120, 0.2, -7.3), (200, 0.5, -2.25), (300, 0.85, 2.1)] {
         let format = at_rate(bytes, rate, 2);
-        let (code, mut link) = (
-            ldpc_reference::Code::new(&format),
-            Link::new(format, DecoderOptions::default()),
-        );
+        let (code, mut link) = (ldpc_reference::Code::new(&format), Link::new(format));
         let fails = |_: &usize| {
             let received = link.send(0, snr_db);
             let nats: Vec<_> = received
@@ -216,7 +213,7 @@ fn the_decoder_is_within_a_quarter_decibel_of_exact_belief_propagation() {
 #[test]
 fn a_wrong_noise_estimate_costs_little() {
     for (rate, snr_db) in [(0.2, -4.5), (0.85, 3.8)] {
-        let mut link = Link::new(at_rate(400, rate, 4), DecoderOptions::default());
+        let mut link = Link::new(at_rate(400, rate, 4));
         for error in [1e-6, 0.1, 0.5, 2.0, 10.0, 1e6] {
             let mut received = link.send(0, snr_db);
             received.per_nat *= error;
@@ -231,7 +228,7 @@ fn a_wrong_noise_estimate_costs_little() {
 #[test]
 fn vector_and_portable_code_agree() {
     for format in formats().step_by(7) {
-        let mut link = Link::new(format, DecoderOptions::default());
+        let mut link = Link::new(format);
         let snr_db = 1.0 + 10.0 * (f32::from(format.target_rate) / 2048.0).log10();
         let received = link.send(0, snr_db);
         let mut outcome = || {
@@ -247,7 +244,7 @@ fn vector_and_portable_code_agree() {
 
 #[test]
 fn feedback_is_certain_of_the_blocks_that_passed() {
-    let mut link = Link::new(at_rate(1500, 0.5, 2), DecoderOptions::default());
+    let mut link = Link::new(at_rate(1500, 0.5, 2));
     let mut received = link.send(0, 6.0);
     let half = link.format.coded_bits() / 2;
     received.bits[half..].fill(0);

@@ -61,7 +61,15 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(format: Format, options: DecoderOptions) -> Self {
+    pub fn new(format: Format) -> Self {
+        Self::with(format, DecoderOptions::default().iterations, false)
+    }
+
+    pub fn with(format: Format, iterations: usize, log_map: bool) -> Self {
+        let options = DecoderOptions {
+            iterations,
+            log_map,
+        };
         let mut random = seeded(format.payload_bytes as u64);
         Self {
             format,
@@ -122,8 +130,5 @@ impl Link {
 }
 
 pub fn link(code: Code, payload_bytes: usize, symbol_len: usize, bits_per_qam: usize) -> Link {
-    Link::new(
-        format(code, payload_bytes, symbol_len, bits_per_qam),
-        DecoderOptions::default(),
-    )
+    Link::new(format(code, payload_bytes, symbol_len, bits_per_qam))
 }

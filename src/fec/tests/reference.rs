@@ -178,13 +178,13 @@ pub fn tail_biting_codeword(format: &Format, payload: &[u8]) -> Vec<u8> {
         .collect()
 }
 
-pub fn channel_interleaved(format: &Format, codeword: &[u8]) -> Vec<u8> {
+/// The labels of a codeword that goes through the channel interleaver.
+pub fn interleaved_labels(format: &Format, codeword: &[u8], subframe_number: usize) -> Vec<u8> {
     let groups: Vec<_> = codeword.chunks(format.bits_per_qam).collect();
     let column = |first| groups.iter().skip(first).step_by(format.symbols);
-    (0..format.symbols)
-        .flat_map(column)
-        .flat_map(|group| group.to_vec())
-        .collect()
+    let sent = (0..format.symbols).flat_map(column);
+    let bits: Vec<u8> = sent.flat_map(|group| group.to_vec()).collect();
+    labels(format, &bits, subframe_number)
 }
 
 /// Scrambles bits that are in time order and groups them into labels.

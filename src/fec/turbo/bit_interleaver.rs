@@ -6,7 +6,7 @@
 use bytemuck::{bytes_of, bytes_of_mut};
 
 use super::bit_matrix::{BitLine, WORDS, transpose_bytes};
-use super::qpp;
+use super::{place_among, qpp};
 
 const LINE_BYTES: usize = 4 * WORDS;
 /// A window's source is linear in its number, with one of 8 offsets and one of 4 odd slopes.
@@ -30,13 +30,7 @@ impl BitInterleaver {
             for (window, from) in order.iter_mut().enumerate().take(windows) {
                 *from = usize::from(permutation[window * steps + step]) / steps;
             }
-            let index = orders
-                .iter()
-                .position(|known| *known == order)
-                .unwrap_or_else(|| {
-                    orders.push(order);
-                    orders.len() - 1
-                });
+            let index = place_among(&mut orders, order);
             let from = usize::from(permutation[step]) % steps;
             (
                 (from % 8 * LINE_BYTES + from / 8) as u16,

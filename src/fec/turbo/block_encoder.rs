@@ -15,7 +15,6 @@ const STREAM_BYTES: usize = LEAD_BYTES + MAX_BLOCK_BITS / 8 + 16;
 
 /// The tables for blocks of one shape.
 pub struct EncoderPlan {
-    pub shape: Shape,
     pub buffer: CircularBuffer,
     interleaver: BitInterleaver,
 }
@@ -23,7 +22,6 @@ pub struct EncoderPlan {
 impl EncoderPlan {
     pub fn new(shape: Shape) -> Self {
         Self {
-            shape,
             buffer: CircularBuffer::new(shape),
             interleaver: BitInterleaver::new(shape.bits),
         }

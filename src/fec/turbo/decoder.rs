@@ -1,27 +1,24 @@
-//! Decodes a transport block's code blocks in turn, combining repeated and retransmitted bits.
-
-use std::ops::Range;
+//! Decodes any of a transport block's code blocks.
 
 use super::bcjr::LOG_MAP_SCALE;
 use super::block_decoder::{BlockDecoder, Setup};
-use super::block_encoder::{BlockEncoder, EncoderPlan};
-use super::clean;
+use super::block_encoder::EncoderPlan;
 use super::deinterleaver::{BlockLayout, Deinterleaver};
 use super::rate_matching::CircularBuffer;
-use super::segmentation::{Segment, Segmentation, Shape};
+use super::segmentation::Segment;
 use super::windows::{Row, Windows};
-use super::{MAX_BLOCK_BITS, TAIL_BITS};
+use super::{Encoder, MAX_BLOCK_BITS, TAIL_BITS, clean};
 use crate::dsp::vector::vectorised;
 use crate::fec::bits::{self, BitWriter};
-use crate::fec::code::CodeDecoder;
-use crate::fec::crc::{CODE_BLOCK, Crc, TRANSPORT_BLOCK};
-use crate::fec::soft::{CERTAIN, Reception, SOFT_LIMIT, certain, fitting_scale, quantise};
-use crate::fec::soft_buffer::TransportBlockState;
+use crate::fec::code::{CodeDecoder, CodeEncoder};
+use crate::fec::combining::{Received, Stretch};
+use crate::fec::crc::Crc;
+use crate::fec::soft::{SOFT_LIMIT, fitting_scale, quantise};
 use crate::fec::{DecoderOptions, Format};
 
 /// The tables for blocks of one shape.
 struct Plan {
-    encoder: EncoderPlan,
+    buffer: CircularBuffer,
     windows: Windows,
     layout: BlockLayout,
     /// Where each bit of the circular buffer goes among the block's soft bits.
@@ -29,50 +26,19 @@ struct Plan {
 }
 
 impl Plan {
-    fn new(shape: Shape) -> Self {
-        let (encoder, windows) = (EncoderPlan::new(shape), Windows::new(shape.bits));
-        let slots = encoder
-            .buffer
-            .bits()
-            .map(|(stream, place)| windows.slot(stream, place))
-            .collect();
+    fn new(EncoderPlan { buffer, .. }: &EncoderPlan) -> Self {
+        let windows = Windows::new(buffer.shape.bits);
+        let slot = |(stream, place)| windows.slot(stream, place);
         Self {
-            layout: BlockLayout::new(shape, &encoder.buffer, &windows),
-            encoder,
+            buffer: buffer.clone(),
+            layout: BlockLayout::new(buffer, &windows),
+            slots: buffer.bits().map(slot).collect(),
             windows,
-            slots,
         }
     }
 
-    fn buffer(&self) -> &CircularBuffer {
-        &self.encoder.buffer
-    }
-
-    /// Adds the bits `sent` of a transmission to a circular buffer in nats.
-    #[inline(always)]
-    fn accumulate(&self, reception: &Reception, sent: &Range<usize>, nats: &mut [f32]) {
-        let nats_per_count = reception.per_nat.recip();
-        for (held, sent) in self.buffer().laps(reception.rv, sent.clone()) {
-            for (sum, &soft) in nats[held].iter_mut().zip(&reception.bits[sent]) {
-                *sum += f32::from(soft) * nats_per_count;
-            }
-        }
-    }
-}
-
-/// One code block of the format.
-struct CodeBlock {
-    segment: Segment,
-    /// Where its circular buffer lies among the kept bits.
-    kept_at: Range<usize>,
-    /// Where the iterations stood when they failed.
-    progress: Vec<Row>,
-}
-
-impl CodeBlock {
-    /// Its circular buffer of earlier transmissions; empty if there were none.
-    fn kept<'a>(&self, kept: &'a [f32]) -> &'a [f32] {
-        kept.get(self.kept_at.clone()).unwrap_or_default()
+    fn laps(&self, received: &Received) -> impl Iterator<Item = Stretch> + use<> {
+        self.buffer.laps(received.latest.rv, received.sent.clone())
     }
 }
 
@@ -86,30 +52,17 @@ struct Loader {
 
 impl Loader {
     /// Returns the counts to a nat that it used.
-    fn load(
-        &mut self,
-        plan: &Plan,
-        block: &CodeBlock,
-        kept: &[f32],
-        reception: &Reception,
-        decoder: &mut BlockDecoder,
-    ) -> f32 {
-        let sent = &block.segment.sent;
-        let layout = &plan.layout;
-        if kept.is_empty() && sent.len() <= plan.slots.len() && !self.log_map {
-            let runs = plan.buffer().sent_runs(reception.rv, sent.len());
-            self.deinterleaver.process(
-                layout,
-                runs,
-                &reception.bits[sent.clone()],
-                decoder.channel(),
-            );
-            return reception.per_nat;
+    fn load(&mut self, plan: &Plan, received: &Received, channel: &mut [Row]) -> f32 {
+        let (layout, buffer, soft) = (&plan.layout, &plan.buffer, received.soft());
+        if received.kept.is_empty() && soft.len() <= buffer.len() && !self.log_map {
+            let runs = buffer.sent_runs(received.latest.rv, soft.len());
+            self.deinterleaver.process(layout, runs, soft, channel);
+            return received.latest.per_nat;
         }
         let per_nat = vectorised(
             #[inline(always)]
             || {
-                self.sum(plan, block, kept, reception);
+                received.sum(plan.laps(received), buffer.len(), &mut self.nats);
                 let per_nat = if self.log_map {
                     LOG_MAP_SCALE
                 } else {
@@ -121,65 +74,38 @@ impl Loader {
                 per_nat
             },
         );
-        self.deinterleaver.process(
-            layout,
-            plan.buffer().runs(),
-            &self.counts,
-            decoder.channel(),
-        );
+        self.deinterleaver
+            .process(layout, buffer.runs(), &self.counts, channel);
         per_nat
-    }
-
-    /// Adds up every copy of each bit of the circular buffer.
-    #[inline(always)]
-    fn sum(&mut self, plan: &Plan, block: &CodeBlock, kept: &[f32], reception: &Reception) {
-        self.nats.clear();
-        self.nats.extend_from_slice(block.kept(kept));
-        self.nats.resize(plan.slots.len(), 0.0);
-        plan.accumulate(reception, &block.segment.sent, &mut self.nats);
     }
 }
 
 pub struct Decoder {
     options: DecoderOptions,
     crc: &'static Crc,
+    encoder: Encoder,
     /// One for each shape.
     plans: Vec<Plan>,
-    blocks: Vec<CodeBlock>,
+    /// Where each block's iterations stood when they failed.
+    progress: Vec<Vec<Row>>,
     /// The decisions of a block that needs no iteration, with room to spare.
     clean: Vec<u8>,
     loader: Loader,
     block_decoder: BlockDecoder,
-    block_encoder: BlockEncoder,
-    codeword: Vec<u8>,
     extrinsic: Vec<Row>,
 }
 
 impl Decoder {
     pub fn new(format: &Format, options: DecoderOptions) -> Self {
-        let segmentation = Segmentation::new(format);
-        let crc = if segmentation.has_block_crcs() {
-            &CODE_BLOCK
-        } else {
-            &TRANSPORT_BLOCK
-        };
-        let plans: Vec<_> = segmentation.shapes.into_iter().map(Plan::new).collect();
+        let encoder = Encoder::new(format);
+        let plans: Vec<_> = encoder.plans.iter().map(Plan::new).collect();
         let largest = |size: fn(&Plan) -> usize| plans.iter().map(size).max().unwrap_or(0);
-        let mut kept_at = 0..0;
-        let block = |segment: Segment| {
-            let plan = &plans[segment.shape];
-            kept_at = kept_at.end..kept_at.end + plan.slots.len();
-            CodeBlock {
-                segment,
-                kept_at: kept_at.clone(),
-                progress: vec![Row::default(); plan.windows.steps],
-            }
-        };
-        let buffer_len = largest(|plan| plan.buffer().len());
+        let progress = |segment: &Segment| vec![Row::default(); plans[segment.shape].windows.steps];
+        let buffer_len = largest(|plan| plan.buffer.len());
         Self {
             options,
-            crc,
-            blocks: segmentation.segments.into_iter().map(block).collect(),
+            crc: format.block_crc(),
+            progress: encoder.segments.iter().map(progress).collect(),
             clean: bits::buffer(MAX_BLOCK_BITS + TAIL_BITS),
             loader: Loader {
                 log_map: options.log_map,
@@ -188,128 +114,79 @@ impl Decoder {
                 deinterleaver: Deinterleaver::new(),
             },
             block_decoder: BlockDecoder::new(largest(|plan| plan.windows.steps)),
-            block_encoder: BlockEncoder::new(),
-            codeword: bits::buffer(format.coded_bits()),
             extrinsic: vec![Row::default(); largest(|plan| plan.windows.rows())],
+            encoder,
             plans,
         }
     }
 }
 
 impl CodeDecoder for Decoder {
-    fn keep(&self, reception: &Reception, kept: &mut Vec<f32>) {
-        kept.resize(self.blocks.last().map_or(0, |block| block.kept_at.end), 0.0);
+    fn mother_bits(&self, index: usize) -> usize {
+        self.plans[self.encoder.segments[index].shape].buffer.len()
+    }
+
+    fn accumulate(&self, received: &Received, nats: &mut [f32]) {
+        let plan = &self.plans[self.encoder.segments[received.index].shape];
+        vectorised(
+            #[inline(always)]
+            || received.accumulate(plan.laps(received), nats),
+        );
+    }
+
+    fn decode(&mut self, received: &Received, transport_block: &mut [u8]) -> bool {
+        let segment = &self.encoder.segments[received.index];
+        let (plan, decoder) = (&self.plans[segment.shape], &mut self.block_decoder);
+        let (latest, soft) = (received.latest, received.soft());
+        let checked = plan.buffer.shape.filler_bits / 8..plan.buffer.shape.bits / 8;
+        let passes = |bytes: &[u8]| self.crc.passes(&bytes[checked.clone()]);
+        let clean = BitWriter::new(&mut self.clean);
+        let mut passed = latest.rv == 0
+            && clean::read(&plan.buffer, soft, latest.per_nat, clean)
+            && passes(&self.clean);
+        let mut bytes = &self.clean[..];
+        if !passed {
+            let setup = Setup::new(&plan.windows, soft.len(), self.options.log_map);
+            self.loader.load(plan, received, decoder.channel());
+            decoder.start(&plan.windows, None);
+            passed = decoder.iterate(setup, self.options.iterations, passes);
+            bytes = decoder.block();
+        }
+        if !passed {
+            let progress = &decoder.progress()[..plan.windows.steps];
+            self.progress[received.index].copy_from_slice(progress);
+        }
+        let data = &mut transport_block[segment.data.clone()];
+        data.copy_from_slice(&bytes[checked][..data.len()]);
+        passed
+    }
+
+    fn extrinsic(&mut self, received: &Received, codeword: &mut [i16]) {
+        let plan = &self.plans[self.encoder.segments[received.index].shape];
+        let setup = Setup::new(&plan.windows, received.sent.len(), self.options.log_map);
+        let decoder = &mut self.block_decoder;
+        let nats_per_count = self.loader.load(plan, received, decoder.channel()).recip();
+        decoder.start(&plan.windows, Some(&self.progress[received.index]));
+        decoder.extrinsic(setup, &mut self.extrinsic);
+
+        let found: &[i16] = bytemuck::cast_slice(&self.extrinsic);
+        let Loader { nats, counts, .. } = &mut self.loader;
         vectorised(
             #[inline(always)]
             || {
-                for CodeBlock {
-                    segment, kept_at, ..
-                } in &self.blocks
-                {
-                    self.plans[segment.shape].accumulate(
-                        reception,
-                        &segment.sent,
-                        &mut kept[kept_at.clone()],
-                    );
+                received.sum(plan.laps(received), plan.buffer.len(), nats);
+                for (held, sent) in plan.laps(received) {
+                    // Gathering apart lets the arithmetic be vectorised.
+                    for (count, &slot) in counts.iter_mut().zip(&plan.slots[held.clone()]) {
+                        *count = found[usize::from(slot)];
+                    }
+                    received.extrinsic(sent, (&counts[..], nats_per_count), &nats[held], codeword);
                 }
             },
         );
     }
 
-    fn decode(&mut self, reception: &Reception, state: &mut TransportBlockState) {
-        // If all have passed and the caller still asks, one of them may have passed by chance.
-        let redo_all = state.passed.iter().all(|&passed| passed);
-        let decoder = &mut self.block_decoder;
-        for (block, passed) in self.blocks.iter_mut().zip(&mut state.passed) {
-            if *passed && !redo_all {
-                continue;
-            }
-            let plan = &self.plans[block.segment.shape];
-            let checked = plan.encoder.shape.filler_bits / 8..plan.encoder.shape.bits / 8;
-            let passes = |bytes: &[u8]| self.crc.passes(&bytes[checked.clone()]);
-            let soft = &reception.bits[block.segment.sent.clone()];
-            let clean = BitWriter::new(&mut self.clean);
-            *passed = reception.rv == 0
-                && clean::read(plan.buffer(), soft, reception.per_nat, clean)
-                && passes(&self.clean);
-            let mut bytes = &self.clean[..];
-            if !*passed {
-                let setup = Setup::new(&plan.windows, soft.len(), self.options.log_map);
-                self.loader
-                    .load(plan, block, &state.kept, reception, decoder);
-                decoder.start(&plan.windows, None);
-                *passed = decoder.iterate(setup, self.options.iterations, passes);
-                bytes = decoder.block();
-            }
-            if !*passed {
-                block
-                    .progress
-                    .copy_from_slice(&decoder.progress()[..plan.windows.steps]);
-            }
-            let data = &mut state.decisions[block.segment.data.clone()];
-            data.copy_from_slice(&bytes[checked][..data.len()]);
-        }
-    }
-
-    fn extrinsic(
-        &mut self,
-        reception: &Reception,
-        state: &TransportBlockState,
-        extrinsic: &mut [i16],
-    ) {
-        for (block, &passed) in self.blocks.iter().zip(&state.passed) {
-            let (plan, sent) = (&self.plans[block.segment.shape], &block.segment.sent);
-            if passed {
-                let mut writer = BitWriter::new(&mut self.codeword);
-                self.block_encoder.encode(
-                    &plan.encoder,
-                    block
-                        .segment
-                        .block(plan.encoder.shape, &state.decisions, &mut self.clean),
-                    reception.rv,
-                    sent.len(),
-                    &mut writer,
-                );
-                certain(&self.codeword, &mut extrinsic[sent.clone()]);
-                continue;
-            }
-            let per_nat =
-                self.loader
-                    .load(plan, block, &state.kept, reception, &mut self.block_decoder);
-            self.block_decoder
-                .start(&plan.windows, Some(&block.progress));
-            self.block_decoder.extrinsic(
-                Setup::new(
-                    &plan.windows,
-                    block.segment.sent.len(),
-                    self.options.log_map,
-                ),
-                &mut self.extrinsic,
-            );
-
-            let found: &[i16] = bytemuck::cast_slice(&self.extrinsic);
-            vectorised(
-                #[inline(always)]
-                || {
-                    // A bit's other copies are extrinsic to it as well.
-                    self.loader.sum(plan, block, &state.kept, reception);
-                    let Loader { nats, counts, .. } = &mut self.loader;
-                    for (held, sent) in plan.buffer().laps(reception.rv, sent.clone()) {
-                        // Gathering apart lets the arithmetic be vectorised.
-                        for (count, &slot) in counts.iter_mut().zip(&plan.slots[held.clone()]) {
-                            *count = found[usize::from(slot)];
-                        }
-                        let known = counts.iter().zip(&nats[held]);
-                        let bits = extrinsic[sent.clone()]
-                            .iter_mut()
-                            .zip(&reception.bits[sent]);
-                        for ((value, &own), (&found, copies)) in bits.zip(known) {
-                            let nats = f32::from(found) * per_nat.recip() + copies;
-                            *value = quantise(nats * reception.per_nat - f32::from(own), CERTAIN);
-                        }
-                    }
-                },
-            );
-        }
+    fn encoder(&mut self) -> Option<&mut dyn CodeEncoder> {
+        Some(&mut self.encoder)
     }
 }

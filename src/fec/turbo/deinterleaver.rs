@@ -42,7 +42,7 @@ fn first(stream: usize) -> usize {
 }
 
 impl BlockLayout {
-    pub fn new(shape: Shape, buffer: &CircularBuffer, windows: &Windows) -> Self {
+    pub fn new(buffer: &CircularBuffer, windows: &Windows) -> Self {
         let rows = STREAMS * buffer.stream_rows;
         let place = |row: usize| {
             let (stream, start) = buffer.row_start(row);
@@ -57,7 +57,7 @@ impl BlockLayout {
             false => SILENCE,
         };
         Self {
-            shape,
+            shape: buffer.shape,
             rows: (0..rows)
                 .step_by(TILE)
                 .map(|row| from_fn(|i| place(row + i)))
@@ -171,7 +171,7 @@ mod tests {
             }
             let mut check = || {
                 let mut channel = vec![Row([7; LANES]); windows.rows() + TILE];
-                let layout = &BlockLayout::new(shape, buffer, windows);
+                let layout = &BlockLayout::new(buffer, windows);
                 deinterleaver.process(layout, buffer.sent_runs(rv, count), &soft, &mut channel);
                 let used = expected.len() - (LANES - STREAMS * TAIL_BITS);
                 let found: &[i16] = bytemuck::cast_slice(&channel);

@@ -1,43 +1,42 @@
-//! Turbo encodes a transport block, code block by code block.
+//! Encodes any of a transport block's code blocks.
 
 use super::MAX_BLOCK_BITS;
 use super::block_encoder::{BlockEncoder, EncoderPlan};
-use super::segmentation::Segmentation;
+use super::segmentation::{Segment, Segmentation};
 use crate::fec::Format;
 use crate::fec::bits::BitWriter;
 use crate::fec::code::CodeEncoder;
 
 pub struct Encoder {
-    segmentation: Segmentation,
+    pub(super) segments: Vec<Segment>,
     /// One for each shape.
-    plans: Vec<EncoderPlan>,
+    pub(super) plans: Vec<EncoderPlan>,
     block_encoder: BlockEncoder,
 }
 
 impl Encoder {
     pub fn new(format: &Format) -> Self {
-        let segmentation = Segmentation::new(format);
+        let Segmentation { shapes, segments } = Segmentation::new(format);
         Self {
-            plans: segmentation
-                .shapes
-                .iter()
-                .copied()
-                .map(EncoderPlan::new)
-                .collect(),
-            segmentation,
+            segments,
+            plans: shapes.into_iter().map(EncoderPlan::new).collect(),
             block_encoder: BlockEncoder::new(),
         }
     }
 }
 
 impl CodeEncoder for Encoder {
-    fn encode(&mut self, transport_block: &[u8], rv: u8, mut codeword: BitWriter) {
-        for segment in &self.segmentation.segments {
-            let plan = &self.plans[segment.shape];
-            let mut room = [0; MAX_BLOCK_BITS / 8];
-            let block = segment.block(plan.shape, transport_block, &mut room);
-            self.block_encoder
-                .encode(plan, block, rv, segment.sent.len(), &mut codeword);
-        }
+    fn encode(
+        &mut self,
+        index: usize,
+        transport_block: &[u8],
+        rv: u8,
+        count: usize,
+        codeword: &mut BitWriter,
+    ) {
+        let segment = &self.segments[index];
+        let (plan, mut room) = (&self.plans[segment.shape], [0; MAX_BLOCK_BITS / 8]);
+        let block = segment.block(plan.buffer.shape, transport_block, &mut room);
+        self.block_encoder.encode(plan, block, rv, count, codeword);
     }
 }

@@ -20,7 +20,7 @@ mod windows;
 pub use alone::TurboAlone;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
-pub use segmentation::{block_count, sent_bits};
+pub use segmentation::block_count;
 
 /// The largest code block, Z.
 const MAX_BLOCK_BITS: usize = 6144;
@@ -28,3 +28,12 @@ const MAX_BLOCK_BITS: usize = 6144;
 const STREAMS: usize = 3;
 /// Bits that end each stream, after the block's own.
 const TAIL_BITS: usize = 4;
+
+/// The place of `value` among the distinct ones `known`, which it joins if it is new.
+fn place_among<T: PartialEq>(known: &mut Vec<T>, value: T) -> usize {
+    let place = known.iter().position(|other| *other == value);
+    place.unwrap_or_else(|| {
+        known.push(value);
+        known.len() - 1
+    })
+}

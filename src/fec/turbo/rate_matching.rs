@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::TAIL_BITS;
 use super::segmentation::Shape;
+use crate::fec::combining::Stretch;
 
 pub const COLUMNS: usize = 32;
 
@@ -19,8 +20,9 @@ pub struct BitRun {
 }
 
 /// The order in which a code block's bits are sent, with dummy and filler bits left out.
+#[derive(Clone)]
 pub struct CircularBuffer {
-    shape: Shape,
+    pub shape: Shape,
     /// R.
     pub stream_rows: usize,
     runs: Vec<BitRun>,
@@ -138,11 +140,7 @@ impl CircularBuffer {
     }
 
     /// The same as pairs of equal ranges, one of the buffer and one out of `sent`.
-    pub fn laps(
-        &self,
-        rv: u8,
-        mut sent: Range<usize>,
-    ) -> impl Iterator<Item = (Range<usize>, Range<usize>)> + use<> {
+    pub fn laps(&self, rv: u8, mut sent: Range<usize>) -> impl Iterator<Item = Stretch> + use<> {
         let (mut start, len) = (self.starts[usize::from(rv)], self.len);
         std::iter::from_fn(move || {
             if sent.is_empty() {

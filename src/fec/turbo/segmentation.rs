@@ -1,4 +1,4 @@
-//! Code block segmentation, TS 36.212 §5.1.2, and each block's share of the codeword, §5.1.4.1.2.
+//! Code block segmentation, TS 36.212 §5.1.2.
 
 use std::ops::Range;
 
@@ -16,20 +16,6 @@ pub fn block_count(payload_bytes: usize) -> usize {
     }
 }
 
-/// The bits of a codeword of `qam_symbols` that go to code block `index` of `count`.
-pub fn sent_bits(
-    qam_symbols: usize,
-    bits_per_qam: usize,
-    index: usize,
-    count: usize,
-) -> Range<usize> {
-    // The last blocks take one symbol more.
-    let start = |index: usize| {
-        index * (qam_symbols / count) + (index + qam_symbols % count).saturating_sub(count)
-    };
-    bits_per_qam * start(index)..bits_per_qam * start(index + 1)
-}
-
 /// What the tables of a code block depend on. Both are whole bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
@@ -45,8 +31,6 @@ pub struct Segment {
     pub shape: usize,
     /// The bytes of the transport block that follow its filler.
     pub data: Range<usize>,
-    /// Its E bits of the codeword.
-    pub sent: Range<usize>,
 }
 
 impl Segment {
@@ -98,14 +82,8 @@ impl Segmentation {
             segments.push(Segment {
                 shape: shapes.len() - 1,
                 data: data.clone(),
-                sent: sent_bits(format.qam_symbols(), format.bits_per_qam, index, count),
             });
         }
         Self { shapes, segments }
-    }
-
-    /// Whether each block ends in a CRC of its own.
-    pub fn has_block_crcs(&self) -> bool {
-        self.segments.len() > 1
     }
 }

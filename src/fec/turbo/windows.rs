@@ -3,7 +3,7 @@
 //! Bit k lies in lane k ÷ L of row k mod L. The interleaver is free of contention: the bits of one
 //! row stay together, so it comes down to a new row and a shuffle of its lanes.
 
-use super::{STREAMS, qpp};
+use super::{STREAMS, place_among, qpp};
 use crate::dsp::vector::{SHORTS, ShortShuffle};
 
 /// The most windows.
@@ -50,16 +50,7 @@ impl Windows {
         let steps = block_bits / count;
         let permutation = qpp::permutation(block_bits);
         let mut shuffles = Vec::new();
-        let mut index_of = |sources| {
-            let shuffle = ShortShuffle::new(sources);
-            shuffles
-                .iter()
-                .position(|known| *known == shuffle)
-                .unwrap_or_else(|| {
-                    shuffles.push(shuffle);
-                    shuffles.len() - 1
-                }) as u8
-        };
+        let mut index_of = |sources| place_among(&mut shuffles, ShortShuffle::new(sources)) as u8;
         let mut moves = vec![Move::default(); steps];
         for step in 0..steps {
             let [mut onward, mut back] = [std::array::from_fn(|lane| lane); 2];

@@ -7,9 +7,8 @@ use super::viterbi::Viterbi;
 use crate::fec::Format;
 use crate::fec::bits::{self, BitWriter};
 use crate::fec::code::CodeDecoder;
-use crate::fec::crc::CRC_BITS;
+use crate::fec::combining::Received;
 use crate::fec::soft::{CERTAIN, Reception, SOFT_LIMIT, fitting_scale, quantise};
-use crate::fec::soft_buffer::TransportBlockState;
 
 pub struct Decoder {
     sources: Vec<u32>,
@@ -31,21 +30,13 @@ struct Convolutional {
 
 impl Decoder {
     pub fn new(format: &Format) -> Self {
-        let (trellis, bits) = (
-            Trellis::of(format.code),
-            8 * format.payload_bytes + CRC_BITS,
-        );
-        let steps = trellis.as_ref().map_or(bits, |trellis| trellis.steps(bits));
-        let coded_bits = if trellis.is_some() {
-            OUTPUTS * steps
-        } else {
-            steps
-        };
+        let (trellis, steps) = (Trellis::of(format.code), mapping::steps(format));
         Self {
-            sources: trellis
-                .as_ref()
-                .map_or_else(Vec::new, |_| mapping::sources(format, steps)),
-            nats: vec![0.0; coded_bits],
+            sources: match trellis {
+                Some(_) => mapping::sources(format),
+                None => Vec::new(),
+            },
+            nats: vec![0.0; mapping::mother_bits(format)],
             code: trellis.map(|trellis| Convolutional {
                 trellis,
                 viterbi: Viterbi::new(steps),
@@ -75,24 +66,26 @@ fn accumulate(sources: &[u32], reception: &Reception, nats: &mut [f32]) {
 }
 
 impl CodeDecoder for Decoder {
-    fn keep(&self, reception: &Reception, kept: &mut Vec<f32>) {
-        kept.resize(self.nats.len(), 0.0);
-        accumulate(&self.sources, reception, kept);
+    fn mother_bits(&self, _: usize) -> usize {
+        self.nats.len()
     }
 
-    fn decode(&mut self, reception: &Reception, state: &mut TransportBlockState) {
-        let transport_block = &mut state.decisions[..];
-        if state.kept.is_empty() {
+    fn accumulate(&self, received: &Received, nats: &mut [f32]) {
+        accumulate(&self.sources, received.latest, nats);
+    }
+
+    fn decode(&mut self, received: &Received, transport_block: &mut [u8]) -> bool {
+        if received.kept.is_empty() {
             self.nats.fill(0.0);
         } else {
-            self.nats.copy_from_slice(&state.kept);
+            self.nats.copy_from_slice(received.kept);
         }
-        accumulate(&self.sources, reception, &mut self.nats);
+        accumulate(&self.sources, received.latest, &mut self.nats);
         let Some(code) = &mut self.code else {
             for (byte, eight) in transport_block.iter_mut().zip(self.nats.as_chunks::<8>().0) {
                 *byte = bits::pack(eight.map(|nats| u8::from(nats <= 0.0)));
             }
-            return;
+            return false;
         };
         code.per_nat = fitting_scale(&self.nats);
         for (soft, nats) in code.soft.as_flattened_mut().iter_mut().zip(&self.nats) {
@@ -101,9 +94,11 @@ impl CodeDecoder for Decoder {
         code.viterbi
             .decode(&code.trellis, &code.soft, BitWriter::new(&mut code.input));
         transport_block.copy_from_slice(&code.input[..transport_block.len()]);
+        false
     }
 
-    fn extrinsic(&mut self, reception: &Reception, _: &TransportBlockState, extrinsic: &mut [i16]) {
+    fn extrinsic(&mut self, received: &Received, extrinsic: &mut [i16]) {
+        let reception = received.latest;
         let Some(code) = &mut self.code else {
             return extrinsic.fill(0);
         };

@@ -1,11 +1,10 @@
 //! Encodes a transport block with a convolutional code, or with none.
 
 use super::mapping;
-use super::trellis::{OUTPUTS, STATES, Trellis};
+use super::trellis::{STATES, Trellis};
 use crate::fec::Format;
 use crate::fec::bits::{self, BitWriter};
 use crate::fec::code::CodeEncoder;
-use crate::fec::crc::CRC_BITS;
 
 pub struct Encoder {
     trellis: Option<Trellis>,
@@ -16,28 +15,23 @@ pub struct Encoder {
 
 impl Encoder {
     pub fn new(format: &Format) -> Self {
-        let (trellis, bits) = (
-            Trellis::of(format.code),
-            8 * format.payload_bytes + CRC_BITS,
-        );
-        let steps = trellis.as_ref().map_or(bits, |trellis| trellis.steps(bits));
         Self {
-            sources: mapping::sources(format, steps),
-            coded: vec![
-                0;
-                if trellis.is_some() {
-                    OUTPUTS * steps
-                } else {
-                    steps
-                }
-            ],
-            trellis,
+            trellis: Trellis::of(format.code),
+            sources: mapping::sources(format),
+            coded: vec![0; mapping::mother_bits(format)],
         }
     }
 }
 
 impl CodeEncoder for Encoder {
-    fn encode(&mut self, transport_block: &[u8], _rv: u8, mut codeword: BitWriter) {
+    fn encode(
+        &mut self,
+        _: usize,
+        transport_block: &[u8],
+        _: u8,
+        _: usize,
+        codeword: &mut BitWriter,
+    ) {
         let mut sources = &self.sources[..];
         if let Some(trellis) = &self.trellis {
             let last = transport_block[transport_block.len() - 1];

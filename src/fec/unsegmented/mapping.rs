@@ -1,13 +1,29 @@
 //! Rate matching and interleaving, as one table: which coded bit each place of the codeword sends.
 
-use super::trellis::OUTPUTS;
+use super::trellis::{MEMORY, OUTPUTS};
 use crate::fec::channel_interleaver::sent_position;
 use crate::fec::scrambling::packed_gold_sequence;
 use crate::fec::{Code, Format};
 
+/// The transport block's bits, and the tail of a code that has one.
+pub fn steps(format: &Format) -> usize {
+    let has_tail = format.code == Code::Convolutional;
+    8 * format.transport_block_bytes() + if has_tail { MEMORY } else { 0 }
+}
+
+/// The coded bits before rate matching.
+pub fn mother_bits(format: &Format) -> usize {
+    steps(format)
+        * if format.code == Code::None {
+            1
+        } else {
+            OUTPUTS
+        }
+}
+
 /// Output i of step n is coded bit 3n + i. With no code, the bits are the transport block's.
-pub fn sources(format: &Format, steps: usize) -> Vec<u32> {
-    let count = format.coded_bits();
+pub fn sources(format: &Format) -> Vec<u32> {
+    let (steps, count) = (steps(format), format.coded_bits());
     match format.code {
         Code::TailBiting => circular_buffer(steps)
             .into_iter()

@@ -50,15 +50,6 @@ impl Trellis {
         })
     }
 
-    /// Steps that a block of `bits` takes.
-    pub fn steps(&self, bits: usize) -> usize {
-        if self.tail_biting {
-            bits
-        } else {
-            bits + MEMORY
-        }
-    }
-
     /// All ones for the butterflies whose branch from j to 2j sends a 1 on `output`.
     #[inline(always)]
     pub fn ones(&self, output: usize) -> &[i32; BUTTERFLIES] {
