@@ -25,7 +25,7 @@ pub use format::{Code, Format, crc_bits, most_payload_bytes};
 #[cfg(feature = "internals")]
 pub use ldpc::LdpcAlone;
 pub use scrambling::gold_sequence;
-pub use soft::Soft;
+pub use soft::{SOFT_LIMIT, Soft};
 pub use soft_buffer::SoftBuffer;
 #[cfg(feature = "internals")]
 pub use turbo::TurboAlone;

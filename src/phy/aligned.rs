@@ -30,7 +30,6 @@ pub struct AlignedReceiver {
     settings: ReceiverSettings,
     /// With a copy of the three subframes for it to work on.
     conditioner: Option<(Box<Conditioner>, Vec<Vec<Sample>>)>,
-    estimator: Estimator,
     pilot_estimator: PilotEstimator,
     interpolator: ChannelInterpolator,
     /// Of the subframe before, the one wanted and the one after.
@@ -42,33 +41,17 @@ pub struct AlignedReceiver {
 
 impl AlignedReceiver {
     pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
-        let precoding = |scheme: usize| {
-            let antennas = 0..link.schemes()[scheme].antennas();
-            antennas
-                .map(|antenna| link.precoder(scheme).response(antenna))
-                .collect()
-        };
+        let demultiplexer = Demultiplexer::new(link);
         Self {
             link: link.clone(),
             settings: settings.clone(),
             conditioner: None,
-            estimator: settings.estimator,
             pilot_estimator: PilotEstimator::new(link, settings),
             interpolator: ChannelInterpolator::new(link, settings.estimator),
             pilots: [(); 3].map(|()| Pilots::new(link, settings.antennas)),
-            demultiplexer: Demultiplexer::new(link),
             job: Subframe::new(link, settings),
-            oracle: Oracle {
-                link: link.clone(),
-                receive_antennas: settings.antennas,
-                noise_gain: Demultiplexer::new(link).noise_gain(),
-                hz: (0..link.subcarriers())
-                    .map(|k| link.subcarrier_hz(k))
-                    .collect(),
-                precoding: (0..link.schemes().len()).map(precoding).collect(),
-                response: vec![Sample::ZERO; link.subcarriers()],
-                path: vec![Sample::ZERO; link.subcarriers()],
-            },
+            oracle: Oracle::new(link, settings.antennas, demultiplexer.noise_gain()),
+            demultiplexer,
         }
     }
 
@@ -83,7 +66,7 @@ impl AlignedReceiver {
 
     /// Whether the neighbouring subframes' DMRS must be sent.
     pub fn needs_neighbours(&self) -> bool {
-        !self.estimator.is_ideal()
+        !self.settings.estimator.is_ideal()
     }
 
     /// The samples of the three subframes that are read.
@@ -130,21 +113,20 @@ impl AlignedReceiver {
             ..Alignment::default()
         };
         let alignments = [-1, 0, 1].map(|step| own.moved(self.link.numerology(), step, 0));
-        let mut truth = self
-            .estimator
-            .is_ideal()
-            .then(|| truth.expect("an ideal estimator needs the true channel"));
+        let estimator = self.settings.estimator;
+        let missing = "an ideal estimator needs the true channel";
+        let mut truth = estimator.is_ideal().then(|| truth.expect(missing));
         for (index, (pilots, at)) in self.pilots.iter_mut().zip(&alignments).enumerate() {
             match &mut truth {
                 None => self.pilot_estimator.measure(&samples, at, 0.0, pilots),
-                Some(_) if self.estimator == Estimator::Ideal && index != 1 => {}
+                Some(_) if estimator == Estimator::Ideal && index != 1 => {}
                 Some(truth) => self.oracle.pilots(*truth, at, pilots),
             }
         }
         let [before, own, after] = &self.pilots;
         self.job.load(&samples, own, true, &mut self.demultiplexer);
         let channel = &mut self.job.channel;
-        match truth.filter(|_| self.estimator == Estimator::Ideal) {
+        match truth.filter(|_| estimator == Estimator::Ideal) {
             Some(truth) => {
                 (channel.antennas, channel.terms) = (own.antennas, SYMBOLS);
                 (channel.signal, channel.noise) = (own.statistics.signal, own.statistics.noise);
@@ -181,6 +163,25 @@ struct Oracle {
 }
 
 impl Oracle {
+    fn new(link: &Link, receive_antennas: usize, noise_gain: f32) -> Self {
+        let precoding = |scheme: usize| {
+            let response = |antenna| link.precoder(scheme).response(antenna);
+            (0..link.schemes()[scheme].antennas())
+                .map(response)
+                .collect()
+        };
+        let subcarriers = link.subcarriers();
+        Self {
+            link: link.clone(),
+            receive_antennas,
+            noise_gain,
+            hz: (0..subcarriers).map(|k| link.subcarrier_hz(k)).collect(),
+            precoding: (0..link.schemes().len()).map(precoding).collect(),
+            response: vec![Sample::ZERO; subcarriers],
+            path: vec![Sample::ZERO; subcarriers],
+        }
+    }
+
     /// Every path in the middle of a symbol's window. Gives each receive antenna's signal power.
     fn rows(
         &mut self,

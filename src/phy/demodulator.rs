@@ -67,22 +67,21 @@ impl RxChain {
 
 pub struct Demodulator {
     link: Link,
-    settings: ReceiverSettings,
+    iterative: bool,
     hurry: bool,
     chains: Vec<RxChain>,
 }
 
 impl Demodulator {
     pub fn new(link: &Link, settings: &ReceiverSettings) -> Self {
-        let feeds_back = matches!(settings.detector, Detector::Ici | Detector::Iterative);
-        let refines =
-            settings.detector == Detector::Iterative && settings.estimator == Estimator::Wiener;
+        let iterative = settings.detector == Detector::Iterative;
+        let feeds_back = iterative || settings.detector == Detector::Ici;
+        let refines = iterative && settings.estimator == Estimator::Wiener;
         let chain = |scheme: usize| {
             let equaliser = Equaliser::new(link, scheme, settings);
-            let estimates = equaliser.estimates();
             RxChain {
+                estimates: equaliser.estimates(),
                 equaliser,
-                estimates,
                 feedback: feeds_back.then(|| Feedback::new(link, scheme)),
                 refiner: refines
                     .then(|| Refiner::new(link, link.schemes()[scheme].ports(), settings.antennas)),
@@ -92,7 +91,7 @@ impl Demodulator {
         };
         Self {
             link: link.clone(),
-            settings: settings.clone(),
+            iterative,
             hurry: false,
             chains: (0..link.schemes().len()).map(chain).collect(),
         }
@@ -104,13 +103,8 @@ impl Demodulator {
     }
 
     pub fn demodulate(&mut self, job: &mut Subframe) {
-        self.demodulate_as(
-            job,
-            Harq {
-                rv: self.link.settings().rv,
-                combine: false,
-            },
-        );
+        let rv = self.link.settings().rv;
+        self.demodulate_as(job, Harq { rv, combine: false });
     }
 
     /// As [`demodulate_as`](Self::demodulate_as), combining in a HARQ process's own `buffer`.
@@ -148,28 +142,21 @@ impl Demodulator {
             rows: &job.rows,
             channel: &job.channel,
         };
-        let iterative = self.settings.detector == Detector::Iterative;
-
         (chain.equaliser).process(&received, &Prior::default(), &mut chain.estimates);
-        if let Some(feedback) = chain.feedback.as_mut().filter(|_| !iterative) {
-            chain.equaliser.process(
-                &received,
-                &feedback.linear(&chain.estimates),
-                &mut chain.estimates,
-            );
+        if let Some(feedback) = chain.feedback.as_mut().filter(|_| !self.iterative) {
+            let prior = feedback.linear(&chain.estimates);
+            (chain.equaliser).process(&received, &prior, &mut chain.estimates);
         }
         chain.decoder.demap(&chain.estimates);
         let mut passed = chain.decoder.decode(harq, decoded);
         if !passed && job.has_phase_noise && !self.hurry {
             passed = chain.follow_phase(&mut job.rows, &job.channel, decoded);
         }
-        if !passed && iterative && !self.hurry {
+        if !passed && self.iterative && !self.hurry {
             let distortion = self.link.crest(scheme).distortion;
-            chain
-                .estimates
-                .precision
-                .iter_mut()
-                .for_each(|precision| *precision /= 1.0 + *precision * distortion);
+            for precision in &mut chain.estimates.precision {
+                *precision /= 1.0 + *precision * distortion;
+            }
             chain.iterate(&job.rows, &mut job.channel, decoded);
         }
         let trial = job.trial.filter(|_| !self.hurry && !harq.combine);

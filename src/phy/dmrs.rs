@@ -15,6 +15,12 @@ pub struct Port {
     pub cover: f32,
 }
 
+impl Port {
+    pub const fn new(shift: usize, comb: usize, cover: f32) -> Self {
+        Self { shift, comb, cover }
+    }
+}
+
 /// The sequences of one frame.
 pub struct Dmrs {
     link: Link,
@@ -77,7 +83,7 @@ impl Dmrs {
 
     /// A base sequence with a cyclic `shift`, over the allocation, times each subcarrier's `gain`.
     /// That is asked for by the subcarrier's place before the extension.
-    pub fn laid_out(
+    fn laid_out(
         &self,
         (base, shift): (usize, usize),
         gain: impl Fn(usize) -> Sample,
@@ -89,6 +95,13 @@ impl Dmrs {
         (0..numerology.subcarriers)
             .map(|k| value(numerology.source(k)))
             .collect()
+    }
+
+    /// The same on every `stride`-th subcarrier, as a receiver looks for it.
+    pub fn reference(&self, symbol: (usize, usize), stride: usize) -> Vec<Sample> {
+        self.laid_out(symbol, |k| {
+            Sample::ONE * f32::from(k.is_multiple_of(stride))
+        })
     }
 
     /// What one of so many `ports` multiplies the `nth` DMRS of a subframe by, on subcarrier `k`.

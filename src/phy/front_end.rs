@@ -62,6 +62,14 @@ impl Alignment {
         let subframes = (start - self.start) as f64 / numerology.subframe_len() as f64;
         self.moved(numerology, subframes.round() as i64, 0)
     }
+
+    /// Whether whole subframes bring it within half a prefix of `other`, and to a number that a
+    /// receiver cannot tell from that one's.
+    pub fn keeps_time_with(&self, other: &Self, link: &Link) -> bool {
+        let own = self.nearest(link.numerology(), other.start);
+        (own.number == other.number || !link.marks_subframe_number())
+            && own.start.abs_diff(other.start) <= link.prefix_len(1) as u64 / 2
+    }
 }
 
 /// Turns a symbol into its row of subcarriers, scaled so that a plain cable has a gain of 1.

@@ -113,17 +113,15 @@ impl Link {
 
     /// The same link with no crest reduction: the reference for EVM.
     pub fn without_crest(&self) -> Link {
-        let settings = LinkSettings {
-            cf: Some(Crest::Off),
-            schemes: self
+        let link = self.with(|settings| {
+            (settings.cf, settings.taper) = (Some(Crest::Off), self.taper());
+            settings.schemes = self
                 .schemes()
                 .iter()
                 .map(Scheme::without_own_crest)
-                .collect(),
-            taper: self.taper(),
-            ..self.settings().clone()
-        };
-        Link::new(settings).expect("crest reduction sets no limit on the other settings")
+                .collect();
+        });
+        link.expect("crest reduction sets no limit on the other settings")
     }
 
     /// The same link at another MCS of the table, and the first redundancy version.
@@ -338,7 +336,6 @@ fn check_ranges(settings: &LinkSettings, numerology: &Numerology) -> Result<()> 
     }
     check_code_rate(settings)?;
     check_range("rv", settings.rv, 0, 3)?;
-
     check_range("taper", settings.taper, 0, numerology.prefix_len(1))?;
     check_range("backoff", settings.backoff, -40.0, 100.0)?;
     // At a half, the edges of the allocation vanish.

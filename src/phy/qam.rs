@@ -8,9 +8,7 @@
 use super::Modulation;
 use crate::dsp::Sample;
 use crate::dsp::vector::{F8, LANES, unrolled, vectorised};
-
-/// The largest soft bit that the decoders take.
-const SOFT_LIMIT: f32 = 511.0;
+use crate::fec::SOFT_LIMIT;
 
 impl Modulation {
     pub(crate) fn bits(self) -> usize {
@@ -175,7 +173,7 @@ const ROUND: f32 = 12_582_912.0;
 
 #[inline(always)]
 fn quantise(x: f32) -> i16 {
-    (limited(x, SOFT_LIMIT) + ROUND).to_bits() as i16
+    (limited(x, SOFT_LIMIT as f32) + ROUND).to_bits() as i16
 }
 
 /// The mean squared distance to the nearest point of the constellation, from a thousand symbols or so.

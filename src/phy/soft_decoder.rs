@@ -3,6 +3,7 @@
 use super::detect::Estimates;
 use super::diagnosis::Failure;
 use super::subframe::Decoded;
+use super::transport::REDUNDANCY_VERSIONS;
 use super::{Link, Modulation, ReceiverSettings, Waveform, qam};
 use crate::dsp::from_db;
 use crate::fec::{Code, Decoder, DecoderOptions, Format, Soft};
@@ -10,8 +11,6 @@ use crate::fec::{Code, Decoder, DecoderOptions, Format, Soft};
 /// The size of a typical soft bit: fine steps, with room for strong bits and for sums.
 const TYPICAL_SOFT_BIT: f32 = 40.0;
 const MOST_COUNTS_PER_NAT: f32 = 32.0;
-/// The order in which a terminal sends the redundancy versions, TS 36.321 §5.4.2.2.
-const VERSIONS: [u8; 4] = [0, 2, 3, 1];
 /// In squared half-distances between points. An error over the first turns enough decisions that
 /// the distance to the nearest point understates it. Symbols that are no part of the constellation
 /// lie over the second from it.
@@ -98,12 +97,8 @@ impl SoftDecoder {
     /// Decodes what was demapped last. True if the CRC passes.
     pub fn decode(&mut self, harq: Harq, decoded: &mut Decoded) -> bool {
         // The version asked for comes last too, so that a failure leaves its decisions.
-        let others = VERSIONS.into_iter().filter(|&rv| rv != harq.rv);
-        let guesses =
-            [harq.rv]
-                .into_iter()
-                .chain(others)
-                .take(if self.any_rv { VERSIONS.len() } else { 0 });
+        let others = versions_but(harq.rv);
+        let guesses = [harq.rv].into_iter().chain(others).filter(|_| self.any_rv);
         let soft = Soft {
             bits: &self.soft,
             per_nat: self.per_nat,
@@ -125,13 +120,11 @@ impl SoftDecoder {
     /// Decodes the same transmission again, from better estimates.
     pub fn retry(&mut self, estimates: &Estimates, decoded: &mut Decoded) -> bool {
         self.demap(estimates);
-        decoded.crc_ok = self.decoder.retry(
-            Soft {
-                bits: &self.soft,
-                per_nat: self.per_nat,
-            },
-            &mut decoded.payload,
-        );
+        let soft = Soft {
+            bits: &self.soft,
+            per_nat: self.per_nat,
+        };
+        decoded.crc_ok = self.decoder.retry(soft, &mut decoded.payload);
         decoded.crc_ok
     }
 
@@ -183,9 +176,7 @@ impl SoftDecoder {
                 .decode(soft, decoded.number, rv, false, &mut self.discarded)
         };
         // The version asked for comes last, and is the one that the decoder keeps.
-        let others = VERSIONS
-            .into_iter()
-            .filter(|&rv| rv != decoded.rv && !self.any_rv);
+        let others = versions_but(decoded.rv).filter(|_| !self.any_rv);
         if let Some(rv) = others.chain([decoded.rv]).find(|&rv| passes(rv)) {
             return Some(Failure::OtherRv(rv));
         }
@@ -203,6 +194,12 @@ impl SoftDecoder {
             .find_control_bits(first..(first + each).min(longest + 1));
         found.map(|_| Failure::ControlBits)
     }
+}
+
+fn versions_but(rv: u8) -> impl Iterator<Item = u8> {
+    REDUNDANCY_VERSIONS
+        .into_iter()
+        .filter(move |&other| other != rv)
 }
 
 /// The SINR of a flat channel with the mean capacity of so many `samples` of the symbols.

@@ -37,7 +37,7 @@ impl GridBuilder {
             let (format, mapper) = (link.format(scheme), Mapper::new(link, scheme));
             TxChain {
                 encoder: Encoder::new(format),
-                labels: vec![0; format.symbols * format.symbol_len],
+                labels: vec![0; format.qam_symbols()],
                 grid: mapper.grid(),
                 mapper,
                 crest: CrestReducer::new(link, scheme),

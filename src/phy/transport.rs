@@ -3,8 +3,6 @@
 use super::link::Link;
 use super::lte::MAX_MCS;
 use super::transmitter::Transmitter;
-use crate::dsp::{Sample, Stage};
-use crate::error::Result;
 
 /// Subframes between the transmissions of a block (TS 36.213 §8, FDD). NR leaves it to the scheduler.
 pub const HARQ_PERIOD: u64 = 8;
@@ -83,32 +81,8 @@ impl AdaptiveTransmitter {
         }
     }
 
-    /// As [`Transmitter::transmit`], in the link's own format unless another is given.
-    /// Panics if the allocation has no room for that.
-    pub fn transmit(
-        &mut self,
-        format: Option<TransportFormat>,
-        number: usize,
-        payload: &[u8],
-        out: &mut [Vec<Sample>],
-    ) {
-        self.switch_to(format).transmit(number, payload, out);
-    }
-
-    /// The same for [`Transmitter::transmit_through`].
-    pub fn transmit_through(
-        &mut self,
-        stage: Option<&mut (dyn Stage + '_)>,
-        format: Option<TransportFormat>,
-        number: usize,
-        payload: &[u8],
-        out: &mut [Vec<Sample>],
-    ) -> Result<()> {
-        self.switch_to(format)
-            .transmit_through(stage, number, payload, out)
-    }
-
     /// The transmitter for `format`, or else for the link's own, ready for the next subframe.
+    /// Panics if the allocation has no room for that.
     pub fn switch_to(&mut self, format: Option<TransportFormat>) -> &mut Transmitter {
         let all = &mut self.transmitters;
         let format = format.unwrap_or(TransportFormat {

@@ -162,7 +162,8 @@ impl TxSource for Modulated {
         let transmitter = &mut self.modem.transmitter;
         timed(&mut self.figures.cpu, || {
             let stage = self.stage.as_mut().map(|stage| &mut **stage as _);
-            transmitter.transmit_through(stage, format, number, payload, &mut block.channels)
+            let transmitter = transmitter.switch_to(format);
+            transmitter.transmit_through(stage, number, payload, &mut block.channels)
         })?;
         self.figures.subframes += 1;
         self.figures.mcs = format.and_then(|format| format.mcs).or(self.figures.mcs);

@@ -115,9 +115,7 @@ impl Sums {
 impl TestSignal {
     fn new(link: &Link, scheme: usize, plan: CrestPlan) -> Self {
         let mut mapper = Mapper::new(link, scheme);
-        let format = link.format(scheme);
-        let mut labels = vec![0; format.symbols * format.symbol_len];
-
+        let mut labels = vec![0; link.format(scheme).qam_symbols()];
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let subframes = if plan.method == Crest::Tuned {
             TRIAL_ELEMENTS.div_ceil(labels.len())

@@ -14,7 +14,6 @@ use crate::dsp::vector::{Buffer, C8, LANES, tone, vectorised};
 use crate::phy::estimate::Channel;
 use crate::phy::front_end::row_len;
 use crate::phy::mapper::ResourceGrid;
-
 use crate::phy::spreader::Spreader;
 use crate::phy::{Detector, Estimator, Link, ReceiverSettings, Waveform};
 
@@ -112,8 +111,7 @@ impl Equaliser {
     }
 
     pub fn estimates(&self) -> Estimates {
-        let format = self.link.format(self.scheme);
-        let len = format.symbols * format.symbol_len;
+        let len = self.link.format(self.scheme).qam_symbols();
         Estimates {
             symbols: Buffer::new(len),
             precision: vec![0.0; 2 * len],
@@ -127,36 +125,25 @@ impl Equaliser {
 
     /// Equalises a whole subframe.
     pub fn process(&mut self, received: &Received, prior: &Prior, out: &mut Estimates) {
-        self.load(received.channel);
-        let len = self.receive_antennas * self.row_len;
-        for index in 0..self.link.layout(self.scheme).spans.len() {
-            let symbols = &self.link.layout(self.scheme).spans[index].1;
-            let rows = &received.rows[symbols.start * len..symbols.end * len];
-            self.process_span(index, &Received { rows, ..*received }, prior, out);
-        }
-    }
-
-    /// Prepares for the spans of a subframe that has this channel.
-    fn load(&mut self, channel: &Channel) {
         if !self.has_own_paths() {
-            self.folded_terms.load(channel.rows());
-            let terms = self.folded_terms.get(channel.rows());
-            self.solvers
-                .iter_mut()
-                .for_each(|solver| solver.load(terms));
+            self.folded_terms.load(received.channel.rows());
+            let terms = self.folded_terms.get(received.channel.rows());
+            for solver in &mut self.solvers {
+                solver.load(terms);
+            }
+        }
+        for index in 0..self.link.layout(self.scheme).spans.len() {
+            self.process_span(index, received, prior, out);
         }
     }
 
-    /// Equalises one span of the layout, whose rows alone are `received`.
-    fn process_span(
-        &mut self,
-        index: usize,
-        received: &Received,
-        prior: &Prior,
-        out: &mut Estimates,
-    ) {
-        let (layout, channel) = (self.link.layout(self.scheme), received.channel);
+    /// Equalises one span of the layout.
+    fn process_span(&mut self, index: usize, all: &Received, prior: &Prior, out: &mut Estimates) {
+        let (layout, channel) = (self.link.layout(self.scheme), all.channel);
         let ((mapping, symbols), dfts) = (layout.spans[index].clone(), layout.main().dfts);
+        let len = self.receive_antennas * self.row_len;
+        let rows = &all.rows[symbols.start * len..symbols.end * len];
+        let received = &Received { rows, channel };
         let cancels = prior.symbols.is_some() || prior.leakage.is_some();
         if self.has_own_paths() || cancels {
             self.find_paths(received, symbols.clone());
@@ -175,11 +162,7 @@ impl Equaliser {
             (_, Some((_, variances, _))) => variances[block].recip(),
             (_, None) => 1.0,
         });
-        let rows = if cancels {
-            &self.residual
-        } else {
-            received.rows
-        };
+        let rows = if cancels { &self.residual } else { rows };
         self.folded_rows.load(rows);
         if self.has_own_paths() {
             self.folded_terms.load(&self.paths);

@@ -39,7 +39,7 @@ impl Feedback {
     pub fn new(link: &Link, scheme: usize) -> Self {
         let (layout, format) = (link.layout(scheme), link.format(scheme));
         let mapper = Mapper::new(link, scheme);
-        let len = format.symbols * format.symbol_len;
+        let len = format.qam_symbols();
         Self {
             link: link.clone(),
             scheme,

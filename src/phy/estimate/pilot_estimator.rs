@@ -66,10 +66,9 @@ impl PilotEstimator {
             .collect();
         let references = |number: usize| {
             let stride = combs[link.scheme_index(number)].stride;
-            let in_use = |k: usize| Sample::ONE * f32::from(k.is_multiple_of(stride));
             let symbols = dmrs.of_subframe(number).iter();
             symbols
-                .map(|&symbol| Reference::new(dmrs.laid_out(symbol, in_use), stride))
+                .map(|&symbol| Reference::new(dmrs.reference(symbol, stride), stride))
                 .collect()
         };
         let smoother = |combs: &Combs| Smoother::new(settings.estimator, subcarriers, combs.period);

@@ -60,6 +60,11 @@ pub struct DmrsStatistics {
 }
 
 impl DmrsStatistics {
+    /// The signal and the noise, summed over the antennas.
+    pub fn totals(&self) -> [f32; 2] {
+        [self.signal, self.noise].map(|powers| powers.iter().sum())
+    }
+
     /// A narrow allocation may decode where its DMRS is too short to prove anything.
     pub fn may_decode(&self) -> bool {
         self.present || self.coherence > DECODABLE_COHERENCE || self.inconclusive

@@ -13,26 +13,10 @@ const SLOTS: usize = 20;
 
 /// Ports 3 and 4 negate their second slot.
 const PORTS: [Port; 4] = [
-    Port {
-        shift: 0,
-        comb: 0,
-        cover: 1.0,
-    },
-    Port {
-        shift: 6,
-        comb: 0,
-        cover: 1.0,
-    },
-    Port {
-        shift: 3,
-        comb: 0,
-        cover: -1.0,
-    },
-    Port {
-        shift: 9,
-        comb: 0,
-        cover: -1.0,
-    },
+    Port::new(0, 0, 1.0),
+    Port::new(6, 0, 1.0),
+    Port::new(3, 0, -1.0),
+    Port::new(9, 0, -1.0),
 ];
 
 pub fn sequences(link: &Link) -> Dmrs {

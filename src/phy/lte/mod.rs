@@ -71,46 +71,35 @@ pub fn payload_bytes(
     format: &Format,
     subcarriers: usize,
 ) -> Result<usize> {
-    let coded_bits = format.symbols * format.symbol_len * format.bits_per_qam;
+    let coded_bits = format.coded_bits();
     let most = |rate: f64| fec::most_payload_bytes(settings.code, coded_bits, rate);
-    let rate = if settings.code == Code::None {
-        Some(1.0)
-    } else {
-        settings.code_rate
-    };
-    match rate {
-        Some(rate) if most(rate) == 0 => {
-            let least = (8 + fec::crc_bits(settings.code, 1)) as f64 / coded_bits as f64;
-            let least = (least * 1e4).ceil() / 1e4;
-            let problem = format!(
-                "{coded_bits} coded bits hold no payload at this rate; the nearest valid value is {least}"
-            );
-            Err(Error::setting("code-rate", rate, problem))
+    let uncoded = (settings.code == Code::None).then_some(1.0);
+    if let Some(rate) = uncoded.or(settings.code_rate) {
+        if most(rate) > 0 {
+            return Ok(most(rate));
         }
-        Some(rate) => Ok(most(rate)),
-        None => {
-            let fits = |mcs: u8| {
-                let coded_bits = coded_bits / format.bits_per_qam * mcs_row(mcs).0.bits();
-                table_bytes(mcs, subcarriers, format.symbol_len)
-                    <= fec::most_payload_bytes(settings.code, coded_bits, 1.0)
-            };
-            if fits(settings.mcs) {
-                return Ok(table_bytes(settings.mcs, subcarriers, format.symbol_len));
-            }
-            let fix = match (0..=MAX_MCS)
-                .filter(|&mcs| fits(mcs))
-                .min_by_key(|mcs| mcs.abs_diff(settings.mcs))
-            {
-                Some(mcs) => format!("the nearest valid value is {mcs}"),
-                None => "use more resource blocks".into(),
-            };
-            Err(Error::setting(
-                "mcs",
-                settings.mcs,
-                format!("gives a code rate above 1 in this allocation; {fix}"),
-            ))
-        }
+        let least = (8 + fec::crc_bits(settings.code, 1)) as f64 / coded_bits as f64;
+        let least = (least * 1e4).ceil() / 1e4;
+        let problem = format!(
+            "{coded_bits} coded bits hold no payload at this rate; the nearest valid value is {least}"
+        );
+        return Err(Error::setting("code-rate", rate, problem));
     }
+    let bytes = |mcs: u8| table_bytes(mcs, subcarriers, format.symbol_len);
+    let fits = |&mcs: &u8| {
+        let coded_bits = format.qam_symbols() * mcs_row(mcs).0.bits();
+        bytes(mcs) <= fec::most_payload_bytes(settings.code, coded_bits, 1.0)
+    };
+    if fits(&settings.mcs) {
+        return Ok(bytes(settings.mcs));
+    }
+    let valid = (0..=MAX_MCS).filter(fits);
+    let fix = match valid.min_by_key(|mcs| mcs.abs_diff(settings.mcs)) {
+        Some(mcs) => format!("the nearest valid value is {mcs}"),
+        None => "use more resource blocks".into(),
+    };
+    let problem = format!("gives a code rate above 1 in this allocation; {fix}");
+    Err(Error::setting("mcs", settings.mcs, problem))
 }
 
 /// The table's size, scaled down for a scheme that sends fewer symbols than it has subcarriers.

@@ -12,26 +12,10 @@ use crate::phy::{Link, Modulation};
 
 /// Ports 0 to 3 of table 6.4.1.1.3-1. On every other subcarrier, a shift of 3 alternates the sign.
 const PORTS: [Port; 4] = [
-    Port {
-        shift: 0,
-        comb: 0,
-        cover: 1.0,
-    },
-    Port {
-        shift: 3,
-        comb: 0,
-        cover: 1.0,
-    },
-    Port {
-        shift: 0,
-        comb: 1,
-        cover: 1.0,
-    },
-    Port {
-        shift: 3,
-        comb: 1,
-        cover: 1.0,
-    },
+    Port::new(0, 0, 1.0),
+    Port::new(3, 0, 1.0),
+    Port::new(0, 1, 1.0),
+    Port::new(3, 1, 1.0),
 ];
 /// Shorter low-PAPR sequences are tabled (§5.2.3.2). Such narrow allocations keep the ordinary DMRS.
 const SHORTEST_LOW_PAPR: usize = 30;

@@ -147,15 +147,9 @@ impl Acquisition {
                     held.nearest(self.link.numerology(), hypothesis.alignment.start)
                 });
                 let still_good = held.is_some_and(|held| {
-                    held.start >= request.earliest && holds(&self.link, history, held.start) && {
-                        self.estimator.measure(
-                            history,
-                            &held,
-                            tracker.expected_delay(),
-                            &mut self.pilots,
-                        );
-                        self.decodes(history)
-                    }
+                    held.start >= request.earliest
+                        && self.measure(history, &held, tracker.expected_delay())
+                        && self.decodes(history)
                 });
                 return if still_good {
                     Acquired::Held
@@ -173,6 +167,15 @@ impl Acquisition {
             }
         }
         outcome
+    }
+
+    /// Leaves a subframe's channel in `pilots`, unless its samples are not all there.
+    fn measure(&mut self, history: &History, at: &Alignment, delay: f32) -> bool {
+        let is_there = holds(&self.link, history, at.start);
+        if is_there {
+            self.estimator.measure(history, at, delay, &mut self.pilots);
+        }
+        is_there
     }
 
     /// Whether the subframe whose channel is in `pilots` passes its CRC.
@@ -212,12 +215,10 @@ impl Acquisition {
             tracker.refined(&self.pilots, candidate.variance),
             self.pilots.statistics.spread,
         );
-        if alignment.start < request.earliest || !holds(&self.link, history, alignment.start) {
-            return None;
-        }
-        self.estimator
-            .measure(history, &alignment, tracker.lead(spread), &mut self.pilots);
-        self.pilots.statistics.may_decode().then_some(Hypothesis {
+        let may_decode = alignment.start >= request.earliest
+            && self.measure(history, &alignment, tracker.lead(spread))
+            && self.pilots.statistics.may_decode();
+        may_decode.then_some(Hypothesis {
             alignment,
             spread,
             variance: candidate.variance,
@@ -232,7 +233,7 @@ impl Acquisition {
         hypothesis: &Hypothesis,
     ) -> DmrsSupport {
         let own = self.pilots.statistics;
-        let [signal, noise] = [own.signal, own.noise].map(|powers| powers.iter().sum::<f32>());
+        let [signal, noise] = own.totals();
         if own.coherence < LEAST_COHERENCE || signal < LEAST_SNR * noise {
             return DmrsSupport::None;
         }
@@ -260,26 +261,16 @@ impl Acquisition {
         let at = hypothesis
             .alignment
             .moved(self.link.numerology(), subframes, 0);
-        holds(&self.link, history, at.start) && {
-            self.estimator.measure(
-                history,
-                &at,
-                tracker.lead(hypothesis.spread),
-                &mut self.pilots,
-            );
-            self.pilots.statistics.present
-        }
+        self.measure(history, &at, tracker.lead(hypothesis.spread))
+            && self.pilots.statistics.present
     }
 
     /// Whether tracking from `held` would reach the hypothesis, or that cannot tell itself apart.
     fn same_signal(&self, held: &Alignment, hypothesis: &Hypothesis) -> bool {
         let found = &hypothesis.alignment;
-        let held = held.nearest(self.link.numerology(), found.start);
         let tolerance = f64::from(SAME_SIGMAS * hypothesis.variance.sqrt())
             .clamp(PULL_IN_HZ, MOST_SAME_SHARE * self.link.spacing_hz());
-        (held.number == found.number || !self.link.marks_subframe_number())
-            && held.start.abs_diff(found.start) <= self.link.prefix_len(1) as u64 / 2
-            && (held.hz - found.hz).abs() < tolerance
+        held.keeps_time_with(found, &self.link) && (held.hz - found.hz).abs() < tolerance
     }
 }
 

@@ -6,7 +6,7 @@ use crate::phy::subframe::Decoded;
 /// The most jobs that may be with the workers when another is dealt.
 pub const MAX_IN_FLIGHT: usize = 8;
 const LAG: u64 = MAX_IN_FLIGHT as u64 + 1;
-const ERRORS_KEPT: usize = 2 * MAX_IN_FLIGHT;
+const OUTCOMES_KEPT: usize = 2 * MAX_IN_FLIGHT;
 /// Failures in a row after which the lock is checked. At 10% BLER, one run in 1,000 is so long.
 const SUSPECT_RUN: u32 = 3;
 /// The same with grants, where a fade fails every first transmission until the MCS has followed it.
@@ -14,15 +14,20 @@ const SUSPECT_GRANTED_RUN: u32 = 24;
 /// The most subframes between checks of a lock that keeps failing.
 const LONGEST_WAIT: u64 = 64;
 
+#[derive(Clone, Copy, Default)]
+struct Outcome {
+    passed: bool,
+    skipped: bool,
+    evm: f32,
+}
+
 #[derive(Default)]
 pub struct CrcHistory {
     dealt: u64,
     recorded: u64,
-    /// One bit for each of the latest 64 jobs recorded, by job number.
-    passed: u64,
-    skipped: u64,
-    /// The mean squared error of the latest jobs, by job number, and of the one that was read last.
-    errors: [f32; ERRORS_KEPT],
+    /// Of the latest jobs recorded, by job number.
+    outcomes: [Outcome; OUTCOMES_KEPT],
+    /// The mean squared error of the one that was read last.
     error: Option<f32>,
     suspect_run: u32,
     /// The first job of the present lock.
@@ -47,17 +52,10 @@ impl CrcHistory {
     }
 
     pub fn record(&mut self, decoded: &Decoded) {
-        let place = self.recorded % 64;
-        for (bits, value) in [
-            (&mut self.passed, decoded.crc_ok),
-            (&mut self.skipped, decoded.skipped),
-        ] {
-            *bits = *bits & !(1 << place) | u64::from(value) << place;
-        }
-        self.errors[self.recorded as usize % ERRORS_KEPT] = if decoded.crc_ok {
-            decoded.evm
-        } else {
-            f32::INFINITY
+        self.outcomes[self.recorded as usize % OUTCOMES_KEPT] = Outcome {
+            passed: decoded.crc_ok,
+            skipped: decoded.skipped,
+            evm: decoded.evm,
         };
         self.recorded += 1;
     }
@@ -75,23 +73,22 @@ impl CrcHistory {
             job < self.recorded,
             "more than MAX_IN_FLIGHT jobs are unacknowledged"
         );
-        self.error = Some(self.errors[job as usize % ERRORS_KEPT]);
-        if self.passed >> (job % 64) & 1 == 1 {
-            (self.proven, self.failures, self.quiet_until, self.wait) = (true, 0, 0, 0);
-        } else if self.skipped >> (job % 64) & 1 == 0 {
+        let own = self.outcomes[job as usize % OUTCOMES_KEPT];
+        self.error = Some(if own.passed { own.evm } else { f32::INFINITY });
+        if own.passed {
+            self.forget_failures(true);
+        } else if !own.skipped {
             self.failures = self.failures.saturating_add(1);
         }
     }
 
     pub fn restart(&mut self, proven: bool) {
-        (
-            self.first,
-            self.proven,
-            self.failures,
-            self.quiet_until,
-            self.wait,
-        ) = (self.dealt, proven, 0, 0, 0);
-        self.error = None;
+        (self.first, self.error) = (self.dealt, None);
+        self.forget_failures(proven);
+    }
+
+    fn forget_failures(&mut self, proven: bool) {
+        (self.proven, self.failures, self.quiet_until, self.wait) = (proven, 0, 0, 0);
     }
 
     /// The mean squared error of the symbols of the job that was read last, or infinity if it failed.

@@ -37,20 +37,18 @@ impl History {
 
     /// Forgets everything. The next sample has this index.
     pub fn restart(&mut self, index: i64) {
-        self.write(
-            0..self.rings.len(),
-            index - self.margin as i64,
-            self.margin,
-            |_, _, out| out.fill(Sample::ZERO),
-        );
+        self.silence_margin(index - self.margin as i64);
         (self.first, self.end) = (index, index);
     }
 
     /// Ends the run with silence.
     pub fn close(&mut self) {
-        self.write(0..self.rings.len(), self.end, self.margin, |_, _, out| {
-            out.fill(Sample::ZERO)
-        });
+        self.silence_margin(self.end);
+    }
+
+    fn silence_margin(&mut self, start: i64) {
+        let silence = |_, _, out: &mut [Sample]| out.fill(Sample::ZERO);
+        self.write(0..self.rings.len(), start, self.margin, silence);
     }
 
     /// Appends as much of `channels[..][from..]` as leaves the sample `oldest` in place.

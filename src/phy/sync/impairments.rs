@@ -87,8 +87,7 @@ impl ImpairmentMeter {
         conditioner: &mut Conditioner,
     ) {
         let (at, statistics) = (&pilots.alignment, &pilots.statistics);
-        let [signal, noise] =
-            [statistics.signal, statistics.noise].map(|powers| powers.iter().sum::<f32>());
+        let [signal, noise] = statistics.totals();
         let is_uneven = pilots.whitening().is_some();
         let (recent, was_uneven) = self.recent;
         if noise > NOISE_JUMP * recent || is_uneven && !was_uneven {

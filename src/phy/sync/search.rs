@@ -83,14 +83,13 @@ impl DmrsSearch {
                 .next_power_of_two()
                 .max(32);
         let stride = link.numerology().format.dmrs_stride;
-        let in_use = |k: usize| Sample::ONE * f32::from(k.is_multiple_of(stride));
         let mut numbers = dmrs.twins();
         numbers.sort_unstable();
         numbers.dedup();
         Self {
             link: link.clone(),
             bases: (0..dmrs.bases.len())
-                .map(|base| dmrs.laid_out((base, 0), in_use))
+                .map(|base| dmrs.reference((base, 0), stride))
                 .collect(),
             forward: Transform::forward(size),
             inverse: Transform::inverse(delays),

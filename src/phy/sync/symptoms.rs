@@ -5,7 +5,6 @@ use crate::phy::conditioning::Conditioner;
 use crate::phy::diagnosis::{Diagnosis, OccupiedBand};
 use crate::phy::estimate::Pilots;
 use crate::phy::front_end::Alignment;
-
 use crate::phy::subframe::Decoded;
 use crate::phy::{Link, ReceiverSettings};
 
@@ -109,12 +108,9 @@ impl Symptoms {
 
     /// Notes that one proven lock gave way to another.
     pub fn note_relock(&mut self, old: &Alignment, new: &Alignment) {
-        let old = old.nearest(self.link.numerology(), new.start);
-        let has_jumped = old.number != new.number && self.link.marks_subframe_number()
-            || old.start.abs_diff(new.start) > self.link.prefix_len(1) as u64 / 2;
         let is_recent =
             |index: i64| new.start - index < SLIP_SUBFRAMES * self.link.subframe_len() as i64;
-        let is_slip = has_jumped
+        let is_slip = !old.keeps_time_with(new, &self.link)
             && (new.hz - old.hz).abs() < SLIP_HZ
             && self.last_present.is_some_and(is_recent)
             && !self.last_gap.take().is_some_and(is_recent);

@@ -141,7 +141,8 @@ impl Metering {
         match &mut self.remaker {
             _ if weight == 0 => {}
             Some((_, transmitter)) if making.is_altered || making.clipped.contains(&true) => {
-                transmitter.transmit(making.format, making.number, payload, remade);
+                let transmitter = transmitter.switch_to(making.format);
+                transmitter.transmit(making.number, payload, remade);
             }
             _ if is_converted => remade.clone_from(sent),
             _ => {}

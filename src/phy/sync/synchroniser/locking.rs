@@ -58,10 +58,7 @@ impl Synchroniser {
         if wanted && !self.can_search(start) {
             return false;
         }
-        self.state = SyncState::Locked {
-            absent,
-            searched: true,
-        };
+        self.state = SyncState::Checked(absent);
         if wanted {
             self.crcs.postpone_check();
             self.search(start, Some(steady));
@@ -104,20 +101,21 @@ impl Synchroniser {
             }
             _ => self.likely.map(|(hypothesis, _)| (hypothesis, searches)),
         };
-        searches >= PATIENCE
-            && self
-                .likely
-                .take()
-                .is_some_and(|(hypothesis, _)| self.lock(hypothesis, false))
+        searches >= PATIENCE && self.lock_on_likely()
     }
 
     /// At the end of the samples, an unproven hypothesis is the best that there will be.
     pub(super) fn settle(&mut self) -> bool {
-        self.input.has_ended
-            && self
-                .likely
-                .take()
-                .is_some_and(|(hypothesis, _)| self.lock(hypothesis, false))
+        self.input.has_ended && self.lock_on_likely()
+    }
+
+    fn lock_on_likely(&mut self) -> bool {
+        let likely = self.likely.take();
+        likely.is_some_and(|(hypothesis, _)| self.lock(hypothesis, false))
+    }
+
+    fn has_proven_lock(&self) -> bool {
+        self.crcs.proven() && !matches!(self.state, SyncState::Searching(_))
     }
 
     /// Goes back to where the signal began, as far as the history allows.
@@ -135,7 +133,7 @@ impl Synchroniser {
         {
             first -= 1;
         }
-        if proven && self.crcs.proven() && matches!(self.state, SyncState::Locked { .. }) {
+        if proven && self.has_proven_lock() {
             self.symptoms
                 .note_relock(&self.tracker.upcoming, &hypothesis.alignment);
         }
@@ -149,10 +147,7 @@ impl Synchroniser {
         self.numbering.restart();
         self.acquisitions += 1;
         (self.likely, self.measured) = (None, [false; 3]);
-        self.state = SyncState::Locked {
-            absent: 0,
-            searched: true,
-        };
+        self.state = SyncState::Checked(0);
         true
     }
 
@@ -167,7 +162,6 @@ impl Synchroniser {
         let start = hypothesis.alignment.start;
         let (late, period) = ((start - self.tracker.upcoming.start) * parts, self.len());
         let apart = ((late + period / 2).rem_euclid(period) - period / 2) / parts;
-        let is_locked = matches!(self.state, SyncState::Locked { .. });
-        !(is_locked && self.crcs.proven()) || apart.abs() > self.link.fft_size() as i64 / 4
+        !self.has_proven_lock() || apart.abs() > self.link.fft_size() as i64 / 4
     }
 }

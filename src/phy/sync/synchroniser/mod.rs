@@ -32,8 +32,10 @@ const AFTER: usize = 2;
 enum SyncState {
     /// Searching from this sample.
     Searching(i64),
-    /// `absent` counts the latest subframes that had no DMRS; `searched` is for the next one.
-    Locked { absent: u32, searched: bool },
+    /// The latest so many subframes had no DMRS, and the next may need a search.
+    Locked(u32),
+    /// The same, once the next has had any search that it needs.
+    Checked(u32),
 }
 
 pub struct Synchroniser {
@@ -156,14 +158,9 @@ impl Synchroniser {
         loop {
             let progressed = match self.state {
                 SyncState::Searching(start) => self.search_unlocked(start),
-                SyncState::Locked { .. } if !self.measured[OWN] => {
-                    self.measure(OWN) || self.settle()
-                }
-                SyncState::Locked {
-                    absent,
-                    searched: false,
-                } => self.search_locked(absent),
-                SyncState::Locked { absent, .. } => {
+                _ if !self.measured[OWN] => self.measure(OWN) || self.settle(),
+                SyncState::Locked(absent) => self.search_locked(absent),
+                SyncState::Checked(absent) => {
                     let ready = self.measured[AFTER] || self.measure(AFTER) || self.input.has_ended;
                     if ready {
                         self.deal(job, absent);
@@ -190,17 +187,14 @@ impl Synchroniser {
         self.oldest = index - self.link.fft_size() as i64 / 2;
         self.delivered = index - 2 * self.link.prefix_len(0) as i64;
         self.state = match self.state {
-            SyncState::Locked { absent, .. } if onwards => {
+            SyncState::Locked(absent) | SyncState::Checked(absent) if onwards => {
                 let subframes = (self.delivered - self.tracker.upcoming.start + self.len() - 1)
                     .div_euclid(self.len());
                 self.tracker.upcoming =
                     self.tracker
                         .upcoming
                         .moved(self.link.numerology(), subframes.max(0), 0);
-                SyncState::Locked {
-                    absent,
-                    searched: false,
-                }
+                SyncState::Locked(absent)
             }
             _ => SyncState::Searching(self.oldest),
         };
@@ -234,11 +228,7 @@ impl Synchroniser {
         if surveys {
             self.input.survey.record(pilots.statistics.present);
         }
-        let SampleInput {
-            history,
-            conditioner,
-            ..
-        } = &mut self.input;
+        let (history, conditioner) = (&self.input.history, &mut self.input.conditioner);
         if pilots.statistics.present {
             let copied = self.tracker.clean_prefix(&pilots.alignment);
             self.impairments.add(history, pilots, copied, conditioner);
@@ -250,22 +240,16 @@ impl Synchroniser {
     }
 
     fn deal(&mut self, job: &mut Subframe, absent: u32) {
-        let (start, statistics) = (
-            self.pilots[OWN].alignment.start,
-            self.pilots[OWN].statistics,
-        );
-        job.load(
-            &self.input.history,
-            &self.pilots[OWN],
-            statistics.may_decode(),
-            &mut self.demultiplexer,
-        );
+        let own = &self.pilots[OWN];
+        let (start, statistics) = (own.alignment.start, own.statistics);
+        let wanted = statistics.may_decode();
+        job.load(&self.input.history, own, wanted, &mut self.demultiplexer);
         job.decoded.run = self.run;
         job.has_phase_noise = self.impairments.has_phase_noise();
         if statistics.present {
-            job.trial = self.symptoms.deal(&self.pilots[OWN]);
+            job.trial = self.symptoms.deal(own);
         }
-        if statistics.may_decode() {
+        if wanted {
             let usable = [BEFORE, AFTER].map(|which| {
                 self.measured[which] && self.pilots[which].statistics.present && !self.bursts
             });
@@ -286,8 +270,7 @@ impl Synchroniser {
         }
         self.crcs.deal();
         // Until the first CRCs are read, the DMRS stands for the data.
-        let [signal, noise] =
-            [statistics.signal, statistics.noise].map(|powers| powers.iter().sum::<f32>());
+        let [signal, noise] = statistics.totals();
         let is_even = statistics.present && self.pilots[OWN].whitening().is_none();
         self.input
             .conditioner
@@ -297,10 +280,7 @@ impl Synchroniser {
         self.measured = [true, self.measured[AFTER], false];
         self.state = match if statistics.present { 0 } else { absent + 1 } {
             FLYWHEEL => SyncState::Searching(start + self.len() / 2),
-            absent => SyncState::Locked {
-                absent,
-                searched: false,
-            },
+            absent => SyncState::Locked(absent),
         };
     }
 }
