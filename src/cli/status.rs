@@ -9,9 +9,9 @@ use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::process::{CLEAR_LINE, tell};
-use crate::meter::{CcdfLevels, Shares};
+use crate::meter::{Antenna, CcdfLevels, Shares};
 use crate::report::text::{figure, percent};
-use crate::stream::{Reading, RunControl, RxState, Snapshot};
+use crate::stream::{RunControl, RxState, Snapshot};
 
 /// Between lines of progress, where standard error is no terminal.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
@@ -114,7 +114,7 @@ fn describe(snapshot: &Snapshot) -> String {
         let Some(shares) = Shares::least(readings.iter().map(|reading| &reading.report)) else {
             continue;
         };
-        let levels = |of: fn(&Reading) -> CcdfLevels| {
+        let levels = |of: fn(&Antenna) -> CcdfLevels| {
             let each = readings.iter().map(|reading| figure(of(reading).0[3], 1));
             each.collect::<Vec<_>>().join("/")
         };

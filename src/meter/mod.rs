@@ -9,6 +9,7 @@
 mod align;
 mod amplified;
 pub mod analyser;
+mod antenna;
 mod bursts;
 mod ccdf;
 mod chunk;
@@ -42,6 +43,7 @@ mod trend;
 mod welch;
 
 pub use align::{clock_error, envelope_lag, resampled, turned};
+pub use antenna::{Antenna, OperatingPoint};
 pub use bursts::Bursts;
 pub use ccdf::{Ccdf, gaussian_ccdf};
 pub use frame::{Frame, FrameSymbol};

@@ -1,8 +1,7 @@
 //! The meter's curves as CSV and SVG files.
 
-use super::antenna::Antenna;
 use super::sweep::{csv_of, joined};
-use crate::meter::{Ccdf, Curves, MaskReport, Transfer, TransferPoint, gaussian_ccdf};
+use crate::meter::{Antenna, Ccdf, Curves, MaskReport, Transfer, TransferPoint, gaussian_ccdf};
 use crate::plot::{Chart, Series, Style};
 use crate::text::output::csv_text;
 

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::antenna::Antenna;
 use super::curves::{self, Trace};
 use super::evidence::Evidence;
 use super::link::LinkDescription;
+use crate::meter::Antenna;
 use crate::plot::{Chart, Series, Style};
 use crate::rf::AmplifierFit;
 

@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::antenna::Antenna;
 use super::sweep::{Keys, joined};
-use crate::meter::{CcdfLevels, Shares};
+use crate::meter::{Antenna, CcdfLevels, Shares};
 
 /// One figure. `None` means that it should have been measured, and was not.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]

@@ -157,7 +157,7 @@ mod tests {
     #[test]
     fn a_peak_limit_needs_every_sample_and_other_limits_quote_their_share() {
         let judge = |quantity, peak| {
-            let mut antenna = crate::report::Antenna::default();
+            let mut antenna = crate::meter::Antenna::default();
             let report = &mut antenna.report;
             (report.mean_dbfs, report.aclr_db) = (Some(-12.0), Some(40.0));
             report.sample_ccdf_db = CcdfLevels([Some(7.0); 6]);

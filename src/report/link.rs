@@ -6,10 +6,10 @@ use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::advice::advice;
-use super::antenna::Antenna;
 use super::curves::Trace;
 use super::evidence::{Evidence, Figure};
 use super::sweep::{Keys, fields};
+use crate::meter::Antenna;
 use crate::phy::{Crest, Link};
 use crate::stream::{
     Ending, HarqFigures, PayloadFigures, RxFigures, Snapshot, TxFigures, crest_in_force,
@@ -81,7 +81,7 @@ impl LinkReport {
         let rx_antennas = snapshot.rx.map(|rx| rx.antennas).or(rx_antennas);
         Self {
             link: (snapshot.link.as_ref()).map(|link| LinkDescription::new(link, rx_antennas)),
-            sent: Antenna::each(&snapshot.sent),
+            sent: snapshot.sent.to_vec(),
             advice: advice(&snapshot, broke),
             snapshot,
             channel: None,
@@ -113,7 +113,7 @@ impl LinkReport {
         let entries = snapshot.entries();
         for (index, (scheme, own)) in entries.iter().enumerate() {
             let (name, path) = (format!("{}, ", scheme.name()), format!("/schemes/{index}"));
-            add(&name, &path, &Antenna::each(&own.sent), own.rx);
+            add(&name, &path, &own.sent, own.rx);
         }
         if entries.is_empty() {
             add("", "", &self.sent, snapshot.rx);
@@ -144,7 +144,7 @@ impl LinkReport {
         match &self.snapshot.entries()[..] {
             [] => Trace::each("", &self.sent),
             entries => (entries.iter())
-                .flat_map(|(scheme, own)| Trace::each(scheme.name(), &Antenna::each(&own.sent)))
+                .flat_map(|(scheme, own)| Trace::each(scheme.name(), &own.sent))
                 .collect(),
         }
     }
@@ -160,7 +160,8 @@ impl LinkReport {
             }
             if let entries @ [_, ..] = &snapshot.entries()[..] {
                 let entries = entries.iter().enumerate().map(|(index, (scheme, own))| {
-                    let sent = |tx: TxFigures| json!({"subframes": tx.subframes, "antennas": Antenna::each(&own.sent)});
+                    let sent =
+                        |tx: TxFigures| json!({"subframes": tx.subframes, "antennas": *own.sent});
                     json!({
                         "scheme": scheme.name(),
                         "tbs": 8 * link.payload_bytes(index),

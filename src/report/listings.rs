@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::antenna::Antenna;
+use crate::meter::Antenna;
 use crate::radio::soapy::Survey;
 
 #[derive(Debug, Serialize)]

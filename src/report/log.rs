@@ -5,8 +5,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
+use crate::meter::Antenna;
 use crate::phy::Link;
-use crate::stream::{BlockCounts, Reading, RxFigures, Snapshot};
+use crate::stream::{BlockCounts, RxFigures, Snapshot};
 use crate::text::output::{create, csv_text, write_failed};
 
 const VERSION: u32 = 1;
@@ -114,13 +115,13 @@ impl Log {
                 add(&format!("rx{antenna}_level_dbfs"), level(dbfs));
             }
         }
-        let none = Reading::default();
+        let none = Antenna::default();
         for (side, antennas, readings) in [
             ("tx", self.columns.sent, &snapshot.sent),
             ("rx", self.columns.received, &snapshot.received),
         ] {
             for antenna in 0..antennas {
-                let Reading { report, recent, .. } = readings.get(antenna).unwrap_or(&none);
+                let Antenna { report, recent, .. } = readings.get(antenna).unwrap_or(&none);
                 for (name, value) in [
                     ("mean_dbfs", report.mean_dbfs),
                     ("peak_db", report.peak_db),

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::antenna::Antenna;
 use super::curves::Trace;
 use super::evidence::{Evidence, Figure};
 use super::link::LinkDescription;
+use crate::meter::Antenna;
 
 /// What one run of the meter found.
 #[derive(Debug, Default, Serialize)]

@@ -1,7 +1,6 @@
 //! Typed reports, the limits that judge them, and their forms as text, JSON, CSV and plots.
 
 mod advice;
-mod antenna;
 mod baseline;
 mod ci;
 mod curves;
@@ -20,7 +19,6 @@ mod verdict;
 mod whole;
 
 pub use advice::advice;
-pub use antenna::{Antenna, OperatingPoint};
 pub use baseline::Baseline;
 pub use curves::Trace;
 pub use dpd::{AmplifierReport, DpdReport, ModelFigures, Performance};

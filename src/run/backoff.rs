@@ -3,7 +3,7 @@
 use super::bench::Bench;
 use super::calibration::learn;
 use crate::error::{Error, Result};
-use crate::report::{Antenna, OperatingPoint};
+use crate::meter::{Antenna, OperatingPoint};
 use crate::scenario::{Limits, Trainer};
 use crate::stream::Place;
 

@@ -4,10 +4,9 @@ use super::masking::{Masking, give};
 use super::measure::Excerpt;
 use crate::dsp::{Sample, from_db, to_db};
 use crate::error::Result;
-use crate::meter::{EverySample, Gate, MaskVerdict, Meter, MeterSettings, Symbols};
-use crate::report::Antenna;
+use crate::meter::{Antenna, EverySample, Gate, MaskVerdict, Meter, MeterSettings, Symbols};
 use crate::scenario::{Pa, Stages};
-use crate::stream::{Place, Reading};
+use crate::stream::Place;
 
 #[derive(Clone)]
 pub struct Bench {
@@ -97,13 +96,13 @@ impl Driven<'_> {
             let mut meter = Meter::new(&settings);
             meter.process_subframe(samples, Some(&reference), true);
             meter.finish();
-            Reading::of(&mut meter)
+            Antenna::of(&mut meter)
         };
         let mut reading = read(&self.drive[n]);
         if let Some(output) = &self.output {
             reading.add_output(read(&output[n]), self.bench.saturation_dbfs(n));
         }
-        Antenna::of(reading.report, reading.curves)
+        reading
     }
 
     /// What leaves the antennas and how it meets the mask, if there is one.

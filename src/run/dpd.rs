@@ -8,10 +8,10 @@ use super::measure::{Learning, RecordedPair};
 use super::pipeline::stream;
 use crate::dsp::{Sample, from_db, to_db};
 use crate::error::{Error, Result};
+use crate::meter::Antenna;
 use crate::radio::recording::Warnings;
 use crate::report::{
-    AmplifierReport, Antenna, DpdReport, Findings, LinkDescription, ModelFigures, Performance,
-    Report,
+    AmplifierReport, DpdReport, Findings, LinkDescription, ModelFigures, Performance, Report,
 };
 use crate::rf::{AmplifierFit, ModelFile, WORST_NMSE_DB};
 use crate::scenario::{Input, Limits, Scenario, Trainer};

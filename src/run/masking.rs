@@ -3,10 +3,9 @@
 use super::calibration::Calibrated;
 use crate::dsp::Sample;
 use crate::dsp::interpolate::{Interpolator, MOST_FACTOR};
-use crate::meter::{Mask, MaskReport, MaskVerdict, Spectrum, Stretch, SubframeStart};
+use crate::meter::{Antenna, Mask, MaskReport, MaskVerdict, Spectrum, Stretch, SubframeStart};
 use crate::phy::Link;
 use crate::radio::{Converter, SampleBlock};
-use crate::report::Antenna;
 use crate::rf::{Amplifier, AmplifierStage};
 use crate::scenario::{Scenario, Signal};
 

@@ -10,16 +10,16 @@ use super::measure::{
 };
 use super::pipeline::stream;
 use crate::error::{Error, Result};
-use crate::meter::MeterSettings;
+use crate::meter::{Antenna, MeterSettings};
 use crate::phy::Link;
 use crate::radio::SampleBlock;
 use crate::radio::recording::Warnings;
 use crate::report::{
-    Antenna, AntennaGroup, Findings, LinkDescription, Measurement, PAPR_LEVEL, Report, SentCounts,
+    AntennaGroup, Findings, LinkDescription, Measurement, PAPR_LEVEL, Report, SentCounts,
     SourceCounts, Timing,
 };
 use crate::scenario::{Scenario, Trainer};
-use crate::stream::{Reading, RunControl, Snapshot, own_signal};
+use crate::stream::{RunControl, Snapshot, own_signal};
 use crate::text::output::write_atomic;
 
 pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
@@ -39,7 +39,7 @@ pub fn run(scenario: &Scenario, control: &Control) -> Result<Report> {
         (Some(_), Some(heard)) => {
             let (sent, meter) = sent_meanwhile(&run, &snapshot, heard, monitor)?;
             heard.warn(&snapshot.received);
-            let mut antennas = Antenna::each(&snapshot.received);
+            let mut antennas = snapshot.received.to_vec();
             if !is_broken {
                 match compare_with_sent(&sent, &meter, &heard.capture, &mut antennas) {
                     Ok(unheard) => found.unheard = unheard,
@@ -144,7 +144,7 @@ fn of_own(link: &Link, run: &Calibrated, snapshot: &Snapshot) -> Measurement {
         ),
         link: Some(described),
         subframes: Some(subframes),
-        antennas: Antenna::each(&snapshot.sent),
+        antennas: snapshot.sent.to_vec(),
         note: taper_note(link),
         ..Measurement::default()
     }
@@ -169,7 +169,7 @@ fn of_another(
 ) -> Result<(Measurement, Option<String>)> {
     let scenario = run.scenario;
     let name = scenario.input().map_or("the radio", |input| &input.name);
-    let ((samples, faults), readings, meter): (_, &[Reading], _) =
+    let ((samples, faults), readings, meter): (_, &[Antenna], _) =
         match (snapshot.tx, heard, &scenario.probes.received) {
             (None, Some(heard), Some(meter)) => {
                 ((heard.samples, heard.faults), &snapshot.received, meter)
@@ -195,7 +195,7 @@ fn of_another(
     });
     let measurement = Measurement {
         title: title(name, samples, meter),
-        antennas: Antenna::each(readings),
+        antennas: readings.to_vec(),
         source: Some(SourceCounts {
             name: name.into(),
             sample_rate: meter.sample_rate,

@@ -13,10 +13,11 @@ use super::measure::Heard;
 use super::receiving;
 use super::sending::Sending;
 use crate::error::Result;
+use crate::meter::Antenna;
 use crate::radio::Skipped;
 use crate::radio::recording::{self, GrantLog, Warnings, WriterOptions};
 use crate::radio::{Read, SampleBlock, Sink, Source};
-use crate::report::{Antenna, Columns, Log};
+use crate::report::{Columns, Log};
 use crate::rf::TRAINING_SAMPLES;
 use crate::scenario::{Device, Scenario, Task, Trainer};
 use crate::stream::{

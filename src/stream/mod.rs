@@ -43,7 +43,7 @@ pub use guarded::Guarded;
 pub use intake::{Intake, IntakePlan, ReadSize};
 pub use latency::Latency;
 pub use metering::own_signal;
-pub use meters::{Meters, Reading};
+pub use meters::Meters;
 pub use payload::{Collector, Framing, Input, Output, Pacing, Pattern, Sender};
 pub use receive::RxPlan;
 pub use recorder::Recorded;

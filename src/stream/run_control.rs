@@ -7,11 +7,10 @@ use std::time::Instant;
 use crossbeam_channel::Sender;
 
 use super::figures::{RxFigures, TxFigures, Update};
-use super::meters::Reading;
 use super::modem::Modem;
 use crate::error::{Error, Result, lock};
 use crate::meter::analyser::SharedPanels;
-use crate::meter::{Mask, Shares};
+use crate::meter::{Antenna, Mask, Shares};
 use crate::phy::{Crest, Link, LinkSettings, Scheme, Standard};
 use crate::radio::{Faults, Provenance};
 use crate::rf::{PredistorterStatus, Switch};
@@ -43,11 +42,11 @@ pub struct Snapshot {
     /// The receiver's own data, if a plot, a dump or the page wants it.
     pub panels: Option<SharedPanels>,
     /// Each transmit antenna's meter.
-    pub sent: Arc<Vec<Reading>>,
+    pub sent: Arc<Vec<Antenna>>,
     /// With a list, each scheme's antennas.
-    pub sent_by_scheme: Arc<Vec<Vec<Reading>>>,
+    pub sent_by_scheme: Arc<Vec<Vec<Antenna>>>,
     /// Each received channel's meter, where those are measured.
-    pub received: Arc<Vec<Reading>>,
+    pub received: Arc<Vec<Antenna>>,
     /// The signal that those meters have been offered, in seconds.
     pub received_s: f64,
     /// Times that their samples were lost, where there is no `rx` to count them.
@@ -350,7 +349,7 @@ impl RunControl {
     }
 
     /// Shows the meters of received channels, which have been offered `seconds` of signal.
-    pub fn show_received(&self, readings: Vec<Reading>, seconds: f64, overflows: Option<u64>) {
+    pub fn show_received(&self, readings: Vec<Antenna>, seconds: f64, overflows: Option<u64>) {
         let snapshot = &mut self.view().snapshot;
         (snapshot.received, snapshot.received_s) = (readings.into(), seconds);
         snapshot.received_overflows = overflows;

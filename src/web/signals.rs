@@ -1,12 +1,11 @@
 //! The metered signals of a run, with their curves.
 
-use std::borrow::Cow;
-
 use serde_json::{Value, json};
 
 use super::curves::{ccdf, points, round, spectrum};
-use crate::report::{Antenna, Findings, Measurement};
-use crate::stream::{Reading, Snapshot};
+use crate::meter::Antenna;
+use crate::report::{Findings, Measurement};
+use crate::stream::Snapshot;
 
 /// Every antenna, as JSON.
 #[derive(Clone, Default)]
@@ -35,8 +34,8 @@ impl Signals {
         let mut antennas = sent.into_iter().chain(received).flatten();
         let is_tested = antennas.any(|own| own.mask.is_some());
         let mask = now.mask.as_ref().filter(|_| !is_tested);
-        let each = |found: Option<&[Antenna]>, readings: &[Reading]| {
-            let shown = |(own, reading): (&Antenna, &Reading)| {
+        let each = |found: Option<&[Antenna]>, readings: &[Antenna]| {
+            let shown = |(own, reading): (&Antenna, &Antenna)| {
                 let mut shown = antenna(own);
                 shown["recent_peak_db"] = json!(reading.recent_peak_db);
                 shown["recent"] = json!(reading.recent);
@@ -45,7 +44,7 @@ impl Signals {
                 }
                 shown
             };
-            let antennas = found.map_or_else(|| Antenna::each(readings).into(), Cow::Borrowed);
+            let antennas = found.unwrap_or(readings);
             antennas.iter().zip(readings).map(shown).collect()
         };
         let by_scheme = now.sent_by_scheme.iter();

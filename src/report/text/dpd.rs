@@ -2,7 +2,7 @@
 
 use super::layout::{FigureRow, Table, figure};
 use super::measurement::least_backoff;
-use crate::report::antenna::Antenna;
+use crate::meter::Antenna;
 use crate::report::dpd::{DpdReport, ModelFigures};
 use crate::rf::PredistorterStatus;
 

@@ -1,11 +1,11 @@
 //! A link's report for people.
 
 use super::layout::{Table, each, figure, percent};
-use crate::meter::{AntennaReport, Shares};
+use crate::meter::{Antenna, AntennaReport, Shares};
 use crate::phy::{Crest, Link, MeasuredImpairments, Standard};
 use crate::report::limits::PAPR_LEVEL;
 use crate::report::link::{LinkDescription, LinkReport};
-use crate::stream::{BlockCounts, HarqFigures, Reading, RxFigures, RxState, Snapshot, TxFigures};
+use crate::stream::{BlockCounts, HarqFigures, RxFigures, RxState, Snapshot, TxFigures};
 
 pub fn text(report: &LinkReport) -> String {
     let (snapshot, advice) = (&report.snapshot, &report.advice);
@@ -203,14 +203,14 @@ fn papr(report: &AntennaReport) -> Option<f64> {
     report.sample_ccdf_db.0[PAPR_LEVEL]
 }
 
-fn unclipped_papr(reading: &Reading) -> Option<f64> {
-    papr(&reading.unclipped.as_ref()?.0)
+fn unclipped_papr(reading: &Antenna) -> Option<f64> {
+    reading.unclipped.as_ref().and_then(papr)
 }
 
 fn antenna_table(snapshot: &Snapshot) -> String {
     let (sent, mut table) = (&snapshot.sent, Table::default());
     table.column("Antenna", (1..=sent.len()).map(|n| format!("tx {n}")));
-    let mut column = |heading, decimals, value: fn(&Reading) -> Option<f64>| {
+    let mut column = |heading, decimals, value: fn(&Antenna) -> Option<f64>| {
         table.column(heading, sent.iter().map(|own| figure(value(own), decimals)));
     };
     column("Mean dBFS", 1, |own| own.report.mean_dbfs);
@@ -253,7 +253,7 @@ fn scheme_table(snapshot: &Snapshot, link: &Link) -> Table {
         column("EVM %", |own| figure(own.quality.evm_percent(), 1));
     }
     if snapshot.tx.is_some() {
-        let levels = |all: &Vec<Reading>| each(all.iter().map(|own| papr(&own.report)), 2, " / ");
+        let levels = |all: &Vec<Antenna>| each(all.iter().map(|own| papr(&own.report)), 2, " / ");
         let cells = snapshot.sent_by_scheme.iter().map(levels);
         table.column("PAPR dB at 1e-4, by antenna", cells);
     }

@@ -1,8 +1,7 @@
 //! The report of `papr` for people.
 
 use super::layout::{FigureRow, Table};
-use crate::meter::{CcdfLevels, Curves};
-use crate::report::antenna::{Antenna, OperatingPoint};
+use crate::meter::{Antenna, CcdfLevels, OperatingPoint};
 use crate::report::measurement::Measurement;
 
 /// The rows above the CCDFs' levels.
@@ -76,9 +75,12 @@ fn figures(measurement: &Measurement) -> Table {
         for (antenna, number) in antennas.iter().zip(1..) {
             headings.push(format!("{name} {number}"));
             columns.push(antenna.clone());
-            if let Some(report) = &antenna.unclipped {
+            if let Some(report) = antenna.unclipped.clone() {
                 headings.push(format!("{number} unclipped"));
-                columns.push(Antenna::of(report.clone(), Curves::default()));
+                columns.push(Antenna {
+                    report,
+                    ..Antenna::default()
+                });
             }
         }
     }

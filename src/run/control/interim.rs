@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use crate::error::lock;
-use crate::meter::MaskReport;
+use crate::meter::{Antenna, MaskReport};
 use crate::report::sweep::{Keys, SweepReport};
-use crate::report::{Antenna, AntennaGroup, Findings, LinkReport, Measurement, SentCounts};
+use crate::report::{AntennaGroup, Findings, LinkReport, Measurement, SentCounts};
 use crate::run::calibration::Calibrated;
 use crate::run::masking::{MaskPoint, give};
 use crate::run::measure::Probe;
@@ -119,8 +119,8 @@ impl Streaming {
             return;
         };
         let mut antennas = match self.tests_heard {
-            true => Antenna::each(&now.received),
-            false => Antenna::each(&now.sent),
+            true => now.received.to_vec(),
+            false => now.sent.to_vec(),
         };
         // Half a block at each end takes the filters' start and end.
         let len = (TESTED_BLOCKS + 1) * self.block_len;
@@ -140,7 +140,7 @@ impl Streaming {
             self.add_mask(&mut link.sent, now);
             return Findings::Link(Box::new(link));
         }
-        let (mut sent, mut heard) = (Antenna::each(&now.sent), Antenna::each(&now.received));
+        let (mut sent, mut heard) = (now.sent.to_vec(), now.received.to_vec());
         match self.tests_heard {
             true => self.add_mask(&mut heard, now),
             false => self.add_mask(&mut sent, now),

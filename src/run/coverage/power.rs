@@ -3,9 +3,8 @@
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, from_db, to_db};
 use crate::error::{Error, Result};
-use crate::meter::{MaskTest, PowerClass};
+use crate::meter::{Antenna, MaskTest, PowerClass};
 use crate::phy::{Crest, Link, LinkSettings, Modulation, Scheme, Waveform};
-use crate::report::Antenna;
 use crate::report::sweep::coverage::CoverageFigures;
 use crate::rf::{Amplifier, GainCurve, Supply};
 use crate::run::backoff::{Hardest, LEARNING_DRIVE_DB, USUAL_DRIVE_DB, hardest, unmet};

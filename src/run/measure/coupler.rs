@@ -3,9 +3,8 @@
 use super::capture::Capture;
 use crate::dsp::Sample;
 use crate::error::{Error, Result};
-use crate::meter::{Isolated, MeterSettings, Transfer};
+use crate::meter::{Antenna, Isolated, MeterSettings, Transfer};
 use crate::radio::SampleBlock;
-use crate::report::Antenna;
 
 /// Samples that are compared with those sent, once a radio has had this many times as long to settle.
 const COMPARED: usize = 120_000;

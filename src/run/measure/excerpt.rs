@@ -3,11 +3,11 @@
 use super::capture::{Capture, read_next};
 use crate::dsp::{Sample, from_db};
 use crate::error::Result;
-use crate::meter::{Gate, MeterSettings, RfChannel};
+use crate::meter::{Antenna, Gate, MeterSettings, RfChannel};
 use crate::radio::{SampleBlock, Source};
 use crate::rf::{Band, TRAINING_SAMPLES, loudest};
 use crate::scenario::Stages;
-use crate::stream::{Meters, Place, Reading};
+use crate::stream::{Meters, Place};
 
 /// The most samples of each antenna in an excerpt.
 pub const EXCERPT_SAMPLES: usize = 1 << 20;
@@ -90,7 +90,7 @@ impl Preview {
             meters.add(&block);
             capture.add(&block);
         }
-        let power = |reading: &Reading| reading.report.mean_dbfs.map_or(0.0, from_db);
+        let power = |reading: &Antenna| reading.report.mean_dbfs.map_or(0.0, from_db);
         Ok(Self {
             powers: meters.finish().iter().map(power).collect(),
             stretch: capture.finish(),

@@ -6,8 +6,7 @@ use crate::channel::{ChannelSettings, Emulator, Signal, derive_seed};
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, to_db};
 use crate::error::{Error, Result};
-use crate::meter::{EverySample, Meter, MeterSettings, Transfer};
-use crate::report::Antenna;
+use crate::meter::{Antenna, EverySample, Meter, MeterSettings, Transfer};
 use crate::rf::{
     Amplifier, AmplifierFit, Band, PredistorterStatus, Predistorters, TRAINING_SAMPLES,
     Thoroughness, loudest, reaching,
@@ -16,7 +15,7 @@ use crate::run::bench::Bench;
 use crate::run::calibration::{Calibrated, roomy_band};
 use crate::run::masking::Masking;
 use crate::scenario::{Pa, Stages};
-use crate::stream::{Place, Reading, Rounds, SentStretch, Sighting};
+use crate::stream::{Place, Rounds, SentStretch, Sighting};
 
 /// The loop has settled long before this.
 const MOST_ROUNDS: u64 = 8;
@@ -320,7 +319,7 @@ pub(super) fn sighted(
         meter.restart_at(seen.index);
         meter.process_subframe(samples, reference, true);
         meter.finish();
-        Reading::of(&mut meter)
+        Antenna::of(&mut meter)
     };
     let output = fit.at_unit_gain(&seen.output);
     let mut reading = read(&seen.drive, None);
@@ -336,6 +335,6 @@ pub(super) fn sighted(
     });
     Antenna {
         transfer,
-        ..Antenna::of(reading.report, reading.curves)
+        ..reading
     }
 }

@@ -6,9 +6,9 @@ use crossbeam_channel::Sender;
 
 use super::capture::Probe;
 use crate::error::Result;
-use crate::meter::MeterSettings;
+use crate::meter::{Antenna, MeterSettings};
 use crate::radio::{Faults, Read, SampleBlock};
-use crate::stream::{Context, Intake, Meters, Reading, Session};
+use crate::stream::{Context, Intake, Meters, Session};
 
 const SHOW_EVERY: Duration = Duration::from_millis(100);
 
@@ -63,7 +63,7 @@ impl Listener {
 
 impl Heard {
     /// Warns of whatever makes the figures doubtful.
-    pub fn warn(&self, readings: &[Reading]) {
+    pub fn warn(&self, readings: &[Antenna]) {
         for (reading, number) in readings.iter().zip(1..) {
             let report = &reading.report;
             if report.saturated > 0 {
@@ -150,7 +150,7 @@ impl ListenThread {
         rate.map_or(0.0, |rate| self.samples as f64 / rate)
     }
 
-    fn show(&mut self, context: &Context, read: fn(&mut Meters) -> Vec<Reading>) {
+    fn show(&mut self, context: &Context, read: fn(&mut Meters) -> Vec<Antenna>) {
         let (readings, overflows) = (read(&mut self.meters), self.intake.faults().overflows);
         (context.monitor).show_received(readings, self.seconds(), overflows);
     }

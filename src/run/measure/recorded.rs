@@ -6,9 +6,8 @@ use super::locate::{at_ratio, find_in};
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, from_db, to_db};
 use crate::error::{Error, Result};
-use crate::meter::{Gate, Meter, MeterSettings};
+use crate::meter::{Antenna, Gate, Meter, MeterSettings};
 use crate::radio::{Resampled, Source};
-use crate::report::Antenna;
 use crate::rf::{
     Amplifier, AmplifierFit, AmplifierStage, Band, CouplerFault, FEWEST_SAMPLES,
     PredistorterStatus, Predistorters, Thoroughness, WORST_NMSE_DB,

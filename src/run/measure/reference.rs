@@ -7,7 +7,7 @@ use crate::dsp::resample::Resampler;
 use crate::error::{Error, Result};
 use crate::meter::{MeterSettings, Transfer, turned};
 use crate::radio::{Read, Resampled, SampleBlock, Source};
-use crate::report::{Antenna, AntennaGroup, Measurement};
+use crate::report::{AntennaGroup, Measurement};
 use crate::stream::{Meters, RunControl};
 
 /// Samples that are compared with the reference, and how far on each side they are looked for.
@@ -61,7 +61,7 @@ pub fn compare_with_reference(
         }
         meters.add(&block);
     }
-    let antennas = Antenna::each(&meters.finish());
+    let antennas = meters.finish();
     measurement.reference = Some(AntennaGroup { antennas });
 
     // The reference lies at the centre of its own samples.

@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use crate::dsp::Sample;
-use crate::meter::{Meter, MeterSettings, Sampling};
+use crate::meter::{Antenna, Meter, MeterSettings, Sampling};
 use crate::phy::{AdaptiveTransmitter, Link, MAX_SCHEMES};
 use crate::radio::{Converter, SampleBlock};
-use crate::stream::meters::{Meters, Reading};
+use crate::stream::meters::Meters;
 use crate::stream::run_control::RunControl;
 use crate::stream::tx_source::{Label, Making};
 
@@ -75,13 +75,11 @@ impl Metering {
         };
         let meters = |channels| Meters::new(settings, channels, 0);
         let list = link.map(Link::schemes).filter(|schemes| schemes.len() > 1);
-        let schemes = || {
-            list.into_iter()
-                .flatten()
-                .map(|scheme| meters(scheme.antennas()))
-        };
+        let list = list.unwrap_or_default();
+        let schemes = || list.iter().map(|scheme| meters(scheme.antennas()));
         let outputs =
             saturation_dbfs.map(|_| [meters(channels)].into_iter().chain(schemes()).collect());
+        let transmitter = link.map(|link| AdaptiveTransmitter::new(&link.without_crest()));
         Self {
             antennas: meters(channels),
             unclipped: meters(link.map_or(0, |_| channels)),
@@ -89,12 +87,7 @@ impl Metering {
             outputs: outputs.unwrap_or_default(),
             saturation_dbfs: saturation_dbfs.unwrap_or_default(),
             converter,
-            remaker: link.map(|link| {
-                (
-                    link.clone(),
-                    AdaptiveTransmitter::new(&link.without_crest()),
-                )
-            }),
+            remaker: link.cloned().zip(transmitter),
             references: References::new(settings, (channels, block_len)),
             next_serial: 0,
             making: Making::default(),
@@ -207,34 +200,25 @@ impl Metering {
         self.show(Meters::finish);
     }
 
-    fn add_outputs(
-        &mut self,
-        readings: &mut [Reading],
-        place: usize,
-        read: fn(&mut Meters) -> Vec<Reading>,
-    ) {
-        for (reading, output) in readings
-            .iter_mut()
-            .zip(self.outputs.get_mut(place).into_iter().flat_map(read))
-        {
-            reading.add_output(output, self.saturation_dbfs);
-        }
-    }
-
-    fn show(&mut self, read: fn(&mut Meters) -> Vec<Reading>) {
-        if !self.schemes.is_empty() {
-            let mut schemes: Vec<_> = self.schemes.iter_mut().map(read).collect();
-            for (readings, place) in schemes.iter_mut().zip(1..) {
-                self.add_outputs(readings, place, read);
+    fn show(&mut self, read: fn(&mut Meters) -> Vec<Antenna>) {
+        let mut outputs = self.outputs.iter_mut();
+        let mut with_output = |meters: &mut Meters| {
+            let mut readings = read(meters);
+            let output = outputs.next().map(read).unwrap_or_default();
+            for (reading, output) in readings.iter_mut().zip(output) {
+                reading.add_output(output, self.saturation_dbfs);
             }
+            readings
+        };
+        let mut readings = with_output(&mut self.antennas);
+        let schemes: Vec<_> = self.schemes.iter_mut().map(with_output).collect();
+        if !schemes.is_empty() {
             self.monitor.show(|now| now.sent_by_scheme = schemes.into());
         }
-        let mut readings = read(&mut self.antennas);
-        self.add_outputs(&mut readings, 0, read);
         for (antenna, twin) in read(&mut self.unclipped).into_iter().enumerate() {
             if self.making.clipped[antenna] {
-                readings[antenna].unclipped =
-                    Some((twin.report.without_unseen_peaks(), twin.curves));
+                readings[antenna].unclipped = Some(twin.report.without_unseen_peaks());
+                readings[antenna].unclipped_curves = Some(twin.curves);
             }
         }
         match self.is_received {

@@ -1,10 +1,14 @@
-//! One antenna, as every report gives it.
+//! One antenna: what its meter reads, and what the tests of its signal add to that.
+
+use std::mem::replace;
 
 use serde::{Serialize, Serializer};
 
+use super::{
+    AmplifierCurves, AntennaReport, Curves, InputReport, MaskReport, Meter, OutputReport, Recent,
+    Transfer,
+};
 use crate::dsp::to_db;
-use crate::meter::{AntennaReport, Curves, MaskReport, Transfer};
-use crate::stream::Reading;
 
 /// Few enough to read, and narrow enough for a spur to stand out of a signal's skirts.
 const BANDS: usize = 32;
@@ -32,7 +36,12 @@ pub struct Antenna {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mask: Option<MaskReport>,
     #[serde(skip)]
-    pub(crate) unclipped_curves: Option<Curves>,
+    pub unclipped_curves: Option<Curves>,
+    /// The highest peak since the reading before, in dB over the mean.
+    #[serde(skip)]
+    pub recent_peak_db: Option<f64>,
+    #[serde(skip)]
+    pub recent: Recent,
 }
 
 /// An amplifier's output at the hardest drive that meets the limits.
@@ -51,6 +60,41 @@ pub struct OperatingPoint {
 }
 
 impl Antenna {
+    /// Reads a meter.
+    pub fn of(meter: &mut Meter) -> Self {
+        let curves = meter.curves();
+        Self {
+            report: meter.report_on(&curves),
+            curves,
+            recent_peak_db: meter.take_recent_peak_db(),
+            recent: meter.take_recent(),
+            ..Self::default()
+        }
+    }
+
+    /// Makes this the reading of an amplifier's input, whose `output` gives all but the levels.
+    pub fn add_output(&mut self, output: Self, saturation_dbfs: f64) {
+        self.recent.aclr_db = output.recent.aclr_db;
+        let (report, after) = (&mut self.report, output.report);
+        report.amplifier_input = Some(InputReport {
+            evm_percent: replace(&mut report.evm_percent, after.evm_percent),
+            aclr_db: replace(&mut report.aclr_db, after.aclr_db),
+            aclr_lower_db: replace(&mut report.aclr_lower_db, after.aclr_lower_db),
+            aclr_upper_db: replace(&mut report.aclr_upper_db, after.aclr_upper_db),
+        });
+        report.amplifier_output = after.mean_dbfs.map(|mean_dbfs| OutputReport {
+            mean_dbfs,
+            backoff_db: saturation_dbfs - mean_dbfs,
+            peak_db: after.peak_db,
+            sample_ccdf_db: after.sample_ccdf_db,
+        });
+        self.curves.amplifier = Some(AmplifierCurves {
+            input_spectrum: replace(&mut self.curves.spectrum, output.curves.spectrum),
+            output_sample: output.curves.sample,
+            transfer: Vec::new(),
+        });
+    }
+
     /// Takes all that follows the amplifier from the same signal at another drive.
     pub fn take_output_of(&mut self, other: Self) {
         let (own, new) = (&mut self.report, other.report);
@@ -60,23 +104,6 @@ impl Antenna {
         (self.curves.spectrum, self.curves.amplifier) =
             (other.curves.spectrum, other.curves.amplifier);
         self.mask = other.mask;
-    }
-
-    pub fn of(report: AntennaReport, curves: Curves) -> Self {
-        Self {
-            report,
-            curves,
-            ..Self::default()
-        }
-    }
-
-    pub fn each(readings: &[Reading]) -> Vec<Self> {
-        let antenna = |reading: &Reading| {
-            let mut antenna = Self::of(reading.report.clone(), reading.curves.clone());
-            (antenna.unclipped, antenna.unclipped_curves) = reading.unclipped.clone().unzip();
-            antenna
-        };
-        readings.iter().map(antenna).collect()
     }
 
     /// Adds the comparison with a reference, whose EVM becomes the antenna's.
