@@ -14,7 +14,8 @@ use super::levels::LevelStatistics;
 use super::probe::Probe;
 use super::sampling::{SHORT_RUN, Sampling};
 use super::welch::{BINS, WINDOW, Welch, frames};
-use super::{Ccdf, CcdfLevels, MeterSettings, OutputReport, Spectrum};
+use super::{AmplifierCurves, Ccdf, CcdfLevels, MeterSettings, OutputReport, Spectrum};
+use crate::dsp::precise::wide;
 use crate::dsp::spectrum::WindowedFft;
 use crate::dsp::vector::energy;
 use crate::dsp::{Sample, to_db};
@@ -246,24 +247,31 @@ impl Amplified {
         self.comparison.percent()
     }
 
-    pub fn ccdf(&self, threshold: usize) -> Ccdf {
-        self.levels.ccdf(threshold)
+    /// Replaces the input's `spectrum` with the output's, and gives the other curves.
+    pub fn curves(
+        &self,
+        lowest: usize,
+        threshold: usize,
+        spectrum: &mut Spectrum,
+        rate: f64,
+    ) -> AmplifierCurves {
+        let output = self.spectrum(lowest, threshold, spectrum, rate);
+        AmplifierCurves {
+            input_spectrum: std::mem::replace(spectrum, output),
+            output_sample: self.levels.ccdf(threshold),
+            transfer: self.transfer.rows(),
+        }
     }
 
     /// The spectrum of the classes from `lowest` up, with the power of those from `threshold` up.
     ///
     /// The meter knows the `input`'s spectrum better than this share does, above all what leaks from
     /// the symbols' edges. The difference is added, as far as the amplifier lets each bin through.
-    pub fn spectrum(
-        &self,
-        lowest: usize,
-        threshold: usize,
-        input: &Spectrum,
-        rate: f64,
-    ) -> Spectrum {
-        let ([(_, input_sums), (_, output_sums)], wide) = (&self.spectra, rate * FACTOR as f64);
+    fn spectrum(&self, lowest: usize, threshold: usize, input: &Spectrum, rate: f64) -> Spectrum {
+        let [(_, input_sums), (_, output_sums)] = &self.spectra;
+        let output_rate = rate * FACTOR as f64;
         let power = self.levels.moments(threshold).mean();
-        let output = output_sums.spectrum(lowest, power, wide);
+        let output = output_sums.spectrum(lowest, power, output_rate);
         let seen = input_sums.spectrum(lowest, input.bins().map(|bin| bin.1).sum(), rate);
         let mut powers: Vec<f64> = output.bins().map(|bin| bin.1).collect();
         let sampled_band = powers.iter_mut().skip(BINS * (FACTOR - 1) / 2);
@@ -272,11 +280,7 @@ impl Amplified {
         }
         let middle = powers.len() / 2;
         powers.rotate_left(middle);
-        Spectrum::from_bins(powers, power, wide)
-    }
-
-    pub fn transfer(&self) -> Vec<[f64; 3]> {
-        self.transfer.rows()
+        Spectrum::from_bins(powers, power, output_rate)
     }
 
     pub fn report(&self, threshold: usize, ccdf: &Ccdf) -> Option<OutputReport> {
@@ -313,7 +317,7 @@ impl TransferBins {
             if let Some((count, powers, products)) = self.0.get_mut(bin as usize) {
                 *count += 1.0;
                 *powers += f64::from(power);
-                *products += Complex64::new(product.re.into(), product.im.into());
+                *products += wide(&product);
             }
         }
     }
@@ -321,12 +325,9 @@ impl TransferBins {
     fn rows(&self) -> Vec<[f64; 3]> {
         let row = |&(count, powers, products): &(f64, f64, Complex64)| {
             let (input_db, gain) = (to_db(powers / count), products / powers);
-            let row = [
-                input_db,
-                input_db + to_db(gain.norm_sqr()),
-                gain.arg().to_degrees(),
-            ];
-            (count >= Self::LEAST_SAMPLES && row[1].is_finite()).then_some(row)
+            let output_db = input_db + to_db(gain.norm_sqr());
+            let row = [input_db, output_db, gain.arg().to_degrees()];
+            (count >= Self::LEAST_SAMPLES && output_db.is_finite()).then_some(row)
         };
         self.0.iter().filter_map(row).collect()
     }

@@ -4,7 +4,7 @@
 //! The stretches above each level nest, and a stack holds those that are still open.
 
 use super::gate::CLASSES;
-use crate::dsp::to_db;
+use super::report::finite_db;
 
 /// The stretches that passed the gate.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
@@ -64,18 +64,11 @@ impl BurstCounter {
         }
     }
 
-    pub fn reset(&mut self) {
-        self.open.clear();
-        self.ended.fill((0, 0.0));
-    }
-
     /// Takes the samples that follow the last.
     pub fn add(&mut self, mut piece: Piece) {
         while let Some(top) = self.open.pop_if(|top| top.lowest >= piece.lowest) {
-            let below = self
-                .open
-                .last_mut()
-                .filter(|below| below.lowest >= piece.lowest);
+            let below = self.open.last_mut();
+            let below = below.filter(|below| below.lowest >= piece.lowest);
             let under = below.as_ref().map_or(piece.lowest, |below| below.lowest);
             // Noise that only touches a threshold is no burst.
             for threshold in (under + 1..=top.lowest).filter(|&class| class < top.highest) {
@@ -96,7 +89,7 @@ impl BurstCounter {
         (count > 0).then(|| Bursts {
             count,
             duty,
-            peak_db: Some(to_db(worst)).filter(|db| db.is_finite()),
+            peak_db: finite_db(worst),
         })
     }
 }

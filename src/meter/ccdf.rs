@@ -1,7 +1,7 @@
 //! Histograms of power, and the complementary cumulative distributions read from them.
 
+use super::class_table::{ClassTable, Rows};
 use super::gate::{CLASSES, LOWEST_OCTAVE};
-use super::recent::Rows;
 use crate::dsp::{from_db, to_db};
 
 /// A bin is a float's exponent and the top of its mantissa, so at most 0.017 dB wide.
@@ -14,10 +14,9 @@ const BINS: usize = 26 * PER_OCTAVE;
 /// A level with fewer values above it is not reported.
 const LEAST_ABOVE: f64 = 10.0;
 
-/// A histogram for each of the gate's classes. Most are never touched, and so take no memory.
+/// A histogram for each of the gate's classes.
 pub(super) struct Histograms {
-    counts: Vec<u64>,
-    used: [bool; CLASSES],
+    pub counts: ClassTable<u64>,
     peaks: [f32; CLASSES],
 }
 
@@ -35,18 +34,13 @@ fn bin_of(power: f32, first: u32) -> u32 {
 impl Histograms {
     pub fn new() -> Self {
         Self {
-            counts: vec![0; CLASSES * BINS],
-            used: [false; CLASSES],
+            counts: ClassTable::new(BINS),
             peaks: [0.0; CLASSES],
         }
     }
 
     pub fn reset(&mut self) {
-        for (counts, used) in self.counts.chunks_mut(BINS).zip(&mut self.used) {
-            if std::mem::take(used) {
-                counts.fill(0);
-            }
-        }
+        self.counts.reset();
         self.peaks.fill(0.0);
     }
 
@@ -59,19 +53,20 @@ impl Histograms {
     /// Counts a `power` so many times. It notes no peak.
     #[inline(always)]
     pub fn add(&mut self, class: usize, power: f32, count: u32) {
-        self.counts[class * BINS + bin_of(power, first_bin(class)) as usize] += u64::from(count);
+        let bin = bin_of(power, first_bin(class)) as usize;
+        self.counts.sums[class * BINS + bin] += u64::from(count);
     }
 
     #[inline(always)]
     pub fn add_peak(&mut self, class: usize, power: f32) {
         self.peaks[class] = self.peaks[class].max(power);
-        self.used[class] = true;
+        self.counts.used[class] = true;
     }
 
     /// Counts each of `powers` that is under `limit` as `weight` of them. It notes no peak.
     #[inline(always)]
     pub fn add_under(&mut self, class: usize, powers: &[f32], limit: f32, weight: u32) {
-        let counts = &mut self.counts[class * BINS..][..BINS];
+        let counts = &mut self.counts.sums[class * BINS..][..BINS];
         let first = first_bin(class);
         let mut bins = [0; 64];
         for powers in powers.chunks(bins.len()) {
@@ -88,22 +83,18 @@ impl Histograms {
                 }
             }
         }
-        self.used[class] = true;
+        self.counts.used[class] = true;
     }
 
     /// A power that more than `count` values reach, or else 0. It allocates nothing.
     pub fn power_under(&self, count: u64) -> f32 {
         const STEP: usize = 4;
-        let (Some(lowest), Some(highest)) = (
-            self.used.iter().position(|&used| used),
-            self.used.iter().rposition(|&used| used),
-        ) else {
+        let used = || self.counts.classes(0);
+        let (Some(lowest), Some(highest)) = (used().min(), used().max()) else {
             return 0.0;
         };
-        let top = self
-            .peaks
-            .iter()
-            .fold(0, |top, peak| top.max(peak.to_bits() >> SHIFT));
+        let peak_bins = self.peaks.iter().map(|peak| peak.to_bits() >> SHIFT);
+        let top = peak_bins.fold(0, u32::max);
         let mut above = 0;
         for bin in (first_bin(lowest)..top + 1).step_by(STEP).rev() {
             // Only the classes from here down have bins this low.
@@ -113,8 +104,9 @@ impl Histograms {
                 if at >= BINS {
                     break;
                 }
-                if self.used[class] {
-                    above += self.counts[class * BINS + at..][..STEP].iter().sum::<u64>();
+                if self.counts.used[class] {
+                    let row = &self.counts.sums[class * BINS..];
+                    above += row[at..][..STEP].iter().sum::<u64>();
                 }
             }
             if above > count {
@@ -124,21 +116,16 @@ impl Histograms {
         0.0
     }
 
-    /// The counts so far.
-    pub fn mark(&self) -> Rows<u64> {
-        Rows::of(&self.counts, &self.used)
-    }
-
     /// The distribution of the classes from `threshold` up since a `mark`, in dB over `mean`.
     pub fn ccdf(&self, threshold: usize, mean: f64, mark: &Rows<u64>) -> Ccdf {
-        let used = || (threshold..CLASSES).filter(|&class| self.used[class]);
+        let used = || self.counts.classes(threshold);
         let (Some(lowest), Some(highest), true) = (used().min(), used().max(), mean > 0.0) else {
             return Ccdf::default();
         };
         let mut above = vec![0; (highest - lowest) * PER_OCTAVE + BINS + 1];
         for class in used() {
             let sums = &mut above[(class - lowest) * PER_OCTAVE..];
-            for (sum, count) in sums.iter_mut().zip(mark.since(class, &self.counts)) {
+            for (sum, count) in sums.iter_mut().zip(self.counts.since(class, mark)) {
                 *sum += count;
             }
         }

@@ -101,7 +101,7 @@ impl Envelope {
     pub fn reset(&mut self) {
         self.levels.reset();
         self.symbol_peaks.reset();
-        self.bursts.reset();
+        self.bursts = BurstCounter::new();
         self.stretch = (0, 0.0);
         (self.selected, self.recent_peak, self.chunks) = (0, 0.0, 0);
     }

@@ -11,6 +11,7 @@ use num_complex::Complex64;
 
 use super::dc::LEAST_LEVEL;
 use crate::dsp::Sample;
+use crate::dsp::precise::wide;
 use crate::dsp::spectrum::{Window, WindowedFft};
 
 /// Samples that are examined together.
@@ -71,7 +72,7 @@ impl Character {
 
     /// Whether most of the power is constant, once a receiver's `offset` is taken out.
     fn is_carrier_about(&self, offset: Sample) -> bool {
-        let offset = Complex64::new(offset.re.into(), offset.im.into());
+        let offset = wide(&offset);
         let square = offset.norm_sqr() * f64::from(1.0 + LEAST_LEVEL);
         self.excess - 2.0 * (self.mean * offset.conj()).re + square * self.excerpts > 0.0
     }
@@ -96,11 +97,6 @@ impl Characters {
             characters: vec![Character::EMPTY; classes],
             fft: WindowedFft::new(Window::Hann, EXCERPT),
         }
-    }
-
-    pub fn reset(&mut self) {
-        self.offered.fill(0);
-        self.characters.fill(Character::EMPTY);
     }
 
     /// Offers an excerpt, which is of use only if it keeps to one level.
@@ -132,7 +128,7 @@ impl Characters {
         let character = &mut self.characters[class];
         character.excerpts += 1.0;
         character.carrier += f64::from(dc.norm_sqr() / power);
-        character.mean += Complex64::new(dc.re.into(), dc.im.into());
+        character.mean += wide(&dc);
         character.excess += f64::from(dc.norm_sqr()) - f64::from(variance);
         if variance <= ROUNDING * power {
             return;
@@ -142,11 +138,8 @@ impl Characters {
         let fourth_moment = values.iter().map(|x| x.norm_sqr().powi(2)).sum::<f32>() / len;
         character.varying += 1.0;
         character.kurtosis += f64::from(fourth_moment);
-        for (sum, bin) in character
-            .spectrum
-            .iter_mut()
-            .zip(self.fft.transform(&values))
-        {
+        let bins = self.fft.transform(&values);
+        for (sum, bin) in character.spectrum.iter_mut().zip(bins) {
             *sum += f64::from(bin.norm_sqr());
         }
     }

@@ -77,11 +77,6 @@ impl Classifier {
         }
     }
 
-    pub fn reset(&mut self) {
-        self.census.reset();
-        self.tracker = self.tracker.map(|_| DcTracker::NONE);
-    }
-
     /// Classes a chunk's segments.
     #[inline(always)]
     pub fn classify(&mut self, chunk: &Chunk) {
@@ -163,12 +158,9 @@ impl Classifier {
             _ => &*self.centred,
         };
         let around = Surroundings { samples, powers };
-        let class = |level: f32| {
-            if level >= self.least {
-                class_of(level) as i32
-            } else {
-                IDLE
-            }
+        let class = |level: f32| match level >= self.least {
+            true => class_of(level) as i32,
+            false => IDLE,
         };
         for segment in 0..chunk.len.div_ceil(SEGMENT) {
             // What lies past an end of the run is no gap.
@@ -240,11 +232,8 @@ impl Classifier {
     /// The class of one of the chunk's samples, unless it is idle for certain.
     #[inline(always)]
     pub fn class_at(&self, sample: usize) -> Option<usize> {
-        let class = self
-            .split
-            .get(sample)
-            .unwrap_or(&self.classes[sample / SEGMENT]);
-        usize::try_from(*class).ok()
+        let of_segment = &self.classes[sample / SEGMENT];
+        usize::try_from(*self.split.get(sample).unwrap_or(of_segment)).ok()
     }
 
     /// The parts of `span` that keep to one class, but for those that are idle for certain.
@@ -283,11 +272,8 @@ impl Classifier {
         for class in self.present.clone() {
             let segments = start / SEGMENT..end / SEGMENT;
             if let (count @ 1.., power) = sum_in(class, &self.classes, segments, &self.powers) {
-                add(
-                    class as usize,
-                    count * SEGMENT,
-                    f64::from(power) * SEGMENT as f64,
-                );
+                let energy = f64::from(power) * SEGMENT as f64;
+                add(class as usize, count * SEGMENT, energy);
             }
         }
         for part in [span.start..start, end..span.end] {
@@ -319,11 +305,9 @@ impl Classifier {
 
     /// The level under which samples are left out, unless that is only silence.
     pub fn threshold_dbfs(&self) -> Option<f64> {
+        let start_dbfs = |class| to_db(2f64.powi(class as i32 + LOWEST_OCTAVE));
         match self.gate {
-            Gate::Auto => self
-                .census
-                .valley(self.dc())
-                .map(|class| to_db(2f64.powi(class as i32 + LOWEST_OCTAVE))),
+            Gate::Auto => self.census.valley(self.dc()).map(start_dbfs),
             Gate::Off => None,
             Gate::Level(dbfs) => Some(dbfs),
         }
@@ -337,12 +321,8 @@ fn powers_of(
     more: f32,
 ) -> [f32; SEGMENTS + 2 * SHORTEST_GAP] {
     let mut powers = [0.0; SEGMENTS + 2 * SHORTEST_GAP];
-    for (powers, samples) in powers
-        .as_chunks_mut()
-        .0
-        .iter_mut()
-        .zip(samples.as_chunks().0)
-    {
+    let (parts, _) = powers.as_chunks_mut();
+    for (powers, samples) in parts.iter_mut().zip(samples.as_chunks().0) {
         *powers = segment_powers(samples).map(|power| power + more);
     }
     powers

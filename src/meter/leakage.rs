@@ -117,11 +117,8 @@ impl SymbolEdges {
                 let leakage = self.neighbours.energies(&self.periodogram.bins);
                 let places = [at + HISTORY, at, at.wrapping_sub(HISTORY)];
                 for (sum, place) in sums.iter_mut().zip(places) {
-                    add(
-                        sum,
-                        leakage,
-                        self.weights.get(place).copied().unwrap_or(0.0),
-                    );
+                    let window = self.weights.get(place).copied().unwrap_or(0.0);
+                    add(sum, leakage, window);
                 }
             }
             at += place.left;

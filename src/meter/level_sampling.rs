@@ -71,11 +71,6 @@ impl LevelSampling {
         }
     }
 
-    pub fn reset(&mut self) {
-        self.strata.fill(Stratum::new());
-        self.present = 0;
-    }
-
     /// The stratum for a chunk whose mean power is in `class`. The next class up or down changes
     /// nothing, so that a steady signal on the border of two keeps to one.
     pub fn select(&mut self, class: usize) -> &mut Stratum {

@@ -4,10 +4,10 @@
 //! The points in its bulk may come from a weighted share of the run.
 
 use super::ccdf::{Ccdf, Histograms};
+use super::class_table::Rows;
 use super::gate::CLASSES;
 use super::kernels::highest;
-use super::recent::Rows;
-use crate::dsp::to_db;
+use super::report::finite_db;
 
 /// The raw cubic metric of the W-CDMA reference signal, in dB (TS 25.101 §6.2.2).
 const CUBIC_REFERENCE_DB: f64 = 1.52;
@@ -52,9 +52,8 @@ impl Moments {
     }
 
     pub fn cubic_metric_db(&self) -> Option<f64> {
-        let raw = to_db(self.cubed / self.samples as f64 / self.mean().powi(3));
-        raw.is_finite()
-            .then_some((raw - CUBIC_REFERENCE_DB) / CUBIC_SLOPE)
+        let raw = finite_db(self.cubed / self.samples as f64 / self.mean().powi(3))?;
+        Some((raw - CUBIC_REFERENCE_DB) / CUBIC_SLOPE)
     }
 }
 
@@ -161,7 +160,7 @@ impl LevelStatistics {
     pub fn mark(&self) -> LevelMark {
         LevelMark {
             moments: self.moments.to_vec(),
-            counts: self.histograms.mark(),
+            counts: self.histograms.counts.mark(),
         }
     }
 
@@ -169,9 +168,8 @@ impl LevelStatistics {
     pub fn since(&self, threshold: usize, mark: &LevelMark) -> (Moments, Ccdf) {
         let earlier = mark.moments.get(threshold..).unwrap_or_default();
         let moments = self.moments(threshold).plus(-1.0, earlier);
-        let ccdf = self
-            .histograms
-            .ccdf(threshold, moments.mean(), &mark.counts);
+        let mean = moments.mean();
+        let ccdf = self.histograms.ccdf(threshold, mean, &mark.counts);
         (moments, ccdf.out_of(moments.samples * self.factor as u64))
     }
 }

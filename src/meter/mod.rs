@@ -1,7 +1,7 @@
 //! Measures a signal as its power amplifier sees it.
 //!
 //! A [`Meter`] takes one antenna's samples in blocks of any size, and keeps its statistics in
-//! bounded memory. Only making one and reading it allocate.
+//! bounded memory. Only making, resetting and reading it allocate.
 //!
 //! Peaks are rare, so a cheap screen finds them in every sample. The figures that cost more come
 //! from a seeded share of a long run, which grows until they are accurate.
@@ -13,6 +13,7 @@ mod antenna;
 mod bursts;
 mod ccdf;
 mod chunk;
+mod class_table;
 mod dc;
 mod edges;
 mod envelope;

@@ -1,9 +1,7 @@
 //! The figures of the last second: what the meter's sums have gained since a mark.
 
-use std::ops::Sub;
-
 use super::CcdfLevels;
-use super::gate::CLASSES;
+use super::class_table::Rows;
 use super::levels::LevelMark;
 
 /// One second's figures, as in [`AntennaReport`](super::AntennaReport). Until a second has passed,
@@ -28,24 +26,4 @@ pub struct Mark {
     pub peak: f32,
     /// The second that ended here.
     pub last: Option<Recent>,
-}
-
-/// A copy of a table that has a row for each of the gate's classes, without those never used.
-#[derive(Default)]
-pub struct Rows<T>(Vec<Vec<T>>);
-
-impl<T: Copy + Default + Sub<Output = T>> Rows<T> {
-    pub fn of(table: &[T], used: &[bool; CLASSES]) -> Self {
-        let rows = table.chunks(table.len() / CLASSES).zip(used);
-        let copy = |(row, &used): (&[T], &bool)| if used { row.to_vec() } else { Vec::new() };
-        Self(rows.map(copy).collect())
-    }
-
-    /// What one row of the `table` has gained.
-    pub fn since(&self, class: usize, table: &[T]) -> impl Iterator<Item = T> {
-        let len = table.len() / CLASSES;
-        let earlier = self.0.get(class).map_or(&[][..], Vec::as_slice);
-        let row = table[class * len..][..len].iter().enumerate();
-        row.map(move |(n, &now)| now - earlier.get(n).copied().unwrap_or_default())
-    }
 }

@@ -3,6 +3,7 @@
 use serde::ser::{Serialize, Serializer};
 
 use super::{Bursts, Ccdf, Spectrum};
+use crate::dsp::to_db;
 
 /// One antenna's figures. Levels in dB are over its mean power.
 #[derive(Debug, Clone, Default, PartialEq, serde::Serialize)]
@@ -151,6 +152,11 @@ impl Shares {
     pub fn words(share: f64) -> String {
         format!("on {}% of the samples", percent(share))
     }
+}
+
+/// A ratio in dB, unless it could not be measured.
+pub(super) fn finite_db(ratio: f64) -> Option<f64> {
+    Some(to_db(ratio)).filter(|db| db.is_finite())
 }
 
 /// Rounded down to a tenth, so that only all is 100.

@@ -41,12 +41,9 @@ impl Spectral {
         weight: u32,
         scatter: &mut [Scatter; 2],
     ) {
+        let energy = f64::from(classifier.power()) * chunk.len as f64;
         let at_edges = match &mut self.edges {
-            Some(edges) => edges.add(
-                chunk,
-                f64::from(classifier.power()) * chunk.len as f64,
-                weight,
-            ),
+            Some(edges) => edges.add(chunk, energy, weight),
             None => [0.0; 2],
         };
         if weight == 0 {

@@ -32,22 +32,12 @@ impl Census {
         }
     }
 
-    pub fn reset(&mut self) {
-        self.counts.fill(0);
-        self.energy.fill(0.0);
-        self.pulses.fill((0, 0.0));
-        self.characters.reset();
-    }
-
     /// The rarest class between the signal and an idle floor, if there is such a floor. Levels
     /// were taken about this `dc`.
     pub fn valley(&self, dc: Sample) -> Option<usize> {
         let around = |class: usize| class.saturating_sub(1)..=(class + 1).min(CLASSES - 1);
         let energy: [f64; CLASSES] = std::array::from_fn(|class| {
-            let pulses: u64 = self.pulses[around(class)]
-                .iter()
-                .map(|pulses| pulses.0)
-                .sum();
+            let pulses: u64 = around(class).map(|near| self.pulses[near].0).sum();
             self.energy[class] + self.pulses[class].1 * f64::from(pulses >= LEAST_PULSES)
         });
         let mut above = energy.iter().sum::<f64>() / 2.0;

@@ -4,9 +4,10 @@ use num_complex::Complex64;
 
 use super::Spectrum;
 use super::chunk::{CHUNK, Chunk, HISTORY};
+use super::class_table::{ClassTable, Rows};
 use super::gate::CLASSES;
-use super::recent::Rows;
 use crate::dsp::Sample;
+use crate::dsp::precise::wide;
 use crate::dsp::spectrum::Window;
 
 /// Bins across the band of the samples before any interpolation.
@@ -28,9 +29,7 @@ const LEAST_PERIODOGRAMS: f64 = 6.0;
 
 /// Sums of periodograms, apart for each of the gate's classes.
 pub struct Welch {
-    bins: usize,
-    sums: Vec<f64>,
-    used: [bool; CLASSES],
+    pub table: ClassTable<f64>,
     /// The weighted sum of the bin at 0 Hz, and the sums of the weights and of their squares.
     means: [(Complex64, f64, f64); CLASSES],
 }
@@ -38,36 +37,28 @@ pub struct Welch {
 impl Welch {
     pub fn new(bins: usize) -> Self {
         Self {
-            bins,
-            sums: vec![0.0; CLASSES * bins],
-            used: [false; CLASSES],
+            table: ClassTable::new(bins),
             means: [Default::default(); CLASSES],
         }
     }
 
     pub fn reset(&mut self) {
+        self.table.reset();
         self.means.fill(Default::default());
-        for (sums, used) in self.sums.chunks_mut(self.bins).zip(&mut self.used) {
-            if std::mem::take(used) {
-                sums.fill(0.0);
-            }
-        }
     }
 
     /// Adds a periodogram that stands for `weight` of them.
     #[inline(always)]
     pub fn add(&mut self, class: usize, bins: &[Sample], weight: u32) {
-        for (sum, bin) in self.sums[class * self.bins..].iter_mut().zip(bins) {
+        let start = class * self.table.row_len();
+        for (sum, bin) in self.table.sums[start..].iter_mut().zip(bins) {
             *sum += f64::from(weight) * f64::from(bin.norm_sqr());
         }
-        self.used[class] = true;
+        self.table.used[class] = true;
         let (mean, weight) = (&mut self.means[class], f64::from(weight));
-        let at_dc = Complex64::new(bins[0].re.into(), bins[0].im.into());
-        *mean = (
-            mean.0 + at_dc * weight,
-            mean.1 + weight,
-            mean.2 + weight * weight,
-        );
+        mean.0 += wide(&bins[0]) * weight;
+        mean.1 += weight;
+        mean.2 += weight * weight;
     }
 
     /// The share of the power that is constant, in the classes from `threshold` up.
@@ -75,33 +66,24 @@ impl Welch {
         let add =
             |a: (Complex64, f64, f64), b: &(Complex64, f64, f64)| (a.0 + b.0, a.1 + b.1, a.2 + b.2);
         let (sum, weight, squares) = self.means[threshold..].iter().fold(Default::default(), add);
-        let (powers, count) = (
-            self.powers(threshold, &Rows::default()),
-            weight * weight / squares,
-        );
+        let powers = self.powers(threshold, &Rows::default());
+        let count = weight * weight / squares;
         let constant = sum.norm_sqr() / weight;
         if !(count >= LEAST_PERIODOGRAMS && constant * count > SIGNIFICANT * (powers[0] - constant))
         {
             return 0.0;
         }
         // The window spreads a constant over a few bins. Its mean square is a half.
-        let mean = (0..BINS)
-            .map(|n| WINDOW.at((n as f64 + 0.5) / BINS as f64))
-            .sum::<f64>()
-            / BINS as f64;
+        let window = (0..BINS).map(|n| WINDOW.at((n as f64 + 0.5) / BINS as f64));
+        let mean = window.sum::<f64>() / BINS as f64;
         constant / (2.0 * mean * mean) / powers.iter().sum::<f64>()
-    }
-
-    /// The sums so far.
-    pub fn mark(&self) -> Rows<f64> {
-        Rows::of(&self.sums, &self.used)
     }
 
     /// Each bin's sum since a `mark`, over the classes from `threshold` up.
     pub fn powers(&self, threshold: usize, mark: &Rows<f64>) -> Vec<f64> {
-        let mut powers = vec![0.0; self.bins];
-        for class in (threshold..CLASSES).filter(|&class| self.used[class]) {
-            for (power, sum) in powers.iter_mut().zip(mark.since(class, &self.sums)) {
+        let mut powers = vec![0.0; self.table.row_len()];
+        for class in self.table.classes(threshold) {
+            for (power, sum) in powers.iter_mut().zip(self.table.since(class, mark)) {
                 *power += sum;
             }
         }

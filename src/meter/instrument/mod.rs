@@ -155,17 +155,18 @@ impl Meter {
     }
 
     /// Forgets everything measured so far, and the samples held back with it.
+    ///
+    /// The large tables are cleared in place, so that their unused rows still take no memory.
     pub fn reset(&mut self) {
         self.restart_at(self.chunker.next_index());
         self.chunker.saturated = 0;
-        self.classifier.reset();
-        self.strata.reset();
+        self.classifier = Classifier::new(self.settings.gate, !self.settings.generated);
+        self.strata = LevelSampling::new();
         self.envelope.reset();
         self.spectral.reset();
         self.comparison.reset();
         self.output.iter_mut().for_each(Amplified::reset);
-        self.coverage = Coverage::default();
-        (self.trend, self.mark) = Default::default();
+        (self.coverage, self.trend, self.mark) = Default::default();
     }
 
     fn measure_chunk(&mut self) {

@@ -1,10 +1,11 @@
 //! Reads a meter: its curves and figures for the whole run, and those of the last second.
 
 use super::Meter;
-use crate::dsp::to_db;
 use crate::meter::amplified::Amplified;
-use crate::meter::recent::{Mark, Rows};
-use crate::meter::report::{AmplifierCurves, InputReport, Shares};
+use crate::meter::class_table::Rows;
+use crate::meter::levels::Moments;
+use crate::meter::recent::Mark;
+use crate::meter::report::{InputReport, Shares, finite_db};
 use crate::meter::welch::BINS;
 use crate::meter::{AntennaReport, CcdfLevels, Curves, Recent, Spectrum};
 
@@ -27,12 +28,16 @@ impl Meter {
         }
     }
 
+    /// The sums over all that has passed the gate.
+    fn moments(&self) -> Moments {
+        self.envelope.levels.moments(self.classifier.threshold())
+    }
+
     /// The highest power since the last call, in dB over the mean of the whole measurement.
     pub fn take_recent_peak_db(&mut self) -> Option<f64> {
-        let moments = self.envelope.levels.moments(self.classifier.threshold());
         let peak = std::mem::take(&mut self.envelope.recent_peak);
         self.mark.peak = self.mark.peak.max(peak);
-        finite_db(f64::from(peak) / moments.mean())
+        finite_db(f64::from(peak) / self.moments().mean())
     }
 
     /// The seconds of signal so far. Without a sample rate, it stays at 0.
@@ -57,10 +62,8 @@ impl Meter {
         }
         let (moments, ccdf) =
             (self.envelope.levels).since(self.classifier.threshold(), &self.mark.levels);
-        let peak = self
-            .mark
-            .peak
-            .max(std::mem::take(&mut self.envelope.recent_peak));
+        let recent_peak = std::mem::take(&mut self.envelope.recent_peak);
+        let peak = self.mark.peak.max(recent_peak);
         let welch = (self.output.as_ref()).map_or(&self.spectral.welch, Amplified::welch);
         let lowest = self.classifier.lowest_active_class();
         let powers = welch.powers(lowest, &self.mark.spectrum);
@@ -79,7 +82,7 @@ impl Meter {
         if self.mark.last.is_some() || until_s >= 1.0 {
             self.mark = Mark {
                 levels: self.envelope.levels.mark(),
-                spectrum: welch.mark(),
+                spectrum: welch.table.mark(),
                 peak: 0.0,
                 last: Some(recent),
             };
@@ -91,46 +94,30 @@ impl Meter {
     fn place(&self, spectrum: &mut Spectrum) {
         spectrum.centre_hz = self.settings.offset_hz;
         if self.output.is_none() && !self.settings.generated {
-            let classifier = &self.classifier;
-            let share = self
-                .spectral
-                .welch
-                .dc_share(classifier.lowest_active_class());
-            let dc = share
-                * self
-                    .envelope
-                    .levels
-                    .moments(classifier.threshold())
-                    .sampled_mean();
+            let (classifier, welch) = (&self.classifier, &self.spectral.welch);
+            let share = welch.dc_share(classifier.lowest_active_class());
+            let dc = share * self.moments().sampled_mean();
             spectrum.dc = if classifier.allows_dc(dc) { dc } else { 0.0 };
         }
     }
 
     /// The distributions so far.
     pub fn curves(&self) -> Curves {
-        let (threshold, lowest) = (
-            self.classifier.threshold(),
-            self.classifier.lowest_active_class(),
-        );
-        let moments = self.envelope.levels.moments(threshold);
+        let threshold = self.classifier.threshold();
+        let lowest = self.classifier.lowest_active_class();
+        let (levels, symbol_peaks) = (&self.envelope.levels, &self.envelope.symbol_peaks);
+        let moments = levels.moments(threshold);
         let rate = self.settings.sample_rate.unwrap_or(1.0);
         let mut spectrum = self.spectral.spectrum(lowest, moments.sampled_mean(), rate);
-        let amplifier = self.output.as_ref().map(|output| AmplifierCurves {
-            input_spectrum: {
-                let amplified = output.spectrum(lowest, threshold, &spectrum, rate);
-                spectrum.centre_hz = self.settings.offset_hz;
-                std::mem::replace(&mut spectrum, amplified)
-            },
-            output_sample: output.ccdf(threshold),
-            transfer: output.transfer(),
+        let amplifier = self.output.as_ref().map(|output| {
+            let mut curves = output.curves(lowest, threshold, &mut spectrum, rate);
+            self.place(&mut curves.input_spectrum);
+            curves
         });
         self.place(&mut spectrum);
         Curves {
-            sample: self.envelope.levels.ccdf(threshold),
-            symbol: self
-                .envelope
-                .symbol_peaks
-                .ccdf(threshold, moments.mean(), &Rows::default()),
+            sample: levels.ccdf(threshold),
+            symbol: symbol_peaks.ccdf(threshold, moments.mean(), &Rows::default()),
             spectrum,
             amplifier,
         }
@@ -146,9 +133,8 @@ impl Meter {
         let threshold = self.classifier.threshold();
         let moments = self.envelope.levels.moments(threshold);
         let mean_dbfs = finite_db(moments.sampled_mean());
-        let mean_dbm = mean_dbfs
-            .zip(self.settings.power_offset)
-            .map(|(a, b)| a + b);
+        let plus = |a: Option<f64>, b: Option<f64>| Some(a? + b?);
+        let mean_dbm = plus(mean_dbfs, self.settings.power_offset);
         let peak_db = curves.sample.peak_db();
         let amplifier = self.output.as_ref().zip(curves.amplifier.as_ref());
         let input_evm = self.comparison.percent();
@@ -158,13 +144,10 @@ impl Meter {
         let active_fraction = (selected > 0).then(|| moments.samples as f64 / selected as f64);
         let bursts = active_fraction.and_then(|duty| self.envelope.bursts.bursts(threshold, duty));
         // A burst may be too short for the trend to take its level.
-        let among_bursts = peak_db
-            .zip(bursts.and_then(|bursts| bursts.peak_db))
-            .map(|(all, own)| all - own);
-        let rises = [
-            self.trend.rise(moments.sampled_mean()).and_then(finite_db),
-            among_bursts,
-        ];
+        let among_bursts = bursts.and_then(|bursts| Some(peak_db? - bursts.peak_db?));
+        let in_trend = self.trend.rise(moments.sampled_mean()).and_then(finite_db);
+        let rise_db = in_trend.into_iter().chain(among_bursts).reduce(f64::max);
+        let startup_samples = self.trend.startup_samples(threshold);
         AntennaReport {
             mean_dbfs,
             peak_db,
@@ -179,19 +162,12 @@ impl Meter {
             active_fraction,
             bursts,
             dc_db: curves.spectrum.dc_db(),
-            startup_samples: self
-                .trend
-                .startup_samples(threshold)
-                .filter(|_| !self.settings.generated),
-            level_rise_db: rises
-                .into_iter()
-                .flatten()
-                .reduce(f64::max)
-                .filter(|&db| db >= NOTABLE_RISE_DB),
+            startup_samples: startup_samples.filter(|_| !self.settings.generated),
+            level_rise_db: rise_db.filter(|&db| db >= NOTABLE_RISE_DB),
             gate_dbfs: self.classifier.threshold_dbfs(),
             samples: moments.samples,
             mean_dbm,
-            peak_dbm: mean_dbm.zip(peak_db).map(|(a, b)| a + b),
+            peak_dbm: plus(mean_dbm, peak_db),
             shares: self.shares(),
             amplifier_input: amplifier
                 .map(|(_, curves)| self.quality(&curves.input_spectrum, input_evm)),
@@ -211,8 +187,4 @@ impl Meter {
             aclr_upper_db: aclr.map(|[_, upper]| upper),
         }
     }
-}
-
-fn finite_db(ratio: f64) -> Option<f64> {
-    Some(to_db(ratio)).filter(|db| db.is_finite())
 }

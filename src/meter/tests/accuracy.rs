@@ -7,10 +7,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::reference::measure_plainly;
 use super::signals::{at_level, band_noise, filtered, single_carrier};
-use super::{fed, near, noise, tones, uniform};
+use super::{fed, near, noise, settings_with, share_and_whole, tones, uniform, with_channel};
 use crate::dsp::vector::portable;
 use crate::dsp::{Sample, from_db, phasor};
-use crate::meter::{AntennaReport, EverySample, Gate, Meter, MeterSettings, RfChannel, Symbols};
+use crate::meter::{AntennaReport, Gate, Meter, MeterSettings, Symbols};
 use crate::phy::{Crest, Link, LinkSettings, Scheme, Transmitter};
 use crate::stream::own_signal;
 
@@ -31,39 +31,24 @@ fn alike(name: &str, values: &[Option<f64>], wanted: &[Option<f64>], within: f64
     );
 }
 
+fn aclr(report: &AntennaReport) -> [Option<f64>; 2] {
+    [report.aclr_lower_db, report.aclr_upper_db]
+}
+
 /// Returns the share that the meter took.
 #[track_caller]
 fn agrees(name: &str, settings: &MeterSettings, samples: &[Sample]) -> f64 {
-    let meter = fed(settings, samples, 7001);
-    let (report, plain) = (meter.report(), measure_plainly(settings, samples));
+    let report = fed(settings, samples, 7001).report();
+    let plain = measure_plainly(settings, samples);
     alike(name, &[report.mean_dbfs], &[Some(plain.mean_dbfs)], 1e-4);
     alike(name, &[report.peak_db], &[Some(plain.peak_db)], 0.005);
-    alike(
-        name,
-        &[report.cubic_metric_db],
-        &[Some(plain.cubic_metric_db)],
-        LEVEL_DB,
-    );
-    alike(
-        name,
-        &report.sample_ccdf_db.0,
-        &plain.sample_ccdf_db,
-        LEVEL_DB,
-    );
-    alike(
-        name,
-        &report.symbol_ccdf_db.0,
-        &plain.symbol_ccdf_db,
-        LEVEL_DB,
-    );
-    let aclr = plain.aclr_db.map_or([None; 2], |sides| sides.map(Some));
-    alike(
-        name,
-        &[report.aclr_lower_db, report.aclr_upper_db],
-        &aclr,
-        ACLR_DB,
-    );
-    meter.report().shares.metered
+    let levels = |values: &[_], wanted: &[_]| alike(name, values, wanted, LEVEL_DB);
+    levels(&[report.cubic_metric_db], &[Some(plain.cubic_metric_db)]);
+    levels(&report.sample_ccdf_db.0, &plain.sample_ccdf_db);
+    levels(&report.symbol_ccdf_db.0, &plain.symbol_ccdf_db);
+    let sides = plain.aclr_db.map_or([None; 2], |sides| sides.map(Some));
+    alike(name, &aclr(&report), &sides, ACLR_DB);
+    report.shares.metered
 }
 
 fn link(scheme: &str, bandwidth: f64, change: impl FnOnce(&mut LinkSettings)) -> Link {
@@ -123,10 +108,7 @@ fn noise_agrees_however_much_of_the_band_it_fills() {
         ("60%", 8, band_noise(LEN / 2, 0.6, 3)),
         ("5%", 1, band_noise(LEN, 0.05, 4)),
     ] {
-        let settings = MeterSettings {
-            oversample,
-            ..MeterSettings::default()
-        };
+        let settings = settings_with(|s| s.oversample = oversample);
         agrees(name, &settings, &samples);
     }
 }
@@ -138,12 +120,7 @@ fn signals_with_a_flat_top_agree() {
         .iter()
         .map(limit)
         .collect();
-    let oversampled = MeterSettings {
-        sample_rate: Some(23.04e6),
-        channel: Some(RfChannel::of_bandwidth(5.2)),
-        ..MeterSettings::default()
-    };
-    agrees("limited", &oversampled, &limited);
+    agrees("limited", &with_channel(23.04e6, 5.2), &limited);
     let settings = MeterSettings::default();
     agrees("filtered", &settings, &filtered(&limited[..LEN / 2], 0.25));
     let edges = tones(
@@ -161,11 +138,8 @@ fn a_level_that_steps_agrees() {
         let start = (uniform() * (LEN - len) as f64) as usize;
         let gain = from_db(step_db / 2.0) as f32;
         samples[start..][..len].iter_mut().for_each(|x| *x *= gain);
-        agrees(
-            &format!("{step_db} dB"),
-            &MeterSettings::default(),
-            &samples,
-        );
+        let name = format!("{step_db} dB");
+        agrees(&name, &MeterSettings::default(), &samples);
     }
 }
 
@@ -177,15 +151,8 @@ fn a_lone_peak_between_samples_is_never_missed() {
     let link = link("sfbc-cf", 5.0, |link| link.cf_passes = Some(3));
     let (signal, mut uniform) = (transmitted(&link, LEN), uniform(3));
     let (start, rest) = signal.split_at(LEN - 201 * APART);
-    let mut meters = [EverySample::default(), EverySample::ALL].map(|every_sample| {
-        let settings = MeterSettings {
-            every_sample,
-            ..MeterSettings::default()
-        };
-        let mut meter = Meter::new(&settings);
-        meter.process(start);
-        meter
-    });
+    let mut meters = share_and_whole(&MeterSettings::default(), Meter::new);
+    meters.iter_mut().for_each(|meter| meter.process(start));
     let before = meters[1].report();
     let top_db = before.mean_dbfs.unwrap() + before.sample_ccdf_db.0[4].unwrap();
     for (n, part) in rest.chunks_exact(APART).enumerate() {
@@ -211,23 +178,14 @@ fn a_lone_peak_between_samples_is_never_missed() {
 
 fn figures(report: &AntennaReport) -> Vec<Option<f64>> {
     let levels = [report.sample_ccdf_db.0, report.symbol_ccdf_db.0].concat();
-    [
-        &levels[..],
-        &[report.mean_dbfs, report.peak_db, report.cubic_metric_db],
-    ]
-    .concat()
+    let others = [report.mean_dbfs, report.peak_db, report.cubic_metric_db];
+    [&levels[..], &others].concat()
 }
 
 #[test]
 fn a_second_at_20_mhz_takes_a_small_share_and_keeps_its_aclr() {
     let link = link("siso", 20.0, |link| link.mcs = 20);
-    let mut meters = [EverySample::default(), EverySample::ALL].map(|every_sample| {
-        let flags = MeterSettings {
-            every_sample,
-            ..MeterSettings::default()
-        };
-        Meter::new(&own_signal(flags, &link))
-    });
+    let mut meters = share_and_whole(&own_signal(MeterSettings::default(), &link), Meter::new);
     for subframe in subframes(&link, 1000) {
         meters.iter_mut().for_each(|meter| meter.process(&subframe));
     }
@@ -235,7 +193,6 @@ fn a_second_at_20_mhz_takes_a_small_share_and_keeps_its_aclr() {
     assert!(shares[0] < 0.08 && shares[1] == 1.0, "{shares:?}");
     let [screened, whole] = meters.each_ref().map(Meter::report);
     alike("levels", &figures(&screened), &figures(&whole), LEVEL_DB);
-    let aclr = |report: &AntennaReport| [report.aclr_lower_db, report.aclr_upper_db];
     alike("ACLR", &aclr(&screened), &aclr(&whole), ACLR_DB / 2.0);
 }
 
@@ -252,15 +209,9 @@ fn the_gate_and_the_choice_of_symbols_work_on_a_share_too() {
         (Gate::Auto, Symbols::Data),
         (Gate::Level(-40.0), Symbols::All),
     ] {
-        let [screened, whole] = [EverySample::default(), EverySample::ALL].map(|every_sample| {
-            let flags = MeterSettings {
-                gate,
-                symbols,
-                every_sample,
-                ..MeterSettings::default()
-            };
-            fed(&own_signal(flags, &link), &samples, 9999).report()
-        });
+        let flags = settings_with(|s| (s.gate, s.symbols) = (gate, symbols));
+        let settings = own_signal(flags, &link);
+        let [screened, whole] = share_and_whole(&settings, |own| fed(own, &samples, 9999).report());
         assert!(screened.samples == whole.samples && whole.active_fraction < Some(0.7));
         alike("gated", &figures(&screened), &figures(&whole), LEVEL_DB);
     }
@@ -269,10 +220,8 @@ fn the_gate_and_the_choice_of_symbols_work_on_a_share_too() {
 #[test]
 fn the_share_depends_on_neither_blocks_nor_readings_nor_a_past() {
     let link = link("sfbc-cf", 5.0, |_| {});
-    let (settings, samples) = (
-        own_signal(MeterSettings::default(), &link),
-        transmitted(&link, LEN / 2),
-    );
+    let settings = own_signal(MeterSettings::default(), &link);
+    let samples = transmitted(&link, LEN / 2);
     let whole = fed(&settings, &samples, samples.len());
     assert!(whole.report().shares.metered < 0.8);
     let mut other = Meter::new(&settings);
@@ -286,11 +235,6 @@ fn the_share_depends_on_neither_blocks_nor_readings_nor_a_past() {
     other.finish();
     assert!(other.curves() == whole.curves());
     assert_eq!(other.report(), whole.report());
-    let plain = portable(|| fed(&settings, &samples, 5000).report());
-    alike(
-        "portable",
-        &figures(&plain),
-        &figures(&whole.report()),
-        0.01,
-    );
+    let plain = figures(&portable(|| fed(&settings, &samples, 5000).report()));
+    alike("portable", &plain, &figures(&whole.report()), 0.01);
 }

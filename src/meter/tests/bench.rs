@@ -1,17 +1,14 @@
 //! What a real receiver and real traffic add: DC, bursts, pulses, transients and steps of level.
 
 use super::signals::{at_level, band_noise, single_carrier};
-use super::{fed, measure, near, noise, tones};
+use super::{fed, measure, near, noise, settings_with, tones, with_channel};
 use crate::dsp::{Sample, from_db, phasor, to_db};
-use crate::meter::{Gate, Meter, MeterSettings, RfChannel};
+use crate::meter::{Gate, Meter, MeterSettings};
+use crate::testing::But;
 
 /// A channel of a sixth of the band.
-fn with_channel() -> MeterSettings {
-    MeterSettings {
-        sample_rate: Some(30e6),
-        channel: Some(RfChannel::of_bandwidth(5.0)),
-        ..MeterSettings::default()
-    }
+fn narrow() -> MeterSettings {
+    with_channel(30e6, 5.0)
 }
 
 fn plus(a: &[Sample], b: impl Fn(usize) -> Sample) -> Vec<Sample> {
@@ -24,11 +21,11 @@ fn dc_is_named_and_kept_out_of_the_gate_and_the_aclr() {
     let hiss = noise(100_000, from_db(-60.0), 2);
     for on in [0..100_000, 40_003..65_003, 0..25_000] {
         let clean = plus(&hiss, |n| signal[n] * f32::from(on.contains(&n)));
-        let wanted = fed(&with_channel(), &clean, 999).report();
+        let wanted = fed(&narrow(), &clean, 999).report();
         assert_eq!(wanted.dc_db, None);
         for db in [-12.0, 0.0, 5.0, 15.0] {
             let dc = phasor(0.3) * from_db((db - 30.0) / 2.0) as f32;
-            let report = fed(&with_channel(), &plus(&clean, |_| dc), 999).report();
+            let report = fed(&narrow(), &plus(&clean, |_| dc), 999).report();
             near(report.dc_db, db, 0.6);
             near(report.aclr_db, wanted.aclr_db.unwrap(), 0.4);
             near(report.active_fraction, on.len() as f64 / 1e5, 2e-3);
@@ -47,21 +44,13 @@ fn a_carrier_at_0_hz_is_a_signal() {
 
 #[test]
 fn a_channel_off_the_centre_keeps_its_envelope_and_its_aclr() {
-    let centred = plus(&at_level(&band_noise(100_000, 0.14, 1), -10.0), {
-        let hiss = noise(100_000, 1e-4, 2);
-        move |n| hiss[n]
-    });
-    let wanted = fed(&with_channel(), &centred, 999)
-        .report()
-        .aclr_db
-        .unwrap();
+    let hiss = noise(100_000, 1e-4, 2);
+    let centred = plus(&at_level(&band_noise(100_000, 0.14, 1), -10.0), |n| hiss[n]);
+    let wanted = fed(&narrow(), &centred, 999).report().aclr_db.unwrap();
     // The receiver's DC then lies in a neighbour.
     let turned = (centred.iter().zip(0..)).map(|(x, n)| x * phasor(f64::from(n) / 5.0) + 0.1);
     let samples: Vec<_> = turned.collect();
-    let settings = MeterSettings {
-        offset_hz: 6e6,
-        ..with_channel()
-    };
+    let settings = narrow().but(|s| s.offset_hz = 6e6);
     let report = fed(&settings, &samples, 999).report();
     near(report.aclr_db, wanted, 0.2);
     assert_eq!(report.peak_db, measure(&samples).peak_db);
@@ -79,10 +68,7 @@ fn pulses_are_found_to_the_sample() {
         for len in [11, 16, 50, 112, 700] {
             let is_on = |n: usize| n % 2003 >= 1000 && n % 2003 < 1000 + len;
             let samples = plus(&hiss, |n| tone[n] * f32::from(is_on(n)));
-            let settings = MeterSettings {
-                gate,
-                ..MeterSettings::default()
-            };
+            let settings = settings_with(|s| s.gate = gate);
             let report = fed(&settings, &samples, 999).report();
             let on = (0..100_000).filter(|&n| is_on(n)).count();
             assert_eq!(report.samples, on as u64, "{len} over {floor}, {gate:?}");
@@ -104,12 +90,9 @@ fn the_worst_burst_is_found_against_its_own_mean() {
     near(Some(bursts.duty), 739.0 / 754.0, 1e-4);
     near(bursts.peak_db, measure(&quiet).peak_db.unwrap(), 0.02);
     let steady = measure(&loud);
-    assert_eq!(steady.bursts.unwrap().count, 1);
-    near(
-        steady.bursts.unwrap().peak_db,
-        steady.peak_db.unwrap(),
-        0.01,
-    );
+    let bursts = steady.bursts.unwrap();
+    assert_eq!(bursts.count, 1);
+    near(bursts.peak_db, steady.peak_db.unwrap(), 0.01);
 }
 
 #[test]
@@ -131,11 +114,7 @@ fn only_a_transient_at_the_start_is_named_as_one() {
 #[test]
 fn a_step_of_level_is_named_and_each_second_has_its_own_figures() {
     const RATE: usize = 400_000;
-    let settings = MeterSettings {
-        sample_rate: Some(RATE as f64),
-        channel: Some(RfChannel::of_bandwidth(0.1)),
-        ..MeterSettings::default()
-    };
+    let settings = with_channel(RATE as f64, 0.1);
     let mut meter = Meter::new(&settings);
     for (seed, (dbfs, aclr)) in
         (1..).zip([(-20.0, 30.0), (-20.0, 30.0), (-14.0, 20.0), (-26.0, 40.0)])
@@ -153,11 +132,8 @@ fn a_step_of_level_is_named_and_each_second_has_its_own_figures() {
         near(recent.mean_dbfs, alone.mean_dbfs.unwrap(), 0.2);
         if seed < 4 {
             near(recent.peak_db, alone.peak_db.unwrap(), 0.05);
-            near(
-                recent.sample_ccdf_db.0[3],
-                alone.sample_ccdf_db.0[3].unwrap(),
-                0.05,
-            );
+            let level = alone.sample_ccdf_db.0[3].unwrap();
+            near(recent.sample_ccdf_db.0[3], level, 0.05);
             near(recent.aclr_db, aclr, 0.3);
         }
         let rise = meter.report().level_rise_db;

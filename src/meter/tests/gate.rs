@@ -1,9 +1,9 @@
 //! What the gate takes for idle, and what it must keep.
 
 use super::signals::{at_level, band_noise, qpsk, single_carrier};
-use super::{fed, measure, near, noise, tones};
+use super::{fed, measure, near, noise, settings_with, tones};
 use crate::dsp::Sample;
-use crate::meter::{Gate, MeterSettings};
+use crate::meter::Gate;
 
 const LEN: usize = 100_000;
 
@@ -107,15 +107,9 @@ fn an_explicit_gate_is_final() {
             (Gate::Level(-50.0), 1.0),
             (Gate::Off, 1.0),
         ] {
-            let settings = MeterSettings {
-                gate,
-                ..MeterSettings::default()
-            };
-            near(
-                fed(&settings, &samples, 999).report().active_fraction,
-                active,
-                1e-3,
-            );
+            let settings = settings_with(|s| s.gate = gate);
+            let report = fed(&settings, &samples, 999).report();
+            near(report.active_fraction, active, 1e-3);
         }
     }
 }

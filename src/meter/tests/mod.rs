@@ -17,6 +17,7 @@ use crate::dsp::vector::portable;
 use crate::dsp::{Sample, from_db, phasor, to_db};
 use crate::phy::SymbolKind;
 use crate::rf::GainCurve;
+use crate::testing::But;
 
 pub fn uniform(seed: u64) -> impl FnMut() -> f64 {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -44,6 +45,25 @@ fn fed(settings: &MeterSettings, samples: &[Sample], block: usize) -> Meter {
 
 fn measure(samples: &[Sample]) -> AntennaReport {
     fed(&MeterSettings::default(), samples, 5000).report()
+}
+
+/// The default settings, but for a `change`.
+fn settings_with(change: impl FnOnce(&mut MeterSettings)) -> MeterSettings {
+    MeterSettings::default().but(change)
+}
+
+fn with_channel(sample_rate: f64, mhz: f64) -> MeterSettings {
+    MeterSettings {
+        sample_rate: Some(sample_rate),
+        channel: Some(RfChannel::of_bandwidth(mhz)),
+        ..MeterSettings::default()
+    }
+}
+
+/// What `make` gives for the `settings` on a share, and on every sample.
+fn share_and_whole<T>(settings: &MeterSettings, make: impl Fn(&MeterSettings) -> T) -> [T; 2] {
+    let whole = settings.clone().but(|s| s.every_sample = EverySample::ALL);
+    [make(settings), make(&whole)]
 }
 
 #[track_caller]
@@ -80,10 +100,7 @@ fn a_peak_between_samples_is_found() {
     let between = |n: u32| phasor(0.25 * (f64::from(n) + 0.5)).re.into();
     let samples: Vec<Sample> = (0..100_000).map(between).collect();
     near(measure(&samples).peak_db, 3.01, 0.01);
-    let plain = MeterSettings {
-        oversample: 1,
-        ..MeterSettings::default()
-    };
+    let plain = settings_with(|s| s.oversample = 1);
     near(fed(&plain, &samples, 999).report().peak_db, 0.0, 0.01);
 }
 
@@ -105,10 +122,7 @@ fn gaussian_noise_follows_the_closed_forms() {
 #[test]
 fn levels_agree_with_sorting_and_need_ten_samples_above() {
     let samples = noise(100_000, 3e-7, 2);
-    let settings = MeterSettings {
-        oversample: 1,
-        ..MeterSettings::default()
-    };
+    let settings = settings_with(|s| s.oversample = 1);
     let report = fed(&settings, &samples, 1 << 20).report();
     let mut powers: Vec<f64> = samples.iter().map(|x| x.norm_sqr().into()).collect();
     powers.sort_by(|a, b| b.total_cmp(a));
@@ -137,10 +151,7 @@ fn the_gate_leaves_out_gaps_even_before_it_has_seen_the_signal() {
             (Gate::Level(-24.0), 0.2),
             (Gate::Off, 1.0),
         ] {
-            let settings = MeterSettings {
-                gate,
-                ..MeterSettings::default()
-            };
+            let settings = settings_with(|s| s.gate = gate);
             let report = fed(&settings, &bursts(floor), 4096).report();
             near(report.active_fraction, active, 5e-4);
             let mean = (0.2 * from_db(-15.0) + (active - 0.2) * floor) / active;
@@ -155,10 +166,8 @@ fn block_sizes_a_reset_and_vector_code_change_nothing() {
     let whole = fed(&settings, &samples, samples.len());
     for block in [1, 254, 2040] {
         let meter = fed(&settings, &samples, block);
-        assert_eq!(
-            (meter.report(), meter.curves()),
-            (whole.report(), whole.curves())
-        );
+        assert_eq!(meter.report(), whole.report());
+        assert_eq!(meter.curves(), whole.curves());
     }
     let mut used = Meter::new(&settings);
     used.process(&noise(9000, 1.0, 4));
@@ -166,13 +175,9 @@ fn block_sizes_a_reset_and_vector_code_change_nothing() {
     used.process(&samples);
     used.finish();
     assert_eq!(used.curves(), whole.curves());
-    let plain = portable(|| measure(&samples));
-    near(plain.peak_db, whole.report().peak_db.unwrap(), 1e-4);
-    near(
-        plain.cubic_metric_db,
-        whole.report().cubic_metric_db.unwrap(),
-        1e-4,
-    );
+    let (plain, whole) = (portable(|| measure(&samples)), whole.report());
+    near(plain.peak_db, whole.peak_db.unwrap(), 1e-4);
+    near(plain.cubic_metric_db, whole.cubic_metric_db.unwrap(), 1e-4);
 }
 
 #[test]
@@ -222,11 +227,7 @@ fn saturation_is_counted_and_an_offset_gives_dbm() {
 fn aclr_is_measured_on_each_side_that_the_band_holds() {
     let lines = [(1.0, 1.0), (-5.5, 0.01), (7.0, 0.001), (2.5, 0.1)];
     let samples = tones(50_000, &lines.map(|(mhz, size)| (mhz / 30.72, size)));
-    let at = |rate| MeterSettings {
-        sample_rate: Some(rate),
-        channel: Some(RfChannel::of_bandwidth(5.0)),
-        ..MeterSettings::default()
-    };
+    let at = |rate| with_channel(rate, 5.0);
     let meter = fed(&at(30.72e6), &samples, 5000);
     let report = meter.report();
     near(report.aclr_lower_db, 40.0, 0.02);
@@ -281,10 +282,7 @@ fn symbols_are_selected_and_their_peaks_counted() {
         .map(|seed| subframe(&noise(48, 4.0 / 48.0, seed), -24))
         .collect();
     let read = |symbols| {
-        let settings = MeterSettings {
-            oversample: 1,
-            ..framed(symbols)
-        };
+        let settings = framed(symbols).but(|s| s.oversample = 1);
         fed(&settings, &subframes.concat(), 1000).report()
     };
     near(read(Symbols::Dmrs).mean_dbfs, 0.0, 1e-4);
@@ -329,10 +327,7 @@ fn a_limiter_gives_the_closed_form_back_off_and_evm() {
     let backoff_db = to_db(ratio / output);
 
     let samples = noise(200_000, 0.1, 6);
-    let settings = MeterSettings {
-        amplifier: Some(limiter(0.1 * ratio).into()),
-        ..MeterSettings::default()
-    };
+    let settings = settings_with(|s| s.amplifier = Some(limiter(0.1 * ratio).into()));
     let report = fed(&settings, &samples, 4000).report();
     assert_eq!(report.peak_db, measure(&samples).peak_db);
     near(report.evm_percent, evm_percent, 0.3);
@@ -358,11 +353,8 @@ fn a_linear_amplifier_changes_nothing_and_a_limiter_bends_the_transfer() {
     };
     let (report, transfer) = read(100.0);
     near(report.evm_percent, 0.0, 1e-3);
-    near(
-        report.aclr_db,
-        report.amplifier_input.unwrap().aclr_db.unwrap(),
-        1e-3,
-    );
+    let before = report.amplifier_input.unwrap();
+    near(report.aclr_db, before.aclr_db.unwrap(), 1e-3);
     assert!(transfer.len() > 20);
     assert!(
         transfer
@@ -383,17 +375,12 @@ fn a_share_of_a_long_run_gives_the_amplifiers_figures() {
         transform.process(&mut bins);
         samples.extend(bins.iter().cycle().take(1097));
     }
-    let [share, whole] = [Default::default(), super::EverySample::ALL].map(|every_sample| {
-        let settings = MeterSettings {
-            sample_rate: Some(1.92e6),
-            channel: Some(RfChannel::of_bandwidth(0.85)),
-            generated: true,
-            amplifier: Some(crate::rf::Amplifier::parse("rapp:sat=-4").unwrap()),
-            every_sample,
-            ..MeterSettings::default()
-        };
-        fed(&settings, &samples, 5000).report()
-    });
+    let settings = MeterSettings {
+        generated: true,
+        amplifier: Some(crate::rf::Amplifier::parse("rapp:sat=-4").unwrap()),
+        ..with_channel(1.92e6, 0.85)
+    };
+    let [share, whole] = share_and_whole(&settings, |own| fed(own, &samples, 5000).report());
     assert_ne!(share.evm_percent, whole.evm_percent);
     near(share.aclr_db, whole.aclr_db.unwrap(), 0.1);
     near(share.evm_percent, whole.evm_percent.unwrap(), 0.02);

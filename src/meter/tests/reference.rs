@@ -21,15 +21,10 @@ pub struct PlainFigures {
 pub fn measure_plainly(settings: &MeterSettings, samples: &[Sample]) -> PlainFigures {
     let powers = interpolated_powers(settings, samples);
     let moment = |order| {
-        powers
-            .iter()
-            .map(|&p| f64::from(p).powi(order))
-            .sum::<f64>()
+        let raised = powers.iter().map(|&p| f64::from(p).powi(order));
+        raised.sum::<f64>() / powers.len() as f64
     };
-    let (mean, cubed) = (
-        moment(1) / powers.len() as f64,
-        moment(3) / powers.len() as f64,
-    );
+    let (mean, cubed) = (moment(1), moment(3));
     let highest = |powers: &[f32]| powers.iter().copied().fold(0.0, f32::max);
     let mut symbol_peaks = Vec::new();
     if let Some(frame) = &settings.frame {

@@ -3,12 +3,12 @@
 use rustfft::FftPlanner;
 
 use super::{noise, uniform};
+use crate::dsp::precise::energy;
 use crate::dsp::{Sample, from_db, phasor};
 
 /// `samples` with their mean power set to `dbfs`.
 pub fn at_level(samples: &[Sample], dbfs: f64) -> Vec<Sample> {
-    let energy: f64 = samples.iter().map(|x| f64::from(x.norm_sqr())).sum();
-    let gain = (from_db(dbfs) * samples.len() as f64 / energy).sqrt() as f32;
+    let gain = (from_db(dbfs) * samples.len() as f64 / energy(samples)).sqrt() as f32;
     samples.iter().map(|x| x * gain).collect()
 }
 
