@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::GainCurve;
 use super::amplifier::{Amplifier, LONGEST_ECHO, Memory, is_same_rate};
 use super::basis::{Basis, REACH};
+use super::filter::Filter;
 use super::overlap::{CHUNK, Overlap};
 use super::oversampled::{FACTOR, HalfBands, Oversampled};
 use super::polynomial::Polynomial;
@@ -241,27 +242,27 @@ impl AmplifierStage {
         }
     }
 
-    /// The samples that it holds back: 38 without memory, and 72 at most.
-    pub fn held(&self) -> usize {
-        self.amplifying.margin
-    }
-
-    /// Appends the amplified samples to `output`, but for those that it holds back.
-    pub fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
-        (self.overlap).process(input, appending(&mut self.amplifying, output));
-    }
-
-    /// Appends the samples held back, and starts afresh.
-    pub fn flush(&mut self, output: &mut Vec<Sample>) {
-        self.overlap.flush(appending(&mut self.amplifying, output));
-    }
-
     /// The response to `samples` between two silences.
     pub fn apply(&mut self, samples: &[Sample]) -> Vec<Sample> {
         let mut output = Vec::with_capacity(samples.len());
         self.process(samples, &mut output);
         self.flush(&mut output);
         output
+    }
+}
+
+impl Filter for AmplifierStage {
+    fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
+        (self.overlap).process(input, appending(&mut self.amplifying, output));
+    }
+
+    fn flush(&mut self, output: &mut Vec<Sample>) {
+        self.overlap.flush(appending(&mut self.amplifying, output));
+    }
+
+    /// 38 without memory, and 72 at most.
+    fn latency(&self) -> usize {
+        self.amplifying.margin
     }
 }
 

@@ -4,9 +4,9 @@ use crossbeam_channel::Receiver;
 
 use super::filter::Filter;
 use super::{
-    Amplifier, AmplifierStage, Clipping, ClippingStage, PredistorterStage, Predistorters, Switch,
+    Amplifier, AmplifierStage, Clipping, ClippingStage, LiveClipping, LiveClippingStage,
+    PredistorterStage, Predistorters, Switch,
 };
-use super::{LiveClipping, LiveClippingStage};
 use crate::dsp::{Sample, Stage};
 use crate::error::Result;
 
@@ -62,12 +62,8 @@ impl<F: Filter> Stage for EachAntenna<F> {
     }
 
     fn latency(&self) -> usize {
-        self.filters
-            .iter()
-            .flatten()
-            .map(F::latency)
-            .max()
-            .unwrap_or(0)
+        let filters = self.filters.iter().flatten();
+        filters.map(F::latency).max().unwrap_or(0)
     }
 }
 
@@ -127,11 +123,8 @@ impl Stage for Predistorting {
         let is_on = self.switch.is_on();
         for (n, (stage, samples)) in self.stages.iter_mut().zip(antennas).enumerate() {
             self.output.clear();
-            stage.process(
-                self.predistorters.on(n).filter(|_| is_on),
-                samples,
-                &mut self.output,
-            );
+            let predistorter = self.predistorters.on(n).filter(|_| is_on);
+            stage.process(predistorter, samples, &mut self.output);
             std::mem::swap(samples, &mut self.output);
         }
         Ok(())
@@ -147,19 +140,5 @@ impl Stage for Predistorting {
 
     fn latency(&self) -> usize {
         PredistorterStage::HELD
-    }
-}
-
-impl Filter for AmplifierStage {
-    fn process(&mut self, input: &[Sample], output: &mut Vec<Sample>) {
-        self.process(input, output);
-    }
-
-    fn flush(&mut self, output: &mut Vec<Sample>) {
-        self.flush(output);
-    }
-
-    fn latency(&self) -> usize {
-        self.held()
     }
 }

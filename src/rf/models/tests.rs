@@ -2,6 +2,7 @@ use super::*;
 use crate::dsp::vector::portable;
 use crate::dsp::{Sample, phasor};
 use crate::rf::AmplifierStage;
+use crate::rf::filter::Filter;
 
 #[test]
 fn rapp_follows_its_formula_at_every_drive() {
