@@ -13,7 +13,9 @@ use super::ring::{Ring, state};
 pub const BEAT: Duration = Duration::from_millis(100);
 /// Silence is counted in our own beats, so a pause of the whole machine is not held against
 /// the peer.
-pub const PATIENCE_BEATS: u32 = if cfg!(test) { 20 } else { 50 };
+const PATIENCE_BEATS: u32 = if cfg!(test) { 20 } else { 50 };
+/// How long a peer may be silent, for messages.
+pub const PATIENCE: Duration = BEAT.saturating_mul(PATIENCE_BEATS);
 
 #[derive(Clone, Copy)]
 pub enum LoopEnd {
@@ -33,10 +35,9 @@ impl Heartbeat {
         thread::Builder::new()
             .name("heartbeat".into())
             .spawn(move || {
-                let shared = ring.shared();
                 let (own, peer) = match side {
-                    LoopEnd::Writer => (&shared.writer, &shared.reader),
-                    LoopEnd::Reader => (&shared.reader, &shared.writer),
+                    LoopEnd::Writer => (ring.writer(), ring.reader()),
+                    LoopEnd::Reader => (ring.reader(), ring.writer()),
                 };
                 let mut last = None;
                 while let Some(missed) = counter.upgrade() {
@@ -60,9 +61,4 @@ impl Heartbeat {
     pub fn peer_lost(&self) -> bool {
         self.missed.load(Relaxed) >= PATIENCE_BEATS
     }
-}
-
-/// How long a peer may be silent, for messages.
-pub fn patience() -> Duration {
-    BEAT * PATIENCE_BEATS
 }

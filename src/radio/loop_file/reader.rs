@@ -1,7 +1,6 @@
 //! The receiving end of a loop file.
 
 use std::fs::File;
-use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -10,12 +9,11 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use super::Writer;
-use super::heartbeat::{BEAT, Heartbeat, LoopEnd, patience};
-use super::ring::{self, Found, LoopDescription, Ring, state};
+use super::heartbeat::{BEAT, Heartbeat, LoopEnd, PATIENCE};
+use super::ring::{self, Found, Ring, state, unusable};
 use crate::error::{Error, Result};
 use crate::radio::recording::StoredLink;
 use crate::radio::{Faults, Read, SampleBlock, Source, StreamInfo};
-use crate::text::cause;
 
 const NAP: Duration = Duration::from_micros(250);
 const LONGEST_WAIT: Duration = Duration::from_millis(100);
@@ -79,7 +77,7 @@ impl Reader {
 
     fn attach(path: &Path, file: File, ring: Arc<Ring>) -> Result<Self> {
         let name = path.display().to_string();
-        let own = &ring.shared().reader;
+        let own = ring.reader();
         let (previous, beat) = (own.claim.load(Acquire), own.heartbeat.load(Acquire));
         let in_use = || {
             Error::Input(format!(
@@ -123,61 +121,46 @@ impl Reader {
 
     fn start_at(&mut self, index: u64) {
         (self.origin, self.index) = (Some(index), index);
-        let own = &self.ring.shared().reader;
+        let own = self.ring.reader();
         own.index.store(index, Release);
         own.state.store(state::RUNNING, Release);
     }
 
     /// Where a new reader begins: as early as it can without risking an overflow.
     fn first_index(&self) -> u64 {
-        let shared = self.ring.shared();
-        let LoopDescription {
-            capacity,
-            step,
-            paced,
-            ..
-        } = *self.ring.description();
-        let ended = shared.writer.state.load(Acquire) == state::ENDED;
-        let written = shared.writer.index.load(Acquire);
-        let unread = shared.reader.index.load(Acquire);
-        match (paced, ended) {
+        let description = self.ring.description();
+        let ended = self.ring.writer().state.load(Acquire) == state::ENDED;
+        let written = self.ring.writer().index.load(Acquire);
+        let unread = self.ring.reader().index.load(Acquire);
+        match (description.paced, ended) {
             (false, _) => unread,
-            (true, true) => written.saturating_sub((capacity - step) as u64).max(unread),
-            (true, false) if written <= capacity as u64 / 2 => unread,
+            (true, true) => written.saturating_sub(description.safe_lag()).max(unread),
+            (true, false) if written <= description.capacity as u64 / 2 => unread,
             (true, false) => written,
         }
     }
 
     /// Whether the writer may have reached the samples at our index again.
     fn overtaken(&self, written: u64) -> bool {
-        let LoopDescription {
-            capacity,
-            step,
-            paced,
-            ..
-        } = *self.ring.description();
-        let safe = if paced { capacity - step } else { capacity };
-        written.saturating_sub(self.index) > safe as u64
+        written.saturating_sub(self.index) > self.ring.description().safe_lag()
     }
 
     /// Copies what is ready. After an overflow it skips to the newest sample, as a radio does.
     fn take(&mut self, block: &mut SampleBlock, most: usize) -> bool {
-        let shared = self.ring.shared();
-        let mut written = shared.writer.index.load(Acquire);
+        let mut written = self.ring.writer().index.load(Acquire);
         let count = written.saturating_sub(self.index).min(most as u64);
         if count == 0 {
             return false;
         }
         if !self.overtaken(written) {
-            block
-                .channels
-                .resize_with(self.ring.description().channels, Vec::new);
+            let channels = self.ring.description().channels;
+            block.channels.resize_with(channels, Vec::new);
             block.resize(count as usize);
             for (number, channel) in block.channels.iter_mut().enumerate() {
                 self.ring.load(number, self.index, channel);
             }
             fence(Acquire);
-            written = shared.writer.index.load(Acquire);
+            written = self.ring.writer().index.load(Acquire);
         }
         let whole = !self.overtaken(written);
         if whole {
@@ -189,34 +172,27 @@ impl Reader {
             self.lost += written - self.index;
             (self.index, self.after_gap) = (written, true);
         }
-        shared.reader.index.store(self.index, Release);
+        self.ring.reader().index.store(self.index, Release);
         whole
     }
 
     fn lost_writer(&self, how: impl std::fmt::Display) -> Error {
-        Error::Run(format!(
-            "the transmitter on the loop file {} {how}",
-            self.name
-        ))
+        let name = &self.name;
+        Error::Run(format!("the transmitter on the loop file {name} {how}"))
     }
 
     fn is_replaced(&self) -> bool {
-        self.ring.shared().reader.claim.load(Relaxed) != self.claim
+        self.ring.reader().claim.load(Relaxed) != self.claim
     }
 }
 
 impl Source for Reader {
     fn info(&self) -> StreamInfo {
-        let LoopDescription {
-            sample_rate,
-            channels,
-            paced,
-            ..
-        } = *self.ring.description();
+        let description = self.ring.description();
         StreamInfo {
-            sample_rate: Some(sample_rate),
-            channels,
-            paced,
+            sample_rate: Some(description.sample_rate),
+            channels: description.channels,
+            paced: description.paced,
             saturation: None,
         }
     }
@@ -235,7 +211,7 @@ impl Source for Reader {
         loop {
             // Both are looked at before the index, so that the last samples are never missed.
             let gone = waited >= LONGEST_WAIT && !ring::is_held(&self.file);
-            let writer_state = self.ring.shared().writer.state.load(Acquire);
+            let writer_state = self.ring.writer().state.load(Acquire);
             if self.take(block, most) {
                 return Ok(Read::Samples);
             }
@@ -248,8 +224,7 @@ impl Source for Reader {
             }
             if self.heartbeat.peer_lost() {
                 return Err(self.lost_writer(format_args!(
-                    "has not responded for {:?}; it was stopped",
-                    patience()
+                    "has not responded for {PATIENCE:?}; it was stopped"
                 )));
             }
             if waited >= LONGEST_WAIT {
@@ -263,17 +238,12 @@ impl Source for Reader {
     }
 
     fn backlog(&self) -> u64 {
-        match (self.ring.description().paced, self.origin) {
-            (true, Some(_)) => self
-                .ring
-                .shared()
-                .writer
-                .index
-                .load(Acquire)
-                .saturating_sub(self.index)
-                .min(self.ring.description().capacity as u64),
-            _ => 0,
+        let description = self.ring.description();
+        if !description.paced || self.origin.is_none() {
+            return 0;
         }
+        let written = self.ring.writer().index.load(Acquire);
+        (written.saturating_sub(self.index)).min(description.capacity as u64)
     }
 
     fn faults(&self) -> Faults {
@@ -289,15 +259,7 @@ impl Drop for Reader {
     fn drop(&mut self) {
         // One that never read, say because it refused the settings, leaves the writer waiting.
         if self.origin.is_some() && !self.is_replaced() {
-            self.ring.shared().reader.state.store(state::ENDED, Release);
+            self.ring.reader().state.store(state::ENDED, Release);
         }
     }
-}
-
-fn unusable(path: &Path, error: &io::Error) -> Error {
-    Error::Input(format!(
-        "cannot use the loop file {}: {}",
-        path.display(),
-        cause(error)
-    ))
 }

@@ -17,7 +17,9 @@ use memmap2::MmapRaw;
 use serde::{Deserialize, Serialize};
 
 use crate::dsp::Sample;
+use crate::error::Error;
 use crate::radio::recording::{MOST_CHANNELS, StoredLink};
+use crate::text::cause;
 
 const MAGIC: &[u8; 8] = b"LOWCLOOP";
 const VERSION: u32 = 1;
@@ -42,6 +44,11 @@ pub struct LoopDescription {
 }
 
 impl LoopDescription {
+    /// How far a reader may fall behind. On a clock, the writer's next step does not wait for it.
+    pub fn safe_lag(&self) -> u64 {
+        (self.capacity - if self.paced { self.step } else { 0 }) as u64
+    }
+
     /// The length of the whole file, if the rings are within their limit.
     fn file_bytes(&self, samples_at: usize) -> Option<usize> {
         let samples = self.channels.checked_mul(self.capacity)?;
@@ -75,9 +82,9 @@ pub mod state {
 }
 
 #[repr(C)]
-pub struct LoopHeader {
-    pub writer: End,
-    pub reader: End,
+struct LoopHeader {
+    writer: End,
+    reader: End,
 }
 
 /// The bounds of every access rest on these fields, so they are private and never change.
@@ -111,13 +118,12 @@ pub fn inspect(path: &Path) -> io::Result<Found> {
         opened => opened?,
     };
     let mut magic = [0; 8];
-    Ok(
-        match file.read_exact(&mut magic).is_ok() && magic == *MAGIC {
-            false => Found::Other,
-            true if is_held(&file) => Found::Live(file),
-            true => Found::Stale,
-        },
-    )
+    let is_ours = file.read_exact(&mut magic).is_ok() && magic == *MAGIC;
+    Ok(match is_ours {
+        false => Found::Other,
+        true if is_held(&file) => Found::Live(file),
+        true => Found::Stale,
+    })
 }
 
 /// Whether a writer holds the file. The system drops its lock however it dies.
@@ -142,13 +148,8 @@ impl Ring {
         for at in (0..length).step_by(zeros.len()) {
             file.write_all(&zeros[..zeros.len().min(length - at)])?;
         }
-        let head = [
-            &MAGIC[..],
-            &VERSION.to_le_bytes(),
-            &(text.len() as u32).to_le_bytes(),
-        ]
-        .concat();
-        file.write_all_at(&head, 0)?;
+        let numbers = [VERSION, text.len() as u32].map(u32::to_le_bytes);
+        file.write_all_at(&[&MAGIC[..], numbers.as_flattened()].concat(), 0)?;
         file.write_all_at(&text, PAGE as u64)?;
         let ring = Self {
             map: MmapRaw::map_raw(file)?,
@@ -165,16 +166,9 @@ impl Ring {
     pub fn open(file: &File) -> io::Result<Self> {
         let (description, samples_at) = Self::describe(file)?;
         let map = MmapRaw::map_raw(file)?;
-        let LoopDescription {
-            channels,
-            capacity,
-            step,
-            sample_rate,
-            ..
-        } = description;
-        let sound = (1..=MOST_CHANNELS).contains(&channels)
-            && (1..=capacity / 2).contains(&step)
-            && (1.0..=1e12).contains(&sample_rate)
+        let sound = (1..=MOST_CHANNELS).contains(&description.channels)
+            && (1..=description.capacity / 2).contains(&description.step)
+            && (1.0..=1e12).contains(&description.sample_rate)
             && description.file_bytes(samples_at) == Some(map.len());
         if !sound {
             return Err(damaged());
@@ -193,10 +187,8 @@ impl Ring {
         let mut head = [[0; 4]; 4];
         file.read_exact_at(head.as_flattened_mut(), 0)
             .map_err(|_| damaged())?;
-        let (version, length) = (
-            u32::from_le_bytes(head[2]),
-            u32::from_le_bytes(head[3]) as usize,
-        );
+        let [_, _, version, length] = head.map(u32::from_le_bytes);
+        let length = length as usize;
         if version > VERSION {
             return Err(io::Error::other(format!(
                 "it is of version {version}, from a newer lowcrest; this one reads version {VERSION}"
@@ -216,7 +208,15 @@ impl Ring {
         &self.description
     }
 
-    pub fn shared(&self) -> &LoopHeader {
+    pub fn writer(&self) -> &End {
+        &self.header().writer
+    }
+
+    pub fn reader(&self) -> &End {
+        &self.header().reader
+    }
+
+    fn header(&self) -> &LoopHeader {
         // SAFETY: the mapping is page-aligned, longer than a page, and lives as long as `self`.
         // `LoopHeader` is all atomics, so any bytes are valid and another process may change them.
         unsafe { &*self.map.as_ptr().add(SHARED_AT).cast() }
@@ -263,6 +263,11 @@ impl Ring {
         // atomics, and another process may change them.
         unsafe { std::slice::from_raw_parts(self.map.as_ptr().add(self.samples_at).cast(), count) }
     }
+}
+
+pub fn unusable(path: &Path, error: &io::Error) -> Error {
+    let (name, cause) = (path.display(), cause(error));
+    Error::Input(format!("cannot use the loop file {name}: {cause}"))
 }
 
 fn damaged() -> io::Error {

@@ -36,6 +36,12 @@ fn open(path: &Path) -> Result<Reader> {
     Reader::open(path, Some(Duration::from_secs(60)), Arc::default())
 }
 
+#[track_caller]
+fn fails<T>(result: Result<T>, words: &str) {
+    let message = result.err().expect("it fails").to_string();
+    assert!(message.contains(words), "{message}");
+}
+
 /// Reads to the end, checking that the samples are the ramp, and counts them.
 fn read_ramp(reader: &mut Reader) -> Result<u64> {
     let (mut block, mut count) = (SampleBlock::default(), 0);
@@ -112,38 +118,18 @@ fn a_late_writer_underruns_and_a_late_reader_overflows() {
 fn only_a_stale_or_empty_file_is_replaced() {
     let (_folder, path) = place();
     let writer = create(&path, Some(1.0)).unwrap();
-    assert!(
-        create(&path, None)
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("another transmitter")
-    );
+    fails(create(&path, None), "another transmitter");
     let stale = fs::read(&path).unwrap();
     drop(writer);
     for bytes in [&stale[..], b""] {
         fs::write(&path, bytes).unwrap();
-        let error = Reader::open(&path, Some(Duration::ZERO), Arc::default())
-            .err()
-            .unwrap();
-        assert!(error.to_string().contains("no transmitter"));
+        let opened = Reader::open(&path, Some(Duration::ZERO), Arc::default());
+        fails(opened, "no transmitter");
         create(&path, None).unwrap();
     }
     fs::write(&path, "my thesis").unwrap();
-    assert!(
-        create(&path, None)
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("--force")
-    );
-    assert!(
-        open(&path)
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("not a loop file")
-    );
+    fails(create(&path, None), "--force");
+    fails(open(&path), "not a loop file");
     assert_eq!(fs::read(&path).unwrap(), b"my thesis");
 }
 
@@ -153,13 +139,7 @@ fn a_second_reader_waits_its_turn() {
     let mut writer = create(&path, None).unwrap();
     let mut first = open(&path).unwrap();
     assert!(!writer.has_reader());
-    assert!(
-        open(&path)
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("another receiver")
-    );
+    fails(open(&path), "another receiver");
     writer.write(&ramp(0..100)).unwrap();
     let mut block = SampleBlock::default();
     first.read(&mut block, 40).unwrap();
@@ -167,8 +147,7 @@ fn a_second_reader_waits_its_turn() {
     drop(first);
     open(&path).unwrap().read(&mut block, 100).unwrap();
     assert_eq!(block.channels, ramp(40..100).channels);
-    let error = writer.write(&ramp(0..1 << 20)).unwrap_err();
-    assert!(error.to_string().contains("receiver left"));
+    fails(writer.write(&ramp(0..1 << 20)), "receiver left");
 }
 
 #[test]
@@ -179,27 +158,15 @@ fn a_writer_that_dies_is_an_error_after_its_last_sample() {
     writer.write(&ramp(0..100)).unwrap();
     drop(writer);
     assert_eq!(reader.read(&mut block, 100), Ok(Read::Samples));
-    assert!(
-        reader
-            .read(&mut block, 100)
-            .unwrap_err()
-            .to_string()
-            .contains("died")
-    );
+    fails(reader.read(&mut block, 100), "died");
 }
 
 #[test]
 fn a_reader_without_a_heartbeat_times_out() {
     let (_folder, path) = place();
     let mut writer = create(&path, None).unwrap();
-    writer
-        .ring
-        .shared()
-        .reader
-        .state
-        .store(state::RUNNING, Release);
-    let error = writer.write(&ramp(0..1 << 20)).unwrap_err();
-    assert!(error.to_string().contains("killed or stopped"));
+    writer.ring.reader().state.store(state::RUNNING, Release);
+    fails(writer.write(&ramp(0..1 << 20)), "killed or stopped");
 }
 
 #[test]
@@ -208,11 +175,11 @@ fn indices_pass_two_to_the_32() {
     let writer = create(&path, Some(10.0)).unwrap();
     let (mut reader, mut block) = (Reader::beside(&writer).unwrap(), SampleBlock::default());
     let (ring, far) = (&writer.ring, (1 << 32) - 50);
-    ring.shared().writer.index.store(far, Release);
+    ring.writer().index.store(far, Release);
     assert_eq!(reader.read(&mut block, 100), Ok(Read::Waiting));
     let sent = ramp(0..1000);
     ring.store(1, far, &sent.channels[1]);
-    ring.shared().writer.index.store(far + 1000, Release);
+    ring.writer().index.store(far + 1000, Release);
     assert_eq!(reader.read(&mut block, 1000), Ok(Read::Samples));
     assert_eq!((block.index, &block.channels[1]), (far, &sent.channels[1]));
 }
@@ -221,19 +188,9 @@ fn indices_pass_two_to_the_32() {
 fn a_newer_version_is_refused() {
     let (_folder, path) = place();
     let _writer = create(&path, Some(1.0)).unwrap();
-    fs::File::options()
-        .write(true)
-        .open(&path)
-        .unwrap()
-        .write_all_at(&[2], 8)
-        .unwrap();
-    assert!(
-        open(&path)
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("newer lowcrest")
-    );
+    let file = fs::File::options().write(true).open(&path).unwrap();
+    file.write_all_at(&[2], 8).unwrap();
+    fails(open(&path), "newer lowcrest");
 }
 
 proptest::proptest! {
@@ -248,8 +205,8 @@ proptest::proptest! {
     ) {
         let (_folder, path) = place();
         let writer = create(&path, Some(1.0)).unwrap();
-        writer.ring.shared().writer.index.store(written, Release);
-        writer.ring.shared().writer.state.store(state::ENDED, Release);
+        writer.ring.writer().index.store(written, Release);
+        writer.ring.writer().state.store(state::ENDED, Release);
         let file = fs::File::options().write(true).open(&path).unwrap();
         file.write_all_at(&(text.len() as u32).to_le_bytes(), 12).unwrap();
         file.write_all_at(&text, 4096).unwrap();

@@ -10,13 +10,12 @@ use std::sync::atomic::{AtomicBool, fence};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use super::heartbeat::{Heartbeat, LoopEnd, patience};
-use super::ring::{self, Found, LARGEST_RING, LoopDescription, Ring, state};
+use super::heartbeat::{Heartbeat, LoopEnd, PATIENCE};
+use super::ring::{self, Found, LARGEST_RING, LoopDescription, Ring, state, unusable};
 use crate::dsp::Sample;
 use crate::error::{Error, Result, check_range};
 use crate::radio::recording::StoredLink;
 use crate::radio::{Faults, SampleBlock, Sink};
-use crate::text::cause;
 use crate::text::output::{refuse_existing, temporary_beside, write_failed};
 
 /// The default depth is the longest in this range that fits in `DEFAULT_BYTES`.
@@ -27,6 +26,8 @@ const FAST_CAPACITY: usize = 1 << 17;
 /// An underrun leaves one radio frame of silence, which keeps the subframe numbers in step.
 const UNDERRUN_MS: usize = 10;
 const NAP: Duration = Duration::from_micros(200);
+/// While no reader has come.
+const LONG_NAP: Duration = Duration::from_millis(5);
 /// How long a paced run that no reader has joined stays on offer after its last sample.
 const LINGER: Duration = Duration::from_secs(1);
 /// What a receiver may leave unread: the end of a run, or the moment between two ends' Ctrl-C.
@@ -102,7 +103,7 @@ impl Writer {
             let temporary = temporary_beside(path)?;
             temporary.as_file().lock()?;
             let ring = Arc::new(Ring::create(temporary.as_file(), description)?);
-            ring.shared().writer.state.store(state::RUNNING, Release);
+            ring.writer().state.store(state::RUNNING, Release);
             let heartbeat = Heartbeat::start(ring.clone(), LoopEnd::Writer)?;
             Ok((temporary.persist(path)?, ring, heartbeat))
         };
@@ -131,7 +132,7 @@ impl Writer {
                 .store(number, self.index, &channel[from..from + count]);
         }
         self.index += count as u64;
-        self.ring.shared().writer.index.store(self.index, Release);
+        self.ring.writer().index.store(self.index, Release);
         // The next samples must not be seen before this index, or a torn read would pass.
         fence(Release);
     }
@@ -162,18 +163,15 @@ impl Writer {
 
     /// Waits until the reader is within `slack` samples. False if it leaves or we are stopped.
     fn wait_for_reader(&self, slack: u64) -> Result<bool> {
-        let reader = &self.ring.shared().reader;
+        let reader = self.ring.reader();
         while self.index.saturating_sub(reader.index.load(Acquire)) > slack {
             self.check_reader()?;
             let state = reader.state.load(Acquire);
             if state == state::ENDED || self.stop.load(Relaxed) {
                 return Ok(false);
             }
-            sleep(if state == state::ABSENT {
-                25 * NAP
-            } else {
-                NAP
-            });
+            let is_absent = state == state::ABSENT;
+            sleep(if is_absent { LONG_NAP } else { NAP });
         }
         Ok(true)
     }
@@ -181,34 +179,28 @@ impl Writer {
     fn check_reader(&self) -> Result<()> {
         if self.heartbeat.peer_lost() {
             return Err(Error::Run(format!(
-                "the receiver on the loop file {} has not responded for {:?}; it was killed or stopped",
-                self.path.display(),
-                patience()
+                "the receiver on the loop file {} has not responded for {PATIENCE:?}; it was killed or stopped",
+                self.path.display()
             )));
         }
         Ok(())
     }
 
     fn reader_state(&self) -> u64 {
-        self.ring.shared().reader.state.load(Acquire)
+        self.ring.reader().state.load(Acquire)
     }
 
     fn is_abandoned(&self) -> bool {
-        let read = self.ring.shared().reader.index.load(Acquire);
+        let read = self.ring.reader().index.load(Acquire);
         let spare = UNREAD_MS * self.ring.description().step as u64;
         self.reader_state() == state::ENDED && self.index.saturating_sub(read) > spare
     }
 
     fn send(&mut self, block: &SampleBlock) -> Result<()> {
-        let LoopDescription {
-            capacity,
-            step,
-            paced,
-            ..
-        } = *self.ring.description();
+        let LoopDescription { capacity, step, .. } = *self.ring.description();
         for from in (0..block.len()).step_by(step) {
             let count = step.min(block.len() - from);
-            let goes_on = if paced {
+            let goes_on = if self.paced() {
                 self.check_reader()?;
                 self.keep_time();
                 !(self.needs_reader && self.is_abandoned())
@@ -245,7 +237,7 @@ impl Sink for Writer {
 
     /// Marks the end, and stays until the reader has every sample.
     fn finish(&mut self) -> Result<()> {
-        self.ring.shared().writer.state.store(state::ENDED, Release);
+        self.ring.writer().state.store(state::ENDED, Release);
         if self.failed {
             return Ok(());
         }
@@ -254,7 +246,7 @@ impl Sink for Writer {
             if ended.elapsed() > LINGER || self.stop.load(Relaxed) {
                 return Ok(());
             }
-            sleep(25 * NAP);
+            sleep(LONG_NAP);
         }
         self.wait_for_reader(0).map(drop)
     }
@@ -269,10 +261,8 @@ impl Sink for Writer {
 
 impl Drop for Writer {
     fn drop(&mut self) {
-        let own = &self.ring.shared().writer;
-        let _ = own
-            .state
-            .compare_exchange(state::RUNNING, state::FAILED, Release, Relaxed);
+        let own = &self.ring.writer().state;
+        let _ = own.compare_exchange(state::RUNNING, state::FAILED, Release, Relaxed);
         // A reader keeps its mapping. With `force` another writer may own the name by now.
         let found = File::open(&self.path).and_then(|file| Ring::describe(&file));
         if found.is_ok_and(|(found, _)| found.run_id == self.ring.description().run_id) {
@@ -283,13 +273,7 @@ impl Drop for Writer {
 
 fn check_replaceable(path: &Path, force: bool) -> Result<()> {
     let name = path.display();
-    let found = ring::inspect(path).map_err(|error| {
-        Error::Input(format!(
-            "cannot use the loop file {name}: {}",
-            cause(&error)
-        ))
-    })?;
-    match found {
+    match ring::inspect(path).map_err(|error| unusable(path, &error))? {
         Found::Live(_) if !force => Err(Error::Input(format!(
             "another transmitter is using the loop file {name}; stop it, or choose another name"
         ))),
