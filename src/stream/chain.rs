@@ -64,19 +64,13 @@ impl Chain {
         antennas: &mut [Vec<Sample>],
         last: bool,
     ) -> Result<()> {
-        for (_, stage) in self
-            .0
-            .iter_mut()
-            .filter(|(place, _)| places.contains(place))
-        {
+        let stages = self.0.iter_mut();
+        for (_, stage) in stages.filter(|(place, _)| places.contains(place)) {
             stage.process(antennas)?;
             if last {
                 stage.flush(antennas)?;
             }
-            if antennas
-                .iter()
-                .any(|samples| samples.len() != antennas[0].len())
-            {
+            if antennas.iter().any(|own| own.len() != antennas[0].len()) {
                 let cause = "a stage gave its antennas different numbers of samples";
                 return Err(Error::Run(cause.into()));
             }
@@ -93,14 +87,16 @@ impl Chain {
         let len = antennas.first().map_or(0, Vec::len);
         // A user's command may delay the signal, and gives back only as much as it was given.
         if self.has(Place::Through..=Place::Through) && places.contains(&Place::Through) {
-            antennas
-                .iter_mut()
-                .for_each(|samples| samples.resize(len + len.min(1 << 15), Sample::ZERO));
+            resize(antennas, len + len.min(1 << 15));
         }
         self.run(places, antennas, true)?;
-        antennas
-            .iter_mut()
-            .for_each(|samples| samples.resize(len, Sample::ZERO));
+        resize(antennas, len);
         Ok(())
+    }
+}
+
+fn resize(antennas: &mut [Vec<Sample>], len: usize) {
+    for samples in antennas {
+        samples.resize(len, Sample::ZERO);
     }
 }

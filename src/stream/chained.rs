@@ -82,12 +82,10 @@ impl Chained {
         };
         let queue = || SampleQueue(vec![Vec::new(); antennas]);
         let block = || SampleBlock::new(antennas, 0);
+        let probed = Place::ALL.into_iter().filter(is_probed);
+        let probes = probed.map(|place| (place, queue())).collect();
         Self {
-            probes: Place::ALL
-                .into_iter()
-                .filter(is_probed)
-                .map(|place| (place, queue()))
-                .collect(),
+            probes,
             source,
             chain,
             cut,
@@ -125,12 +123,8 @@ impl Chained {
         if updated.is_some() || !is_on {
             self.stale = self.pending.len();
         }
-        let clipper = self
-            .steering
-            .clippers
-            .iter()
-            .flat_map(Receiver::try_iter)
-            .last();
+        let clippers = self.steering.clippers.iter();
+        let clipper = clippers.flat_map(Receiver::try_iter).last();
         let antennas = &mut self.input.channels;
         for place in Place::ALL {
             let is_replaced = place == Place::Crest && clipper.is_some();
@@ -186,15 +180,13 @@ impl TxSource for Chained {
         }
         self.output.take(len, &mut block.channels);
         for (place, probe) in &mut self.probes {
-            probe.take(
-                len,
-                match place {
-                    Place::Level => &mut label.original,
-                    Place::Samples => &mut self.wanted.channels,
-                    Place::Predistorter => &mut self.predistorted.channels,
-                    _ => &mut label.drive,
-                },
-            );
+            let taken = match place {
+                Place::Level => &mut label.original,
+                Place::Samples => &mut self.wanted.channels,
+                Place::Predistorter => &mut self.predistorted.channels,
+                _ => &mut label.drive,
+            };
+            probe.take(len, taken);
         }
         if let Some((tap, _)) = &mut self.steering.learner {
             let wanted = self.wanted.channels.iter().map(Vec::as_slice);

@@ -25,7 +25,7 @@ impl Emulated {
         make: Make,
     ) -> Result<Self> {
         let emulator = make(settings, signal, seed)?;
-        Ok(Self::of(vec![emulator], signal, true))
+        Ok(Self::of(vec![emulator], signal, signal.rx))
     }
 
     /// Keeps each transmit antenna on its own channel.
@@ -37,11 +37,14 @@ impl Emulated {
     ) -> Result<Self> {
         let one = signal.one_antenna();
         let emulators = (0..signal.tx).map(|_| make(settings, &one, seed));
-        Ok(Self::of(emulators.collect::<Result<_>>()?, signal, false))
+        Ok(Self::of(
+            emulators.collect::<Result<_>>()?,
+            signal,
+            signal.tx,
+        ))
     }
 
-    fn of(emulators: Vec<Emulator>, signal: &Signal, is_mixing: bool) -> Self {
-        let channels = if is_mixing { signal.rx } else { signal.tx };
+    fn of(emulators: Vec<Emulator>, signal: &Signal, channels: usize) -> Self {
         let capacity = emulators[0].max_output((signal.sample_rate / 1e3).ceil() as usize);
         let block = SampleBlock::new(channels, capacity);
         Self { emulators, block }

@@ -149,15 +149,12 @@ impl DeviceReader {
             ReadSize::Fixed(size) => size,
             ReadSize::Random(_) => self.random.random_range(1..=self.block_len),
         };
-        let read = self
-            .source
-            .read(block, self.left.min(most as u64) as usize)?;
+        let most = self.left.min(most as u64) as usize;
+        let read = self.source.read(block, most)?;
         if read == Read::Samples {
             self.left -= block.len() as u64;
-            if self
-                .recorder
-                .as_mut()
-                .is_some_and(|recorder| !recorder.record(block))
+            if let Some(recorder) = &mut self.recorder
+                && !recorder.record(block)
             {
                 self.unrecorded += block.len() as u64;
             }

@@ -62,10 +62,8 @@ pub struct RxPlan {
 impl Session {
     /// Adds the threads of a receiver.
     pub fn receive(&mut self, plan: RxPlan) {
-        let locked = plan
-            .follower
-            .as_ref()
-            .map_or(&plan.link, Follower::beacon_link);
+        let follower = plan.follower.as_ref();
+        let locked = follower.map_or(&plan.link, Follower::beacon_link);
         let mut synchroniser = Synchroniser::new(locked, &plan.settings);
         if let Some(saturation) = plan.intake.info().saturation {
             synchroniser.set_saturation(saturation);
@@ -117,23 +115,8 @@ impl Session {
             analyser.map_or(Ok(()), AnalyserTap::finish)
         });
         self.spawn("receive", move |context| {
-            let result = receiver.run(&context);
-            if result.is_err() {
-                context.abort();
-            }
-            receiver.synchroniser.finish();
-            receiver.deal();
-            while receiver.take_back(true) {}
-            // What was read beyond the limit is not lost.
-            let is_cut = receiver.score.subframes() >= receiver.limit;
-            receiver
-                .score
-                .finish(if is_cut { 0 } else { receiver.end_index });
-            let result = result.and(
-                (receiver.score.follower.as_ref()).map_or(Ok(()), |own| own.check_grants(true)),
-            );
-            (context.monitor).show(|now| now.payload_gaps = receiver.score.gaps().into());
-            receiver.report(&context, false);
+            let result = receiver.run(&context).inspect_err(|_| context.abort());
+            let result = result.and(receiver.finish(&context));
             let _ = hand_over.send(receiver.analyser.take());
             result
         });
@@ -214,34 +197,51 @@ impl ReceiveThread {
                 context.abort();
                 break;
             }
-            if self.is_done(self.end_index, dry)? {
+            if self.is_done(dry)? {
                 break;
             }
         }
         Ok(())
     }
 
+    /// Decodes what is left, and makes the last report.
+    fn finish(&mut self, context: &Context) -> Result<()> {
+        self.synchroniser.finish();
+        self.deal();
+        while self.take_back(true) {}
+        // What was read beyond the limit is not lost.
+        let is_cut = self.score.subframes() >= self.limit;
+        self.score.finish(if is_cut { 0 } else { self.end_index });
+        let checked = self.check_grants(true);
+        (context.monitor).show(|now| now.payload_gaps = self.score.gaps().into());
+        self.report(context, false);
+        checked
+    }
+
+    fn check_grants(&self, has_ended: bool) -> Result<()> {
+        let follower = self.score.follower.as_ref();
+        follower.map_or(Ok(()), |own| own.check_grants(has_ended))
+    }
+
     /// `dry` is the time for which the device has given nothing.
-    fn is_done(&mut self, index: u64, dry: Duration) -> Result<bool> {
-        self.score
-            .follower
-            .iter()
-            .try_for_each(|own| own.check_grants(false))?;
+    fn is_done(&mut self, dry: Duration) -> Result<bool> {
+        self.check_grants(false)?;
         let (subframe_len, each) = (self.subframe_len, self.score.figures.counts.subframe_s);
         let time =
             |samples: u64| dry + Duration::from_secs_f64((samples / subframe_len) as f64 * each);
         let (lock_timeout, idle_timeout) = (self.lock_timeout, self.idle_timeout);
-        let timed_out = |score: &Score, samples| match score.last_heard() {
+        let (index, samples) = (self.end_index, self.samples);
+        let timed_out = |score: &Score| match score.last_heard() {
             Some(last) if score.figures.counts.good_bits > 0 => {
                 idle_timeout.is_some_and(|most| time(index.saturating_sub(last)) >= most)
             }
             _ => lock_timeout.is_some_and(|most| time(samples) >= most),
         };
-        if timed_out(&self.score, self.samples) {
+        if timed_out(&self.score) {
             // What the workers still hold must count, or the result would depend on their pace.
             while self.take_back(true) {}
         }
-        match (timed_out(&self.score, self.samples), self.lock_timeout) {
+        match (timed_out(&self.score), self.lock_timeout) {
             (true, Some(most)) if self.score.figures.counts.good_bits == 0 => {
                 Err(Error::Run(format!(
                     "nothing was decoded within {} s (--lock-timeout)",
@@ -256,16 +256,9 @@ impl ReceiveThread {
     fn is_complete(&mut self) -> bool {
         let has_ended = self.ends_with_payload && self.score.payload_has_ended();
         let ended_at = has_ended.then(|| *self.payload_ended_at.get_or_insert(self.samples));
-        let linger = self
-            .score
-            .follower
-            .as_ref()
-            .map_or(0, |_| LINGER * self.subframe_len);
-        let is_point_over = self
-            .score
-            .follower
-            .as_ref()
-            .is_some_and(Follower::is_point_over);
+        let follower = self.score.follower.as_ref();
+        let linger = follower.map_or(0, |_| LINGER * self.subframe_len);
+        let is_point_over = follower.is_some_and(Follower::is_point_over);
         self.score.subframes() >= self.limit
             || is_point_over && self.intake.info().paced
             || ended_at.is_some_and(|at| self.samples >= at + linger)
@@ -294,11 +287,8 @@ impl ReceiveThread {
         while from < block.len() {
             let index = block.index + from as u64;
             // An unpaced transmitter waits for each subframe's answers, whatever the size of a read.
-            let room = self
-                .score
-                .follower
-                .as_ref()
-                .map_or(u64::MAX, |_| self.subframe_len - index % self.subframe_len);
+            let follower = self.score.follower.as_ref();
+            let room = follower.map_or(u64::MAX, |_| self.subframe_len - index % self.subframe_len);
             let end = (from as u64).saturating_add(room).min(block.len() as u64) as usize;
             let piece: [&[Sample]; MAX_ANTENNAS] = std::array::from_fn(|antenna| {
                 channels.get(antenna).map_or(&[][..], |own| &own[..end])

@@ -104,12 +104,8 @@ impl Modulated {
         if plan.is_adaptive {
             self.modem.transmitter.prepare_all();
         }
-        self.scheduler = Some(Scheduler::new(
-            plan,
-            &self.link,
-            !self.sender.is_pattern(),
-            self.left,
-        ));
+        let is_persistent = !self.sender.is_pattern();
+        self.scheduler = Some(Scheduler::new(plan, &self.link, is_persistent, self.left));
         self
     }
 

@@ -41,10 +41,8 @@ impl Demodulators {
 
 impl SubframeTask {
     fn run(&mut self, demodulators: &mut Demodulators) {
-        let (subframe, format) = (
-            &mut self.subframe,
-            self.decoding.as_ref().map(|own| own.format),
-        );
+        let subframe = &mut self.subframe;
+        let format = self.decoding.as_ref().map(|own| own.format);
         let found = demodulators.get(format.flatten().and_then(|own| own.mcs));
         self.cpu = Duration::ZERO;
         let Some(demodulator) = found.filter(|_| format != Some(None)) else {
