@@ -2,17 +2,21 @@
 //!
 //! Words after `--` pick among its tables: `links`, `commands`, `antennas`, `nr`, `turbo`,
 //! `ldpc`, `dpd` and `stages`.
+//!
+//! `LOWCREST_SRSRAN` names a program that times srsRAN, which is then measured in the same run. It is
+//! given the resource blocks, the MCS and the SNR, and prints the microseconds for a subframe at each end.
 
 pub mod common;
 
 use std::path::Path;
+use std::process::Command;
 use std::time::Duration;
 
 use common::command::{self, Cost};
 use common::link::{self, Case};
 use common::{Stage, coding, dpd};
 
-/// A link, and what srsRAN 4G (commit 1fab3df) takes to transmit and receive it, in yardsticks.
+/// A link, and what srsRAN 4G (commit 1fab3df) took to transmit and receive it on a Zen 3, in yardsticks.
 struct Row {
     mhz: f64,
     mcs: u8,
@@ -28,8 +32,6 @@ const ROWS: [Row; 4] = [
     Row { mhz: 20.0, mcs: 20, snr_db: 13.5, srsran: [92, 264] },
 ];
 
-/// What srsRAN's bare modulator and receiver take for the signal of the first commands.
-const SRSRAN_AT_MCS_20: [u32; 2] = ROWS[1].srsran;
 const SIGNAL: &str = "--bandwidth 20 --scheme siso --mcs 20";
 const RECORDED_SUBFRAMES: u32 = 1000;
 /// A run that loses more blocks than this is not that of a working link.
@@ -38,6 +40,24 @@ const LOOPBACK: &str = "loopback --fast --max-bler 0.01";
 impl Row {
     fn name(&self) -> String {
         format!("{}, {}, {} dB", self.mhz, self.mcs, self.snr_db)
+    }
+
+    /// srsRAN's yardsticks at each end: the median of three runs, or the recorded ones.
+    fn srsran(&self) -> [f64; 2] {
+        let Some(program) = std::env::var_os("LOWCREST_SRSRAN") else {
+            return self.srsran.map(f64::from);
+        };
+        let arguments = [5.0 * self.mhz, self.mcs.into(), self.snr_db].map(|x| x.to_string());
+        let runs = [(); 3].map(|()| {
+            let before = yardstick_us();
+            let output = Command::new(&program).args(&arguments).output();
+            let (output, us) = (output.expect("it starts"), (before + yardstick_us()) / 2.0);
+            assert!(output.status.success(), "LOWCREST_SRSRAN: {output:?}");
+            let text = String::from_utf8_lossy(&output.stdout);
+            let times = text.split_whitespace().map(str::parse::<f64>);
+            Vec::from_iter(times.map(|time| time.expect("microseconds") / us))
+        });
+        [0, 1].map(|side| median(runs.iter().map(|run| run[side])))
     }
 }
 
@@ -85,8 +105,9 @@ fn loopback(flags: &str, subframes: u32) -> Cost {
 }
 
 /// A peer's figure, ours, and how many times as fast we are.
-fn beside(peer: u32, ours: f64) -> String {
-    format!("{peer} | {ours:.0} | {:.1}×", f64::from(peer) / ours)
+fn beside(peer: impl Into<f64>, ours: f64) -> String {
+    let peer = peer.into();
+    format!("{peer:.0} | {ours:.0} | {:.1}×", peer / ours)
 }
 
 fn print_links() {
@@ -99,8 +120,8 @@ fn print_links() {
             "--scheme siso --rx-antennas 1 --channel awgn --bandwidth {} --mcs {} --snr {}",
             row.mhz, row.mcs, row.snr_db
         );
-        let cost = loopback(&flags, 1000);
-        let [tx, rx] = [0, 1].map(|side| beside(row.srsran[side], cost.stages[side]));
+        let (cost, srsran) = (loopback(&flags, 1000), row.srsran());
+        let [tx, rx] = [0, 1].map(|side| beside(srsran[side], cost.stages[side]));
         println!("| {} | {tx} | {rx} |", row.name());
     }
 }
@@ -108,12 +129,12 @@ fn print_links() {
 fn print_commands() {
     println!("| Command, at 20 MHz | Stages | Whole command | Ratio to srsRAN's stages |");
     println!("|---|--:|--:|--:|");
-    let print = |name: &str, cost: Cost, srsran: Option<u32>| {
+    let print = |name: &str, cost: Cost, srsran: Option<f64>| {
         let stages = match cost.stages.iter().sum::<f64>() {
             0.0 => String::new(),
             sum => format!("{sum:.0}"),
         };
-        let ratio = srsran.map(|theirs| format!("{:.1}×", f64::from(theirs) / cost.whole));
+        let ratio = srsran.map(|theirs| format!("{:.1}×", theirs / cost.whole));
         println!(
             "| {name} | {stages} | {:.0} | {} |",
             cost.whole,
@@ -121,7 +142,7 @@ fn print_commands() {
         );
     };
     let folder = tempfile::tempdir().expect("a temporary folder");
-    let (folder, [their_tx, their_rx]) = (folder.path(), SRSRAN_AT_MCS_20);
+    let (folder, [their_tx, their_rx]) = (folder.path(), ROWS[1].srsran());
     let tx = |file: &str, subframes: u32| {
         format!("tx {SIGNAL} --subframes {subframes} --device file:{file}")
     };
@@ -291,6 +312,9 @@ fn main() {
         "One yardstick, a 2048-point FFT, takes {:.2} µs here.",
         yardstick_us()
     );
+    if std::env::var_os("LOWCREST_SRSRAN").is_none() {
+        println!("srsRAN's figures are recorded ones, from a Zen 3.");
+    }
     let words = std::env::args().skip(1);
     let picked: Vec<_> = words.filter(|word| !word.starts_with('-')).collect();
     let tables: [(&str, fn()); 8] = [
