@@ -291,11 +291,11 @@ fn print_stages() {
     print("tx: inverse FFT, half shift, prefix", modulate);
     let (demap, decode) = (measure(coding::demap), measure(coding::decode));
     print(
-        "rx: tracking and channel estimation",
+        "rx: tracking, FFT and channel estimation",
         measure(link::synchronise),
     );
     print(
-        "rx: FFT, equaliser, inverse DFT (the rest)",
+        "rx: equaliser, inverse DFT (the rest)",
         rest(measure(link::demodulate), [demap, decode]),
     );
     print("rx: soft bits", demap);
