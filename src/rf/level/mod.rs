@@ -80,7 +80,7 @@ pub struct LevelFollower {
     cells: Vec<f64>,
     /// That cell is only the silence before the stream.
     is_starting: bool,
-    /// Samples still to come before a stream with no signal yet is warned of.
+    /// Samples still to come before a stream that may be a faint signal is warned of, unless it has been.
     patience: Option<usize>,
 }
 
@@ -110,6 +110,13 @@ impl LevelFollower {
             is_starting: true,
             patience: Some(PATIENCE * cell_len),
         }
+    }
+
+    /// Until there is a signal, the level of anything that may be a faint one.
+    fn doubtful_dbfs(&self) -> Option<f64> {
+        self.squelch
+            .doubtful_dbfs()
+            .filter(|_| self.level.is_none())
     }
 
     /// The most samples that it holds back.
@@ -236,6 +243,12 @@ impl LevelFollower {
     }
 }
 
+fn warn_of_faint(dbfs: f64) {
+    tracing::warn!(
+        "the stream reaches about {dbfs:.0} dBFS, too faint to tell from a receiver's noise, so --backoff leaves its level alone; if it is a signal, raise it over -30 dBFS or play it from a file"
+    );
+}
+
 /// The energy of those samples that are numbers.
 pub(super) fn finite_energy(samples: &[Sample]) -> f64 {
     let power = |x: &Sample| f64::from(x.re).powi(2) + f64::from(x.im).powi(2);
@@ -250,15 +263,11 @@ pub(super) fn finite_energy(samples: &[Sample]) -> f64 {
 
 impl Stage for LevelFollower {
     fn process(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
-        self.patience = self
-            .patience
-            .map(|left| left.saturating_sub(antennas[0].len()));
-        if self.patience.take_if(|left| *left == 0).is_some()
-            && let (None, Some(dbfs)) = (self.level, self.squelch.doubtful_dbfs())
-        {
-            tracing::warn!(
-                "the stream is steady at about {dbfs:.0} dBFS, as a receiver's noise is, so --backoff leaves its level alone; if it is a signal, raise it over -30 dBFS"
-            );
+        if let (Some(left), Some(dbfs)) = (self.patience, self.doubtful_dbfs()) {
+            self.patience = left.checked_sub(antennas[0].len());
+            if self.patience.is_none() {
+                warn_of_faint(dbfs);
+            }
         }
         (self.held.iter_mut().zip(&mut *antennas)).for_each(|(held, input)| held.append(input));
         self.follow(&[], antennas, None);
@@ -266,10 +275,13 @@ impl Stage for LevelFollower {
     }
 
     fn flush(&mut self, antennas: &mut [Vec<Sample>]) -> Result<()> {
-        if !self.finish(antennas, None) {
-            tracing::warn!(
+        let doubt = self.doubtful_dbfs();
+        match (self.finish(antennas, None), doubt, self.patience) {
+            (true, ..) | (_, _, None) => {}
+            (false, Some(dbfs), _) => warn_of_faint(dbfs),
+            (false, None, _) => tracing::warn!(
                 "the stream held nothing but what looks like noise or silence, so --backoff left its level alone"
-            );
+            ),
         }
         Ok(())
     }

@@ -3,6 +3,8 @@
 //! Behind a receiver's filter, noise looks like OFDM in all that half a millisecond shows. So only
 //! its level proves a signal, and its width says how far one may fall. In doubt a stretch counts as
 //! idle, which leaves it quieter than was asked and never louder.
+//!
+//! Exact zeros prove nothing: a radio that loses samples fills each gap in its noise with them.
 
 use crate::dsp::spectrum::{Window, WindowedFft};
 use crate::dsp::{Sample, from_db, to_db};
@@ -12,8 +14,9 @@ const LOUD_DBFS: f64 = -30.0;
 const FAINT_DBFS: f64 = -60.0;
 /// Between those, it must stand this far over the noise that came before it.
 const OVER_NOISE_DB: f64 = 30.0;
-/// Noise that is nearly loud wanders over that line, but by less than this.
-const WANDER_DB: f64 = 6.0;
+/// Noise that is nearly loud wanders over that line, but by less than this: in a short stretch,
+/// as before a gap, and in a long one.
+const WANDER_DB: [f64; 2] = [12.0, 6.0];
 /// Whatever varies by less than this share of its power is a constant, and no noise.
 const CONSTANT: f64 = 1e-3;
 /// The most of the band that a narrow signal fills.
@@ -44,6 +47,8 @@ pub struct Squelch {
     /// The lowest power of an idle stretch, and the signal's share of the band.
     noise: f64,
     width: f64,
+    /// The highest power of an idle stretch.
+    loudest_idle: f64,
     periodogram: WindowedFft,
 }
 
@@ -54,12 +59,13 @@ impl Squelch {
             least_noise_len,
             noise: f64::INFINITY,
             width: 1.0,
+            loudest_idle: 0.0,
             periodogram: WindowedFft::new(Window::Hann, BINS),
         }
     }
 
     pub fn reset(&mut self) {
-        (self.noise, self.width) = (f64::INFINITY, 1.0);
+        (self.noise, self.width, self.loudest_idle) = (f64::INFINITY, 1.0, 0.0);
     }
 
     /// Whether each antenna's `samples`, of this `power` in all, are signal. `level` is the power of
@@ -70,7 +76,8 @@ impl Squelch {
         power: f64,
         (level, is_step): (Option<f64>, bool),
     ) -> bool {
-        let loud = self.loud();
+        let is_long = samples.clone().all(|own| own.len() >= self.least_noise_len);
+        let loud = self.loud(is_long);
         if !is_step && power > loud {
             return true;
         }
@@ -80,7 +87,6 @@ impl Squelch {
             .map(dc_power)
             .filter(|dc| dc.is_finite())
             .sum();
-        let is_long = samples.clone().all(|own| own.len() >= self.least_noise_len);
         let (varying, width) = (power - dc, self.width_of(samples));
         let (is_narrow, is_no_wider) = (width < NARROW, width < self.width + SAME_WIDTH);
         let is_likely = varying > self.noise * from_db(OVER_NOISE_DB)
@@ -92,26 +98,29 @@ impl Squelch {
         });
         if is_signal {
             self.width = width;
-        } else if is_long && varying > CONSTANT * power {
-            self.noise = self.noise.min(varying);
+        } else if varying > CONSTANT * power {
+            self.loudest_idle = self.loudest_idle.max(varying);
+            if is_long {
+                self.noise = self.noise.min(varying);
+            }
         }
         is_signal
     }
 
     /// The power over which anything is a signal. What would be turned down always is.
-    fn loud(&self) -> f64 {
+    fn loud(&self, is_long: bool) -> f64 {
         let (Purpose::Sending(most) | Purpose::Clipping(most)) = self.purpose;
         let loud = from_db(LOUD_DBFS);
         let wandering = match self.noise.is_finite() {
-            true => self.noise.min(loud) * from_db(WANDER_DB),
+            true => self.noise.min(loud) * from_db(WANDER_DB[usize::from(is_long)]),
             false => 0.0,
         };
         loud.max(wandering).min(most)
     }
 
-    /// The lowest level of what it took for noise, if that was not too faint for a signal.
+    /// The highest level of what it took for noise, if that was not too faint for a signal.
     pub fn doubtful_dbfs(&self) -> Option<f64> {
-        Some(to_db(self.noise)).filter(|dbfs| (FAINT_DBFS..LOUD_DBFS).contains(dbfs))
+        Some(to_db(self.loudest_idle)).filter(|&dbfs| dbfs > FAINT_DBFS)
     }
 
     /// The share of the band that they occupy, leaving DC out. With too few samples it is 1.

@@ -136,6 +136,15 @@ fn a_receivers_filtered_noise_is_never_raised_and_a_burst_over_it_is() {
             idle[..2 * MS].fill(Sample::new(1e-4, 0.0));
             assert!(followed(&idle, 1000) == idle, "{band:?} {noise_dbfs}");
 
+            // Nor is any number of gaps that it fills with zeros.
+            idle.chunks_mut(MS)
+                .step_by(3)
+                .for_each(|gap| gap.fill(Sample::ZERO));
+            assert!(
+                followed(&idle[3 * MS..], 1000) == idle[3 * MS..],
+                "{band:?} {noise_dbfs}"
+            );
+
             // The noise keeps its distance, whether or not it was heard before the burst.
             for lead_ms in [0.0, 3.0] {
                 let parts = [(lead_ms, noise), (4.0, Some(-15.0)), (6.0, noise)];

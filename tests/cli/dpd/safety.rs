@@ -269,6 +269,26 @@ fn a_predistorter_is_refused_outside_its_levels_and_its_band_or_if_damaged() {
 }
 
 #[test]
+fn faint_bursts_between_zeros_keep_their_level_with_a_warning_that_gives_it() {
+    let scratch = Scratch::new();
+    let unit = signal(&scratch, &format!("{NARROW} --subframes 2"));
+    for (level, leaves_at) in [(-35.0, -35.0), (-25.0, -12.0)] {
+        let gain = 10f32.powf(level / 20.0);
+        let burst: Vec<_> = unit.iter().map(|x| x * gain).collect();
+        let given = [vec![Complex32::ZERO; 2 * MS], burst].concat().repeat(4);
+        write(&scratch, "in.cf32", &given);
+        let run = piped(
+            &scratch,
+            &format!("{RAW} --backoff 12 --device file:out.cf32"),
+        );
+        near(dbfs(&sent(&scratch)[14 * MS..]), leaves_at, 0.5);
+        let is_warned = run.stderr.contains("the stream reaches about -3");
+        assert_eq!(is_warned, level < -30.0, "{}", run.stderr);
+        assert!(!run.stderr.contains("nothing but"), "{}", run.stderr);
+    }
+}
+
+#[test]
 fn a_stream_far_over_an_amplifiers_saturation_is_warned_of() {
     let scratch = Scratch::new();
     let unit = signal(&scratch, &format!("{NARROW} --subframes 3"));
