@@ -22,7 +22,7 @@ use crate::text::output::{refuse_existing, temporary_beside, write_failed};
 const DEFAULT_DEPTH_MS: (f64, f64) = (120.0, 200.0);
 const DEFAULT_BYTES: f64 = 125e6;
 /// Without a clock the ring only has to cover the ends' naps, and a short one stays in the cache.
-const FAST_CAPACITY: usize = 1 << 17;
+const FAST_CAPACITY: usize = 1 << 19;
 /// An underrun leaves one radio frame of silence, which keeps the subframe numbers in step.
 const UNDERRUN_MS: usize = 10;
 const NAP: Duration = Duration::from_micros(200);
@@ -91,7 +91,7 @@ impl Writer {
             sample_rate: options.sample_rate,
             channels: options.channels,
             capacity: match options.fast {
-                true => FAST_CAPACITY.max(4 * step),
+                true => FAST_CAPACITY.max(16 * step),
                 // Room for the block being written, the one being read, and the reader's nap.
                 false => (depth_ms.ceil() as usize + 4) * step,
             },
