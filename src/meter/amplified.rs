@@ -26,7 +26,6 @@ const FACTOR: usize = Amplifying::FACTOR;
 /// level, at four to an octave.
 const LEVEL_SHIFT: u32 = 21;
 /// Chunks' peaks spread over about this many levels, so each needs only that part of the share.
-/// Where they keep to one, the chunks are alike, and a few stand for all.
 const LEVELS_IN_USE: usize = 4;
 
 /// An amplifier model, and what has come out of it.
@@ -139,13 +138,12 @@ impl Amplified {
     }
 
     /// Amplifies a chunk if it is in the share or has a reference, and measures all but its levels.
+    /// Its `peak` is the highest power at the input, between the samples too.
     #[inline(always)]
-    pub fn amplify(&mut self, chunk: &Chunk) {
-        // Powers sort as their bits do.
-        let powers = chunk.with_margin(0).iter().map(|x| x.norm_sqr().to_bits());
-        let share = (self.shares).get_mut((powers.fold(0, u32::max) >> LEVEL_SHIFT) as usize);
+    pub fn amplify(&mut self, chunk: &Chunk, peak: f32, is_rare: bool) {
         self.samples = self.samples.saturating_add(chunk.len);
-        let share = share.filter(|_| self.samples > SHORT_RUN);
+        let share = (self.shares).get_mut((peak.to_bits() >> LEVEL_SHIFT) as usize);
+        let share = share.filter(|_| self.samples > SHORT_RUN && !is_rare);
         self.weight = share.map_or(1, |share| share.draw(|| 0.0));
         let margin = self.amplifying.margin();
         let window = chunk.with_margin(margin);

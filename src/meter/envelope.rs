@@ -21,6 +21,10 @@ use crate::phy::SymbolKind;
 
 /// The share of the points that is counted from every sample: 1e-3, with room for it to drift.
 const TAIL_SHARE: f64 = 1.5e-3;
+/// A chunk is rare if its peak is among this share of the points, which holds the level at 1e-6.
+const RARE_SHARE: f64 = 2e-6;
+/// A level is found up to 0.07 dB low, and not every peak of a flat signal is rare.
+const RARE_MARGIN: f32 = 1.016;
 /// The tail is placed afresh whenever the run has doubled, and after this many chunks.
 const PLACE_TAIL_EVERY: u64 = 512;
 /// Interpolating at one place costs about as much as at this many in a row.
@@ -42,6 +46,7 @@ const SAME_LEVEL: usize = 2;
 pub struct ChunkLevels {
     /// The highest power, if it is in the tail.
     pub peak: f32,
+    pub is_rare: bool,
     /// For each stretch in the share, the sum of the cubes of its usual powers.
     pub cubed: [f64; STRETCHES],
 }
@@ -55,6 +60,10 @@ pub struct Envelope {
     /// The highest power since someone last took this.
     pub recent_peak: f32,
     pub bursts: BurstCounter,
+    /// The spans of the last chunk that lie in the symbols that count.
+    pub counted: Vec<Range<usize>>,
+    /// A peak over this is rare.
+    rare: f32,
     /// The class of the present stretch at one level, and its peak, which may be a burst's.
     stretch: (usize, f32),
     /// The highest class and power so far in a symbol that was met from its start.
@@ -80,6 +89,8 @@ impl Envelope {
             selected: 0,
             recent_peak: 0.0,
             bursts: BurstCounter::new(),
+            counted: Vec::with_capacity(CHUNK),
+            rare: 0.0,
             stretch: (0, 0.0),
             open_symbol: None,
             chunks: 0,
@@ -102,20 +113,19 @@ impl Envelope {
         self.levels.reset();
         self.symbol_peaks.reset();
         self.bursts = BurstCounter::new();
-        self.stretch = (0, 0.0);
+        (self.stretch, self.rare) = ((0, 0.0), 0.0);
         (self.selected, self.recent_peak, self.chunks) = (0, 0.0, 0);
     }
 
-    /// Measures a chunk whose stretches have these `weights` in the share, and tells `counted` which spans of it
-    /// lie in the symbols that count.
+    /// Measures a chunk whose stretches have these `weights` in the share.
     #[inline(always)]
     pub fn add(
         &mut self,
         settings: &MeterSettings,
         (chunk, classifier): (&Chunk, &Classifier),
         weights: &[u32; STRETCHES],
-        mut counted: impl FnMut(&Range<usize>),
     ) -> ChunkLevels {
+        self.counted.clear();
         self.is_interpolated = false;
         // The screen knows nothing of a run's ends.
         let is_at_an_end = chunk.clear_of_ends(self.interpolator.reach()).len() < CHUNK;
@@ -145,7 +155,7 @@ impl Envelope {
                 if kind != Some(SymbolKind::Empty) || settings.gate == Gate::Off {
                     found.peak = found.peak.max(self.add_peaks((chunk, classifier), &span));
                     self.add_bulk(classifier, &span, weights, &mut found.cubed);
-                    counted(&span);
+                    self.counted.push(span.clone());
                 }
             }
             if place.is_some_and(|place| span.len() == place.left)
@@ -157,10 +167,12 @@ impl Envelope {
             at = span.end;
         }
         self.chunks += 1;
+        found.is_rare = found.peak > self.rare;
         if !settings.every_sample.levels
             && (self.chunks.is_power_of_two() || self.chunks.is_multiple_of(PLACE_TAIL_EVERY))
         {
             self.levels.place_tail(TAIL_SHARE);
+            self.rare = RARE_MARGIN * self.levels.power_under(RARE_SHARE);
         }
         found
     }

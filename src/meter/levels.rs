@@ -88,10 +88,15 @@ impl LevelStatistics {
         self.tail
     }
 
-    /// Starts the tail under this share of all points so far, whatever the gate makes of them.
-    pub fn place_tail(&mut self, share: f64) {
+    /// A power just under this share of all points so far, whatever the gate makes of them.
+    pub fn power_under(&self, share: f64) -> f32 {
         let points = self.moments(0).samples * self.factor as u64;
-        self.tail = self.histograms.power_under((points as f64 * share) as u64);
+        self.histograms.power_under((points as f64 * share) as u64)
+    }
+
+    /// Starts the tail there.
+    pub fn place_tail(&mut self, share: f64) {
+        self.tail = self.power_under(share);
     }
 
     /// Adds samples that have this `energy` in all. Every sample comes here.

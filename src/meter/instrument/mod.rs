@@ -182,25 +182,11 @@ impl Meter {
         let (chunk, every_sample) = (self.chunker.chunk(), self.settings.every_sample);
         self.classifier.classify(&chunk);
         let power = self.classifier.power();
-        let (classifier, output) = (&self.classifier, &mut self.output);
+        let classifier = &self.classifier;
         let stratum = self.strata.select(class_of(power));
-        if let Some(output) = output {
-            output.amplify(&chunk);
-        }
-
         let weights = stratum.draw_levels(every_sample);
         let tail = self.envelope.levels.tail();
-        let found = self.envelope.add(
-            &self.settings,
-            (&chunk, classifier),
-            &weights,
-            #[inline(always)]
-            |span| {
-                if let Some(output) = output {
-                    output.add_levels(classifier, span);
-                }
-            },
-        );
+        let found = (self.envelope).add(&self.settings, (&chunk, classifier), &weights);
         for n in stretches(&(0..chunk.len)).filter(|&n| weights[n] > 0) {
             (stratum.cubed).add(weights[n], found.cubed[n], found.cubed[n]);
             self.coverage.levels += STRETCH.min(chunk.len - n * STRETCH) as u64;
@@ -210,6 +196,12 @@ impl Meter {
         let peak = (found.peak * f32::from(found.peak >= tail)).max(power);
         let level = (classifier.is_steady() && chunk.len == CHUNK).then_some(power.into());
         self.trend.add(peak, classifier.top_class(), level);
+        if let Some(output) = &mut self.output {
+            output.amplify(&chunk, peak, found.is_rare);
+            for span in &self.envelope.counted {
+                output.add_levels(classifier, span);
+            }
+        }
 
         let has_outlier = found.peak > OUTLIER * tail;
         let is_certain = std::mem::replace(&mut self.follows_outlier, has_outlier) || has_outlier;

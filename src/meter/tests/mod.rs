@@ -387,4 +387,21 @@ fn a_share_of_a_long_run_gives_the_amplifiers_figures() {
     let [share, whole] = [share, whole].map(|report| report.amplifier_output.unwrap());
     near(Some(share.backoff_db), whole.backoff_db, 0.02);
     near(share.peak_db, whole.peak_db.unwrap(), 0.02);
+    let [share, whole] = [share, whole].map(|output| output.sample_ccdf_db.0[5]);
+    near(share, whole.unwrap(), 0.02);
+}
+
+#[test]
+fn a_peak_between_the_samples_of_a_long_run_reaches_the_amplifiers_output() {
+    let settings =
+        settings_with(|s| (s.generated, s.amplifier) = (true, Some(limiter(100.0).into())));
+    for at in [1_100_000, 1_300_000, 1_500_000] {
+        // Every sample has the same power.
+        let mut samples = vec![Sample::from(0.3); 1_600_000];
+        samples[at..at + 2].fill(Sample::from(-0.3));
+        let report = fed(&settings, &samples, 5000).report();
+        // The dip is 1 − 4·sinc(½) half way between the two.
+        let peak_db = to_db((8.0 / std::f64::consts::PI - 1.0).powi(2));
+        near(report.amplifier_output.unwrap().peak_db, peak_db, 0.1);
+    }
 }
