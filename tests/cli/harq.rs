@@ -100,7 +100,7 @@ fn a_peer_that_is_absent_or_starts_again_gives_a_message_and_no_hang() {
     receiver.finish().expect(1).says(&["no grants came"]);
 
     // A paced transmitter of the pattern goes on when its receiver leaves. Its ring outlasts a stall.
-    let mut sender = scratch.start(&format!("tx --bandwidth 1.4 --scheme siso --device loop:link --feedback {port} --harq 2 --buffer 10000 --idle-timeout 300"));
+    let mut sender = scratch.start(&format!("tx --bandwidth 1.4 --scheme siso --device loop:link --feedback {port} --harq 2 --buffer 2000 --idle-timeout 300"));
     scratch.run(&rx).expect(0);
     // The second stays until it has been noticed, however long that takes.
     let second = scratch.start(&format!(

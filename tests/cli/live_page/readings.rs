@@ -54,7 +54,9 @@ fn predistortion_that_is_off_is_neither_metered_nor_reported_as_on(
     ));
     page.click("#dpd");
     served.figures_when("subframes without it", |now| {
-        now["resets"] == 1 && now["tx"]["antennas"][0]["sample_ccdf_db"]["1e-4"].is_number()
+        // The reset is counted at once, and the meter's last reading stays until its next.
+        let levels = &now["tx"]["antennas"][0]["sample_ccdf_db"];
+        now["resets"] == 1 && levels["1e-4"].is_number() && number(&levels["1e-3"]) < plain + 0.5
     });
     let report = served.stop();
     page.wait_for("$('#state').textContent === 'Run ended'");
