@@ -119,7 +119,6 @@ fn every_code_and_detector_works_shaped_and_extended() {
             extension: 0.25,
             ..settings(scheme.name(), 3.0, 4)
         };
-        let settings = settings;
         let burst = settings
             .burst(3)
             .through(&channel(Profile::Epa, 5.0, 25.0), 2, 1);
