@@ -140,13 +140,19 @@ fn split_models<'a>(item: &'a str, names: &[&str]) -> Vec<&'a str> {
     let mut start = 0;
     for (at, _) in item.match_indices(',') {
         let rest = item[at + 1..].trim_start().to_lowercase();
-        if rest.starts_with("none") || names.iter().any(|name| rest.starts_with(name)) {
+        if rest.starts_with("none") || names.iter().any(|name| starts_model(&rest, name)) {
             models.push(&item[start..at]);
             start = at + 1;
         }
     }
     models.push(&item[start..]);
     models
+}
+
+/// `memory` is a model, and `memory=50` another's parameter.
+fn starts_model(text: &str, name: &str) -> bool {
+    let rest = text.strip_prefix(name);
+    rest.is_some_and(|rest| !rest.trim_start().starts_with('='))
 }
 
 fn one(key: &Key, item: &str) -> Parsed<Value> {
@@ -348,6 +354,8 @@ mod tests {
             ("cf-on", "2, 3", "2,3"),
             ("cf-on", "coded,all", "coded all"),
             ("pa", "none,rapp:p=3,sat=-6", "none rapp:p=3,sat=-6"),
+            ("pa", "rapp:memory=5,memory", "rapp:memory=5 memory"),
+            ("pa", "rapp:p=2,memory=50", "rapp:p=2,memory=50"),
             ("pa", "memory,handset:sat=-3", "memory handset:sat=-3"),
             ("srs", "Yes", "true"),
         ] {
