@@ -118,4 +118,14 @@ fn a_point_that_loses_payload_fails_unless_a_bler_limit_excuses_it() {
         run.says(&["SNR 8", "payload was lost"]);
     }
     scratch.report(&format!("{lossy} --max-bler 1"));
+
+    for (folder, limit, status) in [("excused", "--max-bler 1", 0), ("failed", "", 1)] {
+        for shard in [1, 2] {
+            scratch.report(&format!(
+                "{lossy} {limit} --results {folder} --shard {shard}/2"
+            ));
+        }
+        let merged = scratch.run(&format!("loopback --merge --results {folder}"));
+        merged.expect(status).says(&["payload was lost"]);
+    }
 }

@@ -113,6 +113,8 @@ fn conclude(
         errors.push("no point meets the limits at any power".into());
     }
     let (Shard { number, count }, is_done) = (state.shard, state.is_done());
+    // A shard has no limits that could excuse them, so the merge judges.
+    lost_blocks.retain(|_| count == 1);
     let found = SweepReport {
         state,
         traces,
