@@ -1,5 +1,6 @@
 //! One subframe at a time through the radio's own transmitter and receiver.
 
+use super::control::Control;
 use crate::channel::{BlockChannel, ChannelSettings, derive_seed};
 use crate::dsp::{Sample, Stage, to_db};
 use crate::error::Result;
@@ -20,9 +21,11 @@ use std::time::Duration;
 const ANSWER_DELAY: u64 = 4;
 /// The blocks between two looks at whether a [count](Trial::count) may end.
 pub const BATCH: u64 = 20;
-/// Link adaptation's outer loop settles on these subframes, which no batch has and nothing counts.
-/// Until then it picks higher MCSs, and in fast fading carries a sixth more than it will.
-const SETTLING: Range<u64> = (1 << 40)..(1 << 40) + 1500;
+/// Link adaptation's outer loop settles within this many subframes. Until then it picks higher
+/// MCSs, and in fast fading carries a sixth more than it will.
+const SETTLING: u64 = 1500;
+/// The number of the first of them, which no batch reaches.
+const FIRST_SETTLING: u64 = 1 << 40;
 
 /// Everything that decides how one block fares.
 #[derive(Clone)]
@@ -143,7 +146,7 @@ impl Simulator {
         if [&point.channel.impairments, &point.stages.faults] != [&Default::default(); 2] {
             receiver = receiver.with_conditioning();
         }
-        let mut simulator = Self {
+        Ok(Self {
             harq: HarqEntity::new(link, point.harq, point.is_adaptive),
             transmitter: AdaptiveTransmitter::new(link),
             mcs: link.table_mcs(),
@@ -161,14 +164,23 @@ impl Simulator {
             spans: receiver.needed_spans().collect(),
             receiver,
             point,
-        };
-        if simulator.point.is_adaptive {
-            let mut harq = simulator.harq.clone();
-            simulator.run_stretch(&mut harq, SETTLING, &mut Effort::default())?;
-            harq.forget_level();
-            simulator.harq = harq;
+        })
+    }
+
+    /// Lets link adaptation settle, uncounted, for a point of so many `subframes`. A short point
+    /// settles only in part, as a short link does. The threads on one `point` share the work.
+    pub fn settle(&mut self, point: usize, subframes: u64, control: &Control) -> Result<()> {
+        if self.point.is_adaptive {
+            let stretch = FIRST_SETTLING..FIRST_SETTLING + SETTLING.min(2 * subframes);
+            let (mut harq, mut effort) = (self.harq.clone(), Effort::default());
+            self.harq = control.once(point, || {
+                let is_stopping = || control.monitor.is_stopping();
+                let ran = self.run_stretch(&mut harq, stretch, &mut effort, is_stopping);
+                ran.map(|_| harq)
+            })?;
+            self.harq.forget_level();
         }
-        Ok(simulator)
+        Ok(())
     }
 
     /// Runs one batch: the subframes with these numbers.
@@ -180,13 +192,15 @@ impl Simulator {
         // A fade lasts its time, however many tries it costs. If each block drew its own channel,
         // a bad one would get several subframes where a good one gets one, and count too much.
         if is_adaptive || harq > 1 && self.point.channel.profile.fades() {
-            let (counts, sizes) = self.run_stretch(&mut self.harq.clone(), batch, effort)?;
+            let (counts, sizes) =
+                self.run_stretch(&mut self.harq.clone(), batch, effort, || false)?;
             return Ok(counts.in_one_stretch(is_adaptive.then_some(sizes)));
         }
         let mut counts = Counts::default();
         for block in batch {
             let mut harq = self.harq.clone();
-            counts.add(&self.run_stretch(&mut harq, block..block + 1, effort)?.0);
+            let (own, _) = self.run_stretch(&mut harq, block..block + 1, effort, || false)?;
+            counts.add(&own);
         }
         Ok(counts)
     }
@@ -198,6 +212,7 @@ impl Simulator {
         harq: &mut HarqEntity<u64>,
         stretch: Range<u64>,
         effort: &mut Effort,
+        is_stopping: impl Fn() -> bool,
     ) -> Result<(Counts, Sizes)> {
         let point = &self.point;
         let first = point.first_subframe + stretch.start;
@@ -230,6 +245,7 @@ impl Simulator {
                 });
             }
             let index = match harq.due(serial, 0) {
+                _ if is_stopping() => break,
                 Some(index) => index,
                 None if serial < end => harq.start(derive_seed(seed, u64::MAX - serial), serial, 0),
                 None if harq.open() > 0 => continue,

@@ -243,6 +243,19 @@ fn the_simulator_adapts_as_a_settled_link_does_in_fast_fading() {
 }
 
 #[test]
+fn a_short_adaptive_point_settles_briefly() {
+    let scratch = Scratch::new();
+    scratch.write("block.sh", "echo >> starts; cat");
+    let sim = "sim --bandwidth 1.4 --scheme siso --snr 20 --mcs auto --subframes 5 --threads 2";
+    let mut command = scratch.command(sim);
+    let running = crate::common::Running::start(command.args(["--through", "sh block.sh"]));
+    running.finish().expect(0);
+    // Each of the 15 subframes may have its two neighbours made anew.
+    let starts = scratch.read("starts").len();
+    assert!((15..=60).contains(&starts), "{starts}");
+}
+
+#[test]
 fn simulated_stretches_depend_on_neither_threads_nor_shards() {
     let scratch = Scratch::new();
     let sweep = "sim --bandwidth 1.4 --rb 2 --scheme siso --channel eva --doppler 5 --snr 3 --harq 3 --mcs 12,auto --subframes 530";

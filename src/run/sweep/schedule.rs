@@ -193,7 +193,14 @@ fn work(points: &[Point], schedule: &Mutex<Schedule>, control: &Control) {
                 Some(current) => current,
                 none => {
                     let stages = Calibrated::new(&point.scenario, control)?.stages;
-                    none.insert((index, Simulator::new(Trial::of(&point.scenario, stages))?))
+                    let mut simulator = Simulator::new(Trial::of(&point.scenario, stages))?;
+                    let subframes = point.scenario.length.subframes.unwrap_or_default();
+                    simulator.settle(index, subframes, control)?;
+                    // If that was cut short, no batch may count.
+                    if control.monitor.is_stopping() {
+                        return Ok(());
+                    }
+                    none.insert((index, simulator))
                 }
             };
             let blocks = lock(schedule).state.share(point.rows[0]).blocks(step);
