@@ -14,6 +14,8 @@ use crate::stream::tx_source::Label;
 
 /// Blocks of about 1 ms that may wait for the meter, as far as memory allows.
 const QUEUE: usize = 250;
+/// It gets this many times another queue's memory, since a run's start is metered whole, and lags.
+const ROOM: usize = 3;
 /// The meter is woken for this many blocks at once.
 const BATCH: usize = 4;
 
@@ -39,7 +41,7 @@ impl MeterTap {
     ) -> Self {
         let settings = settings.clone().paced(paced);
         let metering = Metering::new(session.monitor(), &settings, subject, shape);
-        let blocks = queue_len(QUEUE, shape.0, shape.1);
+        let blocks = QUEUE.min(ROOM * queue_len(QUEUE, shape.0, shape.1));
         let ((lane, queue), missed) = (Lane::pair(blocks), Arc::<AtomicU64>::default());
         let counted = Arc::clone(&missed);
         session.spawn(METER, move |_| {
