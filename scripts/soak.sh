@@ -20,7 +20,7 @@ fi
 
 work=$(mktemp -d)
 "$LOWCREST" loopback --bandwidth 1.4 --channel eva --doppler 70 --snr 25 --ppm 8 --cfo 7300 \
-    --harq 4 --sample-rate 7.68M --pa rapp:p=3,sat=-6 --dpd auto \
+    --harq 4 --sample-rate 3.84M --pa rapp:p=3,sat=-6 --dpd auto \
     --duration "$seconds" --buffer 500 --max-bler 0.01 --report "$work/report.json" &
 link=$!
 trap 'kill "$link" 2>/dev/null || true; rm -r "$work"' EXIT
