@@ -5,6 +5,7 @@
 
 #include <SoapySDR/Errors.hpp>
 
+#include <cstdlib>
 #include <thread>
 
 class Streams : public Settings {
@@ -82,6 +83,7 @@ protected:
             log("unplugged");
             unplugged = true;
             if (faults.unplug == "terminate") lock.unlock(), touchUsbInDestructor();
+            if (faults.unplug == "abort") lock.unlock(), std::abort();
             if (faults.unplug != "silent") throw std::runtime_error("LIBUSB_ERROR_NO_DEVICE");
         }
         if (s.moved < faults.timeoutsAt || s.timeouts == faults.timeouts) return false;

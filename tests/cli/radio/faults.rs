@@ -153,6 +153,11 @@ fn an_unplugged_radio_whose_driver_terminates_ends_the_run_with_its_output_saved
 }
 
 #[test]
+fn an_unplugged_radio_whose_driver_fails_an_assertion_ends_the_run_with_its_output_saved() {
+    unplug("unplug=abort", "error: ");
+}
+
+#[test]
 fn a_coerced_rate_is_refused_naming_both_rates() {
     for command in ["tx", "rx"] {
         let bench = Bench::new("coerce_rate=15.625e6");

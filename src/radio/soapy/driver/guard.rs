@@ -2,8 +2,9 @@
 //!
 //! UHD resubmits a USB transfer in a destructor, which throws once the radio is unplugged. Any
 //! call can meet that, and C++ then calls `std::terminate`. libbladeRF divides by what it failed
-//! to read. So every driver call runs on a thread that we can do without: the command's handlers park
-//! it for good, and its caller gets an error.
+//! to read, and fails an assertion if its worker cancels a transfer that is being submitted. So every
+//! driver call runs on a thread that we can do without: the command's handlers park it for good, and
+//! its caller gets an error.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};

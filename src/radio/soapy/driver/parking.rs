@@ -9,16 +9,16 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Once, OnceLock};
 use std::time::Duration;
 
-use signal_hook::consts::SIGFPE;
+use signal_hook::consts::{SIGABRT, SIGFPE};
+use signal_hook::low_level::emulate_default_handler;
 
 type TerminateHandler = unsafe extern "C" fn();
 
 /// How many [`Parking`]s exist, and how many threads have been parked.
 static USERS: AtomicUsize = AtomicUsize::new(0);
 static PARKED: AtomicU64 = AtomicU64::new(0);
-/// The handlers that were there before ours. That of the signal starts as `SIG_DFL`.
+/// The handler that was there before ours.
 static EARLIER_TERMINATE: OnceLock<TerminateHandler> = OnceLock::new();
-static EARLIER_SIGFPE: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     static CALLS_DRIVERS: Cell<bool> = const { Cell::new(false) };
@@ -68,7 +68,7 @@ pub fn adopt_this_thread() {
     CALLS_DRIVERS.set(true);
 }
 
-/// Replaces the process's `std::terminate` and SIGFPE handlers, for good.
+/// Replaces the process's `std::terminate`, SIGFPE and SIGABRT handlers, for good.
 pub fn survive_drivers() {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(install_handlers);
@@ -79,9 +79,11 @@ fn install_handlers() {
     if let Some(earlier) = unsafe { set_terminate(on_terminate) } {
         EARLIER_TERMINATE.get_or_init(|| earlier);
     }
-    let handler: extern "C" fn(c_int) = on_division_by_zero;
-    // SAFETY: the handler uses only atomics, a constant thread-local, `signal` and `nanosleep`.
-    EARLIER_SIGFPE.store(unsafe { signal(SIGFPE, handler as usize) }, SeqCst);
+    let handler: extern "C" fn(c_int) = on_fault;
+    for number in [SIGFPE, SIGABRT] {
+        // SAFETY: the handler uses only atomics, a constant thread-local and calls safe in a handler.
+        unsafe { signal(number, handler as usize) };
+    }
 }
 
 extern "C" fn on_terminate() {
@@ -95,12 +97,11 @@ extern "C" fn on_terminate() {
     std::process::abort();
 }
 
-extern "C" fn on_division_by_zero(number: c_int) {
+extern "C" fn on_fault(number: c_int) {
     if CALLS_DRIVERS.get() {
         park();
     }
-    // SAFETY: `signal` returned this handler. The division is tried again, and then meets it.
-    unsafe { signal(number, EARLIER_SIGFPE.load(SeqCst)) };
+    let _ = emulate_default_handler(number);
 }
 
 fn park() -> ! {
@@ -118,8 +119,10 @@ mod tests {
     #[test]
     fn calling_a_driver_installs_no_handler() {
         Guard::new().run(|| Ok(())).unwrap();
-        // SAFETY: this restores the default, which is 0, and returns what was there.
-        assert_eq!(unsafe { signal(SIGFPE, 0) }, 0);
+        for number in [SIGFPE, SIGABRT] {
+            // SAFETY: this restores the default, which is 0, and returns what was there.
+            assert_eq!(unsafe { signal(number, 0) }, 0);
+        }
         assert!(EARLIER_TERMINATE.get().is_none());
     }
 }
